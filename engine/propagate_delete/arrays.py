@@ -1,0 +1,57 @@
+"""The integer arrays in which lineage crosses from the database to the solvers."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+IntArray: TypeAlias = NDArray[np.int64]
+BoolArray: TypeAlias = NDArray[np.bool_]
+
+PROTECTED = -1
+"""The cost of a row that may not be deleted, and the capacity of an arc that may not be cut."""
+
+NO_ROW = -1
+"""Pads a witness that has fewer rows than its matrix has columns."""
+
+NOTHING: IntArray = np.empty(0, dtype=np.int64)
+
+
+def distinct(values: IntArray) -> IntArray:
+    """The distinct values, ascending. Several times faster than `np.unique`, which hashes."""
+    ordered = np.sort(values, axis=None)
+    return ordered[np.r_[True, ordered[1:] != ordered[:-1]]] if len(ordered) else ordered
+
+
+def spans(starts: IntArray, lengths: IntArray) -> IntArray:
+    """The ranges `start .. start + length`, one after the other."""
+    ends = np.cumsum(lengths)
+    return np.arange(lengths.sum()) + np.repeat(starts - (ends - lengths), lengths)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The arcs between two neighbouring ranks of a network. Each rank numbers its nodes from 0."""
+
+    tail: IntArray
+    head: IntArray
+    capacity: IntArray
+
+
+@dataclass(frozen=True)
+class HittingSet:
+    """Delete a row of every witness at least cost. Rows are numbered from 0.
+
+    Attributes:
+        witnesses: One line of rows for each witness, padded anywhere with `NO_ROW`. A row may
+            occur twice in a line, and a line twice in the matrix.
+        cost: For each row a cost of at least 0, or `PROTECTED`. The sum is below 2**53.
+        parents, children: Deleting `parents[i]` deletes `children[i]`. There may be cycles.
+            Every ancestor of a protected row is itself marked protected.
+    """
+
+    witnesses: IntArray
+    cost: IntArray
+    parents: IntArray
+    children: IntArray

@@ -1,0 +1,79 @@
+"""One module for each database: catalog, row identity, values and transactions."""
+
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ..errors import DatabaseError, InputError, did_you_mean
+from .base import Backend
+
+# How a backend is recognised. Each module has `open_location(text, read_only)` and
+# `wrap(connection)`, and one that needs a driver is named after its extra.
+_BY_HEADER = {(8, b"DUCK"): "duckdb", (0, b"SQLite format 3\0"): "sqlite"}
+_BY_SCHEME = {"postgresql": "postgres", "postgres": "postgres", "sc": "spark"}
+_BY_PACKAGE = {
+    "_duckdb": "duckdb",
+    "duckdb": "duckdb",
+    "sqlite3": "sqlite",
+    "psycopg": "postgres",
+    "pyspark": "spark",
+}
+
+
+def open_backend(source: object, *, read_only: bool) -> Backend:
+    """The backend for a path, a URL or a live connection. None is an empty database in memory."""
+    backend: Backend
+    if source is None or source == ":memory:":
+        backend = _module("duckdb").in_memory()
+    elif isinstance(source, str | os.PathLike):
+        location = os.fspath(source)
+        backend = _module(_backend_at(location)).open_location(location, read_only)
+    else:
+        backend = _module(_backend_of(source)).wrap(source)
+    return backend
+
+
+def _backend_at(location: str) -> str:
+    scheme, is_url, _ = location.partition("://")
+    if is_url:
+        if scheme not in _BY_SCHEME:
+            raise InputError(f"{scheme}:// is not a known kind of URL; use postgresql:// or sc://.")
+        return _BY_SCHEME[scheme]
+    path = Path(location)
+    try:
+        with path.open("rb") as file:
+            header = file.read(16)
+    except FileNotFoundError:
+        beside = [other.name for other in path.parent.glob("*")]
+        hint = did_you_mean(path.name, beside, or_all=False)
+        raise DatabaseError(f"There is no database file {location}.{hint}") from None
+    except OSError as error:
+        raise DatabaseError(f"Cannot read {location}: {error.strerror}.") from None
+    for (offset, magic), backend in _BY_HEADER.items():
+        if header[offset:].startswith(magic):
+            return backend
+    raise DatabaseError(
+        f"{location} is not a DuckDB or SQLite database, or its header is damaged. "
+        "For CSV and Parquet files use --data."
+    )
+
+
+def _backend_of(connection: object) -> str:
+    for ancestor in type(connection).__mro__:
+        if backend := _BY_PACKAGE.get(ancestor.__module__.partition(".")[0]):
+            return backend
+    raise InputError(
+        f"Cannot connect to a {type(connection).__name__}. Give a path, a URL, a SparkSession, "
+        "or a duckdb, sqlite3 or psycopg 3 connection."
+    )
+
+
+def _module(backend: str) -> Any:
+    try:
+        return import_module(f"{__name__}.{backend}")
+    except ImportError as error:
+        raise InputError(
+            f"The {backend} backend needs {error.name or 'its driver'}, which is not installed. "
+            f"In a clone of propagate-delete, run: pip install '.[{backend}]'"
+        ) from None

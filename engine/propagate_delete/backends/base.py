@@ -1,0 +1,180 @@
+"""What the planner asks of a database. A backend is one subclass of `Backend`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from threading import Timer
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
+
+from sqlglot import exp
+
+from .. import sql
+from ..arrays import IntArray
+from ..budget import Budget
+from ..errors import DatabaseError
+from ..schema import Column, ForeignKey, StoredView, Table
+
+if TYPE_CHECKING:
+    from .writer import Writer
+
+FunctionKind: TypeAlias = Literal["aggregate", "volatile", "reads tables", "returns rows"]
+
+
+class Backend(ABC):
+    """A connection to one database. Its driver's errors are raised as `DatabaseError`."""
+
+    dialect: ClassVar[str]
+    """The name of the database's dialect in sqlglot."""
+
+    comma_binds_last: ClassVar[bool] = True
+    """Whether `a, b JOIN c` joins b and c first, as the SQL standard has it."""
+
+    _budget: Budget | None = None
+
+    @abstractmethod
+    def close(self) -> None:
+        """Close the connection, unless it is the caller's."""
+
+    @property
+    @abstractmethod
+    def writer(self) -> Writer:
+        """The part that copies rows out, writes statements and runs them."""
+
+    # The catalog
+
+    @abstractmethod
+    def catalog_version(self) -> Hashable:
+        """A value that changes when a table, key or view does. It renews the cached catalog."""
+
+    @abstractmethod
+    def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
+        """Look up a folded name, as written in the stored view `within` or else in a query."""
+
+    @abstractmethod
+    def relation_names(self) -> list[str]:
+        """The names of all tables and views, for suggestions."""
+
+    @abstractmethod
+    def references_to(self, table: Table) -> list[ForeignKey]:
+        """The foreign keys whose parent is `table`."""
+
+    @abstractmethod
+    def delete_triggers(self, table: Table) -> list[str]:
+        """The names of the triggers that a DELETE on `table` fires."""
+
+    @abstractmethod
+    def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
+        """Those of the lower-case `names` that are not plain functions of their arguments."""
+
+    @abstractmethod
+    def describe(self, query: exp.Query) -> tuple[Column, ...]:
+        """The columns of `query`, which is checked but not run."""
+
+    def fold(self, name: str, *, quoted: bool = True) -> str:
+        """The form in which names compare. Names from the catalog count as quoted."""
+        return name.encode().lower().decode()  # only ASCII letters have a case
+
+    # Reading
+
+    @abstractmethod
+    def snapshot(self) -> AbstractContextManager[None]:
+        """One state of the database, read-only. It nests, and it leaves nothing behind."""
+
+    @abstractmethod
+    def rows(self, query: exp.Query) -> list[tuple[Any, ...]]:
+        """The result as Python values. For small results."""
+
+    @abstractmethod
+    def integers(self, query: exp.Query) -> list[IntArray]:
+        """The columns of a result that holds only whole numbers and no NULL."""
+
+    @abstractmethod
+    def interrupt(self) -> None:
+        """Stop the running query from another thread, if that harms nothing of the caller's."""
+
+    def any_row(self, query: exp.Query) -> bool:
+        return bool(self.rows(sql.select([], [sql.derived(query, "found")], limit=1)))
+
+    def render(self, expression: exp.Expr) -> str:
+        """The text that is sent to the database. Raises once the time limit has run out."""
+        if self._budget and self._budget.expired:
+            raise self._budget.out_of_time()
+        return expression.sql(self.dialect, comments=False, normalize_functions=False)
+
+    @contextmanager
+    def deadline(self, budget: Budget) -> Iterator[None]:
+        """Raise `OutOfTimeError` from a query that outlasts `budget`. That ends the snapshot."""
+        # The cap keeps an endless budget within what a timer accepts.
+        timer = Timer(min(budget.remaining, 1e9), self.interrupt)
+        timer.daemon = True
+        self._budget = budget
+        timer.start()
+        try:
+            yield
+        except DatabaseError:
+            if budget.expired:
+                raise budget.out_of_time() from None
+            raise
+        finally:
+            self._budget = None
+            timer.cancel()
+            timer.join()
+
+    # Row identity
+
+    def scan(self, table: Table, alias: str) -> exp.Expr:
+        """A FROM item with the table's columns, on which `row_id` can be read."""
+        return sql.table(table.path, alias)
+
+    @abstractmethod
+    def row_id(self, table: Table, alias: str) -> exp.Expr:
+        """A non-negative 64-bit integer that tells each row from every other, its copies too.
+
+        It is the same throughout a snapshot, and again in the next if the data has not changed.
+        """
+
+    @abstractmethod
+    def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
+        """The condition that `row_id` is one of the ascending `ids`. Good for this snapshot."""
+
+    # Values
+
+    @abstractmethod
+    def exact(self, value: exp.Expr, column: Column) -> exp.Expr:
+        """An expression that tells apart the equal values of a loose column."""
+
+    @abstractmethod
+    def read_values(self, given: Sequence[object], column: Column) -> list[object | None]:
+        """Read what a user typed, or passed from Python, as values of `column`.
+
+        NULL and wildcards are not among them.
+
+        Returns:
+            For each value, something hashable that `literal` and `relation` accept; or None if
+            the column could hold it only after rounding, so that it matches no row.
+
+        Raises:
+            InputError: A value is not of the column's type at all.
+        """
+
+    @abstractmethod
+    def literal(self, value: object, column: Column) -> exp.Expr:
+        """A constant in the domain of `column`, for a result of `read_values`."""
+
+    def relation(self, columns: Sequence[Column], rows: Sequence[Sequence[object]]) -> exp.Query:
+        """A query for `rows` of values from `read_values`, with columns c0, c1 and so on."""
+        tuples = [exp.Tuple(expressions=list(map(self.literal, row, columns))) for row in rows]
+        names = [sql.name(f"c{index}") for index in range(len(columns))]
+        alias = exp.TableAlias(this=sql.name("given"), columns=names)
+        outputs = sql.numbered("c", sql.columns("given", "c", len(columns)))
+        return sql.select(outputs, [exp.Values(expressions=tuples, alias=alias)])
+
+    def cast(self, value: exp.Expr, type_name: str) -> exp.Expr:
+        """`value` as the database would convert it to fit a column of that type."""
+        return exp.Cast(this=value, to=exp.DataType(this=exp.DType.USERDEFINED, kind=type_name))
+
+    def rounded(self, value: exp.Expr, places: int) -> exp.Expr:
+        """A number of any type, rounded to decimal `places`."""
+        return exp.Round(this=value, decimals=sql.number(places))

@@ -1,0 +1,199 @@
+"""Reads a DuckDB database: snapshots, row identity and results as arrays."""
+
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+import duckdb
+import numpy as np
+from sqlglot import exp
+
+from ... import sql
+from ...arrays import IntArray
+from ...schema import Column, ForeignKey, StoredView, Table
+from ..base import Backend, FunctionKind
+from ..writer import Writer
+from . import values
+from .catalog import SCRATCH_PREFIX, Catalog, column_of
+from .driver import fetch, in_transaction, translated_errors
+from .functions import function_kinds
+
+# DuckDB parses a literal in about 25 microseconds and registers an array in about two thousand.
+_LONGEST_ID_LIST = 32
+
+_ROW_ID = "propagate_delete_row"
+
+_scratch_numbers = count()
+
+
+class DuckDBBackend(Backend):
+    dialect = "duckdb"
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection, *, owned: bool) -> None:
+        self.connection = connection
+        self._owned = owned
+        self._version: Hashable = None
+        self._registered: list[str] | None = None  # None outside a snapshot
+        self._may_interrupt = False
+
+    def close(self) -> None:
+        if self._owned:
+            self.connection.close()
+
+    @cached_property
+    def writer(self) -> Writer:
+        from .writer import DuckDBWriter
+
+        return DuckDBWriter(self)
+
+    @cached_property
+    def _catalog(self) -> Catalog:
+        return Catalog(self.connection, self.fold)
+
+    def catalog_version(self) -> Hashable:
+        version = frozenset(
+            fetch(
+                self.connection,
+                "SELECT table_oid, sql FROM duckdb_tables() UNION ALL "
+                "SELECT view_oid, sql FROM duckdb_views() "
+                f"WHERE NOT internal AND NOT starts_with(view_name, '{SCRATCH_PREFIX}') UNION ALL "
+                "SELECT 0, concat_ws(' ', current_database(), current_setting('search_path'), "
+                "current_setting('default_collation'))",
+            )
+        )
+        if version != self._version:
+            self._version = version
+            self.__dict__.pop("_catalog", None)
+        return version
+
+    def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
+        return self._catalog.find(path, within)
+
+    def relation_names(self) -> list[str]:
+        return self._catalog.names()
+
+    def references_to(self, table: Table) -> list[ForeignKey]:
+        return self._catalog.references_to(table)
+
+    def delete_triggers(self, table: Table) -> list[str]:
+        triggers = fetch(
+            self.connection,
+            "SELECT database_name, schema_name, table_name, trigger_name FROM duckdb_triggers() "
+            "WHERE event_manipulation = 'DELETE' ORDER BY ALL",
+        )
+        return [name for *path, name in triggers if tuple(path) == table.path]
+
+    def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
+        return function_kinds(self.connection, names)
+
+    def describe(self, query: exp.Query) -> tuple[Column, ...]:
+        with translated_errors():
+            relation = self.connection.sql(self.render(query))
+        columns = [
+            column_of(name, str(type_), self._catalog.default_collation)
+            for name, type_ in zip(relation.columns, relation.types, strict=True)
+        ]
+        if not self._may_collate(query):
+            return tuple(columns)
+        # DuckDB does not say which collation a query's text column has inherited.
+        return tuple(
+            replace(column, domain=None, loose=True) if "VARCHAR" in column.type else column
+            for column in columns
+        )
+
+    def _may_collate(self, query: exp.Query) -> bool:
+        tables = (self.find([part.name for part in t.parts]) for t in query.find_all(exp.Table))
+        return bool(query.find(exp.Collate)) or any(
+            column.loose and "VARCHAR" in column.type
+            for table in tables
+            if isinstance(table, Table)
+            for column in table.columns
+        )
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        if self._registered is not None:
+            yield
+            return
+        # An interrupt aborts the transaction, so the caller's own is never interrupted.
+        ours = self._may_interrupt = not in_transaction(self.connection)
+        self._registered = []
+        try:
+            if ours:
+                fetch(self.connection, "BEGIN")
+            yield
+        finally:
+            registered, self._registered = self._registered, None
+            with suppress(duckdb.Error):  # whatever broke the transaction is the error to report
+                if ours:
+                    self.connection.execute("ROLLBACK")
+                for name in registered:
+                    self.connection.unregister(name)
+
+    def rows(self, query: exp.Query) -> list[tuple[Any, ...]]:
+        return fetch(self.connection, self.render(query))
+
+    def integers(self, query: exp.Query) -> list[IntArray]:
+        with translated_errors():
+            columns = self.connection.execute(self.render(query)).fetchnumpy()
+        return [np.asarray(columns.pop(name), dtype=np.int64) for name in list(columns)]
+
+    def interrupt(self) -> None:
+        if self._may_interrupt:
+            self.connection.interrupt()
+
+    def scan(self, table: Table, alias: str) -> exp.Expr:
+        if self._has_rowid(table):
+            return sql.table(table.path, alias)
+        # Renaming the columns uncovers a rowid that one of them hides. A data frame has none,
+        # but is always read in the same order.
+        source = sql.table(table.path, "hidden")
+        source.args["alias"].set("columns", [sql.name(f"c{i}") for i in range(len(table.columns))])
+        position = exp.Window(this=exp.RowNumber(), over="OVER")
+        outputs: dict[str, exp.Expr] = {
+            column.name: sql.column("hidden", f"c{i}") for i, column in enumerate(table.columns)
+        }
+        outputs[_ROW_ID] = sql.column("hidden", "rowid") if table.stored else position
+        return sql.derived(sql.select(outputs, [source]), alias)
+
+    def row_id(self, table: Table, alias: str) -> exp.Expr:
+        return sql.column(alias, "rowid" if self._has_rowid(table) else _ROW_ID)
+
+    def _has_rowid(self, table: Table) -> bool:
+        return table.stored and all(column.name.lower() != "rowid" for column in table.columns)
+
+    def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
+        if not len(ids):
+            return exp.false()
+        if len(ids) == 1:
+            return sql.equal(row_id, sql.number(int(ids[0])))
+        # The range lets DuckDB skip row groups.
+        span = exp.Between(this=row_id, low=sql.number(int(ids[0])), high=sql.number(int(ids[-1])))
+        if ids[-1] - ids[0] == len(ids) - 1:
+            return span
+        if len(ids) <= _LONGEST_ID_LIST:
+            listed = exp.In(this=row_id, expressions=[sql.number(i) for i in ids.tolist()])
+            return sql.all_of([span, listed])
+        assert self._registered is not None, "ids hold only within a snapshot"
+        name = f"{SCRATCH_PREFIX}{next(_scratch_numbers)}"
+        with translated_errors():
+            self.connection.register(name, {"id": np.ascontiguousarray(ids)})
+        self._registered.append(name)
+        return sql.within(
+            [row_id], sql.select([sql.column("ids", "id")], [sql.table([name], "ids")])
+        )
+
+    def exact(self, value: exp.Expr, column: Column) -> exp.Expr:
+        return exp.Anonymous(this="encode", expressions=[self.cast(value, "VARCHAR")])
+
+    def read_values(self, given: Sequence[object], column: Column) -> list[object | None]:
+        return values.read_values(self.connection, given, column)
+
+    def literal(self, value: object, column: Column) -> exp.Expr:
+        return values.literal(value, column)
+
+    def relation(self, columns: Sequence[Column], rows: Sequence[Sequence[object]]) -> exp.Query:
+        return values.relation(columns, rows)

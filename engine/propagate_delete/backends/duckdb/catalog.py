@@ -1,0 +1,180 @@
+"""DuckDB's tables, views and keys, read once for each version of the catalog."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import duckdb
+import sqlglot
+from sqlglot import exp
+from sqlglot.tokens import TokenType
+
+from ... import sql
+from ...schema import Column, ForeignKey, StoredView, Table
+from .driver import fetch, translated_errors
+
+SCRATCH_PREFIX = "propagate_delete_ids_"
+"""Names the arrays that are registered for the length of one snapshot."""
+
+_INTEGER = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER")
+_LOOSE = re.compile(r"\b(FLOAT|DOUBLE|INTERVAL|VARIANT|TIME WITH TIME ZONE)\b")
+_FRAME = re.compile(r"FROM (pandas|arrow|python_\w+)_scan\w*\(")
+
+Path = tuple[str, ...]
+
+
+def column_of(name: str, type_name: str, collation: str, **facts: bool) -> Column:
+    """A column with the domain that its type and collation give it."""
+    if _INTEGER.fullmatch(type_name):
+        return Column(name, type_name, "integer", **facts)
+    collation = collation if "VARCHAR" in type_name else ""
+    loose = bool(collation or _LOOSE.search(type_name))
+    return Column(name, type_name, f"{type_name} {collation}".strip(), loose, **facts)
+
+
+class Catalog:
+    """The relations that one connection sees."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection, fold: Callable[[str], str]) -> None:
+        self._connection = connection
+        self._fold = fold
+        self._tables: dict[Path, Table] = {}
+        self._entries = {
+            self._folded(row[:3]): row
+            for row in fetch(
+                connection,
+                "SELECT database_name, schema_name, table_name, sql, estimated_size, true "
+                "FROM duckdb_tables() UNION ALL "
+                "SELECT database_name, schema_name, view_name, sql, 0, false "
+                "FROM duckdb_views() WHERE NOT internal",
+            )
+        }
+        [(self._database, search_path, self.default_collation)] = fetch(
+            connection,
+            "SELECT current_database(), current_setting('search_path'), "
+            "current_setting('default_collation')",
+        )
+        listed = [exp.to_table(entry, dialect="duckdb") for entry in _entries(search_path)]
+        self._search_path = [
+            ("temp", "main"),
+            *((entry.db or self._database, entry.name) for entry in listed),
+            (self._database, "main"),
+        ]
+
+    def names(self) -> list[str]:
+        return [".".join(self._short_path(entry[:3])) for entry in self._entries.values()]
+
+    def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
+        key = self._locate(path, within)
+        if key is None:
+            return None
+        *parts, definition, size, is_table = self._entries[key]
+        if not is_table and not _is_frame(definition):
+            return StoredView(tuple(parts), definition)
+        if key not in self._tables:
+            self._tables[key] = self._table(tuple(parts), definition, size, is_table)
+        return self._tables[key]
+
+    def references_to(self, parent: Table) -> list[ForeignKey]:
+        keys = []
+        for *path, kind, columns, referenced, referenced_columns in self._constraints:
+            # A foreign key cannot leave its schema.
+            target = (*path[:2], referenced) if kind == "FOREIGN KEY" else ()
+            if self._folded(target) == self._folded(parent.path):
+                child = self.find(path)
+                assert isinstance(child, Table)
+                ends = self._spelled(child, columns), self._spelled(parent, referenced_columns)
+                keys.append(ForeignKey(child, ends[0], parent, ends[1]))
+        return keys
+
+    @cached_property
+    def _constraints(self) -> list[tuple[Any, ...]]:
+        return fetch(
+            self._connection,
+            "SELECT database_name, schema_name, table_name, constraint_type, "
+            "constraint_column_names, referenced_table, referenced_column_names "
+            "FROM duckdb_constraints() ORDER BY table_oid, constraint_index",
+        )
+
+    def _table(self, path: Path, definition: str, size: int, is_table: bool) -> Table:
+        with translated_errors():
+            relation = self._connection.sql(
+                sql.select([exp.Star()], [sql.table(path)]).sql("duckdb")
+            )
+        clauses = _column_clauses(definition) if is_table else {}
+        constraints = [row[3:5] for row in self._constraints if row[:3] == path]
+        required = {self._fold(names[0]) for kind, names in constraints if kind == "NOT NULL"}
+        columns = tuple(
+            column_of(
+                name,
+                str(type_),
+                clauses.get((name, "COLLATE"), self.default_collation),
+                nullable=self._fold(name) not in required,
+                generated=(name, "GENERATED") in clauses,
+            )
+            for name, type_ in zip(relation.columns, relation.types, strict=True)
+        )
+        bare = Table(path, path, columns)
+        keys = [(kind, self._spelled(bare, names)) for kind, names in constraints]
+        return Table(
+            path,
+            self._short_path(path),
+            columns,
+            primary_key=next((names for kind, names in keys if kind == "PRIMARY KEY"), ()),
+            unique=tuple(names for kind, names in keys if kind in ("PRIMARY KEY", "UNIQUE")),
+            size=size,
+            stored=is_table,
+        )
+
+    def _locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
+        schemas = [tuple(within[:2]), *self._search_path] if within else self._search_path
+        if len(path) == 1:
+            candidates = [(*schema, *path) for schema in schemas]
+        elif len(path) == 2:
+            candidates = [(schema[0], *path) for schema in schemas] + [(path[0], "main", path[1])]
+        else:
+            candidates = [tuple(path)]
+        return next((key for key in map(self._folded, candidates) if key in self._entries), None)
+
+    def _short_path(self, path: Path) -> Path:
+        return next(path[i:] for i in (2, 1, 0) if self._locate(path[i:]) == self._folded(path))
+
+    def _spelled(self, table: Table, names: Sequence[str]) -> tuple[str, ...]:
+        """A constraint keeps names as they were typed in it, not as the columns have them."""
+        spelling = {self._fold(column.name): column.name for column in table.columns}
+        return tuple(spelling[self._fold(name)] for name in names)
+
+    def _folded(self, path: Sequence[str]) -> Path:
+        return tuple(map(self._fold, path))
+
+
+def _entries(search_path: str) -> list[str]:
+    return re.findall(r'(?:"[^"]*"|[^,"])+', search_path)
+
+
+def _is_frame(definition: str) -> bool:
+    """Whether a view is what registering a data frame or an Arrow table leaves."""
+    return bool(_FRAME.search(definition)) or " AS __duckdb_source_" in definition
+
+
+def _column_clauses(definition: str) -> dict[tuple[str, str], str]:
+    """Each column's COLLATE and GENERATED clause. Only the CREATE TABLE text has collations."""
+    if "COLLATE" not in definition and "GENERATED" not in definition:
+        return {}
+    clauses = {}
+    tokens = sqlglot.tokenize(definition, "duckdb")
+    depth, column = 0, ""
+    for previous, token, following in zip(tokens, tokens[1:], tokens[2:], strict=False):
+        opens, closes = ("(", "[", "{"), (")", "]", "}")
+        word = definition[token.start : token.end + 1]
+        depth += (word in opens) - (word in closes)
+        if depth != 1:
+            continue
+        if previous.token_type in (TokenType.L_PAREN, TokenType.COMMA):
+            column = token.text
+        elif word == "GENERATED":
+            clauses[column, word] = ""
+        elif word == "COLLATE":
+            clauses[column, word] = re.split(r"[ ,)]", definition[following.start :])[0].lower()
+    return clauses

@@ -1,0 +1,59 @@
+"""Tells DuckDB's plain functions from the rest, looking through macros."""
+
+from collections.abc import Collection
+
+import duckdb
+from sqlglot import exp, tokenize
+from sqlglot.tokens import TokenType
+
+from ..base import FunctionKind
+from .driver import fetch
+
+# The catalog calls these consistent within a query, as it does `year`, or does not list them.
+_CLOCKS = (
+    "now today transaction_timestamp txid_current get_current_time get_current_timestamp "
+    "current_date current_time current_timestamp current_localtime current_localtimestamp "
+    "localtime localtimestamp"
+)
+_KNOWN: dict[str, FunctionKind] = {
+    **dict.fromkeys(_CLOCKS.split(), "volatile"),
+    **dict.fromkeys(("unnest", "unlist"), "returns rows"),
+}
+
+
+def function_kinds(
+    connection: duckdb.DuckDBPyConnection,
+    names: Collection[str],
+    seen: frozenset[str] = frozenset(),
+) -> dict[str, FunctionKind]:
+    """See `Backend.function_kinds`. A macro is of the kind of what it calls."""
+    kinds = {name: _KNOWN[name] for name in names if name in _KNOWN}
+    if not names:
+        return kinds
+    listed = ", ".join(exp.Literal.string(name).sql("duckdb") for name in names)
+    for name, function_type, stability, body in fetch(
+        connection,
+        "SELECT DISTINCT lower(function_name), function_type, stability, macro_definition "
+        f"FROM duckdb_functions() WHERE lower(function_name) IN ({listed})",
+    ):
+        if function_type == "aggregate":
+            kinds[name] = "aggregate"
+        elif stability == "VOLATILE" and name != "error":
+            kinds[name] = "volatile"
+        elif function_type == "macro" and (kind := _macro_kind(connection, body, seen | {name})):
+            kinds[name] = kind
+    return kinds
+
+
+def _macro_kind(
+    connection: duckdb.DuckDBPyConnection, body: str, seen: frozenset[str]
+) -> FunctionKind | None:
+    tokens = tokenize(body, "duckdb")
+    types = {token.token_type for token in tokens}
+    if {TokenType.SELECT, TokenType.FROM} <= types or TokenType.OVER in types:
+        return "reads tables"
+    words = [token.text.lower() for token in tokens if token.token_type != TokenType.STRING]
+    called = {word for word, after in zip(words, words[1:], strict=False) if after == "("}
+    called |= _KNOWN.keys() & words
+    kinds = set(function_kinds(connection, called - seen, seen).values())
+    return min(kinds, key=lambda kind: (kind == "aggregate", kind), default=None)

@@ -1,0 +1,60 @@
+"""The errors that users meet. Each direct subclass stands for one exit code."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class PropagateDeleteError(Exception):
+    """The base of every error that this package raises on purpose."""
+
+    exit_code = 1
+
+
+class InputError(PropagateDeleteError):
+    """Bad input, unsupported SQL, or a limit passed."""
+
+    exit_code = 2
+
+
+class NotInViewError(PropagateDeleteError):
+    """A targeted tuple is not in the view, or a predicate matches none of its rows."""
+
+    exit_code = 3
+
+
+class NoPlanError(PropagateDeleteError):
+    """No plan exists, or none was found in time."""
+
+    exit_code = 4
+
+
+class NotAppliedError(PropagateDeleteError):
+    """The plan was not applied."""
+
+    exit_code = 5
+
+
+class UnsupportedSQLError(InputError):
+    """The view uses a construct for which the answer would not be exact."""
+
+
+class LimitError(InputError):
+    """The view or its lineage is past a stated limit."""
+
+
+class DatabaseError(InputError):
+    """The database refused a query or could not be opened."""
+
+
+class OutOfTimeError(NoPlanError):
+    """The time limit ran out before there was an answer."""
+
+
+def did_you_mean(name: str, known: Iterable[str], *, or_all: bool = True) -> str:
+    """A sentence to append to an error: the near matches of `name`, or all of a short list."""
+    spellings = {candidate.casefold(): candidate for candidate in known}
+    if near := get_close_matches(name.casefold(), spellings):
+        return f" Did you mean {' or '.join(spellings[match] for match in near)}?"
+    if or_all and 0 < len(spellings) <= 12:
+        return f" There {'is' if len(spellings) == 1 else 'are'}: {', '.join(spellings.values())}."
+    return ""

@@ -1,0 +1,1 @@
+"""What users type and save: tuples, row patterns, and text and CSV files."""

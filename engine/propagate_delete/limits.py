@@ -1,0 +1,16 @@
+"""Limits well above real use. Past one comes a quick refusal, not an out-of-memory kill."""
+
+SQL_CHARACTERS = 1_000_000
+"""The text of one view. A file's own CREATE TABLE and INSERT statements do not count."""
+
+NESTING = 40
+"""Views, CTEs and subqueries within each other."""
+
+TABLES = 200
+"""References to tables, once views and CTEs are inlined."""
+
+BRANCHES = 256
+"""Conjunctive queries in the union that a view flattens to."""
+
+WITNESSES = 5_000_000
+"""Witnesses or foreign key references listed for one question, unless `max_witnesses` is given."""

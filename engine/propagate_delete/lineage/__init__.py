@@ -1,0 +1,1 @@
+"""Query and target -> SQL -> integer arrays: a network, or witnesses."""

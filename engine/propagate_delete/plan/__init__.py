@@ -1,0 +1,1 @@
+"""Row ids -> DELETE statements, side effects, apply and undo."""

@@ -1,0 +1,1 @@
+"""SQL text -> conjunctive queries. Reads the catalog, never the data."""

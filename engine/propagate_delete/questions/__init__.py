@@ -1,0 +1,1 @@
+"""One module for each question, leading a request through theory, lineage, solve and plan."""

@@ -1,0 +1,88 @@
+"""What a database's catalog says of its tables, in terms common to every backend."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from .arrays import IntArray
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a table or of a query.
+
+    Attributes:
+        type: The type as the database spells it.
+        domain: Columns of one domain compare with no lossy cast, so that equality among them is
+            transitive. The domain of every whole-number type is "integer". None: it has no peer.
+        loose: Values can be equal and yet be told apart, like 0.0 and -0.0, or 'a' and 'A' under
+            a case-insensitive collation.
+    """
+
+    name: str
+    type: str
+    domain: str | None
+    loose: bool = False
+    nullable: bool = True
+    generated: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table whose rows can be deleted. Two are equal when their paths are.
+
+    Attributes:
+        path: The fully qualified name.
+        short_path: The shortest tail of the path by which the connection finds this table.
+        unique: The column sets of the primary key and of every unique constraint.
+        size: The catalog's estimate of the number of rows. It steers speed only.
+        stored: False for a file or a data frame, to which a plan cannot be applied.
+    """
+
+    path: tuple[str, ...]
+    short_path: tuple[str, ...] = field(compare=False)
+    columns: tuple[Column, ...] = field(compare=False, repr=False)
+    primary_key: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    unique: tuple[tuple[str, ...], ...] = field(default=(), compare=False, repr=False)
+    size: int = field(default=0, compare=False, repr=False)
+    stored: bool = field(default=True, compare=False, repr=False)
+
+    @property
+    def name(self) -> str:
+        """The name that users see."""
+        return ".".join(self.short_path)
+
+    def column(self, name: str) -> Column:
+        return next(column for column in self.columns if column.name == name)
+
+    def __deepcopy__(self, memo: object) -> Table:
+        """Syntax trees that point to a table are copied often; the table need not be."""
+        return self
+
+
+@dataclass(frozen=True)
+class StoredView:
+    """A view in the catalog. `sql` is its query or its whole CREATE VIEW statement."""
+
+    path: tuple[str, ...]
+    sql: str
+    column_names: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class ForeignKey:
+    """Rows of `child` reference rows of `parent`.
+
+    `on_delete` is what the database does by itself when a referenced row is deleted.
+    """
+
+    child: Table
+    child_columns: tuple[str, ...]
+    parent: Table
+    parent_columns: tuple[str, ...]
+    on_delete: Literal["refuse", "cascade", "set null", "set default"] = "refuse"
+
+
+RowIds: TypeAlias = dict[Table, IntArray]
+"""Rows of several tables, by their ascending ids. The ids hold for one snapshot."""

@@ -1,0 +1,1 @@
+"""Integer arrays -> rows with a proven bound. OR-Tools and NumPy; knows no SQL."""

@@ -1,0 +1,218 @@
+"""Minimum cuts of layered networks, by OR-Tools' push-relabel max-flow.
+
+A network is a sequence of layers. The tails of the first are the source, node 0 of its rank, and
+the heads of the last are the sink. Each path from one to the other is a witness.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import PROTECTED, BoolArray, IntArray, Layer, distinct
+
+# A network is solved on a sample of its paths where that many times more arcs than its narrowest
+# cuttable layer has are at stake, and where it is large enough for the sampling to pay.
+_SAMPLE_RATIO = 40
+_SAMPLE_FROM_ARCS = 100_000
+_PATHS_PER_ARC = 4
+
+
+@dataclass(frozen=True)
+class Cut:
+    """For each layer, the ascending positions of its cut arcs."""
+
+    arcs: tuple[IntArray, ...]
+    cost: int
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A solved max-flow problem, with the arcs of all layers in one numbering of nodes."""
+
+    solver: Any
+    tail: IntArray
+    head: IntArray
+    capacity: IntArray
+    nodes: int
+    bounded: bool
+
+
+def max_flow(layers: Sequence[Layer]) -> Flow:
+    """Push as much as the capacities allow. It is not `bounded` if a path has no cuttable arc."""
+    from ortools.graph.python.max_flow import SimpleMaxFlow
+
+    first = np.cumsum([0, *rank_sizes(layers)])
+    tail = np.concatenate([layer.tail + first[i] for i, layer in enumerate(layers)], dtype=np.int32)
+    head = np.concatenate([a.head + first[i + 1] for i, a in enumerate(layers)], dtype=np.int32)
+    capacity = np.concatenate([layer.capacity for layer in layers])
+    uncuttable = capacity == PROTECTED
+    ceiling = int(capacity.sum() + uncuttable.sum()) + 1
+    capacity[uncuttable] = ceiling
+    # One arc ahead of the source caps the flow, which keeps every sum within 64 bits.
+    solver, feed = SimpleMaxFlow(), int(first[-1])
+    solver.add_arcs_with_capacity(tail, head, capacity)
+    solver.add_arc_with_capacity(feed, 0, ceiling)
+    status = solver.solve(feed, feed - 1)
+    assert status == solver.OPTIMAL, status
+    return Flow(solver, tail, head, capacity, feed + 1, solver.optimal_flow() < ceiling)
+
+
+def min_cut(layers: Sequence[Layer], sample: list[IntArray] | None = None) -> Cut | None:
+    """The minimum cut nearest the source, with no needless arc; None if a path is uncuttable.
+
+    That cut is unique, so it does not depend on the order of the arcs.
+
+    Args:
+        sample: The arcs that mattered to an earlier call on these layers with other capacities.
+            Pass the same list each time, empty at first.
+    """
+    narrowest = _narrowest(layers)
+    arcs = sum(len(layer.tail) for layer in layers)
+    if narrowest is not None and arcs >= max(
+        _SAMPLE_FROM_ARCS, _SAMPLE_RATIO * len(layers[narrowest].tail)
+    ):
+        cut = _cut_by_sampling(layers, narrowest, [] if sample is None else sample)
+    else:
+        cut = _cut_directly(layers)
+    if cut is None:
+        return None
+    if any((layer.capacity == 0).any() for layer in layers):
+        cut = _without_needless_arcs(layers, cut)
+    cost = sum(int(layer.capacity[arcs].sum()) for layer, arcs in zip(layers, cut, strict=True))
+    return Cut(tuple(cut), cost)
+
+
+def rank_sizes(layers: Sequence[Layer]) -> list[int]:
+    """The number of nodes in each rank, from the source's to the sink's."""
+    inner = [
+        int(max(before.head.max(initial=0), after.tail.max(initial=0))) + 1
+        for before, after in zip(layers, layers[1:], strict=False)
+    ]
+    return [1, *inner, 1]
+
+
+def on_paths(layers: Sequence[Layer], usable: Sequence[BoolArray]) -> list[IntArray]:
+    """The positions of the arcs that lie on a path of `usable` arcs."""
+    sizes = rank_sizes(layers)
+    reached, forward = np.ones(1, dtype=bool), []
+    for layer, allowed, size in zip(layers, usable, sizes[1:], strict=True):
+        forward.append(allowed & reached[layer.tail])
+        reached = _marked(layer.head[forward[-1]], size)
+    positions: list[IntArray] = []
+    for layer, allowed, size in zip(layers[::-1], forward[::-1], sizes[-2::-1], strict=True):
+        arcs = np.flatnonzero(allowed & reached[layer.head]) if reached.any() else layer.head[:0]
+        reached = _marked(layer.tail[arcs], size)
+        positions.insert(0, arcs)
+    return positions
+
+
+def outside(layers: Sequence[Layer], cut: Sequence[IntArray]) -> list[BoolArray]:
+    """For each arc, whether the cut leaves it standing."""
+    return [~_marked(arcs, len(layer.tail)) for layer, arcs in zip(layers, cut, strict=True)]
+
+
+def restricted(layers: Sequence[Layer], arcs: Sequence[IntArray]) -> list[Layer]:
+    """The network of only these arcs, with its nodes numbered anew."""
+    tails = [layer.tail[kept] for layer, kept in zip(layers, arcs, strict=True)]
+    heads = [layer.head[kept] for layer, kept in zip(layers, arcs, strict=True)]
+    for rank in range(1, len(layers)):
+        nodes = distinct(np.concatenate([heads[rank - 1], tails[rank]]))
+        heads[rank - 1] = np.searchsorted(nodes, heads[rank - 1])
+        tails[rank] = np.searchsorted(nodes, tails[rank])
+    return [Layer(tails[i], heads[i], layer.capacity[arcs[i]]) for i, layer in enumerate(layers)]
+
+
+def _marked(positions: IntArray, size: int) -> BoolArray:
+    mask = np.zeros(size, dtype=bool)
+    mask[positions] = True
+    return mask
+
+
+def _narrowest(layers: Sequence[Layer]) -> int | None:
+    """The shortest layer that is nearly all cuttable."""
+    cuttable = [
+        i
+        for i, layer in enumerate(layers)
+        if 10 * np.count_nonzero(layer.capacity == PROTECTED) < len(layer.capacity)
+    ]
+    return min(cuttable, key=lambda i: len(layers[i].tail), default=None)
+
+
+def _cut_directly(layers: Sequence[Layer]) -> list[IntArray] | None:
+    """The arcs that leave the source's side of the residual graph, and all free arcs."""
+    flow = max_flow(layers)
+    if not flow.bounded:
+        return None
+    near = _marked(np.array(flow.solver.get_source_side_min_cut(), dtype=np.int64), flow.nodes)
+    crossing = (near[flow.tail] & ~near[flow.head]) | (flow.capacity == 0)
+    ends = np.cumsum([len(layer.tail) for layer in layers])
+    return [np.flatnonzero(part) for part in np.split(crossing, ends[:-1])]
+
+
+def _cut_by_sampling(
+    layers: Sequence[Layer], narrowest: int, sample: list[IntArray]
+) -> list[IntArray] | None:
+    """Cut a sample of the paths, add paths that survive, and repeat until none does.
+
+    No cut of the network is cheaper than the sample's, so the last is minimum. It is also the one
+    nearest the source: the sample's max-flow is one of the network, and orders both sets of cuts.
+    """
+    random = np.random.default_rng(0)
+    free = [np.flatnonzero(layer.capacity == 0) for layer in layers]
+    sample[:] = sample or [arcs[:0] for arcs in free]
+    cut, rounds = free, 0
+    while True:
+        if len(sample[0]):
+            partial = _cut_directly(restricted(layers, sample))
+            if partial is None:
+                return None
+            cut = [np.union1d(sample[i][arcs], free[i]) for i, arcs in enumerate(partial)]
+        surviving = on_paths(layers, outside(layers, cut))
+        if not len(surviving[0]):
+            return cut
+        paths = _PATHS_PER_ARC * len(layers[narrowest].tail) * 4**rounds
+        if sum(map(len, surviving)) > paths * len(layers):
+            surviving = _random_paths(layers, surviving, narrowest, paths, random)
+        sample[:] = [distinct(np.concatenate(both)) for both in zip(sample, surviving, strict=True)]
+        rounds += 1
+
+
+def _random_paths(
+    layers: Sequence[Layer],
+    arcs: list[IntArray],
+    start: int,
+    paths: int,
+    random: np.random.Generator,
+) -> list[IntArray]:
+    """Some of `arcs`, which all lie on paths: from layer `start` outwards, a few at each node."""
+    chosen = list(arcs)
+    sizes = rank_sizes(layers)
+    outwards = [(i, i - 1) for i in range(start + 1, len(layers))]
+    outwards += [(i, i + 1) for i in range(start - 1, -1, -1)]
+    for i, inner in outwards:
+        layer, met = layers[i], layers[inner]
+        ends, nodes = (layer.tail, met.head) if i > inner else (layer.head, met.tail)
+        wanted = _marked(nodes[chosen[inner]], sizes[max(i, inner)])
+        candidates = arcs[i][wanted[ends[arcs[i]]]]
+        one_each = np.full(len(wanted), -1)
+        one_each[ends[candidates]] = candidates
+        extra = candidates[random.integers(len(candidates), size=min(paths, len(candidates)))]
+        chosen[i] = np.concatenate([one_each[wanted], extra])
+    return chosen
+
+
+def _without_needless_arcs(layers: Sequence[Layer], cut: list[IntArray]) -> list[IntArray]:
+    """Keep the arcs that the source reaches, and of those the ones that reach the sink."""
+    sizes = rank_sizes(layers)
+    reached, first = np.ones(1, dtype=bool), []
+    for i, (layer, standing) in enumerate(zip(layers, outside(layers, cut), strict=True)):
+        first.append(cut[i][reached[layer.tail[cut[i]]]])
+        reached = _marked(layer.head[standing & reached[layer.tail]], sizes[i + 1])
+    reaching = np.ones(1, dtype=bool)
+    for i, standing in reversed(list(enumerate(outside(layers, first)))):
+        layer = layers[i]
+        first[i] = first[i][reaching[layer.head[first[i]]]]
+        reaching = _marked(layer.tail[standing & reaching[layer.head]], sizes[i])
+    return first

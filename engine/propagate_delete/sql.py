@@ -1,0 +1,171 @@
+"""Short constructors for the sqlglot expressions that every stage builds.
+
+None of them copies its arguments, so trees share nodes. That is safe because a finished node is
+never changed in place: `transform` and SQL generation both work on a copy.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from sqlglot import exp
+
+
+def name(text: str) -> exp.Identifier:
+    return exp.Identifier(this=text, quoted=True)
+
+
+def column(alias: str, text: str) -> exp.Column:
+    return exp.Column(this=name(text), table=name(alias))
+
+
+def number(value: int) -> exp.Expr:
+    return exp.Literal.number(value)
+
+
+def table(path: Sequence[str], alias: str | None = None) -> exp.Table:
+    parts = dict(zip(("this", "db", "catalog"), map(name, reversed(path)), strict=False))
+    return exp.Table(**parts, alias=exp.TableAlias(this=name(alias)) if alias else None)
+
+
+def derived(query: exp.Expr, alias: str) -> exp.Subquery:
+    return exp.Subquery(this=query, alias=exp.TableAlias(this=name(alias)))
+
+
+def enclosed(expression: exp.Expr) -> exp.Expr:
+    """`expression` in a form that can be an operand of any operator."""
+    whole = exp.Column | exp.Literal | exp.Paren | exp.Cast | exp.Null | exp.Boolean | exp.Subquery
+    return expression if isinstance(expression, whole) else exp.Paren(this=expression)
+
+
+def equal(left: exp.Expr, right: exp.Expr, *, nulls_match: bool = False) -> exp.Expr:
+    operator = exp.NullSafeEQ if nulls_match else exp.EQ
+    return operator(this=enclosed(left), expression=enclosed(right))
+
+
+def is_null(expression: exp.Expr) -> exp.Expr:
+    return exp.Is(this=enclosed(expression), expression=exp.Null())
+
+
+def negated(condition: exp.Expr) -> exp.Expr:
+    return exp.Not(this=enclosed(condition))
+
+
+def unless(condition: exp.Expr) -> exp.Expr:
+    """True where `condition` is false or NULL."""
+    return negated(exp.Coalesce(this=condition, expressions=[exp.false()]))
+
+
+def all_of(conditions: Iterable[exp.Expr]) -> exp.Expr:
+    return _connected(exp.And, list(conditions)) or exp.true()
+
+
+def any_of(conditions: Iterable[exp.Expr]) -> exp.Expr:
+    return _connected(exp.Or, list(conditions)) or exp.false()
+
+
+def _connected(connector: type[exp.And | exp.Or], conditions: list[exp.Expr]) -> exp.Expr | None:
+    whole = None
+    for condition in conditions:
+        operand = exp.Paren(this=condition) if isinstance(condition, exp.Connector) else condition
+        whole = operand if whole is None else connector(this=whole, expression=operand)
+    return whole
+
+
+def conjuncts(condition: exp.Expr | None) -> list[exp.Expr]:
+    """The operands of nested ANDs, without their parentheses."""
+    return operands(exp.And, condition) if condition else []
+
+
+def operands(connector: type[exp.And | exp.Or], condition: exp.Expr) -> list[exp.Expr]:
+    found, pending = [], [condition]
+    while pending:
+        node = bare(pending.pop())
+        if isinstance(node, connector):
+            pending += [node.expression, node.this]
+        else:
+            found.append(node)
+    return found
+
+
+def bare(expression: exp.Expr) -> exp.Expr:
+    """`expression` without the parentheses around it."""
+    while isinstance(expression, exp.Paren):
+        expression = expression.this
+    return expression
+
+
+def select(
+    outputs: Sequence[exp.Expr] | Mapping[str, exp.Expr],
+    sources: Sequence[exp.Expr] = (),
+    conditions: Iterable[exp.Expr] = (),
+    *,
+    distinct: bool = False,
+    group_by: Sequence[exp.Expr] = (),
+    limit: int | None = None,
+) -> exp.Select:
+    """SELECT `outputs` (or the constant 1) FROM the product of `sources` WHERE `conditions`."""
+    if isinstance(outputs, Mapping):
+        outputs = [exp.Alias(this=value, alias=name(key)) for key, value in outputs.items()]
+    conditions = list(conditions)
+    return exp.Select(
+        expressions=list(outputs) or [number(1)],
+        distinct=exp.Distinct() if distinct else None,
+        from_=exp.From(this=sources[0]) if sources else None,
+        joins=[s if isinstance(s, exp.Join) else exp.Join(this=s) for s in sources[1:]],
+        where=exp.Where(this=all_of(conditions)) if conditions else None,
+        group=exp.Group(expressions=list(group_by)) if group_by else None,
+        limit=exp.Limit(expression=number(limit)) if limit is not None else None,
+    )
+
+
+def union(queries: Sequence[exp.Query], *, distinct: bool = False) -> exp.Query:
+    whole = queries[0]
+    for query in queries[1:]:
+        whole = exp.Union(this=whole, expression=query, distinct=distinct)
+    return whole
+
+
+def with_tables(tables: Mapping[str, exp.Query], query: exp.Query) -> exp.Query:
+    """`query` after a WITH clause whose tables are each computed once."""
+    ctes = [
+        exp.CTE(this=body, alias=exp.TableAlias(this=name(alias)), materialized=True)
+        for alias, body in tables.items()
+    ]
+    clause = exp.With(expressions=ctes) if ctes else None
+    return type(query)(**{**query.args, "with_": clause})
+
+
+def exists(query: exp.Query) -> exp.Expr:
+    return exp.Exists(this=query)
+
+
+def within(values: Sequence[exp.Expr], query: exp.Query) -> exp.Expr:
+    """`values` IN (`query`). NULL matches nothing."""
+    left = enclosed(values[0]) if len(values) == 1 else exp.Tuple(expressions=list(values))
+    return exp.In(this=left, query=exp.Subquery(this=query))
+
+
+def case(condition: exp.Expr, then: exp.Expr, otherwise: exp.Expr) -> exp.Expr:
+    return exp.Case(ifs=[exp.If(this=condition, true=then)], default=otherwise)
+
+
+def count() -> exp.Expr:
+    return exp.Count(this=exp.Star())
+
+
+def rank(keys: Sequence[exp.Expr]) -> exp.Expr:
+    """Numbers the distinct values of `keys` from 0, in their order."""
+    if not keys:
+        return number(0)
+    order = exp.Order(expressions=[exp.Ordered(this=key) for key in keys])
+    ranked = exp.Window(this=exp.DenseRank(), order=order, over="OVER")
+    return exp.Sub(this=ranked, expression=number(1))
+
+
+def numbered(prefix: str, expressions: Iterable[exp.Expr]) -> dict[str, exp.Expr]:
+    """Output columns named `prefix`0, `prefix`1 and so on."""
+    return {f"{prefix}{index}": expression for index, expression in enumerate(expressions)}
+
+
+def columns(alias: str, prefix: str, width: int) -> list[exp.Expr]:
+    """References to the columns that `numbered` named."""
+    return [column(alias, f"{prefix}{index}") for index in range(width)]

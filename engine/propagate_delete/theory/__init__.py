@@ -1,0 +1,1 @@
+"""Dependencies, domination, triads and linear orders: pure functions on small values."""
