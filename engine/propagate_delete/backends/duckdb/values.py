@@ -12,10 +12,15 @@ from ...schema import Column
 def read_values(
     connection: duckdb.DuckDBPyConnection, given: Sequence[object], column: Column
 ) -> list[object | None]:
-    return [str(value) for value in given]
+    read = int if column.domain == "integer" else str
+    return [read(str(value)) for value in given]
 
 
 def literal(value: object, column: Column) -> exp.Expr:
+    if isinstance(value, int):
+        return sql.number(value)
+    if column.type == "VARCHAR":
+        return exp.Literal.string(value)
     to = exp.DataType(this=exp.DType.USERDEFINED, kind=column.type)
     return exp.Cast(this=exp.Literal.string(str(value)), to=to)
 

@@ -1,0 +1,156 @@
+"""Turns the bytes of a file into text, and text into something that is safe to show."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from os import PathLike
+from pathlib import Path
+
+from ..errors import InputError
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+_SIGNATURES = {
+    b"PK\x03\x04": "a spreadsheet or a ZIP archive",
+    b"\xd0\xcf\x11\xe0": "an Office document",
+    b"\x1f\x8b": "compressed with gzip",
+    b"PAR1\x15": "a Parquet file",
+    b"SQLite format 3\0": "a SQLite database",
+    b"%PDF-": "a PDF document",
+    b"{\\rtf": "a rich text document",
+}
+
+# Controls, line separators, invisible spaces, direction marks and halves of surrogate pairs.
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u061c\u200b\u200e\u200f\u2028-\u202e\u2060-\u2069\ufeff\ud800-\udfff]"
+)
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with a visible escape for whatever a terminal would act on or hide."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def excerpt(text: str) -> str:
+    """The start of `text`, quoted for a message."""
+    return f"'{printable(text[:60])}{'...' if len(text) > 60 else ''}'"
+
+
+def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
+    """The text of a file, as `decode` gives it."""
+    return decode(read_bytes(path), str(path), encoding)
+
+
+def read_bytes(path: str | PathLike[str]) -> bytes:
+    with reading(path):
+        return Path(path).read_bytes()
+
+
+@contextmanager
+def reading(path: str | PathLike[str]) -> Iterator[None]:
+    """Raise the operating system's refusal to read `path` as an `InputError`."""
+    shown = printable(str(path))
+    if "\0" in str(path):
+        raise InputError(f"There is no file {shown}.")
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"There is no file {shown}.") from None
+    except IsADirectoryError:
+        raise InputError(f"{shown} is a folder. Name a file in it.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {shown}: {error.strerror or error}.") from None
+
+
+def decode(data: bytes, origin: str, encoding: str | None = None) -> str:
+    """The text of `data`, with every line ended by a line feed.
+
+    Args:
+        origin: What messages call the data.
+        encoding: Applies only if the data is not Unicode, so that it can serve several files.
+    """
+    return decode_verbatim(data, origin, encoding).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decode_verbatim(data: bytes, origin: str, encoding: str | None = None) -> str:
+    """Like `decode`, but line ends stay as they are, for formats in which they can be data."""
+    origin = printable(origin)
+    check_encoding(encoding)
+    for signature, kind in _SIGNATURES.items():
+        if data.startswith(signature):
+            raise InputError(f"{origin} is {kind}, not text. Save it as plain text in UTF-8.")
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if marked:
+        text = _decoded(data, marked, origin, "The file is damaged; save it again as UTF-8.")
+    elif b"\0" in data:
+        text = _wide_text(data) or data.decode("latin-1")
+    else:
+        text = _narrow_text(data, origin, encoding)
+    if "\0" in text:
+        line = _line_after(text[: text.index("\0")])
+        raise InputError(f"{origin} is not text: line {line} has a NUL byte. Save it as UTF-8.")
+    # Some tools add a second byte-order mark, and DOS ends a file with Ctrl-Z.
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def check_encoding(encoding: str | None) -> None:
+    try:
+        "a".encode(encoding or "utf-8")
+    except (LookupError, ValueError):
+        raise InputError(
+            f"There is no encoding {excerpt(encoding or '')}. "
+            "Common ones are cp1252, cp1250, cp1251, latin-1, mac-roman, shift-jis and gbk."
+        ) from None
+
+
+def _wide_text(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark: the reading that has the most ASCII, if it has enough."""
+    readings = []
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        with suppress(UnicodeError):
+            text = data.decode(encoding)
+            # Narrow text with a stray NUL decodes too, but loses its line breaks.
+            if "\0" not in text and ("\n" in text or b"\n" not in data):
+                readings.append((len(text.encode("ascii", "ignore")) / len(text), text))
+    share, text = max(readings, default=(0, ""))
+    # Even a table in Chinese has one delimiter or digit in twenty characters.
+    return text if share >= 0.05 else None
+
+
+def _narrow_text(data: bytes, origin: str, encoding: str | None) -> str:
+    with suppress(UnicodeError):
+        return data.decode()
+    if encoding:
+        return _decoded(data, encoding, origin, "Name another encoding, or save it as UTF-8.")
+    advice = (
+        "Save the file as UTF-8, or name its code page: "
+        "--encoding cp1252 is that of Windows in Western Europe and the Americas."
+    )
+    return _decoded(data, "utf-8", origin, advice)
+
+
+def _decoded(data: bytes, encoding: str, origin: str, advice: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = _line_after(data[: error.start].decode(encoding, "replace"))
+        around = data[max(0, error.start - 12) : error.end + 12].decode(
+            encoding, "backslashreplace"
+        )
+        near = next((part for part in around.splitlines() if "\\x" in part), around)
+        raise InputError(
+            f"{origin}, line {line}: {excerpt(near)} is not {printable(encoding.upper())} "
+            f"(byte {data[error.start : error.end].hex(' ').upper()}). {advice}"
+        ) from None
+
+
+def _line_after(text: str) -> int:
+    return 1 + text.count("\n") + text.count("\r") - text.count("\r\n")

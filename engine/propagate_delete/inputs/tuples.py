@@ -1,0 +1,183 @@
+"""Reads a tuple as people type it, and writes one for messages. Values are data, never SQL."""
+
+import re
+from collections.abc import Iterable
+from enum import Enum
+from typing import Final, TypeAlias
+
+from ..errors import InputError
+from .text import excerpt, printable
+
+
+class AnyType(Enum):
+    """The type of `ANY`."""
+
+    ANY = "*"
+
+    def __repr__(self) -> str:
+        return "ANY"
+
+    __str__ = __repr__
+
+
+ANY: Final = AnyType.ANY
+"""Matches every value of its column, NULL too."""
+
+Typed: TypeAlias = str | None | AnyType
+"""A value as it was typed, before it is read as its column's type."""
+
+# Each opening quote with those that close it. Editors curl either end the wrong way at times.
+_QUOTES = {
+    "'": "'",
+    '"': '"',
+    **dict.fromkeys("\u2018\u2019\u201a", "\u2018\u2019"),
+    **dict.fromkeys("\u201c\u201d\u201e", "\u201c\u201d"),
+}
+_STRAIGHT = {ord(quote): "'" for quote in "\u2018\u2019\u201a"} | {
+    ord(quote): '"' for quote in "\u201c\u201d\u201e"
+}
+_BRACKETS = {"(": ")", "[": "]", "{": "}"}
+_SPACE = re.compile(r"\s*")
+_NEEDS_NO_QUOTES = re.compile(r"[-+]?[0-9][0-9.:eE+-]*")
+
+
+def parse_tuple(text: str) -> tuple[Typed, ...]:
+    """The values of `(1, 'a, b', NULL, *)`. Its parentheses and most quotes are optional.
+
+    Raises:
+        InputError: A quote or bracket is not closed, or a value is missing.
+    """
+    body = text.strip().lstrip("\ufeff")
+    try:
+        if body.startswith("(") and _bracketed(body, 0)[1] == len(body):
+            body = body[1:-1]
+        values, position = [], _skip_space(body, 0)
+        while position < len(body):
+            value, position = _value(body, position)
+            values.append(value)
+            position = _skip_space(body, position + 1)
+        if not values:
+            raise ValueError("it has no values. Write one for each column, as in (1, 'a', *)")
+    except ValueError as error:
+        raise InputError(f"Cannot read the tuple {excerpt(text)}: {error}.") from None
+    return tuple(values)
+
+
+def format_tuple(values: Iterable[object]) -> str:
+    """`values` as one would type them. Characters that cannot be shown become escapes."""
+    return f"({', '.join(map(_format_value, values))})"
+
+
+def bare_value(text: str) -> Typed:
+    """What `text` means without quotes around it."""
+    if text == "*":
+        return ANY
+    return None if len(text) == 4 and text.upper() == "NULL" else text
+
+
+def _value(text: str, start: int) -> tuple[Typed, int]:
+    """The value at `start`, and the place of the comma after it or of the end."""
+    if text[start] in _QUOTES:
+        value, end = _quoted(text, start)
+        end = _skip_space(text, end)
+        if text[end : end + 1] not in ("", ","):
+            raise ValueError(f"a comma is missing before {excerpt(text[end:])}")
+        return value, end
+    pieces, position = [], start
+    while position < len(text) and text[position] != ",":
+        piece = text[position]
+        if piece in _BRACKETS:
+            piece, position = _bracketed(text, position)
+        elif piece in _BRACKETS.values():
+            raise ValueError(f"nothing opens its {piece}. Put a value that has one in quotes")
+        else:
+            position += 1
+        pieces.append(piece)
+    if not pieces:
+        raise ValueError("a value is missing. Write NULL, * for any value, or '' for empty text")
+    return bare_value("".join(pieces).rstrip()), position
+
+
+def _quoted(text: str, start: int) -> tuple[str, int]:
+    """The text in the quotes that open at `start`, and the place after them.
+
+    A lone quote inside a word, as in 'O'Hara', is an apostrophe.
+    """
+    closers, characters, position = _QUOTES[text[start]], [], start + 1
+    while position < len(text):
+        character, following = text[position], text[position + 1 : position + 2]
+        if character in closers:
+            if following == character:
+                position += 1
+            elif not (following.isalpha() and text[position - 1].isalpha()):
+                return "".join(characters), position + 1
+        characters.append(character)
+        position += 1
+    raise ValueError(
+        f"the quote at {excerpt(text[start:])} is not closed. Inside quotes, write a quote twice"
+    )
+
+
+def _bracketed(text: str, start: int) -> tuple[str, int]:
+    """The brackets that open at `start` with all that is in them, and the place after them."""
+    pieces: list[str] = []
+    closers, previous, position = [], "", start
+    while position < len(text):
+        character, end = text[position], position + 1
+        piece = character
+        if character in _QUOTES and previous in "([{,:=":
+            end = _end_of_string(text, position, escapes=closers != [")"])
+            quote = character.translate(_STRAIGHT)
+            piece = quote + text[position + 1 : end - 1] + quote
+        elif character in _BRACKETS:
+            closers.append(_BRACKETS[character])
+        elif character == closers[-1]:
+            closers.pop()
+        pieces.append(piece)
+        if not closers:
+            return "".join(pieces), end
+        previous = previous if character.isspace() else character
+        position = end
+    raise ValueError(f"a {closers[-1]} is missing. Put a value with a lone bracket in quotes")
+
+
+def _end_of_string(text: str, start: int, *, escapes: bool) -> int:
+    """Inside lists and structs, databases write a quote with a backslash before it."""
+    closers = _QUOTES[text[start]]
+    escaped = re.compile(rf"(?:\\.|[^\\{closers}]|''|\"\")*+[{closers}]", re.DOTALL)
+    if escapes and (match := escaped.match(text, start + 1)):
+        return match.end()
+    return _quoted(text, start)[1]
+
+
+def _skip_space(text: str, position: int) -> int:
+    match = _SPACE.match(text, position)
+    return match.end() if match else position
+
+
+def _format_value(value: object) -> str:
+    if value is ANY:
+        return "*"
+    if isinstance(value, bytes | bytearray):
+        value = "".join(chr(b) if chr(b).isalnum() and b < 128 else f"\\x{b:02X}" for b in value)
+    if not isinstance(value, str):
+        return printable(_nested(value))
+    if _NEEDS_NO_QUOTES.fullmatch(value):
+        return value
+    return "'" + printable(value).replace("'", "''") + "'"
+
+
+def _nested(value: object) -> str:
+    """A value that is not text, or any value inside a list or struct."""
+    match value:
+        case None:
+            return "NULL"
+        case bool():
+            return str(value).lower()
+        case str():
+            return "'" + re.sub(r"['\\]", r"\\\g<0>", value) + "'"
+        case list() | tuple():
+            return f"[{', '.join(map(_nested, value))}]"
+        case dict():
+            return "{" + ", ".join(f"{_nested(k)}: {_nested(v)}" for k, v in value.items()) + "}"
+    return str(value)
