@@ -1,0 +1,150 @@
+"""Boolean models given as arrays, and their solution by CP-SAT."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import NO_ROW, BoolArray, HittingSet, IntArray
+from ..budget import Budget
+from .interruptible import run_interruptibly
+
+# One worker is deterministic, which racing workers are not. It keeps every clause in its linear
+# relaxation, as the `max_lp` subsolver does: covering problems are proven by their bound.
+_PARAMETERS = """
+    num_workers: 1
+    linearization_level: 2
+    add_lp_constraints_lazily: false
+    absolute_gap_limit: 0
+    catch_sigint_signal: false
+"""
+
+# CP-SAT copies and loads a model without looking at the clock. With less time than this for
+# each literal it would overrun the limit and find nothing.
+_SECONDS_PER_LITERAL = 1e-5
+
+# The budget is checked after each batch of this many clauses.
+_CLAUSES_PER_BATCH = 50_000
+
+
+@dataclass(frozen=True)
+class Clauses:
+    """In each line, a variable of `positive` is true or one of `negative` is false.
+
+    Both matrices have a line for each clause, padded anywhere with `NO_ROW`.
+    """
+
+    positive: IntArray
+    negative: IntArray | None = None
+
+
+@dataclass(frozen=True)
+class Linear:
+    """The coefficients of the true variables sum to at least `lower` and at most `upper`."""
+
+    variables: IntArray
+    coefficients: IntArray
+    lower: int = -(2**62)
+    upper: int = 2**62
+
+
+@dataclass(frozen=True)
+class Model:
+    """Minimise the cost of the true variables. `cost` has an entry of at least 0 for each."""
+
+    cost: IntArray
+    clauses: Sequence[Clauses]
+    linear: Sequence[Linear] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The best values found, if any, and a bound on the cost of all that are feasible.
+
+    Attributes:
+        proven: The search ended, so `values` is optimal, or None because nothing is feasible.
+            Such values depend on the model and the hint alone.
+    """
+
+    values: BoolArray | None
+    lower_bound: int
+    proven: bool
+
+
+def implications(premises: IntArray, conclusions: IntArray) -> Clauses:
+    """If `premises[i]` is true, so is `conclusions[i]`."""
+    return Clauses(conclusions[:, None], premises[:, None])
+
+
+def hitting_model(problem: HittingSet) -> Model:
+    """A variable for each row, true if it is deleted. No row may be protected."""
+    cascades = implications(problem.parents, problem.children)
+    return Model(problem.cost, [Clauses(problem.witnesses), cascades])
+
+
+def minimise(model: Model, budget: Budget, hint: BoolArray | None = None) -> Outcome:
+    """Search until the optimum is proven or the budget is spent, starting from `hint`."""
+    nothing = Outcome(None, 0, proven=False)
+    literals = sum(clauses.positive.size for clauses in model.clauses) + len(model.cost)
+    if budget.remaining <= literals * _SECONDS_PER_LITERAL:
+        return nothing
+    # The module that wraps this one imports pandas, and builds models a variable at a time.
+    from ortools.sat.python import cp_model_helper as sat
+
+    proto = sat.CpModelProto()
+    if not _fill(proto, model, budget):
+        return nothing
+    if hint is not None and len(hint):
+        proto.solution_hint.vars.extend(range(len(hint)))
+        proto.solution_hint.values.extend(hint.astype(np.int64).tolist())
+    parameters, solver = sat.SatParameters(), sat.SolveWrapper()
+    parameters.merge_text_format(_PARAMETERS)
+    parameters.max_time_in_seconds = budget.remaining
+    solver.set_parameters(parameters)
+    response = run_interruptibly(lambda: solver.solve(proto), solver.stop_search)
+
+    status = sat.CpSolverStatus
+    assert response.status != status.MODEL_INVALID, response.solution_info
+    if response.status == status.INFEASIBLE:
+        return Outcome(None, 0, proven=True)
+    if response.status == status.UNKNOWN:
+        return nothing
+    values = np.array(list(response.solution), dtype=bool)
+    if response.status == status.OPTIMAL:
+        return Outcome(values, int(model.cost[values].sum()), proven=True)
+    return Outcome(values, max(0, response.inner_objective_lower_bound), proven=False)
+
+
+def _fill(proto: Any, model: Model, budget: Budget) -> bool:
+    """Write the model as protobuf text, the only form that is read in bulk. False if too late."""
+    proto.merge_text_format("variables{domain:[0,1]}" * len(model.cost))
+    for clauses in model.clauses:
+        for start in range(0, len(clauses.positive), _CLAUSES_PER_BATCH):
+            if budget.expired:
+                return False
+            proto.merge_text_format(_text(clauses, slice(start, start + _CLAUSES_PER_BATCH)))
+    for linear in model.linear:
+        constraint = proto.constraints.add().linear
+        constraint.vars.extend(linear.variables.tolist())
+        constraint.coeffs.extend(linear.coefficients.tolist())
+        constraint.domain.extend([linear.lower, linear.upper])
+    if len(priced := np.flatnonzero(model.cost)):
+        proto.objective.vars.extend(priced.tolist())
+        proto.objective.coeffs.extend(model.cost[priced].tolist())
+    return True
+
+
+def _text(clauses: Clauses, batch: slice) -> str:
+    literals = clauses.positive[batch]
+    present = literals != NO_ROW
+    if clauses.negative is not None:
+        negative = clauses.negative[batch]
+        literals = np.hstack([literals, ~negative])  # CP-SAT writes "not v" as -v - 1.
+        present = np.hstack([present, negative != NO_ROW])
+    lengths, text = present.sum(axis=1), []
+    for length in np.flatnonzero(np.bincount(lengths)).tolist():
+        alike = lengths == length
+        clause = "constraints{bool_or{literals:[" + ",".join(["%d"] * length) + "]}}"
+        text.append(clause * int(alike.sum()) % tuple(literals[alike][present[alike]].tolist()))
+    return "".join(text)

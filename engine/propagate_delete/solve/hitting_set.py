@@ -1,0 +1,135 @@
+"""The general path: a minimum-weight hitting set over the witnesses, with a proven bound."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import NOTHING, PROTECTED, HittingSet
+from ..budget import MAX_FLOW_PHASE, Budget
+from .bipartite import bipartite_sides, cheapest_cover
+from .lines import canonical, hit, marked, only
+from .minimal import without_needless_rows
+from .parts import part_with, part_within, row_components
+from .reductions import free_rows, reduce
+from .search import Standing, first_standing, run_cpsat, search
+from .solution import Method, Solution, strongest
+
+# Up to this many witnesses and references, reductions and max-flow take a few milliseconds. They
+# then run even if time is up, and unannounced, and CP-SAT needs no help from them.
+_SMALL = 5_000
+
+
+def solve_hitting_set(
+    problem: HittingSet, budget: Budget, *, force_cpsat: bool = False
+) -> Solution | None:
+    """The cheapest deletion that hits every witness, or the best one found within the budget.
+
+    An optimal result does not depend on the budget or on the order of the witnesses. None if some
+    witness has no row that may be deleted.
+
+    Args:
+        force_cpsat: Use no other solver, and on a small problem no reduction either.
+    """
+    lines, deletable = problem.witnesses, problem.cost != PROTECTED
+    if not len(lines):
+        return Solution(NOTHING, 0, 0, "reduction")
+    if not lines.shape[1] or not hit(lines, deletable).all():
+        return None
+    part = part_with(problem, lines if deletable.all() else only(lines, deletable))
+    whole, size = part.problem, len(part.rows)
+    if (free := free_rows(whole)).any() and hit(whole.witnesses, free).all():
+        found = Solution(np.flatnonzero(free), 0, 0, "reduction")
+    elif force_cpsat and _small(whole):
+        found = _by_cpsat(whole, budget)
+    else:
+        found = _by_reduction(whole, budget, force_cpsat)
+
+    chosen = without_needless_rows(whole, marked(found.rows, size))
+    cost, bound, unproven = int(whole.cost[chosen].sum()), found.lower_bound, found.unproven
+    assert bound <= cost, (bound, cost)
+    if len(unproven):
+        # A search that was cut short may hold an optimum, but not the one that a full run gives.
+        bound = min(bound, cost - 1)
+        if len(unproven) < size:
+            labels = row_components(whole)
+            unproven = np.flatnonzero(marked(labels[unproven], size)[labels])
+    return Solution(part.rows[chosen], cost, bound, found.method, part.rows[unproven])
+
+
+def _small(problem: HittingSet) -> bool:
+    return len(problem.witnesses) + len(problem.parents) <= _SMALL
+
+
+def _by_cpsat(problem: HittingSet, budget: Budget) -> Solution:
+    references = np.lexsort([problem.children, problem.parents])
+    problem = HittingSet(
+        canonical(problem.witnesses),
+        problem.cost,
+        problem.parents[references],
+        problem.children[references],
+    )
+    standing = first_standing(problem, np.zeros(len(problem.cost), dtype=np.int64), budget)
+    run_cpsat(problem, standing, budget)
+    return replace(_solution(problem, standing), method="cpsat")
+
+
+def _by_reduction(problem: HittingSet, budget: Budget, force_cpsat: bool) -> Solution:
+    """Reduce, and solve the kernel. The rows are not yet closed under cascades, nor minimal."""
+    if not _small(problem):
+        budget.report("reducing the witnesses")
+    reduced = reduce(problem, Budget() if _small(problem) else budget)
+    kernel, rows = reduced.kernel.problem, reduced.kernel.rows
+    if not len(rows):
+        found = Solution(NOTHING, 0, 0, "reduction")
+    elif reduced.finished:
+        found = _by_components(kernel, budget, force_cpsat)
+    else:
+        found = _solution(kernel, first_standing(kernel, np.zeros_like(rows), budget))
+    return Solution(
+        np.concatenate([reduced.taken, rows[found.rows]]),
+        reduced.cost + found.cost,
+        reduced.cost + found.lower_bound,
+        found.method,
+        rows[found.unproven] if reduced.finished else np.arange(len(problem.cost)),
+    )
+
+
+def _by_components(kernel: HittingSet, budget: Budget, force_cpsat: bool) -> Solution:
+    labels = row_components(kernel)
+    if force_cpsat:
+        standing = search(kernel, labels, budget)
+        return _solution(kernel, standing)
+    sides = np.full(len(labels), -1)
+    if _small(kernel) or not budget.expired:
+        sides = bipartite_sides(kernel, labels)
+    if (sides < 0).all():
+        return _solution(kernel, search(kernel, labels, budget))
+    if not _small(kernel):
+        budget.report(MAX_FLOW_PHASE)
+    cover = cheapest_cover(kernel, sides)
+    if not _small(kernel):
+        budget.report("solving the remaining witnesses")
+    cost = int(kernel.cost[cover].sum())
+    if (sides >= 0).all():
+        return Solution(cover, cost, cost, "flow")
+    rest = part_within(kernel, sides < 0)
+    labels = np.searchsorted(rest.rows, labels[rest.rows])
+    found = _solution(rest.problem, search(rest.problem, labels, budget))
+    method: Method = strongest(["flow", found.method])
+    return Solution(
+        np.concatenate([cover, rest.rows[found.rows]]),
+        cost + found.cost,
+        cost + found.lower_bound,
+        method,
+        rest.rows[found.unproven],
+    )
+
+
+def _solution(problem: HittingSet, standing: Standing) -> Solution:
+    return Solution(
+        np.flatnonzero(standing.chosen),
+        int(problem.cost[standing.chosen].sum()),
+        int(standing.bounds.sum()),
+        standing.method,
+        np.flatnonzero(standing.unsolved[standing.labels]),
+    )
