@@ -1,0 +1,15 @@
+"""Hypothesis profiles, chosen by HYPOTHESIS_PROFILE: `default` or `thorough`."""
+
+import os
+
+from hypothesis import HealthCheck, settings
+
+EXAMPLES = 60
+"""For each property: keeps the default run to about two minutes of one core."""
+
+_untimed = settings(deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow])
+settings.register_profile("default", _untimed, max_examples=EXAMPLES, derandomize=True)
+settings.register_profile(
+    "thorough", _untimed, max_examples=20 * EXAMPLES, derandomize=False, print_blob=True
+)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "default"))
