@@ -1,5 +1,135 @@
-"""What a plan asks of a database."""
+"""What a plan asks of a database: copies of rows, and transactions in which to delete them."""
+
+from __future__ import annotations
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING
+
+from sqlglot import exp
+
+from .. import sql
+from ..arrays import IntArray
+from ..schema import Column, ForeignKey, RowIds, Table
+from .rows import Codec, Rows, Text
+
+if TYPE_CHECKING:
+    from .base import Backend
 
 
-class Writer:
-    """The part of a backend that copies rows out, writes statements and runs them."""
+class Writer(ABC):
+    """The part of a backend that copies rows out, spells statements and runs them.
+
+    The defaults suit a database that can delete children and parents in one transaction. One
+    that is never written to needs only the first two groups of methods.
+    """
+
+    def __init__(self, backend: Backend) -> None:
+        self.backend = backend
+
+    # Copying rows out, within a snapshot
+
+    @abstractmethod
+    def codec(self, column: Column) -> Codec:
+        """How the values of `column` become text and come back."""
+
+    def capture(self, table: Table, ids: IntArray) -> Rows:
+        """Copy out the rows with these ascending ids, in one query."""
+        codecs = tuple(map(self.codec, table.columns))
+        if not len(ids):
+            return Rows(table, codecs, 0, list)
+        row_id = self.backend.row_id(table, "t")
+        texts = [self.codec(c).write(sql.column("t", c.name)) for c in table.columns]
+        return Rows(table, codecs, len(ids), self._fetch(table, row_id, ids, texts))
+
+    def _fetch(
+        self, table: Table, row_id: exp.Expr, ids: IntArray, texts: list[exp.Expr]
+    ) -> Callable[[], list[str]]:
+        """Read `texts` now, and return what turns them into `Rows.records`."""
+        query = sql.select(
+            [row_id, *texts], [self.backend.scan(table, "t")], [self.backend.among(row_id, ids)]
+        )
+        found = self.backend.rows(query)
+        return lambda: [json.dumps(row[1:]) for row in sorted(found)]
+
+    # Spelling. None of these touches the connection, which may be closed by now.
+
+    @abstractmethod
+    def name(self, text: str) -> exp.Identifier:
+        """A name, in quotes only if it needs them."""
+
+    @abstractmethod
+    def string(self, text: str) -> exp.Expr:
+        """A text constant whose SQL holds only printable characters."""
+
+    @abstractmethod
+    def as_bytes(self, text: exp.Expr) -> exp.Expr:
+        """`text` in a form that compares byte by byte, under any collation."""
+
+    @abstractmethod
+    def from_bytes(self, value: exp.Expr) -> exp.Expr:
+        """The inverse of `as_bytes`."""
+
+    def listing(self, names: Sequence[str], rows: Sequence[Sequence[Text]], alias: str) -> exp.Expr:
+        """A FROM item that holds `rows` of text."""
+        tuples = [
+            exp.Tuple(expressions=[exp.Null() if t is None else self.string(t) for t in row])
+            for row in rows
+        ]
+        header = exp.TableAlias(this=self.name(alias), columns=list(map(self.name, names)))
+        return exp.Values(expressions=tuples, alias=header)
+
+    def transaction_key(self, table: Table, stage: int) -> Hashable:
+        """Statements share a transaction if they have equal keys."""
+        return None
+
+    def text(self, statement: exp.Expr) -> str:
+        return statement.sql(self.backend.dialect, comments=False, normalize_functions=False) + ";"
+
+    # Writing
+
+    @abstractmethod
+    def refusal(self, table: Table) -> str | None:
+        """Why this connection cannot delete from `table`, with the way out; None if it can."""
+
+    @abstractmethod
+    def in_transaction(self) -> bool:
+        """Whether a transaction is open."""
+
+    @abstractmethod
+    def execute(self, statement: str) -> int:
+        """Run a statement, and return the number of rows that it deleted or inserted."""
+
+    def begin(self) -> None:
+        self.execute("BEGIN")
+
+    def commit(self) -> None:
+        self.execute("COMMIT")
+
+    def rollback(self) -> None:
+        self.execute("ROLLBACK")
+
+    def lasting_path(self, table: Table) -> tuple[str, ...]:
+        """A path that finds `table` from a new connection too, whatever its search path."""
+        return table.path
+
+    def insert_triggers(self, table: Table) -> list[str]:
+        """The names of the triggers that putting rows back into `table` fires."""
+        return []
+
+    def unrestorable(self, table: Table, ids: IntArray) -> list[Column]:
+        """The columns in which one of these rows has a value that its text would not restore."""
+        return []
+
+    def blocking_key(self, ids: RowIds) -> ForeignKey | None:
+        """A foreign key by which the database would refuse to delete these rows, if one is known."""
+        return None
+
+    def outside_view(self, table: Table) -> Backend | None:
+        """A new connection, for the caller to close, that sees what is committed in `table`.
+
+        None if a transaction needs no such look outside, because the database itself keeps others
+        from changing or referencing the rows that it deletes.
+        """
+        return None

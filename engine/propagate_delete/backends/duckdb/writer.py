@@ -1,0 +1,195 @@
+"""Copies rows out of DuckDB, spells its statements and runs them."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING
+
+from sqlglot import exp
+
+from ... import sql
+from ...arrays import IntArray
+from ...schema import Column, ForeignKey, RowIds, Table
+from ..base import Backend
+from ..rows import Codec, Text, stored_columns
+from ..writer import Writer
+from .codecs import call, cast, codec_of, string
+from .driver import fetch, in_transaction, translated_errors
+
+if TYPE_CHECKING:
+    from .backend import DuckDBBackend
+
+_PLAIN_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+
+# DuckDB parses a value in a VALUES list in about 30 microseconds, and in a string in under one.
+_MOST_LISTED_VALUES = 500
+
+# Packing rows in the database costs two milliseconds, and saves several microseconds a row.
+_MOST_UNPACKED_ROWS = 500
+
+# Ids that differ only in these low bits are packed together, to stay far below DuckDB's 4 GB
+# for one string.
+_PACK_BITS = 12
+
+
+class DuckDBWriter(Writer):
+    backend: DuckDBBackend
+
+    def __init__(self, backend: DuckDBBackend) -> None:
+        super().__init__(backend)
+        self._codecs: dict[Column, Codec] = {}
+        keywords = (
+            "SELECT keyword_name FROM duckdb_keywords() WHERE keyword_category != 'unreserved'"
+        )
+        self._keywords = frozenset(word for (word,) in fetch(backend.connection, keywords))
+
+    def codec(self, column: Column) -> Codec:
+        if column not in self._codecs:
+            with translated_errors():
+                self._codecs[column] = codec_of(self.backend.connection, column)
+        return self._codecs[column]
+
+    def _fetch(
+        self, table: Table, row_id: exp.Expr, ids: IntArray, texts: list[exp.Expr]
+    ) -> Callable[[], list[str]]:
+        if len(ids) <= _MOST_UNPACKED_ROWS:
+            return super()._fetch(table, row_id, ids, texts)
+        record = cast(call("to_json", call("list_value", *texts)), "VARCHAR")
+        newline = exp.Order(this=string("\n"), expressions=[exp.Ordered(this=row_id)])
+        pack = exp.BitwiseRightShift(this=row_id, expression=sql.number(_PACK_BITS))
+        query = sql.select(
+            [pack, call("string_agg", record, newline)],
+            [self.backend.scan(table, "t")],
+            [self.backend.among(row_id, ids)],
+            group_by=[pack],
+        )
+        packs = self.backend.rows(query)
+        return lambda: [record for _, lines in sorted(packs) for record in lines.split("\n")]
+
+    def name(self, text: str) -> exp.Identifier:
+        plain = _PLAIN_NAME.fullmatch(text) and text.lower() not in self._keywords
+        return exp.Identifier(this=text, quoted=not plain)
+
+    def string(self, text: str) -> exp.Expr:
+        return string(text)
+
+    def as_bytes(self, text: exp.Expr) -> exp.Expr:
+        return call("encode", text)
+
+    def from_bytes(self, value: exp.Expr) -> exp.Expr:
+        return call("decode", value)
+
+    def listing(self, names: Sequence[str], rows: Sequence[Sequence[Text]], alias: str) -> exp.Expr:
+        if len(names) * len(rows) <= _MOST_LISTED_VALUES:
+            return super().listing(names, rows, alias)
+        outputs = [
+            exp.Alias(this=call("unnest", _text_list(texts)), alias=self.name(name))
+            for name, texts in zip(names, zip(*rows, strict=True), strict=True)
+        ]
+        return exp.Subquery(this=sql.select(outputs), alias=exp.TableAlias(this=self.name(alias)))
+
+    def transaction_key(self, table: Table, stage: int) -> Hashable:
+        """A parent cannot go in the same transaction as its child; nor can two databases' rows."""
+        return stage, table.path[0]
+
+    def refusal(self, table: Table) -> str | None:
+        databases = "SELECT database_name FROM duckdb_databases() WHERE readonly"
+        if (table.path[0],) not in fetch(self.backend.connection, databases):
+            return None
+        return (
+            f"{table.name} is in a database that is open read-only. "
+            "Use connect(path, read_only=False), or pass a writable connection."
+        )
+
+    def in_transaction(self) -> bool:
+        return in_transaction(self.backend.connection)
+
+    def execute(self, statement: str) -> int:
+        counts = fetch(self.backend.connection, statement)
+        return int(counts[0][0]) if counts else 0
+
+    def lasting_path(self, table: Table) -> tuple[str, ...]:
+        """A database is named after its file. Leaving it out lets a renamed file be restored."""
+        [(current, attached)] = fetch(
+            self.backend.connection,
+            "SELECT current_database(), list(database_name) FROM duckdb_databases()",
+        )
+        database, schema, _ = table.path
+        ambiguous = self.backend.fold(schema) in map(self.backend.fold, attached)
+        if database == current and not ambiguous and self.backend.find(table.path[1:]) == table:
+            return table.path[1:]
+        return table.path
+
+    def insert_triggers(self, table: Table) -> list[str]:
+        triggers = fetch(
+            self.backend.connection,
+            "SELECT database_name, schema_name, table_name, trigger_name FROM duckdb_triggers() "
+            "WHERE event_manipulation = 'INSERT' ORDER BY ALL",
+        )
+        return [name for *path, name in triggers if tuple(path) == table.path]
+
+    def unrestorable(self, table: Table, ids: IntArray) -> list[Column]:
+        columns = stored_columns(table)
+        query = sql.select(
+            [call("bool_or", self._changed_by_text(column)) for column in columns],
+            [self.backend.scan(table, "t")],
+            [self.backend.among(self.backend.row_id(table, "t"), ids)],
+        )
+        [changed] = self.backend.rows(query)
+        return [column for column, lossy in zip(columns, changed, strict=True) if lossy]
+
+    def _changed_by_text(self, column: Column) -> exp.Expr:
+        """Sort keys tell apart what texts might not. TRY keeps the transaction alive."""
+        codec, value = self.codec(column), sql.column("t", column.name)
+        restored = cast(codec.read(codec.write(value)), column.type)
+
+        def marks(value: exp.Expr) -> list[exp.Expr]:
+            whole = call("variant_normalize", value) if column.type == "VARIANT" else value
+            key = call("create_sort_key", whole, string("ASC NULLS LAST"))
+            return [self.as_bytes(codec.write(value)), *([] if codec.proven else [key])]
+
+        return sql.any_of(
+            exp.NullSafeNEQ(this=before, expression=call("TRY", after))
+            for before, after in zip(marks(value), marks(restored), strict=True)
+        )
+
+    def blocking_key(self, ids: RowIds) -> ForeignKey | None:
+        """Any reference blocks its parent, even one that the same transaction deletes."""
+        keys = (key for table in ids for key in self.backend.references_to(table))
+        return next((k for k in keys if _is_referenced(self.backend, k, ids[k.parent])), None)
+
+    def outside_view(self, table: Table) -> Backend | None:
+        """DuckDB lets others update or reference a row that an open transaction has deleted."""
+        if table.path[0] == "temp":
+            return None
+        with translated_errors():
+            return type(self.backend)(self.backend.connection.cursor(), owned=True)
+
+
+def _text_list(texts: Sequence[Text]) -> exp.Expr:
+    """A VARCHAR[] as one printable JSON string."""
+    written = json.dumps(texts, separators=(",", ":"), ensure_ascii=False)
+    if not written.isprintable():
+        written = json.dumps(texts, separators=(",", ":"))
+    return call("from_json", exp.Literal.string(written), string('["VARCHAR"]'))
+
+
+def _is_referenced(backend: Backend, key: ForeignKey, ids: IntArray) -> bool:
+    def values(table: Table, alias: str, names: Sequence[str]) -> list[exp.Expr]:
+        # Keys compare text byte by byte, whatever its collation.
+        return [
+            call("encode", sql.column(alias, name))
+            if table.column(name).type == "VARCHAR"
+            else sql.column(alias, name)
+            for name in names
+        ]
+
+    parents = sql.select(
+        values(key.parent, "parent", key.parent_columns),
+        [backend.scan(key.parent, "parent")],
+        [backend.among(backend.row_id(key.parent, "parent"), ids)],
+    )
+    references = sql.within(values(key.child, "child", key.child_columns), parents)
+    return backend.any_row(sql.select([], [backend.scan(key.child, "child")], [references]))

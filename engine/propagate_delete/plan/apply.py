@@ -1,0 +1,231 @@
+"""Carry a plan out: all of it, or none."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..backends.base import Backend
+from ..errors import DatabaseError, NotAppliedError, PropagateDeleteError
+from ..schema import ForeignKey, RowIds
+from .interrupts import uninterrupted
+from .script import Script, Step, locate, stale, tables_of
+from .undo import discard, fresh_undo_path, save, undo_sql, undo_transactions
+
+_PLAN_AGAIN = "Make a new plan, with foreign keys set to cascade or restrict."
+_COMMIT_FIRST = "If your transaction has deleted them, commit it first; else make a new plan."
+
+
+def apply_script(
+    backend: Backend,
+    script: Script,
+    *,
+    undo: Path | None,
+    before: Callable[[RowIds], None],
+    after: Callable[[], None],
+) -> Path | None:
+    """Run `script`, and return the path of its undo script if one was written.
+
+    Args:
+        undo: Where the undo script goes. A staged plan gets one even if this is None, and an
+            empty plan never does.
+        before: Checks the plan against the rows' current ids, before anything is deleted.
+        after: Checks the outcome, before the last commit.
+
+    Raises:
+        NotAppliedError: The database is as it was, unless the message says otherwise.
+        KeyboardInterrupt: Likewise. Once the last commit has begun, Ctrl-C is too late.
+    """
+    try:
+        borrowed = backend.writer.in_transaction()
+        _check_applicable(backend, script, borrowed)
+    except DatabaseError as error:
+        raise NotAppliedError(f"{error}\nNothing was deleted.") from error
+    if not script.steps:
+        undo = None
+    elif script.staged:
+        undo = undo or fresh_undo_path()
+    attempt = _Attempt(backend, script, borrowed, undo)
+    try:
+        (attempt.join if borrowed else attempt.run)(before, after)
+    except BaseException as error:
+        with uninterrupted(then_raise=False):
+            outcome = attempt.retreat(error)
+        if isinstance(error, PropagateDeleteError):
+            raise NotAppliedError(f"{error}\n{outcome}") from error
+        error.add_note(outcome)
+        raise
+    return undo
+
+
+def _check_applicable(backend: Backend, script: Script, borrowed: bool) -> None:
+    for table in script.tables:
+        if not table.stored:
+            raise NotAppliedError(
+                f"{table.name} is a file or a data frame, and those are never rewritten. "
+                "Load it into a table of the database, and plan again."
+            )
+        if reason := backend.writer.refusal(table):
+            raise NotAppliedError(reason)
+    if borrowed and script.staged:
+        raise NotAppliedError(
+            f"This plan must commit in {len(script.transactions)} stages, and the connection has "
+            "a transaction of yours open. Commit it or roll it back, then apply again."
+        )
+    # These are undone by inserting their rows again, which cannot take back what a trigger did.
+    beyond_rollback = script.transactions if borrowed else script.transactions[:-1]
+    for table in tables_of(step for steps in beyond_rollback for step in steps):
+        if triggers := backend.delete_triggers(table):
+            where = "within your transaction" if borrowed else "in a later stage"
+            raise NotAppliedError(
+                f"Deleting from {table.name} fires the trigger {triggers[0]}, whose work could "
+                f"not be taken back after a failure {where}. "
+                "Drop the trigger for now, or run the plan's SQL yourself."
+            )
+
+
+def _refuse_if(key: ForeignKey | None, way_out: str) -> None:
+    if key:
+        raise NotAppliedError(
+            f"Rows of {key.child.name} reference planned rows of {key.parent.name}, and a foreign "
+            f"key protects those. {way_out}"
+        )
+
+
+def _check_count(step: Step, deleted: int) -> None:
+    if deleted != len(step.rows):
+        raise stale(f"a statement deleted {deleted:,} of its rows, not {len(step.rows):,}", step)
+
+
+@dataclass
+class _Attempt:
+    """One run of a script, and what it would take to go back.
+
+    Attributes:
+        borrowed: The transaction is the caller's, to commit or roll back.
+        lasting: The steps that no rollback of ours undoes.
+    """
+
+    backend: Backend
+    script: Script
+    borrowed: bool
+    undo: Path | None
+    saved: Path | None = None
+    lasting: list[Step] = field(default_factory=list)
+
+    def run(self, before: Callable[[RowIds], None], after: Callable[[], None]) -> None:
+        """Run each stage in a transaction of our own."""
+        writer, stages = self.backend.writer, self.script.transactions or ((),)
+        for steps in stages:
+            last = steps is stages[-1]
+            writer.begin()
+            with self.backend.snapshot():
+                ids = self._prepare(before) if steps is stages[0] else {}
+                if self.script.staged:
+                    ids = locate(self.backend, steps)
+                _refuse_if(writer.blocking_key(ids), _PLAN_AGAIN)
+            for step in steps:
+                _check_count(step, writer.execute(step.statement))
+            if last:
+                after()
+            self._check_undisturbed(steps)
+            with uninterrupted(then_raise=not last):
+                self.lasting += steps  # first, as a commit can fail after it has taken effect
+                writer.commit()
+
+    def join(self, before: Callable[[RowIds], None], after: Callable[[], None]) -> None:
+        """Run within the caller's transaction, which an error or an interrupted query may abort."""
+        with uninterrupted(), self.backend.snapshot():
+            ids = self._prepare(before)
+            _refuse_if(self.backend.writer.blocking_key(ids), _PLAN_AGAIN)
+            self._check_committed_references(ids)
+        with uninterrupted():
+            for step in self.script.steps:
+                deleted = self.backend.writer.execute(step.statement)
+                self.lasting.append(step)
+                _check_count(step, deleted)
+            after()
+
+    def _prepare(self, before: Callable[[RowIds], None]) -> RowIds:
+        """Check the whole plan, and get its undo script onto the disk."""
+        ids = self.script.locate(self.backend)
+        before(ids)
+        if self.undo or self.borrowed:
+            self._check_restorable(ids)
+        if self.undo:
+            text = undo_sql(self.backend, self.script)
+            with uninterrupted():
+                save(self.undo, text)
+                self.saved = self.undo
+        return ids
+
+    def _check_restorable(self, ids: RowIds) -> None:
+        for table in ids:
+            if columns := self.backend.writer.unrestorable(table, ids[table]):
+                raise NotAppliedError(
+                    f"A planned row of {table.name} has a {columns[0].type} value in "
+                    f"{columns[0].name} that an undo script could not restore exactly. "
+                    "Copy the database, and run the plan's SQL yourself."
+                )
+
+    def _check_undisturbed(self, steps: Sequence[Step]) -> None:
+        """Look for what others have committed during this transaction."""
+        if steps and (outside := self.backend.writer.outside_view(steps[0].table)):
+            with closing(outside), outside.snapshot():
+                _refuse_if(outside.writer.blocking_key(locate(outside, steps)), _PLAN_AGAIN)
+
+    def _check_committed_references(self, ids: RowIds) -> None:
+        """A reference that the caller has deleted still blocks its parent until they commit."""
+        if ids and (outside := self.backend.writer.outside_view(next(iter(ids)))):
+            # A table that their transaction has made or altered cannot be read from outside.
+            with closing(outside), suppress(DatabaseError), outside.snapshot():
+                _refuse_if(outside.writer.blocking_key(ids), _COMMIT_FIRST)
+
+    def retreat(self, cause: BaseException) -> str:
+        """Bring the database back to where it was, and say so."""
+        try:
+            self._restore()
+        except DatabaseError as error:
+            raise NotAppliedError(self._stranded(cause, error)) from cause
+        if self.saved:
+            discard(self.saved)
+        if not self.lasting:
+            return "Nothing was deleted."
+        tables = tables_of(self.lasting)
+        fired = [name for table in tables for name in self.backend.writer.insert_triggers(table)]
+        remark = f", which fired the insert trigger {', '.join(fired)}" if fired else ""
+        return f"The rows that had been deleted were put back{remark}."
+
+    def _restore(self) -> None:
+        writer = self.backend.writer
+        if self.borrowed:
+            writer.in_transaction()  # raises if the failure has aborted it
+            for step in reversed(self.lasting):
+                writer.execute(step.undo_statement(step.table.path))
+            return
+        self._roll_back()
+        try:
+            for steps in undo_transactions(self.lasting):
+                writer.begin()
+                for step in steps:
+                    writer.execute(step.undo_statement(step.table.path))
+                writer.commit()
+        except DatabaseError:
+            self._roll_back()
+            raise
+
+    def _roll_back(self) -> None:
+        with suppress(DatabaseError):  # there may be no transaction left
+            self.backend.writer.rollback()
+
+    def _stranded(self, cause: BaseException, error: DatabaseError) -> str:
+        reason = str(cause) or "Interrupted."
+        if self.borrowed:
+            if self.saved:
+                discard(self.saved)
+            return f"{reason}\nYour transaction cannot go on, so roll it back: {error}"
+        way_out = f"Run the undo script {self.saved} to restore" if self.saved else "Check"
+        return (
+            f"{reason}\nThe database is NOT as it was: the rows already deleted could not be put "
+            f"back ({error}). {way_out} them."
+        )

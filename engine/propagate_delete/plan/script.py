@@ -1,0 +1,241 @@
+"""From planned row ids to the rows themselves and the statements that delete them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from .. import sql
+from ..arrays import BoolArray, IntArray, distinct
+from ..backends import statements
+from ..backends.base import Backend
+from ..backends.rows import Rows, key_columns, stored_columns
+from ..backends.writer import Writer
+from ..errors import NotAppliedError, UnsupportedSQLError
+from ..schema import RowIds, Table
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Rows of one table, with all their copies, that one statement deletes.
+
+    Attributes:
+        ids: Ascending.
+        cascaded: Marks the rows that are planned only because of a foreign key.
+        stage: Rows of a later stage are referenced by rows of an earlier one.
+    """
+
+    table: Table
+    ids: IntArray
+    cascaded: BoolArray
+    stage: int
+
+
+@dataclass(frozen=True)
+class Deletion:
+    """A row to delete, and how many identical `copies` of it the table has."""
+
+    table: str
+    row: dict[str, object]
+    copies: int
+    cascaded: bool = False
+
+
+@dataclass(frozen=True)
+class Step:
+    """A batch whose rows have been copied out."""
+
+    writer: Writer
+    rows: Rows
+    cascaded: BoolArray
+
+    @property
+    def table(self) -> Table:
+        return self.rows.table
+
+    @cached_property
+    def statement(self) -> str:
+        return statements.delete(self.writer, self.rows)
+
+    def undo_statement(self, path: Sequence[str]) -> str:
+        return statements.restore(self.writer, self.rows, path)
+
+
+@dataclass(frozen=True)
+class Script:
+    """A plan's steps, grouped by transaction. Only `locate` needs an open connection."""
+
+    transactions: tuple[tuple[Step, ...], ...]
+
+    @property
+    def steps(self) -> list[Step]:
+        return [step for transaction in self.transactions for step in transaction]
+
+    @property
+    def tables(self) -> list[Table]:
+        return tables_of(self.steps)
+
+    @property
+    def staged(self) -> bool:
+        """Whether the database must commit on the way."""
+        return len(self.transactions) > 1
+
+    @cached_property
+    def deletions(self) -> list[Deletion]:
+        return [row for step in self.steps for row in _deletions(step.rows, step.cascaded)]
+
+    def sample(self, n: int) -> list[Deletion]:
+        """The first `n` deletions of each table."""
+        sample: list[Deletion] = []
+        taken: Counter[Table] = Counter()
+        for step in self.steps:
+            if room := n - taken[step.table]:
+                found = _deletions(step.rows, step.cascaded, room)
+                taken[step.table] += len(found)
+                sample += found
+        return sample
+
+    @property
+    def statements(self) -> list[str]:
+        """To be run in this order, each on its own."""
+        return [step.statement for step in self.steps]
+
+    def sql(self) -> str:
+        """Text that can be run as it is, and run again.
+
+        A shell goes on after an error. That is safe: the error has aborted its transaction, and
+        the foreign keys that forced the stages reject the later ones.
+        """
+        if not self.transactions:
+            return "-- Nothing to delete."
+        blocks = [_atomic([step.statement for step in steps]) for steps in self.transactions]
+        if not self.staged:
+            return blocks[0]
+        warning = (
+            f"-- This plan cannot run in one transaction: it commits in {len(blocks)} stages.\n"
+            "-- If it stops part way, run it again. It is safe to run twice."
+        )
+        return "\n".join([warning, *(f"-- Stage {n}\n{text}" for n, text in enumerate(blocks, 1))])
+
+    def locate(self, backend: Backend) -> RowIds:
+        """The ids that the planned rows have in the open snapshot.
+
+        Raises:
+            NotAppliedError: A row has changed or gone, or has gained a copy.
+        """
+        backend.catalog_version()
+        for table in self.tables:
+            _check_definition(backend, table)
+        return locate(backend, self.steps)
+
+
+def write_script(backend: Backend, batches: Sequence[Batch]) -> Script:
+    """Copy the rows of `batches` out of the open snapshot, with one query for each table."""
+    writer = backend.writer
+    batches = [batch for batch in batches if len(batch.ids)]
+    planned = _by_table((batch.table, batch.ids) for batch in batches)
+    captured = {table: writer.capture(table, ids) for table, ids in planned.items()}
+    transactions: dict[Hashable, list[Step]] = {}
+    for batch in batches:
+        rows = captured[batch.table]
+        if len(batch.ids) < len(rows):
+            rows = rows.take(np.searchsorted(planned[batch.table], batch.ids))
+        key = writer.transaction_key(batch.table, batch.stage)
+        transactions.setdefault(key, []).append(Step(writer, rows, batch.cascaded))
+    for rows in captured.values():
+        _check_told_apart(backend, rows)
+    return Script(tuple(map(tuple, transactions.values())))
+
+
+def deletions_of(backend: Backend, table: Table, ids: IntArray) -> Callable[[], list[Deletion]]:
+    """Copy rows out of the open snapshot now, and group the identical ones when asked."""
+    rows = backend.writer.capture(table, ids)
+    return cache(lambda: _deletions(rows, np.zeros(len(ids), dtype=np.bool_)))
+
+
+def locate(backend: Backend, steps: Iterable[Step]) -> RowIds:
+    """The rows that the statements of `steps` would delete now, if they are the planned ones."""
+    located = []
+    for step in steps:
+        [found] = backend.integers(statements.find(backend.writer, step.rows))
+        ids, columns = distinct(found), stored_columns(step.table)
+        if len(ids) != len(step.rows):
+            raise stale(f"{len(step.rows):,} of its rows were planned and {len(ids):,} match", step)
+        # A row that was found by all its columns is known to be the same.
+        if len(key_columns(step.table)) < len(columns):
+            current = backend.writer.capture(step.table, ids)
+            if current.tally(columns).keys() != step.rows.tally(columns).keys():
+                raise stale("a planned row has other values now", step)
+        located.append((step.table, ids))
+    return _by_table(located)
+
+
+def tables_of(steps: Iterable[Step]) -> list[Table]:
+    return list(dict.fromkeys(step.table for step in steps))
+
+
+def stale(change: str, step: Step) -> NotAppliedError:
+    return NotAppliedError(
+        f"{step.table.name} has changed since the plan was made: {change}. Make a new plan."
+    )
+
+
+def _atomic(texts: Sequence[str]) -> str:
+    """Statements that take effect together or not at all."""
+    return texts[0] if len(texts) == 1 else "\n".join(["BEGIN;", *texts, "COMMIT;"])
+
+
+def _by_table(parts: Iterable[tuple[Table, IntArray]]) -> RowIds:
+    grouped: dict[Table, list[IntArray]] = {}
+    for table, ids in parts:
+        grouped.setdefault(table, []).append(ids)
+    return {
+        table: arrays[0] if len(arrays) == 1 else distinct(np.concatenate(arrays))
+        for table, arrays in grouped.items()
+    }
+
+
+def _deletions(rows: Rows, cascaded: BoolArray, limit: int | None = None) -> list[Deletion]:
+    first: dict[str, int] = {}
+    for position, record in enumerate(rows.records):
+        first.setdefault(record, position)
+        if len(first) == limit:
+            break
+    copies = Counter(filter(first.__contains__, rows.records))
+    positions = np.fromiter(first.values(), np.int64, len(first))
+    table, names = rows.table.name, [column.name for column in rows.table.columns]
+    return [
+        Deletion(table, dict(zip(names, values, strict=True)), copies[record], flag)
+        for record, values, flag in zip(
+            first, rows.take(positions).values(), cascaded[positions].tolist(), strict=True
+        )
+    ]
+
+
+def _check_told_apart(backend: Backend, rows: Rows) -> None:
+    """Where a type's text is not known to be exact, ask the database what a statement matches."""
+    doubtful = [column for column in key_columns(rows.table) if not rows.codec(column).proven]
+    if not doubtful:
+        return
+    matches = sql.derived(statements.find(backend.writer, rows), "matches")
+    if backend.rows(sql.select([sql.count()], [matches])) != [(len(rows),)]:
+        raise UnsupportedSQLError(
+            f"No DELETE can tell the planned rows of {rows.table.name} from others that differ "
+            f"only in the {doubtful[0].type} column {doubtful[0].name}. "
+            "Give the table a primary key."
+        )
+
+
+def _check_definition(backend: Backend, table: Table) -> None:
+    """The name in the statements must still mean the same table, with the same columns."""
+    now = backend.find([backend.fold(part) for part in table.short_path])
+    same = isinstance(now, Table) and now == table and now.columns == table.columns
+    if not same:
+        raise NotAppliedError(
+            f"{table.name} has been altered, dropped or hidden by another table since the plan "
+            "was made. Make a new plan."
+        )
