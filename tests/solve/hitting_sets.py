@@ -1,4 +1,4 @@
-"""Random hitting set problems, and a brute-force oracle for them that uses nothing of the solver."""
+"""Random hitting set problems, and a brute-force oracle that shares no code with the solver."""
 
 import random
 

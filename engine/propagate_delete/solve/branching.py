@@ -12,7 +12,7 @@ _MOST_NODES = 400
 
 
 def branch_and_bound(problem: HittingSet, start: BoolArray) -> BoolArray | None:
-    """An optimum, which is the feasible `start` if nothing is cheaper. None if it takes too long."""
+    """An optimum, which is the deletion `start` if none is cheaper. None if it takes too long."""
     cost: list[int] = problem.cost.tolist()
     lines = [[row for row in line if row != NO_ROW] for line in problem.witnesses.tolist()]
     closure = _closures(problem)

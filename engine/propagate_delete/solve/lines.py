@@ -46,6 +46,14 @@ def degrees(lines: IntArray, size: int) -> IntArray:
     return np.bincount(lines.ravel() + 1, minlength=size + 1)[1:]
 
 
+def lengths(lines: IntArray) -> IntArray:
+    """For each line, how many of its entries are rows."""
+    counts = np.zeros(len(lines), dtype=np.int64)
+    for column in lines.T:
+        counts += column != NO_ROW
+    return counts
+
+
 def totals(lines: IntArray, values: NDArray[Any], size: int) -> NDArray[Any]:
     """For each row, the sum of the values of its lines. Exact for integers."""
     sums = np.zeros(size + 1, dtype=values.dtype)

@@ -1,7 +1,7 @@
 """Shrinking a hitting set problem by rules that keep its optimum, applied until none applies.
 
-The rules are those of Weihe, "Covering trains by stations or the power of data reduction" (1998),
-with costs and cascades. Each is applied to the whole problem at once.
+The rules are forced rows, dominated rows, and witnesses that repeat or contain another. Each is
+applied to the whole problem at once.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import NO_ROW, NOTHING, BoolArray, HittingSet, IntArray, spans
 from ..budget import Budget
 from .cascades import fold_private_descendants, without_ancestors
-from .lines import across, canonical, degrees, hit, holds, marked, only, select
+from .lines import across, canonical, degrees, hit, holds, lengths, marked, only, select
 from .minimal import descendants
 from .parts import Part, part_with
 
@@ -79,7 +79,7 @@ def reduce(problem: HittingSet, budget: Budget) -> Reduced:
 def forced_rows(problem: HittingSet) -> BoolArray:
     """The rows that are alone in a witness or free to delete, and their descendants."""
     lines, size = problem.witnesses, len(problem.cost)
-    alone = marked(select(lines, _lengths(lines, size) == 1), size)
+    alone = marked(select(lines, lengths(lines) == 1), size)
     return descendants(alone | free_rows(problem), problem.parents, problem.children)
 
 
@@ -129,7 +129,7 @@ def containing_another(lines: IntArray, size: int) -> BoolArray:
 
     A short line is compared with the longer ones that hold its rarest row.
     """
-    length = _lengths(lines, size)
+    length = lengths(lines)
     containing = np.zeros(len(lines), dtype=bool)
     if not len(lines) or length.min() == length.max():
         return containing
@@ -164,10 +164,6 @@ def _found_apart(lines: IntArray, rows: IntArray, rivals: IntArray, size: int) -
         met = column[at]
         apart.append(met[~holds(lines.take(at, axis=0), rival[met])])
     return np.concatenate(apart)
-
-
-def _lengths(lines: IntArray, size: int) -> IntArray:
-    return across(np.add, lines, np.ones(size, dtype=np.int16), 0)
 
 
 def _work(problem: HittingSet) -> int:

@@ -15,8 +15,20 @@ from .bounds import proven_bounds, shared_prices
 from .branching import MOST_ROWS, MOST_WITNESSES, branch_and_bound
 from .cpsat import hitting_model, minimise
 from .greedy import greedy
-from .parts import Part, split
+from .min_sum import min_sum
+from .parts import Part, part_within, split
+from .relaxation import relax
 from .solution import Method
+
+# The steps of message passing and of the relaxation in each attempt. The relaxation ends a run at
+# each of these numbers, and gains next to nothing after the last.
+_EFFORTS = (60, 300, 1260)
+
+# With fewer witnesses than this for each step, the exact solvers are done sooner.
+_WITNESSES_PER_EFFORT = 5
+
+# A component may take one part in this many of the time left while others are still waiting.
+_MOST_SHARES = 4
 
 
 @dataclass
@@ -33,12 +45,13 @@ class Standing:
 def search(problem: HittingSet, labels: IntArray, budget: Budget) -> Standing:
     """Solve as many components as time allows. The witnesses must be canonical."""
     standing = first_standing(problem, labels, budget)
-    if not budget.expired:
-        standing.unsolved &= _costs(problem, labels, standing.chosen) > standing.bounds
+    _settle(problem, standing, budget)
     if standing.unsolved.any():
         standing.method = "cpsat"
+        _tighten(problem, standing, _EFFORTS[0], budget)
         _branch(problem, standing, budget)
-    if standing.unsolved.any():
+        for effort in _EFFORTS[1:]:
+            _tighten(problem, standing, effort, budget)
         run_cpsat(problem, standing, budget)
     return standing
 
@@ -56,7 +69,7 @@ def run_cpsat(problem: HittingSet, standing: Standing, budget: Budget) -> None:
     Each has a share of the time, so that a hard one does not starve the rest. What is then left
     goes to those that ran out, which start again from the same hint.
     """
-    if budget.expired:
+    if budget.expired or not standing.unsolved.any():
         return
     budget.report("searching with CP-SAT")
     hint, sizes = standing.chosen.copy(), np.bincount(standing.labels)
@@ -66,11 +79,43 @@ def run_cpsat(problem: HittingSet, standing: Standing, budget: Budget) -> None:
         for done, part in enumerate(split(problem, standing.labels, wanted)):
             if budget.expired:
                 return
-            share = budget.remaining / (min(len(wanted) - done, 4) if sharing else 1)
+            share = budget.remaining / (min(len(wanted) - done, _MOST_SHARES) if sharing else 1)
             outcome = minimise(hitting_model(part.problem), Budget(share), hint[part.rows])
             _record(standing, part, outcome.values, outcome.lower_bound, outcome.proven)
         if len(wanted) == 1:
             return
+
+
+def _tighten(problem: HittingSet, standing: Standing, effort: int, budget: Budget) -> None:
+    """Close in on all unsolved components at once, from below and from above."""
+    if budget.expired or not standing.unsolved.any():
+        return
+    part = part_within(problem, standing.unsolved[standing.labels])
+    rest, rows = part.problem, part.rows
+    if len(rest.witnesses) < _WITNESSES_PER_EFFORT * effort:
+        return
+    budget.report("narrowing the gap to the lower bound")
+    labels = np.searchsorted(rows, standing.labels[rows])
+
+    def offer(guess: BoolArray) -> None:
+        if not budget.expired:
+            found, held = greedy(rest, budget, guess), standing.chosen[rows]
+            better = _costs(rest, labels, found) < _costs(rest, labels, held)
+            standing.chosen[rows] = np.where(better[labels], found, held)
+
+    offer(min_sum(rest, effort, budget))
+    if budget.expired:
+        return
+    deleted, prices = relax(rest, effort, budget)
+    standing.bounds[rows] = np.maximum(standing.bounds[rows], proven_bounds(rest, labels, prices))
+    offer(deleted > 0.5)
+    _settle(problem, standing, budget)
+
+
+def _settle(problem: HittingSet, standing: Standing, budget: Budget) -> None:
+    """Call the components solved that have reached their bound, unless a stage was cut short."""
+    if not budget.expired:
+        standing.unsolved &= _costs(problem, standing.labels, standing.chosen) > standing.bounds
 
 
 def _branch(problem: HittingSet, standing: Standing, budget: Budget) -> None:
