@@ -1,0 +1,16 @@
+-- Pricing summary: eight aggregates over the groups of one table.
+SELECT
+    l_returnflag,
+    l_linestatus,
+    sum(l_quantity) AS quantity,
+    sum(l_extendedprice) AS list_price,
+    sum(l_extendedprice * (1 - l_discount)) AS net_price,
+    sum(l_extendedprice * (1 - l_discount) * (1 + l_tax)) AS charged,
+    avg(l_quantity) AS mean_quantity,
+    avg(l_extendedprice) AS mean_price,
+    avg(l_discount) AS mean_discount,
+    count(*) AS line_items
+FROM lineitem
+WHERE l_shipdate <= DATE '1998-12-01' - INTERVAL 90 DAY
+GROUP BY l_returnflag, l_linestatus
+ORDER BY l_returnflag, l_linestatus;
