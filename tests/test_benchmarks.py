@@ -1,0 +1,110 @@
+"""The benchmarks' checks accept a right answer and reject each kind of wrong one."""
+
+import duckdb
+import numpy as np
+import pytest
+
+from benchmarks import baselines, check, data, optima, verify
+from benchmarks.baselines import Bounds
+from benchmarks.measure import ONCE, Measurement
+from benchmarks.results import GIGABYTE, Record, at_most
+from benchmarks.verify import WrongAnswerError
+
+
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(data, "CACHE", tmp_path)
+
+
+@pytest.fixture
+def sales(tmp_path):
+    """Two customers who each buy a part from supplier 1; the second also buys from supplier 2."""
+    with duckdb.connect(tmp_path / "sales.duckdb") as db:
+        db.execute((data.TPCH_SQL / "schema.sql").read_text())
+        db.execute("""
+            INSERT INTO customer (c_custkey) VALUES (1), (2);
+            INSERT INTO orders (o_orderkey, o_custkey) VALUES (1, 1), (2, 2);
+            INSERT INTO lineitem (l_orderkey, l_linenumber, l_partkey, l_suppkey)
+                VALUES (1, 1, 1, 1), (2, 1, 1, 1), (2, 2, 1, 2);
+            INSERT INTO partsupp (ps_partkey, ps_suppkey) VALUES (1, 1), (1, 2);
+            INSERT INTO supplier (s_suppkey) VALUES (1), (2);""")
+    return data.Case(tmp_path / "sales.duckdb", data.tpch_view("chain"), tuple(data.TPCH_KEYS))
+
+
+def test_a_plan_must_remove_its_target_and_cost_what_it_says(sales):
+    verify.plan_works(sales, {"cost": 2, "statements": ["DELETE FROM supplier"]})
+    with pytest.raises(WrongAnswerError, match="cost 2, not 1"):
+        verify.plan_works(sales, {"cost": 1, "statements": ["DELETE FROM supplier"]})
+    partial = {"cost": 1, "statements": ["DELETE FROM supplier WHERE s_suppkey = 1"]}
+    with pytest.raises(WrongAnswerError, match="leave a targeted row"):
+        verify.plan_works(sales, partial)
+
+
+def test_a_long_chain_must_be_cut():
+    case = data.long_chain(100)
+    verify.plan_works(case, {"cost": 100, "statements": ["DELETE FROM R3"]})
+    with pytest.raises(WrongAnswerError, match="leave a targeted row"):
+        verify.plan_works(case, {"cost": 50, "statements": ["DELETE FROM R3 WHERE rowid < 50"]})
+
+
+def test_a_contingency_set_must_make_the_order_decisive(sales):
+    def without(*customers):
+        rows = [{"table": "customer", "row": {"c_custkey": key}} for key in customers]
+        return {"cost": len(rows), "contingency": rows}
+
+    verify.contingency_works(sales, without(2), order=1)
+    with pytest.raises(WrongAnswerError, match="alone empties"):
+        verify.contingency_works(sales, without(1, 2), order=1)
+    with pytest.raises(WrongAnswerError, match="outlives"):
+        verify.contingency_works(sales, without(1), order=1)
+
+
+def test_disjoint_witnesses_give_the_optima(sales):
+    assert optima.disjoint_sales(sales) == 2
+    assert optima.disjoint_sales_beside(sales, order=1) == 1
+    assert optima.disjoint_sales_beside(sales, order=2) == 1
+
+
+def test_max_flow_and_cpsat_agree_on_a_weighted_chain():
+    random = np.random.default_rng(0)
+    chain = data.long_chain(20, "weighted")
+    with duckdb.connect(chain.database) as db:
+        for table in chain.tables:
+            db.execute(f"DELETE FROM {table}")
+            rows = random.integers((0, 0, 1), (3, 3, 9), size=(6, 3)).tolist()
+            db.executemany(f"INSERT INTO {table} VALUES (?, ?, ?)", rows)
+    flow = baselines.bare_max_flow(chain, ONCE).answer
+    assert flow > 0
+    assert baselines.plain_cpsat(chain, time_limit=60).answer == Bounds(flow, flow)
+
+
+def test_a_claim_must_agree_with_the_independent_bounds():
+    proven = {"cost": 10, "lower_bound": 10, "optimal": True}
+    assert verify.is_optimal(proven, 10) == "10 confirmed"
+    assert verify.is_within(proven, Bounds(None, 8)) == "8 to 10"
+    with pytest.raises(WrongAnswerError, match="but the optimum 9"):
+        verify.is_optimal(proven, 9)
+    with pytest.raises(WrongAnswerError, match="a plan costs 9"):
+        verify.is_within(proven, Bounds(9, 8))
+
+
+def test_the_check_finds_a_wrong_method_and_a_large_network_but_not_slowness():
+    slow = Record("chain", seconds=1e6, method="flow", work={"arcs": 100, "witnesses": 0})
+    assert check.faults(slow, ("flow",), arcs=100, witnesses=0) == []
+    assert "100 arcs" in check.faults(slow, ("flow",), arcs=99, witnesses=0)[0]
+    assert "solved by flow" in check.faults(slow, ("cpsat",), arcs=100, witnesses=0)[0]
+    assert check.faults(Record("chain", error="wrong"), ("flow",), arcs=100, witnesses=0)
+
+
+def test_a_target_is_missed_on_time_or_on_memory():
+    baseline = Measurement([1.0], 0, None)
+    assert at_most(3, Measurement([9.0, 3.0, 1.0], GIGABYTE, None), baseline, gigabytes=2).met
+    assert not at_most(3, Measurement([3.1], GIGABYTE, None), baseline, gigabytes=2).met
+    assert not at_most(3, Measurement([1.0], 3 * GIGABYTE, None), baseline, gigabytes=2).met
+
+
+def test_skewed_tables_have_one_value_in_a_tenth_of_their_distinct_rows():
+    with data.triangle(1000, 100, "skewed").open() as db:
+        assert db.execute("SELECT count(DISTINCT (a, b)) FROM R").fetchone() == (1000,)
+        commonest = "SELECT count(*) FROM R GROUP BY a ORDER BY ALL DESC LIMIT 1"
+        assert db.execute(commonest).fetchone() == (100,)
