@@ -44,6 +44,10 @@ def excerpt(text: str) -> str:
     return f"'{printable(text[:60])}{'...' if len(text) > 60 else ''}'"
 
 
+def line_breaks(text: str) -> int:
+    return text.count("\n") + text.count("\r") - text.count("\r\n")
+
+
 def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
     """The text of a file, as `decode` gives it."""
     return decode(read_bytes(path), str(path), encoding)
@@ -95,7 +99,7 @@ def decode_verbatim(data: bytes, origin: str, encoding: str | None = None) -> st
     else:
         text = _narrow_text(data, origin, encoding)
     if "\0" in text:
-        line = _line_after(text[: text.index("\0")])
+        line = 1 + line_breaks(text[: text.index("\0")])
         raise InputError(f"{origin} is not text: line {line} has a NUL byte. Save it as UTF-8.")
     # Some tools add a second byte-order mark, and DOS ends a file with Ctrl-Z.
     return text.lstrip("\ufeff").removesuffix("\x1a")
@@ -118,7 +122,8 @@ def _wide_text(data: bytes) -> str | None:
         with suppress(UnicodeError):
             text = data.decode(encoding)
             # Narrow text with a stray NUL decodes too, but loses its line breaks.
-            if "\0" not in text and ("\n" in text or b"\n" not in data):
+            breaks = data.count(b"\n")
+            if "\0" not in text and (not breaks or 2 * text.count("\n") > breaks):
                 readings.append((len(text.encode("ascii", "ignore")) / len(text), text))
     share, text = max(readings, default=(0, ""))
     # Even a table in Chinese has one delimiter or digit in twenty characters.
@@ -128,20 +133,32 @@ def _wide_text(data: bytes) -> str | None:
 def _narrow_text(data: bytes, origin: str, encoding: str | None) -> str:
     with suppress(UnicodeError):
         return data.decode()
-    if encoding:
-        return _decoded(data, encoding, origin, "Name another encoding, or save it as UTF-8.")
     advice = (
         "Save the file as UTF-8, or name its code page: "
         "--encoding cp1252 is that of Windows in Western Europe and the Americas."
     )
+    mixed = _is_partly_utf8(data)
+    if encoding:
+        text = _decoded(data, encoding, origin, "Name another encoding, or save it as UTF-8.")
+        # Only in a code page of one byte a character is UTF-8 too unlikely to be chance.
+        if not mixed or len(text) < len(data):
+            return text
+    if mixed:
+        advice = "Other parts seem to be, so retype this one; or save the whole file as UTF-8."
     return _decoded(data, "utf-8", origin, advice)
+
+
+def _is_partly_utf8(data: bytes) -> bool:
+    """Whether, beyond ASCII, there are as many UTF-8 characters as bytes that are none."""
+    valid = data.decode(errors="ignore")
+    return len(valid) - len(valid.encode("ascii", "ignore")) >= len(data) - len(valid.encode())
 
 
 def _decoded(data: bytes, encoding: str, origin: str, advice: str) -> str:
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = _line_after(data[: error.start].decode(encoding, "replace"))
+        line = 1 + line_breaks(data[: error.start].decode(encoding, "replace"))
         around = data[max(0, error.start - 12) : error.end + 12].decode(
             encoding, "backslashreplace"
         )
@@ -150,7 +167,3 @@ def _decoded(data: bytes, encoding: str, origin: str, advice: str) -> str:
             f"{origin}, line {line}: {excerpt(near)} is not {printable(encoding.upper())} "
             f"(byte {data[error.start : error.end].hex(' ').upper()}). {advice}"
         ) from None
-
-
-def _line_after(text: str) -> int:
-    return 1 + text.count("\n") + text.count("\r") - text.count("\r\n")

@@ -23,7 +23,7 @@ class AnyType(Enum):
 ANY: Final = AnyType.ANY
 """Matches every value of its column, NULL too."""
 
-Typed: TypeAlias = str | None | AnyType
+Typed: TypeAlias = str | AnyType | None
 """A value as it was typed, before it is read as its column's type."""
 
 # Each opening quote with those that close it. Editors curl either end the wrong way at times.
@@ -33,11 +33,10 @@ _QUOTES = {
     **dict.fromkeys("\u2018\u2019\u201a", "\u2018\u2019"),
     **dict.fromkeys("\u201c\u201d\u201e", "\u201c\u201d"),
 }
-_STRAIGHT = {ord(quote): "'" for quote in "\u2018\u2019\u201a"} | {
-    ord(quote): '"' for quote in "\u201c\u201d\u201e"
-}
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _SPACE = re.compile(r"\s*")
+# A string inside a list or struct. DuckDB writes a backslash before a quote; SQL doubles it.
+_ESCAPED = re.compile(r"""'(?:\\.|''|[^'\\])*+'|"(?:\\.|""|[^"\\])*+\"""", re.DOTALL)
 _NEEDS_NO_QUOTES = re.compile(r"[-+]?[0-9][0-9.:eE+-]*")
 
 
@@ -75,16 +74,69 @@ def bare_value(text: str) -> Typed:
     return None if len(text) == 4 and text.upper() == "NULL" else text
 
 
+def blob_text(data: bytes) -> str:
+    """Bytes as they are typed: plain ASCII as it is, the rest in hexadecimal escapes."""
+    return re.sub(rb"[^ -~]|[\\'\"]", lambda match: b"\\x%02X" % match[0][0], data).decode()
+
+
+def parse_list(text: str) -> list[str | None]:
+    """The items of `[1, 'a', NULL]` or `(1, 'a')`, one level deep. Raises `ValueError`."""
+    return [value for _, value in _items(text, ("[]", "()"), keyed=False)]
+
+
+def parse_pairs(text: str) -> list[tuple[str | None, str | None]]:
+    """The entries of `{'a': 1}` or `{a=1}`, one level deep. Raises `ValueError`."""
+    return _items(text, ("{}",), keyed=True)
+
+
+def _items(
+    text: str, kinds: tuple[str, ...], *, keyed: bool
+) -> list[tuple[str | None, str | None]]:
+    text = text.strip()
+    if text[:1] + text[-1:] not in kinds:
+        raise ValueError(f"it is not in {kinds[0]}")
+    body, items = text[1:-1], []
+    position = _skip_space(body, 0)
+    while position < len(body):
+        key = None
+        if keyed:
+            key, position = _item(body, position, ":=")
+            position = _skip_space(body, position + 1)
+        value, position = _item(body, position, ",")
+        items.append((key, value))
+        position = _skip_space(body, position + 1)
+    return items
+
+
+def _item(text: str, start: int, stops: str) -> tuple[str | None, int]:
+    if match := _ESCAPED.match(text, start):
+        quote = match[0][0]
+        value = re.sub(rf"(?s)\\(.)|{quote}({quote})", r"\1\2", match[0][1:-1])
+        return value, _stop_after(text, match.end(), stops)
+    value, end = _bare(text, start, stops)
+    return None if bare_value(value) is None else value, end
+
+
 def _value(text: str, start: int) -> tuple[Typed, int]:
     """The value at `start`, and the place of the comma after it or of the end."""
     if text[start] in _QUOTES:
         value, end = _quoted(text, start)
-        end = _skip_space(text, end)
-        if text[end : end + 1] not in ("", ","):
-            raise ValueError(f"a comma is missing before {excerpt(text[end:])}")
-        return value, end
+        return value, _stop_after(text, end, ",")
+    value, end = _bare(text, start, ",")
+    return bare_value(value), end
+
+
+def _stop_after(text: str, start: int, stops: str) -> int:
+    end = _skip_space(text, start)
+    if end < len(text) and text[end] not in stops:
+        raise ValueError(f"a '{stops[0]}' is missing before {excerpt(text[end:])}")
+    return end
+
+
+def _bare(text: str, start: int, stops: str) -> tuple[str, int]:
+    """The text up to the first of `stops` outside brackets, and the place of that stop."""
     pieces, position = [], start
-    while position < len(text) and text[position] != ",":
+    while position < len(text) and text[position] not in stops:
         piece = text[position]
         if piece in _BRACKETS:
             piece, position = _bracketed(text, position)
@@ -95,7 +147,7 @@ def _value(text: str, start: int) -> tuple[Typed, int]:
         pieces.append(piece)
     if not pieces:
         raise ValueError("a value is missing. Write NULL, * for any value, or '' for empty text")
-    return bare_value("".join(pieces).rstrip()), position
+    return "".join(pieces).rstrip(), position
 
 
 def _quoted(text: str, start: int) -> tuple[str, int]:
@@ -103,7 +155,8 @@ def _quoted(text: str, start: int) -> tuple[str, int]:
 
     A lone quote inside a word, as in 'O'Hara', is an apostrophe.
     """
-    closers, characters, position = _QUOTES[text[start]], [], start + 1
+    characters: list[str] = []
+    closers, position = _QUOTES[text[start]], start + 1
     while position < len(text):
         character, following = text[position], text[position + 1 : position + 2]
         if character in closers:
@@ -121,14 +174,17 @@ def _quoted(text: str, start: int) -> tuple[str, int]:
 def _bracketed(text: str, start: int) -> tuple[str, int]:
     """The brackets that open at `start` with all that is in them, and the place after them."""
     pieces: list[str] = []
-    closers, previous, position = [], "", start
+    closers: list[str] = []
+    previous, position = "", start
     while position < len(text):
         character, end = text[position], position + 1
         piece = character
         if character in _QUOTES and previous in "([{,:=":
-            end = _end_of_string(text, position, escapes=closers != [")"])
-            quote = character.translate(_STRAIGHT)
-            piece = quote + text[position + 1 : end - 1] + quote
+            if closers != [")"] and (match := _ESCAPED.match(text, position)):
+                piece, end = match[0], match.end()
+            else:
+                string, end = _quoted(text, position)
+                piece = text[position:end] if closers == [")"] else _nested(string)
         elif character in _BRACKETS:
             closers.append(_BRACKETS[character])
         elif character == closers[-1]:
@@ -141,15 +197,6 @@ def _bracketed(text: str, start: int) -> tuple[str, int]:
     raise ValueError(f"a {closers[-1]} is missing. Put a value with a lone bracket in quotes")
 
 
-def _end_of_string(text: str, start: int, *, escapes: bool) -> int:
-    """Inside lists and structs, databases write a quote with a backslash before it."""
-    closers = _QUOTES[text[start]]
-    escaped = re.compile(rf"(?:\\.|[^\\{closers}]|''|\"\")*+[{closers}]", re.DOTALL)
-    if escapes and (match := escaped.match(text, start + 1)):
-        return match.end()
-    return _quoted(text, start)[1]
-
-
 def _skip_space(text: str, position: int) -> int:
     match = _SPACE.match(text, position)
     return match.end() if match else position
@@ -158,8 +205,8 @@ def _skip_space(text: str, position: int) -> int:
 def _format_value(value: object) -> str:
     if value is ANY:
         return "*"
-    if isinstance(value, bytes | bytearray):
-        value = "".join(chr(b) if chr(b).isalnum() and b < 128 else f"\\x{b:02X}" for b in value)
+    if isinstance(value, bytes):
+        value = blob_text(value)
     if not isinstance(value, str):
         return printable(_nested(value))
     if _NEEDS_NO_QUOTES.fullmatch(value):
@@ -176,6 +223,8 @@ def _nested(value: object) -> str:
             return str(value).lower()
         case str():
             return "'" + re.sub(r"['\\]", r"\\\g<0>", value) + "'"
+        case bytes():
+            return _nested(blob_text(value))
         case list() | tuple():
             return f"[{', '.join(map(_nested, value))}]"
         case dict():

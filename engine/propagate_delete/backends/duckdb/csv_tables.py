@@ -1,0 +1,192 @@
+"""Loads a CSV file into a temporary table, with types that hold for every row.
+
+DuckDB's own sniffer looks at a sample, and guesses where a file is ambiguous. So DuckDB is told
+the layout and reads every cell as text; types are proposed from the first rows, and each cell is
+checked as it is converted.
+"""
+
+import codecs
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, islice
+from math import isclose
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import duckdb
+from sqlglot import exp
+
+from ... import sql
+from ...errors import DatabaseError, InputError
+from ...inputs.delimited import Record
+from ...inputs.large_files import IrregularError, blocks, unpadded
+from ...inputs.spellings import TEXT, Spelling, infer_spelling
+from ...inputs.tables import Header, check_single_header, plain_line, read_header, read_rows
+from ...inputs.text import decode_verbatim, excerpt, line_breaks, printable, read_bytes, reading
+from .csv_types import converted, misfits
+from .driver import fetch
+from .scans import create_table, file_scan
+from .values import call, cast, string
+
+# Python splits a file of this size in a few hundredths of a second.
+SMALL_BYTES = 1 << 18
+
+# A type that these rows get wrong costs a few more passes over the file, never a wrong value.
+SAMPLE_ROWS = 1000
+
+# DuckDB's own limit on the length of a row, which it needs to be told to raise.
+_LINE_BYTES = 2_000_000
+
+_TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt):?")
+
+
+@dataclass(frozen=True)
+class _Source:
+    """Rows that DuckDB can read, as text columns c0, c1 and so on, with the first of them."""
+
+    scan: exp.Expr
+    header: Header
+    sample: Sequence[Record]
+
+
+def load_csv(
+    connection: duckdb.DuckDBPyConnection, name: str, path: Path, encoding: str | None
+) -> None:
+    """Create the temporary table `name`. No transaction may be open: a query here can fail."""
+    origin = printable(str(path))
+    with reading(path), TemporaryDirectory(prefix="propagate-delete-") as folder:
+        copy = Path(folder, "rows.csv")
+        if path.is_file() and path.stat().st_size > SMALL_BYTES:
+            with suppress(IrregularError, DatabaseError):
+                return _load(connection, name, _as_it_is(path, copy, origin), origin)
+        return _load(connection, name, _rewritten(path, copy, origin, encoding), origin)
+
+
+def _as_it_is(path: Path, copy: Path, origin: str) -> _Source:
+    """A large file in UTF-8 with regular quotes, which is copied only if it has padding."""
+    with path.open("rb") as file:
+        start = file.read(SMALL_BYTES)
+    try:
+        head = start[: start.rfind(b"\n") + 1].decode("utf-8-sig")
+        header = read_header(head, origin, prefer_tabs=path.suffix.lower() == ".tsv")
+    except (UnicodeError, InputError):
+        raise IrregularError from None
+    sample: list[Record] = []
+    with suppress(InputError):  # the head may end inside quotes
+        sample.extend(islice(read_rows(head, header, origin), SAMPLE_ROWS))
+    above = head[: header.end]
+    if not sample or not header.delimiter.isascii() or "\0" in head or "\ufeff" in above:
+        raise IrregularError
+    delimiter = header.delimiter
+    offset = len(above.encode()) + len(codecs.BOM_UTF8) * start.startswith(codecs.BOM_UTF8)
+    # DuckDB is trusted to skip one line. A line break in a quoted name makes it skip every row.
+    if line_breaks(above) == 1 and all(
+        unpadded(block, delimiter) is block for block in blocks(path, offset)
+    ):
+        return _Source(_scan(path, header, delimiter), header, sample)
+    with copy.open("wb") as file:
+        file.write(b"-\r\n" if above.endswith("\r\n") else b"-\n")
+        file.writelines(unpadded(block, delimiter) for block in blocks(path, offset))
+    return _Source(_scan(copy, header, delimiter), header, sample)
+
+
+def _rewritten(path: Path, copy: Path, origin: str, encoding: str | None) -> _Source:
+    """Any file, split by the general reader and written out again."""
+    text = decode_verbatim(read_bytes(path), origin, encoding)
+    header = read_header(text, origin, prefer_tabs=path.suffix.lower() == ".tsv")
+    rows = read_rows(text, header, origin)
+    sample = list(islice(rows, SAMPLE_ROWS))
+    longest = 0
+    with copy.open("wb") as file:
+        file.write(b"-\n")
+        for row in chain(sample, rows):
+            longest = max(longest, file.write(plain_line(row.cells).encode()))
+    return _Source(_scan(copy, header, ",", longest=longest), header, sample)
+
+
+def _scan(path: Path, header: Header, delimiter: str, longest: int = 0) -> exp.Expr:
+    """The rows below the first line of a file."""
+    columns = [
+        exp.PropertyEQ(this=sql.name(f"c{index}"), expression=string("VARCHAR"))
+        for index in range(len(header.names))
+    ]
+    return file_scan(
+        "read_csv",
+        path,
+        columns=exp.Struct(expressions=columns),
+        delim=delimiter,
+        quote='"',
+        escape='"',
+        skip=1,
+        header=False,
+        auto_detect=False,
+        strict_mode=True,
+        allow_quoted_nulls=False,
+        compression="none",
+        max_line_size=max(_LINE_BYTES, 2 * longest),
+    )
+
+
+def _load(connection: duckdb.DuckDBPyConnection, name: str, source: _Source, origin: str) -> None:
+    check_single_header(source.sample, origin)
+    names, delimiter = source.header.names, source.header.delimiter
+    seen = [{row.cells[index] for row in source.sample} - {""} for index in range(len(names))]
+    spellings = [infer_spelling(cells, delimiter) for cells in seen]
+    count = None
+    if not any(spelling.doubt for spelling in spellings):
+        with suppress(DatabaseError):
+            count = create_table(connection, name, converted(source.scan, names, spellings))
+    if count is None:
+        while found := misfits(connection, source.scan, spellings):
+            for index, cells in found.items():
+                # Cells that have the right form and still do not convert, like 2024-02-30.
+                stuck = cells <= seen[index]
+                seen[index] |= cells
+                spellings[index] = TEXT if stuck else infer_spelling(seen[index], delimiter)
+        _check_doubts(source, spellings, origin)
+        count = create_table(connection, name, converted(source.scan, names, spellings))
+    _check_for_totals(connection, name, count, spellings, origin)
+
+
+def _check_doubts(source: _Source, spellings: Sequence[Spelling], origin: str) -> None:
+    for index, spelling in enumerate(spellings):
+        if spelling.doubt:
+            cell, doubt = spelling.doubt
+            lines = (f", line {row.line}" for row in source.sample if row.cells[index] == cell)
+            raise InputError(
+                f"{origin}{next(lines, '')}: {excerpt(cell)} in column "
+                f"{printable(source.header.names[index])} {doubt}; or fill the table in the "
+                "view's file with read_csv, whose options say how it is written."
+            )
+
+
+def _check_for_totals(
+    connection: duckdb.DuckDBPyConnection,
+    name: str,
+    count: int,
+    spellings: Sequence[Spelling],
+    origin: str,
+) -> None:
+    """Refuse a last row that is labelled as a total and is one."""
+    table = sql.table(["temp", "main", name], "t")
+    table.args["alias"].set("columns", [sql.name(f"c{i}") for i in range(len(spellings))])
+    columns = list(zip(sql.columns("t", "c", len(spellings)), spellings, strict=True))
+    texts = [column for column, spelling in columns if spelling == TEXT]
+    numbers = [cast(column, "DOUBLE") for column, spelling in columns if spelling.is_number]
+    if not texts or not numbers or count < 3:
+        return
+    last = [sql.equal(sql.column("t", "rowid"), sql.number(count - 1))]
+    [row] = fetch(connection, sql.select([*texts, *numbers], [table], last).sql("duckdb"))
+    labels = [cell for cell in row[: len(texts)] if cell and _TOTAL.fullmatch(cell)]
+    if not labels:
+        return
+    [sums] = fetch(connection, sql.select([call("sum", n) for n in numbers], [table]).sql("duckdb"))
+    totals = zip(row[len(texts) :], sums, strict=True)
+    # A spreadsheet saves numbers as it shows them, rounded.
+    if any(total and isclose(2 * total, whole, rel_tol=1e-3) for total, whole in totals):
+        raise InputError(
+            f"{origin}: the last row, {excerpt(labels[0])}, adds up the rows above it. "
+            "Remove it, or it would count as data."
+        )

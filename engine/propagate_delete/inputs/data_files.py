@@ -1,0 +1,53 @@
+"""Finds the files that `--data` names, and the table that each is to be."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike, fspath
+from os import path as os_path
+from pathlib import Path
+from typing import TypeAlias
+
+from ..errors import InputError
+from .text import printable, reading
+
+Location: TypeAlias = str | PathLike[str]
+Data: TypeAlias = Sequence[Location] | Mapping[str, Location]
+"""Paths or NAME=PATH strings, or paths by name."""
+
+_SUFFIXES = (".csv", ".tsv", ".parquet")
+
+
+def named_files(data: Data) -> Iterator[tuple[str, Path]]:
+    """Each file with the name of its table. A folder stands for the data files right in it."""
+    items = [data] if isinstance(data, str | PathLike) else data
+    for name, location in items.items() if isinstance(items, Mapping) else map(_split, items):
+        if name == "" or not fspath(location):
+            raise InputError("A table needs a name and a file, as in --data orders=orders.csv.")
+        path = Path(os_path.expanduser(location))  # noqa: PTH111 (Path's raises for ~nobody)
+        with reading(path):
+            path.stat()
+            files = sorted(filter(_is_data, path.iterdir())) if path.is_dir() else None
+        if files is None:
+            yield name or path.stem, path
+        elif name:
+            raise InputError(
+                f"{printable(str(path))} is a folder, so it cannot be the table {printable(name)}. "
+                "Name one file, or give the folder alone to have a table for each file."
+            )
+        elif not files:
+            raise InputError(f"{printable(str(path))} has no .csv, .tsv or .parquet files.")
+        else:
+            yield from ((file.stem, file) for file in files)
+
+
+def _split(item: Location) -> tuple[str | None, Location]:
+    """A path that exists is a path, even with an equals sign in it."""
+    if not isinstance(item, str) or "=" not in item or os_path.exists(item):  # noqa: PTH110
+        return None, item
+    name, _, location = item.partition("=")
+    return (None, item) if "/" in name else (name.strip(), location)
+
+
+def _is_data(path: Path) -> bool:
+    """Hidden files, and the locks that Office leaves, are not."""
+    hidden = path.name.startswith((".", "~$"))
+    return path.suffix.lower() in _SUFFIXES and not hidden

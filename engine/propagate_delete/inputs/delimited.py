@@ -1,0 +1,168 @@
+"""Splits CSV text into cells, and finds its delimiter and its header.
+
+The standard library's reader does not tell which cells were quoted. Here that separates NULL from
+empty text, padding from data, and a wildcard from an asterisk.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice, pairwise
+
+from ..errors import InputError
+from .text import excerpt, line_breaks
+
+DELIMITERS = ",\t;|"
+
+# Enough to see past any title, and to tell a delimiter from a character that some cells have.
+_SAMPLE_RECORDS = 100
+
+_DECLARATION = re.compile(r'"?sep=([^\w\r\n" ])"?[,;\t ]*(?=\r|\n|\Z)', re.IGNORECASE)
+_LINE = re.compile(r"([^\r\n]*+)(?:\r\n?|\n|\Z)")
+_NUMERIC = re.compile(r"[-+]?[0-9][-+0-9.,:/ ]*")
+
+
+class Quoted(str):
+    """A cell that was written in quotes."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """The cells of a row that begins on `line` and ends before the offset `end` of the text."""
+
+    cells: list[str]
+    line: int
+    end: int
+
+    @property
+    def width(self) -> int:
+        """The number of cells, less the empty ones at the end."""
+        return max((index + 1 for index, cell in enumerate(self.cells) if cell), default=0)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a text is split. `first` is its first row below any title; None if it has no rows."""
+
+    delimiter: str
+    first: Record | None
+
+
+def records(text: str, delimiter: str, origin: str) -> Iterator[Record]:
+    """The rows that are not blank. Spaces around a cell are dropped unless they are in quotes."""
+    stop = re.escape(delimiter)
+    cell = re.compile(
+        rf' *+(?:"((?:[^"]++|"")*+)" *+|(?!")([^{stop}\r\n]*+))(?:({stop})|\r\n?|\n|\Z)'
+    )
+    declared = _DECLARATION.match(text)
+    position, line = declared.end() if declared else 0, 1
+    while position < len(text) and (match := _LINE.match(text, position)):
+        start, first_line = position, line
+        if '"' not in match[1]:
+            cells = [part.strip(" ") for part in match[1].split(delimiter)]
+            position, line = match.end(), line + 1
+            if any(cells) and not match[1].isspace():
+                yield Record(cells, first_line, position)
+            continue
+        cells, more = [], True
+        while more:
+            if not (match := cell.match(text, position)):
+                raise _bad_quote(text, position, origin, line + line_breaks(text[start:position]))
+            quoted, bare, separator = match.groups()
+            cells.append(bare.rstrip(" ") if quoted is None else Quoted(quoted.replace('""', '"')))
+            position, more = match.end(), bool(separator)
+        line += line_breaks(text[start:position])
+        yield Record(cells, first_line, position)
+
+
+def find_layout(text: str, origin: str, *, prefer_tabs: bool = False) -> Layout:
+    """The layout under which the most rows have as many cells as the first, and more than one.
+
+    `text` may be just the start of a file.
+    """
+    declared = _DECLARATION.match(text)
+    candidates = declared[1] if declared else "\t" * prefer_tabs + DELIMITERS
+    scored = [_scored(text, delimiter) for delimiter in candidates]
+    score, layout = max(scored, key=lambda pair: pair[0])
+    if score:
+        return layout
+    # With one column, a delimiter in a later row is an error. So is a quote that stopped them all.
+    layout = scored[0][1]
+    return Layout(
+        layout.delimiter, layout.first or next(records(text, candidates[0], origin), None)
+    )
+
+
+def fitted(record: Record, width: int, origin: str, reason: str) -> list[str]:
+    """Exactly `width` cells. `reason` says what has that many, should the row not."""
+    cells = record.cells
+    if len(cells) == width:
+        return cells
+    if len(cells) > width and not any(cells[width:]):
+        return cells[:width]
+    advice = (
+        "Put quotes around a value that has the delimiter in it, or mend the header."
+        if len(cells) > width
+        else "Fill the row up with delimiters, or remove it if it is not data."
+    )
+    count = max(record.width, min(len(cells), width))
+    raise InputError(
+        f"{origin}, line {record.line}: the row that begins {excerpt(cells[0])} has {count} "
+        f"{'cell' if count == 1 else 'cells'}, but {reason} has {width}. {advice}"
+    )
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether a cell looks like a number, a date or a time in some spelling."""
+    return bool(_NUMERIC.fullmatch(cell))
+
+
+def _scored(text: str, delimiter: str) -> tuple[float, Layout]:
+    sample: list[Record] = []
+    with suppress(InputError):  # quotes that do not close may be the wrong delimiter's doing
+        sample.extend(islice(records(text, delimiter, ""), _SAMPLE_RECORDS))
+    table = sample[_title_length(sample) :]
+    if not table or len(table[0].cells) == 1:
+        return 0, Layout(delimiter, table[0] if table else None)
+    least, most = table[0].width, len(table[0].cells)
+    fitting = sum(len(row.cells) >= least and row.width <= most for row in table)
+    return fitting / len(table), Layout(delimiter, table[0])
+
+
+def _title_length(sample: Sequence[Record]) -> int:
+    """How many rows stand above the table.
+
+    They are narrower than the table, and something else sets them off as well. Narrowness alone
+    could be that of a header above ragged rows.
+    """
+    widths = Counter(len(record.cells) for record in sample)
+    usual = max(widths, key=lambda width: (widths[width], width), default=0)
+    full = max((record.width for record in sample if len(record.cells) == usual), default=0)
+    for index, (above, row) in enumerate(pairwise(sample), start=1):
+        if above.width >= full:
+            break
+        if row.width < full:
+            continue
+        if any(map(is_numeric, row.cells)) and row.line == above.line + 1:
+            break
+        below = (cell for record in sample[index + 1 :] for cell in record.cells)
+        single = above.width == 1
+        set_off = (
+            row.line > above.line + 1
+            or above.cells[0].startswith("#")
+            or (single and len(above.cells) == usual)
+            or (single and any(map(is_numeric, below)))
+        )
+        return index if set_off else 0
+    return 0
+
+
+def _bad_quote(text: str, position: int, origin: str, line: int) -> InputError:
+    return InputError(
+        f"{origin}, line {line}: the cell at {excerpt(text[position : position + 80])} opens a "
+        'quote and does not end with one. Inside quotes, write a quote twice: "5"" disk".'
+    )

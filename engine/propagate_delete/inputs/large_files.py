@@ -1,0 +1,72 @@
+"""Scans a large CSV file in blocks, to tell whether a database can read it as it is."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Blocks that stay in the processor's cache are scanned fastest.
+_BLOCK_BYTES = 1 << 18
+
+_QUOTE, _SPACE = b'" '
+
+
+class IrregularError(Exception):
+    """The file needs the general reader, which will take it or say what is wrong with it."""
+
+
+def blocks(path: Path, start: int) -> Iterator[bytes]:
+    """The file from the offset `start`, in blocks of whole rows."""
+    with path.open("rb") as file:
+        file.seek(start)
+        while block := file.read(_BLOCK_BYTES) + file.readline():
+            lines, inside, size = [block], b'"' in block and block.count(b'"') % 2, 0
+            while inside and size < _BLOCK_BYTES and (line := file.readline()):
+                lines.append(line)
+                inside, size = (inside + line.count(b'"')) % 2, size + len(line)
+            yield b"".join(lines)
+
+
+def unpadded(block: bytes, delimiter: str) -> bytes:
+    """Rows without the spaces around their unquoted cells; the same object if there are none.
+
+    Raises:
+        IrregularError: They are not UTF-8, or have a quote other than around a whole cell.
+    """
+    if b"\0" in block or block.endswith(b"\x1a") or not (block.isascii() or _is_utf8(block)):
+        raise IrregularError
+    if b'"' not in block and b" " not in block:
+        return block
+    data = np.frombuffer(b"\n" + block + b"\n", np.uint8)
+    edge = (data == ord(delimiter)) | (data == ord("\n")) | (data == ord("\r"))
+    quotes = np.flatnonzero(data == _QUOTE)
+    outside = np.concatenate([quotes[::2] - 1, quotes[1::2] + 1])
+    if len(quotes) % 2 or not (edge[outside] | (data[outside] == _QUOTE)).all():
+        raise IrregularError
+    padding = _padding(data == _SPACE, edge, quotes)
+    return np.delete(data, padding)[1:-1].tobytes() if len(padding) else block
+
+
+def _padding(
+    space: NDArray[np.bool_], edge: NDArray[np.bool_], quotes: NDArray[np.intp]
+) -> NDArray[np.intp]:
+    """The places of the runs of spaces that touch the edge of a cell, outside quotes."""
+    found = [np.empty(0, np.intp)]
+    for step, places in (
+        (1, np.flatnonzero(edge[:-1] & space[1:]) + 1),
+        (-1, np.flatnonzero(space[:-1] & edge[1:])),
+    ):
+        places = places[np.searchsorted(quotes, places) % 2 == 0]
+        while len(places):
+            found.append(places)
+            places = places[space[places + step]] + step
+    return np.concatenate(found)
+
+
+def _is_utf8(block: bytes) -> bool:
+    try:
+        block.decode()
+    except UnicodeDecodeError:
+        return False
+    return True

@@ -1,0 +1,192 @@
+"""Infers the type of a CSV column from how its cells are spelled.
+
+A type is chosen only if every cell can be stored in it without loss; text always can. Patterns
+keep to what Python's and the databases' regular expressions have in common.
+"""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import product
+
+_WHOLE = r"(?:0|[1-9][0-9]*)"
+_FLOAT = rf"-?(?:{_WHOLE}?\.[0-9]+(?:[eE][-+]?[0-9]{{1,3}})?|{_WHOLE}(?:[eE][-+][0-9]{{1,3}})?)"
+_NOT_FINITE = r"NaN|nan|[-+]?(?:[Ii]nf|Infinity|infinity)"
+
+# Decimal marks, each with the characters that may then stand between thousands.
+_GAPS = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}'\N{RIGHT SINGLE QUOTATION MARK}"
+_NOTATIONS = ((".", ""), (",", ""), (".", ","), (",", "."), (",", _GAPS), (".", _GAPS))
+
+# The digits of a 64-bit and of a 128-bit number.
+_NARROW, _WIDE = 18, 38
+
+# More decimal places than this come from floats, and as decimals would overflow in a product.
+_MOST_PLACES = 9
+
+SHORT_FLOAT = rf"-?[0-9.]{{1,15}}(?:[eE][-+]?0?[0-9]{{1,2}})?|{_NOT_FINITE}"
+"""Numbers that a DOUBLE always gives back. A longer one must be written as a DOUBLE prints."""
+
+_DAY, _YEAR, _MONTH = "[0-9]{1,2}", "[1-9][0-9]{3}", "[A-Za-z]{3}"
+_FIELDS = {
+    **dict.fromkeys(("%d", "%m", "%H", "%I"), _DAY),
+    **dict.fromkeys(("%M", "%S"), "[0-5][0-9]"),
+    "%y": "[0-9]{2}",
+    "%Y": _YEAR,
+    "%b": _MONTH,
+    "%B": "[A-Za-z]{3,9}",
+    "%p": "[AP]M",
+}
+_DATE_FORMATS = (
+    *("%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y"),
+    *("%d %b %Y", "%d-%b-%Y", "%b %d, %Y", "%d %B %Y", "%B %d, %Y"),
+    *("%d/%m/%y", "%m/%d/%y", "%d-%b-%y"),
+)
+_CLOCK_FORMATS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+
+_ISO_DAY = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
+_ISO_CLOCK = r"(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](?:\.[0-9]{1,%d})?"
+_ISO_TYPES = {
+    "DATE": _ISO_DAY,
+    "TIMESTAMP": f"{_ISO_DAY}(?:[ T](?:{_ISO_CLOCK % 6}|(?:[01][0-9]|2[0-3]):[0-5][0-9]))?",
+    "TIMESTAMP_NS": f"{_ISO_DAY}[ T]{_ISO_CLOCK % 9}",
+    "TIMESTAMPTZ": f"{_ISO_DAY}[ T]{_ISO_CLOCK % 6}(?:Z|[-+][0-9]{{2}}(?::?[0-9]{{2}})?)",
+}
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How the cells of a column are written, and the type that they make.
+
+    Attributes:
+        pattern: What every cell matches in full. Text has none.
+        point: The decimal mark of a number.
+        grouping: The characters that may stand between its thousands.
+        date_formats: The `strptime` formats that read every cell, for dates that are not ISO's.
+        doubt: If the cells could mean two things, one of them and a sentence on it.
+    """
+
+    type: str
+    pattern: str = ""
+    point: str = "."
+    grouping: str = ""
+    date_formats: tuple[str, ...] = ()
+    doubt: tuple[str, str] | None = None
+
+    @property
+    def is_number(self) -> bool:
+        return self.type.startswith(("BIGINT", "HUGEINT", "DECIMAL", "DOUBLE"))
+
+
+TEXT = Spelling("VARCHAR")
+
+
+def infer_spelling(cells: Collection[str], delimiter: str) -> Spelling:
+    """The narrowest spelling of all the `cells`, none of which is empty.
+
+    With no cells it is one that no cell fits, so that a check of more rows turns up any.
+    """
+    if not cells:
+        return Spelling("VARCHAR", pattern="^$")
+    for spelling in (
+        Spelling("BOOLEAN", "[Tt]rue|TRUE|[Ff]alse|FALSE"),
+        Spelling("TIME", _ISO_CLOCK % 6),
+    ):
+        if _all_match(spelling.pattern, cells):
+            return spelling
+    return _number(cells, delimiter) or _iso_moment(cells) or _local_date(cells) or TEXT
+
+
+def _all_match(pattern: str, cells: Collection[str]) -> bool:
+    return all(map(re.compile(pattern).fullmatch, cells))
+
+
+def _number(cells: Collection[str], delimiter: str) -> Spelling | None:
+    # Data frames write whole numbers as 12.0 once a column has a gap.
+    for type_name, digits in (("BIGINT", _NARROW), ("HUGEINT", _WIDE)):
+        pattern = rf"-?(?:0|[1-9][0-9]{{0,{digits - 1}}})(?:\.0)?"
+        if _all_match(pattern, cells):
+            return Spelling(type_name, pattern)
+    example = min(cells, key=lambda cell: (cell.lstrip("-").isdigit(), cell))
+    # Spreadsheets that put semicolons between cells put points between thousands.
+    for mark in ",." if delimiter == ";" else ",":
+        pattern = rf"-?(?:[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}|{_WHOLE})"
+        if mark in example and _all_match(pattern, cells):
+            doubt = (
+                f"could be {example.replace(mark, '')} or a fraction. Save the file with commas "
+                "between cells, decimal points and no thousands separators"
+            )
+            return Spelling("VARCHAR", pattern, doubt=(example, doubt))
+    decimal = next(_decimals(cells), None)
+    if decimal and decimal.point == "," == delimiter and not decimal.grouping:
+        doubt = "could be a number or a list. Save numbers with decimal points, lists in brackets"
+        return replace(decimal, doubt=(example, doubt))
+    if decimal and int(decimal.type.rstrip(")").split(",")[1]) <= _MOST_PLACES:
+        return decimal
+    pattern = f"{_FLOAT}|{_NOT_FINITE}"
+    if _all_match(pattern, cells) and all(map(_survives_as_double, cells)):
+        return Spelling("DOUBLE", pattern)
+    return decimal
+
+
+def _decimals(cells: Collection[str]) -> Iterator[Spelling]:
+    for point, grouping in _NOTATIONS:
+        scale = max(len(cell.partition(point)[2]) for cell in cells)
+        # With no fraction anywhere, groups of digits may be phone numbers or IP addresses.
+        if not scale and grouping != ",":
+            continue
+        for width in (_NARROW, _WIDE):
+            if width - scale < (6 if grouping else 1):  # no room for the shortest whole part
+                continue
+            whole = f"0|[1-9][0-9]{{0,{width - scale - 1}}}"
+            if grouping:
+                groups = (width - scale) // 3 - 1
+                whole += f"|[1-9][0-9]{{0,2}}(?:[{grouping}][0-9]{{3}}){{1,{groups}}}"
+            fraction = f"[{point}][0-9]{{1,{scale}}}"
+            pattern = f"-?(?:(?:{whole})(?:{fraction})?|{fraction})" if scale else f"-?(?:{whole})"
+            if _all_match(pattern, cells):
+                yield Spelling(f"DECIMAL({width},{scale})", pattern, point, grouping)
+
+
+def _survives_as_double(cell: str) -> bool:
+    return bool(re.fullmatch(SHORT_FLOAT, cell)) or repr(float(cell)) == cell
+
+
+def _iso_moment(cells: Collection[str]) -> Spelling | None:
+    for type_name, pattern in _ISO_TYPES.items():
+        if _all_match(pattern, cells):
+            return Spelling(type_name, pattern)
+    return None
+
+
+def _local_date(cells: Collection[str]) -> Spelling | None:
+    formats = tuple(
+        candidate
+        for candidate in map("".join, product(_DATE_FORMATS, _CLOCK_FORMATS))
+        if _all_match(_date_pattern(candidate), cells) and _all_parse(candidate, cells)
+    )
+    if not formats:
+        return None
+    first = formats[0]
+    type_name = "TIMESTAMP" if "%M" in first else "DATE"
+    spelling = Spelling(type_name, _date_pattern(first), date_formats=formats)
+    if "%y" in first:
+        doubt = "has no century"
+    elif len(formats) > 1 and "%m" in first:
+        doubt = "could have the day or the month first, and no other row settles it"
+    else:
+        return spelling
+    return replace(spelling, doubt=(min(cells), f"{doubt}. Save dates like 2024-03-31"))
+
+
+def _date_pattern(date_format: str) -> str:
+    return re.sub("%.", lambda field: _FIELDS[field[0]], date_format.replace(".", "[.]"))
+
+
+def _all_parse(date_format: str, cells: Collection[str]) -> bool:
+    try:
+        for cell in cells:
+            datetime.strptime(cell, date_format)
+    except ValueError:
+        return False
+    return True
