@@ -20,6 +20,9 @@ FloatArray: TypeAlias = NDArray[np.float64]
 # Each round uses up at least the tightest row of every neighbourhood; later ones add little.
 _ASCENT_ROUNDS = 8
 
+# With more witnesses left than this, time is better spent on the relaxation than on another round.
+_MOST_RISING = 200_000
+
 
 @dataclass(frozen=True)
 class Prices:
@@ -42,7 +45,7 @@ def shared_prices(problem: HittingSet, budget: Budget) -> Prices:
         left -= totals(lines, offer, size)
         unspent = across(np.logical_and, lines, left > 1e-9 * problem.cost, True)
         lines, rising = select(lines, unspent), rising[unspent]
-        if not len(lines):
+        if not 0 < len(lines) <= _MOST_RISING:
             break
     return Prices(prices, np.zeros(len(problem.parents)))
 
@@ -56,8 +59,8 @@ def proven_bounds(problem: HittingSet, labels: IntArray, prices: Prices) -> IntA
     """
     lines, cost, size = problem.witnesses, problem.cost, len(labels)
     total = float(cost.sum())
-    on_lines = np.clip(np.nan_to_num(prices.witnesses), 0, total)
-    on_references = np.clip(np.nan_to_num(prices.references), 0, total)
+    on_lines = np.fmax(prices.witnesses, 0).clip(max=total)
+    on_references = np.fmax(prices.references, 0).clip(max=total)
     # Prices become whole multiples of 2**-bits, with as many bits as keep all sums within int64.
     reach = 1 + total + (lines.shape[1] + 1) * on_lines.sum() + 2 * on_references.sum()
     bits = 61 - math.ceil(math.log2(reach))
@@ -72,6 +75,8 @@ def proven_bounds(problem: HittingSet, labels: IntArray, prices: Prices) -> IntA
     np.subtract.at(bounds, labels, np.maximum(charged - (cost << bits), 0))
     unit = np.zeros(size, dtype=np.int64)
     np.gcd.at(unit, labels, cost)
-    unit = np.maximum(unit, 1)
-    whole = -(-np.maximum(bounds, 0) >> bits)
-    return -(-whole // unit) * unit
+    positive = np.flatnonzero(bounds > 0)
+    whole, unit = -(-bounds[positive] >> bits), unit[positive]
+    rounded = np.zeros(size, dtype=np.int64)
+    rounded[positive] = -(-whole // unit) * unit
+    return rounded

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import BoolArray, HittingSet, IntArray
 from ..budget import Budget
-from .lines import across, degrees, hit, select
+from .lines import across, degrees, hit, marked, select
 from .minimal import descendants, without_needless_rows
 
 # The share of its witnesses' votes that a row needs falls to nothing over this many rounds.
@@ -27,16 +27,18 @@ def greedy(problem: HittingSet, budget: Budget, start: BoolArray | None = None) 
         if not len(lines):
             break
         degree = degrees(lines, size)
-        rows = np.flatnonzero(degree)
-        rows = rows[np.argsort(price[rows] / degree[rows], kind="stable")]
-        rank = np.empty(size, dtype=np.int64)
-        rank[rows] = np.arange(len(rows))
-        votes = np.bincount(across(np.minimum, lines, rank, size), minlength=len(rows))
+        votes = np.bincount(_favourites(lines, price, degree), minlength=size)
         if quorum == 0 or budget.expired:
-            chosen[rows[votes > 0]] = True
+            chosen |= votes > 0
             break
-        chosen[rows[votes >= quorum * degree[rows]]] = True
+        chosen |= votes >= np.maximum(quorum * degree, 1)
     return without_needless_rows(problem, chosen)
+
+
+def hasty(problem: HittingSet) -> BoolArray:
+    """The best row of every witness, neither closed under cascades nor minimal."""
+    lines, size = problem.witnesses, len(problem.cost)
+    return marked(_favourites(lines, apparent_costs(problem), degrees(lines, size)), size)
 
 
 def apparent_costs(problem: HittingSet) -> IntArray:
@@ -44,3 +46,14 @@ def apparent_costs(problem: HittingSet) -> IntArray:
     costs = problem.cost.copy()
     np.add.at(costs, problem.parents, problem.cost[problem.children])
     return costs
+
+
+def _favourites(lines: IntArray, price: IntArray, degree: IntArray) -> IntArray:
+    """For each line, its row of least price for each witness."""
+    # Floats above 0 are ordered as their bits are, which leaves the low half for the row.
+    keys = (price / np.maximum(degree, 1)).astype(np.float32).view(np.int32).astype(np.int64)
+    keys <<= 32
+    keys |= np.arange(len(keys))
+    favourites = across(np.minimum, lines, keys, 2**63 - 1)
+    favourites &= 2**32 - 1
+    return favourites

@@ -12,11 +12,14 @@ from .minimal import without_needless_rows
 from .parts import part_with, part_within, row_components
 from .reductions import free_rows, reduce
 from .search import Standing, first_standing, run_cpsat, search
-from .solution import Method, Solution, strongest
+from .solution import Solution, strongest
 
 # Up to this many witnesses and references, reductions and max-flow take a few milliseconds. They
 # then run even if time is up, and unannounced, and CP-SAT needs no help from them.
 _SMALL = 5_000
+
+# The search ends early by about the time it takes to finish a step and make the result minimal.
+_CLOSING_SECONDS_PER_ENTRY = 2e-7
 
 
 def solve_hitting_set(
@@ -28,9 +31,10 @@ def solve_hitting_set(
     witness has no row that may be deleted.
 
     Args:
-        force_cpsat: Use no other solver, and on a small problem no reduction either.
+        force_cpsat: Send nothing to max-flow, and a small problem to CP-SAT as it is.
     """
     lines, deletable = problem.witnesses, problem.cost != PROTECTED
+    budget = replace(budget, seconds=budget.seconds - _CLOSING_SECONDS_PER_ENTRY * lines.size)
     if not len(lines):
         return Solution(NOTHING, 0, 0, "reduction")
     if not lines.shape[1] or not hit(lines, deletable).all():
@@ -96,11 +100,8 @@ def _by_reduction(problem: HittingSet, budget: Budget, force_cpsat: bool) -> Sol
 
 def _by_components(kernel: HittingSet, budget: Budget, force_cpsat: bool) -> Solution:
     labels = row_components(kernel)
-    if force_cpsat:
-        standing = search(kernel, labels, budget)
-        return _solution(kernel, standing)
     sides = np.full(len(labels), -1)
-    if _small(kernel) or not budget.expired:
+    if not force_cpsat and (_small(kernel) or not budget.expired):
         sides = bipartite_sides(kernel, labels)
     if (sides < 0).all():
         return _solution(kernel, search(kernel, labels, budget))
@@ -115,12 +116,11 @@ def _by_components(kernel: HittingSet, budget: Budget, force_cpsat: bool) -> Sol
     rest = part_within(kernel, sides < 0)
     labels = np.searchsorted(rest.rows, labels[rest.rows])
     found = _solution(rest.problem, search(rest.problem, labels, budget))
-    method: Method = strongest(["flow", found.method])
     return Solution(
         np.concatenate([cover, rest.rows[found.rows]]),
         cost + found.cost,
         cost + found.lower_bound,
-        method,
+        strongest(["flow", found.method]),
         rest.rows[found.unproven],
     )
 

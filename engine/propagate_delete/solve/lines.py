@@ -11,6 +11,13 @@ from numpy.typing import NDArray
 
 from ..arrays import NO_ROW, BoolArray, IntArray
 
+# Lines are read in blocks of this many, whose temporary arrays stay in the processor's cache.
+_BLOCK = 2**15
+
+
+def blocks(lines: IntArray) -> list[slice]:
+    return [slice(start, start + _BLOCK) for start in range(0, len(lines), _BLOCK)]
+
 
 def marked(rows: IntArray, size: int) -> BoolArray:
     """A mask of the rows that occur in an array of any shape."""
@@ -22,9 +29,12 @@ def marked(rows: IntArray, size: int) -> BoolArray:
 def across(reducer: np.ufunc, lines: IntArray, values: NDArray[Any], padding: Any) -> NDArray[Any]:
     """For each line, the values of its rows reduced to one."""
     padded = np.append(values, np.array(padding, dtype=values.dtype))
-    result = padded[lines[:, 0]]
-    for column in lines.T[1:]:
-        reducer(result, padded[column], out=result)
+    result = np.empty(len(lines), dtype=values.dtype)
+    for block in blocks(lines):
+        first, *others = lines[block].T
+        result[block] = padded[first]
+        for column in others:
+            reducer(result[block], padded[column], out=result[block])
     return result
 
 
@@ -43,7 +53,9 @@ def holds(lines: IntArray, rows: IntArray) -> BoolArray:
 
 def degrees(lines: IntArray, size: int) -> IntArray:
     """For each row, how often it occurs."""
-    return np.bincount(lines.ravel() + 1, minlength=size + 1)[1:]
+    counts = np.zeros(size + 1, dtype=np.int64)
+    np.add.at(counts, lines.ravel(order="K"), 1)
+    return counts[:size]
 
 
 def lengths(lines: IntArray) -> IntArray:

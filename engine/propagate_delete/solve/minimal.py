@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import NO_ROW, BoolArray, HittingSet, IntArray
 from .components import cycle_labels, neighbours
-from .lines import across, hit, marked, only, packed, select
+from .lines import across, blocks, hit, marked, packed, select
 
 # Each level costs a pass over all references. Beyond this depth a walk in Python is cheaper.
 _VECTORISED_LEVELS = 32
@@ -66,13 +66,13 @@ def without_needless_rows(problem: HittingSet, chosen: BoolArray) -> BoolArray:
 
 def _alone(lines: IntArray, present: BoolArray) -> BoolArray:
     """The rows that are the only present row of some line."""
-    size = len(present)
-    lines = only(lines, present)
-    highest, lowest = lines[:, 0].copy(), lines[:, 0].astype(np.uint64)
-    for column in lines.T[1:]:
-        np.maximum(highest, column, out=highest)
-        np.minimum(lowest, column.view(np.uint64), out=lowest)  # Unsigned, padding is greatest.
-    return marked(highest[highest == lowest.view(np.int64)], size)
+    present, alone = np.append(present, False), np.zeros(len(present) + 1, dtype=bool)
+    for block in blocks(lines):
+        columns = np.ascontiguousarray(lines[block].T)
+        columns = np.where(present[columns], columns, NO_ROW)
+        highest = columns.max(axis=0)
+        alone[highest[((columns == highest) | (columns == NO_ROW)).all(axis=0)]] = True
+    return alone[:-1]
 
 
 def _minimal_in_acyclic(problem: HittingSet) -> BoolArray:

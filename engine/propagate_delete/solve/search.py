@@ -14,7 +14,7 @@ from ..budget import Budget
 from .bounds import proven_bounds, shared_prices
 from .branching import MOST_ROWS, MOST_WITNESSES, branch_and_bound
 from .cpsat import hitting_model, minimise
-from .greedy import greedy
+from .greedy import greedy, hasty
 from .min_sum import min_sum
 from .parts import Part, part_within, split
 from .relaxation import relax
@@ -33,7 +33,10 @@ _MOST_SHARES = 4
 
 @dataclass
 class Standing:
-    """The best deletion so far. `bounds` and `unsolved` are set at the components' labels."""
+    """The best deletion so far. `bounds` and `unsolved` are set at the components' labels.
+
+    In an unsolved component, `chosen` may lack descendants and may hold needless rows.
+    """
 
     labels: IntArray
     chosen: BoolArray
@@ -58,7 +61,7 @@ def search(problem: HittingSet, labels: IntArray, budget: Budget) -> Standing:
 
 def first_standing(problem: HittingSet, labels: IntArray, budget: Budget) -> Standing:
     """A greedy deletion and a quick bound, with no component called solved."""
-    chosen = greedy(problem, budget)
+    chosen = hasty(problem) if budget.expired else greedy(problem, budget)
     bounds = proven_bounds(problem, labels, shared_prices(problem, budget))
     return Standing(labels, chosen, bounds, labels == np.arange(len(labels)))
 
