@@ -7,8 +7,8 @@ checked as it is converted.
 
 import codecs
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from math import isclose
@@ -24,7 +24,7 @@ from ...inputs.delimited import Record
 from ...inputs.large_files import IrregularError, blocks, unpadded
 from ...inputs.spellings import TEXT, Spelling, infer_spelling
 from ...inputs.tables import Header, check_single_header, plain_line, read_header, read_rows
-from ...inputs.text import decode_verbatim, excerpt, line_breaks, printable, read_bytes, reading
+from ...inputs.text import decode_verbatim, excerpt, line_breaks, printable, read_bytes
 from .csv_types import converted, misfits
 from .driver import fetch
 from .scans import create_table, file_scan
@@ -56,12 +56,28 @@ def load_csv(
 ) -> None:
     """Create the temporary table `name`. No transaction may be open: a query here can fail."""
     origin = printable(str(path))
-    with reading(path), TemporaryDirectory(prefix="propagate-delete-") as folder:
-        copy = Path(folder, "rows.csv")
-        if path.is_file() and path.stat().st_size > SMALL_BYTES:
-            with suppress(IrregularError, DatabaseError):
-                return _load(connection, name, _as_it_is(path, copy, origin), origin)
-        return _load(connection, name, _rewritten(path, copy, origin, encoding), origin)
+    try:
+        with TemporaryDirectory(prefix="propagate-delete-") as folder:
+            copy = Path(folder, "rows.csv")
+            if path.is_file() and path.stat().st_size > SMALL_BYTES:
+                with suppress(IrregularError), _unless_data_is_bad():
+                    return _load(connection, name, _as_it_is(path, copy, origin), origin)
+            return _load(connection, name, _rewritten(path, copy, origin, encoding), origin)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make a temporary copy of {origin}: {error.strerror or error}. "
+            "TMPDIR says where it goes."
+        ) from None
+
+
+@contextmanager
+def _unless_data_is_bad() -> Iterator[None]:
+    """Give up the block at a bad row or cell. An interrupt or a lack of memory is still raised."""
+    try:
+        yield
+    except DatabaseError as error:
+        if not isinstance(error.__cause__, duckdb.InvalidInputException | duckdb.DataError):
+            raise
 
 
 def _as_it_is(path: Path, copy: Path, origin: str) -> _Source:
@@ -136,7 +152,7 @@ def _load(connection: duckdb.DuckDBPyConnection, name: str, source: _Source, ori
     spellings = [infer_spelling(cells, delimiter) for cells in seen]
     count = None
     if not any(spelling.doubt for spelling in spellings):
-        with suppress(DatabaseError):
+        with _unless_data_is_bad():
             count = create_table(connection, name, converted(source.scan, names, spellings))
     if count is None:
         while found := misfits(connection, source.scan, spellings):

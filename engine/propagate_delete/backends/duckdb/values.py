@@ -115,12 +115,11 @@ def _read(
         if parsed.id in ("list", "array", "map", "struct", "tuple"):
             return _read_nested(connection, given, parsed.id, parsed.children)
     texts = _each(_blob if type_name == "BLOB" else _text, given)
-    if type_name not in times.TYPES:
-        return _checked_by_casting(connection, texts, type_name)
-    exact = _each(partial(times.without_rounding, type_name=type_name), texts)
-    if type_name == "DATE" and all(map(times.is_plain_date, filter(None, exact))):
-        return exact
-    return _checked_by_casting(connection, exact, type_name)
+    if type_name == "DATE" and all(map(times.is_plain_date, texts)):
+        return texts
+    if type_name in times.TYPES:
+        texts = _each(partial(times.without_rounding, type_name=type_name), texts)
+    return _checked_by_casting(connection, texts, type_name)
 
 
 def _plain_reader(type_name: str) -> Callable[[object], Value] | None:
