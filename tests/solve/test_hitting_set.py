@@ -139,7 +139,7 @@ def test_whenever_time_runs_out_the_proven_parts_are_those_of_a_full_run(monkeyp
 
 def test_a_hard_problem_ends_at_the_time_limit_beside_a_proven_one():
     easy = problem_of([[0, 1], [1, 2]], [1, 1, 1])
-    problem = union([easy, triangles(600, 35)])
+    problem = union([easy, triangles(1400, 90)])
     solution = solve_hitting_set(problem, Budget(0.7))
     assert_sound(problem, solution)
     assert 0 < solution.lower_bound < solution.cost

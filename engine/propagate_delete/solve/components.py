@@ -42,9 +42,9 @@ def cycle_labels(size: int, tails: IntArray, heads: IntArray) -> IntArray:
         if inner.all():
             break
         tails, heads = tails[inner], heads[inner]
-    forward, backward = neighbours(tails, heads), neighbours(heads, tails)
+    backward = neighbours(heads, tails)
     found: dict[int, int] = {}
-    for root in reversed(_postorder(forward)):
+    for root in reversed(postorder(tails, heads)):
         stack = [root]
         while stack:
             if (node := stack.pop()) not in found:
@@ -63,8 +63,9 @@ def neighbours(tails: IntArray, heads: IntArray) -> defaultdict[int, list[int]]:
     return lists
 
 
-def _postorder(graph: defaultdict[int, list[int]]) -> list[int]:
-    order, seen = [], set()
+def postorder(tails: IntArray, heads: IntArray) -> list[int]:
+    """The nodes that have arcs, each after all that it reaches and that do not reach it."""
+    graph, order, seen = neighbours(tails, heads), [], set()
     stack = [(node, False) for node in graph]
     while stack:
         node, finished = stack.pop()

@@ -3,13 +3,14 @@
 import numpy as np
 
 from ..arrays import NO_ROW, BoolArray, HittingSet, IntArray
-from .components import cycle_labels, neighbours
+from .components import cycle_labels, neighbours, postorder
 from .lines import across, blocks, hit, marked, packed, select
 
 # Each level costs a pass over all references. Beyond this depth a walk in Python is cheaper.
 _VECTORISED_LEVELS = 32
 
-# Preferring cheap rows can take a round for each row of a path. A shuffled order takes few.
+# Preferring cheap rows can take a round for each row of a path or of a chain of references. A
+# shuffled order with descendants first takes few.
 _ROUNDS_BY_COST = 3
 
 
@@ -83,11 +84,17 @@ def _minimal_in_acyclic(problem: HittingSet) -> BoolArray:
     while len(lines):
         rounds += 1
         order = order[doubtful[order]]
-        if rounds > _ROUNDS_BY_COST:
-            order = np.random.default_rng(rounds).permutation(order)
-        # Rows with a parent come first, so the last row is free to go and each round drops one.
-        is_child = marked(children[doubtful[parents]], size)[order]
-        order = np.concatenate([order[is_child], order[~is_child]])
+        parents, children = parents[doubtful[children]], children[doubtful[children]]
+        parents, children = parents[doubtful[parents]], children[doubtful[parents]]
+        # The last row in the order has no parent, so each round lets at least that one go.
+        if rounds <= _ROUNDS_BY_COST:
+            first = order[marked(children, size)[order]]
+        else:
+            random = np.random.default_rng(rounds)
+            order = random.permutation(order)
+            shuffle = random.permutation(np.argsort(parents * size + children))
+            first = np.array(postorder(parents[shuffle], children[shuffle]), dtype=np.int64)
+        order = np.concatenate([first, order[~marked(first, size)[order]]])
         rank = np.full(size, size)
         rank[order] = np.arange(len(order))
         named = marked(order[across(np.minimum, lines, rank, size)], size)
