@@ -35,7 +35,17 @@ class NotAppliedError(PropagateDeleteError):
 
 
 class UnsupportedSQLError(InputError):
-    """The view uses a construct for which the answer would not be exact."""
+    """The view uses a construct for which the answer would not be exact.
+
+    Attributes:
+        construct: The construct, in a few words.
+        protect: The tables whose protection would make the answer exact, if there are any.
+    """
+
+    def __init__(self, message: str, construct: str = "", protect: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.construct = construct
+        self.protect = tuple(protect)
 
 
 class LimitError(InputError):

@@ -1,5 +1,10 @@
 """Limits well above real use. Past one comes a quick refusal, not an out-of-memory kill."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from .errors import LimitError
+
 SQL_CHARACTERS = 1_000_000
 """The text of one view. A file's own CREATE TABLE and INSERT statements do not count."""
 
@@ -14,3 +19,15 @@ BRANCHES = 256
 
 WITNESSES = 5_000_000
 """Witnesses or foreign key references listed for one question, unless `max_witnesses` is given."""
+
+
+@contextmanager
+def bounded_recursion() -> Iterator[None]:
+    """Parentheses and subqueries can exhaust the parser's stack before `NESTING` is counted."""
+    try:
+        yield
+    except RecursionError:
+        raise LimitError(
+            f"The view is nested too deeply to be read; the limit is about {NESTING} levels of "
+            "parentheses or subqueries."
+        ) from None

@@ -31,6 +31,9 @@ class Backend(ABC):
     comma_binds_last: ClassVar[bool] = True
     """Whether `a, b JOIN c` joins b and c first, as the SQL standard has it."""
 
+    can_interrupt: bool = True
+    """False while stopping a query would abort a transaction of the caller's."""
+
     _budget: Budget | None = None
 
     @abstractmethod
@@ -92,7 +95,7 @@ class Backend(ABC):
 
     @abstractmethod
     def interrupt(self) -> None:
-        """Stop the running query from another thread, if that harms nothing of the caller's."""
+        """Stop the running query from another thread."""
 
     def any_row(self, query: exp.Query) -> bool:
         return bool(self.rows(sql.select([], [sql.derived(query, "found")], limit=1)))
@@ -107,9 +110,9 @@ class Backend(ABC):
     def deadline(self, budget: Budget) -> Iterator[None]:
         """Raise `OutOfTimeError` from a query that outlasts `budget`. That ends the snapshot."""
         # The cap keeps an endless budget within what a timer accepts.
-        timer = Timer(min(budget.remaining, 1e9), self.interrupt)
+        timer = Timer(min(budget.remaining, 1e9), lambda: self.can_interrupt and self.interrupt())
         timer.daemon = True
-        self._budget = budget
+        enclosing, self._budget = self._budget, budget
         timer.start()
         try:
             yield
@@ -118,7 +121,7 @@ class Backend(ABC):
                 raise budget.out_of_time() from None
             raise
         finally:
-            self._budget = None
+            self._budget = enclosing
             timer.cancel()
             timer.join()
 

@@ -5,12 +5,12 @@ the heads of the last are the sink. Each path from one to the other is a witness
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import PROTECTED, BoolArray, IntArray, Layer, distinct
+from ..arrays import NOTHING, PROTECTED, BoolArray, IntArray, Layer, distinct, marked
 
 # A network is solved on a sample of its paths where that many times more arcs than its narrowest
 # cuttable layer has are at stake, and where it is large enough for the sampling to pay.
@@ -38,6 +38,12 @@ class Flow:
     nodes: int
     bounded: bool
 
+    def crossing(self) -> BoolArray:
+        """The arcs that leave the source's side of the residual graph, and all free arcs."""
+        near = marked(np.array(self.solver.get_source_side_min_cut(), dtype=np.int64), self.nodes)
+        crossing: BoolArray = (near[self.tail] & ~near[self.head]) | (self.capacity == 0)
+        return crossing
+
 
 def max_flow(layers: Sequence[Layer]) -> Flow:
     """Push as much as the capacities allow. It is not `bounded` if a path has no cuttable arc."""
@@ -59,7 +65,9 @@ def max_flow(layers: Sequence[Layer]) -> Flow:
     return Flow(solver, tail, head, capacity, feed + 1, solver.optimal_flow() < ceiling)
 
 
-def min_cut(layers: Sequence[Layer], sample: list[IntArray] | None = None) -> Cut | None:
+def min_cut(
+    layers: Sequence[Layer], sample: list[IntArray] | None = None, gone: Sequence[IntArray] = ()
+) -> Cut | None:
     """The minimum cut nearest the source, with no needless arc; None if a path is uncuttable.
 
     That cut is unique, so it does not depend on the order of the arcs.
@@ -67,7 +75,13 @@ def min_cut(layers: Sequence[Layer], sample: list[IntArray] | None = None) -> Cu
     Args:
         sample: The arcs that mattered to an earlier call on these layers with other capacities.
             Pass the same list each time, empty at first.
+        gone: For each layer, arcs to do without.
     """
+    layers = list(layers)
+    gone = gone or [NOTHING] * len(layers)
+    for i in (i for i, arcs in enumerate(gone) if len(arcs)):
+        layers[i] = replace(layers[i], capacity=layers[i].capacity.copy())
+        layers[i].capacity[gone[i]] = 0
     narrowest = _narrowest(layers)
     arcs = sum(len(layer.tail) for layer in layers)
     if narrowest is not None and arcs >= max(
@@ -78,8 +92,9 @@ def min_cut(layers: Sequence[Layer], sample: list[IntArray] | None = None) -> Cu
         cut = _cut_directly(layers)
     if cut is None:
         return None
-    if any((layer.capacity == 0).any() for layer in layers):
-        cut = _without_needless_arcs(layers, cut)
+    cut = [np.setdiff1d(*both, assume_unique=True) for both in zip(cut, gone, strict=True)]
+    if any((layer.capacity[arcs] == 0).any() for layer, arcs in zip(layers, cut, strict=True)):
+        cut = _without_needless_arcs(layers, cut, gone)
     cost = sum(int(layer.capacity[arcs].sum()) for layer, arcs in zip(layers, cut, strict=True))
     return Cut(tuple(cut), cost)
 
@@ -99,18 +114,18 @@ def on_paths(layers: Sequence[Layer], usable: Sequence[BoolArray]) -> list[IntAr
     reached, forward = np.ones(1, dtype=bool), []
     for layer, allowed, size in zip(layers, usable, sizes[1:], strict=True):
         forward.append(allowed & reached[layer.tail])
-        reached = _marked(layer.head[forward[-1]], size)
+        reached = marked(layer.head[forward[-1]], size)
     positions: list[IntArray] = []
     for layer, allowed, size in zip(layers[::-1], forward[::-1], sizes[-2::-1], strict=True):
         arcs = np.flatnonzero(allowed & reached[layer.head]) if reached.any() else layer.head[:0]
-        reached = _marked(layer.tail[arcs], size)
+        reached = marked(layer.tail[arcs], size)
         positions.insert(0, arcs)
     return positions
 
 
 def outside(layers: Sequence[Layer], cut: Sequence[IntArray]) -> list[BoolArray]:
     """For each arc, whether the cut leaves it standing."""
-    return [~_marked(arcs, len(layer.tail)) for layer, arcs in zip(layers, cut, strict=True)]
+    return [~marked(arcs, len(layer.tail)) for layer, arcs in zip(layers, cut, strict=True)]
 
 
 def restricted(layers: Sequence[Layer], arcs: Sequence[IntArray]) -> list[Layer]:
@@ -124,12 +139,6 @@ def restricted(layers: Sequence[Layer], arcs: Sequence[IntArray]) -> list[Layer]
     return [Layer(tails[i], heads[i], layer.capacity[arcs[i]]) for i, layer in enumerate(layers)]
 
 
-def _marked(positions: IntArray, size: int) -> BoolArray:
-    mask = np.zeros(size, dtype=bool)
-    mask[positions] = True
-    return mask
-
-
 def _narrowest(layers: Sequence[Layer]) -> int | None:
     """The shortest layer that is nearly all cuttable."""
     cuttable = [
@@ -141,14 +150,11 @@ def _narrowest(layers: Sequence[Layer]) -> int | None:
 
 
 def _cut_directly(layers: Sequence[Layer]) -> list[IntArray] | None:
-    """The arcs that leave the source's side of the residual graph, and all free arcs."""
     flow = max_flow(layers)
     if not flow.bounded:
         return None
-    near = _marked(np.array(flow.solver.get_source_side_min_cut(), dtype=np.int64), flow.nodes)
-    crossing = (near[flow.tail] & ~near[flow.head]) | (flow.capacity == 0)
     ends = np.cumsum([len(layer.tail) for layer in layers])
-    return [np.flatnonzero(part) for part in np.split(crossing, ends[:-1])]
+    return [np.flatnonzero(part) for part in np.split(flow.crossing(), ends[:-1])]
 
 
 def _cut_by_sampling(
@@ -194,7 +200,7 @@ def _random_paths(
     for i, inner in outwards:
         layer, met = layers[i], layers[inner]
         ends, nodes = (layer.tail, met.head) if i > inner else (layer.head, met.tail)
-        wanted = _marked(nodes[chosen[inner]], sizes[max(i, inner)])
+        wanted = marked(nodes[chosen[inner]], sizes[max(i, inner)])
         candidates = arcs[i][wanted[ends[arcs[i]]]]
         one_each = np.full(len(wanted), -1)
         one_each[ends[candidates]] = candidates
@@ -203,16 +209,22 @@ def _random_paths(
     return chosen
 
 
-def _without_needless_arcs(layers: Sequence[Layer], cut: list[IntArray]) -> list[IntArray]:
+def _without_needless_arcs(
+    layers: Sequence[Layer], cut: list[IntArray], gone: Sequence[IntArray]
+) -> list[IntArray]:
     """Keep the arcs that the source reaches, and of those the ones that reach the sink."""
+
+    def besides(arcs: list[IntArray]) -> list[BoolArray]:
+        return outside(layers, [np.concatenate(both) for both in zip(arcs, gone, strict=True)])
+
     sizes = rank_sizes(layers)
     reached, first = np.ones(1, dtype=bool), []
-    for i, (layer, standing) in enumerate(zip(layers, outside(layers, cut), strict=True)):
+    for i, (layer, standing) in enumerate(zip(layers, besides(cut), strict=True)):
         first.append(cut[i][reached[layer.tail[cut[i]]]])
-        reached = _marked(layer.head[standing & reached[layer.tail]], sizes[i + 1])
+        reached = marked(layer.head[standing & reached[layer.tail]], sizes[i + 1])
     reaching = np.ones(1, dtype=bool)
-    for i, standing in reversed(list(enumerate(outside(layers, first)))):
+    for i, standing in reversed(list(enumerate(besides(first)))):
         layer = layers[i]
         first[i] = first[i][reaching[layer.head[first[i]]]]
-        reaching = _marked(layer.tail[standing & reaching[layer.head]], sizes[i])
+        reaching = marked(layer.tail[standing & reaching[layer.head]], sizes[i])
     return first

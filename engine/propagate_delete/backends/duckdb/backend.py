@@ -37,7 +37,6 @@ class DuckDBBackend(Backend):
         self._owned = owned
         self._version: Hashable = None
         self._registered: list[str] | None = None  # None outside a snapshot
-        self._may_interrupt = False
 
     def close(self) -> None:
         if self._owned:
@@ -119,7 +118,7 @@ class DuckDBBackend(Backend):
             yield
             return
         # An interrupt aborts the transaction, so the caller's own is never interrupted.
-        ours = self._may_interrupt = not in_transaction(self.connection)
+        ours = self.can_interrupt = not in_transaction(self.connection)
         self._registered = []
         try:
             if ours:
@@ -142,8 +141,7 @@ class DuckDBBackend(Backend):
         return [np.asarray(columns.pop(name), dtype=np.int64) for name in list(columns)]
 
     def interrupt(self) -> None:
-        if self._may_interrupt:
-            self.connection.interrupt()
+        self.connection.interrupt()
 
     def scan(self, table: Table, alias: str) -> exp.Expr:
         if self._has_rowid(table):

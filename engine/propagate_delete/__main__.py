@@ -1,0 +1,5 @@
+"""`python -m propagate_delete`."""
+
+from .cli import main
+
+main()

@@ -1,0 +1,279 @@
+"""The commands. Each hands its parameters, by name, to the API."""
+
+from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+from typer.core import TyperGroup
+
+from .. import __version__, limits
+from ..view import DEFAULT_TIME_LIMIT
+from . import options as o
+from . import render
+from .deliver import check_apply_options, deliver, deliver_plan
+from .progress import progress
+from .session import exit_codes, opened_view
+
+T = TypeVar("T")
+
+_GROUP_OPTIONS = ("--help", "-h", "--version", "--install-completion", "--show-completion")
+_KEYWORDS = (
+    *("where", "tuples_from", "of", "minimize", "at_least", "top", "max"),
+    *("solver", "time_limit", "max_witnesses", "side_effects"),
+)
+
+
+class _PlanByDefault(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        first, second, *_ = [*args, "", ""]
+        mistyped = get_close_matches(first, self.commands, cutoff=0.8) and not Path(first).exists()
+        is_command = first in self.commands or (mistyped and not second.startswith("--"))
+        if args and not is_command and first not in _GROUP_OPTIONS:
+            args = ["plan", *args]
+        return super().parse_args(ctx, args)
+
+
+app = typer.Typer(
+    cls=_PlanByDefault,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"propagate-delete {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _group(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Find the provably cheapest source rows whose deletion removes a row from a SQL view.
+
+    With no command, plan is meant.
+
+    \b
+    Example:
+      propagate-delete view.sql --tuple '(1,9)'
+    """
+
+
+def _ask(question: Callable[..., T], given: Mapping[str, Any]) -> T:
+    keywords = {name: given[name] for name in _KEYWORDS if name in given}
+    if given.get("keep"):
+        keywords["keep"] = given["keep"]
+    with progress() as report:
+        return question(*(given.get("tuples") or ()), progress=report, **keywords)
+
+
+@app.command()
+def plan(
+    source: o.ViewArgument,
+    tuples: o.Tuples = None,
+    where: o.Where = None,
+    tuples_from: o.TuplesFrom = None,
+    db: o.Db = None,
+    data: o.Data = None,
+    view: o.ViewName = None,
+    dialect: o.Dialect = None,
+    encoding: o.Encoding = None,
+    protect: o.Protect = None,
+    cost: o.Costs = None,
+    fd: o.Fds = None,
+    foreign_keys: o.ForeignKeys = "cascade",
+    minimize: o.Objective = "source",
+    keep: o.Keep = None,
+    at_least: o.AtLeast = None,
+    solver: o.SolverChoice = "auto",
+    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
+    max_witnesses: o.MaxWitnesses = limits.WITNESSES,
+    side_effects: o.SideEffects = True,
+    format: o.Format = "text",
+    apply: o.Apply = False,
+    yes: o.Yes = False,
+    undo: o.Undo = None,
+) -> None:
+    """Print the cheapest DELETE statements that remove some view rows.
+
+    \b
+    Example:
+      propagate-delete plan view.sql --db shop.duckdb --tuple '(1,9)'
+    """
+    given = dict(locals())
+    with exit_codes():
+        check_apply_options(given)
+        with opened_view(given) as opened:
+            deliver_plan(_ask(opened.plan, given), given)
+
+
+@app.command()
+def resilience(
+    source: o.ViewArgument,
+    db: o.Db = None,
+    data: o.Data = None,
+    view: o.ViewName = None,
+    dialect: o.Dialect = None,
+    encoding: o.Encoding = None,
+    protect: o.Protect = None,
+    cost: o.Costs = None,
+    fd: o.Fds = None,
+    foreign_keys: o.ForeignKeys = "cascade",
+    minimize: o.Objective = "source",
+    keep: o.Keep = None,
+    at_least: o.AtLeast = None,
+    solver: o.SolverChoice = "auto",
+    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
+    max_witnesses: o.MaxWitnesses = limits.WITNESSES,
+    side_effects: o.SideEffects = True,
+    format: o.Format = "text",
+    apply: o.Apply = False,
+    yes: o.Yes = False,
+    undo: o.Undo = None,
+) -> None:
+    """Print the cheapest DELETE statements that empty the view.
+
+    \b
+    Example:
+      propagate-delete resilience violations.sql --db shop.duckdb --protect customers
+    """
+    given = dict(locals())
+    with exit_codes():
+        check_apply_options(given)
+        with opened_view(given) as opened:
+            deliver_plan(_ask(opened.resilience, given), given)
+
+
+@app.command()
+def explain(
+    source: o.ViewArgument,
+    tuples: o.Tuples = None,
+    where: o.Where = None,
+    tuples_from: o.TuplesFrom = None,
+    db: o.Db = None,
+    data: o.Data = None,
+    view: o.ViewName = None,
+    dialect: o.Dialect = None,
+    encoding: o.Encoding = None,
+    protect: o.Protect = None,
+    cost: o.Costs = None,
+    fd: o.Fds = None,
+    foreign_keys: o.ForeignKeys = "cascade",
+    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
+    format: o.Format = "text",
+) -> None:
+    """Show the view as a conjunctive query, its complexity class, and why.
+
+    \b
+    Example:
+      propagate-delete explain view.sql --protect T
+    """
+    given = dict(locals())
+    with exit_codes(), opened_view(given) as opened:
+        result = _ask(opened.explain, given)
+        deliver(result, given, lambda: render.explanation(result))
+
+
+@app.command()
+def responsibility(
+    source: o.ViewArgument,
+    of: o.Of,
+    tuples: o.Tuples = None,
+    where: o.Where = None,
+    tuples_from: o.TuplesFrom = None,
+    db: o.Db = None,
+    data: o.Data = None,
+    view: o.ViewName = None,
+    dialect: o.Dialect = None,
+    encoding: o.Encoding = None,
+    protect: o.Protect = None,
+    cost: o.Costs = None,
+    fd: o.Fds = None,
+    foreign_keys: o.ForeignKeys = "cascade",
+    solver: o.SolverChoice = "auto",
+    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
+    max_witnesses: o.MaxWitnesses = limits.WITNESSES,
+    format: o.Format = "text",
+) -> None:
+    """Show how responsible some source rows are for a result.
+
+    \b
+    Example:
+      propagate-delete responsibility view.sql --tuple '(1,9)' --of 'S(3,*,7)'
+    """
+    given = dict(locals())
+    with exit_codes(), opened_view(given) as opened:
+        result = _ask(opened.responsibility, given)
+        deliver(result, given, lambda: render.responsibility(result))
+
+
+@app.command()
+def causes(
+    source: o.ViewArgument,
+    tuples: o.Tuples = None,
+    where: o.Where = None,
+    tuples_from: o.TuplesFrom = None,
+    db: o.Db = None,
+    data: o.Data = None,
+    view: o.ViewName = None,
+    dialect: o.Dialect = None,
+    encoding: o.Encoding = None,
+    protect: o.Protect = None,
+    cost: o.Costs = None,
+    fd: o.Fds = None,
+    foreign_keys: o.ForeignKeys = "cascade",
+    solver: o.SolverChoice = "auto",
+    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
+    max_witnesses: o.MaxWitnesses = limits.WITNESSES,
+    top: o.Top = None,
+    max: o.Max = False,
+    format: o.TableFormat = "text",
+) -> None:
+    """Rank the source rows that cause a result, most responsible first.
+
+    \b
+    Example:
+      propagate-delete causes view.sql --tuple '(1,9)' --top 3
+    """
+    given = dict(locals())
+    with exit_codes(), opened_view(given) as opened:
+        result = _ask(opened.causes, given)
+        deliver(result, given, lambda: render.causes(result, format))
+
+
+@app.command()
+def robustness(
+    source: o.ViewArgument,
+    db: o.Db = None,
+    data: o.Data = None,
+    view: o.ViewName = None,
+    dialect: o.Dialect = None,
+    encoding: o.Encoding = None,
+    protect: o.Protect = None,
+    cost: o.Costs = None,
+    fd: o.Fds = None,
+    foreign_keys: o.ForeignKeys = "cascade",
+    solver: o.SolverChoice = "auto",
+    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
+    max_witnesses: o.MaxWitnesses = limits.WITNESSES,
+    top: o.Top = None,
+    format: o.TableFormat = "text",
+) -> None:
+    """Rank the view's rows by the cost of removing each, dearest first.
+
+    \b
+    Example:
+      propagate-delete robustness view.sql --top 10 --format csv
+    """
+    given = dict(locals())
+    with exit_codes(), opened_view(given) as opened:
+        result = _ask(opened.robustness, given)
+        deliver(result, given, lambda: render.robustness(result, format))

@@ -1,0 +1,64 @@
+"""Prints a result, and carries a plan out if that was asked for."""
+
+import json
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, NotAppliedError
+from ..plan.undo import fresh_undo_path
+from ..results.base import Result
+from ..results.plan import Plan
+from . import render
+from .session import say
+
+
+def deliver(result: Result, given: Mapping[str, Any], text: Callable[[], str]) -> None:
+    if given["format"] == "json":
+        print(_json(result.to_dict()))
+        return
+    print(text(), flush=True)
+    for note in render.notes(result.notes):
+        say(note)
+
+
+def check_apply_options(given: Mapping[str, Any]) -> None:
+    if given["apply"] and given["db"] is None:
+        raise InputError(
+            "--apply needs --db. Files and a view file's own tables are never rewritten."
+        )
+    if not given["apply"] and (given["yes"] or given["undo"]):
+        raise InputError("--yes and --undo go with --apply.")
+
+
+def deliver_plan(plan: Plan, given: Mapping[str, Any]) -> None:
+    as_json = given["format"] == "json"
+    if not as_json:
+        print(plan.sql(), flush=True)
+    if not as_json or given["apply"]:
+        say(render.plan_summary(plan))
+    outcome = {}
+    if given["apply"]:
+        undo = _apply(plan, given) if plan.tables else None
+        outcome = {"applied": True, "undo": undo and str(undo)}
+    if as_json:
+        print(_json({**plan.to_dict(), **outcome}))
+
+
+def _apply(plan: Plan, given: Mapping[str, Any]) -> Path | None:
+    if not given["yes"]:
+        if not sys.stdin.isatty():
+            raise NotAppliedError(
+                "Nothing was deleted: without a terminal to ask on, --apply needs --yes."
+            )
+        print("Delete these rows? [y/N] ", end="", file=sys.stderr, flush=True)
+        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            raise NotAppliedError("Nothing was deleted.")
+    undo = plan.apply(given["undo"] or fresh_undo_path())
+    say(f"Applied. To put the rows back, run {undo} on the database.")
+    return undo
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, allow_nan=False)

@@ -1,0 +1,65 @@
+"""Opens the view that a command names, and turns errors into exit codes."""
+
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from ..database import connect
+from ..errors import InputError, PropagateDeleteError
+from ..inputs.text import decode, printable
+from ..view import View
+
+_COST = re.compile(r'((?:"[^"]*"|[^="])+)=(.*)', re.DOTALL)
+
+
+@contextmanager
+def opened_view(given: Mapping[str, Any]) -> Iterator[View]:
+    """The view under a command's parameters, which are the same by name in every command."""
+    source = given["source"]
+    if source == "-":
+        source = decode(sys.stdin.buffer.read(), "standard input", given["encoding"]) + "\n"
+    read_only = not given.get("apply")
+    with connect(
+        given["db"], read_only=read_only, data=given["data"] or (), encoding=given["encoding"]
+    ) as db:
+        yield db.view(
+            source,
+            view=given["view"],
+            dialect=given["dialect"],
+            protect=given["protect"] or (),
+            cost=_costs(given["cost"] or ()),
+            fds=given["fd"] or (),
+            foreign_keys=given["foreign_keys"],
+        )
+
+
+@contextmanager
+def exit_codes() -> Iterator[None]:
+    try:
+        yield
+    except PropagateDeleteError as error:
+        say(f"Error: {error}")
+        raise typer.Exit(error.exit_code) from None
+    except KeyboardInterrupt as interrupt:
+        say(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]))
+        raise typer.Exit(130) from None
+
+
+def say(text: str) -> None:
+    """Write to standard error, with nothing in it that a terminal would act on."""
+    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr)
+
+
+def _costs(texts: list[str] | tuple[()]) -> dict[str, str]:
+    costs = {}
+    for text in texts:
+        if not (match := _COST.fullmatch(text)):
+            raise InputError(f"--cost takes TABLE=COST, like orders=total, not {text!r}.")
+        if match[1] in costs:
+            raise InputError(f"--cost is given twice for {match[1]}.")
+        costs[match[1]] = match[2]
+    return costs

@@ -1,0 +1,162 @@
+"""Opening a database, and reading views on it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Self
+
+from . import limits
+from .backends import open_backend
+from .backends.base import Backend
+from .errors import InputError
+from .inputs.text import check_encoding, excerpt, read_text
+from .lineage.rules import Cost, ForeignKeyMode
+from .query.definitions import ViewFile, read_view_file
+from .query.parse import dialect_named
+from .view import View, ViewSource
+from .view_spec import ViewSpec
+
+if TYPE_CHECKING:
+    from .backends.duckdb import DuckDBBackend
+    from .inputs.data_files import Data
+
+
+def connect(
+    source: object = None,
+    *,
+    read_only: bool = True,
+    data: Data = (),
+    encoding: str | None = None,
+) -> Database:
+    """Open a database.
+
+    Args:
+        source: A DuckDB or SQLite file, a `postgresql://` or `sc://` URL, or a live connection
+            or SparkSession, which stays open and unchanged. None: an empty one in memory.
+        read_only: Pass False to be able to apply plans to a file or a URL.
+        data: CSV, TSV or Parquet files or folders, as `PATH` or `NAME=PATH`, to read as tables.
+        encoding: The code page of any file that is not Unicode.
+    """
+    check_encoding(encoding)
+    is_ours = source is None or isinstance(source, str | os.PathLike)
+    if data and not is_ours:
+        raise InputError("data= would change your connection. Register the files on it yourself.")
+    backend = open_backend(source, read_only=read_only)
+    try:
+        if data:
+            from .backends.duckdb.files import load_files
+
+            load_files(
+                _embedded(backend),
+                [data] if isinstance(data, str | os.PathLike) else data,
+                encoding,
+            )
+    except BaseException:
+        backend.close()
+        raise
+    return Database(backend, encoding, is_scratch=source is None or source == ":memory:")
+
+
+class Database:
+    """An open database. Use `connect` to get one."""
+
+    def __init__(self, backend: Backend, encoding: str | None, *, is_scratch: bool) -> None:
+        self._backend = backend
+        self._encoding = encoding
+        self._is_scratch = is_scratch
+        self._set_up: set[tuple[str, ...]] = set()
+
+    def view(
+        self,
+        source: ViewSource,
+        *,
+        view: str | None = None,
+        dialect: str | None = None,
+        protect: Iterable[str] = (),
+        cost: Mapping[str, Cost] | None = None,
+        fds: Iterable[str] = (),
+        foreign_keys: ForeignKeyMode = "cascade",
+    ) -> View:
+        """Read a view and the rules for deleting beneath it.
+
+        Args:
+            source: SQL, the name of a view in the database, or the path of a `.sql` file.
+            view: Which of several views in `source` is meant; by default the last.
+            dialect: The dialect of `source`, if it is not the database's own.
+            protect: Rows never to delete: `"S"`, `"S(3,*,7)"` or `"orders: status = 'paid'"`.
+            cost: For a table, the cost of one row: a number or an expression. The default is 1.
+            fds: Functional dependencies beyond the declared keys, like `"W: x, y -> z"`.
+            foreign_keys: Whether referencing rows are deleted too, forbid deletion, or are ignored.
+        """
+        written_in = dialect_named(dialect) if dialect else self._backend.dialect
+        file, origin = self._read(source, written_in)
+        spec = ViewSpec(
+            file.meant(view, origin),
+            file.definitions,
+            written_in,
+            _texts(protect),
+            dict(cost or {}),
+            _texts(fds),
+            foreign_keys,
+        )
+        return View(
+            self._backend, spec, lambda other: self._read(other, written_in), self._encoding
+        )
+
+    def close(self) -> None:
+        """Close the connection, unless it was the caller's."""
+        self._backend.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Database: {self._backend.dialect}>"
+
+    def _read(self, source: ViewSource, written_in: str) -> tuple[ViewFile, str]:
+        if isinstance(source, os.PathLike) or _is_file_name(source):
+            text, origin = read_text(source, self._encoding), os.fspath(source)
+        else:
+            text, origin = source, "the view"
+        with limits.bounded_recursion():
+            file = read_view_file(text, written_in, self._backend.dialect, origin)
+        if file.setup and not self._is_scratch:
+            statement = file.setup[-1]
+            raise InputError(
+                f"{origin} has a statement that is neither a query nor CREATE VIEW: "
+                f"`{excerpt(' '.join(statement[:200].split()))}`. Nothing is ever run on your "
+                "database; remove it, or leave out --db to run the file in memory."
+            )
+        if file.setup and file.setup not in self._set_up:
+            from .backends.duckdb.setup import run_setup
+
+            run_setup(_embedded(self._backend), "\n;\n".join(file.setup))
+            self._set_up.add(file.setup)
+        return file, origin
+
+
+def _is_file_name(text: str) -> bool:
+    one_line = "\n" not in text and len(text) < 4096
+    return one_line and (
+        os.path.isfile(text)
+        or (
+            text.lower().endswith(".sql")
+            and not text.lower().startswith(("select ", "with ", "from "))
+        )
+    )
+
+
+def _texts(given: Iterable[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)
+
+
+def _embedded(backend: Backend) -> DuckDBBackend:
+    from .backends.duckdb import DuckDBBackend
+
+    if not isinstance(backend, DuckDBBackend):
+        raise InputError("--data works alone or beside a DuckDB file, not with this database.")
+    return backend

@@ -1,0 +1,85 @@
+"""Flattens a question, and refuses it if a deletion could create or change one of its rows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sqlglot import exp
+
+from .. import sql
+from ..errors import UnsupportedSQLError
+from ..query.blocks import Block, Need, where
+from ..query.branches import needs, relaxed
+from ..query.conjunctive import ConjunctiveQuery, conjunctive_query
+from ..query.normal_form import frozen, tables_in
+from ..query.view import ViewQuery
+from ..schema import Table
+from .joins import has_witness
+
+
+def exact_queries(
+    view: ViewQuery,
+    conditions: Sequence[exp.Expr],
+    *,
+    by_row: bool = False,
+    also: Sequence[exp.Expr] = (),
+) -> list[ConjunctiveQuery]:
+    """Conjunctive queries whose witnesses decide whether rows that meet `conditions` remain.
+
+    Args:
+        by_row: The question is about each row now in the view, rather than about whether any is
+            left. The heads are then the view's identity, followed by the columns in `also`.
+    """
+    head = [*view.identity, *also] if by_row else []
+    branches, unmet = [], []
+    for branch in view.flattened(conditions, head):
+        missing = needs(branch, view.protected)
+        if not missing:
+            branches.append(branch)
+        elif _only_grows(view, branch, by_row):
+            branches.append(_as_it_stands(branch))
+        elif _has_witness(view, relaxed(branch, view.protected)):
+            unmet += missing
+    if unmet:
+        raise _refusal(unmet, view.tables - view.protected)
+    queries = [conjunctive_query(branch, view.backend) for branch in branches]
+    return queries if len(queries) < 2 else [q for q in queries if has_witness(view.backend, [q])]
+
+
+def _has_witness(view: ViewQuery, branch: Block) -> bool:
+    return has_witness(view.backend, [conjunctive_query(branch, view.backend)])
+
+
+def _only_grows(view: ViewQuery, branch: Block, by_row: bool) -> bool:
+    """Whether `branch` pads an outer join, and no deletion would pad one more row that matters."""
+    growing = [c for c in branch.conditions if c.grows and not tables_in(c.test) <= view.protected]
+    rest = replace(branch, conditions=tuple(c for c in branch.conditions if c not in growing))
+    if needs(rest, view.protected):
+        return False
+    matched = rest + where(sql.negated(sql.all_of(condition.test for condition in growing)))
+    if by_row:
+        same = (
+            sql.equal(a, b, nulls_match=True)
+            for a, b in zip(view.identity, branch.head, strict=False)
+        )
+        matched += where(sql.exists(sql.select([], [view.source], same)))
+    return not _has_witness(view, matched)
+
+
+def _as_it_stands(branch: Block) -> Block:
+    return replace(
+        branch, conditions=tuple(replace(c, test=frozen(c.test)) for c in branch.conditions)
+    )
+
+
+def _refusal(unmet: Sequence[Need], deletable: frozenset[Table]) -> UnsupportedSQLError:
+    tables = frozenset().union(*(need.tables for need in unmet))
+    names = sorted(table.name for table in tables)
+    constructs = " and ".join(f"`{text}`" for text in dict.fromkeys(n.construct for n in unmet))
+    flags = " ".join(f"--protect {name}" for name in names)
+    message = (
+        f"Deleting rows can create or change rows of the view through {constructs}. "
+        f"The answer is exact if what lies behind that is constant: add {flags}"
+    )
+    if tables >= deletable:
+        message += " (but then no table of the view is left to delete from, so rewrite the view)"
+    return UnsupportedSQLError(f"{message}.", constructs, names)

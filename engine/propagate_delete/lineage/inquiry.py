@@ -1,0 +1,74 @@
+"""All that the stages of one question share."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ..backends.base import Backend
+from ..budget import Budget
+from ..errors import LimitError
+from ..query.view import ViewQuery
+from ..schema import ForeignKey, Table
+from .prices import Prices
+from .rules import Rules
+
+
+@dataclass
+class Work:
+    """What a question took.
+
+    Attributes:
+        arcs, witnesses: How many came from the database.
+        rows_solved: For how many rows a ranking of causes needed more than bounds.
+    """
+
+    arcs: int = 0
+    witnesses: int = 0
+    rows_solved: int = 0
+    solver_seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Inquiry:
+    """One question about a view, asked within one snapshot."""
+
+    view: ViewQuery
+    rules: Rules
+    budget: Budget
+    max_witnesses: int
+    work: Work = field(default_factory=Work)
+
+    @property
+    def backend(self) -> Backend:
+        return self.view.backend
+
+    @cached_property
+    def prices(self) -> Prices:
+        return Prices(self.backend, self.rules, self.view.tables)
+
+    def cascading(self, table: Table) -> list[ForeignKey]:
+        return self.rules.cascading(self.backend, table)
+
+    def check_size(self, count: int, what: str) -> None:
+        if count > self.max_witnesses:
+            raise LimitError(
+                f"This question needs a list of more than {self.max_witnesses:,} {what}. Narrow "
+                "the target, protect a table, or raise --max-witnesses if memory allows."
+            )
+
+    @contextmanager
+    def reading(self, phase: str) -> Iterator[None]:
+        """Work in the database, which the time limit cuts short."""
+        self.budget.report(phase)
+        with self.backend.deadline(self.budget):
+            yield
+
+    @contextmanager
+    def solving(self, phase: str = "solving") -> Iterator[None]:
+        self.budget.report(phase)
+        started = time.monotonic()
+        yield
+        self.work.solver_seconds += time.monotonic() - started
+        self.budget.report("solved")

@@ -1,0 +1,124 @@
+"""Writes parts of a conjunctive query as SQL, with semijoins wherever they will do."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sqlglot import exp
+
+from .. import sql
+from ..backends.base import Backend
+from ..query.conjunctive import ConjunctiveQuery, Predicate
+from ..query.normal_form import substituted
+from ..theory.shape import independent_parts
+
+
+@dataclass(frozen=True)
+class Join:
+    """FROM and WHERE, and an expression for each variable that they bind."""
+
+    sources: tuple[exp.Expr, ...]
+    conditions: tuple[exp.Expr, ...]
+    terms: Mapping[int, exp.Expr]
+
+    def where(self, *conditions: exp.Expr) -> "Join":
+        return replace(self, conditions=self.conditions + conditions)
+
+    def select(
+        self,
+        outputs: Sequence[exp.Expr] | Mapping[str, exp.Expr] = (),
+        *,
+        distinct: bool = False,
+        limit: int | None = None,
+    ) -> exp.Select:
+        return sql.select(outputs, self.sources, self.conditions, distinct=distinct, limit=limit)
+
+
+@dataclass(frozen=True)
+class Joiner:
+    backend: Backend
+    query: ConjunctiveQuery
+
+    def atom(self, alias: str) -> Join:
+        atom = self.query.atom(alias)
+        if atom.table:
+            source = self.backend.scan(atom.table, alias)
+        else:
+            assert atom.query is not None
+            source = sql.derived(atom.query, alias)
+        return Join((source,), self.query.selections[alias], self.query.terms[alias])
+
+    def row_id(self, alias: str) -> exp.Expr:
+        table = self.query.atom(alias).table
+        assert table is not None
+        return self.backend.row_id(table, alias)
+
+    def whole(self, keep: Collection[str] = ()) -> Join:
+        """The query, with at least one row for each combination of rows of the atoms to `keep`."""
+        aliases = [atom.alias for atom in self.query.atoms]
+        return self.reduced(aliases, self.query.predicates, keep=keep)
+
+    def reduced(
+        self,
+        aliases: Iterable[str],
+        predicates: Sequence[Predicate],
+        *,
+        keep: Collection[str] = (),
+        given: Sequence[Join] = (),
+        needed: Collection[int] = (),
+    ) -> Join:
+        """The join of these atoms and of `given`, binding at least the `needed` variables.
+
+        An atom that meets the rest only in the variables of one other becomes a semijoin of that
+        one (the ears of Graham, Yu and Ozsoyoglu), so an acyclic query takes linear time.
+        """
+        sizes = {atom.alias: atom.table.size if atom.table else 0 for atom in self.query.atoms}
+        parts = {alias: self.atom(alias) for alias in sorted(aliases, key=sizes.__getitem__)}
+        outside = {*needed, *(v for p in predicates for v in p.variables)}
+        outside.update(variable for part in given for variable in part.terms)
+        while ear := _ear(parts, keep, outside):
+            alias, host, shared = ear
+            parts[host] = parts[host].where(self.exists(parts[host], parts.pop(alias), shared))
+        return self.joined([*given, *parts.values()], predicates)
+
+    def joined(self, parts: Sequence[Join], predicates: Iterable[Predicate] = ()) -> Join:
+        terms: dict[int, exp.Expr] = {}
+        conditions = []
+        for part in parts:
+            conditions += part.conditions
+            for variable, value in part.terms.items():
+                if variable in terms:
+                    nullable = variable in self.query.nullable
+                    conditions.append(sql.equal(terms[variable], value, nulls_match=nullable))
+                terms[variable] = value
+        for predicate in predicates:
+            values = {column: terms[variable] for column, variable in predicate.reads.items()}
+            conditions.append(substituted(predicate.test, values))
+        return Join(tuple(s for part in parts for s in part.sources), tuple(conditions), terms)
+
+    def exists(self, outer: Join, inner: Join, shared: Collection[int]) -> exp.Expr:
+        """The condition that `inner` has a row that agrees with `outer` on `shared`."""
+        variables = sorted(shared)
+        if variables and self.query.nullable.isdisjoint(variables):
+            theirs = inner.select([inner.terms[variable] for variable in variables])
+            return sql.within([outer.terms[variable] for variable in variables], theirs)
+        correlation = Join((), (), {variable: outer.terms[variable] for variable in variables})
+        return sql.exists(self.joined([correlation, inner]).select())
+
+
+def has_witness(backend: Backend, queries: Iterable[ConjunctiveQuery]) -> bool:
+    """Whether each of `queries` has a witness. Their independent parts are not multiplied."""
+    parts = [part for query in queries for part in independent_parts(query)]
+    tests = [sql.exists(Joiner(backend, part).whole().select()) for part in parts]
+    return not tests or bool(backend.rows(sql.select([], [], tests)))
+
+
+def _ear(
+    parts: Mapping[str, Join], keep: Collection[str], outside: Collection[int]
+) -> tuple[str, str, set[int]] | None:
+    for alias, part in parts.items():
+        others = {other: join.terms for other, join in parts.items() if other != alias}
+        shared = {v for v in part.terms if v in outside or any(v in t for t in others.values())}
+        host = next((other for other, terms in others.items() if shared <= terms.keys()), None)
+        if host and alias not in keep:
+            return alias, host, shared
+    return None

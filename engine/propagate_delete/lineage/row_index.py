@@ -1,0 +1,46 @@
+"""Numbers the rows of several tables from 0, which is how the solvers know them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import NOTHING, IntArray, distinct, positions
+from ..schema import RowIds, Table
+
+
+@dataclass(frozen=True)
+class RowIndex:
+    """Rows in the order of their tables' names, then of their ids."""
+
+    ids: RowIds
+
+    def __len__(self) -> int:
+        return sum(map(len, self.ids.values()))
+
+    @cached_property
+    def _first(self) -> dict[Table, int]:
+        starts = np.cumsum([0, *map(len, self.ids.values())]).tolist()
+        return dict(zip(self.ids, starts, strict=False))
+
+    def numbers(self, table: Table, ids: IntArray) -> IntArray:
+        return self._first[table] + positions(self.ids[table], ids) if len(ids) else NOTHING
+
+    def rows(self, numbers: IntArray) -> RowIds:
+        """The rows with these ascending numbers."""
+        parts = np.split(numbers, np.searchsorted(numbers, list(self._first.values())[1:]))
+        return {
+            table: ids[part - self._first[table]]
+            for (table, ids), part in zip(self.ids.items(), parts, strict=False)
+            if len(part)
+        }
+
+
+def gathered(rows: Iterable[tuple[Table, IntArray]]) -> RowIds:
+    """The distinct rows among these, with the tables in order and none of them empty."""
+    by_table: dict[Table, list[IntArray]] = {}
+    for table, ids in sorted(rows, key=lambda pair: pair[0].path):
+        if len(ids):
+            by_table.setdefault(table, []).append(ids)
+    return {table: distinct(np.concatenate(parts)) for table, parts in by_table.items()}

@@ -1,0 +1,93 @@
+"""The user's rules for a view: what is protected, what rows cost, what depends on what."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from typing import Literal, TypeAlias, get_args
+
+from sqlglot import exp
+
+from .. import sql
+from ..backends.base import Backend
+from ..errors import InputError, did_you_mean
+from ..query.options import ROW, Options
+from ..schema import ForeignKey, Table
+from ..theory.shape import StatedDependency
+
+ForeignKeyMode: TypeAlias = Literal["cascade", "restrict", "ignore"]
+Cost: TypeAlias = int | float | Decimal | str
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Conditions and cost expressions read a table's row under the alias `ROW`."""
+
+    protected: frozenset[Table]
+    protected_rows: Mapping[Table, exp.Expr]
+    costs: Mapping[Table, Decimal | exp.Expr]
+    dependencies: tuple[StatedDependency, ...]
+    foreign_keys: ForeignKeyMode | None
+    """None where nothing will be deleted, so that not even ON DELETE CASCADE counts."""
+
+    def cascading(self, backend: Backend, parent: Table) -> list[ForeignKey]:
+        """The keys along which deleting a row of `parent` deletes others."""
+        if self.foreign_keys in (None, "restrict"):
+            return []
+        actions = ("cascade", "refuse") if self.foreign_keys == "cascade" else ("cascade",)
+        return [key for key in backend.references_to(parent) if key.on_delete in actions]
+
+    def restricting(self, backend: Backend, parent: Table) -> list[ForeignKey]:
+        """The keys whose references protect a row of `parent`."""
+        return backend.references_to(parent) if self.foreign_keys == "restrict" else []
+
+
+def read_rules(
+    options: Options,
+    protect: Iterable[str],
+    cost: Mapping[str, Cost],
+    fds: Iterable[str],
+    foreign_keys: ForeignKeyMode,
+) -> Rules:
+    if foreign_keys not in get_args(ForeignKeyMode):
+        hint = did_you_mean(str(foreign_keys), get_args(ForeignKeyMode))
+        raise InputError(f"There is no foreign key mode {foreign_keys}.{hint}")
+    rows = [options.rows(text, "--protect") for text in protect]
+    whole = frozenset(table for table, condition in rows if condition is None)
+    some = {
+        table: sql.any_of(c for other, c in rows if other == table and c is not None)
+        for table, _ in rows
+        if table not in whole
+    }
+    costs: dict[Table, Decimal | exp.Expr] = {}
+    for name, value in cost.items():
+        table = options.table(name, "--cost")
+        if table in costs:
+            raise InputError(f"--cost is given twice for {table.name}.")
+        costs[table] = _cost(options, table, value)
+    dependencies = tuple(StatedDependency(*options.dependency(text)) for text in fds)
+    return Rules(whole, some, costs, dependencies, foreign_keys)
+
+
+def is_referenced(backend: Backend, key: ForeignKey) -> exp.Expr:
+    """The condition that some row references the parent row `ROW`. NULL counts as false."""
+    child = [sql.column("_child", name) for name in key.child_columns]
+    parent = [sql.column(ROW, name) for name in key.parent_columns]
+    whole = (sql.negated(sql.is_null(column)) for column in child)
+    return sql.within(parent, sql.select(child, [backend.scan(key.child, "_child")], whole))
+
+
+def _cost(options: Options, table: Table, value: Cost) -> Decimal | exp.Expr:
+    try:
+        amount = Decimal(str(value))
+    except InvalidOperation:
+        if not isinstance(value, str):
+            raise InputError(
+                f"The cost of {table.name} must be a number or an expression, not {value!r}."
+            ) from None
+        return options.expression(table, value, f"--cost for {table.name}")
+    if not amount.is_finite() or amount < 0:
+        raise InputError(
+            f"The cost of {table.name} is {value}, but a cost must be finite and not negative. "
+            "To forbid deletion use --protect."
+        )
+    return amount

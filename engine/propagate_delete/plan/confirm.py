@@ -1,0 +1,101 @@
+"""Has the database show, without writing, that a target is gone once some rows are."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlglot import exp
+
+from .. import sql
+from ..backends.base import Backend
+from ..lineage.joins import has_witness
+from ..query.conjunctive import ConjunctiveQuery
+from ..query.normal_form import Node, with_tables_replaced
+from ..query.view import VIEW, ViewQuery
+from ..schema import RowIds, Table
+from ..theory.dependencies import closed
+from ..theory.shape import declared_dependencies, hypergraph, independent_parts
+
+# A join that cannot have more rows than this is cheap enough to run just as the user wrote it.
+_AFFORDABLE_ROWS = 10**8
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The rows of `view` that meet `conditions` are to go: all of them, or `at_least` so many."""
+
+    view: ViewQuery
+    conditions: Sequence[exp.Expr]
+    at_least: int | None = None
+
+    def is_met(self, rows: RowIds, queries: Sequence[ConjunctiveQuery]) -> bool:
+        """Whether deleting `rows` would do it. `queries` are the targeted rows, flattened.
+
+        The view's own SQL decides, unless its joins could be far larger than its tables. Then
+        the same joins run as semijoins.
+        """
+        backend, view = self.view.backend, self.view
+        if self.at_least is None and may_explode(queries):
+            return not any(has_witness(backend, [_without(backend, q, rows)]) for q in queries)
+        after = without_rows(backend, view.source, rows)
+        if self.at_least is None and not self.reads_the_past:
+            return not backend.any_row(sql.select([], [after], self.conditions))
+        targeted = sql.select(view.identity, [view.source], self.conditions)
+        if self.at_least is None:
+            left = exp.Intersect(
+                this=targeted, expression=sql.select(view.identity, [after]), distinct=True
+            )
+            return not backend.any_row(left)
+        gone = exp.Except(
+            this=targeted, expression=sql.select(view.identity, [after]), distinct=True
+        )
+        [(count,)] = backend.rows(sql.select([sql.count()], [sql.derived(gone, "gone")]))
+        return bool(count >= self.at_least)
+
+    @property
+    def reads_the_past(self) -> bool:
+        """Whether the conditions pick rows by something that the deletion itself may change."""
+        picks = {(VIEW, f"c{index}") for index in self.view.aggregated}
+        nodes = (node for test in self.conditions for node in test.find_all(exp.Column, exp.Table))
+        return any(isinstance(n, exp.Table) or (n.table, n.name) in picks for n in nodes)
+
+
+def may_explode(queries: Sequence[ConjunctiveQuery]) -> bool:
+    """Whether some query joins three or more large tables along columns that are no keys."""
+    for part in (part for query in queries for part in independent_parts(query)):
+        graph = hypergraph(part, (), bags=True)
+        graph = closed(graph, declared_dependencies(part, graph, ()))
+        own = graph.variables
+        free = [a for a in part.atoms if not any(own[a.alias] < other for other in own.values())]
+        sizes = [atom.table.size for atom in free if atom.table]
+        if len(sizes) > 2 and math.prod(sizes) > _AFFORDABLE_ROWS:
+            return True
+    return False
+
+
+def without_rows(backend: Backend, node: Node, rows: RowIds) -> Node:
+    """`node` as it would read after these rows were deleted."""
+
+    def remaining(table: Table, alias: str) -> exp.Expr:
+        return some_rows(backend, table, alias, sql.negated(is_among(backend, table, alias, rows)))
+
+    return with_tables_replaced(node, rows, remaining)
+
+
+def some_rows(backend: Backend, table: Table, alias: str, condition: exp.Expr) -> exp.Expr:
+    """A FROM item for the rows of `table` that meet `condition`."""
+    columns = {column.name: sql.column(alias, column.name) for column in table.columns}
+    return sql.derived(sql.select(columns, [backend.scan(table, alias)], [condition]), alias)
+
+
+def is_among(backend: Backend, table: Table, alias: str, rows: RowIds) -> exp.Expr:
+    return backend.among(backend.row_id(table, alias), rows[table])
+
+
+def _without(backend: Backend, query: ConjunctiveQuery, rows: RowIds) -> ConjunctiveQuery:
+    for atom in query.atoms:
+        if atom.table in rows:
+            query = query.selecting(
+                atom.alias, sql.negated(is_among(backend, atom.table, atom.alias, rows))
+            )
+    return query

@@ -1,0 +1,91 @@
+"""The other view rows that a plan removes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlglot import exp
+
+from .. import sql
+from ..query.normal_form import BARRIER, fact, table_of
+from ..query.view import VIEW, ViewQuery
+from ..schema import RowIds
+from .confirm import is_among, some_rows, without_rows
+
+_SAMPLE_ROWS = 10
+
+
+@dataclass(frozen=True)
+class SideEffects:
+    """How many distinct rows, or groups, leave the view besides the target; and the first few."""
+
+    count: int
+    sample: tuple[tuple[object, ...], ...] = ()
+
+
+def side_effects(view: ViewQuery, target: Sequence[exp.Expr] | None, rows: RowIds) -> SideEffects:
+    """The rows of `view` that deleting `rows` removes, but for those that meet all of `target`."""
+    if view.tables.isdisjoint(rows) or (target is not None and not target):
+        return SideEffects(0)
+    backend = view.backend
+    untargeted = [sql.unless(sql.all_of(target))] if target else []
+    identity = sql.numbered("k", view.identity or [sql.number(1)])
+    keys = sql.columns("lost", "k", len(identity))
+
+    at_risk = sql.union(
+        [sql.select(identity, [source], untargeted) for source in _exposed(view, rows)]
+    )
+    # Of the rows that remain, only those that might be at risk need be remembered.
+    first = next(iter(identity.values()))
+    risky = sql.select([sql.column("at_risk", "k0")], [sql.table(["_at_risk"], "at_risk")])
+    relevant = sql.any_of([sql.is_null(first), sql.within([first], risky)])
+    remaining = sql.select(identity, [without_rows(backend, view.source, rows)], [relevant])
+    every = sql.select([exp.Star()], [sql.table(["_at_risk"], "at_risk")])
+    lost = exp.Except(this=every, expression=remaining, distinct=True)
+
+    source = sql.table(["_lost"], "lost")
+    few = sql.select(keys, [source], limit=_SAMPLE_ROWS).order_by(*keys, copy=False)
+    total = exp.Subquery(this=sql.select([sql.count()], [source]))
+    shown, sources, same = keys, [sql.derived(few, "lost")], []
+    if view.aggregated:
+        shown, sources = view.visible, [*sources, view.source]
+        same = [
+            sql.equal(a, b, nulls_match=True) for a, b in zip(keys, view.identity, strict=False)
+        ]
+    query = sql.select([total, *keys, *shown], sources, same, distinct=bool(same))
+    query = query.order_by(*(sql.number(2 + index) for index in range(len(keys))), copy=False)
+    found = backend.rows(sql.with_tables({"_at_risk": at_risk, "_lost": lost}, query))
+    return SideEffects(found[0][0] if found else 0, tuple(row[1 + len(keys) :] for row in found))
+
+
+def _exposed(view: ViewQuery, rows: RowIds) -> list[exp.Expr]:
+    """FROM items that together have every view row that deleting `rows` could remove.
+
+    Where the view is made of inner joins and unions, those are the rows with a witness that holds
+    a deleted row, which are far cheaper to find than all.
+    """
+    if view.aggregated or not _is_positive(view.query):
+        return [view.source]
+    exposed = []
+    for node in view.query.find_all(exp.Table):
+        if (table := table_of(node)) is not None and table in rows:
+            deleted = is_among(view.backend, table, node.alias, rows)
+            only = some_rows(view.backend, table, node.alias, deleted)
+            query = view.query.transform(
+                lambda n, only=only: only if table_of(n) and n.alias == only.alias else n
+            )
+            exposed.append(sql.derived(query, VIEW))
+    return exposed
+
+
+def _is_positive(query: exp.Expr) -> bool:
+    for node in query.walk():
+        nested = isinstance(node, exp.Exists) or (isinstance(node, exp.Subquery) and not node.alias)
+        outer = isinstance(node, exp.Join) and (node.side or node.kind)
+        if (
+            nested
+            or outer
+            or isinstance(node, exp.Except | exp.Group | exp.Any | exp.All | exp.Array)
+            or fact(node, BARRIER)
+        ):
+            return False
+    return True

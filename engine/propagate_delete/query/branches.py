@@ -1,0 +1,113 @@
+"""Multiplies out the choices of a `Block`, leaving a union of plain joins."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from sqlglot import exp
+
+from .. import limits, sql
+from ..errors import LimitError
+from ..schema import Table
+from .blocks import Block, Condition, Need
+from .normal_form import ColumnName, free_aliases, substituted, tables_in
+
+# These operators give NULL, never true, when their first operand is NULL...
+_NULL_ON_THE_LEFT = (exp.Paren, exp.Cast, exp.Neg, exp.Not, exp.Between, exp.Like, exp.ILike)
+# ...and these when either is.
+_NULL_ON_EITHER = (
+    *(exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE),
+    *(exp.Add, exp.Sub, exp.Mul, exp.Div, exp.Mod),
+)
+
+
+def branches(block: Block) -> list[Block]:
+    """Blocks without choices that together have the rows of `block`, taken as a set."""
+    found = []
+    for branch in _expanded(block):
+        found.append(branch)
+        if len(found) > limits.BRANCHES:
+            raise LimitError(
+                f"The view's unions, outer joins and ORs of subqueries flatten to more than the "
+                f"limit of {limits.BRANCHES} conjunctive queries."
+            )
+    return found
+
+
+def needs(branch: Block, protected: Collection[Table]) -> list[Need]:
+    """The parts of `branch` that deletions could create or change."""
+    parts = [atom.need for atom in branch.atoms if atom.need]
+    parts += map(_need_of, branch.conditions)
+    parts += (_need_of(Condition(value)) for value in branch.head)
+    unmet = [replace(need, tables=need.tables.difference(protected)) for need in parts]
+    return [need for need in unmet if need.tables]
+
+
+def relaxed(branch: Block, protected: Collection[Table]) -> Block:
+    """`branch` without those parts. Whatever is deleted, it has no witness that this lacks now."""
+    loose = {a.alias for a in branch.atoms if a.need and not a.need.tables.issubset(protected)}
+    return Block(
+        tuple(atom for atom in branch.atoms if atom.alias not in loose),
+        conditions=tuple(
+            condition
+            for condition in branch.conditions
+            if tables_in(condition.test).issubset(protected)
+            and loose.isdisjoint(free_aliases(condition.test))
+        ),
+    )
+
+
+def _need_of(condition: Condition) -> Need:
+    return Need(condition.construct or "a subquery in the select list", tables_in(condition.test))
+
+
+def _expanded(block: Block) -> Iterator[Block]:
+    """The last choice goes first, so that everything that could read a choice is known by then."""
+    pending = [block]
+    while pending:
+        block = pending.pop()
+        if not block.choices:
+            yield block
+            continue
+        choice, rest = block.choices[-1], replace(block, choices=block.choices[:-1])
+        tests = [condition.test for condition in rest.conditions]
+        if choice.optional and not any(
+            choice.alias in free_aliases(e) for e in (*tests, *rest.head)
+        ):
+            pending.append(rest)
+            continue
+        for alternative in reversed(choice.alternatives):
+            names = ((choice.alias, name) for name in choice.column_names)
+            outer = _substituted(rest, dict(zip(names, alternative.head, strict=False)))
+            if not any(_never_true(condition.test) for condition in outer.conditions):
+                pending.append(outer + alternative)
+
+
+def _substituted(block: Block, values: Mapping[ColumnName, exp.Expr]) -> Block:
+    if not values:
+        return block
+    conditions = (replace(c, test=substituted(c.test, values)) for c in block.conditions)
+    head: Sequence[exp.Expr] = [substituted(value, values) for value in block.head]
+    return replace(block, conditions=tuple(conditions), head=tuple(head))
+
+
+def _never_true(test: exp.Expr) -> bool:
+    """Whether the NULLs that pad an outer join plainly defeat `test`."""
+    test = sql.bare(test)
+    if isinstance(test, exp.And):
+        return any(map(_never_true, sql.operands(exp.And, test)))
+    if isinstance(test, exp.Or):
+        return all(map(_never_true, sql.operands(exp.Or, test)))
+    negated = isinstance(test, exp.Not)
+    inner = sql.bare(test.this) if negated else test
+    if isinstance(inner, exp.Is) and isinstance(inner.expression, exp.Null):
+        return negated != bool(inner.args.get("negate")) and _is_null(inner.this)
+    return _is_null(test)
+
+
+def _is_null(value: exp.Expr) -> bool:
+    if isinstance(value, _NULL_ON_EITHER):
+        quantified = isinstance(value.expression, exp.Any | exp.All)
+        return not quantified and (_is_null(value.this) or _is_null(value.expression))
+    if isinstance(value, _NULL_ON_THE_LEFT) or (isinstance(value, exp.In) and value.expressions):
+        return _is_null(value.this)
+    return isinstance(value, exp.Null)

@@ -1,0 +1,156 @@
+"""Brings the clauses that follow FROM into normal form, and finds the barrier among them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sqlglot import exp
+
+from .. import sql
+from ..errors import InputError
+from .joins import FromClause
+from .names import Names
+from .normal_form import AGGREGATE, BARRIER, fact, has_aggregate, own_nodes
+from .parse import quoted
+from .scope import Field, Scope
+
+WITHOUT_GROUP_BY = "with no GROUP BY"
+"""Ends the barrier of a SELECT that aggregates all its rows into one."""
+
+_GROUPINGS = (exp.Rollup, exp.Cube, exp.GroupingSets)
+
+
+def normal_select(
+    written: exp.Expr, source: FromClause, outer: Scope | None, names: Names
+) -> tuple[exp.Select, list[Field]]:
+    """The SELECT `written` over its resolved FROM clause, and its output columns."""
+    scope = Scope(source.fields, outer=outer)
+    fields = names.select_list(written.expressions, scope)
+    if not fields:
+        raise InputError("A SELECT of the view has no columns.")
+    aliased = {names.key(e.args["alias"]) for e in written.expressions if isinstance(e, exp.Alias)}
+    scope = replace(scope, aliases=[field for field in fields if field.key in aliased])
+
+    where = written.args.get("where")
+    conditions = [names.condition(where.this, scope)] if where else []
+    keys = _group_keys(written.args.get("group"), fields, scope, names)
+    having = written.args.get("having")
+    having = having and _after_grouping(having.this, keys, scope, names)
+    if having and keys and not has_aggregate(having) and not _has_grouping_sets(written):
+        conditions, having = [*conditions, having], None
+
+    outputs = sql.numbered("c", (field.value for field in fields))
+    conjuncts = [conjunct for condition in conditions for conjunct in sql.conjuncts(condition)]
+    select = sql.select(outputs, source.items, conjuncts, group_by=keys)
+    select.set("having", exp.Having(this=having) if having else None)
+    select.set("windows", [names.expression(w, scope) for w in written.args.get("windows") or []])
+    for clause in ("qualify", "limit", "offset"):
+        if node := written.args.get(clause):
+            select.set(clause, names.expression(node, scope))
+    if distinct := written.args.get("distinct"):
+        on = distinct.args.get("on")
+        picked = [_sort_key(key, fields, scope, names) for key in on.expressions] if on else []
+        select.set("distinct", exp.Distinct(on=exp.Tuple(expressions=picked) if on else None))
+    if order := written.args.get("order"):
+        select.set("order", order.copy())
+        for key in select.args["order"].expressions:
+            key.set("this", _sort_key(key.this, fields, scope, names))
+
+    if barrier := _barrier(written, select, names.backend.dialect):
+        select.meta[BARRIER] = barrier
+    return select, fields
+
+
+def _group_keys(
+    group: exp.Expr | None, fields: Sequence[Field], scope: Scope, names: Names
+) -> list[exp.Expr]:
+    if group is None:
+        return []
+    if group.args.get("all"):
+        keys = [field.value for field in fields if not has_aggregate(field.value)]
+        return [_not_an_ordinal(key) for key in keys if key.find(exp.Column)]
+    written = [*group.expressions]
+    for clause in ("grouping_sets", "rollup", "cube"):
+        written += group.args.get(clause) or []
+    flat = [
+        e for key in written for e in (key.expressions if isinstance(key, exp.Tuple) else [key])
+    ]
+    return [
+        _not_an_ordinal(_at(key, fields).value) if key.is_int else names.expression(key, scope)
+        for key in flat
+    ]
+
+
+def _not_an_ordinal(key: exp.Expr) -> exp.Expr:
+    """A constant key, in a form that GROUP BY will not take for a column's number."""
+    constant = isinstance(sql.bare(key), exp.Literal | exp.Null)
+    return exp.Coalesce(this=key, expressions=[exp.Null()]) if constant else key
+
+
+def _at(ordinal: exp.Expr, fields: Sequence[Field]) -> Field:
+    if not 1 <= int(ordinal.to_py()) <= len(fields):
+        raise InputError(f"There is no column number {ordinal.sql()}; there are {len(fields)}.")
+    return fields[int(ordinal.to_py()) - 1]
+
+
+def _after_grouping(
+    condition: exp.Expr, keys: Sequence[exp.Expr], scope: Scope, names: Names
+) -> exp.Expr:
+    """In HAVING, an alias comes before a column that is neither grouped nor aggregated."""
+    aliases = {field.key for field in scope.aliases}
+    hidden = {field.key for field in scope.fields if field.value not in keys} & aliases
+    fields = [replace(f, merged=True) if f.key in hidden else f for f in scope.fields]
+    calls: list[exp.Expr] = []
+
+    def set_aside(node: exp.Expr) -> exp.Expr:
+        whole = node.this if isinstance(node, exp.Filter) else node
+        if isinstance(node, exp.Query):
+            return node.copy()
+        if not fact(whole, AGGREGATE):
+            return node
+        calls.append(names.expression(node, scope))
+        return exp.Placeholder(this=str(len(calls) - 1))
+
+    rest = names.condition(condition.transform(set_aside), replace(scope, fields=fields))
+    return rest.transform(lambda n: calls[int(n.name)] if isinstance(n, exp.Placeholder) else n)
+
+
+def _sort_key(key: exp.Expr, fields: Sequence[Field], scope: Scope, names: Names) -> exp.Expr:
+    """In ORDER BY and DISTINCT ON, a bare name is first of all an output column's."""
+    if key.is_int:
+        _at(key, fields)
+        return key
+    if isinstance(key, exp.Column) and not key.table:
+        for position, field in enumerate(fields, 1):
+            if field.key == names.key(key.this):
+                return sql.number(position)
+    return names.expression(key, scope)
+
+
+def _has_grouping_sets(select: exp.Expr) -> bool:
+    group = select.args.get("group")
+    return bool(group and group.find(*_GROUPINGS))
+
+
+def _barrier(written: exp.Expr, select: exp.Select, dialect: str) -> str | None:
+    """The clause through which a deletion could create or change a row of `select`."""
+    nodes = [node for output in written.expressions for node in own_nodes(output)]
+    aggregate = next((node for node in nodes if fact(node, AGGREGATE)), None)
+    if aggregate and not select.args.get("group"):
+        return f"the aggregate {quoted(aggregate, dialect)} {WITHOUT_GROUP_BY}"
+    distinct = written.args.get("distinct")
+    culprits = [
+        *(
+            written.args.get(c)
+            for c in ("limit", "offset", "qualify", "having")
+            if select.args.get(c)
+        ),
+        distinct if distinct and distinct.args.get("on") else None,
+        written.args["group"]
+        if written.args.get("group") and not select.args.get("group")
+        else None,
+        written.args["group"] if _has_grouping_sets(written) else None,
+    ]
+    if culprit := next(filter(None, culprits), None):
+        return quoted(culprit, dialect)
+    window = next((node for node in nodes if isinstance(node, exp.Window)), None)
+    return window and f"the window function {quoted(window, dialect)}"

@@ -1,0 +1,81 @@
+"""Writes a conjunctive query as the paper does: q(x, u) :- R(x, y), S(y, z, w), T(w, u)."""
+
+from collections.abc import Collection, Iterable
+from functools import cached_property
+
+from sqlglot import exp
+
+from .. import sql
+from ..schema import Table
+from .blocks import Atom
+from .conjunctive import ConjunctiveQuery
+from .normal_form import free_columns, substituted
+from .parse import quoted
+
+
+class Notation:
+    """Names for the atoms and variables of one query. A variable is named after a column."""
+
+    def __init__(self, query: ConjunctiveQuery, protected: Collection[Table], dialect: str) -> None:
+        self._query, self._protected, self._dialect = query, protected, dialect
+
+    @cached_property
+    def _variables(self) -> dict[int, str]:
+        names: dict[int, str] = {}
+        for (_, column), variable in self._query.variable_of.items():
+            if variable not in names:
+                spellings = (column + str(n) * (n > 1) for n in range(1, len(names) + 2))
+                names[variable] = next(name for name in spellings if name not in names.values())
+        # A predicate may read a column through a variable of its own.
+        for terms in self._query.terms.values():
+            for variable, value in terms.items():
+                column = next(iter(free_columns(value)))
+                names.setdefault(variable, names[self._query.variable_of[column]])
+        return names
+
+    def variables(self, variables: Iterable[int]) -> list[str]:
+        return list(dict.fromkeys(self._variables[variable] for variable in sorted(variables)))
+
+    def name(self, alias: str) -> str:
+        """The table's name, or the user's alias where the table is used twice."""
+        atom = self._query.atom(alias)
+        twins = [other for other in self._query.atoms if other.table == atom.table]
+        if atom.table and len(twins) == 1:
+            return atom.table.name
+        namesakes = [other.alias for other in self._query.atoms if other.label == atom.label]
+        return atom.label + f"#{namesakes.index(alias) + 1}" * (len(namesakes) > 1)
+
+    def expression(self, value: exp.Expr) -> str:
+        names = {name: exp.Var(this=self._term(name)) for name in free_columns(value)}
+        return quoted(_unwrapped(substituted(value, names)), self._dialect)
+
+    def rule(self) -> str:
+        query = self._query
+        body = [self._atom(atom) for atom in query.atoms]
+        body += (self.expression(test) for test in self._selections())
+        body += (self.expression(predicate.test) for predicate in query.predicates)
+        return f"q({', '.join(map(self.expression, query.head))}) :- {', '.join(body)}"
+
+    def _atom(self, atom: Atom) -> str:
+        terms = ", ".join(self._term((atom.alias, column.name)) for column in atom.columns)
+        exogenous = atom.table is None or atom.table in self._protected
+        return f"{atom.table.name if atom.table else atom.label}{'^x' * exogenous}({terms})"
+
+    def _term(self, column: tuple[str, str]) -> str:
+        variable = self._query.variable_of[column]
+        constant = self._query.constants.get(variable)
+        return self._variables[variable] if constant is None else quoted(constant, self._dialect)
+
+    def _selections(self) -> Iterable[exp.Expr]:
+        """Those that the atoms' repeated variables and constants do not show already."""
+        for test in (test for tests in self._query.selections.values() for test in tests):
+            equality = isinstance(test, exp.EQ | exp.NullSafeEQ | exp.Is)
+            if not equality or self.expression(test.this) != self.expression(test.expression):
+                yield test
+
+
+def _unwrapped(value: exp.Expr) -> exp.Expr:
+    def plain(node: exp.Expr) -> exp.Expr:
+        return sql.bare(node) if isinstance(sql.bare(node), exp.Var) else node
+
+    return sql.bare(value).transform(plain)

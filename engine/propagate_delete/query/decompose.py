@@ -1,0 +1,228 @@
+"""Turns a query in normal form into a `Block`."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import reduce
+from itertools import count
+from operator import add
+
+from sqlglot import exp
+
+from .. import sql
+from ..backends.base import Backend
+from ..errors import UnsupportedSQLError
+from ..schema import Column, Table
+from .blocks import Atom, Block, Condition, Need, of_atom, of_choice, where
+from .column_types import ColumnTypes
+from .groups import Aggregates, Behind
+from .normal_form import (
+    BARRIER,
+    LABEL,
+    TEXT,
+    fact,
+    free_columns,
+    frozen,
+    has_aggregate,
+    outputs,
+    sources,
+    table_of,
+    tables_in,
+    union_operands,
+    with_args,
+)
+
+_COMPARISONS = (exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE)
+
+
+class _Correlated(UnsupportedSQLError):
+    """A part that would have to be a constant atom reads the query around it."""
+
+
+class Decomposer:
+    """Decomposes the parts of one query, `whole`, given the wholly protected tables."""
+
+    def __init__(self, backend: Backend, whole: exp.Expr, protected: Collection[Table]) -> None:
+        self._backend = backend
+        self._protected = protected
+        self._aggregates = Aggregates(protected)
+        self._types = ColumnTypes(backend, whole)
+        self._numbers = count(1)
+
+    def derived(self, query: exp.Expr, alias: str, label: str = "subquery") -> Block:
+        """The rows of `query`, as the columns c0, c1 and so on of `alias`."""
+        barrier = str(fact(query, BARRIER) or "")
+        tables = tables_in(query)
+        settled = not tables or (query.args.get("group") and tables.issubset(self._protected))
+        if barrier or (settled and not free_columns(query)):
+            return self._constant(query, alias, label, Need(barrier, tables))
+        names = [f"c{index}" for index in range(len(outputs(query)))]
+        if isinstance(query, exp.Select):
+            return of_choice(alias, names, [self._select(query)])
+        assert isinstance(query, exp.SetOperation)
+        if isinstance(query, exp.Union):
+            columns = self._types.of_query(query)
+            operands = [self._operand(operand, columns) for operand in union_operands(query)]
+            return of_choice(alias, names, operands)
+        return of_choice(alias, names, [self._intersect_or_except(query)])
+
+    def condition(self, test: exp.Expr, text: str = "") -> Block:
+        """A conjunct of WHERE or ON. Where it asks that a row exist, that row joins the block."""
+        text = str(fact(test, TEXT) or text)
+        test = sql.bare(test)
+        if not test.find(exp.Query):
+            return where(test)
+        try:
+            if isinstance(test, exp.Or) and not tables_in(test).issubset(self._protected):
+                branches = [self._conditions(side, text) for side in sql.operands(exp.Or, test)]
+                return of_choice(self._new_alias(), (), branches)
+            if block := self._existence(test, text):
+                return block
+        except _Correlated:
+            pass
+        return Block(conditions=(Condition(test, text or "a subquery"),))
+
+    def _conditions(self, test: exp.Expr | None, text: str = "") -> Block:
+        return reduce(add, (self.condition(part, text) for part in sql.conjuncts(test)), Block())
+
+    def _existence(self, test: exp.Expr, text: str) -> Block | None:
+        """EXISTS, IN and ANY as joins."""
+        if isinstance(test, exp.Exists):
+            query, left, operator = test.this, None, exp.EQ
+        elif isinstance(test, exp.In) and test.args.get("query"):
+            query, left, operator = test.args["query"], test.this, exp.EQ
+        elif isinstance(test, _COMPARISONS) and isinstance(test.expression, exp.Any):
+            query, left, operator = test.expression.this, test.this, type(test)  # type: ignore[assignment]
+        else:
+            return None
+        query = query.this if isinstance(query, exp.Subquery) else query
+        if not isinstance(query, exp.Query) or _reads_frozen_tables(query):
+            return None
+        if left is None:
+            return self.derived(query, self._new_alias())
+        block = self._compared(query, self._new_alias())
+        values = left.expressions if isinstance(left, exp.Tuple) else [left]
+        if len(values) != len(block.head) or (len(values) > 1 and operator is not exp.EQ):
+            return None
+        tests = (
+            operator(this=sql.enclosed(a), expression=b)
+            for a, b in zip(values, block.head, strict=True)
+        )
+        return block + Block(conditions=tuple(Condition(test, text) for test in tests))
+
+    def _select(self, select: exp.Select) -> Block:
+        filtered = self._aggregates.filtered_on(select)
+        block = Block()
+        items = sources(select)
+        for source, join in zip(items, [None, *(select.args.get("joins") or [])], strict=False):
+            rows = self._source(source, filtered.get(source.alias))
+            block += self._joined(rows, join) if join else rows
+        clause = select.args.get("where")
+        block += self._conditions(clause and clause.this)
+        if select.args.get("group") and any(map(has_aggregate, outputs(select))):
+            return self._with_aggregates(block, select)
+        return block.selecting(outputs(select))
+
+    def _source(self, source: exp.Expr, aggregated: Behind | None) -> Block:
+        label = fact(source, LABEL)
+        if table := table_of(source):
+            return of_atom(Atom(source.alias, str(label or table.name), table.columns, table))
+        if aggregated:
+            return self._filtered_aggregates(source.this, source.alias, aggregated)
+        return self.derived(source.this, source.alias, str(label or "subquery"))
+
+    def _joined(self, rows: Block, join: exp.Join) -> Block:
+        on, text = join.args.get("on"), str(fact(join, TEXT))
+        if join.side != "LEFT" and join.kind != "ANTI":
+            return rows + self._conditions(on)
+        unmatched = sql.negated(sql.exists(sql.select([], [join.this], [on or exp.true()])))
+        if join.kind == "ANTI":
+            return Block(conditions=(Condition(unmatched, text),))
+        grows = table_of(join.this) is not None and not (on and on.find(exp.Query))
+        columns = self._types.of_source(join.this)
+        padded = Block(conditions=(Condition(unmatched, text, grows),))
+        alternatives = [
+            rows + self._conditions(on),
+            padded.selecting([*map(self._types.null_like, columns)]),
+        ]
+        return of_choice(join.this.alias, [c.name for c in columns], alternatives, optional=True)
+
+    def _with_aggregates(self, block: Block, select: exp.Select) -> Block:
+        """Each witness looks up its group's aggregates as they stand now, if anything reads them."""
+        keys, values = select.args["group"].expressions, outputs(select)
+        computed = [value for value in values if has_aggregate(value)]
+        listing = sql.select(sql.numbered("c", [*keys, *computed])).expressions
+        groups = frozen(with_args(select, expressions=listing, distinct=None, order=None))
+        alias = self._new_alias()
+        lookup = self._constant(groups, self._new_alias(), "groups", Need("GROUP BY", Behind()))
+        same = (sql.equal(a, b, nulls_match=True) for a, b in zip(keys, lookup.head, strict=False))
+        found = (lookup + where(*same)).selecting(lookup.head[len(keys) :])
+        choice = of_choice(alias, [f"c{i}" for i in range(len(computed))], [found], optional=True)
+        looked_up = iter(choice.head)
+        return (block + choice).selecting(
+            [next(looked_up) if has_aggregate(v) else v for v in values]
+        )
+
+    def _intersect_or_except(self, query: exp.SetOperation) -> Block:
+        columns = self._types.of_query(query)
+        left = self._operand(query.this, columns, compared=True)
+        if isinstance(query, exp.Intersect):
+            right = self._operand(query.expression, columns, compared=True)
+            return left + right + where(*_same_row(left.head, right.head))
+        alias = self._new_alias()
+        theirs = self._cast(sql.columns(alias, "c", len(columns)), query.expression, columns)
+        twin = sql.select([], [sql.derived(query.expression, alias)], _same_row(left.head, theirs))
+        absent = Condition(sql.negated(sql.exists(twin)), str(fact(query, TEXT)))
+        return left + Block(conditions=(absent,))
+
+    def _operand(
+        self, query: exp.Expr, columns: Sequence[Column], *, compared: bool = False
+    ) -> Block:
+        alias = self._new_alias()
+        block = self._compared(query, alias) if compared else self.derived(query, alias)
+        return block.selecting(self._cast(block.head, query, columns))
+
+    def _cast(
+        self, values: Sequence[exp.Expr], query: exp.Expr, columns: Sequence[Column]
+    ) -> list[exp.Expr]:
+        """The columns of an operand in the types of its set operation."""
+        return [
+            value
+            if own.type == common.type or own.domain == common.domain == "integer"
+            else self._backend.cast(value, common.type)
+            for value, own, common in zip(values, self._types.of_query(query), columns, strict=True)
+        ]
+
+    def _compared(self, query: exp.Expr, alias: str) -> Block:
+        """Like `derived`, for a query whose every column is compared with something."""
+        if aggregated := Behind().union(*self._aggregates.behind_outputs(query)):
+            return self._filtered_aggregates(query, alias, aggregated)
+        return self.derived(query, alias)
+
+    def _filtered_aggregates(self, query: exp.Expr, alias: str, tables: Behind) -> Block:
+        call = next(
+            node for node in query.walk() if has_aggregate(node) and isinstance(node, exp.Func)
+        )
+        name = call.name if isinstance(call, exp.Anonymous) else call.sql_name()
+        return self._constant(
+            query, alias, "groups", Need(f"a filter on the aggregate {name}(...)", tables)
+        )
+
+    def _constant(self, query: exp.Expr, alias: str, label: str, need: Need) -> Block:
+        if free_columns(query):
+            construct = f"a LATERAL subquery with {need.construct or 'no table'}"
+            raise _Correlated(f"The view has {construct}, which is not supported.", construct)
+        assert isinstance(query, exp.Query)
+        columns = tuple(replace(c, name=f"c{i}") for i, c in enumerate(self._types.of_query(query)))
+        return of_atom(Atom(alias, label, columns, query=query, need=need))
+
+    def _new_alias(self) -> str:
+        return f"_d{next(self._numbers)}"
+
+
+def _same_row(left: Sequence[exp.Expr], right: Sequence[exp.Expr]) -> list[exp.Expr]:
+    return [sql.equal(a, b, nulls_match=True) for a, b in zip(left, right, strict=True)]
+
+
+def _reads_frozen_tables(query: exp.Expr) -> bool:
+    tables = query.find_all(exp.Table)
+    return any(isinstance(table.this, exp.Identifier) and not table_of(table) for table in tables)

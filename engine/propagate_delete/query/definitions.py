@@ -1,0 +1,111 @@
+"""Reads the statements of a view file: its definitions, the one meant, and its own tables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+from sqlglot import exp
+from sqlglot.tokens import Token, TokenType
+
+from ..errors import InputError, UnsupportedSQLError, did_you_mean
+from .parse import parse_name, quoted, tokenize, translate
+
+_QUERY_STARTS = {"SELECT", "WITH", "FROM", "VALUES", "TABLE", "(", "PIVOT", "UNPIVOT"}
+_VIEW_MODIFIERS = {
+    *("OR", "REPLACE", "ALTER", "TEMP", "TEMPORARY", "MATERIALIZED", "RECURSIVE", "SECURE"),
+    *("ALGORITHM", "=", "MERGE", "UNDEFINED", "TEMPTABLE", "SQL SECURITY", "DEFINER", "INVOKER"),
+}
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A query, and the name and column names that a CREATE VIEW or a CTE gave it."""
+
+    query: exp.Expr
+    name: tuple[exp.Identifier, ...] = ()
+    column_names: tuple[exp.Identifier, ...] = ()
+
+
+@dataclass(frozen=True)
+class ViewFile:
+    """`setup` holds, in the database's dialect, the statements that make the file's own tables."""
+
+    definitions: tuple[Definition, ...]
+    setup: tuple[str, ...]
+
+    def meant(self, name: str | None, origin: str) -> Definition:
+        """The view called `name`, or else the last view or query."""
+        if not self.definitions:
+            raise InputError(f"{origin} holds no SELECT and no CREATE VIEW.")
+        if name is None:
+            return self.definitions[-1]
+        names = [".".join(part.name for part in view.name) for view in self.definitions]
+        for spelled, view in reversed(list(zip(names, self.definitions, strict=True))):
+            if view.name and name.lower() in (spelled.lower(), view.name[-1].name.lower()):
+                return view
+        raise InputError(
+            f"{origin} defines no view {name}.{did_you_mean(name, filter(None, names))}"
+        )
+
+
+def read_view_file(text: str, written_in: str, dialect: str, origin: str) -> ViewFile:
+    """Split `text` into definitions and set-up. A bare name stands for all rows of that view."""
+    statements = list(_statements(tokenize(text, written_in, origin)))
+    if len(statements) == 1 and (name := _bare_name(text, statements[0], written_in)):
+        table = exp.Table(**dict(zip(("this", "db", "catalog"), reversed(name), strict=False)))
+        return ViewFile((Definition(exp.select("*").from_(table)),), ())
+
+    definitions: list[Definition] = []
+    setup: list[str] = []
+    views_so_far: list[str] = []
+    for tokens in statements:
+        statement = text[tokens[0].start : tokens[-1].end + 1]
+        is_query, is_view = tokens[0].text.upper() in _QUERY_STARTS, _creates_view(tokens)
+        if is_query or is_view or written_in != dialect:
+            tree = translate(text, written_in, dialect, origin, tokens)
+            statement = statement if written_in == dialect else tree.sql(dialect)
+            is_query = is_query and not isinstance(tree, exp.Insert | exp.Update | exp.Delete)
+            if is_query or is_view:
+                definitions.append(definition_of(tree, dialect))
+        if is_view:
+            views_so_far.append(statement)
+        elif not is_query:  # it may read the views before it, so they are created too
+            setup += [*views_so_far, statement]
+            views_so_far.clear()
+    return ViewFile(tuple(definitions), tuple(setup))
+
+
+def definition_of(tree: exp.Expr, dialect: str) -> Definition:
+    """The definition in a query or a CREATE VIEW statement."""
+    if isinstance(tree, exp.Command):
+        raise UnsupportedSQLError(f"This statement is not supported: {quoted(tree, dialect)}")
+    if not isinstance(tree, exp.Create):
+        return Definition(tree)
+    if tree.expression is None:
+        raise InputError(f"Syntax error: `{quoted(tree, dialect)}` lacks AS SELECT.")
+    table, columns = tree.this, []
+    if isinstance(table, exp.Schema):
+        table, columns = table.this, [c.find(exp.Identifier) for c in table.expressions]
+    return Definition(tree.expression, tuple(table.parts), tuple(columns))
+
+
+def _statements(tokens: list[Token]) -> Iterator[list[Token]]:
+    for is_end, run in groupby(tokens, lambda token: token.token_type == TokenType.SEMICOLON):
+        if not is_end:
+            yield list(run)
+
+
+def _bare_name(text: str, tokens: list[Token], dialect: str) -> list[exp.Identifier] | None:
+    dotted = len(tokens) <= 5 and all(token.text == "." for token in tokens[1::2])
+    return parse_name(text[tokens[0].start : tokens[-1].end + 1], dialect) if dotted else None
+
+
+def _creates_view(tokens: list[Token]) -> bool:
+    words = (token.text.upper() for token in tokens)
+    if next(words) != "CREATE":
+        return False
+    if next((word for word in words if word not in _VIEW_MODIFIERS), "") != "VIEW":
+        return False
+    if any(token.token_type == TokenType.RECURSIVE for token in tokens[:5]):
+        raise UnsupportedSQLError("Recursion is not supported: CREATE RECURSIVE VIEW.")
+    return True

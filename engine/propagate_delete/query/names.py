@@ -1,0 +1,172 @@
+"""Resolves the names within expressions and select lists."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from sqlglot import exp
+
+from .. import sql
+from ..backends.base import Backend
+from ..errors import InputError
+from .normal_form import TEXT, with_args
+from .parse import quoted
+from .scope import Field, Scope
+from .screen import only_clauses, refusal
+
+
+@dataclass(frozen=True)
+class Names:
+    """Reads the expressions of one query. `subquery` resolves a query nested in them."""
+
+    backend: Backend
+    subquery: Callable[[exp.Expr, Scope], exp.Query]
+
+    def key(self, identifier: exp.Expr) -> str:
+        return self.backend.fold(identifier.name, quoted=bool(identifier.args.get("quoted")))
+
+    def condition(self, node: exp.Expr, scope: Scope) -> exp.Expr:
+        """Like `expression`; each conjunct with a subquery remembers how it was written."""
+        conjuncts = []
+        for written in sql.conjuncts(node):
+            conjuncts.append(self.expression(written, scope))
+            if written.find(exp.Query):
+                text = quoted(written, self.backend.dialect)
+                negation = isinstance(written, exp.Not) and isinstance(written.this, exp.In)
+                conjuncts[-1].meta[TEXT] = (
+                    text[4:].replace(" IN ", " NOT IN ", 1) if negation else text
+                )
+        return sql.all_of(conjuncts)
+
+    def expression(self, node: exp.Expr, scope: Scope) -> exp.Expr:
+        def resolved(inner: exp.Expr) -> exp.Expr:
+            if isinstance(inner, exp.Column):
+                return inner if _is_local_name(inner) else self._column(inner.parts, scope)
+            if isinstance(inner, exp.Exists):
+                return sql.exists(self.subquery(_without_idle_limit(inner.this), scope))
+            if isinstance(inner, exp.Subquery):
+                return exp.Subquery(this=self.subquery(inner, scope))
+            if isinstance(inner, exp.Query | exp.Values):
+                return self.subquery(inner, scope)
+            if isinstance(inner, exp.Dot) and isinstance(inner.expression, exp.Anonymous):
+                return self._chained_call(inner, scope)
+            if isinstance(inner, exp.Lambda):
+                self._check_lambda(inner, scope)
+            return inner
+
+        return node.transform(resolved)
+
+    def select_list(self, items: Sequence[exp.Expr], scope: Scope) -> list[Field]:
+        fields: list[Field] = []
+        aliases: list[Field] = []
+        for item in items:
+            if isinstance(item, exp.Star) or (isinstance(item, exp.Column) and item.is_star):
+                fields += self._star(item, scope)
+                continue
+            value = self.expression(item.unalias(), replace(scope, aliases=aliases))
+            named = item.args.get("alias") if isinstance(item, exp.Alias) else sql.bare(item).this
+            if isinstance(item, exp.Alias) or isinstance(sql.bare(item), exp.Column):
+                fields.append(Field(named.name, self.key(named), value))
+            else:
+                text = item.sql(self.backend.dialect, comments=False, normalize_functions=False)
+                fields.append(Field(text, self.backend.fold(text), value))
+            if isinstance(item, exp.Alias):
+                aliases.append(fields[-1])
+        return fields
+
+    def _star(self, item: exp.Expr, scope: Scope) -> list[Field]:
+        *written, star = item.parts if isinstance(item, exp.Column) else [item]
+        only_clauses(star, ("except_", "replace", "rename"), self.backend.dialect)
+        qualifier = [self.key(part) for part in written]
+        fields = [field for field in scope.fields if field.is_under(qualifier)]
+        if not fields:
+            raise scope.missing([*qualifier, "*"], quoted(item, self.backend.dialect))
+
+        def named(name: exp.Expr) -> list[int]:
+            *under, key = map(self.key, name.parts if isinstance(name, exp.Column) else [name])
+            found = [
+                i for i, f in enumerate(fields) if f.key == key and (not under or f.is_under(under))
+            ]
+            if not found:
+                raise Scope(fields).missing([*under, key], name.sql())
+            return found
+
+        excluded = {i for name in star.args.get("except_") or [] for i in named(name)}
+        for change in star.args.get("replace") or []:
+            index = named(change.args["alias"])[0]
+            fields[index] = replace(fields[index], value=self.expression(change.this, scope))
+        renames = [(named(change.this), change) for change in star.args.get("rename") or []]
+        for indexes, change in renames:
+            for i in indexes:
+                fields[i] = replace(
+                    fields[i], name=change.alias, key=self.key(change.args["alias"])
+                )
+        return [field for i, field in enumerate(fields) if i not in excluded]
+
+    def _column(self, parts: Sequence[exp.Expr], scope: Scope) -> exp.Expr:
+        written = ".".join(part.name for part in parts)
+        if isinstance(parts[-1], exp.Star):
+            raise InputError(f"{written} can only stand alone in a select list.")
+        keys = [self.key(part) for part in parts]
+        found = scope.find(keys)
+        if found is None:
+            raise scope.missing(keys, written)
+        value, length = found
+        value = sql.enclosed(value).copy()
+        for member in parts[length:]:  # of a struct
+            value = exp.Dot(this=exp.Paren(this=value), expression=member)
+        return value
+
+    def _chained_call(self, dot: exp.Dot, scope: Scope) -> exp.Expr:
+        """DuckDB's `name.upper()`, unless the name is a schema's."""
+        parts = list(dot.this.flatten()) if isinstance(dot.this, exp.Dot) else [dot.this]
+        is_name = all(isinstance(part, exp.Identifier) for part in parts)
+        if not is_name or scope.find([self.key(part) for part in parts]) is None:
+            return dot
+        call = self.expression(dot.expression, scope)
+        call.set("expressions", [self._column(parts, scope), *call.expressions])
+        return call
+
+    def _check_lambda(self, node: exp.Lambda, scope: Scope) -> None:
+        """In a call, `document -> 'key'` parses as a lambda, which would hide the column."""
+        parameter = self.key(node.expressions[0]) if len(node.expressions) == 1 else ""
+        start = node.this
+        while isinstance(start, exp.Binary | exp.Cast):
+            start = start.this
+        if isinstance(start, exp.Literal) and scope.find([parameter]):
+            why = "it could be a lambda. For JSON, qualify the column with its table"
+            raise refusal("The arrow", node, self.backend.dialect, why)
+
+
+def with_unique_names(fields: Iterable[Field]) -> list[Field]:
+    """Number the repeated names of a query's columns, as DuckDB does: x, x_1, x_2."""
+    unique: dict[str, Field] = {}
+    for field in fields:
+        suffix, repeats = "", 0
+        while field.key + suffix in unique:
+            repeats += 1
+            suffix = f"_{repeats}"
+        unique[field.key + suffix] = Field(field.name + suffix, field.key + suffix, field.value)
+    return list(unique.values())
+
+
+def _is_local_name(column: exp.Column) -> bool:
+    """Whether this names an argument or the variable of a list comprehension."""
+    if isinstance(column.parent, exp.PropertyEQ | exp.Kwarg) and column.arg_key == "this":
+        return True
+    name, node = column.parts[0].name.lower(), column
+    while node.parent:
+        if isinstance(node.parent, exp.Comprehension) and node.arg_key != "iterator":
+            variables = (node.parent.expression, node.parent.args.get("position"))
+            if name in (variable.name.lower() for variable in variables if variable):
+                return True
+        node = node.parent
+    return False
+
+
+def _without_idle_limit(query: exp.Expr) -> exp.Expr:
+    """Under EXISTS, `LIMIT 1` changes nothing."""
+    limit = query.args.get("limit")
+    plain = isinstance(limit, exp.Limit) and not limit.args.get("limit_options")
+    if limit and plain and limit.expression.is_int and limit.expression.to_py() > 0:
+        return query if query.args.get("offset") else with_args(query, limit=None)
+    return query

@@ -1,0 +1,136 @@
+"""The normal form in which `resolve` leaves a query, and ways to read and rewrite it.
+
+- Every table and derived table has an alias of its own, and every column names that alias.
+- The columns of each query are named c0, c1 and so on; there is no `*`.
+- Views and CTEs are inlined. Joins have no USING, NATURAL or RIGHT, and are not nested.
+- The operands of a set operation are bare SELECTs, or on the left of a UNION another UNION.
+- Facts that the syntax lacks are kept in the nodes' `meta`, under the keys below.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import TypeVar
+
+from sqlglot import exp
+
+from .. import sql
+from ..schema import Table
+
+TABLE = "table"
+"""On a table node, the `Table`. A node without it is read as the data stands now, always."""
+
+LABEL = "label"
+"""On a table or derived table, the name that the user gave it."""
+
+AGGREGATE = "aggregate"
+"""On a function call that is an aggregate."""
+
+BARRIER = "barrier"
+"""On a query whose rows deletions can create or change, the construct that makes it so."""
+
+TEXT = "text"
+"""On a condition that holds a subquery, or on an outer join, the user's text."""
+
+TYPED = "typed"
+"""On a constant that has the type of the column it is compared with."""
+
+Node = TypeVar("Node", bound=exp.Expr)
+ColumnName = tuple[str, str]
+
+
+def fact(node: exp.Expr, key: str) -> object:
+    """One of the facts above, without the empty `meta` that asking for it would create."""
+    return node._meta.get(key) if node._meta else None
+
+
+def table_of(node: exp.Expr) -> Table | None:
+    table = fact(node, TABLE)
+    return table if isinstance(table, Table) else None
+
+
+def tables_in(node: exp.Expr) -> frozenset[Table]:
+    """The tables whose deletions `node` can notice."""
+    return frozenset(filter(None, map(table_of, node.find_all(exp.Table))))
+
+
+def outputs(query: exp.Expr) -> list[exp.Expr]:
+    """The expressions behind the columns of a SELECT, or of the first SELECT of a set operation."""
+    while isinstance(query, exp.SetOperation):
+        query = query.this
+    return [output.this for output in query.expressions]
+
+
+def sources(select: exp.Expr) -> list[exp.Expr]:
+    """The tables and derived tables of FROM and its joins."""
+    clause = select.args.get("from_")
+    return [clause.this, *(join.this for join in select.args.get("joins") or [])] if clause else []
+
+
+def union_operands(query: exp.Expr) -> list[exp.Expr]:
+    operands: list[exp.Expr] = []
+    while isinstance(query, exp.Union):
+        operands.append(query.expression)
+        query = query.this
+    return [query, *reversed(operands)]
+
+
+def own_nodes(node: exp.Expr) -> Iterator[exp.Expr]:
+    """The nodes of an expression outside its subqueries."""
+    return node.walk(prune=lambda inner: isinstance(inner, exp.Query))
+
+
+def has_aggregate(node: exp.Expr) -> bool:
+    return any(fact(inner, AGGREGATE) for inner in own_nodes(node))
+
+
+def free_columns(node: exp.Expr) -> dict[ColumnName, None]:
+    """The columns that `node` reads from outside itself, in order."""
+    columns, bound = [], set()
+    for inner in node.walk(bfs=False):
+        if isinstance(inner, exp.Column):
+            columns.append((inner.table, inner.name))
+        elif isinstance(inner, exp.TableAlias):
+            bound.add(inner.name)
+    return {column: None for column in columns if column[0] and column[0] not in bound}
+
+
+def free_aliases(node: exp.Expr) -> set[str]:
+    return {alias for alias, _ in free_columns(node)}
+
+
+def substituted(node: exp.Expr, values: Mapping[ColumnName, exp.Expr]) -> exp.Expr:
+    """`node` with these columns replaced."""
+
+    def replacement(inner: exp.Expr) -> exp.Expr:
+        if isinstance(inner, exp.Column) and (inner.table, inner.name) in values:
+            return sql.enclosed(values[inner.table, inner.name])
+        return inner
+
+    return replacement(node) if isinstance(node, exp.Column) else node.transform(replacement)
+
+
+def with_tables_replaced(
+    node: Node, tables: Collection[Table], replace: Callable[[Table, str], exp.Expr]
+) -> Node:
+    """`node` with each reference to one of `tables` replaced by a FROM item of that alias."""
+
+    def replacement(inner: exp.Expr) -> exp.Expr:
+        table = table_of(inner)
+        return replace(table, inner.alias) if table is not None and table in tables else inner
+
+    replaced: Node = node.transform(replacement)
+    return replaced
+
+
+def frozen(node: Node) -> Node:
+    """`node`, made to read its tables as they stand now, whatever is deleted."""
+    copy = node.copy()
+    for table in copy.find_all(exp.Table):
+        table.meta.pop(TABLE, None)
+    return copy
+
+
+def with_args(node: Node, **args: object) -> Node:
+    """A shallow copy of `node` with other arguments."""
+    changed = type(node)(**{**node.args, **args})
+    changed.meta.update(node._meta or {})
+    return changed

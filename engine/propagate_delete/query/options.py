@@ -1,0 +1,101 @@
+"""Reads the options that name tables, rows and columns of the database."""
+
+import re
+from dataclasses import dataclass
+
+from sqlglot import exp
+
+from .. import sql
+from ..backends.base import Backend
+from ..errors import DatabaseError, InputError, did_you_mean
+from ..inputs.tuples import parse_tuple
+from ..schema import Table
+from .normal_form import has_aggregate
+from .parse import parse_name
+from .resolve import Resolver
+from .target import Target, patterns_of
+
+ROW = "_row"
+"""The alias under which an option's expression reads a table's row."""
+
+_QUOTED = r'"(?:[^"]|"")*"|`[^`]*`|\[[^\]]*\]'
+_ROWS = re.compile(rf"((?:{_QUOTED}|[^(:])*)(?:(\(.*)|:(.*))?", re.DOTALL)
+_DEPENDENCY = re.compile(rf"((?:{_QUOTED}|[^:])+):((?:{_QUOTED}|.)*?)(?:->|→)(.+)", re.DOTALL)
+_LIST_ITEM = re.compile(rf"(?:{_QUOTED}|[^,])+")
+
+
+@dataclass(frozen=True)
+class Options:
+    backend: Backend
+    resolver: Resolver
+
+    def table(self, text: str, option: str) -> Table:
+        """The table that `text` names: as SQL would, or else letter for letter."""
+        text = text.strip()
+        parts = parse_name(text, self.backend.dialect) or []
+        path = [self.backend.fold(part.name, quoted=part.quoted) for part in parts]
+        found = (path and self.backend.find(path)) or self.backend.find([self.backend.fold(text)])
+        if isinstance(found, Table):
+            return found
+        if found:
+            raise InputError(f"{option} names the view {text}; name the tables beneath it.")
+        hint = did_you_mean(text, self.backend.relation_names())
+        raise InputError(f"{option} names {text or 'nothing'}, which is not a table.{hint}")
+
+    def rows(self, text: str, option: str) -> tuple[Table, exp.Expr | None]:
+        """`S`, `S(3,*,7)` or `S: y > 3`, as a table and a condition. None stands for all rows."""
+        match = _ROWS.fullmatch(text.strip())
+        assert match, "the pattern matches any text"
+        name, values, predicate = match.groups()
+        table = self.table(name, option)
+        if predicate is not None:
+            return table, self.expression(table, predicate, f"{option} for {table.name}", test=True)
+        if values is None:
+            return table, None
+        columns = [sql.column(ROW, column.name) for column in table.columns]
+        patterns, _ = patterns_of(
+            [parse_tuple(values)], columns, table.columns, self.backend, table.name
+        )
+        if not patterns:
+            return table, exp.false()
+        conditions = Target(tuple(patterns)).conditions
+        return table, sql.all_of(conditions) if conditions else None
+
+    def expression(self, table: Table, text: str, origin: str, *, test: bool = False) -> exp.Expr:
+        """An expression, or with `test` a condition, over the columns of `table`."""
+        value = self.resolver.expression(text, self.resolver.fields_of(table, ROW), origin)
+        return checked(self.backend, value, self.backend.scan(table, ROW), origin, test=test)
+
+    def dependency(self, text: str) -> tuple[Table, tuple[str, ...], tuple[str, ...]]:
+        """`W: x, y -> z`, as a table and two lists of its columns."""
+        match = _DEPENDENCY.fullmatch(text)
+        if not match or not match[3].strip():
+            raise InputError(f"--fd takes the form 'W: x, y -> z', not {text!r}.")
+        table = self.table(match[1], "--fd")
+        return table, self._columns(table, match[2]), self._columns(table, match[3])
+
+    def _columns(self, table: Table, text: str) -> tuple[str, ...]:
+        known = {self.backend.fold(column.name): column.name for column in table.columns}
+        found = []
+        for item in map(str.strip, _LIST_ITEM.findall(text.strip())):
+            part = (parse_name(item, self.backend.dialect) or [sql.name(item)])[-1]
+            keys = (self.backend.fold(part.name, quoted=part.quoted), self.backend.fold(item))
+            name = next(filter(None, map(known.get, keys)), None)
+            if name is None:
+                hint = did_you_mean(item, known.values())
+                raise InputError(f"--fd names {item}, which is not a column of {table.name}.{hint}")
+            found.append(name)
+        return tuple(found)
+
+
+def checked(
+    backend: Backend, value: exp.Expr, source: exp.Expr, origin: str, *, test: bool
+) -> exp.Expr:
+    """`value`, once the database agrees that it can be computed for each row of `source`."""
+    if has_aggregate(value) or (isinstance(value, exp.Window)):
+        raise InputError(f"{origin} must be computed from one row; put an aggregate in a subquery.")
+    try:
+        backend.describe(sql.select([] if test else [value], [source], [value] if test else []))
+    except DatabaseError as error:
+        raise InputError(f"{origin} is not valid: {error}") from None
+    return value

@@ -1,0 +1,337 @@
+"""Looks up every name of a query and inlines its views and CTEs. See `normal_form`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import count
+
+from sqlglot import exp
+
+from .. import limits, sql
+from ..backends.base import Backend, FunctionKind
+from ..errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
+from ..schema import StoredView, Table
+from .clauses import normal_select
+from .definitions import Definition, definition_of
+from .joins import FromClause, joined, shared_keys
+from .names import Names, with_unique_names
+from .normal_form import BARRIER, LABEL, TABLE, TEXT, frozen
+from .parse import parse, quoted
+from .scope import Field, Scope
+from .screen import only_clauses, refusal, screened
+
+_MODIFIERS = ("order", "limit", "offset")
+_SELECT_CLAUSES = (
+    *("with_", "expressions", "distinct", "from_", "joins", "where", "group", "having"),
+    *("qualify", "windows", "hint", *_MODIFIERS),
+)
+_TABLE_CLAUSES = ("this", "db", "catalog", "alias", "joins", "hints", "indexed")
+_GENERATORS = {"range", "generate_series"}
+
+Resolved = tuple[exp.Query, list[Field]]
+
+
+@dataclass(frozen=True)
+class _Context:
+    """Where a query stands: in which CTEs' reach, in which stored view, and how deep."""
+
+    outer: Scope | None = None
+    ctes: Mapping[str, tuple[Definition, _Context] | None] = field(default_factory=dict)
+    within: tuple[str, ...] = ()
+    views: tuple[tuple[str, ...], ...] = ()
+    depth: int = 0
+
+
+class Resolver:
+    """Resolves the queries of one view, which may use the `definitions` of its file."""
+
+    def __init__(
+        self, backend: Backend, definitions: Sequence[Definition], written_in: str
+    ) -> None:
+        self._backend = backend
+        self._using_first = written_in not in ("duckdb", "sqlite")
+        self._kinds: dict[str, FunctionKind | None] = {}
+        self._aliases = count(1)
+        self._references = 0
+        self._key = self._names(_Context()).key
+        self._definitions = {tuple(map(self._key, d.name)): d for d in definitions if d.name}
+
+    def view(self, definition: Definition) -> Resolved:
+        self._references = 0
+        return self._view(definition, tuple(map(self._key, definition.name)), _Context())
+
+    def expression(self, text: str, fields: Sequence[Field], origin: str) -> exp.Expr:
+        """An option's expression over `fields`. Its subqueries read the data as it stands."""
+        self._references = 0
+        node = parse(text, self._backend.dialect, origin)
+        if isinstance(node, exp.Alias) or not isinstance(node, exp.Condition | exp.Subquery):
+            raise InputError(f"{origin} is not an expression: {text}")
+        node = screened(node, self._backend, self._kinds)
+        return frozen(self._names(_Context()).expression(node, Scope(fields)))
+
+    def fields_of(self, table: Table, alias: str, qualifier: Sequence[str] = ()) -> list[Field]:
+        fold = self._backend.fold
+        qualifier = tuple(qualifier or map(fold, table.path))
+        return [
+            Field(c.name, fold(c.name), sql.column(alias, c.name), qualifier) for c in table.columns
+        ]
+
+    def new_alias(self) -> str:
+        return f"_{next(self._aliases)}"
+
+    def _names(self, context: _Context) -> Names:
+        def subquery(node: exp.Expr, scope: Scope) -> exp.Query:
+            return self._nested(node, replace(context, outer=scope))[0]
+
+        return Names(self._backend, subquery)
+
+    def _view(self, view: Definition, path: tuple[str, ...], context: _Context) -> Resolved:
+        if path in context.views:
+            raise UnsupportedSQLError(
+                f"Recursion is not supported: the view {'.'.join(path)} reads itself.",
+                construct="recursion",
+            )
+        inside = _Context(within=context.within, views=(*context.views, path), depth=context.depth)
+        query, fields = self._nested(screened(view.query, self._backend, self._kinds), inside)
+        return query, self._renamed(fields, view.column_names)
+
+    def _nested(self, node: exp.Expr, context: _Context) -> Resolved:
+        if context.depth >= limits.NESTING:
+            raise LimitError(
+                f"Views, CTEs and subqueries are nested deeper than the limit of {limits.NESTING}."
+            )
+        query, fields = self._query(node, replace(context, depth=context.depth + 1))
+        return query, with_unique_names(fields)
+
+    def _query(self, node: exp.Expr, context: _Context) -> Resolved:
+        dialect = self._backend.dialect
+        context = self._with_ctes(node.args.get("with_"), context)
+        if isinstance(node, exp.Select):
+            only_clauses(node, _SELECT_CLAUSES, dialect)
+            first = node.args.get("from_")
+            joins = node.args.get("joins") or []
+            source = self._from(first.this, joins, context) if first else FromClause()
+            return normal_select(node, source, context.outer, self._names(context))
+        if isinstance(node, exp.Values):
+            return self._values(node, context)
+        if isinstance(node, exp.SetOperation):
+            resolved = self._set_operation(node, context)
+        elif isinstance(node, exp.Subquery):
+            only_clauses(node, ("this", "alias", "with_", "joins", *_MODIFIERS), dialect)
+            resolved = self._query(node.this, context)
+        else:
+            raise refusal("This kind of statement", node, dialect, "a view is a SELECT")
+        modifiers = {clause: node.args.get(clause) for clause in _MODIFIERS}
+        if not any(modifiers.values()):
+            return resolved
+        outer = exp.Select(expressions=[exp.Star()], **modifiers)
+        return normal_select(outer, self._derived(resolved), context.outer, self._names(context))
+
+    def _with_ctes(self, clause: exp.Expr | None, context: _Context) -> _Context:
+        for cte in clause.expressions if clause else []:
+            alias = cte.args["alias"]
+            key, inside = self._key(alias.this), context
+            if clause and clause.args.get("recursive"):
+                inside = replace(context, ctes={**context.ctes, key: None})
+            definition = Definition(cte.this, (alias.this,), tuple(alias.columns))
+            context = replace(context, ctes={**context.ctes, key: (definition, inside)})
+        return context
+
+    def _set_operation(self, node: exp.SetOperation, context: _Context) -> Resolved:
+        allowed = ("this", "expression", "distinct", "with_", *_MODIFIERS)
+        only_clauses(node, allowed, self._backend.dialect)
+        sides = [self._query(side, context) for side in (node.this, node.expression)]
+        word = node.key.upper() + ("" if node.args.get("distinct") else " ALL")
+        if len(sides[0][1]) != len(sides[1][1]):
+            raise InputError(f"The two sides of {word} have different numbers of columns.")
+
+        def operand(resolved: Resolved, *, left: bool) -> exp.Query:
+            query = resolved[0]
+            chained = left and isinstance(query, exp.Union) and isinstance(node, exp.Union)
+            bare = isinstance(query, exp.Select) and not any(map(query.args.get, _MODIFIERS))
+            if chained or bare:
+                return query
+            inner = self._derived(resolved)
+            return sql.select(sql.numbered("c", (f.value for f in inner.fields)), inner.items)
+
+        left, right = operand(sides[0], left=True), operand(sides[1], left=False)
+        query = type(node)(this=left, expression=right, distinct=node.args.get("distinct"))
+        if isinstance(node, exp.Except):
+            text = f"{word} {quoted(node.expression, self._backend.dialect)}"
+            query.meta[TEXT if node.args.get("distinct") else BARRIER] = text
+        return query, sides[0][1]
+
+    def _values(self, node: exp.Values, context: _Context) -> Resolved:
+        names, alias = self._names(context), self.new_alias()
+        rows = [names.expression(row, Scope(outer=context.outer)) for row in node.expressions]
+        width = len(rows[0].expressions)
+        columns = [sql.name(f"c{index}") for index in range(width)]
+        values = exp.Values(
+            expressions=rows, alias=exp.TableAlias(this=sql.name(alias), columns=columns)
+        )
+        outputs = sql.columns(alias, "c", width)
+        select = sql.select(sql.numbered("c", outputs), [values])
+        select.meta[BARRIER] = quoted(node, self._backend.dialect)
+        named = ("col", 0) if self._backend.dialect == "duckdb" else ("column", 1)
+        keys = [f"{named[0]}{index + named[1]}" for index in range(width)]
+        return select, [Field(key, key, value) for key, value in zip(keys, outputs, strict=True)]
+
+    def _from(self, first: exp.Expr, joins: Sequence[exp.Join], context: _Context) -> FromClause:
+        dialect = self._backend.dialect
+        done, chain = FromClause(), self._source(first, FromClause(), context)
+        for join in joins:
+            only_clauses(join, ("this", "on", "using", "side", "kind", "method", "hint"), dialect)
+            text = quoted(join, dialect)
+            right_filter = join.side == "RIGHT" and join.kind in ("SEMI", "ANTI")
+            if join.method not in ("", "NATURAL") or right_filter:
+                raise refusal(f"{join.method or join.side} JOIN", join, dialect)
+            right = self._source(join.this, done + chain, context)
+            is_comma = not any(value for key, value in join.args.items() if key != "this")
+            if is_comma and self._backend.comma_binds_last:
+                done, chain = done + chain, right
+                continue
+
+            def condition(
+                fields: Sequence[Field],
+                on: exp.Expr | None = join.args.get("on"),
+                earlier: FromClause = done,
+            ) -> exp.Expr | None:
+                scope = Scope(fields, outer=Scope(earlier.fields, outer=context.outer))
+                return on and self._names(context).condition(on, scope)
+
+            using = [self._key(name.find(exp.Identifier)) for name in join.args.get("using") or []]
+            chain = joined(
+                chain,
+                right,
+                join,
+                using=shared_keys(chain, right) if join.method else using,
+                using_first=self._using_first,
+                condition=condition,
+                new_alias=self.new_alias,
+                text=text,
+            )
+        return done + chain
+
+    def _source(self, node: exp.Expr, before: FromClause, context: _Context) -> FromClause:
+        """One item of FROM. A derived table may read those `before` it."""
+        if joins := node.args.get("joins"):
+            first = type(node)(**{**node.args, "joins": None})
+            return self._from(first, joins, context)
+        self._references += 1
+        if self._references > limits.TABLES:
+            raise LimitError(
+                f"With its views and CTEs inlined, the view reads more than the limit of "
+                f"{limits.TABLES} tables."
+            )
+        alias = node.args.get("alias")
+        is_lateral = isinstance(node, exp.Lateral) or self._backend.dialect == "duckdb"
+        if isinstance(node, exp.Lateral) and isinstance(node.this, exp.Subquery):
+            only_clauses(node, ("this", "alias", "cross_apply"), self._backend.dialect)
+            node, alias = node.this, alias or node.this.args.get("alias")
+        if isinstance(node, exp.Table) and isinstance(node.this, exp.Identifier):
+            only_clauses(node, _TABLE_CLAUSES, self._backend.dialect)
+            source = self._named(node, context)
+        elif isinstance(node, exp.Subquery) and _is_parenthesized_join(node):
+            source = self._source(node.this, before, context)
+        elif isinstance(node, exp.Subquery | exp.Values):
+            outer = Scope(before.fields, outer=context.outer) if is_lateral else context.outer
+            source = self._derived(self._nested(node, replace(context, outer=outer)))
+        else:
+            source = self._derived(self._generated(node))
+        if not alias:
+            return source
+        source.items[0].meta[LABEL] = alias.name
+        visible = with_unique_names(field for field in source.fields if not field.merged)
+        named = partial(replace, qualifier=(self._key(alias.this),) if alias.this else ())
+        return FromClause(source.items, tuple(map(named, self._renamed(visible, alias.columns))))
+
+    def _named(self, node: exp.Table, context: _Context) -> FromClause:
+        path = tuple(map(self._key, node.parts))
+        if len(path) == 1 and path[0] in context.ctes:
+            if (cte := context.ctes[path[0]]) is None:
+                raise UnsupportedSQLError(
+                    f"Recursion is not supported: WITH RECURSIVE {node.name} reads itself.",
+                    construct="recursion",
+                )
+            query, fields = self._nested(cte[0].query, replace(cte[1], depth=context.depth))
+            return self._derived((query, self._renamed(fields, cte[0].column_names)), path)
+
+        found = self._find(path, context)
+        if isinstance(found, Table):
+            alias = self.new_alias()
+            table = sql.table(found.path, alias)
+            table.meta[TABLE] = found
+            return FromClause((table,), tuple(self.fields_of(found, alias)))
+        if isinstance(found, StoredView):
+            tree = parse(found.sql, self._backend.dialect, f"the view {node.name}")
+            view = definition_of(tree, self._backend.dialect)
+            names = tuple(map(sql.name, found.column_names)) or view.column_names
+            inside = replace(context, within=found.path)
+            resolved = self._view(replace(view, column_names=names), found.path, inside)
+            return self._derived(resolved, tuple(map(self._backend.fold, found.path)))
+        if found is not None:
+            return self._derived(
+                self._view(found, tuple(map(self._key, found.name)), context), path
+            )
+        known = [*self._backend.relation_names(), *map(".".join, self._definitions), *context.ctes]
+        written = ".".join(part.name for part in node.parts)
+        hint = (
+            did_you_mean(written, known)
+            if known
+            else " Name a database with --db, or files with --data."
+        )
+        raise InputError(f"There is no table or view {written}.{hint}")
+
+    def _find(
+        self, path: tuple[str, ...], context: _Context
+    ) -> Table | StoredView | Definition | None:
+        """The file's own views come first, except for the database's views, which predate them."""
+        ours = {} if context.within else self._definitions
+        by_last_name = (view for name, view in ours.items() if name[-1] == path[-1])
+        return (
+            ours.get(path) or self._backend.find(path, context.within) or next(by_last_name, None)
+        )
+
+    def _generated(self, node: exp.Expr) -> Resolved:
+        """A table function whose rows follow from its constant arguments alone."""
+        call = node if isinstance(node, exp.Unnest) else node.this
+        known = isinstance(call, exp.Unnest) or str(call.name).lower() in _GENERATORS
+        if not known or call.find(exp.Column, exp.Query):
+            why = "a plan deletes from tables. For a file, use --data"
+            raise refusal("The table function", call, self._backend.dialect, why)
+        alias, item = self.new_alias(), node.copy()
+        item.set("alias", exp.TableAlias(this=sql.name(alias)))
+        names = [column.name for column in self._backend.describe(sql.select([exp.Star()], [item]))]
+        fields = [Field(name, self._backend.fold(name), sql.column(alias, name)) for name in names]
+        return sql.select(sql.numbered("c", (field.value for field in fields)), [item]), fields
+
+    def _derived(self, resolved: Resolved, qualifier: tuple[str, ...] = ()) -> FromClause:
+        alias = self.new_alias()
+        item = sql.derived(resolved[0], alias)
+        if qualifier:
+            item.meta[LABEL] = qualifier[-1]
+        fields = (
+            Field(field.name, field.key, sql.column(alias, f"c{index}"), qualifier)
+            for index, field in enumerate(resolved[1])
+        )
+        return FromClause((item,), tuple(fields))
+
+    def _renamed(self, fields: Sequence[Field], names: Sequence[exp.Expr]) -> list[Field]:
+        if len(names) > len(fields):
+            listed = ", ".join(name.name for name in names)
+            raise InputError(f"({listed}) names {len(names)} columns, but there are {len(fields)}.")
+        renamed = [
+            replace(f, name=n.name, key=self._key(n)) for f, n in zip(fields, names, strict=False)
+        ]
+        return with_unique_names([*renamed, *fields[len(names) :]])
+
+
+def _is_parenthesized_join(node: exp.Subquery) -> bool:
+    inner = node.this
+    while isinstance(inner, exp.Subquery) and not (inner.alias or inner.args.get("joins")):
+        inner = inner.this
+    return isinstance(inner, exp.Table | exp.Subquery) or bool(
+        isinstance(inner, exp.Values) and inner.args.get("joins")
+    )

@@ -1,0 +1,101 @@
+"""Refuses, by name, the constructs for which no protection would make an answer exact."""
+
+from collections.abc import Collection
+
+from sqlglot import exp
+
+from ..backends.base import Backend, FunctionKind
+from ..errors import UnsupportedSQLError
+from .normal_form import AGGREGATE
+from .parse import quoted
+
+_VOLATILE = "its value can change from one run to the next. Write a constant in its place"
+_WHY: dict[FunctionKind, tuple[str, str]] = {
+    "volatile": ("The volatile function", _VOLATILE),
+    "reads tables": ("The function", "it hides a query. Write that query into the view"),
+    "returns rows": ("The function", "it turns one row into several"),
+}
+_CLOCKS = (
+    *(exp.CurrentDate, exp.CurrentDatetime, exp.CurrentTime, exp.CurrentTimestamp),
+    *(exp.Localtime, exp.Localtimestamp),
+)
+_DATE_READERS = {"date", "time", "datetime", "julianday", "unixepoch", "strftime", "timediff"}
+_NEVER: dict[type[exp.Expr], str] = {
+    exp.TableSample: "Sampling (TABLESAMPLE)",
+    exp.Pivot: "PIVOT or UNPIVOT",
+    exp.Placeholder: "The parameter",
+    exp.Parameter: "The parameter",
+    exp.PositionalColumn: "The positional column",
+    exp.Columns: "COLUMNS",
+    exp.Into: "SELECT INTO",
+    exp.Connect: "Recursion",
+}
+
+
+def refusal(what: str, node: exp.Expr, dialect: str, why: str = "") -> UnsupportedSQLError:
+    text = quoted(node, dialect)
+    message = f"{what} is not supported: `{text}`" + (f"; {why}." if why else ".")
+    return UnsupportedSQLError(message, construct=f"{what} `{text}`")
+
+
+def only_clauses(node: exp.Expr, allowed: Collection[str], dialect: str) -> None:
+    """Refuse `node` if it has a clause that its reader would otherwise pass over."""
+    for clause, value in node.args.items():
+        if value and clause not in allowed:
+            raise refusal(clause.replace("_", " ").strip().upper(), node, dialect)
+
+
+def screened(tree: exp.Expr, backend: Backend, kinds: dict[str, FunctionKind | None]) -> exp.Expr:
+    """A copy of `tree` with its aggregates marked. `kinds` remembers what the catalog said."""
+    tree = tree.copy()
+    if _order_is_idle(tree):
+        tree.set("order", None)
+    calls = [
+        call for call in tree.find_all(exp.Anonymous) if not isinstance(call.parent, exp.Table)
+    ]
+    if unknown := {call.name.lower() for call in calls} - kinds.keys():
+        kinds |= {**dict.fromkeys(unknown), **backend.function_kinds(unknown)}
+
+    for node in tree.walk():
+        if type(node) in _NEVER:
+            raise refusal(_NEVER[type(node)], node, backend.dialect)
+        name = node.name.lower() if isinstance(node, exp.Anonymous) else ""
+        kind = "volatile" if _reads_the_clock(node, name) else kinds.get(name)
+        if name == "columns":
+            raise refusal("COLUMNS", node, backend.dialect, "list the columns")
+        if kind in _WHY:
+            raise refusal(_WHY[kind][0], node, backend.dialect, _WHY[kind][1])
+        if kind == "aggregate" or isinstance(node, exp.AggFunc):
+            # With two arguments, SQLite's min and max compare them.
+            scalar = backend.dialect == "sqlite" and name in ("min", "max") and node.expressions[1:]
+            node.meta[AGGREGATE] = not scalar and not _is_windowed(node)
+    return tree
+
+
+def _order_is_idle(tree: exp.Expr) -> bool:
+    """Whether ORDER BY only shuffles, so that a volatile key in it does no harm."""
+    order, distinct = tree.args.get("order"), tree.args.get("distinct")
+    picks = tree.args.get("limit") or tree.args.get("offset")
+    picks = picks or (isinstance(distinct, exp.Distinct) and distinct.args.get("on"))
+    shuffles = order and any(c.name.lower() == "random" for c in order.find_all(exp.Anonymous))
+    return bool(shuffles and not picks)
+
+
+def _reads_the_clock(node: exp.Expr, name: str) -> bool:
+    arguments = [node.this] if isinstance(node, exp.Cast) else node.expressions
+    if name in _DATE_READERS or (
+        isinstance(node, exp.Cast) and node.to.is_type(*exp.DataType.TEMPORAL_TYPES)
+    ):
+        texts = {argument.name.lower() for argument in arguments if argument.is_string}
+        return not arguments or bool(texts & {"now", "today", "tomorrow", "yesterday"})
+    return isinstance(node, _CLOCKS) or (name == "age" and len(arguments) == 1)
+
+
+def _is_windowed(call: exp.Expr) -> bool:
+    while call.arg_key == "this" and call.parent:
+        call = call.parent
+        if isinstance(call, exp.Window):
+            return True
+        if not isinstance(call, exp.Filter | exp.IgnoreNulls | exp.RespectNulls | exp.WithinGroup):
+            break
+    return False

@@ -1,0 +1,118 @@
+"""A view in normal form, and its rows as unions of conjunctive queries."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from sqlglot import exp
+
+from .. import sql
+from ..backends.base import Backend
+from ..errors import UnsupportedSQLError
+from ..schema import Column, Table
+from .blocks import Block
+from .branches import branches
+from .clauses import WITHOUT_GROUP_BY
+from .column_types import ColumnTypes
+from .decompose import Decomposer
+from .definitions import Definition
+from .groups import Aggregates, with_identity
+from .normal_form import BARRIER, fact, tables_in, with_args
+from .resolve import Resolver
+from .scope import Field
+
+VIEW = "_view"
+"""The alias under which targets and identities read the view's columns."""
+
+
+@dataclass(frozen=True)
+class ViewQuery:
+    """A view, as it stands while the `protected` tables cannot change.
+
+    Attributes:
+        query: In normal form. After the visible columns come any hidden keys of its groups.
+        columns: The visible columns.
+        identity: The columns that tell one row from another. See `groups`.
+        aggregated: The visible columns that only pick a group.
+    """
+
+    backend: Backend
+    name: str
+    query: exp.Query
+    columns: tuple[Column, ...]
+    fields: tuple[Field, ...]
+    identity: tuple[exp.Expr, ...]
+    aggregated: frozenset[int]
+    protected: frozenset[Table]
+
+    @cached_property
+    def tables(self) -> frozenset[Table]:
+        return tables_in(self.query)
+
+    @property
+    def source(self) -> exp.Expr:
+        """The view as an item of FROM."""
+        return sql.derived(self.query, VIEW)
+
+    @property
+    def visible(self) -> list[exp.Expr]:
+        return sql.columns(VIEW, "c", len(self.columns))
+
+    def flattened(
+        self, conditions: Sequence[exp.Expr], head: Sequence[exp.Expr] = ()
+    ) -> list[Block]:
+        """The rows that meet `conditions`, as joins of atoms that select `head`."""
+        block = self._block
+        for condition in conditions:
+            block += self._decomposer.condition(condition)
+        return branches(block.selecting(head))
+
+    @cached_property
+    def _decomposer(self) -> Decomposer:
+        return Decomposer(self.backend, self.source, self.protected)
+
+    @cached_property
+    def _block(self) -> Block:
+        return self._decomposer.derived(self.query, VIEW, self.name)
+
+
+def view_query(
+    backend: Backend, resolver: Resolver, definition: Definition, protected: Collection[Table]
+) -> ViewQuery:
+    """Resolve a view, and have the database check it."""
+    query, fields = resolver.view(definition)
+    barrier = str(fact(query, BARRIER) or "")
+    if barrier.endswith(WITHOUT_GROUP_BY):
+        raise UnsupportedSQLError(
+            f"The view is {barrier}, and no deletion removes its one row. "
+            "Group it, or target the rows beneath it.",
+            construct=barrier,
+        )
+    if not barrier:
+        query = with_args(query, order=None)
+    columns = [
+        replace(c, name=f.name) for c, f in zip(backend.describe(query), fields, strict=True)
+    ]
+
+    aggregates = Aggregates(protected)
+    aggregated = {i for i, tables in enumerate(aggregates.behind_outputs(query)) if tables}
+    query, identity = with_identity(query, aggregates, ColumnTypes(backend, query))
+    return ViewQuery(
+        backend,
+        definition.name[-1].name if definition.name else "q",
+        query,
+        tuple(columns),
+        tuple(
+            Field(f.name, f.key, sql.column(VIEW, f"c{i}"), _qualifier(backend, definition))
+            for i, f in enumerate(fields)
+        ),
+        tuple(sql.column(VIEW, f"c{index}") for index in identity),
+        frozenset(aggregated),
+        frozenset(protected),
+    )
+
+
+def _qualifier(backend: Backend, definition: Definition) -> tuple[str, ...]:
+    return tuple(backend.fold(part.name, quoted=part.quoted) for part in definition.name)

@@ -1,0 +1,207 @@
+"""From a target to a confirmed `Plan`: the question behind `plan` and `resilience`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from .. import sql
+from ..arrays import PROTECTED
+from ..budget import Budget
+from ..errors import InputError, NotAppliedError, OutOfTimeError, UnsupportedSQLError
+from ..lineage.cascade import fetch_cascade
+from ..lineage.exactness import exact_queries
+from ..lineage.inquiry import Inquiry
+from ..lineage.joins import has_witness
+from ..plan.apply import apply_script
+from ..plan.confirm import Goal, may_explode
+from ..plan.script import Script, write_script
+from ..plan.side_effects import SideEffects, side_effects
+from ..plan.stages import staged
+from ..query.conjunctive import ConjunctiveQuery
+from ..query.target import Target
+from ..query.view import ViewQuery
+from ..results.plan import Plan
+from ..schema import RowIds
+from .answer import Answer, NoWitness
+from .least_cost import least_cost
+from .least_damage import Concerns, least_damage
+from .presence import absent, check_each_present, missing_tuples
+from .strategy import Solver
+
+# Side effects may take this many times as long as planning did, and at least so many seconds.
+_SIDE_EFFECT_PATIENCE = 5
+_SIDE_EFFECT_SECONDS = 3
+
+
+@dataclass(frozen=True)
+class Request:
+    target: Target
+    solver: Solver
+    minimize_view: bool
+    keep: Sequence[ViewQuery]
+    at_least: int | None
+    side_effects: bool
+
+
+def make_plan(
+    inquiry: Inquiry, request: Request, reopen: Callable[[], AbstractContextManager[Inquiry]]
+) -> Plan:
+    """`reopen` gives an inquiry in a later snapshot, for what the plan is asked to do then."""
+    view, target, backend = inquiry.view, request.target, inquiry.backend
+    goal = Goal(view, target.conditions, request.at_least)
+    with inquiry.reading("reading the view"):
+        queries = exact_queries(view, goal.conditions, by_row=request.at_least is not None)
+        check_each_present(view, target)
+    try:
+        answer = _answer(inquiry, queries, request)
+    except NoWitness:
+        if target.is_given:
+            raise absent(view, target) from None
+        answer = Answer({}, 0, 0, True, "reduction")
+
+    inquiry.budget.report("confirming the plan")
+    if answer.rows and not (goal.is_met(answer.rows, queries) and _keeps(request, answer.rows)):
+        raise UnsupportedSQLError(
+            "The database does not confirm the plan, so none is given. This happens if the view "
+            "is not deterministic, or mixes collations in a union; otherwise it is a bug."
+        )
+    staging = staged(inquiry, answer.rows)
+    script = write_script(backend, staging.batches)
+    notes = [*inquiry.prices.notes, *staging.notes, *_trigger_notes(inquiry, answer.rows)]
+
+    effects = None
+    if request.side_effects:  # last, because running out of time here ends the snapshot
+        effects = _side_effects_in_time(inquiry, goal, answer, queries)
+        if effects is None:
+            notes.append(
+                "The side effects were not counted: that would take far longer than planning."
+            )
+    later = _Later(reopen, request, goal, script, effects)
+    bound = answer.lower_bound
+    return Plan(
+        cost=inquiry.prices.amount(answer.cost),
+        optimal=answer.optimal,
+        lower_bound=bound if request.minimize_view else inquiry.prices.amount(bound),
+        method=answer.method,
+        minimized="view" if request.minimize_view else "source",
+        columns=tuple(column.name for column in view.columns),
+        target=target.text,
+        notes=tuple(notes),
+        work=inquiry.work,
+        script=script,
+        counted=effects,
+        source=later,
+    )
+
+
+def _answer(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], request: Request) -> Answer:
+    others = None
+    if request.minimize_view and (conditions := request.target.conditions):
+        with inquiry.reading("reading the view"):
+            others = exact_queries(inquiry.view, [sql.unless(sql.all_of(conditions))], by_row=True)
+    elif request.minimize_view:
+        others = []
+    if others is None and not request.keep and request.at_least is None:
+        return least_cost(inquiry, queries, request.solver)
+    return least_damage(
+        inquiry, queries, Concerns(request.keep, others, request.at_least), request.solver
+    )
+
+
+def _keeps(request: Request, rows: RowIds) -> bool:
+    return not any(side_effects(view, None, rows).count for view in request.keep)
+
+
+def _trigger_notes(inquiry: Inquiry, rows: RowIds) -> list[str]:
+    return [
+        f"Deleting from {table.name} fires the trigger {name}, whose effects are not in this plan."
+        for table in rows
+        for name in inquiry.backend.delete_triggers(table)
+    ]
+
+
+def _side_effects_in_time(
+    inquiry: Inquiry, goal: Goal, answer: Answer, queries: Sequence[ConjunctiveQuery]
+) -> SideEffects | None:
+    backend = inquiry.backend
+    if goal.conditions and not backend.can_interrupt and may_explode(queries):
+        return None
+    inquiry.budget.report("counting side effects")
+    seconds = max(_SIDE_EFFECT_SECONDS, _SIDE_EFFECT_PATIENCE * inquiry.budget.elapsed)
+    try:
+        with backend.deadline(Budget(seconds)):
+            return side_effects(goal.view, goal.conditions, answer.rows)
+    except OutOfTimeError:
+        return None if answer.loss is None else SideEffects(answer.loss)
+
+
+@dataclass(frozen=True)
+class _Later:
+    """What a plan does with its database after the snapshot in which it was made."""
+
+    reopen: Callable[[], AbstractContextManager[Inquiry]]
+    request: Request
+    goal: Goal
+    script: Script
+    reported: SideEffects | None
+
+    def side_effects(self) -> SideEffects:
+        with self.reopen() as inquiry:
+            rows = self.script.locate(inquiry.backend)
+            return side_effects(self.goal.view, self.goal.conditions, rows)
+
+    def apply(self, undo: Path | None) -> Path | None:
+        backend = self.goal.view.backend
+        return apply_script(backend, self.script, undo=undo, before=self._before, after=self._after)
+
+    def _before(self, rows: RowIds) -> None:
+        with self._checking() as (inquiry, queries):
+            if change := self._change(inquiry, queries, rows):
+                raise _stale(change)
+
+    def _change(self, inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], rows: RowIds) -> str:
+        view, backend = self.goal.view, inquiry.backend
+        if inquiry.view.query != view.query:
+            return "the view's definition has changed"
+        present = any(has_witness(backend, [query]) for query in queries)
+        if rows and not (present and not missing_tuples(view, self.request.target)):
+            return "a targeted row is no longer in the view"
+        cascade = fetch_cascade(inquiry, rows)
+        if len(cascade.index) > sum(map(len, rows.values())):
+            return "a row that is not planned now references one that is"
+        if (cascade.cost == PROTECTED).any():
+            return "a planned row is now protected or referenced"
+        if not self.goal.is_met(rows, queries):
+            return "the target has a witness that the plan would leave"
+        if not _keeps(self.request, rows):
+            return "it would now remove a row of a kept view"
+        if (
+            self.reported
+            and side_effects(view, self.goal.conditions, rows).count > self.reported.count
+        ):
+            return "it would now remove more other rows of the view"
+        return ""
+
+    def _after(self) -> None:
+        if self.goal.at_least is None and not self.goal.reads_the_past:
+            with self._checking() as (_, queries):
+                if not self.goal.is_met({}, queries):
+                    raise NotAppliedError("The target was still in the view after the deletions.")
+
+    @contextmanager
+    def _checking(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery]]]:
+        try:
+            with self.reopen() as inquiry:
+                yield (
+                    inquiry,
+                    exact_queries(
+                        self.goal.view, self.goal.conditions, by_row=self.goal.at_least is not None
+                    ),
+                )
+        except InputError as error:
+            raise _stale(str(error).rstrip(".")) from error
+
+
+def _stale(change: str) -> NotAppliedError:
+    return NotAppliedError(f"The plan is stale: {change}. Make a new plan.")

@@ -1,0 +1,241 @@
+"""The complexity class of a view under the paper's dichotomies, and the reasons in words."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+from sqlglot import exp
+
+from .. import sql
+from ..errors import LimitError
+from ..lineage.exactness import exact_queries
+from ..lineage.inquiry import Inquiry
+from ..lineage.joins import has_witness
+from ..query.blocks import Block
+from ..query.branches import needs
+from ..query.conjunctive import ConjunctiveQuery, conjunctive_query, some_value
+from ..query.datalog import Notation
+from ..query.target import Target
+from ..results.explanation import AtomRole, Explanation, Verdict
+from ..theory.dependencies import closed
+from ..theory.domination import dominated, fully_dominated
+from ..theory.head_domination import undominated_part
+from ..theory.hypergraph import Hypergraph, Variables, path
+from ..theory.shape import declared_dependencies, hypergraph, predicates_by_name
+from ..theory.triads import Triad, find_triad, linear_order
+from .presence import absent, check_each_present
+from .strategy import deletable_atoms
+
+
+def explain(inquiry: Inquiry, target: Target) -> Explanation:
+    view, backend = inquiry.view, inquiry.backend
+    with inquiry.reading("reading the view"):
+        queries = exact_queries(view, target.conditions)
+        check_each_present(view, target)
+        if target.is_given and not any(has_witness(backend, [query]) for query in queries):
+            raise absent(view, target)
+
+    whole = view.flattened([])
+    if target.is_given:
+        bound = [query.branch for query in queries]
+    else:
+        bound = view.flattened([sql.equal(column, some_value()) for column in view.identity])
+    try:
+        selected = [conjunctive_query(b, backend) for b in view.flattened([], view.identity)]
+    except LimitError:  # many outer joins, of which the question itself needs few
+        selected = [conjunctive_query(branch, backend) for branch in bound]
+
+    deletion = _verdict(inquiry, bound, full=False)
+    responsibility = _verdict(inquiry, bound, full=True)
+    if (deletion.complexity, responsibility.complexity) == ("PTIME", "NP-complete"):
+        responsibility = replace(
+            responsibility, reasons=(*responsibility.reasons, _difference(deletion, responsibility))
+        )
+    is_head_dominated, why = _head_domination(inquiry, selected)
+    return Explanation(
+        "\n".join(_notation(inquiry, query).rule() for query in selected),
+        deletion,
+        _verdict(inquiry, whole, full=False),
+        responsibility,
+        is_head_dominated,
+        why,
+        tuple(_notes(inquiry, queries)),
+        inquiry.work,
+    )
+
+
+def _notation(inquiry: Inquiry, query: ConjunctiveQuery) -> Notation:
+    return Notation(query, inquiry.rules.protected, inquiry.backend.dialect)
+
+
+def _verdict(inquiry: Inquiry, branches: Sequence[Block], *, full: bool) -> Verdict:
+    """For resilience; with `full`, for responsibility."""
+    protected = inquiry.rules.protected
+    if len(branches) != 1:
+        reason = f"The view is a union of {len(branches)} conjunctive queries, and the dichotomy covers one."
+        return Verdict("unknown", reasons=(reason,))
+    if unmet := needs(branches[0], protected):
+        return Verdict(
+            "unknown",
+            reasons=(f"Deletions can create or change rows through `{unmet[0].construct}`.",),
+        )
+
+    query = conjunctive_query(branches[0], inquiry.backend)
+    words = _Words(query, _notation(inquiry, query))
+    written = hypergraph(query, protected, bags=False)
+    graph = closed(written, declared_dependencies(query, written, inquiry.rules.dependencies))
+    tables = [query.atom(alias).table for alias in graph.endogenous]
+    if repeated := next((table for table in tables if table and tables.count(table) > 1), None):
+        reason = (
+            f"The view joins {repeated.name} with itself, and the dichotomy covers self-join-free "
+            "queries. Max-flow is still used if the atoms select no common row."
+        )
+        return Verdict("unknown", atoms=words.roles(written, {}), reasons=(reason,))
+
+    covers = fully_dominated(graph) if full else {b: [a] for b, a in dominated(graph).items()}
+    normal = graph.making_exogenous(covers)
+    reasons = [*words.rewrites(written, graph), *words.dominations(covers, full=full)]
+    roles = words.roles(graph, covers)
+    if triad := find_triad(normal):
+        reasons += words.triad(normal, triad)
+        return Verdict("NP-complete", tuple(map(words.name, triad)), None, roles, tuple(reasons))
+    order = tuple(map(words.name, linear_order(normal) or ()))
+    if order:
+        reasons.append(
+            f"There is no triad, so a minimum cut solves it, in a network ordered {' - '.join(order)}."
+        )
+    else:
+        reasons.append("Every table is protected, so nothing can be deleted.")
+    return Verdict("PTIME", None, order, roles, tuple(reasons))
+
+
+class _Words:
+    """Sentences about one query's hypergraph."""
+
+    def __init__(self, query: ConjunctiveQuery, notation: Notation) -> None:
+        self._query, self._notation = query, notation
+        self._predicates = predicates_by_name(query)
+
+    def name(self, atom: str) -> str:
+        if atom in self._predicates:
+            return f"[{self._notation.expression(self._predicates[atom].test)}]"
+        return self._notation.name(atom)
+
+    def roles(self, graph: Hypergraph, covers: Mapping[str, Sequence[str]]) -> tuple[AtomRole, ...]:
+        return tuple(
+            AtomRole(
+                self.name(atom),
+                tuple(self._notation.variables(variables)),
+                "predicate"
+                if atom in self._predicates
+                else "dominated"
+                if atom in covers
+                else "endogenous"
+                if atom in graph.endogenous
+                else "protected",
+                tuple(map(self.name, covers.get(atom, ()))),
+            )
+            for atom, variables in graph.variables.items()
+        )
+
+    def rewrites(self, written: Hypergraph, graph: Hypergraph) -> list[str]:
+        return [
+            f"Keys and dependencies add {self._listed(gained)} to the variables of {self.name(atom)}."
+            for atom in graph.endogenous
+            if (gained := graph.variables[atom] - written.variables[atom])
+        ]
+
+    def dominations(self, covers: Mapping[str, Sequence[str]], *, full: bool) -> list[str]:
+        sentences = []
+        for atom, others in sorted(covers.items(), key=lambda pair: self.name(pair[0])):
+            ours, theirs = self.name(atom), " and ".join(map(self.name, others))
+            if full:
+                verb = "fully dominate" + "s" * (len(others) == 1)
+                sentences.append(
+                    f"{theirs} {verb} {ours}, covering every variable that ties it to the rest."
+                )
+            else:
+                sentences.append(
+                    f"{theirs} dominates {ours}: all witnesses through a row of {ours} share one "
+                    f"row of {theirs}, so {ours} never needs a deletion."
+                )
+        return sentences
+
+    def triad(self, graph: Hypergraph, triad: Triad) -> list[str]:
+        sentences = [
+            f"{', '.join(map(self.name, triad))} form a triad: each two are connected without "
+            "the variables of the third."
+        ]
+        for start, end in combinations(triad, 2):
+            [third] = set(triad) - {start, end}
+            steps = path(graph, start, end, graph.variables[third])
+            route = "".join(f" -{self._listed([v])}- {self.name(atom)}" for v, atom in steps)
+            sentences.append(f"The path {self.name(start)}{route} avoids {self.name(third)}.")
+        if self._predicates:
+            sentences.append("A predicate across tables counts as a protected table of any rows.")
+        return sentences
+
+    def _listed(self, variables: Variables | Sequence[int]) -> str:
+        names = self._notation.variables(variables)
+        return ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
+
+
+def _difference(deletion: Verdict, responsibility: Verdict) -> str:
+    still = {role.name for role in responsibility.atoms if role.role == "endogenous"}
+    lost = [role.name for role in deletion.atoms if role.role == "dominated" and role.name in still]
+    return (
+        "This is harder than deletion because one witness must be spared, and with it the row "
+        f"that would have stood in for others. So it takes full domination, which {' and '.join(lost)} "
+        f"lack{'s' * (len(lost) == 1)}."
+    )
+
+
+def _head_domination(
+    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]
+) -> tuple[bool | None, str]:
+    query = queries[0] if len(queries) == 1 else None
+    head = [sql.bare(value) for value in query.head if value.find(exp.Column)] if query else []
+    tables = [atom.table for atom in query.atoms if atom.table] if query else []
+    if (
+        not query
+        or len(set(tables)) < len(tables)
+        or not all(isinstance(v, exp.Column) for v in head)
+    ):
+        return None, "Head domination is defined for one self-join-free query with plain columns."
+    variables = Variables(
+        query.variable_of[c.table, c.name] for c in head if isinstance(c, exp.Column)
+    )
+    part = undominated_part(hypergraph(query, (), bags=False), variables)
+    if part is None:
+        return (
+            True,
+            "The view is head-dominated, so the fewest side effects are found without search.",
+        )
+    names = ", ".join(map(_Words(query, _notation(inquiry, query)).name, part))
+    return False, (
+        f"The view is not head-dominated: no one atom has all the view's columns that occur in "
+        f"{names}. Finding the fewest side effects is NP-complete, unless dependencies help."
+    )
+
+
+def _notes(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]) -> list[str]:
+    notes = []
+    parents = {
+        atom.table.name
+        for query in queries
+        for atom in query.atoms
+        if atom.table
+        and atom.table not in inquiry.rules.protected
+        and atom.alias not in deletable_atoms(inquiry, query)
+    }
+    if parents:
+        notes.append(
+            f"The view joins along foreign keys to {', '.join(sorted(parents))}. Under "
+            f"{inquiry.rules.foreign_keys} a plan takes the referencing rows instead, which can "
+            "make it easier than these classes say."
+        )
+    if inquiry.rules.costs or inquiry.rules.protected_rows:
+        notes.append(
+            "The classes are for unit costs and wholly protected tables; yours can undo a domination."
+        )
+    return notes

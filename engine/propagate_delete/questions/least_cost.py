@@ -1,0 +1,182 @@
+"""The cheapest deletion that leaves a union of conjunctive queries without a witness."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import NOTHING, PROTECTED, IntArray, marked
+from ..budget import MAX_FLOW_PHASE, Budget
+from ..lineage.cascade import Cascade
+from ..lineage.inquiry import Inquiry
+from ..lineage.joins import has_witness
+from ..lineage.network import Network, fetch_network
+from ..lineage.row_index import gathered
+from ..lineage.witnesses import Listed, fetch_witnesses
+from ..query.conjunctive import ConjunctiveQuery
+from ..schema import RowIds
+from ..solve.flow import min_cut
+from ..solve.hitting_set import solve_hitting_set
+from ..solve.minimal import descendants
+from ..solve.witness_network import cut_witnesses
+from ..theory.shape import independent_parts
+from .answer import Answer, Impossible, NoWitness, hitting_set, no_plan, priced_cascade, undeletable
+from .strategy import (
+    UNION_OBSTACLE,
+    Solver,
+    Strategy,
+    deletable_atoms,
+    require_flow,
+    resilience_strategy,
+)
+
+_CASCADE_OBSTACLE = "its rows' cascades along foreign keys overlap"
+
+
+def least_cost(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], solver: Solver) -> Answer:
+    """Raises `NoWitness` if there is nothing to remove, and `NoPlanError` if it cannot be."""
+    listed = [(query, deletable_atoms(inquiry, query)) for query in queries]
+    if len(listed) == 1:
+        found = _cheapest_part(inquiry, *listed[0], solver)
+    else:
+        require_flow(solver, UNION_OBSTACLE if listed else "")
+        found = _by_witnesses(inquiry, listed, solver, inquiry.budget)
+    if isinstance(found, Impossible):
+        raise no_plan(inquiry, listed, found.undeletable)
+    return found
+
+
+def _cheapest_part(
+    inquiry: Inquiry, query: ConjunctiveQuery, deletable: Sequence[str], solver: Solver
+) -> Answer | Impossible:
+    """One part without a witness is enough, so the cheapest is the answer."""
+    parts = sorted(independent_parts(query), key=lambda part: len(part.atoms))
+    best: Answer | None = None
+    bounds, stuck, skipped = [], [], []
+    for waiting, part in zip(range(len(parts), 0, -1), parts, strict=True):
+        tables = [atom.table for atom in part.atoms if atom.table and atom.alias in deletable]
+        floor = min(map(inquiry.prices.least, tables), default=None)
+        if floor is None or (best and (best.cost <= floor or inquiry.budget.expired)):
+            skipped.append(part)
+            bounds += [] if floor is None else [floor]
+            continue
+        with inquiry.reading("looking for keys"):
+            strategy = resilience_strategy(inquiry, part, deletable)
+        found = _solved(
+            inquiry,
+            strategy,
+            solver,
+            Budget(inquiry.budget.remaining / waiting, inquiry.budget.progress),
+        )
+        if isinstance(found, Impossible):
+            stuck += found.undeletable.items()
+        else:
+            bounds.append(found.lower_bound)
+            best = found if best is None or found.cost < best.cost else best
+    if not has_witness(inquiry.backend, skipped):
+        raise NoWitness
+    if best is None:
+        return Impossible(gathered(stuck))
+    return replace(best, lower_bound=min(bounds), optimal=min(bounds) == best.cost)
+
+
+def _solved(
+    inquiry: Inquiry, strategy: Strategy, solver: Solver, budget: Budget
+) -> Answer | Impossible:
+    require_flow(solver, strategy.obstacle)
+    if strategy.strata and solver != "cpsat":
+        with inquiry.reading("building the network"):
+            network = fetch_network(inquiry, strategy.query, strategy.strata, strategy.endogenous)
+        if network.is_empty:
+            raise NoWitness
+        if found := _by_network(inquiry, network):
+            return found
+        require_flow(solver, _CASCADE_OBSTACLE)
+    listed = [(strategy.query, strategy.endogenous)]
+    return _by_witnesses(inquiry, listed, solver, budget, is_linear=bool(strategy.order))
+
+
+def _by_network(inquiry: Inquiry, network: Network) -> Answer | Impossible | None:
+    """None if the cost of an arc depends on which others are cut."""
+    layers = list(network.layers)
+    own = {i: (table, network.ids[i]) for i, table in enumerate(network.tables) if table}
+    cascade = None
+    if any(inquiry.cascading(table) for table, _ in own.values()):
+        with inquiry.reading("following foreign keys"):
+            cascade = priced_cascade(inquiry, gathered(own.values()))
+        numbers = {i: cascade.index.numbers(*rows) for i, rows in own.items()}
+        totals = _subtree_costs(cascade, np.concatenate([*numbers.values()]))
+        if totals is None:
+            return None
+        for i, arcs in numbers.items():
+            layers[i] = replace(layers[i], capacity=totals[arcs])
+
+    with inquiry.solving(MAX_FLOW_PHASE):
+        cut = min_cut(layers)
+    if cut is None:
+        return Impossible(
+            gathered((t, ids[layers[i].capacity == PROTECTED]) for i, (t, ids) in own.items())
+        )
+    rows = gathered((table, ids[cut.arcs[i]]) for i, (table, ids) in own.items())
+    return Answer(
+        _with_descendants(cascade, rows) if cascade else rows, cut.cost, cut.cost, True, "flow"
+    )
+
+
+def _subtree_costs(cascade: Cascade, roots: IntArray) -> IntArray | None:
+    """The cost of each root with its descendants; None unless those belong to it alone."""
+    size = len(cascade.cost)
+    owner = np.full(size, -1)
+    owner[roots] = roots
+    # What lies below a protected row is never deleted on its account.
+    live = descendants(
+        marked(roots[cascade.cost[roots] != PROTECTED], size), cascade.parents, cascade.children
+    )
+    parents, children = (
+        cascade.parents[live[cascade.parents]],
+        cascade.children[live[cascade.parents]],
+    )
+    pending = np.flatnonzero(owner[children] < 0)
+    while len(pending):
+        ready = pending[owner[parents[pending]] >= 0]
+        owner[children[ready]] = owner[parents[ready]]
+        pending = pending[owner[children[pending]] < 0]
+    if (owner[parents] != owner[children]).any():
+        return None
+    totals = np.where(live, 0, PROTECTED)
+    np.add.at(totals, owner[live], cascade.cost[live])
+    return totals
+
+
+def _with_descendants(cascade: Cascade, rows: RowIds) -> RowIds:
+    numbers = np.concatenate([NOTHING, *(cascade.index.numbers(*part) for part in rows.items())])
+    deleted = descendants(marked(numbers, len(cascade.cost)), cascade.parents, cascade.children)
+    return cascade.index.rows(np.flatnonzero(deleted))
+
+
+def _by_witnesses(
+    inquiry: Inquiry,
+    listed: Sequence[Listed],
+    solver: Solver,
+    budget: Budget,
+    *,
+    is_linear: bool = False,
+) -> Answer | Impossible:
+    with inquiry.reading("listing witnesses"):
+        witnesses = fetch_witnesses(inquiry, listed)
+        if not len(witnesses):
+            raise NoWitness
+        cascade = priced_cascade(inquiry, witnesses.rows())
+    problem = hitting_set(witnesses, cascade)
+    require_flow(solver, _CASCADE_OBSTACLE if len(problem.parents) else "")
+    if is_linear and solver != "cpsat" and not len(problem.parents):
+        with inquiry.solving(MAX_FLOW_PHASE):
+            found = cut_witnesses(problem.witnesses, problem.cost)
+    else:
+        with inquiry.solving():
+            found = solve_hitting_set(problem, budget, force_cpsat=solver == "cpsat")
+    if found is None:
+        return Impossible(undeletable(cascade))
+    return Answer(
+        cascade.index.rows(found.rows), found.cost, found.lower_bound, found.optimal, found.method
+    )

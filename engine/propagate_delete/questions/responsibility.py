@@ -1,0 +1,167 @@
+"""How responsible rows are for a result: some given ones, or all in order."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+
+import numpy as np
+from sqlglot import exp
+
+from .. import sql
+from ..arrays import IntArray
+from ..errors import InputError
+from ..lineage.exactness import exact_queries
+from ..lineage.inquiry import Inquiry
+from ..lineage.joins import has_witness
+from ..plan.script import deletions_of
+from ..query.conjunctive import ConjunctiveQuery
+from ..query.normal_form import tables_in
+from ..query.options import ROW
+from ..query.target import Target
+from ..results.causes import Cause, Causes
+from ..results.responsibility import Responsibility
+from ..schema import Table
+from ..solve.contingency import cheapest_contingency
+from ..solve.ranking import Ranking, rank_causes
+from .answer import NoWitness
+from .causal_lineage import CausalLineage, causal_groups, fetch_causal_lineage
+from .presence import absent, check_each_present
+from .strategy import Solver
+
+
+def responsibility(
+    inquiry: Inquiry,
+    target: Target,
+    suspects: tuple[Table, exp.Expr | None],
+    text: str,
+    solver: Solver,
+) -> Responsibility:
+    table, condition = suspects
+    backend, found, lineage = inquiry.backend, None, None
+    with _lineage_of(inquiry, target):
+        rows = sql.select(
+            [backend.row_id(table, ROW)], [backend.scan(table, ROW)], filter(None, [condition])
+        )
+        [ids] = backend.integers(rows)
+        if not len(ids):
+            raise InputError(f"--of {text} matches no row of {table.name}.")
+        queries = _queries(inquiry, target)
+        _refuse_if_behind_a_barrier(queries, table)
+        groups = causal_groups(queries, {*(inquiry.view.tables - inquiry.rules.protected), table})
+        own = next((g for g in groups if any(a.table == table for q in g for a in q.atoms)), None)
+        _require_witnesses(inquiry, [group for group in groups if group is not own])
+        lineage = own and fetch_causal_lineage(inquiry, own, solver, table)
+    if lineage:
+        with inquiry.solving():
+            trial = lineage.lineage.against(lineage.numbers(table, ids))
+            found = cheapest_contingency(trial, inquiry.budget)
+
+    rows_of = lineage.rows(found.rows).items() if lineage and found else ()
+    parts = [deletions_of(backend, *part) for part in rows_of]
+    return Responsibility(
+        cost=found and inquiry.prices.amount(found.cost),
+        optimal=found.optimal if found else True,
+        lower_bound=found and inquiry.prices.amount(found.lower_bound),
+        method=found.method if found else "reduction",
+        of=text,
+        target=target.text,
+        notes=tuple(inquiry.prices.notes),
+        work=inquiry.work,
+        load=lambda: [row for part in parts for row in part()],
+    )
+
+
+def causes(
+    inquiry: Inquiry, target: Target, solver: Solver, top: int | None, only_max: bool
+) -> Causes:
+    deletable = inquiry.view.tables - inquiry.rules.protected
+    lineages: list[CausalLineage] = []
+    with _lineage_of(inquiry, target):
+        groups = causal_groups(_queries(inquiry, target), deletable)
+        active = [g for g in groups if any(a.table in deletable for q in g for a in q.atoms)]
+        _require_witnesses(
+            inquiry, [group for group in groups if not any(group is g for g in active)]
+        )
+        lineages = [fetch_causal_lineage(inquiry, group, solver, None) for group in active]
+    with inquiry.solving("ranking causes"):
+        ranking = rank_causes(
+            [own.lineage for own in lineages], inquiry.budget, top=top, only_max=only_max
+        )
+    if ranking.unranked and not len(ranking.rows):
+        raise inquiry.budget.out_of_time()
+    inquiry.work.rows_solved = ranking.solves
+    notes = list(inquiry.prices.notes)
+    if ranking.unranked:
+        notes.append(
+            f"The time limit ran out with {ranking.unranked:,} rows not examined, which may "
+            "belong in this ranking. Raise --time-limit, or ask for --top or --max."
+        )
+    load = _loader(inquiry, [run for own in lineages for run in own.runs], ranking)
+    return Causes(
+        len(ranking.rows), ranking.unranked, target.text, tuple(notes), inquiry.work, load
+    )
+
+
+@contextmanager
+def _lineage_of(inquiry: Inquiry, target: Target) -> Iterator[None]:
+    """An empty view has no causes, but a target that is not there is an error."""
+    try:
+        with inquiry.reading("fetching the lineage"):
+            yield
+    except NoWitness:
+        if target.is_given:
+            raise absent(inquiry.view, target) from None
+
+
+def _queries(inquiry: Inquiry, target: Target) -> list[ConjunctiveQuery]:
+    queries = exact_queries(inquiry.view, target.conditions)
+    check_each_present(inquiry.view, target)
+    if not queries:
+        raise NoWitness
+    return queries
+
+
+def _require_witnesses(inquiry: Inquiry, groups: Sequence[Sequence[ConjunctiveQuery]]) -> None:
+    """A group of several queries is a union whose empty members have been dropped."""
+    if not has_witness(inquiry.backend, [group[0] for group in groups if len(group) == 1]):
+        raise NoWitness
+
+
+def _refuse_if_behind_a_barrier(queries: Sequence[ConjunctiveQuery], table: Table) -> None:
+    for query in queries:
+        parts = [*(a.query for a in query.atoms if a.query), *(p.test for p in query.predicates)]
+        parts += (test for tests in query.selections.values() for test in tests)
+        if any(table in tables_in(part) for part in parts):
+            raise InputError(
+                f"--of names rows of {table.name}, but the view is exact only while that table "
+                "is constant."
+            )
+
+
+def _loader(
+    inquiry: Inquiry, runs: Sequence[tuple[Table | None, IntArray]], ranking: Ranking
+) -> Callable[[], list[Cause]]:
+    """Copy the ranked rows out now, and make Python objects of them when asked."""
+    ends = np.cumsum([0, *(len(ids) for _, ids in runs)])
+    run = np.searchsorted(ends, ranking.rows, side="right") - 1
+    captured = []
+    for i, (table, ids) in enumerate(runs):
+        if table and len(places := np.flatnonzero(run == i)):
+            places = places[np.argsort(ranking.rows[places])]
+            captured.append(
+                (places, inquiry.backend.writer.capture(table, ids[ranking.rows[places] - ends[i]]))
+            )
+    amount: Callable[[int], int | Decimal] = inquiry.prices.amount
+
+    def load() -> list[Cause]:
+        ranked = {}
+        for places, rows in captured:
+            names = [column.name for column in rows.table.columns]
+            for place, values in zip(places.tolist(), rows.values(), strict=True):
+                cost, optimal = amount(int(ranking.cost[place])), bool(ranking.optimal[place])
+                ranked[place] = Cause(
+                    rows.table.name, dict(zip(names, values, strict=True)), cost, optimal
+                )
+        return [ranked[place] for place in range(len(ranked))]
+
+    return load

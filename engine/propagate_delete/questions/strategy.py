@@ -1,0 +1,164 @@
+"""Decides which atoms matter to a question, and whether max-flow answers it exactly."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal, TypeAlias
+
+from ..errors import InputError
+from ..lineage.inquiry import Inquiry
+from ..lineage.joins import Joiner
+from ..lineage.keys import likely_keys, share_a_row, true_keys
+from ..query.conjunctive import ConjunctiveQuery
+from ..schema import Table
+from ..theory.dependencies import Dependency, closed
+from ..theory.domination import MayReplace, dominated
+from ..theory.hypergraph import Hypergraph
+from ..theory.layering import Stratum, strata
+from ..theory.shape import declared_dependencies, hypergraph, joined_along_keys
+from ..theory.triads import find_triad, linear_order
+
+Solver: TypeAlias = Literal["auto", "flow", "cpsat"]
+
+UNION_OBSTACLE = "its witnesses are those of several conjunctive queries"
+
+# Below this many rows, looking for keys takes longer than the larger network that it might save.
+_ROWS_WORTH_KEYS = 200_000
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """How to solve one connected query.
+
+    Attributes:
+        endogenous: The atoms whose rows a cheapest deletion may need.
+        strata: The layers of a network that the database can build, if there is one.
+        order: Otherwise, a linear order of `endogenous` that holds thanks to dependencies.
+        obstacle: Otherwise, why max-flow would not be exact.
+    """
+
+    query: ConjunctiveQuery
+    endogenous: Sequence[str]
+    strata: Sequence[Stratum] | None = None
+    order: Sequence[str] | None = None
+    obstacle: str = ""
+
+
+def deletable_atoms(inquiry: Inquiry, query: ConjunctiveQuery) -> list[str]:
+    """The atoms that are neither protected nor stood in for by a child along a foreign key."""
+    rules, backend = inquiry.rules, inquiry.backend
+    atoms = {a.alias: a.table for a in query.atoms if a.table and a.table not in rules.protected}
+    keys = {t: inquiry.cascading(t) or rules.restricting(backend, t) for t in atoms.values()}
+    parents = joined_along_keys(query, keys)
+    return [alias for alias in atoms if alias not in parents]
+
+
+def graph_of(query: ConjunctiveQuery, endogenous: Iterable[str]) -> Hypergraph:
+    graph = hypergraph(query, (), bags=True)
+    return graph.making_exogenous(set(graph.endogenous).difference(endogenous))
+
+
+def resilience_strategy(
+    inquiry: Inquiry, query: ConjunctiveQuery, deletable: Iterable[str]
+) -> Strategy:
+    graph = graph_of(query, deletable)
+    if obstacle := self_join(inquiry, query, graph.endogenous):
+        return Strategy(query, graph.endogenous, obstacle=obstacle)
+    may_replace = replacement_rule(inquiry, query, graph)
+
+    def normal_form(dependencies: Sequence[Dependency]) -> Hypergraph:
+        closure = closed(graph, dependencies)
+        return closure.making_exogenous(dominated(closure, may_replace))
+
+    def outcome(dependencies: Sequence[Dependency]) -> Hashable:
+        normal = normal_form(dependencies)
+        return normal.endogenous, find_triad(normal) is None
+
+    known = likely = declared_dependencies(query, graph, inquiry.rules.dependencies)
+    is_large = sum(atom.table.size for atom in query.atoms if atom.table) >= _ROWS_WORTH_KEYS
+    if find_triad(normal_form(known)) or (is_large and len(query.atoms) > 2):
+        known, likely = with_found_keys(inquiry, query, graph, known, outcome)
+
+    normal = normal_form(known)
+    tables = [atom.alias for atom in query.atoms]
+    if normal.endogenous and (layers := strata(graph_of(query, normal.endogenous), tables, likely)):
+        return Strategy(query, normal.endogenous, strata=layers)
+    if (order := linear_order(normal)) is not None:
+        return Strategy(query, order, order=order)
+    return Strategy(query, normal.endogenous, obstacle=triad_obstacle(query, normal))
+
+
+def with_found_keys(
+    inquiry: Inquiry,
+    query: ConjunctiveQuery,
+    graph: Hypergraph,
+    declared: Sequence[Dependency],
+    outcome: Callable[[Sequence[Dependency]], Hashable],
+) -> tuple[list[Dependency], list[Dependency]]:
+    """The dependencies proven, and those that are merely likely.
+
+    A sample suggests keys. Only those on which `outcome` depends are then checked on all rows.
+    """
+    joiner = Joiner(inquiry.backend, query)
+    size = {atom.alias: atom.table.size for atom in query.atoms if atom.table}
+    proven = list(declared)
+    likely = sorted(
+        likely_keys(joiner, graph), key=lambda key: (-size[key.atom], -len(key.determinant))
+    )
+    while True:
+        wanted, needed = outcome([*proven, *likely]), list(likely)
+        for key in likely:
+            fewer = [other for other in needed if other is not key]
+            needed = fewer if outcome([*proven, *fewer]) == wanted else needed
+        confirmed = true_keys(joiner, needed)
+        proven += confirmed
+        likely = [key for key in likely if key not in needed]
+        if len(confirmed) == len(needed):
+            return proven, [*proven, *likely]
+
+
+def replacement_rule(inquiry: Inquiry, query: ConjunctiveQuery, graph: Hypergraph) -> MayReplace:
+    """Domination is sound if the replacing row is no dearer and the replaced one does no more."""
+    tables = {a.alias: a.table for a in query.atoms if a.table and a.alias in graph.endogenous}
+
+    def may_replace(dominating: str, other: str) -> bool:
+        ours, theirs = tables[dominating], tables[other]
+        return (
+            not inquiry.cascading(ours)
+            and _descendants(inquiry, theirs).isdisjoint(tables.values())
+            and inquiry.prices.never_dearer(ours, theirs)
+        )
+
+    return may_replace
+
+
+def self_join(inquiry: Inquiry, query: ConjunctiveQuery, aliases: Sequence[str]) -> str:
+    """The obstacle, if two of these atoms can use one row, which would be paid for only once."""
+    for first, second in combinations(map(query.atom, aliases), 2):
+        if first.table and first.table == second.table:
+            selective = query.selections[first.alias] and query.selections[second.alias]
+            if not selective or share_a_row(
+                Joiner(inquiry.backend, query), first.alias, second.alias
+            ):
+                return f"it joins {first.table.name} with itself"
+    return ""
+
+
+def triad_obstacle(query: ConjunctiveQuery, graph: Hypergraph) -> str:
+    names = [query.atom(alias).label for alias in find_triad(graph) or graph.endogenous]
+    return f"{', '.join(names)} form a triad under these costs, duplicates and protections"
+
+
+def require_flow(solver: Solver, obstacle: str) -> None:
+    if solver == "flow" and obstacle:
+        raise InputError(f"--solver flow would not be exact here: {obstacle}. Use --solver auto.")
+
+
+def _descendants(inquiry: Inquiry, table: Table) -> set[Table]:
+    found: set[Table] = set()
+    pending = [table]
+    while pending:
+        children = {key.child for key in inquiry.cascading(pending.pop())} - found
+        found |= children
+        pending += children
+    return found

@@ -1,0 +1,69 @@
+"""The result of `explain`."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ..lineage.inquiry import Work
+from .base import Result
+
+
+@dataclass(frozen=True)
+class AtomRole:
+    """An atom of the hypergraph, with its variables after the induced rewrites."""
+
+    name: str
+    variables: tuple[str, ...]
+    role: Literal["endogenous", "protected", "dominated", "predicate"]
+    dominated_by: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The class of one problem, with the triad that makes it hard or the order of its network."""
+
+    complexity: Literal["PTIME", "NP-complete", "unknown"]
+    triad: tuple[str, ...] | None = None
+    order: tuple[str, ...] | None = None
+    atoms: tuple[AtomRole, ...] = ()
+    reasons: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"complexity": self.complexity, "triad": self.triad and list(self.triad)}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Explanation(Result):
+    """`deletion` and `responsibility` have the view's columns bound; `resilience` has not.
+
+    `head_dominated` is None for a view on which it is not defined.
+    """
+
+    query: str
+    deletion: Verdict
+    resilience: Verdict
+    responsibility: Verdict
+    head_dominated: bool | None
+    head_domination: str
+    notes: tuple[str, ...]
+    work: Work
+
+    @property
+    def verdicts(self) -> dict[str, Verdict]:
+        return {
+            "deletion": self.deletion,
+            "resilience": self.resilience,
+            "responsibility": self.responsibility,
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "query": self.query,
+            **{name: verdict.to_dict() for name, verdict in self.verdicts.items()},
+            "head_dominated": self.head_dominated,
+        }
+
+    def __repr__(self) -> str:
+        classes = ", ".join(
+            f"{name} {verdict.complexity}" for name, verdict in self.verdicts.items()
+        )
+        return f"<Explanation of {self.query}: {classes}>"

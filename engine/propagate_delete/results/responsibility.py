@@ -1,0 +1,55 @@
+"""The result of `responsibility`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ..lineage.inquiry import Work
+from ..plan.script import Deletion
+from ..solve.solution import Method
+from .base import Amount, Result, degree, json_degree, json_row, json_value, proof
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Responsibility(Result):
+    """How responsible the rows `of` are for `target`. The cost is None if they are no cause."""
+
+    cost: Amount | None
+    optimal: bool
+    lower_bound: Amount | None
+    method: Method
+    of: str
+    target: str
+    notes: tuple[str, ...]
+    work: Work
+    load: Callable[[], list[Deletion]]
+
+    @property
+    def responsibility(self) -> float:
+        """1 / (1 + cost), or 0."""
+        return degree(self.cost)
+
+    @cached_property
+    def contingency(self) -> list[Deletion]:
+        """Without these rows the result still holds, but not without the suspects as well."""
+        return self.load()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "responsibility": json_degree(self.cost),
+            "cost": json_value(self.cost),
+            "optimal": self.optimal,
+            "lower_bound": json_value(self.lower_bound),
+            "method": self.method,
+            "contingency": [json_row(row) for row in self.contingency],
+            **({"notes": list(self.notes)} if self.notes else {}),
+        }
+
+    def __repr__(self) -> str:
+        if self.cost is None:
+            return f"<Responsibility of {self.of}: 0, no cause>"
+        status = proof(self.optimal, self.lower_bound)
+        return (
+            f"<Responsibility of {self.of}: {self.responsibility:.4g}; cost {self.cost}, {status}>"
+        )

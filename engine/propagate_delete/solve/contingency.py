@@ -1,0 +1,117 @@
+"""The cheapest contingency set: a deletion after which only the suspects hold the result up.
+
+It hits every witness without a suspect row, and spares one with. Rather than solve once for each
+witness to spare, the search spares nothing at first. While the solution destroys all candidates,
+it branches on which of the solution's rows the spared witness holds.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import NOTHING, BoolArray, IntArray
+from ..budget import Budget
+from .solution import Method, Solution, strongest
+
+# When time is up and there is no set yet, this many more solves dive for one.
+_LATE_SOLVES = 50
+
+
+class Trial(Protocol):
+    """The lineage of a result, split by some suspect rows."""
+
+    def cheapest(self, spared: IntArray, budget: Budget) -> Solution | None:
+        """Hit the witnesses without a suspect, but not in `spared` rows of a suspect's witness."""
+
+    def candidates(self, holding: IntArray, avoiding: IntArray) -> IntArray:
+        """The rows of the suspects' witnesses that hold all of some rows and none of others."""
+
+
+@dataclass(frozen=True)
+class Floors:
+    """What the resilience of a lineage proves of each row's contingency cost.
+
+    Attributes:
+        least: No contingency set for the row costs less.
+        reached: Whether one is known to cost just that.
+    """
+
+    resilience: Solution
+    least: IntArray
+    reached: BoolArray
+
+
+class Lineage(Protocol):
+    """Rows numbered from 0, and the witnesses that they form."""
+
+    @property
+    def cost(self) -> IntArray: ...
+
+    def against(self, suspects: IntArray) -> Trial: ...
+
+    def floors(self, budget: Budget) -> Floors | None:
+        """None if a witness is wholly protected."""
+
+    def labels(self) -> IntArray:
+        """For each row, a label that it shares with all that witnesses connect it to."""
+
+    def part(self, rows: IntArray) -> Lineage:
+        """The lineage of all rows with one label, numbered by their places in `rows`."""
+
+
+@dataclass(frozen=True)
+class _Node:
+    """The witnesses that hold all of `spared` and none of `avoided`."""
+
+    bound: int
+    spared: IntArray
+    avoided: tuple[IntArray, ...]
+
+
+def cheapest_contingency(trial: Trial, budget: Budget, cutoff: float = math.inf) -> Solution | None:
+    """The cheapest contingency set, or None if there is none that costs at most `cutoff`.
+
+    Raises:
+        OutOfTimeError: The budget ran out before any set was found.
+    """
+    if not len(trial.candidates(NOTHING, NOTHING)):
+        return None
+    best: Solution | None = None
+    pending, unsettled = [_Node(0, NOTHING, ())], math.inf
+    methods: set[Method] = set()
+    late_solves = 0
+    while pending and not (best and budget.expired):
+        late_solves += budget.expired
+        if late_solves > _LATE_SOLVES:
+            raise budget.out_of_time()
+        latest_first = range(len(pending) - 1, -1, -1)
+        node = pending.pop(
+            -1 if budget.expired else min(latest_first, key=lambda i: pending[i].bound)
+        )
+        # Half of the time is kept back, because the first solution seldom spares a witness.
+        found = trial.cheapest(node.spared, Budget(budget.remaining / 2))
+        if found is None:
+            continue
+        methods.add(found.method)
+        bound = max(node.bound, found.lower_bound)
+        if len(trial.candidates(NOTHING, found.rows)):
+            best = found if best is None or found.cost < best.cost else best
+            unsettled = unsettled if bound == found.cost else min(unsettled, bound)
+        else:
+            alive = trial.candidates(node.spared, np.concatenate([NOTHING, *node.avoided]))
+            blockers = np.intersect1d(found.rows, alive, assume_unique=True)
+            pending += [
+                _Node(bound, np.append(node.spared, row), (*node.avoided, blockers[:i]))
+                for i, row in reversed(list(enumerate(blockers)))
+            ]
+        ceiling = min(cutoff, best.cost - 1 if best else math.inf)
+        pending = [node for node in pending if node.bound <= ceiling]
+
+    if best is None:
+        return None
+    least = int(min(best.cost, unsettled, *(node.bound for node in pending)))
+    return replace(best, lower_bound=least, method=strongest(methods)) if least <= cutoff else None

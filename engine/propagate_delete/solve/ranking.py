@@ -1,0 +1,124 @@
+"""Ranks rows by the cost of their cheapest contingency set, solving as few as it can."""
+
+import heapq
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import PROTECTED, BoolArray, IntArray
+from ..budget import Budget
+from ..errors import OutOfTimeError
+from .contingency import Floors, Lineage, cheapest_contingency
+
+_UNKNOWN = -1
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """Causes, cheapest contingency first, then by number.
+
+    Attributes:
+        unranked: How many rows might belong here but were not reached in time.
+        solves: For how many rows the bounds were not enough.
+    """
+
+    rows: IntArray
+    cost: IntArray
+    optimal: BoolArray
+    unranked: int
+    solves: int
+
+
+class _Parts:
+    """Solves each row within its connected part; the other parts only add their resilience."""
+
+    def __init__(self, whole: Lineage, floors: Floors, budget: Budget) -> None:
+        self._whole, self._total, self._budget = whole, floors.resilience, budget
+        # For each label: its rows, its lineage, what the others cost, and the least they can.
+        self._parts: dict[int, tuple[IntArray, Lineage, int, int]] = {}
+
+    @cached_property
+    def _labels(self) -> IntArray:
+        return self._whole.labels()
+
+    def contingency(self, row: int, cutoff: float) -> tuple[int, bool] | None:
+        """The row's cost and whether it is proven, or None if it is above `cutoff`."""
+        rows, part, others, least_of_others = self._part(int(self._labels[row]))
+        trial = part.against(np.searchsorted(rows, [row]))
+        found = cheapest_contingency(trial, self._budget, cutoff - least_of_others)
+        return found and (found.cost + others, found.optimal and others == least_of_others)
+
+    def _part(self, label: int) -> tuple[IntArray, Lineage, int, int]:
+        if label not in self._parts:
+            rows = np.flatnonzero(self._labels == label)
+            inside = int(self._whole.cost[np.intersect1d(self._total.rows, rows)].sum())
+            others, least = self._total.cost - inside, max(0, self._total.lower_bound - inside)
+            self._parts[label] = (rows, self._whole.part(rows), others, least)
+        return self._parts[label]
+
+
+def rank_causes(
+    lineages: Sequence[Lineage], budget: Budget, *, top: int | None = None, only_max: bool = False
+) -> Ranking:
+    """All causes, or the first `top`, or those that tie for first place.
+
+    Rows are numbered through `lineages`, which are the independent parts of one query. They are
+    taken in the order of their lower bounds, until none can enter the ranking any more.
+    """
+    first = np.cumsum([0, *(len(lineage.cost) for lineage in lineages)])
+    least = np.zeros(first[-1], dtype=np.int64)
+    cost = np.full(first[-1], _UNKNOWN)
+    optimal, unsolved = np.ones(first[-1], dtype=bool), np.zeros(first[-1], dtype=bool)
+    parts = {}
+    for number, lineage in enumerate(lineages):
+        if floors := lineage.floors(budget):
+            own = slice(first[number], first[number + 1])
+            least[own], cost[own] = floors.least, np.where(floors.reached, floors.least, _UNKNOWN)
+            unsolved[own] = ~floors.reached & (lineage.cost != PROTECTED)
+            parts[number] = _Parts(lineage, floors, budget)
+
+    places = 1 if only_max else top
+    # The worst of the best `places` so far, on a heap of negated (cost, row) pairs.
+    leaders = [(-int(cost[row]), -int(row)) for row in _ranked(cost)[: places or 0]]
+    heapq.heapify(leaders)
+
+    def cutoff(row: int) -> float:
+        if len(leaders) != places:
+            return math.inf
+        return -leaders[0][0] - (not only_max and row > -leaders[0][1])
+
+    queue = np.flatnonzero(unsolved)
+    queue = queue[np.argsort(least[queue], kind="stable")]
+    solves = 0
+    while (
+        solves < len(queue)
+        and least[row := int(queue[solves])] <= cutoff(row)
+        and not budget.expired
+    ):
+        budget.report(f"ranking causes: {solves:,} of at most {len(queue):,} rows solved")
+        number = int(np.searchsorted(first, row, side="right")) - 1
+        try:
+            found = parts[number].contingency(row - int(first[number]), cutoff(row))
+        except OutOfTimeError:
+            break
+        solves += 1
+        if found:
+            cost[row], optimal[row] = found
+            if places:
+                push = heapq.heappush if len(leaders) < places else heapq.heappushpop
+                push(leaders, (-found[0], -row))
+
+    rows = _ranked(cost)
+    rows = rows[cost[rows] == cost[rows[:1]].sum()] if only_max else rows[:top]
+    waiting = queue[solves:]
+    late = len(waiting) and least[waiting[0]] <= cutoff(int(waiting[0]))
+    unranked = int((least[waiting] <= cutoff(0)).sum()) if late else 0
+    return Ranking(rows, cost[rows], optimal[rows], unranked, solves)
+
+
+def _ranked(cost: IntArray) -> IntArray:
+    known = np.flatnonzero(cost != _UNKNOWN)
+    return known[np.argsort(cost[known], kind="stable")]

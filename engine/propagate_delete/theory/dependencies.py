@@ -1,0 +1,32 @@
+"""Functional dependencies and the rewrites that they induce (the paper's section 4)."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from .hypergraph import Hypergraph, Variables
+
+
+@dataclass(frozen=True)
+class Dependency:
+    """Witnesses that agree on `determinant` agree on `dependent`, because of `atom`'s rows."""
+
+    atom: str
+    determinant: Variables
+    dependent: Variables
+
+
+def closure(variables: Variables, dependencies: Collection[Dependency]) -> Variables:
+    """All that `variables` determine."""
+    while more := [
+        d.dependent
+        for d in dependencies
+        if d.determinant <= variables and not d.dependent <= variables
+    ]:
+        variables = variables.union(*more)
+    return variables
+
+
+def closed(graph: Hypergraph, dependencies: Collection[Dependency]) -> Hypergraph:
+    """The query after every induced rewrite: each atom gains the variables that it determines."""
+    variables = {atom: closure(own, dependencies) for atom, own in graph.variables.items()}
+    return replace(graph, variables=variables)

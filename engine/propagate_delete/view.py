@@ -1,0 +1,282 @@
+"""The questions that can be asked of a view."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Literal, TypeAlias, TypedDict, Unpack, get_args
+
+from . import limits
+from .backends.base import Backend
+from .budget import Budget, Progress
+from .errors import InputError, did_you_mean
+from .inputs.tuple_files import read_tuples
+from .inputs.tuples import format_tuple, parse_tuple
+from .lineage.inquiry import Inquiry
+from .lineage.keys import check_stated
+from .query.definitions import ViewFile
+from .query.options import checked
+from .query.target import Given, Target, patterns_of
+from .query.view import ViewQuery
+from .questions import responsibility
+from .questions.deletion import Request, make_plan
+from .questions.explain import explain
+from .questions.presence import not_in_view
+from .questions.robustness import robustness
+from .questions.strategy import Solver
+from .results.causes import Causes
+from .results.explanation import Explanation
+from .results.plan import Plan
+from .results.responsibility import Responsibility
+from .results.robustness import Robustness
+from .view_spec import BoundView, ViewSpec
+
+ViewSource: TypeAlias = str | os.PathLike[str]
+Tuple: TypeAlias = Sequence[object] | str
+"""Values, with `ANY` for any and None for NULL; or text such as `(1, *)`."""
+
+Minimize: TypeAlias = Literal["source", "view"]
+
+DEFAULT_TIME_LIMIT = 60
+
+
+class Effort(TypedDict, total=False):
+    """Keyword arguments that every question takes.
+
+    Attributes:
+        time_limit: In seconds; None for no limit. On expiry the best answer so far is returned.
+        max_witnesses: How many witnesses may be listed where no network will do.
+        progress: Called with a few words each time the work enters another phase.
+    """
+
+    time_limit: float | None
+    max_witnesses: int
+    progress: Progress | None
+
+
+class View:
+    """A view on an open database. Use `Database.view` to get one.
+
+    A target is some tuples, or a `where` predicate over the view's columns, or a CSV file of
+    tuples. Where it is optional and absent, the question is about the view being non-empty.
+    """
+
+    def __init__(
+        self,
+        backend: Backend,
+        spec: ViewSpec,
+        read: Callable[[ViewSource], tuple[ViewFile, str]],
+        encoding: str | None,
+    ) -> None:
+        self._backend, self._spec, self._read, self._encoding = backend, spec, read, encoding
+        self._version: Hashable = object()
+        self._bound: BoundView
+        with self._inquiry({"time_limit": None}):
+            pass
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self._bound.view.columns)
+
+    def plan(
+        self,
+        *tuples: Tuple,
+        where: str | None = None,
+        tuples_from: str | os.PathLike[str] | None = None,
+        minimize: Minimize = "source",
+        keep: ViewSource | View | Iterable[ViewSource | View] = (),
+        at_least: int | None = None,
+        solver: Solver = "auto",
+        side_effects: bool = True,
+        **effort: Unpack[Effort],
+    ) -> Plan:
+        """The cheapest deletion that removes the targeted rows.
+
+        Args:
+            minimize: "view" loses the fewest other view rows, and breaks ties by cost.
+            keep: Other views, of which no row may be lost.
+            at_least: Remove at least so many of the targeted rows, rather than all.
+            side_effects: Whether to count the other view rows that the plan removes.
+        """
+        if not tuples and where is None and tuples_from is None:
+            raise InputError(
+                "A plan needs a target: --tuple, --where or --tuples-from. "
+                "To empty the view, ask for its resilience."
+            )
+        given = (tuples, where, tuples_from)
+        return self._plan(given, minimize, keep, at_least, solver, side_effects, effort)
+
+    def resilience(
+        self,
+        *,
+        minimize: Minimize = "source",
+        keep: ViewSource | View | Iterable[ViewSource | View] = (),
+        at_least: int | None = None,
+        solver: Solver = "auto",
+        side_effects: bool = True,
+        **effort: Unpack[Effort],
+    ) -> Plan:
+        """The cheapest deletion that empties the view. The arguments are those of `plan`."""
+        return self._plan(((), None, None), minimize, keep, at_least, solver, side_effects, effort)
+
+    def explain(
+        self,
+        *tuples: Tuple,
+        where: str | None = None,
+        tuples_from: str | os.PathLike[str] | None = None,
+        **effort: Unpack[Effort],
+    ) -> Explanation:
+        """The view as a conjunctive query, its complexity classes, and why."""
+        with self._inquiry(effort) as inquiry:
+            return explain(inquiry, self._target(tuples, where, tuples_from))
+
+    def responsibility(
+        self,
+        *tuples: Tuple,
+        of: str,
+        where: str | None = None,
+        tuples_from: str | os.PathLike[str] | None = None,
+        solver: Solver = "auto",
+        **effort: Unpack[Effort],
+    ) -> Responsibility:
+        """How responsible the rows `of`, written as for `protect`, are for the target."""
+        _check_choice("solver", solver, Solver)
+        with self._inquiry(effort, deletes=False) as inquiry:
+            suspects = self._bound.options.rows(of, "--of")
+            target = self._target(tuples, where, tuples_from)
+            return responsibility.responsibility(inquiry, target, suspects, of, solver)
+
+    def causes(
+        self,
+        *tuples: Tuple,
+        where: str | None = None,
+        tuples_from: str | os.PathLike[str] | None = None,
+        top: int | None = None,
+        max: bool = False,
+        solver: Solver = "auto",
+        **effort: Unpack[Effort],
+    ) -> Causes:
+        """Every cause of the target by responsibility; or the `top` few; or those at the `max`."""
+        _check_choice("solver", solver, Solver)
+        _check_count("--top", top)
+        if top is not None and max:
+            raise InputError("Give --top or --max, not both.")
+        with self._inquiry(effort, deletes=False) as inquiry:
+            target = self._target(tuples, where, tuples_from)
+            return responsibility.causes(inquiry, target, solver, top, max)
+
+    def robustness(
+        self, *, top: int | None = None, solver: Solver = "auto", **effort: Unpack[Effort]
+    ) -> Robustness:
+        """The view's rows by the cost of removing each, dearest first."""
+        _check_choice("solver", solver, Solver)
+        _check_count("--top", top)
+        with self._inquiry(effort) as inquiry:
+            return robustness(inquiry, solver, top)
+
+    def __repr__(self) -> str:
+        return f"<View {self._bound.view.name}({', '.join(self.columns)})>"
+
+    def _plan(
+        self,
+        given: tuple[Sequence[Tuple], str | None, str | os.PathLike[str] | None],
+        minimize: Minimize,
+        keep: ViewSource | View | Iterable[ViewSource | View],
+        at_least: int | None,
+        solver: Solver,
+        side_effects: bool,
+        effort: Effort,
+    ) -> Plan:
+        _check_choice("objective", minimize, Minimize)
+        _check_choice("solver", solver, Solver)
+        _check_count("--at-least", at_least)
+        kept = [
+            self._kept(view)
+            for view in ([keep] if isinstance(keep, str | os.PathLike | View) else keep)
+        ]
+        later: Effort = {**effort, "time_limit": None, "progress": None}
+        with self._inquiry(effort) as inquiry:
+            views: list[ViewQuery] = [spec.bound(self._backend).view for spec in kept]
+            request = Request(
+                self._target(*given), solver, minimize == "view", views, at_least, side_effects
+            )
+            return make_plan(inquiry, request, lambda: self._inquiry(later))
+
+    def _kept(self, view: ViewSource | View) -> ViewSpec:
+        """Another view under this one's rules. It may be, or use, a view of this one's file."""
+        if isinstance(view, View):
+            return replace(
+                self._spec, definition=view._spec.definition, definitions=view._spec.definitions
+            )
+        file, origin = self._read(view)
+        definitions = [*self._spec.definitions, *file.definitions]
+        return replace(self._spec, definition=file.meant(None, origin), definitions=definitions)
+
+    def _target(
+        self, tuples: Sequence[Tuple], where: str | None, file: str | os.PathLike[str] | None
+    ) -> Target:
+        view = self._bound.view
+        if where is not None:
+            if tuples or file is not None:
+                raise InputError("Give tuples or --where, not both.")
+            test = self._bound.options.resolver.expression(where, view.fields, "--where")
+            return Target(
+                where=checked(self._backend, test, view.source, "--where", test=True), text=where
+            )
+        rows = [_values(given) for given in tuples]
+        if file is not None:
+            rows += read_tuples(file, self.columns, self._encoding)
+        patterns, impossible = patterns_of(
+            rows, view.visible, view.columns, self._backend, "the view"
+        )
+        if impossible:
+            raise not_in_view(view, impossible)
+        text = ", ".join(map(format_tuple, rows[:3])) + f" and {len(rows) - 3:,} more" * (
+            len(rows) > 3
+        )
+        return Target(tuple(patterns), text=text)
+
+    @contextmanager
+    def _inquiry(self, effort: Effort, *, deletes: bool = True) -> Iterator[Inquiry]:
+        """A snapshot, with the view bound to the catalog as it is there."""
+        if unknown := effort.keys() - Effort.__annotations__:
+            raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+        seconds = effort.get("time_limit", DEFAULT_TIME_LIMIT)
+        if seconds is not None and not seconds > 0:
+            raise InputError(f"--time-limit must be a positive number of seconds, not {seconds}.")
+        max_witnesses = effort.get("max_witnesses", limits.WITNESSES)
+        _check_count("--max-witnesses", max_witnesses)
+        budget = Budget(seconds or math.inf, effort.get("progress"))
+        with limits.bounded_recursion(), self._backend.snapshot():
+            if (version := self._backend.catalog_version()) != self._version:
+                self._bound, self._version = self._spec.bound(self._backend), version
+            rules = self._bound.rules if deletes else replace(self._bound.rules, foreign_keys=None)
+            inquiry = Inquiry(self._bound.view, rules, budget, max_witnesses)
+            if rules.dependencies or rules.costs:
+                with inquiry.reading("checking dependencies and costs"):
+                    check_stated(self._backend, rules.dependencies)
+                    _ = inquiry.prices
+            yield inquiry
+
+
+def _values(given: Tuple) -> Given:
+    if isinstance(given, str):
+        return parse_tuple(given)
+    return (
+        tuple(given) if isinstance(given, Iterable) and not isinstance(given, bytes) else (given,)
+    )
+
+
+def _check_choice(what: str, given: str, choices: object) -> None:
+    if given not in get_args(choices):
+        raise InputError(
+            f"There is no {what} {given}.{did_you_mean(str(given), get_args(choices))}"
+        )
+
+
+def _check_count(option: str, count: int | None) -> None:
+    if count is not None and (not isinstance(count, int) or count < 1):
+        raise InputError(f"{option} must be a whole number of at least 1, not {count}.")

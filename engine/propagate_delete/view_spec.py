@@ -1,0 +1,39 @@
+"""A view as the user gave it, and the same bound to one version of the catalog."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from .backends.base import Backend
+from .lineage.rules import Cost, ForeignKeyMode, Rules, read_rules
+from .query.definitions import Definition
+from .query.options import Options
+from .query.resolve import Resolver
+from .query.view import ViewQuery, view_query
+
+
+@dataclass(frozen=True)
+class BoundView:
+    view: ViewQuery
+    rules: Rules
+    options: Options
+
+
+@dataclass(frozen=True)
+class ViewSpec:
+    """`definitions` are all views of the file, which `definition` may use."""
+
+    definition: Definition
+    definitions: Sequence[Definition]
+    written_in: str
+    protect: Sequence[str]
+    cost: Mapping[str, Cost]
+    fds: Sequence[str]
+    foreign_keys: ForeignKeyMode
+
+    def bound(self, backend: Backend) -> BoundView:
+        resolver = Resolver(backend, self.definitions, self.written_in)
+        options = Options(backend, resolver)
+        rules = read_rules(options, self.protect, self.cost, self.fds, self.foreign_keys)
+        return BoundView(
+            view_query(backend, resolver, self.definition, rules.protected), rules, options
+        )
