@@ -30,7 +30,8 @@ class Subsets:
     def __init__(self, tables, view, protected=()):
         self.view = view
         self.copies = copies_of(tables)
-        self.deletable = [row for row in self.copies if row[0] not in protected]
+        read = view.tables or {table.name for table in tables}
+        self.deletable = [row for row in self.copies if row[0] in read - set(protected)]
         self._absent = NOTHING
         self._results = {}
         self._tables = {table.name: table for table in tables}
