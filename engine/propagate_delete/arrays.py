@@ -30,7 +30,7 @@ def positions(ascending: IntArray, values: IntArray) -> IntArray:
         return np.searchsorted(ascending, values)
     table = np.empty(ascending[-1] + 1, dtype=np.int64)  # ten times faster than searching
     table[ascending] = np.arange(len(ascending))
-    return table[values]
+    return table.take(values)
 
 
 def marked(indexes: IntArray, size: int) -> BoolArray:
@@ -42,7 +42,8 @@ def marked(indexes: IntArray, size: int) -> BoolArray:
 def spans(starts: IntArray, lengths: IntArray) -> IntArray:
     """The ranges `start .. start + length`, one after the other."""
     ends = np.cumsum(lengths)
-    return np.arange(lengths.sum()) + np.repeat(starts - (ends - lengths), lengths)
+    offsets: IntArray = np.repeat(starts - (ends - lengths), lengths)
+    return np.arange(len(offsets)) + offsets
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from . import limits
@@ -140,14 +143,12 @@ class Database:
 
 
 def _is_file_name(text: str) -> bool:
-    one_line = "\n" not in text and len(text) < 4096
-    return one_line and (
-        os.path.isfile(text)
-        or (
-            text.lower().endswith(".sql")
-            and not text.lower().startswith(("select ", "with ", "from "))
-        )
-    )
+    """Whether `text` is a path rather than SQL or a view's name."""
+    if "\n" in text or re.match(r"\W*(select|with|from|create)\s", text, re.IGNORECASE):
+        return False
+    with suppress(OSError, ValueError):
+        return text.lower().endswith(".sql") or Path(text).is_file() or Path(text).is_fifo()
+    return False
 
 
 def _texts(given: Iterable[str]) -> tuple[str, ...]:

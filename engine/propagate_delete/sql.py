@@ -26,7 +26,7 @@ def table(path: Sequence[str], alias: str | None = None) -> exp.Table:
     return exp.Table(**parts, alias=exp.TableAlias(this=name(alias)) if alias else None)
 
 
-def derived(query: exp.Expr, alias: str) -> exp.Subquery:
+def derived(query: exp.Expr, alias: str) -> exp.Expr:
     return exp.Subquery(this=query, alias=exp.TableAlias(this=name(alias)))
 
 

@@ -27,9 +27,8 @@ def plan_summary(plan: Plan) -> str:
     total = sum(count.rows for count in plan.tables)
     if not total:
         return "The view is already empty; there is nothing to delete."
-    lines = [
-        f"Delete {_rows(total)} to {f'remove {plan.target}' if plan.target else 'empty the view'}:"
-    ]
+    purpose = f"remove {plan.target}" if plan.target else "empty the view"
+    lines = [f"Delete {_rows(total)} to {purpose}:"]
     for count in plan.tables:
         because = f"{count.cascaded:,} of them" if count.cascaded < count.rows else "all"
         reason = f" ({because} because of a foreign key)" if count.cascaded else ""
@@ -45,7 +44,8 @@ def plan_summary(plan: Plan) -> str:
     if effects := plan.counted:
         shown = [*map(format_tuple, effects.sample[:_SHOWN_SIDE_EFFECTS])]
         listed = f": {', '.join(shown)}" + ", ..." * (effects.count > len(shown)) if shown else ""
-        lost = f"{effects.count:,} other view row{'s go' if effects.count > 1 else ' goes'} too{listed}"
+        rows = "other view rows go" if effects.count > 1 else "other view row goes"
+        lost = f"{effects.count:,} {rows} too{listed}"
         lines.append(f"Side effects: {lost if effects.count else 'none'}.")
     if plan.script.staged:
         lines.append("Foreign keys force the database to commit this plan in stages.")
@@ -66,7 +66,8 @@ def responsibility(result: Responsibility) -> str:
         return _lines([f"Responsibility 0: {result.of} is no cause of {subject}."])
     proof = _proof(result.optimal, f"no contingency set costs less than {result.lower_bound}")
     lines = [
-        f"Responsibility {json_degree(result.cost):g} = 1 / (1 + {result.cost}) of {result.of} for {subject}.",
+        f"The responsibility of {result.of} for {subject} is "
+        f"1 / (1 + {result.cost}) = {json_degree(result.cost):g}.",
         f"Cost {result.cost}, {proof}. Method: {_METHODS[result.method]}.",
     ]
     if not result.contingency:

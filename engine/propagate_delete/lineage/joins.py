@@ -82,7 +82,7 @@ class Joiner:
 
     def joined(self, parts: Sequence[Join], predicates: Iterable[Predicate] = ()) -> Join:
         terms: dict[int, exp.Expr] = {}
-        conditions = []
+        conditions: list[exp.Expr] = []
         for part in parts:
             conditions += part.conditions
             for variable, value in part.terms.items():

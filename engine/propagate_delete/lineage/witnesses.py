@@ -100,7 +100,7 @@ def fetch_view_rows(
 def fetch_endangered(
     inquiry: Inquiry, view: ViewQuery, queries: Sequence[ConjunctiveQuery], rows: RowIds
 ) -> Witnesses:
-    """The witnesses of the view rows that deleting all of `rows` would remove, cut down to those."""
+    """The view rows that deleting all of `rows` would remove, by their witnesses in `rows`."""
     backend, identity = inquiry.backend, len(view.identity)
     exposed = [[a.alias for a in query.atoms if a.table in rows] for query in queries]
     width = max(map(len, exposed), default=0)

@@ -10,7 +10,7 @@ from .. import sql
 from ..backends.base import Backend
 from ..lineage.joins import has_witness
 from ..query.conjunctive import ConjunctiveQuery
-from ..query.normal_form import Node, with_tables_replaced
+from ..query.normal_form import Node, free_columns, with_tables_replaced
 from ..query.view import VIEW, ViewQuery
 from ..schema import RowIds, Table
 from ..theory.dependencies import closed
@@ -56,8 +56,10 @@ class Goal:
     def reads_the_past(self) -> bool:
         """Whether the conditions pick rows by something that the deletion itself may change."""
         picks = {(VIEW, f"c{index}") for index in self.view.aggregated}
-        nodes = (node for test in self.conditions for node in test.find_all(exp.Column, exp.Table))
-        return any(isinstance(n, exp.Table) or (n.table, n.name) in picks for n in nodes)
+        return any(
+            test.find(exp.Table) or not picks.isdisjoint(free_columns(test))
+            for test in self.conditions
+        )
 
 
 def may_explode(queries: Sequence[ConjunctiveQuery]) -> bool:

@@ -153,4 +153,4 @@ def _barrier(written: exp.Expr, select: exp.Select, dialect: str) -> str | None:
     if culprit := next(filter(None, culprits), None):
         return quoted(culprit, dialect)
     window = next((node for node in nodes if isinstance(node, exp.Window)), None)
-    return window and f"the window function {quoted(window, dialect)}"
+    return f"the window function {quoted(window, dialect)}" if window else None

@@ -122,7 +122,7 @@ def conjunctive_query(branch: Block, backend: Backend) -> ConjunctiveQuery:
         if len({alias for alias, _ in read}) <= 1:
             selections[read[0][0] if read else atoms[0].alias].append(test)
             continue
-        reads, variables = {}, set()
+        reads, variables = {}, set[int]()
         for name in read:
             reads[name] = variable_of[name]
             if name not in uniform:

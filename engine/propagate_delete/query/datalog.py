@@ -29,8 +29,8 @@ class Notation:
         # A predicate may read a column through a variable of its own.
         for terms in self._query.terms.values():
             for variable, value in terms.items():
-                column = next(iter(free_columns(value)))
-                names.setdefault(variable, names[self._query.variable_of[column]])
+                read = next(iter(free_columns(value)))
+                names.setdefault(variable, names.get(self._query.variable_of[read], read[1]))
         return names
 
     def variables(self, variables: Iterable[int]) -> list[str]:

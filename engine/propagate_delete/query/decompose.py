@@ -147,7 +147,7 @@ class Decomposer:
         return of_choice(join.this.alias, [c.name for c in columns], alternatives, optional=True)
 
     def _with_aggregates(self, block: Block, select: exp.Select) -> Block:
-        """Each witness looks up its group's aggregates as they stand now, if anything reads them."""
+        """Each witness looks up its group's present aggregates, if anything reads them."""
         keys, values = select.args["group"].expressions, outputs(select)
         computed = [value for value in values if has_aggregate(value)]
         listing = sql.select(sql.numbered("c", [*keys, *computed])).expressions

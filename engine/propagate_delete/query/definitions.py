@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from sqlglot import exp
-from sqlglot.tokens import Token, TokenType
+from sqlglot.tokenizer_core import Token, TokenType
 
 from ..errors import InputError, UnsupportedSQLError, did_you_mean
 from .parse import parse_name, quoted, tokenize, translate

@@ -63,7 +63,7 @@ class Names:
                 fields += self._star(item, scope)
                 continue
             value = self.expression(item.unalias(), replace(scope, aliases=aliases))
-            named = item.args.get("alias") if isinstance(item, exp.Alias) else sql.bare(item).this
+            named = item.args["alias"] if isinstance(item, exp.Alias) else sql.bare(item).this
             if isinstance(item, exp.Alias) or isinstance(sql.bare(item), exp.Column):
                 fields.append(Field(named.name, self.key(named), value))
             else:
@@ -153,7 +153,8 @@ def _is_local_name(column: exp.Column) -> bool:
     """Whether this names an argument or the variable of a list comprehension."""
     if isinstance(column.parent, exp.PropertyEQ | exp.Kwarg) and column.arg_key == "this":
         return True
-    name, node = column.parts[0].name.lower(), column
+    name = column.parts[0].name.lower()
+    node: exp.Expr = column
     while node.parent:
         if isinstance(node.parent, exp.Comprehension) and node.arg_key != "iterator":
             variables = (node.parent.expression, node.parent.args.get("position"))

@@ -8,7 +8,7 @@
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from sqlglot import exp
 
@@ -117,8 +117,7 @@ def with_tables_replaced(
         table = table_of(inner)
         return replace(table, inner.alias) if table is not None and table in tables else inner
 
-    replaced: Node = node.transform(replacement)
-    return replaced
+    return cast(Node, node.transform(replacement))
 
 
 def frozen(node: Node) -> Node:

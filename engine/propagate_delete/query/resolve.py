@@ -193,14 +193,6 @@ class Resolver:
                 done, chain = done + chain, right
                 continue
 
-            def condition(
-                fields: Sequence[Field],
-                on: exp.Expr | None = join.args.get("on"),
-                earlier: FromClause = done,
-            ) -> exp.Expr | None:
-                scope = Scope(fields, outer=Scope(earlier.fields, outer=context.outer))
-                return on and self._names(context).condition(on, scope)
-
             using = [self._key(name.find(exp.Identifier)) for name in join.args.get("using") or []]
             chain = joined(
                 chain,
@@ -208,11 +200,18 @@ class Resolver:
                 join,
                 using=shared_keys(chain, right) if join.method else using,
                 using_first=self._using_first,
-                condition=condition,
+                condition=partial(self._on, join, done, context),
                 new_alias=self.new_alias,
                 text=text,
             )
         return done + chain
+
+    def _on(
+        self, join: exp.Join, earlier: FromClause, context: _Context, fields: Sequence[Field]
+    ) -> exp.Expr | None:
+        scope = Scope(fields, outer=Scope(earlier.fields, outer=context.outer))
+        on = join.args.get("on")
+        return self._names(context).condition(on, scope) if on else None
 
     def _source(self, node: exp.Expr, before: FromClause, context: _Context) -> FromClause:
         """One item of FROM. A derived table may read those `before` it."""

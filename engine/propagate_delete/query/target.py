@@ -87,8 +87,8 @@ def patterns_of(
                 f"but {owner} has {len(columns)} column{'s' * (len(columns) != 1)}: {names}. "
                 "Write * for any value, and quote a value that has a comma."
             )
-        shape = tuple(value if value is ANY or value is None else True for value in given)
-        shapes.setdefault(shape, []).append(given)
+        kinds = (value if value is ANY or value is None else True for value in given)
+        shapes.setdefault(tuple(kinds), []).append(given)
 
     patterns, impossible = [], []
     for shape, group in shapes.items():

@@ -151,6 +151,11 @@ class _Later:
             rows = self.script.locate(inquiry.backend)
             return side_effects(self.goal.view, self.goal.conditions, rows)
 
+    @contextmanager
+    def revisit(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery], RowIds]]:
+        with self._checking() as (inquiry, queries):
+            yield inquiry, queries, self.script.locate(inquiry.backend)
+
     def apply(self, undo: Path | None) -> Path | None:
         backend = self.goal.view.backend
         return apply_script(backend, self.script, undo=undo, before=self._before, after=self._after)

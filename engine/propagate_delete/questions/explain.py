@@ -72,7 +72,7 @@ def _verdict(inquiry: Inquiry, branches: Sequence[Block], *, full: bool) -> Verd
     """For resilience; with `full`, for responsibility."""
     protected = inquiry.rules.protected
     if len(branches) != 1:
-        reason = f"The view is a union of {len(branches)} conjunctive queries, and the dichotomy covers one."
+        reason = f"The view is a union of {len(branches)} queries, and the dichotomy covers one."
         return Verdict("unknown", reasons=(reason,))
     if unmet := needs(branches[0], protected):
         return Verdict(
@@ -102,7 +102,8 @@ def _verdict(inquiry: Inquiry, branches: Sequence[Block], *, full: bool) -> Verd
     order = tuple(map(words.name, linear_order(normal) or ()))
     if order:
         reasons.append(
-            f"There is no triad, so a minimum cut solves it, in a network ordered {' - '.join(order)}."
+            "There is no triad, so a minimum cut solves it. "
+            f"The network's order is {' - '.join(order)}."
         )
     else:
         reasons.append("Every table is protected, so nothing can be deleted.")
@@ -140,7 +141,7 @@ class _Words:
 
     def rewrites(self, written: Hypergraph, graph: Hypergraph) -> list[str]:
         return [
-            f"Keys and dependencies add {self._listed(gained)} to the variables of {self.name(atom)}."
+            f"Through keys and dependencies, {self.name(atom)} determines {self._listed(gained)}."
             for atom in graph.endogenous
             if (gained := graph.variables[atom] - written.variables[atom])
         ]
@@ -185,8 +186,8 @@ def _difference(deletion: Verdict, responsibility: Verdict) -> str:
     lost = [role.name for role in deletion.atoms if role.role == "dominated" and role.name in still]
     return (
         "This is harder than deletion because one witness must be spared, and with it the row "
-        f"that would have stood in for others. So it takes full domination, which {' and '.join(lost)} "
-        f"lack{'s' * (len(lost) == 1)}."
+        "that would have stood in for others. So an atom must be fully dominated to drop out, "
+        f"and {' and '.join(lost)} {'is' if len(lost) == 1 else 'are'} not."
     )
 
 
@@ -236,6 +237,6 @@ def _notes(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]) -> list[str]:
         )
     if inquiry.rules.costs or inquiry.rules.protected_rows:
         notes.append(
-            "The classes are for unit costs and wholly protected tables; yours can undo a domination."
+            "The classes assume unit costs and no protected rows; yours can undo a domination."
         )
     return notes

@@ -14,7 +14,7 @@ from ..lineage.network import Network, fetch_network
 from ..lineage.row_index import gathered
 from ..lineage.witnesses import Listed, fetch_witnesses
 from ..query.conjunctive import ConjunctiveQuery
-from ..schema import RowIds
+from ..schema import RowIds, Table
 from ..solve.flow import min_cut
 from ..solve.hitting_set import solve_hitting_set
 from ..solve.minimal import descendants
@@ -52,7 +52,8 @@ def _cheapest_part(
     """One part without a witness is enough, so the cheapest is the answer."""
     parts = sorted(independent_parts(query), key=lambda part: len(part.atoms))
     best: Answer | None = None
-    bounds, stuck, skipped = [], [], []
+    bounds, skipped = [], []
+    stuck: list[tuple[Table, IntArray]] = []
     for waiting, part in zip(range(len(parts), 0, -1), parts, strict=True):
         tables = [atom.table for atom in part.atoms if atom.table and atom.alias in deletable]
         floor = min(map(inquiry.prices.least, tables), default=None)

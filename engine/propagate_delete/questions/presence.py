@@ -16,7 +16,7 @@ _CANDIDATES_PER_COLUMN = 2000
 
 
 def missing_tuples(view: ViewQuery, target: Target) -> list[Given]:
-    missing = []
+    missing: list[Given] = []
     for pattern in target.patterns:
         matched = sql.select([], [view.source], pattern.matching("_given"))
         if pattern.listing is None:
@@ -70,8 +70,6 @@ def _near(view: ViewQuery, given: Given) -> list[str]:
                     view.visible, [view.source], pattern.common, limit=_CANDIDATES_PER_COLUMN
                 )
                 for row in backend.rows(rows):
-                    texts = (str(value).casefold() for value in (given[index], row[index]))
-                    likeness[format_tuple(row)] = SequenceMatcher(
-                        None, *(t[:100] for t in texts)
-                    ).ratio()
+                    ours, theirs = (str(r[index])[:100].casefold() for r in (given, row))
+                    likeness[format_tuple(row)] = SequenceMatcher(None, ours, theirs).ratio()
     return sorted(likeness, key=lambda row: (-likeness[row], row))[:3]

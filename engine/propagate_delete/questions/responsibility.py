@@ -59,9 +59,9 @@ def responsibility(
     rows_of = lineage.rows(found.rows).items() if lineage and found else ()
     parts = [deletions_of(backend, *part) for part in rows_of]
     return Responsibility(
-        cost=found and inquiry.prices.amount(found.cost),
+        cost=inquiry.prices.amount(found.cost) if found else None,
         optimal=found.optimal if found else True,
-        lower_bound=found and inquiry.prices.amount(found.lower_bound),
+        lower_bound=inquiry.prices.amount(found.lower_bound) if found else None,
         method=found.method if found else "reduction",
         of=text,
         target=target.text,

@@ -2,13 +2,16 @@
 
 import os
 from collections import Counter
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Protocol
 
-from ..lineage.inquiry import Work
+from ..lineage.inquiry import Inquiry, Work
 from ..plan.script import Deletion, Script
 from ..plan.side_effects import SideEffects
+from ..query.conjunctive import ConjunctiveQuery
+from ..schema import RowIds
 from ..solve.solution import Method
 from .base import Amount, Result, json_row, json_value, proof
 
@@ -17,6 +20,13 @@ class PlanSource(Protocol):
     """The database that a plan was made on."""
 
     def side_effects(self) -> SideEffects: ...
+
+    def revisit(self) -> AbstractContextManager[tuple[Inquiry, list[ConjunctiveQuery], RowIds]]:
+        """A new snapshot, with the target's queries and the planned rows as they are there.
+
+        Raises:
+            NotAppliedError: The rows have changed or gone, or the connection is closed.
+        """
 
     def apply(self, undo: Path | None) -> Path | None: ...
 

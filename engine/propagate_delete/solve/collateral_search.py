@@ -13,7 +13,7 @@ from .watched import Watched
 
 
 class _Encoding:
-    """Variables, in this order: row deleted, target removed, then per view: witness hit, row lost."""
+    """The variables: row deleted, target removed, then per view witness hit and row lost."""
 
     def __init__(self, task: Collateral) -> None:
         self._task = task

@@ -6,9 +6,11 @@ the heads of the last are the sink. Each path from one to the other is a witness
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import NOTHING, PROTECTED, BoolArray, IntArray, Layer, distinct, marked
 
@@ -32,8 +34,8 @@ class Flow:
     """A solved max-flow problem, with the arcs of all layers in one numbering of nodes."""
 
     solver: Any
-    tail: IntArray
-    head: IntArray
+    tail: NDArray[np.int32]
+    head: NDArray[np.int32]
     capacity: IntArray
     nodes: int
     bounded: bool
@@ -103,7 +105,7 @@ def rank_sizes(layers: Sequence[Layer]) -> list[int]:
     """The number of nodes in each rank, from the source's to the sink's."""
     inner = [
         int(max(before.head.max(initial=0), after.tail.max(initial=0))) + 1
-        for before, after in zip(layers, layers[1:], strict=False)
+        for before, after in pairwise(layers)
     ]
     return [1, *inner, 1]
 

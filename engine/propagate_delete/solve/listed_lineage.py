@@ -54,7 +54,7 @@ class ListedLineage:
         return solve_hitting_set(problem, budget, force_cpsat=self.force_cpsat)
 
     def floors(self, budget: Budget) -> Floors | None:
-        """A contingency set and its row empty the result; a cheapest way to do so is such a pair."""
+        """A row and its contingency set empty the result, so they cost at least its resilience."""
         found = self.cheapest(next(iter(self.orders.values()), None), Budget(budget.remaining / 2))
         if found is None:
             return None

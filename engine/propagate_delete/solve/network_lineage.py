@@ -51,10 +51,10 @@ class NetworkLineage:
         )
 
     def solution(self, cut: Cut | None) -> Solution | None:
-        return cut and Solution(self.numbers(cut.arcs), cut.cost, cut.cost, "flow")
+        return Solution(self.numbers(cut.arcs), cut.cost, cut.cost, "flow") if cut else None
 
     def floors(self, budget: Budget) -> Floors | None:
-        """Without an arc the rest of the flow remains, and only a minimum cut saves its full cost."""
+        """Without an arc the other flow remains, and only a minimum cut saves its full cost."""
         found = critical_arcs(self.layers)
         if found is None:
             return None
@@ -74,7 +74,7 @@ class NetworkLineage:
         heads = [layer.head + first[i + 1] for i, layer in enumerate(self.layers)]
         tail = np.concatenate([heads[0], *tails[1:]])
         head = np.concatenate([*heads[:-1], tails[-1]])
-        return component_labels(int(first[-1]), tail, head)[tail]
+        return component_labels(int(first[-1]), tail, head).take(tail)
 
     def part(self, rows: IntArray) -> NetworkLineage:
         return NetworkLineage(restricted(self.layers, self.by_layer(rows)))

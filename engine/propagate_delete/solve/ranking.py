@@ -49,7 +49,9 @@ class _Parts:
         rows, part, others, least_of_others = self._part(int(self._labels[row]))
         trial = part.against(np.searchsorted(rows, [row]))
         found = cheapest_contingency(trial, self._budget, cutoff - least_of_others)
-        return found and (found.cost + others, found.optimal and others == least_of_others)
+        if found is None:
+            return None
+        return found.cost + others, found.optimal and others == least_of_others
 
     def _part(self, label: int) -> tuple[IntArray, Lineage, int, int]:
         if label not in self._parts:

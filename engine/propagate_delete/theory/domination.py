@@ -6,7 +6,7 @@ from typing import TypeAlias
 from .hypergraph import Hypergraph, Variables, components
 
 MayReplace: TypeAlias = Callable[[str, str], bool]
-"""Whether any row of the first atom can be deleted in place of any of the second, at no more cost."""
+"""Whether any row of the first atom can be deleted in place of any of the second, as cheaply."""
 
 
 def _always(dominating: str, dominated: str) -> bool:

@@ -24,7 +24,7 @@ class Hypergraph:
 
 
 def components(
-    graph: Hypergraph, atoms: Iterable[str] | None = None, without: Variables = Variables()
+    graph: Hypergraph, atoms: Iterable[str] | None = None, without: Variables = frozenset()
 ) -> list[list[str]]:
     """`atoms`, or all, grouped by the paths among them that use no variable of `without`."""
     pending = list(graph.variables if atoms is None else atoms)

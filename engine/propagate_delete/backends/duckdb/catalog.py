@@ -8,7 +8,7 @@ from typing import Any
 import duckdb
 import sqlglot
 from sqlglot import exp
-from sqlglot.tokens import TokenType
+from sqlglot.tokenizer_core import TokenType
 
 from ... import sql
 from ...schema import Column, ForeignKey, StoredView, Table

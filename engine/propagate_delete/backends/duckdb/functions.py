@@ -1,10 +1,11 @@
 """Tells DuckDB's plain functions from the rest, looking through macros."""
 
 from collections.abc import Collection
+from itertools import pairwise
 
 import duckdb
 from sqlglot import exp, tokenize
-from sqlglot.tokens import TokenType
+from sqlglot.tokenizer_core import TokenType
 
 from ..base import FunctionKind
 from .driver import fetch
@@ -53,7 +54,7 @@ def _macro_kind(
     if {TokenType.SELECT, TokenType.FROM} <= types or TokenType.OVER in types:
         return "reads tables"
     words = [token.text.lower() for token in tokens if token.token_type != TokenType.STRING]
-    called = {word for word, after in zip(words, words[1:], strict=False) if after == "("}
+    called = {word for word, after in pairwise(words) if after == "("}
     called |= _KNOWN.keys() & words
     kinds = set(function_kinds(connection, called - seen, seen).values())
     return min(kinds, key=lambda kind: (kind == "aggregate", kind), default=None)
