@@ -199,3 +199,10 @@ clique = HittingSet(np.column_stack(np.triu_indices(5, 1)), np.ones(5, int), NOT
 print(solve_hitting_set(clique, Budget()).lower_bound, "ortools" in sys.modules)
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "4 False\n"
+
+
+def test_a_plan_made_in_haste_is_no_dearer_than_emptying_one_table():
+    problem = triangles(1000, 50)
+    solution = solve_hitting_set(problem, Budget(0))
+    assert_sound(problem, solution)
+    assert solution.lower_bound < solution.cost <= 1000

@@ -1,8 +1,10 @@
 """A good deletion, quickly and without proof."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ..arrays import BoolArray, HittingSet, IntArray
+from ..arrays import NO_ROW, BoolArray, HittingSet, IntArray
 from ..budget import Budget
 from .lines import across, degrees, hit, marked, select
 from .minimal import descendants, without_needless_rows
@@ -36,9 +38,23 @@ def greedy(problem: HittingSet, budget: Budget, start: BoolArray | None = None) 
 
 
 def hasty(problem: HittingSet) -> BoolArray:
-    """The best row of every witness, neither closed under cascades nor minimal."""
+    """The best row of every witness, with its descendants. Not minimal."""
     lines, size = problem.witnesses, len(problem.cost)
-    return marked(_favourites(lines, apparent_costs(problem), degrees(lines, size)), size)
+    rows = _favourites(lines, apparent_costs(problem), degrees(lines, size))
+    return descendants(marked(rows, size), problem.parents, problem.children)
+
+
+def whole_columns(problem: HittingSet) -> Iterator[BoolArray]:
+    """Where witnesses outnumber rows, the deletions of one column each. Not minimal.
+
+    A column is often one table, and on dense joins emptying a table beats a greedy choice.
+    """
+    lines, size = problem.witnesses, len(problem.cost)
+    if len(lines) > size:
+        for column in lines.T:
+            rows = marked(column, size)
+            rows[select(lines, column == NO_ROW).max(axis=1)] = True
+            yield descendants(rows, problem.parents, problem.children)
 
 
 def apparent_costs(problem: HittingSet) -> IntArray:

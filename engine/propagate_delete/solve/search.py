@@ -14,7 +14,7 @@ from ..budget import Budget
 from .bounds import proven_bounds, shared_prices
 from .branching import MOST_ROWS, MOST_WITNESSES, branch_and_bound
 from .cpsat import hitting_model, minimise
-from .greedy import greedy, hasty
+from .greedy import greedy, hasty, whole_columns
 from .min_sum import min_sum
 from .parts import Part, part_within, split
 from .relaxation import relax
@@ -33,10 +33,7 @@ _MOST_SHARES = 4
 
 @dataclass
 class Standing:
-    """The best deletion so far. `bounds` and `unsolved` are set at the components' labels.
-
-    In an unsolved component, `chosen` may lack descendants and may hold needless rows.
-    """
+    """The best deletion so far, not always minimal. The last two arrays are set at the labels."""
 
     labels: IntArray
     chosen: BoolArray
@@ -62,6 +59,8 @@ def search(problem: HittingSet, labels: IntArray, budget: Budget) -> Standing:
 def first_standing(problem: HittingSet, labels: IntArray, budget: Budget) -> Standing:
     """A greedy deletion and a quick bound, with no component called solved."""
     chosen = hasty(problem) if budget.expired else greedy(problem, budget)
+    for other in whole_columns(problem):
+        chosen = _cheaper(problem, labels, chosen, other)
     bounds = proven_bounds(problem, labels, shared_prices(problem, budget))
     return Standing(labels, chosen, bounds, labels == np.arange(len(labels)))
 
@@ -102,9 +101,8 @@ def _tighten(problem: HittingSet, standing: Standing, effort: int, budget: Budge
 
     def offer(guess: BoolArray) -> None:
         if not budget.expired:
-            found, held = greedy(rest, budget, guess), standing.chosen[rows]
-            better = _costs(rest, labels, found) < _costs(rest, labels, held)
-            standing.chosen[rows] = np.where(better[labels], found, held)
+            found = greedy(rest, budget, guess)
+            standing.chosen[rows] = _cheaper(rest, labels, standing.chosen[rows], found)
 
     offer(min_sum(rest, effort, budget))
     if budget.expired:
@@ -143,6 +141,12 @@ def _record(
         standing.chosen[part.rows] = found
     standing.bounds[label] = max(standing.bounds[label], bound)
     standing.unsolved[label] = not proven
+
+
+def _cheaper(problem: HittingSet, labels: IntArray, held: BoolArray, found: BoolArray) -> BoolArray:
+    """In each component the cheaper of two deletions, and `held` on a tie."""
+    better = _costs(problem, labels, found) < _costs(problem, labels, held)
+    return np.where(better[labels], found, held)
 
 
 def _costs(problem: HittingSet, labels: IntArray, chosen: BoolArray) -> IntArray:
