@@ -64,7 +64,7 @@ class ConjunctiveQuery:
 
     def restricted_to(self, aliases: Collection[str]) -> ConjunctiveQuery:
         """The query over these atoms, with the predicates that they can evaluate."""
-        held = {variable for alias in aliases for variable in self.terms[alias]}
+        held = {variable for alias in aliases for variable in self.terms.get(alias, ())}
         return replace(
             self,
             atoms=tuple(atom for atom in self.atoms if atom.alias in aliases),
