@@ -220,6 +220,10 @@ class Case:
     def __repr__(self):
         return "\n".join(["", *self.statements(), f"{self.query};", f"-- {self.options()}"])
 
+    def _repr_pretty_(self, printer, cycle):
+        """Has Hypothesis print a failing case as its script."""
+        printer.text(repr(self))
+
 
 def _cost_option(cost):
     if isinstance(cost, Const) and not isinstance(cost.constant, Decimal):
