@@ -24,21 +24,22 @@ _SMALLEST_SCALE = 0.1
 
 def main() -> int:
     options = _options()
-    if options.show:
-        report = json.loads(options.json.read_text())
-    else:
-        records = [run(name, options.scale, options.repeats) for name in options.workloads]
-        report = {
-            "scale": options.scale,
-            "machine": _machine(),
-            "workloads": [asdict(record) for record in records],
-        }
-        options.json.parent.mkdir(parents=True, exist_ok=True)
-        options.json.write_text(json.dumps(report, indent=2) + "\n")
-        print(f"Wrote {options.json}", file=sys.stderr)
-    records = [Record(**entry) for entry in report["workloads"]]
+    if not options.show:
+        _run_workloads(options)
+    records = [Record(**entry) for entry in json.loads(options.json.read_text())["workloads"]]
     print(table(records, markdown=options.markdown))
     return int(any(record.error for record in records))
+
+
+def _run_workloads(options: argparse.Namespace) -> None:
+    """The JSON is written after each workload, so an interrupted run keeps what it measured."""
+    entries: list[dict[str, object]] = []
+    report = {"scale": options.scale, "machine": _machine(), "workloads": entries}
+    options.json.parent.mkdir(parents=True, exist_ok=True)
+    for name in options.workloads:
+        entries.append(asdict(run(name, options.scale, options.repeats)))
+        options.json.write_text(json.dumps(report, indent=2) + "\n")
+    print(f"Wrote {options.json}", file=sys.stderr)
 
 
 def _options() -> argparse.Namespace:

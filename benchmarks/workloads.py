@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
+from time import monotonic
 from typing import get_args
 
 from . import baselines, data, optima, product, verify
@@ -25,11 +26,14 @@ class Workload:
 
 def run(name: str, scale: float, repeats: int) -> Record:
     """A failure becomes a record too, so that it does not cost the other workloads' results."""
-    print(f"Running {name}", file=sys.stderr, flush=True)
+    print(f"{name}: ", end="", file=sys.stderr, flush=True)
+    started = monotonic()
     try:
-        return record(name, WORKLOADS[name].run(scale, repeats), judged=scale == 1)
+        done = record(name, WORKLOADS[name].run(scale, repeats), judged=scale == 1)
     except Exception as error:
-        return Record(name, error=f"{type(error).__name__}: {error}")
+        done = Record(name, error=f"{type(error).__name__}: {error}")
+    print(f"{done.error or done.reached} ({monotonic() - started:.0f} s in all)", file=sys.stderr)
+    return done
 
 
 def example(scale: float, repeats: int) -> Outcome:
@@ -144,7 +148,8 @@ def triangle_hard(variant: Variant, scale: float, repeats: int) -> Outcome:
     verify.is_within(plan, baseline.answer)
     optimum = verify.is_within(plan, optima.resilience(case))
     gap = Bounds(plan["cost"], plan["lower_bound"]).gap
-    reached = f"gap {gap:.2%} against {baseline.answer.gap:.2%}"
+    theirs = "no plan" if baseline.answer.cost is None else f"{baseline.answer.gap:.2%}"
+    reached = f"gap {gap:.2%} against {theirs}"
     score = Score(gap, reached, "gap at most 1%", gap <= 0.01)
     title = f"triangle-hard resilience, {variant}, {limit:g} s limit"
     return Outcome(title, ours, "plain CP-SAT", baseline, score, optimum)
