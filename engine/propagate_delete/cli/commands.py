@@ -9,6 +9,7 @@ import typer
 from typer.core import TyperGroup
 
 from .. import __version__, limits
+from ..results.base import Result
 from ..view import DEFAULT_TIME_LIMIT
 from . import options as o
 from . import render
@@ -16,7 +17,7 @@ from .deliver import check_apply_options, deliver, deliver_plan
 from .progress import progress
 from .session import exit_codes, opened_view
 
-T = TypeVar("T")
+T = TypeVar("T", bound=Result)
 
 _GROUP_OPTIONS = ("--help", "-h", "--version", "--install-completion", "--show-completion")
 _KEYWORDS = (
@@ -71,8 +72,12 @@ def _ask(question: Callable[..., T], given: Mapping[str, Any]) -> T:
     keywords = {name: given[name] for name in _KEYWORDS if name in given}
     if given.get("keep"):
         keywords["keep"] = given["keep"]
-    with progress() as report:
-        return question(*(given.get("tuples") or ()), progress=report, **keywords)
+    with progress() as enter:
+        result = question(*(given.get("tuples") or ()), progress=enter, **keywords)
+        if given["report"]:
+            enter("writing the report")
+            result.to_html(given["report"])
+    return result
 
 
 @app.command()
@@ -98,6 +103,7 @@ def plan(
     max_witnesses: o.MaxWitnesses = limits.WITNESSES,
     side_effects: o.SideEffects = True,
     format: o.Format = "text",
+    report: o.Report = None,
     apply: o.Apply = False,
     yes: o.Yes = False,
     undo: o.Undo = None,
@@ -135,6 +141,7 @@ def resilience(
     max_witnesses: o.MaxWitnesses = limits.WITNESSES,
     side_effects: o.SideEffects = True,
     format: o.Format = "text",
+    report: o.Report = None,
     apply: o.Apply = False,
     yes: o.Yes = False,
     undo: o.Undo = None,
@@ -169,6 +176,7 @@ def explain(
     foreign_keys: o.ForeignKeys = "cascade",
     time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
     format: o.Format = "text",
+    report: o.Report = None,
 ) -> None:
     """Show the view as a conjunctive query, its complexity class, and why.
 
@@ -202,6 +210,7 @@ def responsibility(
     time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
     max_witnesses: o.MaxWitnesses = limits.WITNESSES,
     format: o.Format = "text",
+    report: o.Report = None,
 ) -> None:
     """Show how responsible some source rows are for a result.
 
@@ -236,6 +245,7 @@ def causes(
     top: o.Top = None,
     max: o.Max = False,
     format: o.TableFormat = "text",
+    report: o.Report = None,
 ) -> None:
     """Rank the source rows that cause a result, most responsible first.
 
@@ -266,6 +276,7 @@ def robustness(
     max_witnesses: o.MaxWitnesses = limits.WITNESSES,
     top: o.Top = None,
     format: o.TableFormat = "text",
+    report: o.Report = None,
 ) -> None:
     """Rank the view's rows by the cost of removing each, dearest first.
 

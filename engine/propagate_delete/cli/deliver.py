@@ -30,6 +30,8 @@ def check_apply_options(given: Mapping[str, Any]) -> None:
         )
     if not given["apply"] and (given["yes"] or given["undo"]):
         raise InputError("--yes and --undo go with --apply.")
+    if given["undo"] and given["report"] and given["undo"].resolve() == given["report"].resolve():
+        raise InputError("--undo and --report name the same file. Give each its own.")
 
 
 def deliver_plan(plan: Plan, given: Mapping[str, Any]) -> None:

@@ -124,6 +124,10 @@ Format = Annotated[Literal["text", "json"], _option("--format", None, "The form 
 TableFormat = Annotated[
     Literal["text", "json", "csv"], _option("--format", None, "The form of the output.")
 ]
+Report = Annotated[
+    Path | None,
+    _option("--report", "FILE.html", "Also write a page that shows the result."),
+]
 Top = Annotated[int | None, _option("--top", "N", "Only the first N rows.")]
 Max = Annotated[bool, _option("--max", None, "Only the rows that tie for first place.")]
 

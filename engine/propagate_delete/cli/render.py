@@ -1,11 +1,12 @@
 """Results as text for people."""
 
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 from ..inputs.text import printable
 from ..inputs.tuples import format_tuple
-from ..results.base import Amount, json_degree
+from ..report import words
+from ..results.base import json_degree
 from ..results.causes import Causes
 from ..results.explanation import Explanation
 from ..results.plan import Plan
@@ -13,34 +14,20 @@ from ..results.responsibility import Responsibility
 from ..results.robustness import Robustness
 from .tables import csv_table, text_table
 
-_METHODS = {"flow": "max-flow", "cpsat": "CP-SAT", "reduction": "reduction, with no search"}
-_QUESTIONS = {
-    "deletion": "Deleting a view row",
-    "resilience": "Resilience (emptying the view)",
-    "responsibility": "Responsibility for a view row",
-}
 _LISTED_ROWS = 20
 _SHOWN_SIDE_EFFECTS = 5
 
 
 def plan_summary(plan: Plan) -> str:
-    total = sum(count.rows for count in plan.tables)
-    if not total:
-        return "The view is already empty; there is nothing to delete."
-    purpose = f"remove {plan.target}" if plan.target else "empty the view"
-    lines = [f"Delete {_rows(total)} to {purpose}:"]
+    if not plan.tables:
+        return words.ALREADY_EMPTY
+    lines = [f"{words.purpose(plan)}:"]
     for count in plan.tables:
         because = f"{count.cascaded:,} of them" if count.cascaded < count.rows else "all"
         reason = f" ({because} because of a foreign key)" if count.cascaded else ""
-        lines.append(f"  {count.table}: {_rows(count.rows)}{reason}")
-    bound = (
-        f"at least {_rows(int(plan.lower_bound))} of the view must be lost"
-        if plan.minimized == "view"
-        else f"no plan costs less than {plan.lower_bound}"
-    )
-    lines.append(
-        f"Cost {plan.cost}, {_proof(plan.optimal, bound)}. Method: {_METHODS[plan.method]}."
-    )
+        lines.append(f"  {count.table}: {words.counted(count.rows)}{reason}")
+    proof = _proof(plan.optimal, words.bound(plan))
+    lines.append(f"Cost {plan.cost}, {proof}. Method: {words.METHODS[plan.method]}.")
     if effects := plan.counted:
         shown = [*map(format_tuple, effects.sample[:_SHOWN_SIDE_EFFECTS])]
         listed = f": {', '.join(shown)}" + ", ..." * (effects.count > len(shown)) if shown else ""
@@ -48,14 +35,18 @@ def plan_summary(plan: Plan) -> str:
         lost = f"{effects.count:,} {rows} too{listed}"
         lines.append(f"Side effects: {lost if effects.count else 'none'}.")
     if plan.script.staged:
-        lines.append("Foreign keys force the database to commit this plan in stages.")
+        lines.append(words.STAGED)
     return _lines([*lines, *notes(plan.notes)])
 
 
 def explanation(result: Explanation) -> str:
     lines = result.query.split("\n")
     for name, verdict in result.verdicts.items():
-        lines += ["", f"{_QUESTIONS[name]}: {verdict.complexity}", *_paragraphs(verdict.reasons)]
+        lines += [
+            "",
+            f"{words.QUESTIONS[name]}: {verdict.complexity}",
+            *_paragraphs(verdict.reasons),
+        ]
     lines += ["", "Fewest side effects (--minimize view)", *_paragraphs([result.head_domination])]
     return _lines(lines)
 
@@ -68,11 +59,13 @@ def responsibility(result: Responsibility) -> str:
     lines = [
         f"The responsibility of {result.of} for {subject} is "
         f"1 / (1 + {result.cost}) = {json_degree(result.cost):g}.",
-        f"Cost {result.cost}, {proof}. Method: {_METHODS[result.method]}.",
+        f"Cost {result.cost}, {proof}. Method: {words.METHODS[result.method]}.",
     ]
     if not result.contingency:
         return _lines([*lines, "It is a counterfactual cause: deleting it is enough."])
-    rows = [(row.table, _named(row.row), row.copies) for row in result.contingency[:_LISTED_ROWS]]
+    rows = [
+        (row.table, words.named(row.row), row.copies) for row in result.contingency[:_LISTED_ROWS]
+    ]
     more = len(result.contingency) - len(rows)
     heading = _lines([*lines, "Without this contingency set, the result would rest on it alone:"])
     table = text_table(("table", "row", "copies"), rows)
@@ -86,9 +79,14 @@ def causes(result: Causes, form: str) -> str:
         rows = [(c.table, c.row, json_degree(c.cost), c.cost, c.optimal) for c in result]
         return csv_table(("table", "row", "responsibility", "cost", "optimal"), rows)
     if not len(result):
-        return "No row is a cause: the view is empty, or a witness is wholly protected."
+        return words.NO_CAUSES
     lines = [
-        (f"{json_degree(c.cost):#.4g}", _bounded(c.cost, c.optimal), c.table, _named(c.row))
+        (
+            f"{json_degree(c.cost):#.4g}",
+            words.bounded(c.cost, c.optimal),
+            c.table,
+            words.named(c.row),
+        )
         for c in result
     ]
     return text_table(("responsibility", "cost", "table", "row"), lines)
@@ -102,7 +100,7 @@ def robustness(result: Robustness, form: str) -> str:
     if not len(result):
         return "The view is empty."
     return text_table(
-        ("cost", *result.columns), [(_bounded(r.cost, r.optimal), *r.row) for r in result]
+        ("cost", *result.columns), [(words.bounded(r.cost, r.optimal), *r.row) for r in result]
     )
 
 
@@ -110,22 +108,8 @@ def notes(texts: Iterable[str]) -> list[str]:
     return [f"Note: {text}" for text in texts]
 
 
-def _bounded(cost: Amount | None, optimal: bool) -> object:
-    return "protected" if cost is None else cost if optimal else f"at most {cost}"
-
-
-def _named(row: Mapping[str, object]) -> str:
-    return ", ".join(
-        f"{name}={format_tuple([value])[1:-1].removesuffix(',')}" for name, value in row.items()
-    )
-
-
 def _proof(optimal: bool, bound: str) -> str:
     return "proven optimal" if optimal else f"not proven optimal in the time limit; {bound}"
-
-
-def _rows(count: int) -> str:
-    return f"{count:,} row{'s' * (count != 1)}"
 
 
 def _paragraphs(sentences: Sequence[str]) -> list[str]:

@@ -3,11 +3,11 @@
 import csv
 import io
 import json
-import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from ..inputs.text import printable
+from ..report import words
 from ..results.base import json_value
 
 _WIDEST_CELL = 90
@@ -19,12 +19,12 @@ def text_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     cells = [
         [_clipped(printable(_text(value, "NULL"))) for value in row] for row in [header, *rows]
     ]
-    widths = [max(_width(row[i]) for row in cells) for i in range(len(header))]
+    widths = [max(words.width(row[i]) for row in cells) for i in range(len(header))]
     numeric = [any(_is_number(row[i]) for row in rows) for i in range(len(header))]
     cells.insert(1, ["-" * width for width in widths])
 
     def padded(cell: str, width: int, right: bool) -> str:
-        padding = " " * (width - _width(cell))
+        padding = " " * (width - words.width(cell))
         return padding + cell if right else cell + padding
 
     return "\n".join("  ".join(map(padded, row, widths, numeric)).rstrip() for row in cells)
@@ -59,12 +59,3 @@ def _text(value: object, null: str) -> str:
 
 def _clipped(text: str) -> str:
     return text if len(text) <= _WIDEST_CELL else f"{text[: _WIDEST_CELL - 3]}..."
-
-
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    return sum(
-        0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1
-        for c in text
-    )

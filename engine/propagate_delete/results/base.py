@@ -1,14 +1,18 @@
-"""What all results share: JSON, and conversion to tables."""
+"""What all results share: JSON, HTML, and conversion to tables."""
 
-import math
+from __future__ import annotations
+
+import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from datetime import date, time
 from decimal import Decimal
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from ..inputs.tuples import blob_text
 from ..plan.script import Deletion
+from .frames import Series, arrow_table, data_frame
+from .values import json_value as json_value
+
+if TYPE_CHECKING:
+    from ..report.page import Page
 
 Amount: TypeAlias = int | Decimal
 """A cost: an int if it is whole."""
@@ -22,24 +26,39 @@ class Result(ABC):
     def to_dict(self) -> dict[str, Any]:
         """The result as the command line's JSON has it."""
 
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
+        """One self-contained page that shows the result. It is also written to `path`, if given.
 
-def json_value(value: object) -> Any:
-    """`value` in types that JSON has. Decimals, dates, times, NaN and infinities become text."""
-    if value is None or isinstance(value, bool | int | str):
-        return value
-    if isinstance(value, float):
-        return value if math.isfinite(value) else str(Decimal(value))
-    if isinstance(value, Decimal):
-        return f"{value:f}"
-    if isinstance(value, date | time):
-        return value.isoformat()
-    if isinstance(value, bytes | bytearray | memoryview):
-        return blob_text(bytes(value))
-    if isinstance(value, Mapping):
-        return {str(json_value(key)): json_value(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [json_value(item) for item in value]
-    return str(value)
+        Raises:
+            InputError: `path` cannot be written, or is a file other than an earlier report.
+        """
+        from ..report.files import save
+
+        html = self._page().document()
+        if path is not None:
+            save(path, html)
+        return html
+
+    def to_arrow(self, table: str | None = None) -> Any:
+        """The result's rows as a `pyarrow.Table`.
+
+        Source rows come as the name of their table and JSON text; or, for those of one `table`,
+        in its own columns.
+        """
+        return arrow_table(self._series(table))
+
+    def to_pandas(self, table: str | None = None) -> Any:
+        """The columns of `to_arrow` as a `pandas.DataFrame`."""
+        return data_frame(self._series(table))
+
+    def _repr_html_(self) -> str:
+        return self._page().fragment()
+
+    @abstractmethod
+    def _page(self) -> Page: ...
+
+    @abstractmethod
+    def _series(self, table: str | None) -> list[Series]: ...
 
 
 def json_row(deletion: Deletion) -> dict[str, Any]:

@@ -1,10 +1,17 @@
 """The result of `explain`."""
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from ..errors import InputError
 from ..lineage.inquiry import Work
 from .base import Result
+from .frames import Series
+
+if TYPE_CHECKING:
+    from ..report.page import Page
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,21 @@ class Explanation(Result):
             **{name: verdict.to_dict() for name, verdict in self.verdicts.items()},
             "head_dominated": self.head_dominated,
         }
+
+    def _page(self) -> Page:
+        from ..report.explanation import explanation_page
+
+        return explanation_page(self)
+
+    def _series(self, table: str | None) -> list[Series]:
+        if table is not None:
+            raise InputError("An explanation has no rows of any table. Leave the table out.")
+        verdicts = self.verdicts.values()
+        return [
+            Series("question", list(self.verdicts), "string"),
+            Series("complexity", [verdict.complexity for verdict in verdicts], "string"),
+            Series("triad", [verdict.to_dict()["triad"] for verdict in verdicts]),
+        ]
 
     def __repr__(self) -> str:
         classes = ", ".join(

@@ -1,14 +1,20 @@
 """The result of `responsibility`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..lineage.inquiry import Work
 from ..plan.script import Deletion
 from ..solve.solution import Method
 from .base import Amount, Result, degree, json_degree, json_row, json_value, proof
+from .frames import Series, source_rows
+
+if TYPE_CHECKING:
+    from ..report.page import Page
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +51,14 @@ class Responsibility(Result):
             "contingency": [json_row(row) for row in self.contingency],
             **({"notes": list(self.notes)} if self.notes else {}),
         }
+
+    def _page(self) -> Page:
+        from ..report.rankings import responsibility_page
+
+        return responsibility_page(self)
+
+    def _series(self, table: str | None) -> list[Series]:
+        return source_rows(self.contingency, table, copies="int64")
 
     def __repr__(self) -> str:
         if self.cost is None:

@@ -1,11 +1,18 @@
 """The result of `robustness`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ..errors import InputError
 from ..lineage.inquiry import Work
 from .base import Amount, Result, json_value
+from .frames import Series
+
+if TYPE_CHECKING:
+    from ..report.page import Page
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,20 @@ class Robustness(Result):
             for r in self.rows
         ]
         return {"rows": rows, **({"notes": list(self.notes)} if self.notes else {})}
+
+    def _page(self) -> Page:
+        from ..report.rankings import robustness_page
+
+        return robustness_page(self)
+
+    def _series(self, table: str | None) -> list[Series]:
+        if table is not None:
+            raise InputError("These are rows of the view, not of a table. Leave the table out.")
+        return [
+            *(Series(name, [r.row[i] for r in self.rows]) for i, name in enumerate(self.columns)),
+            Series("cost", [r.cost for r in self.rows]),
+            Series("optimal", [r.optimal for r in self.rows], "bool"),
+        ]
 
     def __repr__(self) -> str:
         return f"<Robustness: {len(self.rows):,} view rows>"

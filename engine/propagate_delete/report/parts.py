@@ -1,0 +1,131 @@
+"""The pieces that the pages have in common: figures of merit, tables and notes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+from .markup import Content, Markup, fitting, tag
+from .words import clipped, counted, typed
+
+if TYPE_CHECKING:
+    from ..plan.script import Deletion
+
+LISTED_ROWS = 20
+"""Of each table. With the limits below, one table takes at most half of `_LISTING_BYTES`."""
+
+_LISTED_COLUMNS = 20
+_LONGEST_CELL = 60
+_LISTING_BYTES = 300_000
+_SENTENCE_BYTES = 40_000
+
+
+def section(title: Content, *content: Content) -> Markup:
+    return tag("section", tag("h2", title), content)
+
+
+def aside(*content: Content) -> Markup:
+    """A quiet line that explains, or says what was left out."""
+    return tag("p", content, class_="pd-aside")
+
+
+def tiles(*facts: tuple[str, str, str]) -> Markup:
+    """A row of facts, each as its name, its value and a remark."""
+    return tag(
+        "dl",
+        (
+            tag("div", tag("dt", name), tag("dd", value, tag("small", remark)))
+            for name, value, remark in facts
+        ),
+        class_="pd-tiles",
+    )
+
+
+def sentences(texts: Sequence[str], kind: str) -> Markup | None:
+    items = fitting((tag("li", text) for text in texts), _SENTENCE_BYTES)
+    if left_out := len(texts) - len(items):
+        items.append(tag("li", f"{left_out:,} more are left out."))
+    return tag("ul", items, class_=kind) if texts else None
+
+
+def notes(texts: Sequence[str]) -> Markup | None:
+    return sentences([f"Note: {text}" for text in texts], "pd-notes")
+
+
+def value_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Markup:
+    """Values of the database, and cells that are markup already. Numbers stand to the right."""
+    kinds = [
+        "pd-number" if any(_is_number(row[index]) for row in rows) else None
+        for index in range(min(len(header), _LISTED_COLUMNS))
+    ]
+    head = (
+        tag("th", clipped(name, _LONGEST_CELL), class_=kind, scope="col")
+        for name, kind in zip(header, kinds, strict=False)
+    )
+    body = (
+        tag("tr", (tag("td", _cell(v), class_=kind) for v, kind in zip(row, kinds, strict=False)))
+        for row in rows
+    )
+    lines = fitting(body, _LISTING_BYTES)
+    table = tag("table", tag("thead", tag("tr", head)), tag("tbody", lines))
+    left_out = [
+        aside(f"Left out for room: {counted(count, noun)}.")
+        for count, noun in ((len(header) - len(kinds), "column"), (len(rows) - len(lines), "row"))
+        if count
+    ]
+    return tag("div", tag("div", table, class_="pd-scroll"), left_out)
+
+
+def rows_by_table(
+    rows: Iterable[Deletion], totals: Mapping[str, int], *, why: bool
+) -> list[Markup]:
+    """The first few of `rows` in each table, of which there are `totals`, copies included."""
+    listed: dict[str, list[Deletion]] = {table: [] for table in totals}
+    for row in rows:
+        if len(listed[row.table]) < LISTED_ROWS:
+            listed[row.table].append(row)
+    tables = fitting(
+        (_rows_of(table, own, totals[table], why) for table, own in listed.items()), _LISTING_BYTES
+    )
+    if left_out := len(totals) - len(tables):
+        tables.append(aside(f"The rows of {counted(left_out, 'more table')} are left out."))
+    return tables
+
+
+def bar(share: float, label: str) -> Markup:
+    filled = tag("rect", width=max(1, 160 * share) if share else 0, height=10, class_="pd-fill")
+    track = tag("rect", width=160, height=10, class_="pd-track")
+    figure = tag("svg", track, filled, width=160, height=10, aria_hidden="true")
+    return tag("span", figure, label, class_="pd-bar")
+
+
+def _rows_of(table: str, rows: Sequence[Deletion], total: int, why: bool) -> Markup:
+    copies = any(row.copies > 1 for row in rows)
+    header = [*["why"] * why, *["copies"] * copies, *rows[0].row]
+    lines = [[*[_why(row)] * why, *[row.copies] * copies, *row.row.values()] for row in rows]
+    more = total - sum(row.copies for row in rows)
+    return tag(
+        "div",
+        tag("h3", table, " ", tag("small", counted(total))),
+        value_table(header, lines),
+        aside(f"{counted(more, 'more row')} left out; --format json lists all.") if more else None,
+    )
+
+
+def _why(row: Deletion) -> Markup:
+    if row.cascaded:
+        return tag("span", "↳ cascade", class_="pd-badge pd-cascade")
+    return tag("span", "✕ cut", class_="pd-badge pd-cut")
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float | Decimal) and not isinstance(value, bool)
+
+
+def _cell(value: object) -> Content:
+    if isinstance(value, Markup):
+        return value
+    if value is None:
+        return tag("i", "NULL", class_="pd-null")
+    return clipped(value if isinstance(value, str) else typed(value), _LONGEST_CELL)

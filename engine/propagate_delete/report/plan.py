@@ -1,0 +1,193 @@
+"""The page of a plan: the bound, the lineage, the rows, the side effects and the SQL."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from html import escape
+from itertools import compress
+from typing import TYPE_CHECKING
+
+from ..budget import Budget
+from ..errors import PropagateDeleteError
+from ..inputs.text import printable
+from ..lineage.sketch import Sketch, sketches
+from ..schema import Table
+from . import words
+from .lineage import MARKS, Cascaded, draw_strip, fate
+from .markup import Content, Markup, fitting, tag
+from .page import Page
+from .parts import LISTED_ROWS, aside, notes, rows_by_table, section, tiles, value_table
+from .words import counted
+
+if TYPE_CHECKING:
+    from ..results.plan import Plan
+
+LINEAGE_SECONDS = 10.0
+"""For reading the lineage: enough to count that of five tables with millions of rows."""
+
+# With the listings' own limits, these keep a page under 1 MB.
+_LINEAGE_BYTES = 350_000
+_SQL_BYTES = 100_000
+_SQL_ROWS = 20_000
+
+_LEGEND = {
+    "cut": "deleted to break a witness",
+    "cascade": "deleted through a foreign key",
+    "protected": "protected",
+    "kept": "stays",
+}
+
+
+def plan_page(plan: Plan) -> Page:
+    command = "plan" if plan.target else "resilience"
+    if not plan.tables:
+        return Page(command, words.ALREADY_EMPTY, notes(plan.notes))
+    totals = {count.table: count.rows for count in plan.tables}
+    sections = [
+        _facts(plan),
+        notes([*[words.STAGED] * plan.script.staged, *plan.notes]),
+        section("Lineage", _lineage(plan)),
+        section(
+            "Rows to delete",
+            _counts(plan),
+            rows_by_table(plan.script.sample(LISTED_ROWS), totals, why=True),
+        ),
+        section("Side effects", _side_effects(plan)) if plan.target or _lost(plan) else None,
+        section("SQL", _sql(plan)),
+    ]
+    return Page(command, words.purpose(plan), sections)
+
+
+def _lost(plan: Plan) -> int | None:
+    return plan.counted and plan.counted.count
+
+
+def _facts(plan: Plan) -> Markup:
+    rows, cascaded = (
+        sum(n) for n in zip(*((t.rows, t.cascaded) for t in plan.tables), strict=True)
+    )
+    where = f"in {counted(len(plan.tables), 'table')}"
+    proof = "Proven optimal" if plan.optimal else "Not proven optimal"
+    lost = _lost(plan)
+    return tiles(
+        ("Rows", f"{rows:,}", where + f", {cascaded:,} by cascade" * bool(cascaded)),
+        ("Cost", f"{plan.cost:,}", f"found by {words.METHODS[plan.method]}"),
+        ("Bound", proof, words.bound(plan)),
+        (
+            "Side effects",
+            "Not counted" if lost is None else f"{lost:,}" if lost else "None",
+            f"other view {'row' if lost == 1 else 'rows'} lost",
+        ),
+    )
+
+
+def _lineage(plan: Plan) -> Content:
+    try:
+        with plan.source.revisit() as (inquiry, queries, planned):
+            found, parts = sketches(inquiry, queries, planned, Budget(LINEAGE_SECONDS))
+    except PropagateDeleteError as error:
+        return [
+            tag(
+                "p",
+                "The lineage is not shown, because it can no longer be read. That is so once the "
+                "plan has been applied, its rows have changed or the connection has closed.",
+            ),
+            aside(str(error).replace("\n", " ")),
+        ]
+    if not found:
+        return tag("p", f"The lineage is not shown: it took over {LINEAGE_SECONDS:g} s to read.")
+
+    cascaded: dict[Table, set[str]] = {}
+    for step in plan.script.steps:
+        if step.cascaded.any():
+            own = compress(step.rows.records, step.cascaded)
+            cascaded.setdefault(step.table, set()).update(own)
+    strips = fitting(_strips(found, len(queries), cascaded), _LINEAGE_BYTES)
+    left_out = []
+    if unread := parts - len(found):
+        left_out.append(f"Left out for time: {counted(unread, 'more part')} of the lineage.")
+    if undrawn := sum(len(sketch.strips) for sketch in found) - len(strips):
+        left_out.append(f"Left out for room: {counted(undrawn, 'more figure')}.")
+    return [
+        aside(" ".join(_reading_guide(found, len(queries)))),
+        tag("div", strips, class_="pd-figures"),
+        _legend(found, cascaded),
+        map(aside, left_out),
+    ]
+
+
+def _reading_guide(found: Sequence[Sketch], branches: int) -> Iterator[str]:
+    yield "A witness is one row of each table, joined. A view row goes once every witness breaks."
+    if not all(sketch.whole for sketch in found):
+        yield "This lineage is too large to draw, so the rows are a sample; the counts are of all."
+    if branches > 1:
+        yield f"The view has {branches} branches here, each with witnesses of its own."
+    if len({sketch.branch for sketch in found}) < len(found):
+        yield "The join falls into independent parts, and cutting one of them is enough."
+    if any(sum(map(len, sketch.strips)) > len(sketch.atoms) for sketch in found):
+        yield "A table is drawn again where the joins close a cycle, fork or run on."
+
+
+def _strips(found: Sequence[Sketch], branches: int, cascaded: Cascaded) -> Iterator[Markup]:
+    for sketch in found:
+        siblings = [other for other in found if other.branch == sketch.branch]
+        caption = [f"branch {sketch.branch + 1}"] * (branches > 1)
+        caption += [f"part {siblings.index(sketch) + 1}"] * (len(siblings) > 1)
+        for number, strip in enumerate(sketch.strips):
+            text = ", ".join([*caption, *["continued"] * bool(number)]).capitalize()
+            heading = tag("figcaption", text) if text else None
+            yield tag("figure", heading, draw_strip(sketch, strip, cascaded))
+
+
+def _legend(found: Sequence[Sketch], cascaded: Cascaded) -> Markup:
+    atoms = [atom for sketch in found for atom in sketch.atoms.values()]
+    seen = {fate(atom, row, cascaded) for atom in atoms for row in atom.rows.values()}
+    entries = [
+        tag("span", tag("span", mark, class_=f"pd-badge pd-{kind}"), _LEGEND[kind])
+        for kind, mark in MARKS.items()
+        if kind in seen
+    ]
+    if any(sketch.pairs for sketch in found):
+        entries.append(tag("span", tag("span", class_="pd-dashes"), "join that breaks"))
+    return tag("p", entries, class_="pd-legend")
+
+
+def _counts(plan: Plan) -> Content:
+    if not any(count.cascaded for count in plan.tables):
+        return None
+    rows = [(t.table, t.rows - t.cascaded, t.cascaded, t.rows) for t in plan.tables]
+    return [
+        aside(
+            "A cut row breaks a witness. A cascade row goes because it references one that goes."
+        ),
+        value_table(("table", "cut", "cascade", "total"), rows[:LISTED_ROWS]),
+        aside(f"{counted(len(rows) - LISTED_ROWS, 'more table')} left out.")
+        if len(rows) > LISTED_ROWS
+        else None,
+    ]
+
+
+def _side_effects(plan: Plan) -> Content:
+    if plan.counted is None:
+        return tag("p", "They were not counted, so other rows of the view may go too.")
+    count, sample = plan.counted.count, plan.counted.sample
+    if not count:
+        return tag("p", "No other row of the view is lost.")
+    return [
+        tag("p", f"The view also loses {counted(count, 'other row')}."),
+        value_table(plan.columns, sample) if sample else None,
+        aside(f"{counted(count - len(sample), 'row')} left out.") if count > len(sample) else None,
+    ]
+
+
+def _sql(plan: Plan) -> Markup:
+    """All of it or none: a DELETE that is cut short can delete more than it should."""
+    if sum(count.rows for count in plan.tables) <= _SQL_ROWS:
+        text = escape("\n".join(map(printable, plan.sql().split("\n"))), quote=False)
+        if len(text.encode()) <= _SQL_BYTES:
+            return tag("pre", tag("code", Markup(text)))
+    return tag(
+        "p",
+        f"The SQL ({counted(len(plan.script.steps), 'statement')}) is too long for this page and "
+        "is left out. The command prints it, and plan.sql() returns it.",
+    )

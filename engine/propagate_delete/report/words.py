@@ -1,0 +1,69 @@
+"""The wording that the terminal and the page have in common."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from ..inputs.text import printable
+from ..inputs.tuples import format_tuple
+
+if TYPE_CHECKING:
+    from ..results.base import Amount
+    from ..results.plan import Plan
+
+METHODS = {"flow": "max-flow", "cpsat": "CP-SAT", "reduction": "reduction, with no search"}
+QUESTIONS = {
+    "deletion": "Deleting a view row",
+    "resilience": "Resilience (emptying the view)",
+    "responsibility": "Responsibility for a view row",
+}
+ALREADY_EMPTY = "The view is already empty; there is nothing to delete."
+NO_CAUSES = "No row is a cause: the view is empty, or a witness is wholly protected."
+STAGED = "Foreign keys force the database to commit this plan in stages."
+
+
+def counted(count: int, noun: str = "row") -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def purpose(plan: Plan) -> str:
+    """`Delete 1 row to remove (1, 9)`."""
+    aim = f"remove {plan.target}" if plan.target else "empty the view"
+    return f"Delete {counted(sum(count.rows for count in plan.tables))} to {aim}"
+
+
+def bound(plan: Plan) -> str:
+    if plan.minimized == "view":
+        return f"at least {counted(int(plan.lower_bound))} of the view must be lost"
+    return f"no plan costs less than {plan.lower_bound}"
+
+
+def bounded(cost: Amount | None, optimal: bool) -> Amount | str:
+    return "protected" if cost is None else cost if optimal else f"at most {cost}"
+
+
+def typed(value: object) -> str:
+    """One value as it is typed in a tuple."""
+    return format_tuple([value])[1:-1]
+
+
+def named(row: Mapping[str, object]) -> str:
+    return ", ".join(f"{name}={typed(value)}" for name, value in row.items())
+
+
+def clipped(text: str, length: int) -> str:
+    """`text` made printable, in at most `length` characters."""
+    text = printable(text[: length + 1])
+    return text if len(text) <= length else f"{text[: length - 1]}…"
+
+
+def width(text: str) -> int:
+    """The columns that `text` takes in a fixed-width font."""
+    if text.isascii():
+        return len(text)
+    return sum(
+        0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1
+        for c in text
+    )
