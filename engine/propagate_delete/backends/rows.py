@@ -17,8 +17,6 @@ from ..schema import Column, Table
 Text: TypeAlias = str | None
 """One value as its codec writes it. None is NULL."""
 
-Texts: TypeAlias = tuple[Text, ...]
-
 
 @dataclass(frozen=True)
 class Codec:
@@ -38,7 +36,7 @@ class Codec:
     write: Callable[[exp.Expr], exp.Expr]
     read: Callable[[exp.Expr], exp.Expr]
     python: Callable[[Any], Any] = str
-    comparable: Callable[[Sequence[str]], bool] = lambda texts: False
+    comparable: Callable[[Sequence[Text]], bool] = lambda texts: False
     constant: Callable[[str], exp.Expr | None] = lambda text: None
     proven: bool = True
 
@@ -75,20 +73,31 @@ class Rows:
 
     def values(self) -> list[tuple[object, ...]]:
         """The Python values of all the table's columns."""
-        readers = [codec.python for codec in self.codecs]
-        return [
-            tuple(t if t is None else read(t) for read, t in zip(readers, row, strict=True))
-            for row in self._unpacked()
-        ]
+        columns = (
+            [text if text is None else codec.python(text) for text in texts]
+            for codec, texts in zip(self.codecs, self.texts(self.table.columns), strict=True)
+        )
+        return list(zip(*columns, strict=True))
 
-    def tally(self, columns: Sequence[Column]) -> Counter[Texts]:
-        """The distinct texts of `columns`, in the order of the rows, and how often each occurs."""
-        places = [self.table.columns.index(column) for column in columns]
-        return Counter(tuple(map(row.__getitem__, places)) for row in self._unpacked())
+    def texts(self, columns: Sequence[Column]) -> list[list[Text]]:
+        """For each of `columns`, its text in every row."""
+        # One flat list parses several times faster than a list for each row.
+        flat = json.loads(f"[{','.join(record[1:-1] for record in self.records)}]")
+        every = self.table.columns
+        return [flat[every.index(column) :: len(every)] for column in columns]
 
-    def _unpacked(self) -> list[list[Text]]:
-        rows: list[list[Text]] = json.loads(f"[{','.join(self.records)}]")
-        return rows
+    def grouped(self) -> tuple[Rows, list[int]]:
+        """The distinct rows, in the order in which they first occur, and the copies of each."""
+        copies = Counter(self.records)
+        return replace(self, size=len(copies), load=lambda: list(copies)), list(copies.values())
+
+    def same_as(self, other: Rows) -> bool:
+        """Whether both hold the same values, as often, in any order."""
+        if self.records == other.records:
+            return True
+        columns = stored_columns(self.table)
+        mine, theirs = (Counter(zip(*rows.texts(columns), strict=True)) for rows in (self, other))
+        return mine == theirs
 
 
 def stored_columns(table: Table) -> list[Column]:

@@ -6,14 +6,15 @@ vouches for that, and by the bytes of its text otherwise.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from sqlglot import exp
 
 from .. import sql
 from ..schema import Column
-from .rows import Codec, Rows, Text, Texts, key_columns, stored_columns
+from .rows import Codec, Rows, Text, key_columns, stored_columns
 from .writer import Writer
 
 # Up to these sizes a person can read a statement, and parsing it takes a few milliseconds.
@@ -44,14 +45,16 @@ def restore(writer: Writer, rows: Rows, path: Sequence[str]) -> str:
     The nth copy of a row is missing if the table has fewer than n. Rows are compared whole: one
     whose key has been given to another row since is not skipped in silence, but breaks the key.
     """
+    distinct, copies = rows.grouped()
+    if len(distinct) < len(rows):
+        rows = distinct.take(np.repeat(np.arange(len(distinct)), copies))
+    nth: list[Text] = [str(n + 1) for count in copies for n in range(count)]
     columns = stored_columns(rows.table)
-    tally = rows.tally(columns)
-    fields = _fields(writer, rows, columns, tally)
-    copies = [(*row, str(nth + 1)) for row, count in tally.items() for nth in range(count)]
+    fields = _fields(writer, rows, columns)
     there = sql.select([sql.count()], [_table(writer, path, _PRESENT)], _joined(writer, fields))
     missing = exp.GT(this=_column(writer, "nth", _PLANNED), expression=exp.Subquery(this=there))
     values = [field.value(_column(writer, f"c{i}", _PLANNED)) for i, field in enumerate(fields)]
-    query = sql.select(values, [_listed(writer, fields, copies, numbered=True)], [missing])
+    query = sql.select(values, [_listed(writer, fields, nth)], [missing])
     target = exp.Schema(
         this=_table(writer, path), expressions=[writer.name(column.name) for column in columns]
     )
@@ -60,13 +63,13 @@ def restore(writer: Writer, rows: Rows, path: Sequence[str]) -> str:
 
 @dataclass(frozen=True)
 class _Field:
-    """A column, and the form in which one statement compares it."""
+    """A column of the planned rows, and the form in which one statement compares it."""
 
     writer: Writer
     column: Column
     codec: Codec
+    texts: Sequence[Text]
     by_value: bool
-    has_null: bool
 
     def stored(self, alias: str | None) -> exp.Expr:
         value = _column(self.writer, self.column.name, alias)
@@ -96,51 +99,48 @@ class _Field:
         return sql.any_of(options)
 
 
-def _fields(
-    writer: Writer, rows: Rows, columns: Sequence[Column], keys: Iterable[Texts]
-) -> list[_Field]:
-    fields = []
-    for column, texts in zip(columns, zip(*keys, strict=True), strict=True):
-        codec, known = rows.codec(column), [text for text in texts if text is not None]
-        fields.append(_Field(writer, column, codec, codec.comparable(known), None in texts))
-    return fields
+def _fields(writer: Writer, rows: Rows, columns: Sequence[Column]) -> list[_Field]:
+    return [
+        _Field(writer, column, rows.codec(column), texts, rows.codec(column).comparable(texts))
+        for column, texts in zip(columns, rows.texts(columns), strict=True)
+    ]
 
 
 def _match(writer: Writer, rows: Rows, alias: str | None) -> tuple[list[exp.Expr], exp.Expr]:
     """What to join the table with, if anything, and the condition that picks `rows` from it."""
-    columns = key_columns(rows.table)
-    keys = list(rows.tally(columns))
-    fields = _fields(writer, rows, columns, keys)
+    keys = rows if rows.table.primary_key else rows.grouped()[0]
+    fields = _fields(writer, keys, key_columns(rows.table))
     if len(fields) == 1 and len(keys) <= _LONGEST_IN_LIST:
-        return [], fields[0].one_of([text for (text,) in keys], alias)
+        return [], fields[0].one_of(fields[0].texts, alias)
     if len(keys) <= _MOST_ALTERNATIVES:
         alternatives = [
-            sql.all_of(field.one_of([text], alias) for field, text in zip(fields, key, strict=True))
-            for key in keys
+            sql.all_of(field.one_of([field.texts[i]], alias) for field in fields)
+            for i in range(len(keys))
         ]
         return [], alternatives[0] if len(keys) == 1 else sql.any_of(alternatives)
-    return [_listed(writer, fields, keys, numbered=False)], sql.all_of(_joined(writer, fields))
+    return [_listed(writer, fields)], sql.all_of(_joined(writer, fields))
 
 
-def _listed(
-    writer: Writer, fields: Sequence[_Field], rows: Sequence[Texts], *, numbered: bool
-) -> exp.Expr:
-    """`rows` as a table in the form in which they are compared; `numbered` ones end in `nth`."""
-    outputs = sql.numbered(
-        "c", (field.given(_column(writer, f"c{i}", _GIVEN)) for i, field in enumerate(fields))
-    )
-    if numbered:
+def _listed(writer: Writer, fields: Sequence[_Field], nth: Sequence[Text] = ()) -> exp.Expr:
+    """The rows as a table, in the form in which they are compared, and their `nth` if given."""
+    texts = {f"c{i}": field.texts for i, field in enumerate(fields)}
+    outputs = {
+        name: field.given(_column(writer, name, _GIVEN))
+        for name, field in zip(texts, fields, strict=True)
+    }
+    if nth:
+        texts["nth"] = nth
         outputs["nth"] = writer.backend.cast(_column(writer, "nth", _GIVEN), "BIGINT")
     query = sql.select(
         [exp.Alias(this=value, alias=writer.name(name)) for name, value in outputs.items()],
-        [writer.listing(list(outputs), rows, _GIVEN)],
+        [writer.listing(texts, _GIVEN)],
     )
     return exp.Subquery(this=query, alias=exp.TableAlias(this=writer.name(_PLANNED)))
 
 
 def _joined(writer: Writer, fields: Sequence[_Field]) -> list[exp.Expr]:
     return [
-        (exp.NullSafeEQ if field.has_null else exp.EQ)(
+        (exp.NullSafeEQ if None in field.texts else exp.EQ)(
             this=field.stored(_PRESENT), expression=_column(writer, f"c{i}", _PLANNED)
         )
         for i, field in enumerate(fields)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from sqlglot import exp
@@ -71,13 +71,13 @@ class Writer(ABC):
     def from_bytes(self, value: exp.Expr) -> exp.Expr:
         """The inverse of `as_bytes`."""
 
-    def listing(self, names: Sequence[str], rows: Sequence[Sequence[Text]], alias: str) -> exp.Expr:
-        """A FROM item that holds `rows` of text."""
+    def listing(self, columns: Mapping[str, Sequence[Text]], alias: str) -> exp.Expr:
+        """A FROM item with these columns of text."""
         tuples = [
             exp.Tuple(expressions=[exp.Null() if t is None else self.string(t) for t in row])
-            for row in rows
+            for row in zip(*columns.values(), strict=True)
         ]
-        header = exp.TableAlias(this=self.name(alias), columns=list(map(self.name, names)))
+        header = exp.TableAlias(this=self.name(alias), columns=list(map(self.name, columns)))
         return exp.Values(expressions=tuples, alias=header)
 
     def transaction_key(self, table: Table, stage: int) -> Hashable:
@@ -123,7 +123,7 @@ class Writer(ABC):
         return []
 
     def blocking_key(self, ids: RowIds) -> ForeignKey | None:
-        """A foreign key by which the database would refuse to delete these rows, if one is known."""
+        """A foreign key by which the database is known to refuse deleting these rows."""
         return None
 
     def outside_view(self, table: Table) -> Backend | None:

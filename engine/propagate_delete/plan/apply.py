@@ -5,11 +5,12 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..arrays import IntArray
 from ..backends.base import Backend
 from ..errors import DatabaseError, NotAppliedError, PropagateDeleteError
 from ..schema import ForeignKey, RowIds
-from .interrupts import uninterrupted
-from .script import Script, Step, locate, stale, tables_of
+from .interrupts import interruptible, uninterrupted
+from .script import Script, Step, by_table, tables_of
 from .undo import discard, fresh_undo_path, save, undo_sql, undo_transactions
 
 _PLAN_AGAIN = "Make a new plan, with foreign keys set to cascade or restrict."
@@ -47,7 +48,8 @@ def apply_script(
         undo = undo or fresh_undo_path()
     attempt = _Attempt(backend, script, borrowed, undo)
     try:
-        (attempt.join if borrowed else attempt.run)(before, after)
+        with interruptible():
+            (attempt.join if borrowed else attempt.run)(before, after)
     except BaseException as error:
         with uninterrupted(then_raise=False):
             outcome = attempt.retreat(error)
@@ -92,11 +94,6 @@ def _refuse_if(key: ForeignKey | None, way_out: str) -> None:
         )
 
 
-def _check_count(step: Step, deleted: int) -> None:
-    if deleted != len(step.rows):
-        raise stale(f"a statement deleted {deleted:,} of its rows, not {len(step.rows):,}", step)
-
-
 @dataclass
 class _Attempt:
     """One run of a script, and what it would take to go back.
@@ -120,15 +117,16 @@ class _Attempt:
             last = steps is stages[-1]
             writer.begin()
             with self.backend.snapshot():
-                ids = self._prepare(before) if steps is stages[0] else {}
-                if self.script.staged:
-                    ids = locate(self.backend, steps)
-                _refuse_if(writer.blocking_key(ids), _PLAN_AGAIN)
+                if steps is stages[0]:
+                    ids = self._prepare(before)[: len(steps)]
+                else:
+                    ids = [step.locate(self.backend) for step in steps]
+                _refuse_if(writer.blocking_key(by_table(steps, ids)), _PLAN_AGAIN)
             for step in steps:
-                _check_count(step, writer.execute(step.statement))
+                step.check_count(writer.execute(step.statement))
             if last:
                 after()
-            self._check_undisturbed(steps)
+            self._check_undisturbed(steps, ids)
             with uninterrupted(then_raise=not last):
                 self.lasting += steps  # first, as a commit can fail after it has taken effect
                 writer.commit()
@@ -136,19 +134,20 @@ class _Attempt:
     def join(self, before: Callable[[RowIds], None], after: Callable[[], None]) -> None:
         """Run within the caller's transaction, which an error or an interrupted query may abort."""
         with uninterrupted(), self.backend.snapshot():
-            ids = self._prepare(before)
+            ids = by_table(self.script.steps, self._prepare(before))
             _refuse_if(self.backend.writer.blocking_key(ids), _PLAN_AGAIN)
             self._check_committed_references(ids)
         with uninterrupted():
             for step in self.script.steps:
                 deleted = self.backend.writer.execute(step.statement)
                 self.lasting.append(step)
-                _check_count(step, deleted)
+                step.check_count(deleted)
             after()
 
-    def _prepare(self, before: Callable[[RowIds], None]) -> RowIds:
-        """Check the whole plan, and get its undo script onto the disk."""
-        ids = self.script.locate(self.backend)
+    def _prepare(self, before: Callable[[RowIds], None]) -> list[IntArray]:
+        """Check the whole plan and get its undo script onto the disk. Returns each step's ids."""
+        located = self.script.locate_steps(self.backend)
+        ids = by_table(self.script.steps, located)
         before(ids)
         if self.undo or self.borrowed:
             self._check_restorable(ids)
@@ -157,7 +156,7 @@ class _Attempt:
             with uninterrupted():
                 save(self.undo, text)
                 self.saved = self.undo
-        return ids
+        return located
 
     def _check_restorable(self, ids: RowIds) -> None:
         for table in ids:
@@ -168,11 +167,13 @@ class _Attempt:
                     "Copy the database, and run the plan's SQL yourself."
                 )
 
-    def _check_undisturbed(self, steps: Sequence[Step]) -> None:
+    def _check_undisturbed(self, steps: Sequence[Step], ids: Sequence[IntArray]) -> None:
         """Look for what others have committed during this transaction."""
         if steps and (outside := self.backend.writer.outside_view(steps[0].table)):
             with closing(outside), outside.snapshot():
-                _refuse_if(outside.writer.blocking_key(locate(outside, steps)), _PLAN_AGAIN)
+                for step, rows in zip(steps, ids, strict=True):
+                    step.check_values(outside, rows)
+                _refuse_if(outside.writer.blocking_key(by_table(steps, ids)), _PLAN_AGAIN)
 
     def _check_committed_references(self, ids: RowIds) -> None:
         """A reference that the caller has deleted still blocks its parent until they commit."""
@@ -221,11 +222,9 @@ class _Attempt:
     def _stranded(self, cause: BaseException, error: DatabaseError) -> str:
         reason = str(cause) or "Interrupted."
         if self.borrowed:
-            if self.saved:
-                discard(self.saved)
-            return f"{reason}\nYour transaction cannot go on, so roll it back: {error}"
-        way_out = f"Run the undo script {self.saved} to restore" if self.saved else "Check"
-        return (
-            f"{reason}\nThe database is NOT as it was: the rows already deleted could not be put "
-            f"back ({error}). {way_out} them."
-        )
+            state = f"Your transaction cannot go on ({error}), so roll it back."
+        else:
+            state = f"The database is NOT as it was: deleted rows could not be put back ({error})."
+        if self.saved:
+            state += f" The undo script {self.saved} restores any planned row that is missing."
+        return f"{reason}\n{state}"

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NoReturn
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .. import sql
 from ..arrays import BoolArray, IntArray, distinct
 from ..backends import statements
 from ..backends.base import Backend
-from ..backends.rows import Rows, key_columns, stored_columns
+from ..backends.rows import Rows, key_columns
 from ..backends.writer import Writer
 from ..errors import NotAppliedError, UnsupportedSQLError
 from ..schema import RowIds, Table
@@ -63,6 +64,27 @@ class Step:
 
     def undo_statement(self, path: Sequence[str]) -> str:
         return statements.restore(self.writer, self.rows, path)
+
+    def locate(self, backend: Backend) -> IntArray:
+        """The rows that the statement would delete now, if they are the planned ones."""
+        [found] = backend.integers(statements.find(self.writer, self.rows))
+        ids = distinct(found)
+        self.check_count(len(ids))
+        self.check_values(backend, ids)
+        return ids
+
+    def check_count(self, matched: int) -> None:
+        if matched != len(self.rows):
+            self._stale(f"its statement matches {matched:,} of its rows, not {len(self.rows):,}")
+
+    def check_values(self, backend: Backend, ids: IntArray) -> None:
+        if not backend.writer.capture(self.table, ids).same_as(self.rows):
+            self._stale("a planned row is not as it was")
+
+    def _stale(self, change: str) -> NoReturn:
+        raise NotAppliedError(
+            f"{self.table.name} has changed since the plan was made: {change}. Make a new plan."
+        )
 
 
 @dataclass(frozen=True)
@@ -127,17 +149,21 @@ class Script:
         Raises:
             NotAppliedError: A row has changed or gone, or has gained a copy.
         """
+        return by_table(self.steps, self.locate_steps(backend))
+
+    def locate_steps(self, backend: Backend) -> list[IntArray]:
+        """Like `locate`, but step by step."""
         backend.catalog_version()
         for table in self.tables:
             _check_definition(backend, table)
-        return locate(backend, self.steps)
+        return [step.locate(backend) for step in self.steps]
 
 
 def write_script(backend: Backend, batches: Sequence[Batch]) -> Script:
     """Copy the rows of `batches` out of the open snapshot, with one query for each table."""
     writer = backend.writer
     batches = [batch for batch in batches if len(batch.ids)]
-    planned = _by_table((batch.table, batch.ids) for batch in batches)
+    planned = by_table(batches, [batch.ids for batch in batches])
     captured = {table: writer.capture(table, ids) for table, ids in planned.items()}
     transactions: dict[Hashable, list[Step]] = {}
     for batch in batches:
@@ -157,46 +183,24 @@ def deletions_of(backend: Backend, table: Table, ids: IntArray) -> Callable[[], 
     return cache(lambda: _deletions(rows, np.zeros(len(ids), dtype=np.bool_)))
 
 
-def locate(backend: Backend, steps: Iterable[Step]) -> RowIds:
-    """The rows that the statements of `steps` would delete now, if they are the planned ones."""
-    located = []
-    for step in steps:
-        [found] = backend.integers(statements.find(backend.writer, step.rows))
-        ids, columns = distinct(found), stored_columns(step.table)
-        if len(ids) != len(step.rows):
-            raise stale(f"{len(step.rows):,} of its rows were planned and {len(ids):,} match", step)
-        # A row that was found by all its columns is known to be the same.
-        if len(key_columns(step.table)) < len(columns):
-            current = backend.writer.capture(step.table, ids)
-            if current.tally(columns).keys() != step.rows.tally(columns).keys():
-                raise stale("a planned row has other values now", step)
-        located.append((step.table, ids))
-    return _by_table(located)
-
-
 def tables_of(steps: Iterable[Step]) -> list[Table]:
     return list(dict.fromkeys(step.table for step in steps))
 
 
-def stale(change: str, step: Step) -> NotAppliedError:
-    return NotAppliedError(
-        f"{step.table.name} has changed since the plan was made: {change}. Make a new plan."
-    )
+def by_table(parts: Sequence[Batch | Step], ids: Sequence[IntArray]) -> RowIds:
+    """The `ids` of each of `parts`, merged for each table."""
+    grouped: dict[Table, list[IntArray]] = {}
+    for part, rows in zip(parts, ids, strict=True):
+        grouped.setdefault(part.table, []).append(rows)
+    return {
+        table: arrays[0] if len(arrays) == 1 else distinct(np.concatenate(arrays))
+        for table, arrays in grouped.items()
+    }
 
 
 def _atomic(texts: Sequence[str]) -> str:
     """Statements that take effect together or not at all."""
     return texts[0] if len(texts) == 1 else "\n".join(["BEGIN;", *texts, "COMMIT;"])
-
-
-def _by_table(parts: Iterable[tuple[Table, IntArray]]) -> RowIds:
-    grouped: dict[Table, list[IntArray]] = {}
-    for table, ids in parts:
-        grouped.setdefault(table, []).append(ids)
-    return {
-        table: arrays[0] if len(arrays) == 1 else distinct(np.concatenate(arrays))
-        for table, arrays in grouped.items()
-    }
 
 
 def _deletions(rows: Rows, cascaded: BoolArray, limit: int | None = None) -> list[Deletion]:

@@ -60,6 +60,11 @@ def cast(value: exp.Expr, type_name: str) -> exp.Expr:
     return exp.Cast(this=value, to=exp.DataType(this=exp.DType.USERDEFINED, kind=type_name))
 
 
+def sort_key(value: exp.Expr) -> exp.Expr:
+    """Bytes that hold all of a value's structure."""
+    return call("create_sort_key", value, string("ASC NULLS LAST"))
+
+
 def string(text: str) -> exp.Expr:
     """A constant with no raw control character. Only a BLOB has an escape for all, NUL too."""
     if text.isprintable():
@@ -119,11 +124,6 @@ def _bare_number(text: str) -> exp.Expr | None:
     return exp.Literal(this=text, is_string=False) if len(text) <= _LONGEST_BARE_NUMBER else None
 
 
-def _label(text: str) -> exp.Expr | None:
-    """Only a literal is read as an enum's label. Other text is compared under a collation."""
-    return string(text) if text.isprintable() else None
-
-
 def _moment(kind: type[date] | type[time]) -> Callable[[str], object]:
     return lambda text: kind.fromisoformat(text) if _PYTHON_TIME.fullmatch(text) else text
 
@@ -132,8 +132,22 @@ def _in_utc(to_epoch: str, from_epoch: str, value: exp.Expr) -> exp.Expr:
     """Going through the epoch keeps out the session's time zone and its calendar."""
     utc = cast(call(from_epoch, call(to_epoch, value)), "VARCHAR")
     with_zone = exp.DPipe(this=utc, expression=string("+00"))
-    local = cast(value, "VARCHAR")
-    return sql.case(call("ends_with", local, string("infinity")), local, with_zone)
+    return call("coalesce", with_zone, cast(value, "VARCHAR"))  # infinity has no epoch
+
+
+def _enum(labels: Sequence[str]) -> Codec:
+    """An INSERT converts a label from text, so that no statement spells out the type.
+
+    `=` compares labels under the default collation. None ignores more of ASCII than its case and
+    punctuation.
+    """
+    letters = {re.sub(r"[^a-z0-9]", "", label.lower()) for label in labels}
+    plain = len(letters) == len(labels) and all(map(str.isascii, labels))
+    return Codec(
+        write=partial(cast, type_name="VARCHAR"),
+        read=_unchanged,
+        constant=lambda text: string(text) if plain else None,
+    )
 
 
 # Nested values. Here `write` gives JSON, and `python` takes what `json.loads` makes of it.
@@ -142,9 +156,7 @@ def _in_utc(to_epoch: str, from_epoch: str, value: exp.Expr) -> exp.Expr:
 def _part(type_: Any, depth: int) -> Codec:
     if type_.id in _NESTED:
         return _NESTED[type_.id](type_, depth + 1)
-    if type_.id == "enum":  # An INSERT converts the label, so no statement spells out the type.
-        return Codec(partial(cast, type_name="VARCHAR"), _unchanged, constant=_label)
-    return _scalar(str(type_))
+    return _enum(type_.children[0][1]) if type_.id == "enum" else _scalar(str(type_))
 
 
 def _list(type_: Any, depth: int) -> Codec:
@@ -251,22 +263,26 @@ def _union(type_: Any, depth: int) -> Codec:
 
 
 def _variant(type_: Any, depth: int) -> Codec:
-    """Written as JSON, for people, and in Parquet's encoding, which keeps most types."""
+    """Written as JSON and, if that would change a type, in Parquet's encoding, which keeps most."""
+
+    def from_json(text: exp.Expr) -> exp.Expr:
+        return cast(cast(text, "JSON"), "VARIANT")
 
     def write(value: exp.Expr) -> exp.Expr:
-        encoded = cast(
-            call("variant_to_parquet_variant", value), "STRUCT(metadata BLOB, value BLOB)"
-        )
-        parts = [call("hex", call("struct_extract_at", encoded, sql.number(i))) for i in (1, 2)]
-        shown = cast(cast(value, "JSON"), "VARCHAR")
-        return _unless_null(value, call("json_array", shown, call("concat", *parts)))
+        whole = call("variant_normalize", value)
+        shown = cast(cast(whole, "JSON"), "VARCHAR")
+        parquet = call("variant_to_parquet_variant", whole)
+        halves = cast(parquet, "STRUCT(metadata BLOB, value BLOB)")
+        digits = [call("hex", call("struct_extract_at", halves, sql.number(i))) for i in (1, 2)]
+        reread = call("TRY", sort_key(call("variant_normalize", from_json(shown))))
+        encoded = sql.case(sql.equal(reread, sort_key(whole)), exp.Null(), call("concat", *digits))
+        return _unless_null(value, call("json_array", shown, encoded))
 
-    return Codec(
-        write,
-        read=lambda text: call("variant_bytes_to_variant", call("unhex", _at(text, 1))),
-        python=lambda node: node[0],
-        proven=False,
-    )
+    def read(text: exp.Expr) -> exp.Expr:
+        decoded = call("variant_bytes_to_variant", call("unhex", _at(text, 1)))
+        return sql.case(sql.is_null(_at(text, 1)), from_json(_at(text, 0)), decoded)
+
+    return Codec(write, read, python=lambda node: node[0], proven=False)
 
 
 def _at(text: exp.Expr, index: int | str) -> exp.Expr:

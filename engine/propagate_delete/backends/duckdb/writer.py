@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 from sqlglot import exp
 
 from ... import sql
@@ -15,7 +16,7 @@ from ...schema import Column, ForeignKey, RowIds, Table
 from ..base import Backend
 from ..rows import Codec, Text, stored_columns
 from ..writer import Writer
-from .codecs import call, cast, codec_of, string
+from .codecs import call, cast, codec_of, sort_key, string
 from .driver import fetch, in_transaction, translated_errors
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ _MOST_UNPACKED_ROWS = 500
 # Ids that differ only in these low bits are packed together, to stay far below DuckDB's 4 GB
 # for one string.
 _PACK_BITS = 12
+
+_ARRAY_TYPES = frozenset({"TINYINT", "SMALLINT", "INTEGER", "BIGINT"})
 
 
 class DuckDBWriter(Writer):
@@ -56,6 +59,8 @@ class DuckDBWriter(Writer):
     ) -> Callable[[], list[str]]:
         if len(ids) <= _MOST_UNPACKED_ROWS:
             return super()._fetch(table, row_id, ids, texts)
+        if all(column.type in _ARRAY_TYPES for column in table.columns):
+            return self._fetch_integers(table, row_id, ids)
         record = cast(call("to_json", call("list_value", *texts)), "VARCHAR")
         newline = exp.Order(this=string("\n"), expressions=[exp.Ordered(this=row_id)])
         pack = exp.BitwiseRightShift(this=row_id, expression=sql.number(_PACK_BITS))
@@ -67,6 +72,28 @@ class DuckDBWriter(Writer):
         )
         packs = self.backend.rows(query)
         return lambda: [record for _, lines in sorted(packs) for record in lines.split("\n")]
+
+    def _fetch_integers(
+        self, table: Table, row_id: exp.Expr, ids: IntArray
+    ) -> Callable[[], list[str]]:
+        """Arrays cross ten times faster than text, which can then wait until it is needed."""
+        values = [sql.column("t", column.name) for column in table.columns]
+        query = sql.select(
+            sql.numbered("c", [row_id, *values]),
+            [self.backend.scan(table, "t")],
+            [self.backend.among(row_id, ids)],
+        )
+        with translated_errors():
+            arrays = self.backend.connection.execute(self.backend.render(query)).fetchnumpy()
+
+        def load() -> list[str]:
+            found, *columns = map(np.ma.asarray, arrays.values())
+            order = np.argsort(found.data)
+            record = "[" + ",".join(['"{}"'] * len(columns)) + "]"
+            records = map(record.format, *(column[order].tolist() for column in columns))
+            return [text.replace('"None"', "null") for text in records]
+
+        return load
 
     def name(self, text: str) -> exp.Identifier:
         plain = _PLAIN_NAME.fullmatch(text) and text.lower() not in self._keywords
@@ -81,12 +108,12 @@ class DuckDBWriter(Writer):
     def from_bytes(self, value: exp.Expr) -> exp.Expr:
         return call("decode", value)
 
-    def listing(self, names: Sequence[str], rows: Sequence[Sequence[Text]], alias: str) -> exp.Expr:
-        if len(names) * len(rows) <= _MOST_LISTED_VALUES:
-            return super().listing(names, rows, alias)
+    def listing(self, columns: Mapping[str, Sequence[Text]], alias: str) -> exp.Expr:
+        if sum(map(len, columns.values())) <= _MOST_LISTED_VALUES:
+            return super().listing(columns, alias)
         outputs = [
             exp.Alias(this=call("unnest", _text_list(texts)), alias=self.name(name))
-            for name, texts in zip(names, zip(*rows, strict=True), strict=True)
+            for name, texts in columns.items()
         ]
         return exp.Subquery(this=sql.select(outputs), alias=exp.TableAlias(this=self.name(alias)))
 
@@ -147,8 +174,7 @@ class DuckDBWriter(Writer):
 
         def marks(value: exp.Expr) -> list[exp.Expr]:
             whole = call("variant_normalize", value) if column.type == "VARIANT" else value
-            key = call("create_sort_key", whole, string("ASC NULLS LAST"))
-            return [self.as_bytes(codec.write(value)), *([] if codec.proven else [key])]
+            return [self.as_bytes(codec.write(value)), *([] if codec.proven else [sort_key(whole)])]
 
         return sql.any_of(
             exp.NullSafeNEQ(this=before, expression=call("TRY", after))
