@@ -88,6 +88,13 @@ class Engine(ABC):
     def create_view(self, name, query):
         self.run(f"CREATE VIEW {name} AS {query}")
 
+    def adapted(self, query):
+        """A query of `tests.oracle.random_views`, in a form that the engine accepts."""
+        return query
+
+    def can_name_table(self, name):
+        return True
+
     def quote(self, name):
         return '"' + name.replace('"', '""') + '"'
 

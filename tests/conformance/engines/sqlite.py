@@ -1,5 +1,6 @@
 """SQLite, in a file that the product opens by its path. Foreign keys are enforced."""
 
+import re
 import sqlite3
 from datetime import date
 
@@ -51,6 +52,11 @@ class SQLite(Engine):
                 self.connection.executemany(insert, batch)
             self.run("COMMIT")
         self.run(f"ANALYZE {name}")
+
+    def adapted(self, query):
+        """An alias cannot name the columns of VALUES."""
+        values = r"\((VALUES (?:\([^()]*\)(?:, )?)+)\) (\w+)\(a, b\)"
+        return re.sub(values, r"(SELECT column1 AS a, column2 AS b FROM (\1)) \2", query)
 
     def literal(self, value):
         if isinstance(value, float):
