@@ -6,7 +6,8 @@ import duckdb
 import pytest
 
 from propagate_delete.backends.duckdb import csv_tables, in_memory, open_location
-from propagate_delete.backends.duckdb.files import load_files, run_setup
+from propagate_delete.backends.duckdb.files import load_files
+from propagate_delete.backends.duckdb.setup import run_setup
 from propagate_delete.errors import InputError
 from propagate_delete.inputs import large_files
 
@@ -190,6 +191,16 @@ def test_large_and_small_files_are_read_alike(load, monkeypatch, all_files_are_l
         rows = (",".join(generator.choices(cells, [6] * 7 + [1] * 6, k=2)) for _ in range(3))
         text = "a,b\n" + "k,1\n" * 12 + "\n".join(rows)
         assert outcome(text, 40) == outcome(text, 1000), text
+
+
+def test_text_that_looks_like_numbers_is_explained(backend, tmp_path):
+    path = tmp_path / "t.csv"
+    path.write_text("name,a,b,c,d\nx,1,$5,,1\ny,n/a,$6,,2\nz,3,$7,,3\n")
+    assert load_files(backend, [path]) == [
+        f"Column a of {path} is text, because it has 'n/a'.",
+        f"Column b of {path} is text, because it has '$5'.",
+        f"Column c of {path} is text, because it has no values.",
+    ]
 
 
 def test_tables_are_named_after_files_or_as_told(backend, tmp_path):

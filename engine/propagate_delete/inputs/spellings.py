@@ -10,9 +10,13 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import product
 
+from .text import excerpt
+
 _WHOLE = r"(?:0|[1-9][0-9]*)"
 _FLOAT = rf"-?(?:{_WHOLE}?\.[0-9]+(?:[eE][-+]?[0-9]{{1,3}})?|{_WHOLE}(?:[eE][-+][0-9]{{1,3}})?)"
 _NOT_FINITE = r"NaN|nan|[-+]?(?:[Ii]nf|Infinity|infinity)"
+
+_LIKE_A_NUMBER = re.compile(r"[^\w]{0,2}\d[\d\W]*\D{0,4}")  # perhaps with a currency or a unit
 
 # Decimal marks, each with the characters that may then stand between thousands.
 _GAPS = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}'\N{RIGHT SINGLE QUOTATION MARK}"
@@ -95,6 +99,16 @@ def infer_spelling(cells: Collection[str], delimiter: str) -> Spelling:
         if _all_match(spelling.pattern, cells):
             return spelling
     return _number(cells, delimiter) or _iso_moment(cells) or _local_date(cells) or TEXT
+
+
+def why_text(cells: Collection[str]) -> str | None:
+    """For a text column that one could take for numbers, what keeps it from being that."""
+    if not cells:
+        return "it has no values"
+    if 2 * sum(bool(_LIKE_A_NUMBER.fullmatch(cell)) for cell in cells) < len(cells):
+        return None
+    odd = [cell for cell in cells if not re.fullmatch(_FLOAT, cell)] or cells
+    return f"it has {excerpt(min(odd))}"
 
 
 def _all_match(pattern: str, cells: Collection[str]) -> bool:

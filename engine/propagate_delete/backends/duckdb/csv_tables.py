@@ -22,7 +22,7 @@ from ... import sql
 from ...errors import DatabaseError, InputError
 from ...inputs.delimited import Record
 from ...inputs.large_files import IrregularError, blocks, unpadded
-from ...inputs.spellings import TEXT, Spelling, infer_spelling
+from ...inputs.spellings import TEXT, Spelling, infer_spelling, why_text
 from ...inputs.tables import Header, check_single_header, plain_line, read_header, read_rows
 from ...inputs.text import decode_verbatim, excerpt, line_breaks, printable, read_bytes
 from .csv_types import converted, misfits
@@ -53,8 +53,11 @@ class _Source:
 
 def load_csv(
     connection: duckdb.DuckDBPyConnection, name: str, path: Path, encoding: str | None
-) -> None:
-    """Create the temporary table `name`. No transaction may be open: a query here can fail."""
+) -> list[str]:
+    """Create the temporary table `name`, and return its notes, as `load_files` does.
+
+    No transaction may be open: a query here can fail.
+    """
     origin = printable(str(path))
     try:
         with TemporaryDirectory(prefix="propagate-delete-") as folder:
@@ -145,7 +148,9 @@ def _scan(path: Path, header: Header, delimiter: str, longest: int = 0) -> exp.E
     )
 
 
-def _load(connection: duckdb.DuckDBPyConnection, name: str, source: _Source, origin: str) -> None:
+def _load(
+    connection: duckdb.DuckDBPyConnection, name: str, source: _Source, origin: str
+) -> list[str]:
     check_single_header(source.sample, origin)
     names, delimiter = source.header.names, source.header.delimiter
     seen = [{row.cells[index] for row in source.sample} - {""} for index in range(len(names))]
@@ -164,6 +169,11 @@ def _load(connection: duckdb.DuckDBPyConnection, name: str, source: _Source, ori
         _check_doubts(source, spellings, origin)
         count = create_table(connection, name, converted(source.scan, names, spellings))
     _check_for_totals(connection, name, count, spellings, origin)
+    return [
+        f"Column {printable(column)} of {origin} is text, because {reason}."
+        for column, cells, spelling in zip(names, seen, spellings, strict=True)
+        if spelling.type == TEXT.type and (reason := why_text(cells))
+    ]
 
 
 def _check_doubts(source: _Source, spellings: Sequence[Spelling], origin: str) -> None:

@@ -1,5 +1,6 @@
-"""Makes tables of users' files: CSV, Parquet, and SQL that creates its own."""
+"""Loads users' CSV and Parquet files as temporary tables."""
 
+from itertools import chain
 from pathlib import Path
 
 import duckdb
@@ -13,16 +14,17 @@ from .backend import DuckDBBackend
 from .csv_tables import load_csv
 from .driver import fetch, in_transaction
 from .scans import create_table, file_scan
-from .setup import run_setup
-
-__all__ = ["load_files", "run_setup"]
 
 
-def load_files(backend: DuckDBBackend, data: Data, encoding: str | None = None) -> None:
+def load_files(backend: DuckDBBackend, data: Data, encoding: str | None = None) -> list[str]:
     """Load each file as a temporary table; after an error, none.
 
     Args:
         encoding: The code page of those CSV files that are not Unicode.
+
+    Returns:
+        A sentence on each column that is text and could be taken for numbers. They explain the
+        database's error should a view compare such a column with a number.
     """
     check_encoding(encoding)
     tables = _tables(backend, data)
@@ -33,13 +35,13 @@ def load_files(backend: DuckDBBackend, data: Data, encoding: str | None = None) 
             "Commit it first."
         )
     try:
-        for name, path in tables.items():
-            _load(connection, name, path, encoding)
+        notes = [_load(connection, name, path, encoding) for name, path in tables.items()]
     except BaseException:
         for name in tables:
             table = sql.table(["temp", "main", name]).sql("duckdb")
             fetch(connection, f"DROP TABLE IF EXISTS {table}")
         raise
+    return list(chain.from_iterable(notes))
 
 
 def _tables(backend: DuckDBBackend, data: Data) -> dict[str, Path]:
@@ -64,13 +66,12 @@ def _tables(backend: DuckDBBackend, data: Data) -> dict[str, Path]:
 
 def _load(
     connection: duckdb.DuckDBPyConnection, name: str, path: Path, encoding: str | None
-) -> None:
+) -> list[str]:
     try:
-        if _is_parquet(path):
-            scan = file_scan("read_parquet", path)
-            create_table(connection, name, sql.select([exp.Star()], [scan]))
-        else:
-            load_csv(connection, name, path, encoding)
+        if not _is_parquet(path):
+            return load_csv(connection, name, path, encoding)
+        create_table(connection, name, sql.select([exp.Star()], [file_scan("read_parquet", path)]))
+        return []
     except DatabaseError as error:
         raise InputError(printable(f"Cannot load {path}. {error}")) from None
 
