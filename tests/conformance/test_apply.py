@@ -92,7 +92,7 @@ def test_a_stale_plan_changes_nothing(engine, shop, tmp_path, change):
 def test_a_plan_that_ignores_a_foreign_key_is_not_applied(engine, shop):
     plan = shop.view(CITIES, foreign_keys="ignore").plan(("Oslo",))
     assert plan.cost == 1
-    with pytest.raises(NotAppliedError, match="(?i)foreign key"):
+    with pytest.raises(NotAppliedError, match=r"(?i)foreign key"):
         plan.apply()
     assert contents(engine, SHOP) == copies_of(SHOP.values())
 

@@ -1,0 +1,60 @@
+"""SQLite, through the standard library."""
+
+import sqlite3
+from contextlib import ExitStack
+from pathlib import Path
+
+from ...errors import DatabaseError
+from .backend import SQLiteBackend
+from .driver import fetch, translated_errors
+
+__all__ = ["SQLiteBackend", "open_location", "wrap"]
+
+# The first with PRAGMA table_list.
+_OLDEST_VERSION = (3, 37)
+
+# SQLite's own 2 MB would have every join read its pages from the file again and again.
+_CACHE_KIB = 256 * 1024
+
+
+def open_location(location: str, read_only: bool) -> SQLiteBackend:
+    _check_version()
+    path = Path(location).resolve()
+    # A connection in mode ro would make the two files of a write-ahead log, and leave them behind.
+    mode = "ro" if read_only and not _is_without_its_log(path) else "rw"
+    with ExitStack() as on_failure:
+        try:
+            with translated_errors():
+                connection = sqlite3.connect(
+                    f"{path.as_uri()}?mode={mode}", uri=True, isolation_level=None
+                )
+            on_failure.callback(connection.close)
+            fetch(connection, f"PRAGMA query_only = {read_only}")
+            fetch(connection, f"PRAGMA cache_size = -{_CACHE_KIB}")  # reads the schema too
+        except DatabaseError as error:
+            raise DatabaseError(f"Cannot open {location}. {error}") from None
+        on_failure.pop_all()
+    return SQLiteBackend(connection, owned=True)
+
+
+def wrap(connection: object) -> SQLiteBackend:
+    if not isinstance(connection, sqlite3.Connection):
+        raise DatabaseError(f"A {type(connection).__name__} is not a SQLite connection.")
+    _check_version()
+    return SQLiteBackend(connection, owned=False)
+
+
+def _check_version() -> None:
+    if sqlite3.sqlite_version_info < _OLDEST_VERSION:
+        raise DatabaseError(
+            f"This Python has SQLite {sqlite3.sqlite_version}. "
+            f"Use one with {'.'.join(map(str, _OLDEST_VERSION))} or later."
+        )
+
+
+def _is_without_its_log(path: Path) -> bool:
+    """Whether the database is in WAL mode, and nobody has it open."""
+    if Path(f"{path}-wal").exists():
+        return False
+    with path.open("rb") as file:
+        return file.read(19)[18:] == b"\2"

@@ -1,0 +1,242 @@
+"""Reads a SQLite database: snapshots, row identity and results as arrays."""
+
+import sqlite3
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property, partial
+from itertools import chain
+from typing import Any, cast
+
+import numpy as np
+from sqlglot import exp
+
+from ... import sql
+from ...arrays import IntArray
+from ...errors import DatabaseError
+from ...schema import Column, ForeignKey, StoredView, Table
+from ..base import Backend, FunctionKind
+from ..writer import Writer
+from . import refusals, values
+from .catalog import Catalog, schemas
+from .columns import INTEGER, NUMERIC, REAL, SQLiteColumn
+from .driver import executed, fetch, translated_errors
+from .inference import Kinds
+from .spelling import Value, bytewise, call, constant, constants, listing, quoted, text_of
+from .writer import SQLiteWriter
+
+_ROW_ID = "propagate_delete_row"
+
+# The flag in PRAGMA function_list.
+_DETERMINISTIC = 0x800
+
+# About a millisecond of work between two looks at the time limit and at Ctrl-C.
+_STEPS_BETWEEN_CHECKS = 100_000
+
+
+class SQLiteBackend(Backend):
+    dialect = "sqlite"
+    comma_binds_last = False
+
+    def __init__(self, connection: sqlite3.Connection, *, owned: bool) -> None:
+        self.connection = connection
+        [(self.encoding,)] = fetch(connection, "PRAGMA encoding")
+        self._owned = owned
+        self._version: Hashable = None
+        self._rowids: dict[Table, str | None] = {}
+        self._in_snapshot = False
+        self._interrupted = False
+
+    def close(self) -> None:
+        if self._owned:
+            self.connection.close()
+
+    @cached_property
+    def writer(self) -> Writer:
+        return SQLiteWriter(self)
+
+    @cached_property
+    def catalog(self) -> Catalog:
+        return Catalog(self.connection, self.fold)
+
+    def catalog_version(self) -> Hashable:
+        """SQLite's own counter would not do, because a rollback winds it back."""
+        version = tuple(
+            (schema, *fetch(self.connection, f"SELECT +sql FROM {quoted(schema)}.sqlite_master"))
+            for schema in schemas(self.connection)
+        )
+        if version != self._version:
+            self._version = version
+            self.__dict__.pop("catalog", None)
+        return version
+
+    def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
+        return self.catalog.find(path, within)
+
+    def relation_names(self) -> list[str]:
+        return self.catalog.names()
+
+    def references_to(self, table: Table) -> list[ForeignKey]:
+        return self.catalog.references_to(table)
+
+    def delete_triggers(self, table: Table) -> list[str]:
+        return self.catalog.triggers(table, "DELETE")
+
+    def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
+        kinds: dict[str, FunctionKind] = {}
+        for name, _, kind, _, _, flags in fetch(self.connection, "PRAGMA function_list"):
+            if name.lower() in names and (kind != "s" or not flags & _DETERMINISTIC):
+                kinds[name.lower()] = "volatile" if kind == "s" else "aggregate"
+        return kinds
+
+    def describe(self, query: exp.Query) -> tuple[Column, ...]:
+        fetch(self.connection, f"EXPLAIN {self.render(query)}")
+        kinds = Kinds(query, self._table_at)
+        refusals.check(kinds, self._is_aggregate)
+        return kinds.columns()
+
+    def _table_at(self, node: exp.Table) -> Table | None:
+        found = self.find([part.name for part in node.parts])
+        return found if isinstance(found, Table) else None
+
+    def _is_aggregate(self, node: exp.Expr) -> bool:
+        name = node.name.lower() if isinstance(node, exp.Anonymous) else ""
+        if not name or (name in ("min", "max") and len(node.expressions) > 1):
+            return isinstance(node, exp.AggFunc | exp.Filter)
+        is_windowed = isinstance(node.parent, exp.Window) and node.arg_key == "this"
+        return not is_windowed and self.function_kinds([name]).get(name) == "aggregate"
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        if self._in_snapshot:
+            yield
+            return
+        ours = not self.writer.in_transaction()
+        self._in_snapshot = True
+        try:
+            if ours:
+                fetch(self.connection, "BEGIN")
+            yield
+        finally:
+            self._in_snapshot = False
+            self._rowids.clear()
+            if ours:
+                with suppress(DatabaseError):  # whatever ended it is the error to report
+                    fetch(self.connection, "ROLLBACK")
+
+    def render(self, expression: exp.Expr) -> str:
+        self._interrupted = False
+        if self._budget and self._budget.expired:
+            raise self._budget.out_of_time()
+        return text_of(expression)
+
+    def rows(self, query: exp.Query, *, errors: str = "replace") -> list[tuple[Any, ...]]:
+        text = self.render(_unconverted(query))
+        with self._stoppable():
+            return fetch(self.connection, text, errors=errors)
+
+    def integers(self, query: exp.Query) -> list[IntArray]:
+        text = self.render(_unconverted(query))
+        with self._stoppable(), executed(self.connection, text) as cursor:
+            width = len(cursor.description)
+            cells = np.fromiter(chain.from_iterable(cursor), dtype=np.int64)
+        return [np.ascontiguousarray(cells[index::width]) for index in range(width)]
+
+    def interrupt(self) -> None:
+        """SQLite's own interrupt would stop the caller's open cursors too."""
+        self._interrupted = True
+
+    @contextmanager
+    def _stoppable(self) -> Iterator[None]:
+        with translated_errors():
+            self.connection.set_progress_handler(lambda: self._interrupted, _STEPS_BETWEEN_CHECKS)
+        try:
+            yield
+        except DatabaseError as error:
+            # Ctrl-C is raised within the handler, where the driver swallows it.
+            stopped = getattr(error.__cause__, "sqlite_errorname", "") == "SQLITE_INTERRUPT"
+            if stopped and not self._interrupted:
+                raise KeyboardInterrupt from None
+            raise
+        finally:
+            self.connection.set_progress_handler(None, 0)
+
+    def scan(self, table: Table, alias: str) -> exp.Expr:
+        if self._rowid(table):
+            return sql.table(table.path, alias)
+        columns = {column.name: sql.column("numbered", column.name) for column in table.columns}
+        keys = [
+            exp.Ordered(this=columns[name], nulls_first=True)
+            for name in table.primary_key or columns
+        ]
+        position = exp.Window(this=exp.RowNumber(), order=exp.Order(expressions=keys), over="OVER")
+        rows = sql.select({**columns, _ROW_ID: position}, [sql.table(table.path, "numbered")])
+        return sql.derived(rows, alias)
+
+    def row_id(self, table: Table, alias: str) -> exp.Expr:
+        return sql.column(alias, self._rowid(table) or _ROW_ID)
+
+    def _rowid(self, table: Table) -> str | None:
+        """The name of the rowid, if it can be read and none is negative."""
+        if table not in self._rowids:
+            name, source = self.catalog.rowid_name(table), ".".join(map(quoted, table.path))
+            if name and fetch(self.connection, f"SELECT 1 FROM {source} WHERE {name} < 0 LIMIT 1"):
+                name = None
+            self._rowids[table] = name
+        return self._rowids[table]
+
+    def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
+        """A list of constants, because SQLite plans for 25 rows from any table function."""
+        if not len(ids):
+            return exp.false()
+        return exp.In(this=row_id, expressions=[constants(ids.tolist(), self.encoding)])
+
+    def exact(self, value: exp.Expr, column: Column) -> exp.Expr:
+        """`quote` keeps the storage class and every bit of a real, but ends text at a NUL."""
+        is_text = sql.equal(call("typeof", value), exp.Literal.string("text"))
+        as_hex = exp.DPipe(this=exp.Literal.string("t"), expression=call("hex", value))
+        return bytewise(sql.case(is_text, as_hex, call("quote", value)))
+
+    def read_values(self, given: Sequence[object], column: Column) -> list[object | None]:
+        return list(values.read_values(given, column, partial(self._held, column)))
+
+    def _held(self, column: Column, candidates: Collection[Value]) -> set[Value]:
+        assert isinstance(column, SQLiteColumn) and column.origin
+        stored = exp.Pos(this=sql.column("held", "c0"))
+        listed = exp.In(this=stored, expressions=[constants(candidates, self.encoding)])
+        found = sql.select([stored], [sql.derived(column.origin, "held")], [listed], distinct=True)
+        return {value for (value,) in self.rows(found)}
+
+    def literal(self, value: object, column: Column) -> exp.Expr:
+        return constant(cast(Value, value), self.encoding)
+
+    def relation(self, columns: Sequence[Column], rows: Sequence[Sequence[object]]) -> exp.Query:
+        listed = (exp.column(f"column{number}") for number in range(1, len(columns) + 1))
+        source = listing(cast(Sequence[Sequence[Value]], rows), self.encoding)
+        return sql.select(sql.numbered("c", listed), [source])
+
+    def stands_in(self, constant: exp.Expr, column: Column) -> bool:
+        """No cast gives text the affinity of a number, nor the collation that a column implies."""
+        is_whole = (
+            isinstance(constant, exp.Placeholder) or constant.sql().removeprefix("-").isdigit()
+        )
+        return column.type in (INTEGER, NUMERIC) and is_whole
+
+    def cast(self, value: exp.Expr, type_name: str) -> exp.Expr:
+        """SQLite converts no column of a UNION. Only a constant needs its column's affinity."""
+        is_number = isinstance(value, exp.Literal | exp.Neg) and not value.find(exp.Column)
+        if is_number and type_name in (INTEGER, NUMERIC, REAL):
+            return super().cast(value, NUMERIC)
+        return value
+
+
+def _unconverted(query: exp.Query) -> exp.Query:
+    """`query` with no bare column, to which a connection might apply a converter of its own."""
+    if not isinstance(query, exp.Select):
+        return query
+    outputs = [
+        exp.Alias(this=exp.Pos(this=output.unalias()), alias=sql.name(output.alias_or_name))
+        if isinstance(output.unalias(), exp.Column) and not output.is_star
+        else output
+        for output in query.expressions
+    ]
+    return exp.Select(**{**query.args, "expressions": outputs})

@@ -1,0 +1,55 @@
+"""How a column compares in SQLite: by its affinity and its collation. It can hold any value."""
+
+from dataclasses import dataclass, field
+
+from sqlglot import exp
+
+from ...schema import Column
+
+INTEGER, REAL, NUMERIC, TEXT, ANY = "INTEGER", "REAL", "NUMERIC", "TEXT", "ANY"
+"""The affinities, which serve as the columns' types. ANY converts nothing."""
+
+NUMBERS = (INTEGER, REAL, NUMERIC)
+BINARY = "binary"
+
+# In the order in which SQLite looks for them in the name of a type.
+_LETTERS = {
+    "INT": INTEGER,
+    **dict.fromkeys(("CHAR", "CLOB", "TEXT"), TEXT),
+    "BLOB": ANY,
+    **dict.fromkeys(("REAL", "FLOA", "DOUB"), REAL),
+}
+
+
+@dataclass(frozen=True)
+class SQLiteColumn(Column):
+    """A column whose `type` is its affinity.
+
+    Attributes:
+        origin: A query for its values, which it calls c0.
+    """
+
+    collation: str = BINARY
+    origin: exp.Query | None = field(default=None, compare=False, repr=False)
+
+
+def affinity_of(declared: str) -> str:
+    found = (affinity for letters, affinity in _LETTERS.items() if letters in declared.upper())
+    return next(found, NUMERIC if declared else ANY)
+
+
+def stored_column(
+    name: str, affinity: str, collation: str, origin: exp.Query, *, nullable: bool, generated: bool
+) -> SQLiteColumn:
+    """A table's column.
+
+    Columns of one affinity and collation compare without any conversion. An affinity stores
+    equal numbers alike, but without one 1 and 1.0 stay apart.
+    """
+    domain = affinity.lower() if collation == BINARY else f"{affinity.lower()} {collation}"
+    loose = affinity == ANY or collation != BINARY
+    return SQLiteColumn(name, affinity, domain, loose, nullable, generated, collation, origin)
+
+
+def collation_of(column: Column) -> str:
+    return column.collation if isinstance(column, SQLiteColumn) else BINARY

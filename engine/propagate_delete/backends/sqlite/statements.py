@@ -1,0 +1,142 @@
+"""The statements that delete copied rows, find them again and put them back.
+
+Values are constants, and lists of them are matched by IN and EXCEPT, for which SQLite builds an
+index. A join with a list could scan the table once for each row.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from sqlglot import exp
+
+from ... import sql
+from ...schema import Column, Table
+from ..rows import Rows, stored_columns
+from .columns import ANY, BINARY, collation_of
+from .spelling import Value, bytewise, call, constant, constants, identifier, listing, text_of
+
+# Up to this many rows, a person can read a condition for each.
+_MOST_ALTERNATIVES = 10
+
+_STORAGE_CLASSES = {int: "integer", float: "real", str: "text", bytes: "blob", type(None): "null"}
+
+_READERS: dict[str, Callable[[str], Value]] = {"i": int, "r": float, "t": str, "b": bytes.fromhex}
+
+Row = tuple[Value, ...]
+
+
+@dataclass(frozen=True)
+class Planned:
+    """Rows to delete or restore, with the Python value of each column."""
+
+    table: Table
+    values: dict[Column, list[Value]]
+    encoding: str
+
+    @classmethod
+    def of(cls, rows: Rows, encoding: str) -> "Planned":
+        columns = stored_columns(rows.table)
+        values = [list(map(decoded, texts)) for texts in rows.texts(columns)]
+        return cls(rows.table, dict(zip(columns, values, strict=True)), encoding)
+
+    def delete(self) -> str:
+        target = _table(self.table.short_path)
+        return text_of(exp.Delete(this=target, where=exp.Where(this=self.condition()))) + ";"
+
+    def condition(self) -> exp.Expr:
+        """True of these rows and their copies, and of no other row."""
+        columns = self._key()
+        rows = list({_typed(row): row for row in self._rows(columns)}.values())
+        if len(rows) == 1 or (len(rows) <= _MOST_ALTERNATIVES and len(columns) > 1):
+            each = [sql.all_of(map(self._is, columns, row)) for row in rows]
+            return each[0] if len(each) == 1 else sql.any_of(each)
+        tested: list[exp.Expr] = []
+        listed: list[Sequence[Value]] = []
+        for column, values in zip(columns, zip(*rows, strict=True), strict=True):
+            stored = _compared(column)
+            if column.type == ANY or None in values:
+                tested.append(call("typeof", _column(column.name)))
+                listed.append([_STORAGE_CLASSES[type(value)] for value in values])
+            tested.append(call("ifnull", stored, sql.number(0)) if None in values else stored)
+            listed.append([0 if value is None else value for value in values])
+        if len(tested) == 1:
+            return exp.In(this=tested[0], expressions=[constants(listed[0], self.encoding)])
+        # SQLite searches an index for the rows of a SELECT, but not for those of bare VALUES.
+        return sql.within(tested, self._listing(list(zip(*listed, strict=True))))
+
+    def restore(self, path: Sequence[str]) -> str:
+        """The nth copy of a row is missing if the table has fewer than n.
+
+        Rows are compared whole: one whose key has gone to another row since breaks that key.
+        """
+        columns = list(self.values)
+        untyped = [index for index, column in enumerate(columns) if column.type == ANY]
+        seen: Counter[object] = Counter()
+        rows = []
+        for row in self._rows(columns):
+            seen[key := _typed(row)] += 1
+            rows.append((*row, *(_STORAGE_CLASSES[type(row[i])] for i in untyped), seen[key]))
+        whole = [
+            *(bytewise(exp.Pos(this=_column(column.name))) for column in columns),
+            *(call("typeof", _column(columns[index].name)) for index in untyped),
+        ]
+        nth = exp.Window(this=exp.RowNumber(), partition_by=whole, over="OVER")
+        present = sql.select([*whole, nth], [_table(path)], [self.condition()])
+        missing = exp.Except(this=self._listing(rows), expression=present, distinct=True)
+        values = [_column(f"column{number}") for number in range(1, len(columns) + 1)]
+        target = exp.Schema(this=_table(path), expressions=[identifier(c.name) for c in columns])
+        query = sql.select(values, [exp.Subquery(this=missing)])
+        # ABORT overrides a table's own ON CONFLICT REPLACE, which would delete the other row.
+        return text_of(exp.Insert(this=target, expression=query, alternative="ABORT")) + ";"
+
+    def _key(self) -> list[Column]:
+        """A key in which none of these rows has a NULL, or else all columns."""
+        keys = ([self.table.column(name) for name in key] for key in self.table.unique)
+        whole = (key for key in keys if all(None not in self.values.get(c, [None]) for c in key))
+        return next(whole, list(self.values))
+
+    def _rows(self, columns: Sequence[Column]) -> list[Row]:
+        return list(zip(*(self.values[column] for column in columns), strict=True))
+
+    def _is(self, column: Column, value: Value) -> exp.Expr:
+        if value is None:
+            return sql.is_null(_column(column.name))
+        test = exp.EQ(this=_compared(column), expression=constant(value, self.encoding))
+        if column.type == ANY and isinstance(value, int | float):
+            kind = exp.Literal.string(_STORAGE_CLASSES[type(value)])
+            same = exp.EQ(this=call("typeof", _column(column.name)), expression=kind)
+            return sql.all_of([test, same])
+        return test
+
+    def _listing(self, rows: Sequence[Row]) -> exp.Query:
+        return sql.select([exp.Star()], [listing(rows, self.encoding)])
+
+
+def encoded(value: Value) -> str | None:
+    """A value as text that keeps its storage class. See `Rows.records`."""
+    if value is None:
+        return None
+    return f"{_STORAGE_CLASSES[type(value)][0]}{value.hex() if isinstance(value, bytes) else value}"
+
+
+def decoded(text: str | None) -> Value:
+    return None if text is None else _READERS[text[0]](text[1:])
+
+
+def _typed(row: Row) -> tuple[object, ...]:
+    """In Python, as in SQL, 1 equals 1.0."""
+    return *row, *map(type, row)
+
+
+def _compared(column: Column) -> exp.Expr:
+    stored = _column(column.name)
+    return stored if collation_of(column) == BINARY else bytewise(stored)
+
+
+def _column(name: str) -> exp.Expr:
+    return exp.Column(this=identifier(name))
+
+
+def _table(path: Sequence[str]) -> exp.Table:
+    return exp.Table(**dict(zip(("this", "db"), map(identifier, reversed(path)), strict=False)))
