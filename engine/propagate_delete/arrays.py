@@ -26,7 +26,7 @@ def distinct(values: IntArray) -> IntArray:
 
 def positions(ascending: IntArray, values: IntArray) -> IntArray:
     """Where each of `values` stands in `ascending`, which holds them all."""
-    if not len(values) or ascending[-1] > 16 * len(values):
+    if not len(values) or ascending[0] < 0 or ascending[-1] > 16 * len(values):
         return np.searchsorted(ascending, values)
     table = np.empty(ascending[-1] + 1, dtype=np.int64)  # ten times faster than searching
     table[ascending] = np.arange(len(ascending))

@@ -98,7 +98,11 @@ class Backend(ABC):
         """Stop the running query from another thread."""
 
     def any_row(self, query: exp.Query) -> bool:
-        return bool(self.rows(sql.select([], [sql.derived(query, "found")], limit=1)))
+        if not isinstance(query, exp.Select):
+            query = sql.select([], [sql.derived(query, "found")])
+        return bool(
+            self.rows(exp.Select(**{**query.args, "limit": exp.Limit(expression=sql.number(1))}))
+        )
 
     def render(self, expression: exp.Expr) -> str:
         """The text that is sent to the database. Raises once the time limit has run out."""
@@ -177,6 +181,14 @@ class Backend(ABC):
     def cast(self, value: exp.Expr, type_name: str) -> exp.Expr:
         """`value` as the database would convert it to fit a column of that type."""
         return exp.Cast(this=value, to=exp.DataType(this=exp.DType.USERDEFINED, kind=type_name))
+
+    def fits_arrays(self, column: Column) -> bool:
+        """Whether `integers` can fetch any value of `column`, which saves numbering them."""
+        return False
+
+    def stands_in(self, constant: exp.Expr, column: Column) -> bool:
+        """Whether `constant`, once cast, compares with anything as a `column` equal to it does."""
+        return True
 
     def rounded(self, value: exp.Expr, places: int) -> exp.Expr:
         """A number of any type, rounded to decimal `places`."""

@@ -7,11 +7,11 @@ from sqlglot import exp
 
 from .. import sql
 from ..errors import UnsupportedSQLError
-from ..query.blocks import Block, Need, where
+from ..query.blocks import Atom, Block, Need, of_atom, where
 from ..query.branches import needs, relaxed
 from ..query.conjunctive import ConjunctiveQuery, conjunctive_query
 from ..query.normal_form import frozen, tables_in
-from ..query.view import ViewQuery
+from ..query.view import VIEW, ViewQuery
 from ..schema import Table
 from .joins import has_witness
 
@@ -57,11 +57,9 @@ def _only_grows(view: ViewQuery, branch: Block, by_row: bool) -> bool:
         return False
     matched = rest + where(sql.negated(sql.all_of(condition.test for condition in growing)))
     if by_row:
-        same = (
-            sql.equal(a, b, nulls_match=True)
-            for a, b in zip(view.identity, branch.head, strict=False)
-        )
-        matched += where(sql.exists(sql.select([], [view.source], same)))
+        present = Atom(VIEW, view.name, view.backend.describe(view.query), query=view.query)
+        pairs = zip(view.identity, branch.head, strict=False)
+        matched += of_atom(present) + where(*(sql.equal(*pair, nulls_match=True) for pair in pairs))
     return not _has_witness(view, matched)
 
 

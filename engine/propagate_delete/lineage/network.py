@@ -7,14 +7,17 @@ import numpy as np
 from sqlglot import exp
 
 from .. import sql
-from ..arrays import PROTECTED, IntArray, Layer
+from ..arrays import PROTECTED, IntArray, Layer, distinct, positions
 from ..query.conjunctive import ConjunctiveQuery, Predicate
+from ..query.normal_form import TYPED, fact
 from ..schema import Table
 from ..theory.hypergraph import Variables
 from ..theory.layering import Stratum
 from ..theory.shape import predicates_by_name
 from .inquiry import Inquiry
 from .joins import Join, Joiner
+
+_PREFIX = "_network_"
 
 
 @dataclass(frozen=True)
@@ -45,30 +48,49 @@ def fetch_network(
     joiner = Joiner(inquiry.backend, query)
     if len(strata) == 1:
         assert atoms[0]
-        [ids] = inquiry.backend.integers(_rows(joiner, strata[0]).select([joiner.row_id(atoms[0])]))
-        arcs = [(ids, np.zeros_like(ids), np.zeros_like(ids))]
+        [only] = inquiry.backend.integers(
+            _rows(joiner, strata[0]).select([joiner.row_id(atoms[0])])
+        )
+        ids, tails, heads = [only], [np.zeros_like(only)], [np.zeros_like(only)]
     else:
-        number, *columns = inquiry.backend.integers(_statement(joiner, strata, atoms))
-        if (number[1:] < number[:-1]).any():
-            order = np.argsort(number.astype(np.int16), kind="stable")
-            columns = [column[order] for column in columns]
-        ends = np.cumsum(np.bincount(number, minlength=len(strata)))[:-1]
-        arcs = list(zip(*(np.split(column, ends) for column in columns), strict=True))
-
+        ids, tails, heads = _fetch_arcs(joiner, strata, atoms)
     layers = tuple(
-        Layer(tail, head, inquiry.prices.of(table, ids) if table else np.full(len(ids), PROTECTED))
-        for table, (ids, tail, head) in zip(tables, arcs, strict=True)
+        Layer(tail, head, inquiry.prices.of(table, own) if table else np.full(len(own), PROTECTED))
+        for table, own, tail, head in zip(tables, ids, tails, heads, strict=True)
     )
     inquiry.work.arcs += sum(len(layer.tail) for layer in layers)
-    return Network(layers, atoms, tables, tuple(ids for ids, _, _ in arcs))
+    return Network(layers, atoms, tables, tuple(ids))
+
+
+def _fetch_arcs(
+    joiner: Joiner, strata: Sequence[Stratum], atoms: Sequence[str | None]
+) -> tuple[list[IntArray], list[IntArray], list[IntArray]]:
+    """For each layer the row ids, tails and heads of its arcs."""
+    number, *columns = joiner.backend.integers(_statement(joiner, strata, atoms))
+    if (number[1:] < number[:-1]).any():
+        order = np.argsort(number.astype(np.int16), kind="stable")
+        number, columns = number[order], [column[order] for column in columns]
+    ends = np.searchsorted(number, range(1, len(strata)))
+    ids, tails, heads = (np.split(column, ends) for column in columns)
+    for rank in range(1, len(strata)):
+        nodes = distinct(min(heads[rank - 1], tails[rank], key=len))
+        if len(nodes) and not 0 <= nodes[0] <= nodes[-1] < 2 * len(nodes):
+            for arc_ends in (heads[rank - 1], tails[rank]):
+                arc_ends[:] = positions(nodes, arc_ends)
+    return ids, tails, heads
 
 
 def _selective_end_first(query: ConjunctiveQuery, strata: Sequence[Stratum]) -> Sequence[Stratum]:
-    """Rows are reduced from the first layer on, so the sooner a selection comes the better."""
-    selective = [
-        any(query.selections.get(name) for name in (s.atom or "", *sum(s.groups, ())))
-        for s in strata
-    ]
+    """Rows are reduced from the first layer on, so the sooner they are few the better."""
+
+    def selectivity(stratum: Stratum) -> int:
+        names = (stratum.atom or "", *sum(stratum.groups, ()))
+        tests = [test for name in names for test in query.selections.get(name, ())]
+        return (
+            2 if any(fact(node, TYPED) for test in tests for node in test.walk()) else bool(tests)
+        )
+
+    selective = list(map(selectivity, strata))
     if selective >= selective[::-1]:
         return strata
     return [replace(s, left=s.right, right=s.left) for s in reversed(strata)]
@@ -77,47 +99,61 @@ def _selective_end_first(query: ConjunctiveQuery, strata: Sequence[Stratum]) -> 
 def _statement(joiner: Joiner, strata: Sequence[Stratum], atoms: Sequence[str | None]) -> exp.Query:
     """A pass from the source numbers the nodes that it reaches; one back drops the dead ends."""
     tables: dict[str, exp.Query] = {}
-    zero = sql.number(0)
-    for i, stratum in enumerate(strata):
-        nodes = _keyed(f"nodes{i}", stratum.left)
+    zero, last = sql.number(0), len(strata) - 1
+    nodes = [Join((), (), {})]
+    for i, (stratum, alias) in enumerate(zip(strata, atoms, strict=True)):
         if stratum.atom:
-            rows = joiner.joined([nodes, _rows(joiner, stratum)]) if i else _rows(joiner, stratum)
+            rows = joiner.joined([nodes[i], _rows(joiner, stratum)])
         else:
-            rows = _link(joiner, stratum, nodes, strata[i + 1])
-        alias = atoms[i]
-        outputs = {
-            "id": joiner.row_id(alias) if alias else zero,
-            "tail": sql.column(f"nodes{i}", "node") if i else zero,
-            **_keys(rows, stratum.right),
-        }
+            rows = _link(joiner, stratum, nodes[i], strata[i + 1])
+        tail = sql.column(f"nodes{i}", "k0" if _numbers_itself(joiner, stratum.left) else "node")
+        outputs = {"id": joiner.row_id(alias) if alias else zero, "tail": tail if i else zero}
         merges = stratum.repeats or (stratum.atom is not None and alias is None)
-        tables[f"reached{i}"] = rows.select(outputs, distinct=merges)
-        if i + 1 < len(strata):
-            reached = _keyed(f"reached{i}", stratum.right)
-            ends = sql.derived(reached.select(_keys(reached, stratum.right), distinct=True), "ends")
-            keys = sql.columns("ends", "k", len(stratum.right))
-            tables[f"nodes{i + 1}"] = sql.select(
-                {"node": sql.rank(keys), **sql.numbered("k", keys)}, [ends]
-            )
+        tables[f"reached{i}"] = rows.select(outputs | _keys(rows, stratum.right), distinct=merges)
+        if i == last:
+            break
+        ends = _distinct_keys(_keyed(f"reached{i}", stratum.right), stratum.right, f"nodes{i + 1}")
+        if not _numbers_itself(joiner, stratum.right):
+            keys = _keys(ends, stratum.right)
+            tables[f"nodes{i + 1}"] = ends.select({"node": sql.rank([*keys.values()]), **keys})
+            ends = _keyed(f"nodes{i + 1}", stratum.right)
+        nodes.append(ends)
 
     layers: list[exp.Query] = []
+    onward = ""  # the table of the next layer's live arcs
     for i in reversed(range(len(strata))):
-        rows, head = _keyed(f"reached{i}", strata[i].right), zero
-        if layers:
-            head = sql.column(f"nodes{i + 1}", "node")
-            onward = sql.select([sql.column(f"arcs{i + 1}", "tail")], [_table(f"arcs{i + 1}")])
-            nodes = _keyed(f"nodes{i + 1}", strata[i].right).where(sql.within([head], onward))
-            rows = joiner.joined([rows, nodes])
-        own = {name: sql.column(f"reached{i}", name) for name in ("id", "tail")}
-        tables[f"arcs{i}"] = rows.select({**own, "head": head})
-        outputs = {name: sql.column(f"arcs{i}", name) for name in ("id", "tail", "head")}
-        layers.insert(0, sql.select({"layer": sql.number(i), **outputs}, [_table(f"arcs{i}")]))
+        name, head = f"reached{i}", zero
+        rows = _keyed(name, strata[i].right)
+        if onward:
+            head = sql.column(name, "k0")
+            if not _numbers_itself(joiner, strata[i].right):
+                rows, head = (
+                    joiner.joined([rows, nodes[i + 1]]),
+                    sql.column(f"nodes{i + 1}", "node"),
+                )
+            rows = rows.where(
+                sql.within([head], sql.select([sql.column(onward, "tail")], [_table(onward)]))
+            )
+        arcs = {"id": sql.column(name, "id"), "tail": sql.column(name, "tail"), "head": head}
+        if 0 < i < last:
+            name = f"arcs{i}"
+            tables[name] = rows.select(arcs)
+            rows, arcs = _keyed(name, Variables()), {key: sql.column(name, key) for key in arcs}
+        layers.insert(0, rows.select({"layer": sql.number(i), **arcs}))
+        onward = name
     return sql.with_tables(
         {_PREFIX + name: body for name, body in tables.items()}, sql.union(layers)
     )
 
 
-_PREFIX = "_network_"
+def _numbers_itself(joiner: Joiner, variables: Variables) -> bool:
+    """Whether these nodes are the values of one integer variable, which can go as they are."""
+    query = joiner.query
+    columns = [
+        c for a in query.atoms for c in a.columns if query.variable_of[a.alias, c.name] in variables
+    ]
+    is_one = len(variables) == 1 and variables.isdisjoint(query.nullable)
+    return is_one and bool(columns) and all(map(joiner.backend.fits_arrays, columns))
 
 
 def _table(name: str) -> exp.Expr:
@@ -132,6 +168,11 @@ def _keyed(name: str, variables: Variables) -> Join:
 
 def _keys(rows: Join, variables: Variables) -> dict[str, exp.Expr]:
     return sql.numbered("k", (rows.terms[variable] for variable in sorted(variables)))
+
+
+def _distinct_keys(rows: Join, variables: Variables, alias: str) -> Join:
+    values = sql.derived(rows.select(_keys(rows, variables), distinct=True), alias)
+    return replace(_keyed(alias, variables), sources=(values,))
 
 
 def _members(joiner: Joiner, group: Sequence[str]) -> tuple[list[str], list[Predicate]]:
@@ -164,7 +205,5 @@ def _link(joiner: Joiner, link: Stratum, nodes: Join, following: Stratum) -> Joi
     aliases, predicates = _members(joiner, sum(link.groups, ()))
     given = [nodes]
     if not all(any(v in joiner.query.terms[alias] for alias in aliases) for v in link.right):
-        rows = _rows(joiner, following)
-        starts = sql.derived(rows.select(_keys(rows, link.right), distinct=True), "starts")
-        given.append(replace(_keyed("starts", link.right), sources=(starts,)))
+        given.append(_distinct_keys(_rows(joiner, following), link.right, "starts"))
     return joiner.reduced(aliases, predicates, given=given, needed=link.right)

@@ -97,7 +97,7 @@ class Prices:
 
     def least(self, table: Table) -> int:
         """No deletable row of `table` costs less."""
-        return self._units(self._ranges[table].least)
+        return self._units(self._ranges[table].least if table in self._ranges else Decimal(1))
 
     def never_dearer(self, table: Table, other: Table) -> bool:
         """Whether every row of `table` can be deleted, for no more than any row of `other`."""

@@ -27,6 +27,9 @@ class RowIndex:
     def numbers(self, table: Table, ids: IntArray) -> IntArray:
         return self._first[table] + positions(self.ids[table], ids) if len(ids) else NOTHING
 
+    def all_numbers(self, rows: RowIds) -> IntArray:
+        return np.concatenate([NOTHING, *(self.numbers(*part) for part in rows.items())])
+
     def rows(self, numbers: IntArray) -> RowIds:
         """The rows with these ascending numbers."""
         parts = np.split(numbers, np.searchsorted(numbers, list(self._first.values())[1:]))

@@ -31,6 +31,9 @@ SAMPLED_ROWS = 10
 # Each table that is cut seeds its own sample, and each sample takes a query for every table.
 _SEEDING_TABLES = 5
 
+# Most planned rows are in a witness, and few candidates keep the joins from them small.
+_SEED_CANDIDATES = 100
+
 _Chosen: TypeAlias = dict[str, IntArray]
 
 
@@ -112,8 +115,10 @@ def _sketch(
 ) -> Sketch:
     joiner, linked = Joiner(inquiry.backend, query), links(query)
     tables = {atom.alias: atom.table for atom in query.atoms if atom.table}
-    every = _every_row(joiner, tables)
-    chosen = _sample(joiner, tables, linked, planned) if every is None else every
+    seeds = _seeds(joiner, tables, planned)
+    is_large = any(len(ids) > WHOLE_ROWS for ids in seeds.values())
+    every = None if is_large else _every_row(joiner, tables)
+    chosen = _sample(joiner, tables, linked, seeds) if every is None else every
 
     narrowed, walks = _narrowed(joiner, chosen), strips(list(tables), linked)
     pairs = {}
@@ -151,15 +156,21 @@ def _every_row(joiner: Joiner, tables: Mapping[str, Table]) -> _Chosen | None:
     return chosen
 
 
-def _sample(
-    joiner: Joiner, tables: Mapping[str, Table], linked: Sequence[Link], planned: RowIds
-) -> _Chosen:
-    """The rows of some witnesses, grown from a few planned rows of each table that has any."""
+def _seeds(joiner: Joiner, tables: Mapping[str, Table], planned: RowIds) -> _Chosen:
+    """For a few atoms, some planned rows that are in a witness."""
     seeds: _Chosen = {}
     for alias, table in tables.items():
         if table in planned and len(seeds) < _SEEDING_TABLES:
-            ids = _first(_narrowed(joiner, {alias: planned[table]}), alias, SAMPLED_ROWS)
-            seeds |= {alias: ids} if len(ids) else {}
+            candidates = {alias: planned[table][:_SEED_CANDIDATES]}
+            if len(ids := _first(_narrowed(joiner, candidates), alias, WHOLE_ROWS + 1)):
+                seeds[alias] = ids
+    return seeds
+
+
+def _sample(
+    joiner: Joiner, tables: Mapping[str, Table], linked: Sequence[Link], seeds: _Chosen
+) -> _Chosen:
+    """The rows of some witnesses, grown from the `seeds` of each atom in turn."""
     first = next(iter(tables))
     seeds = seeds or {first: _first(joiner, first, SAMPLED_ROWS)}
     share = SAMPLED_ROWS // len(seeds)
@@ -203,9 +214,20 @@ def _together(joiner: Joiner, a: str, b: str) -> exp.Select:
 
 
 def _narrowed(joiner: Joiner, chosen: _Chosen) -> Joiner:
+    """The query on the `chosen` rows.
+
+    Each other atom also gets a semijoin with its neighbour on their side. That changes no result,
+    but spares the database from hashing whole tables.
+    """
     query = joiner.query
     for alias, ids in chosen.items():
         query = query.selecting(alias, joiner.backend.among(joiner.row_id(alias), ids))
+    for alias, previous in reached(next(iter(chosen)), links(query)).items() if chosen else ():
+        shared = previous and query.terms[alias].keys() & query.terms[previous]
+        if previous and shared and alias not in chosen:
+            joiner = replace(joiner, query=query)
+            test = joiner.exists(joiner.atom(alias), joiner.atom(previous), shared)
+            query = query.selecting(alias, test)
     return replace(joiner, query=query)
 
 

@@ -1,8 +1,9 @@
 """Has the database show, without writing, that a target is gone once some rows are."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 from sqlglot import exp
 
@@ -10,7 +11,7 @@ from .. import sql
 from ..backends.base import Backend
 from ..lineage.joins import has_witness
 from ..query.conjunctive import ConjunctiveQuery
-from ..query.normal_form import Node, free_columns, with_tables_replaced
+from ..query.normal_form import Node, free_columns, table_of
 from ..query.view import VIEW, ViewQuery
 from ..schema import RowIds, Table
 from ..theory.dependencies import closed
@@ -77,17 +78,27 @@ def may_explode(queries: Sequence[ConjunctiveQuery]) -> bool:
 
 def without_rows(backend: Backend, node: Node, rows: RowIds) -> Node:
     """`node` as it would read after these rows were deleted."""
+    return filtered(
+        backend,
+        node,
+        lambda t, alias: sql.negated(is_among(backend, t, alias, rows)) if t in rows else None,
+    )
 
-    def remaining(table: Table, alias: str) -> exp.Expr:
-        return some_rows(backend, table, alias, sql.negated(is_among(backend, table, alias, rows)))
 
-    return with_tables_replaced(node, rows, remaining)
+def filtered(backend: Backend, node: Node, test: Callable[[Table, str], exp.Expr | None]) -> Node:
+    """`node` over only those rows of each table that pass the `test` for it and its alias."""
+    read = {(column.table, column.name) for column in node.find_all(exp.Column)}
 
+    def replacement(inner: exp.Expr) -> exp.Expr:
+        table, alias = table_of(inner), inner.alias if isinstance(inner, exp.Table) else ""
+        if table is None or (condition := test(table, alias)) is None:
+            return inner
+        columns = {
+            c.name: sql.column(alias, c.name) for c in table.columns if (alias, c.name) in read
+        }
+        return sql.derived(sql.select(columns, [backend.scan(table, alias)], [condition]), alias)
 
-def some_rows(backend: Backend, table: Table, alias: str, condition: exp.Expr) -> exp.Expr:
-    """A FROM item for the rows of `table` that meet `condition`."""
-    columns = {column.name: sql.column(alias, column.name) for column in table.columns}
-    return sql.derived(sql.select(columns, [backend.scan(table, alias)], [condition]), alias)
+    return cast(Node, node.transform(replacement))
 
 
 def is_among(backend: Backend, table: Table, alias: str, rows: RowIds) -> exp.Expr:

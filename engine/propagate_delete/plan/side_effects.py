@@ -7,9 +7,9 @@ from sqlglot import exp
 
 from .. import sql
 from ..query.normal_form import BARRIER, fact, table_of
-from ..query.view import VIEW, ViewQuery
+from ..query.view import ViewQuery
 from ..schema import RowIds
-from .confirm import is_among, some_rows, without_rows
+from .confirm import filtered, is_among, without_rows
 
 _SAMPLE_ROWS = 10
 
@@ -65,16 +65,15 @@ def _exposed(view: ViewQuery, rows: RowIds) -> list[exp.Expr]:
     """
     if view.aggregated or not _is_positive(view.query):
         return [view.source]
-    exposed = []
-    for node in view.query.find_all(exp.Table):
-        if (table := table_of(node)) is not None and table in rows:
-            deleted = is_among(view.backend, table, node.alias, rows)
-            only = some_rows(view.backend, table, node.alias, deleted)
-            query = view.query.transform(
-                lambda n, only=only: only if table_of(n) and n.alias == only.alias else n
-            )
-            exposed.append(sql.derived(query, VIEW))
-    return exposed
+    backend = view.backend
+    aliases = [node.alias for node in view.query.find_all(exp.Table) if table_of(node) in rows]
+
+    def through(one: str) -> exp.Expr:
+        return filtered(
+            backend, view.source, lambda t, a: is_among(backend, t, a, rows) if a == one else None
+        )
+
+    return list(map(through, aliases))
 
 
 def _is_positive(query: exp.Expr) -> bool:

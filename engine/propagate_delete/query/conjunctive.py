@@ -111,6 +111,9 @@ def conjunctive_query(branch: Block, backend: Backend) -> ConjunctiveQuery:
         types.setdefault(variable, set()).add(columns[name].type)
     uniform = {n for n, v in variable_of.items() if len(types[v]) == 1 and not columns[n].loose}
 
+    bound = (name for name in columns if variable_of[name] in constants)
+    uniform -= {n for n in bound if not backend.stands_in(constants[variable_of[n]], columns[n])}
+
     predicates, spare = [], len(columns)
     for test in tests:
         read = [*free_columns(test)]

@@ -7,8 +7,8 @@
 - Facts that the syntax lacks are kept in the nodes' `meta`, under the keys below.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import TypeVar, cast
+from collections.abc import Iterator, Mapping
+from typing import TypeVar
 
 from sqlglot import exp
 
@@ -106,18 +106,6 @@ def substituted(node: exp.Expr, values: Mapping[ColumnName, exp.Expr]) -> exp.Ex
         return inner
 
     return replacement(node) if isinstance(node, exp.Column) else node.transform(replacement)
-
-
-def with_tables_replaced(
-    node: Node, tables: Collection[Table], replace: Callable[[Table, str], exp.Expr]
-) -> Node:
-    """`node` with each reference to one of `tables` replaced by a FROM item of that alias."""
-
-    def replacement(inner: exp.Expr) -> exp.Expr:
-        table = table_of(inner)
-        return replace(table, inner.alias) if table is not None and table in tables else inner
-
-    return cast(Node, node.transform(replacement))
 
 
 def frozen(node: Node) -> Node:

@@ -1,5 +1,6 @@
 """Parses SQL so that it can be written out again with its meaning unchanged."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -8,7 +9,7 @@ from sqlglot import exp
 from sqlglot.dialects.dialect import Dialect, Dialects
 from sqlglot.errors import ErrorLevel, ParseError, SqlglotError, UnsupportedError
 from sqlglot.parser import Parser
-from sqlglot.tokenizer_core import Token
+from sqlglot.tokenizer_core import Token, TokenType
 
 from .. import limits
 from ..errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
@@ -100,7 +101,23 @@ def _verbatim_parser(dialect: str) -> type[Parser]:
     special = {
         name: rule for name, rule in usual.FUNCTION_PARSERS.items() if name in _SPECIAL_SYNTAX
     }
+    if dialect == "sqlite":
+        special["CAST"] = _cast_as_written
     return type("VerbatimParser", (usual,), {"FUNCTIONS": {}, "FUNCTION_PARSERS": special})
+
+
+def _cast_as_written(parser: Parser) -> exp.Expr:
+    """SQLite takes any words for a type, and reads its affinity from their letters."""
+    value, words, depth = parser._parse_assignment(), [], 0
+    if not parser._match(TokenType.ALIAS):
+        parser.raise_error("Expected AS after CAST")
+    while parser._curr and (depth or parser._curr.token_type != TokenType.R_PAREN):
+        kind = parser._curr.token_type
+        depth += (kind == TokenType.L_PAREN) - (kind == TokenType.R_PAREN)
+        if not depth:
+            words += re.findall(r"\w+", parser._curr.text)
+        parser._advance()
+    return exp.Cast(this=value, to=exp.DataType(this=exp.DType.USERDEFINED, kind=" ".join(words)))
 
 
 @contextmanager

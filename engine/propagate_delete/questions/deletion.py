@@ -28,6 +28,7 @@ from .least_cost import least_cost
 from .least_damage import Concerns, least_damage
 from .presence import absent, check_each_present, missing_tuples
 from .strategy import Solver
+from .trimming import trimmed
 
 # Side effects may take this many times as long as planning did, and at least so many seconds.
 _SIDE_EFFECT_PATIENCE = 5
@@ -103,10 +104,12 @@ def _answer(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], request: Requ
     elif request.minimize_view:
         others = []
     if others is None and not request.keep and request.at_least is None:
-        return least_cost(inquiry, queries, request.solver)
-    return least_damage(
-        inquiry, queries, Concerns(request.keep, others, request.at_least), request.solver
-    )
+        answer = least_cost(inquiry, queries, request.solver)
+    else:
+        concerns = Concerns(request.keep, others, request.at_least)
+        answer = least_damage(inquiry, queries, concerns, request.solver)
+    was_split = len(queries) == 1 and request.at_least is None
+    return trimmed(inquiry, queries[0], answer) if was_split else answer
 
 
 def _keeps(request: Request, rows: RowIds) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import NOTHING, PROTECTED, IntArray, marked
+from ..arrays import PROTECTED, IntArray, marked
 from ..budget import MAX_FLOW_PHASE, Budget
 from ..lineage.cascade import Cascade
 from ..lineage.inquiry import Inquiry
@@ -150,8 +150,8 @@ def _subtree_costs(cascade: Cascade, roots: IntArray) -> IntArray | None:
 
 
 def _with_descendants(cascade: Cascade, rows: RowIds) -> RowIds:
-    numbers = np.concatenate([NOTHING, *(cascade.index.numbers(*part) for part in rows.items())])
-    deleted = descendants(marked(numbers, len(cascade.cost)), cascade.parents, cascade.children)
+    chosen = marked(cascade.index.all_numbers(rows), len(cascade.cost))
+    deleted = descendants(chosen, cascade.parents, cascade.children)
     return cascade.index.rows(np.flatnonzero(deleted))
 
 

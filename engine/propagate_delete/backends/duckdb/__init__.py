@@ -27,7 +27,7 @@ def open_location(location: str, read_only: bool) -> DuckDBBackend:
             f"Cannot open {location}; it may be damaged. DuckDB says: {message_of(error)}"
         ) from None
     connection.execute("SET enable_progress_bar = false")
-    return DuckDBBackend(connection, owned=True)
+    return DuckDBBackend(connection, owned=True, read_only=read_only)
 
 
 def in_memory() -> DuckDBBackend:

@@ -13,6 +13,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...arrays import IntArray
+from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, StoredView, Table
 from ..base import Backend, FunctionKind
 from ..writer import Writer
@@ -32,9 +33,15 @@ _scratch_numbers = count()
 class DuckDBBackend(Backend):
     dialect = "duckdb"
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection, *, owned: bool) -> None:
+    def __init__(
+        self, connection: duckdb.DuckDBPyConnection, *, owned: bool, read_only: bool = False
+    ) -> None:
         self.connection = connection
         self._owned = owned
+        # DuckDB's lock keeps every writer away from a file that we hold read-only.
+        self._is_sealed = owned and read_only
+        self._files: frozenset[str] = frozenset()
+        self._remarks: Sequence[str] = ()
         self._version: Hashable = None
         self._registered: list[str] | None = None  # None outside a snapshot
 
@@ -50,13 +57,23 @@ class DuckDBBackend(Backend):
 
     @cached_property
     def _catalog(self) -> Catalog:
-        return Catalog(self.connection, self.fold)
+        return Catalog(self.connection, self.fold, self._files)
+
+    def mark_as_files(self, names: Collection[str], remarks: Sequence[str]) -> None:
+        """These new temporary tables are copies of files, so deleting from them is no use.
+
+        The `remarks` say why columns were read as text, should that make a query fail.
+        """
+        self._files, self._remarks, self._version = frozenset(names), remarks, None
 
     def catalog_version(self) -> Hashable:
+        if self._is_sealed and self._version:
+            return self._version
         version = frozenset(
             fetch(
                 self.connection,
                 "SELECT table_oid, sql FROM duckdb_tables() UNION ALL "
+                "SELECT trigger_oid, sql FROM duckdb_triggers() UNION ALL "
                 "SELECT view_oid, sql FROM duckdb_views() "
                 f"WHERE NOT internal AND NOT starts_with(view_name, '{SCRATCH_PREFIX}') UNION ALL "
                 "SELECT 0, concat_ws(' ', current_database(), current_setting('search_path'), "
@@ -78,18 +95,13 @@ class DuckDBBackend(Backend):
         return self._catalog.references_to(table)
 
     def delete_triggers(self, table: Table) -> list[str]:
-        triggers = fetch(
-            self.connection,
-            "SELECT database_name, schema_name, table_name, trigger_name FROM duckdb_triggers() "
-            "WHERE event_manipulation = 'DELETE' ORDER BY ALL",
-        )
-        return [name for *path, name in triggers if tuple(path) == table.path]
+        return [name for *path, name in self._catalog.delete_triggers if tuple(path) == table.path]
 
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
         return function_kinds(self.connection, names)
 
     def describe(self, query: exp.Query) -> tuple[Column, ...]:
-        with translated_errors():
+        with self._explained_errors():
             relation = self.connection.sql(self.render(query))
         columns = [
             column_of(name, str(type_), self._catalog.default_collation)
@@ -118,7 +130,7 @@ class DuckDBBackend(Backend):
             yield
             return
         # An interrupt aborts the transaction, so the caller's own is never interrupted.
-        ours = self.can_interrupt = not in_transaction(self.connection)
+        ours = self.can_interrupt = self._is_sealed or not in_transaction(self.connection)
         self._registered = []
         try:
             if ours:
@@ -133,12 +145,23 @@ class DuckDBBackend(Backend):
                     self.connection.unregister(name)
 
     def rows(self, query: exp.Query) -> list[tuple[Any, ...]]:
-        return fetch(self.connection, self.render(query))
+        with self._explained_errors():
+            return self.connection.execute(self.render(query)).fetchall()
 
     def integers(self, query: exp.Query) -> list[IntArray]:
-        with translated_errors():
+        with self._explained_errors():
             columns = self.connection.execute(self.render(query)).fetchnumpy()
         return [np.asarray(columns.pop(name), dtype=np.int64) for name in list(columns)]
+
+    @contextmanager
+    def _explained_errors(self) -> Iterator[None]:
+        try:
+            with translated_errors():
+                yield
+        except DatabaseError as error:
+            if self._remarks and ("VARCHAR" in str(error) or "convert string" in str(error)):
+                raise DatabaseError("\n".join([str(error), *self._remarks[:5]])) from error
+            raise
 
     def interrupt(self) -> None:
         self.connection.interrupt()
@@ -154,14 +177,17 @@ class DuckDBBackend(Backend):
         outputs: dict[str, exp.Expr] = {
             column.name: sql.column("hidden", f"c{i}") for i, column in enumerate(table.columns)
         }
-        outputs[_ROW_ID] = sql.column("hidden", "rowid") if table.stored else position
+        outputs[_ROW_ID] = (
+            position if self._catalog.is_frame(table) else sql.column("hidden", "rowid")
+        )
         return sql.derived(sql.select(outputs, [source]), alias)
 
     def row_id(self, table: Table, alias: str) -> exp.Expr:
         return sql.column(alias, "rowid" if self._has_rowid(table) else _ROW_ID)
 
     def _has_rowid(self, table: Table) -> bool:
-        return table.stored and all(column.name.lower() != "rowid" for column in table.columns)
+        hidden = any(column.name.lower() == "rowid" for column in table.columns)
+        return not hidden and not self._catalog.is_frame(table)
 
     def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
         if not len(ids):
@@ -183,6 +209,9 @@ class DuckDBBackend(Backend):
         return sql.within(
             [row_id], sql.select([sql.column("ids", "id")], [sql.table([name], "ids")])
         )
+
+    def fits_arrays(self, column: Column) -> bool:
+        return column.domain == "integer" and "HUGE" not in column.type and column.type != "UBIGINT"
 
     def exact(self, value: exp.Expr, column: Column) -> exp.Expr:
         return exp.Anonymous(this="encode", expressions=[self.cast(value, "VARCHAR")])

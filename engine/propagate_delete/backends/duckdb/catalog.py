@@ -1,7 +1,7 @@
 """DuckDB's tables, views and keys, read once for each version of the catalog."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -36,9 +36,15 @@ def column_of(name: str, type_name: str, collation: str, **facts: bool) -> Colum
 class Catalog:
     """The relations that one connection sees."""
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection, fold: Callable[[str], str]) -> None:
+    def __init__(
+        self,
+        connection: duckdb.DuckDBPyConnection,
+        fold: Callable[[str], str],
+        files: Collection[str],
+    ) -> None:
         self._connection = connection
         self._fold = fold
+        self._files = {("temp", "main", name) for name in files}
         self._tables: dict[Path, Table] = {}
         self._entries = {
             self._folded(row[:3]): row
@@ -76,6 +82,9 @@ class Catalog:
             self._tables[key] = self._table(tuple(parts), definition, size, is_table)
         return self._tables[key]
 
+    def is_frame(self, table: Table) -> bool:
+        return not table.stored and table.path not in self._files
+
     def references_to(self, parent: Table) -> list[ForeignKey]:
         keys = []
         for *path, kind, columns, referenced, referenced_columns in self._constraints:
@@ -87,6 +96,15 @@ class Catalog:
                 ends = self._spelled(child, columns), self._spelled(parent, referenced_columns)
                 keys.append(ForeignKey(child, ends[0], parent, ends[1]))
         return keys
+
+    @cached_property
+    def delete_triggers(self) -> list[tuple[Any, ...]]:
+        """The path of each one's table, and then its name."""
+        return fetch(
+            self._connection,
+            "SELECT database_name, schema_name, table_name, trigger_name FROM duckdb_triggers() "
+            "WHERE event_manipulation = 'DELETE' ORDER BY ALL",
+        )
 
     @cached_property
     def _constraints(self) -> list[tuple[Any, ...]]:
@@ -124,7 +142,7 @@ class Catalog:
             primary_key=next((names for kind, names in keys if kind == "PRIMARY KEY"), ()),
             unique=tuple(names for kind, names in keys if kind in ("PRIMARY KEY", "UNIQUE")),
             size=size,
-            stored=is_table,
+            stored=is_table and path not in self._files,
         )
 
     def _locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:

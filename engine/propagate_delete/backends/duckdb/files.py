@@ -41,7 +41,8 @@ def load_files(backend: DuckDBBackend, data: Data, encoding: str | None = None) 
             table = sql.table(["temp", "main", name]).sql("duckdb")
             fetch(connection, f"DROP TABLE IF EXISTS {table}")
         raise
-    return list(chain.from_iterable(notes))
+    backend.mark_as_files(tables, remarks := list(chain.from_iterable(notes)))
+    return remarks
 
 
 def _tables(backend: DuckDBBackend, data: Data) -> dict[str, Path]:

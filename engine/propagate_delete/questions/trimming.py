@@ -1,0 +1,45 @@
+"""Drops the rows that a plan for one part of a query holds although another part needs fewer."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import marked
+from ..lineage.inquiry import Inquiry
+from ..lineage.row_index import gathered
+from ..lineage.witnesses import fetch_witnesses
+from ..query.conjunctive import ConjunctiveQuery
+from ..solve.lines import hit
+from ..solve.minimal import without_needless_rows
+from ..theory.shape import independent_parts
+from .answer import Answer, hitting_set, priced_cascade
+from .strategy import deletable_atoms
+
+
+def trimmed(inquiry: Inquiry, query: ConjunctiveQuery, answer: Answer) -> Answer:
+    """Only a free row, or a plan that is not optimal, can be needless in this way."""
+    if answer.optimal and all(map(inquiry.prices.least, answer.rows)):
+        return answer
+    deletable = deletable_atoms(inquiry, query)
+    touched = [
+        (part, aliases)
+        for part in independent_parts(query)
+        if (
+            aliases := [
+                a.alias for a in part.atoms if a.table in answer.rows and a.alias in deletable
+            ]
+        )
+    ]
+    for listed in touched if len(touched) > 1 else ():
+        witnesses = fetch_witnesses(inquiry, [listed])
+        cascade = priced_cascade(
+            inquiry, gathered([*witnesses.rows().items(), *answer.rows.items()])
+        )
+        problem = hitting_set(witnesses, cascade)
+        chosen = marked(cascade.index.all_numbers(answer.rows), len(problem.cost))
+        if hit(problem.witnesses, chosen).all():
+            kept = np.flatnonzero(without_needless_rows(problem, chosen))
+            answer = replace(
+                answer, rows=cascade.index.rows(kept), cost=int(problem.cost[kept].sum())
+            )
+    return answer
