@@ -8,7 +8,7 @@ import duckdb
 
 from tests.conformance.engine import Engine
 
-_DECLARED = {"BIGINT": "INTEGER", "INTEGER": "INTEGER", "DECIMAL": "DOUBLE", "DOUBLE": "DOUBLE"}
+_DECLARED = {"BIGINT": "BIGINT", "INTEGER": "BIGINT", "DECIMAL": "DOUBLE", "DOUBLE": "DOUBLE"}
 
 
 class SQLite(Engine):
@@ -45,7 +45,8 @@ class SQLite(Engine):
             kinds = (_DECLARED.get(type_.id.upper(), "TEXT") for type_ in file.types)
             columns = list(zip(file.columns, kinds, strict=True))
             self.run(f"CREATE TABLE {name} ({', '.join(f'{c} {kind}' for c, kind in columns)})")
-            rows = file.select(", ".join(f"{c}::{kind}" for c, kind in columns))
+            values = ", ".join(f"{c}::{kind}" for c, kind in columns)
+            rows = reader.execute(f"SELECT {values} FROM read_parquet(?)", [str(path)])
             insert = f"INSERT INTO {name} VALUES ({', '.join('?' * len(columns))})"
             self.run("BEGIN")
             while batch := rows.fetchmany(100_000):
