@@ -4,8 +4,8 @@ import os
 
 from hypothesis import HealthCheck, settings
 
-EXAMPLES = 60
-"""For each property: keeps the default run to about two minutes of one core."""
+EXAMPLES = 30
+"""For each property: few enough for every commit."""
 
 _untimed = settings(deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow])
 settings.register_profile("default", _untimed, max_examples=EXAMPLES, derandomize=True)

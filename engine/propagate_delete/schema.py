@@ -18,6 +18,7 @@ class Column:
             transitive. The domain of every whole-number type is "integer". None: it has no peer.
         loose: Values can be equal and yet be told apart, like 0.0 and -0.0, or 'a' and 'A' under
             a case-insensitive collation.
+        comparable: False for a type with no equality at all, like PostgreSQL's json.
     """
 
     name: str
@@ -26,6 +27,7 @@ class Column:
     loose: bool = False
     nullable: bool = True
     generated: bool = False
+    comparable: bool = True
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Table:
         unique: The column sets of the primary key and of every unique constraint.
         size: The catalog's estimate of the number of rows. It steers speed only.
         stored: False for a file or a data frame, to which a plan cannot be applied.
+        deletable: False for a materialized view or a foreign table, which is read as it stands.
+        heirs: The tables that inherit from it. Their rows are not its own, but its name reads them.
     """
 
     path: tuple[str, ...]
@@ -47,6 +51,8 @@ class Table:
     unique: tuple[tuple[str, ...], ...] = field(default=(), compare=False, repr=False)
     size: int = field(default=0, compare=False, repr=False)
     stored: bool = field(default=True, compare=False, repr=False)
+    deletable: bool = field(default=True, compare=False, repr=False)
+    heirs: tuple[Table, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def name(self) -> str:
@@ -74,7 +80,9 @@ class StoredView:
 class ForeignKey:
     """Rows of `child` reference rows of `parent`.
 
-    `on_delete` is what the database does by itself when a referenced row is deleted.
+    `on_delete` is what the database does by itself when a referenced row is deleted. A key that
+    is declared on one partition of a table has that as its `child_part` or `parent_part`, which is
+    scanned in the table's place and has the table's row ids.
     """
 
     child: Table
@@ -82,6 +90,8 @@ class ForeignKey:
     parent: Table
     parent_columns: tuple[str, ...]
     on_delete: Literal["refuse", "cascade", "set null", "set default"] = "refuse"
+    child_part: Table | None = None
+    parent_part: Table | None = None
 
 
 RowIds: TypeAlias = dict[Table, IntArray]

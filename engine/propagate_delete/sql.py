@@ -8,6 +8,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from sqlglot import exp
 
+ALIKE = "alike"
+"""In the `meta` of a null-safe comparison of ours, whose sides are of one domain."""
+
 
 def name(text: str) -> exp.Identifier:
     return exp.Identifier(this=text, quoted=True)
@@ -37,8 +40,11 @@ def enclosed(expression: exp.Expr) -> exp.Expr:
 
 
 def equal(left: exp.Expr, right: exp.Expr, *, nulls_match: bool = False) -> exp.Expr:
-    operator = exp.NullSafeEQ if nulls_match else exp.EQ
-    return operator(this=enclosed(left), expression=enclosed(right))
+    if not nulls_match:
+        return exp.EQ(this=enclosed(left), expression=enclosed(right))
+    test = exp.NullSafeEQ(this=enclosed(left), expression=enclosed(right))
+    test.meta[ALIKE] = True
+    return test
 
 
 def is_null(expression: exp.Expr) -> exp.Expr:

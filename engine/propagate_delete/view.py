@@ -17,6 +17,7 @@ from .inputs.tuple_files import read_tuples
 from .inputs.tuples import format_tuple, parse_tuple
 from .lineage.inquiry import Inquiry
 from .lineage.keys import check_stated
+from .plan.interrupts import stopping
 from .query.definitions import ViewFile
 from .query.options import checked
 from .query.target import Given, Target, patterns_of
@@ -250,7 +251,7 @@ class View:
         max_witnesses = effort.get("max_witnesses", limits.WITNESSES)
         _check_count("--max-witnesses", max_witnesses)
         budget = Budget(seconds or math.inf, effort.get("progress"))
-        with limits.bounded_recursion(), self._backend.snapshot():
+        with limits.bounded_recursion(), self._backend.snapshot(), stopping(self._backend.stop):
             if (version := self._backend.catalog_version()) != self._version:
                 self._bound, self._version = self._spec.bound(self._backend), version
             rules = self._bound.rules if deletes else replace(self._bound.rules, foreign_keys=None)

@@ -1,6 +1,7 @@
 """One module for each database: catalog, row identity, values and transactions."""
 
 import os
+import re
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ _BY_PACKAGE = {
     "psycopg": "postgres",
     "pyspark": "spark",
 }
+_CREDENTIALS = re.compile(r"password\s*=|..:.*@", re.IGNORECASE)
 
 
 def open_backend(source: object, *, read_only: bool) -> Backend:
@@ -36,6 +38,11 @@ def open_backend(source: object, *, read_only: bool) -> Backend:
 
 def _backend_at(location: str) -> str:
     scheme, is_url, _ = location.partition("://")
+    if _CREDENTIALS.search(scheme) and not os.path.lexists(location):
+        raise InputError(
+            "The database is neither a file nor a URL; it is not shown, as it may hold a password. "
+            "For PostgreSQL write postgresql://user:password@host:port/database."
+        )
     if is_url:
         if scheme not in _BY_SCHEME:
             raise InputError(f"{scheme}:// is not a known kind of URL; use postgresql:// or sc://.")

@@ -97,6 +97,11 @@ class Backend(ABC):
     def interrupt(self) -> None:
         """Stop the running query from another thread."""
 
+    def stop(self) -> None:
+        """Interrupt, if that harms nothing of the caller's."""
+        if self.can_interrupt:
+            self.interrupt()
+
     def any_row(self, query: exp.Query) -> bool:
         if not isinstance(query, exp.Select):
             query = sql.select([], [sql.derived(query, "found")])
@@ -114,7 +119,7 @@ class Backend(ABC):
     def deadline(self, budget: Budget) -> Iterator[None]:
         """Raise `OutOfTimeError` from a query that outlasts `budget`. That ends the snapshot."""
         # The cap keeps an endless budget within what a timer accepts.
-        timer = Timer(min(budget.remaining, 1e9), lambda: self.can_interrupt and self.interrupt())
+        timer = Timer(min(budget.remaining, 1e9), self.stop)
         timer.daemon = True
         enclosing, self._budget = self._budget, budget
         timer.start()
@@ -177,6 +182,12 @@ class Backend(ABC):
         alias = exp.TableAlias(this=sql.name("given"), columns=names)
         outputs = sql.numbered("c", sql.columns("given", "c", len(columns)))
         return sql.select(outputs, [exp.Values(expressions=tuples, alias=alias)])
+
+    def without_idle_casts(
+        self, test: exp.Expr, columns: Mapping[tuple[str, str], Column]
+    ) -> exp.Expr:
+        """`test` without the casts that change nothing, but would hide a join or a constant."""
+        return test
 
     def cast(self, value: exp.Expr, type_name: str) -> exp.Expr:
         """`value` as the database would convert it to fit a column of that type."""

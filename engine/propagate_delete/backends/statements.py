@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from sqlglot import exp
@@ -15,7 +16,9 @@ from sqlglot import exp
 from .. import sql
 from ..schema import Column
 from .rows import Codec, Rows, Text, key_columns, stored_columns
-from .writer import Writer
+
+if TYPE_CHECKING:
+    from .writer import Writer
 
 # Up to these sizes a person can read a statement, and parsing it takes a few milliseconds.
 _MOST_ALTERNATIVES = 10
@@ -140,8 +143,10 @@ def _listed(writer: Writer, fields: Sequence[_Field], nth: Sequence[Text] = ()) 
 
 def _joined(writer: Writer, fields: Sequence[_Field]) -> list[exp.Expr]:
     return [
-        (exp.NullSafeEQ if None in field.texts else exp.EQ)(
-            this=field.stored(_PRESENT), expression=_column(writer, f"c{i}", _PLANNED)
+        sql.equal(
+            field.stored(_PRESENT),
+            _column(writer, f"c{i}", _PLANNED),
+            nulls_match=None in field.texts,
         )
         for i, field in enumerate(fields)
     ]

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar
 
 from sqlglot import exp
 
 from .. import sql
 from ..arrays import IntArray
 from ..schema import Column, ForeignKey, RowIds, Table
+from . import statements
 from .rows import Codec, Rows, Text
 
 if TYPE_CHECKING:
@@ -24,6 +25,9 @@ class Writer(ABC):
     The defaults suit a database that can delete children and parents in one transaction. One
     that is never written to needs only the first two groups of methods.
     """
+
+    opening: ClassVar[str] = "BEGIN;"
+    """What starts a transaction in a plan's SQL and in an undo script."""
 
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
@@ -80,12 +84,28 @@ class Writer(ABC):
         header = exp.TableAlias(this=self.name(alias), columns=list(map(self.name, columns)))
         return exp.Values(expressions=tuples, alias=header)
 
+    def delete(self, rows: Rows) -> str:
+        """A DELETE of `rows`, which must include all their copies."""
+        return statements.delete(self, rows)
+
+    def find(self, rows: Rows) -> exp.Query:
+        """A query for the ids of the rows that `delete` would delete now."""
+        return statements.find(self, rows)
+
+    def restore(self, rows: Rows, path: Sequence[str]) -> str:
+        """An INSERT into `path` of those of `rows` that it lacks, so that it can be run twice."""
+        return statements.restore(self, rows, path)
+
     def transaction_key(self, table: Table, stage: int) -> Hashable:
         """Statements share a transaction if they have equal keys."""
         return None
 
     def text(self, statement: exp.Expr) -> str:
         return statement.sql(self.backend.dialect, comments=False, normalize_functions=False) + ";"
+
+    def at_once(self, statements: Sequence[str]) -> str | None:
+        """These as one statement, if rows that reference each other in a ring need that."""
+        return None
 
     # Writing
 
@@ -103,6 +123,14 @@ class Writer(ABC):
 
     def begin(self) -> None:
         self.execute("BEGIN")
+
+    def lock(self, tables: Collection[Table]) -> None:
+        """Keep others from changing or referencing rows of `tables`, if `begin` does not."""
+        return
+
+    def check_deferred(self) -> None:
+        """Raise now what a constraint would raise at the commit."""
+        return
 
     def commit(self) -> None:
         self.execute("COMMIT")

@@ -64,7 +64,10 @@ def references(
     }
     pairs = zip(key.parent_columns, key.child_columns, strict=True)
     conditions = [sql.equal(sql.column("parent", a), sql.column("child", b)) for a, b in pairs]
-    sources = [backend.scan(key.parent, "parent"), backend.scan(key.child, "child")]
+    sources = [
+        backend.scan(key.parent_part or key.parent, "parent"),
+        backend.scan(key.child_part or key.child, "child"),
+    ]
     conditions.append(backend.among(ids["parent"], parents))
     found, children = backend.integers(sql.select(ids, sources, conditions, limit=limit))
     return found, children

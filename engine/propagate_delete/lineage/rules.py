@@ -51,7 +51,8 @@ def read_rules(
     if foreign_keys not in get_args(ForeignKeyMode):
         hint = did_you_mean(str(foreign_keys), get_args(ForeignKeyMode))
         raise InputError(f"There is no foreign key mode {foreign_keys}.{hint}")
-    rows = [options.rows(text, "--protect") for text in protect]
+    named = [options.rows(text, "--protect") for text in protect]
+    rows = [(member, test) for table, test in named for member in (table, *table.heirs)]
     whole = frozenset(table for table, condition in rows if condition is None)
     some = {
         table: sql.any_of(c for other, c in rows if other == table and c is not None)
@@ -64,6 +65,8 @@ def read_rules(
         if table in costs:
             raise InputError(f"--cost is given twice for {table.name}.")
         costs[table] = _cost(options, table, value)
+    for table in sorted(costs, key=lambda table: len(table.heirs)):  # the nearest ancestor first
+        costs = dict.fromkeys(table.heirs, costs[table]) | costs
     dependencies = tuple(StatedDependency(*options.dependency(text)) for text in fds)
     return Rules(whole, some, costs, dependencies, foreign_keys)
 
@@ -73,7 +76,12 @@ def is_referenced(backend: Backend, key: ForeignKey) -> exp.Expr:
     child = [sql.column("_child", name) for name in key.child_columns]
     parent = [sql.column(ROW, name) for name in key.parent_columns]
     whole = (sql.negated(sql.is_null(column)) for column in child)
-    return sql.within(parent, sql.select(child, [backend.scan(key.child, "_child")], whole))
+    children = sql.select(child, [backend.scan(key.child_part or key.child, "_child")], whole)
+    if key.parent_part is None:
+        return sql.within(parent, children)
+    ids = [backend.row_id(key.parent, ROW)]
+    part = sql.select(ids, [backend.scan(key.parent_part, ROW)], [sql.within(parent, children)])
+    return sql.within(ids, part)
 
 
 def _cost(options: Options, table: Table, value: Cost) -> Decimal | exp.Expr:

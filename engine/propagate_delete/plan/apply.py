@@ -5,12 +5,15 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..arrays import IntArray
+import numpy as np
+
+from ..arrays import NOTHING, IntArray
 from ..backends.base import Backend
 from ..errors import DatabaseError, NotAppliedError, PropagateDeleteError
+from ..lineage.cascade import references
 from ..schema import ForeignKey, RowIds
 from .interrupts import interruptible, uninterrupted
-from .script import Script, Step, by_table, tables_of
+from .script import Script, Step, by_table, runs, spelled, tables_of
 from .undo import discard, fresh_undo_path, save, undo_sql, undo_transactions
 
 _PLAN_AGAIN = "Make a new plan, with foreign keys set to cascade or restrict."
@@ -116,14 +119,16 @@ class _Attempt:
         for steps in stages:
             last = steps is stages[-1]
             writer.begin()
+            writer.lock(tables_of(steps))
             with self.backend.snapshot():
                 if steps is stages[0]:
                     ids = self._prepare(before)[: len(steps)]
                 else:
                     ids = [step.locate(self.backend) for step in steps]
                 _refuse_if(writer.blocking_key(by_table(steps, ids)), _PLAN_AGAIN)
-            for step in steps:
-                step.check_count(writer.execute(step.statement))
+            for statement, (step, *others) in runs(steps):
+                step.check_count(writer.execute(statement) - sum(len(o.rows) for o in others))
+            writer.check_deferred()
             if last:
                 after()
             self._check_undisturbed(steps, ids)
@@ -160,6 +165,15 @@ class _Attempt:
 
     def _check_restorable(self, ids: RowIds) -> None:
         for table in ids:
+            for key in self.backend.references_to(table):
+                if key.on_delete in ("set null", "set default"):
+                    _, changed = references(self.backend, key, ids[table])
+                    if not np.isin(changed, ids.get(key.child, NOTHING)).all():
+                        raise NotAppliedError(
+                            f"ON DELETE {key.on_delete.upper()} would overwrite "
+                            f"{', '.join(key.child_columns)} in rows of {key.child.name}, which an "
+                            "undo script cannot restore. Save those values, and apply without one."
+                        )
             if columns := self.backend.writer.unrestorable(table, ids[table]):
                 raise NotAppliedError(
                     f"A planned row of {table.name} has a {columns[0].type} value in "
@@ -208,8 +222,8 @@ class _Attempt:
         try:
             for steps in undo_transactions(self.lasting):
                 writer.begin()
-                for step in steps:
-                    writer.execute(step.undo_statement(step.table.path))
+                for statement in spelled(steps, lambda s: s.undo_statement(s.table.path)):
+                    writer.execute(statement)
                 writer.commit()
         except DatabaseError:
             self._roll_back()

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import groupby
 from typing import NoReturn
 
 import numpy as np
 
 from .. import sql
 from ..arrays import BoolArray, IntArray, distinct
-from ..backends import statements
 from ..backends.base import Backend
 from ..backends.rows import Rows, key_columns
 from ..backends.writer import Writer
@@ -28,12 +28,14 @@ class Batch:
         ids: Ascending.
         cascaded: Marks the rows that are planned only because of a foreign key.
         stage: Rows of a later stage are referenced by rows of an earlier one.
+        in_ring: The rows of its stage reference each other, so none can go first.
     """
 
     table: Table
     ids: IntArray
     cascaded: BoolArray
     stage: int
+    in_ring: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Step:
     writer: Writer
     rows: Rows
     cascaded: BoolArray
+    in_ring: bool = False
 
     @property
     def table(self) -> Table:
@@ -60,14 +63,14 @@ class Step:
 
     @cached_property
     def statement(self) -> str:
-        return statements.delete(self.writer, self.rows)
+        return self.writer.delete(self.rows)
 
     def undo_statement(self, path: Sequence[str]) -> str:
-        return statements.restore(self.writer, self.rows, path)
+        return self.writer.restore(self.rows, path)
 
     def locate(self, backend: Backend) -> IntArray:
         """The rows that the statement would delete now, if they are the planned ones."""
-        [found] = backend.integers(statements.find(self.writer, self.rows))
+        [found] = backend.integers(self.writer.find(self.rows))
         ids = distinct(found)
         self.check_count(len(ids))
         self.check_values(backend, ids)
@@ -124,7 +127,7 @@ class Script:
     @property
     def statements(self) -> list[str]:
         """To be run in this order, each on its own."""
-        return [step.statement for step in self.steps]
+        return [text for steps in self.transactions for text in spelled(steps)]
 
     def sql(self) -> str:
         """Text that can be run as it is, and run again.
@@ -171,7 +174,7 @@ def write_script(backend: Backend, batches: Sequence[Batch]) -> Script:
         if len(batch.ids) < len(rows):
             rows = rows.take(np.searchsorted(planned[batch.table], batch.ids))
         key = writer.transaction_key(batch.table, batch.stage)
-        transactions.setdefault(key, []).append(Step(writer, rows, batch.cascaded))
+        transactions.setdefault(key, []).append(Step(writer, rows, batch.cascaded, batch.in_ring))
     for rows in captured.values():
         _check_told_apart(backend, rows)
     return Script(tuple(map(tuple, transactions.values())))
@@ -181,6 +184,24 @@ def deletions_of(backend: Backend, table: Table, ids: IntArray) -> Callable[[], 
     """Copy rows out of the open snapshot now, and group the identical ones when asked."""
     rows = backend.writer.capture(table, ids)
     return cache(lambda: _deletions(rows, np.zeros(len(ids), dtype=np.bool_)))
+
+
+def runs(
+    steps: Sequence[Step], text: Callable[[Step], str] = lambda step: step.statement
+) -> Iterator[tuple[str, list[Step]]]:
+    """The statements that carry out the `text` of each of `steps`, each with its steps."""
+    for in_ring, group in groupby(steps, lambda step: step.in_ring):
+        run = list(group)
+        if in_ring and run[1:] and (whole := run[0].writer.at_once(list(map(text, run)))):
+            yield whole, run
+        else:
+            yield from ((text(step), [step]) for step in run)
+
+
+def spelled(
+    steps: Sequence[Step], text: Callable[[Step], str] = lambda step: step.statement
+) -> list[str]:
+    return [statement for statement, _ in runs(steps, text)]
 
 
 def tables_of(steps: Iterable[Step]) -> list[Table]:
@@ -198,9 +219,10 @@ def by_table(parts: Sequence[Batch | Step], ids: Sequence[IntArray]) -> RowIds:
     }
 
 
-def _atomic(texts: Sequence[str]) -> str:
+def _atomic(steps: Sequence[Step]) -> str:
     """Statements that take effect together or not at all."""
-    return texts[0] if len(texts) == 1 else "\n".join(["BEGIN;", *texts, "COMMIT;"])
+    texts = spelled(steps)
+    return texts[0] if len(texts) == 1 else "\n".join([steps[0].writer.opening, *texts, "COMMIT;"])
 
 
 def _deletions(rows: Rows, cascaded: BoolArray, limit: int | None = None) -> list[Deletion]:
@@ -225,7 +247,7 @@ def _check_told_apart(backend: Backend, rows: Rows) -> None:
     doubtful = [column for column in key_columns(rows.table) if not rows.codec(column).proven]
     if not doubtful:
         return
-    matches = sql.derived(statements.find(backend.writer, rows), "matches")
+    matches = sql.derived(backend.writer.find(rows), "matches")
     if backend.rows(sql.select([sql.count()], [matches])) != [(len(rows),)]:
         raise UnsupportedSQLError(
             f"No DELETE can tell the planned rows of {rows.table.name} from others that differ "

@@ -39,8 +39,11 @@ def staged(inquiry: Inquiry, rows: RowIds) -> Staging:
     table_of = np.repeat(np.arange(len(rows)), [len(ids) for ids in rows.values()])
     stage = _stages(table_of, np.concatenate(parents), np.concatenate(children))
     cascaded = marked(np.concatenate(implied), len(index))
+    # Only within a ring does a row share its stage with a row that references it.
+    ring = bool((stage[np.concatenate(parents)] == stage[np.concatenate(children)]).any())
+    last = stage.max(initial=-1)
     batches = [
-        Batch(table, ids, cascaded[index.numbers(table, ids)], number)
+        Batch(table, ids, cascaded[index.numbers(table, ids)], number, ring and number == last)
         for number in range(int(stage.max(initial=-1)) + 1)
         for table, ids in index.rows(np.flatnonzero(stage == number)).items()
     ]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..backends.base import Backend
 from ..errors import NotAppliedError
-from .script import Script, Step
+from .script import Script, Step, spelled
 
 
 def fresh_undo_path() -> Path:
@@ -46,7 +46,11 @@ def undo_sql(backend: Backend, script: Script) -> str:
     lines = list(map(_comment, remarks))
     paths = {table: backend.writer.lasting_path(table) for table in script.tables}
     for steps in undo_transactions(script.steps):
-        lines += ["BEGIN;", *(step.undo_statement(paths[step.table]) for step in steps), "COMMIT;"]
+        lines += [
+            backend.writer.opening,
+            *spelled(steps, lambda s: s.undo_statement(paths[s.table])),
+            "COMMIT;",
+        ]
     return "\n".join([*lines, ""])
 
 

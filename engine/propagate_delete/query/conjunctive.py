@@ -88,6 +88,7 @@ def conjunctive_query(branch: Block, backend: Backend) -> ConjunctiveQuery:
     atoms = branch.atoms or (_NO_TABLE,)
     columns = {(atom.alias, column.name): column for atom in atoms for column in atom.columns}
     tests = [test for condition in branch.conditions for test in sql.conjuncts(condition.test)]
+    tests = [backend.without_idle_casts(test, columns) for test in tests]
     variable_of, nullable, tests = _merge_equal_columns(columns, tests)
     constants, tests = _bind_constants(columns, variable_of, nullable, tests)
 
@@ -133,6 +134,9 @@ def conjunctive_query(branch: Block, backend: Backend) -> ConjunctiveQuery:
                 own = (
                     [value, backend.exact(value, columns[name])] if columns[name].loose else [value]
                 )
+                if not columns[name].comparable:  # only its text can be grouped
+                    own = own[1:]
+                    test = substituted(test, {name: backend.cast(value, columns[name].type)})
                 numbers = range(spare, spare + len(own))
                 terms[name[0]].update(zip(numbers, own, strict=True))
                 variables.update(numbers)

@@ -166,6 +166,8 @@ def _is_local_name(column: exp.Column) -> bool:
 
 def _without_idle_limit(query: exp.Expr) -> exp.Expr:
     """Under EXISTS, `LIMIT 1` changes nothing."""
+    if isinstance(query, exp.Select) and not query.expressions:  # nor does having no columns
+        query = with_args(query, expressions=[sql.number(1)])
     limit = query.args.get("limit")
     plain = isinstance(limit, exp.Limit) and not limit.args.get("limit_options")
     if limit and plain and limit.expression.is_int and limit.expression.to_py() > 0:

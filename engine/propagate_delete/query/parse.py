@@ -125,6 +125,8 @@ def _syntax_errors(origin: str) -> Iterator[None]:
     try:
         yield
     except ParseError as error:
+        if "recursion depth" in str(error):
+            raise RecursionError from None
         first = error.errors[0] if error.errors else {}
         if not first.get("line"):
             raise InputError(f"Syntax error in {origin}: {error}") from None

@@ -27,7 +27,7 @@ _SELECT_CLAUSES = (
     *("with_", "expressions", "distinct", "from_", "joins", "where", "group", "having"),
     *("qualify", "windows", "hint", *_MODIFIERS),
 )
-_TABLE_CLAUSES = ("this", "db", "catalog", "alias", "joins", "hints", "indexed")
+_TABLE_CLAUSES = ("this", "db", "catalog", "alias", "joins", "hints", "indexed", "only")
 _GENERATORS = {"range", "generate_series"}
 
 Resolved = tuple[exp.Query, list[Field]]
@@ -259,10 +259,7 @@ class Resolver:
 
         found = self._find(path, context)
         if isinstance(found, Table):
-            alias = self.new_alias()
-            table = sql.table(found.path, alias)
-            table.meta[TABLE] = found
-            return FromClause((table,), tuple(self.fields_of(found, alias)))
+            return self._table(found, () if node.args.get("only") else found.heirs)
         if isinstance(found, StoredView):
             tree = parse(found.sql, self._backend.dialect, f"the view {node.name}")
             view = definition_of(tree, self._backend.dialect)
@@ -282,6 +279,23 @@ class Resolver:
             else " Name a database with --db, or files with --data."
         )
         raise InputError(f"There is no table or view {written}.{hint}")
+
+    def _table(self, table: Table, heirs: Sequence[Table]) -> FromClause:
+        """The rows of `table` and of its `heirs`, in the columns of `table`."""
+        parts = []
+        for member in (table, *heirs):
+            node = sql.table(member.path, self.new_alias())
+            if member.deletable:
+                node.meta[TABLE] = member
+            parts.append(FromClause((node,), tuple(self.fields_of(table, node.alias))))
+        if table.deletable and not heirs:
+            return parts[0]
+        selects = [
+            sql.select(sql.numbered("c", (f.value for f in part.fields)), part.items)
+            for part in parts
+        ]
+        fields = list(parts[0].fields)
+        return self._derived((sql.union(selects), fields), fields[0].qualifier)
 
     def _find(
         self, path: tuple[str, ...], context: _Context

@@ -19,7 +19,7 @@ from .column_types import ColumnTypes
 from .decompose import Decomposer
 from .definitions import Definition
 from .groups import Aggregates, with_identity
-from .normal_form import BARRIER, fact, tables_in, with_args
+from .normal_form import BARRIER, fact, tables_in, union_operands, with_args
 from .resolve import Resolver
 from .scope import Field
 
@@ -96,6 +96,17 @@ def view_query(
         replace(c, name=f.name) for c, f in zip(backend.describe(query), fields, strict=True)
     ]
 
+    values = sql.columns(VIEW, "c", len(columns))
+    if not all(column.comparable for column in columns):  # rows are told apart by its text
+        values = [
+            v if c.comparable else backend.cast(v, c.type)
+            for v, c in zip(values, columns, strict=True)
+        ]
+        query = _comparable(backend, query, columns)
+        columns = [
+            replace(c, name=f.name) for c, f in zip(backend.describe(query), fields, strict=True)
+        ]
+
     aggregates = Aggregates(protected)
     aggregated = {i for i, tables in enumerate(aggregates.behind_outputs(query)) if tables}
     query, identity = with_identity(query, aggregates, ColumnTypes(backend, query))
@@ -105,13 +116,22 @@ def view_query(
         query,
         tuple(columns),
         tuple(
-            Field(f.name, f.key, sql.column(VIEW, f"c{i}"), _qualifier(backend, definition))
-            for i, f in enumerate(fields)
+            Field(f.name, f.key, value, _qualifier(backend, definition))
+            for f, value in zip(fields, values, strict=True)
         ),
         tuple(sql.column(VIEW, f"c{index}") for index in identity),
         frozenset(aggregated),
         frozenset(protected),
     )
+
+
+def _comparable(backend: Backend, query: exp.Query, columns: Sequence[Column]) -> exp.Query:
+    query = query.copy()
+    for select in union_operands(query):
+        for output, column in zip(select.expressions, columns, strict=True):
+            if not column.comparable:
+                output.set("this", backend.exact(output.this, column))
+    return query
 
 
 def _qualifier(backend: Backend, definition: Definition) -> tuple[str, ...]:

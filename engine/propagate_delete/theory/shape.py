@@ -81,7 +81,8 @@ def joined_along_keys(
                 while last in child_of:
                     last = child_of[last]
                 pairs = zip(key.parent_columns, key.child_columns, strict=True)
-                along = child.table == key.child and all(
+                whole = child.table == key.child and not (key.child_part or key.parent_part)
+                along = whole and all(
                     query.variable_of[parent.alias, ours] == query.variable_of[child.alias, theirs]
                     and _is_never_null(query, parent.alias, ours)
                     for ours, theirs in pairs

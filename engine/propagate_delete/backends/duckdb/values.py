@@ -19,11 +19,11 @@ from sqlglot import exp
 
 from ... import sql
 from ...errors import InputError
+from ...inputs import times
 from ...inputs.numbers import read_decimal, read_float, read_integer
 from ...inputs.text import excerpt, printable
 from ...inputs.tuples import blob_text, parse_list, parse_pairs
 from ...schema import Column
-from . import times
 from .driver import fetch, translated_errors
 
 Value: TypeAlias = int | str | None

@@ -1,4 +1,4 @@
-"""Checks dates, times and intervals for what DuckDB's casts would round or silently drop."""
+"""Checks dates, times and intervals for what a database's casts would round or silently drop."""
 
 import re
 from datetime import date, timedelta
