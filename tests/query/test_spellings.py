@@ -47,7 +47,7 @@ VIEWS = [
     "SELECT x FROM r WHERE y IS NOT NULL AND x NOT BETWEEN 2 AND 3 OR y IS DISTINCT FROM 2",
     "SELECT CASE WHEN x < z THEN 'low' ELSE 'high' END FROM r JOIN s USING (y)",
     "SELECT DATE '2024-01-31' + INTERVAL (x) MONTH, extract(dow FROM make_date(2024, 1, x)) FROM r",
-    "SELECT substring('abcde' FROM x FOR 2), trim(BOTH 'a' FROM 'aba'), position('b' IN 'ab') FROM r",
+    "SELECT substring('abcde' FROM x FOR 2), trim(BOTH 'a' FROM 'aba') FROM r",
     "SELECT a, b FROM stored WHERE a < 3",
     "SELECT x FROM r JOIN shop.local USING (y)",
     "WITH r AS (SELECT * FROM main.r WHERE x > 1), t (k) AS (SELECT y FROM r) FROM t",

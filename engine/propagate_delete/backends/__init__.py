@@ -4,13 +4,12 @@ import os
 import re
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Protocol, cast
 
 from ..errors import DatabaseError, InputError, did_you_mean
 from .base import Backend
 
-# How a backend is recognised. Each module has `open_location(text, read_only)` and
-# `wrap(connection)`, and one that needs a driver is named after its extra.
+# How a backend is recognised: by a file's header, a URL's scheme, or a connection's package.
 _BY_HEADER = {(8, b"DUCK"): "duckdb", (0, b"SQLite format 3\0"): "sqlite"}
 _BY_SCHEME = {"postgresql": "postgres", "postgres": "postgres", "sc": "spark"}
 _BY_PACKAGE = {
@@ -23,17 +22,24 @@ _BY_PACKAGE = {
 _CREDENTIALS = re.compile(r"password\s*=|..:.*@", re.IGNORECASE)
 
 
+class _Module(Protocol):
+    """A backend's module. One that needs a driver is named after its extra."""
+
+    def open_location(self, location: str, read_only: bool) -> Backend: ...
+
+    def wrap(self, connection: object) -> Backend: ...
+
+
 def open_backend(source: object, *, read_only: bool) -> Backend:
     """The backend for a path, a URL or a live connection. None is an empty database in memory."""
-    backend: Backend
     if source is None or source == ":memory:":
-        backend = _module("duckdb").in_memory()
-    elif isinstance(source, str | os.PathLike):
+        from .duckdb import in_memory
+
+        return in_memory()
+    if isinstance(source, str | os.PathLike):
         location = os.fspath(source)
-        backend = _module(_backend_at(location)).open_location(location, read_only)
-    else:
-        backend = _module(_backend_of(source)).wrap(source)
-    return backend
+        return _module(_backend_at(location)).open_location(location, read_only)
+    return _module(_backend_of(source)).wrap(source)
 
 
 def _backend_at(location: str) -> str:
@@ -76,9 +82,9 @@ def _backend_of(connection: object) -> str:
     )
 
 
-def _module(backend: str) -> Any:
+def _module(backend: str) -> _Module:
     try:
-        return import_module(f"{__name__}.{backend}")
+        return cast(_Module, import_module(f"{__name__}.{backend}"))
     except ImportError as error:
         raise InputError(
             f"The {backend} backend needs {error.name or 'its driver'}, which is not installed. "

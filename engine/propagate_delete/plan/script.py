@@ -137,7 +137,7 @@ class Script:
         """
         if not self.transactions:
             return "-- Nothing to delete."
-        blocks = [_atomic([step.statement for step in steps]) for steps in self.transactions]
+        blocks = [_atomic(steps) for steps in self.transactions]
         if not self.staged:
             return blocks[0]
         warning = (
