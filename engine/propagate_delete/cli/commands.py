@@ -1,12 +1,9 @@
 """The commands. Each hands its parameters, by name, to the API."""
 
 from collections.abc import Callable, Mapping
-from difflib import get_close_matches
-from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
-from typer.core import TyperGroup
 
 from .. import __version__, limits
 from ..results.base import Result
@@ -14,30 +11,20 @@ from ..view import DEFAULT_TIME_LIMIT
 from . import options as o
 from . import render
 from .deliver import check_apply_options, deliver, deliver_plan
+from .parsing import OneView, PlanByDefault
 from .progress import progress
 from .session import exit_codes, opened_view
 
 T = TypeVar("T", bound=Result)
 
-_GROUP_OPTIONS = ("--help", "-h", "--version", "--install-completion", "--show-completion")
 _KEYWORDS = (
     *("where", "tuples_from", "of", "minimize", "at_least", "top", "max"),
     *("solver", "time_limit", "max_witnesses", "side_effects"),
 )
 
 
-class _PlanByDefault(TyperGroup):
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        first, second, *_ = [*args, "", ""]
-        mistyped = get_close_matches(first, self.commands, cutoff=0.8) and not Path(first).exists()
-        is_command = first in self.commands or (mistyped and not second.startswith("--"))
-        if args and not is_command and first not in _GROUP_OPTIONS:
-            args = ["plan", *args]
-        return super().parse_args(ctx, args)
-
-
 app = typer.Typer(
-    cls=_PlanByDefault,
+    cls=PlanByDefault,
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
@@ -80,7 +67,7 @@ def _ask(question: Callable[..., T], given: Mapping[str, Any]) -> T:
     return result
 
 
-@app.command()
+@app.command(cls=OneView, short_help="The cheapest DELETEs that remove some view rows.")
 def plan(
     source: o.ViewArgument,
     tuples: o.Tuples = None,
@@ -112,7 +99,7 @@ def plan(
 
     \b
     Example:
-      propagate-delete plan view.sql --db shop.duckdb --tuple '(1,9)'
+      propagate-delete plan view.sql --tuple '(1,9)' --cost T=5
     """
     given = dict(locals())
     with exit_codes():
@@ -121,7 +108,7 @@ def plan(
             deliver_plan(_ask(opened.plan, given), given)
 
 
-@app.command()
+@app.command(cls=OneView, short_help="The cheapest DELETEs that empty the view.")
 def resilience(
     source: o.ViewArgument,
     db: o.Db = None,
@@ -150,7 +137,7 @@ def resilience(
 
     \b
     Example:
-      propagate-delete resilience violations.sql --db shop.duckdb --protect customers
+      propagate-delete resilience view.sql --protect T --report plan.html
     """
     given = dict(locals())
     with exit_codes():
@@ -159,7 +146,7 @@ def resilience(
             deliver_plan(_ask(opened.resilience, given), given)
 
 
-@app.command()
+@app.command(cls=OneView, short_help="The view's complexity class, and why.")
 def explain(
     source: o.ViewArgument,
     tuples: o.Tuples = None,
@@ -190,7 +177,7 @@ def explain(
         deliver(result, given, lambda: render.explanation(result))
 
 
-@app.command()
+@app.command(cls=OneView, short_help="How responsible some source rows are for a result.")
 def responsibility(
     source: o.ViewArgument,
     of: o.Of,
@@ -224,7 +211,7 @@ def responsibility(
         deliver(result, given, lambda: render.responsibility(result))
 
 
-@app.command()
+@app.command(cls=OneView, short_help="Source rows, most responsible for a result first.")
 def causes(
     source: o.ViewArgument,
     tuples: o.Tuples = None,
@@ -259,7 +246,7 @@ def causes(
         deliver(result, given, lambda: render.causes(result, format))
 
 
-@app.command()
+@app.command(cls=OneView, short_help="View rows, dearest to remove first.")
 def robustness(
     source: o.ViewArgument,
     db: o.Db = None,

@@ -11,16 +11,17 @@ from ..plan.undo import fresh_undo_path
 from ..results.base import Result
 from ..results.plan import Plan
 from . import render
-from .session import say
+from .session import output, say
 
 
 def deliver(result: Result, given: Mapping[str, Any], text: Callable[[], str]) -> None:
     if given["format"] == "json":
-        print(_json(result.to_dict()))
+        output(_json(result.to_dict()))
         return
-    print(text(), flush=True)
+    output(text())
     for note in render.notes(result.notes):
         say(note)
+    _mention_report(given)
 
 
 def check_apply_options(given: Mapping[str, Any]) -> None:
@@ -37,15 +38,16 @@ def check_apply_options(given: Mapping[str, Any]) -> None:
 def deliver_plan(plan: Plan, given: Mapping[str, Any]) -> None:
     as_json = given["format"] == "json"
     if not as_json:
-        print(plan.sql(), flush=True)
+        output(plan.sql())
     if not as_json or given["apply"]:
         say(render.plan_summary(plan))
+        _mention_report(given)
     outcome = {}
     if given["apply"]:
         undo = _apply(plan, given) if plan.tables else None
         outcome = {"applied": True, "undo": undo and str(undo)}
     if as_json:
-        print(_json({**plan.to_dict(), **outcome}))
+        output(_json({**plan.to_dict(), **outcome}))
 
 
 def _apply(plan: Plan, given: Mapping[str, Any]) -> Path | None:
@@ -60,6 +62,11 @@ def _apply(plan: Plan, given: Mapping[str, Any]) -> Path | None:
     undo = plan.apply(given["undo"] or fresh_undo_path())
     say(f"Applied. To put the rows back, run {undo} on the database.")
     return undo
+
+
+def _mention_report(given: Mapping[str, Any]) -> None:
+    if given["report"]:
+        say(f"The report is in {given['report']}.")
 
 
 def _json(value: object) -> str:

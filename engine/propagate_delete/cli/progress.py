@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from ..budget import MAX_FLOW_PHASE, Progress
 
@@ -19,7 +19,8 @@ def progress() -> Iterator[Progress]:
     phase, started, done = "starting", time.monotonic(), threading.Event()
     on_terminal = sys.stderr.isatty()
     in_main_thread = threading.current_thread() is threading.main_thread()
-    handler = signal.getsignal(signal.SIGINT)
+    hears_ctrl_c = in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    suspended = ExitStack()
 
     def draw() -> None:
         if on_terminal and (elapsed := time.monotonic() - started) >= _QUIET_SECONDS:
@@ -28,10 +29,12 @@ def progress() -> Iterator[Progress]:
     def enter(new_phase: str) -> None:
         nonlocal phase
         phase = new_phase
-        # No Python runs during a max-flow, so Ctrl-C ends the process. Nothing has been written.
-        if in_main_thread and handler is signal.default_int_handler:
-            signal.signal(signal.SIGINT, signal.SIG_DFL if phase == MAX_FLOW_PHASE else handler)
+        suspended.close()
         if phase == MAX_FLOW_PHASE:
+            # No Python runs during a max-flow, so Ctrl-C ends the process. Nothing is written yet.
+            if hears_ctrl_c:
+                handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
+                suspended.callback(signal.signal, signal.SIGINT, handler)
             draw()
 
     def keep_drawing() -> None:

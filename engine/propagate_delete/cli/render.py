@@ -27,7 +27,7 @@ def plan_summary(plan: Plan) -> str:
         reason = f" ({because} because of a foreign key)" if count.cascaded else ""
         lines.append(f"  {count.table}: {words.counted(count.rows)}{reason}")
     proof = _proof(plan.optimal, words.bound(plan))
-    lines.append(f"Cost {plan.cost}, {proof}. Method: {words.METHODS[plan.method]}.")
+    lines.append(f"Cost {plan.cost:,}, {proof}. Method: {words.METHODS[plan.method]}.")
     if effects := plan.counted:
         shown = [*map(format_tuple, effects.sample[:_SHOWN_SIDE_EFFECTS])]
         listed = f": {', '.join(shown)}" + ", ..." * (effects.count > len(shown)) if shown else ""

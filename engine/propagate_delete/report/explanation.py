@@ -79,7 +79,7 @@ def _hypergraph(verdict: Verdict) -> Content:
     labels = list(map(_listed, lines.values()))
     captions = [(clipped(a.name, _LONGEST_NAME), _role(a, verdict)) for a in atoms]
     widths = [
-        max(1.15 * pixels([a]) + 20, 0.9 * pixels([b]) + 16, _NARROWEST_BOX) for a, b in captions
+        max(1.15 * pixels([a]) + 20, 0.9 * pixels([b]) + 26, _NARROWEST_BOX) for a, b in captions
     ]
     margin = pixels(labels) + 14
     lefts = list(accumulate((width + _GAP for width in widths), initial=margin))

@@ -1,5 +1,6 @@
 """Draws a sketch of the lineage: a column of rows for each table, and lines where they join."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from itertools import accumulate, pairwise
 from statistics import fmean
@@ -20,9 +21,10 @@ MARKS: dict[Fate, str] = {"cut": "✕", "cascade": "↳", "protected": "◆", "k
 _HEADER, _BOX, _PITCH, _PADDING, _MARK = 62, 24, 30, 10, 16
 _PAGE, _NARROWEST_GAP, _WIDEST_GAP, _NARROWEST_BOX = 1080, 44, 150, 130
 
-# In characters, so that five columns fit across the page.
-_LONGEST_LABEL, _LONGEST_HEADING, _LONGEST_TOOLTIP = 22, 27, 240
+# In characters. The columns of a strip share the room for labels, so that they fit the page.
+_LABEL_ROOM, _LONGEST_LABEL, _LONGEST_HEADING, _LONGEST_TOOLTIP = 110, 40, 27, 240
 _LABEL_COLUMNS = 3
+_PLAIN = re.compile(r"(?!null$)\w[^,]*(?<! )", re.IGNORECASE)
 
 
 def fate(atom: SketchAtom, row: SketchRow, cascaded: Cascaded) -> Fate:
@@ -40,7 +42,8 @@ def draw_strip(sketch: Sketch, strip: Sequence[str], cascaded: Cascaded) -> Mark
         {row: _HEADER + _PITCH * (i + (tallest - len(order)) / 2) for i, row in enumerate(order)}
         for order in orders
     ]
-    widths = list(map(_width, atoms))
+    room = min(_LABEL_ROOM // len(atoms), _LONGEST_LABEL)
+    widths = [_width(atom, room) for atom in atoms]
     gap = min(max((_PAGE - sum(widths)) / max(len(joins), 1), _NARROWEST_GAP), _WIDEST_GAP)
     lefts = list(accumulate((own + gap for own in widths), initial=1.0))
 
@@ -59,7 +62,7 @@ def draw_strip(sketch: Sketch, strip: Sequence[str], cascaded: Cascaded) -> Mark
     columns = [
         tag(
             "g",
-            _column(atom, strip[i] in strip[:i], widths[i], tops[i], cascaded),
+            _column(atom, strip[i] in strip[:i], widths[i], room, tops[i], cascaded),
             None if sketch.whole else _footer(atom, bottom),
             transform=f"translate({lefts[i]:.0f})",
         )
@@ -70,7 +73,12 @@ def draw_strip(sketch: Sketch, strip: Sequence[str], cascaded: Cascaded) -> Mark
 
 
 def _column(
-    atom: SketchAtom, again: bool, width: float, tops: Mapping[int, float], cascaded: Cascaded
+    atom: SketchAtom,
+    again: bool,
+    width: float,
+    room: int,
+    tops: Mapping[int, float],
+    cascaded: Cascaded,
 ) -> list[Markup]:
     name, columns, counts = _headings(atom)
     drawn = [
@@ -90,7 +98,7 @@ def _column(
                 "g",
                 tag("title", clipped(f"{kind}: {values}", _LONGEST_TOOLTIP)),
                 tag("rect", y=top, width=width, height=_BOX, rx=5),
-                tag("text", _label(atom, row), x=_PADDING, y=top + 16),
+                tag("text", _label(atom, row, room), x=_PADDING, y=top + 16),
                 mark if MARKS[kind] else None,
                 class_=f"pd-row pd-{kind}",
             )
@@ -116,14 +124,17 @@ def _headings(atom: SketchAtom) -> tuple[str, str, str]:
     return clipped(name, _LONGEST_HEADING), clipped(columns, _LONGEST_HEADING), counts
 
 
-def _width(atom: SketchAtom) -> float:
-    labels = pixels(_label(atom, row) for row in atom.rows.values()) + 2 * _PADDING + _MARK
+def _width(atom: SketchAtom, room: int) -> float:
+    labels = pixels(_label(atom, row, room) for row in atom.rows.values()) + 2 * _PADDING + _MARK
     name, *small = _headings(atom)
     return max(labels, 1.15 * pixels([name]), 0.9 * pixels(small), _NARROWEST_BOX)
 
 
-def _label(atom: SketchAtom, row: SketchRow) -> str:
-    return clipped(", ".join(typed(row.values[i]) for i in _telling_columns(atom)), _LONGEST_LABEL)
+def _label(atom: SketchAtom, row: SketchRow, room: int) -> str:
+    """Text goes without quotes where that cannot mislead, to save room."""
+    values = [row.values[index] for index in _telling_columns(atom)]
+    texts = (v if isinstance(v, str) and _PLAIN.fullmatch(v) else typed(v) for v in values)
+    return clipped(", ".join(texts), room)
 
 
 def _telling_columns(atom: SketchAtom) -> list[int]:

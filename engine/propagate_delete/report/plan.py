@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ..results.plan import Plan
 
 LINEAGE_SECONDS = 10.0
-"""For reading the lineage: enough to count that of five tables with millions of rows."""
+"""For sampling and counting the lineage. Past it, the page says what is missing."""
 
 # With the listings' own limits, these keep a page under 1 MB.
 _LINEAGE_BYTES = 350_000
@@ -42,7 +42,8 @@ def plan_page(plan: Plan) -> Page:
     command = "plan" if plan.target else "resilience"
     if not plan.tables:
         return Page(command, words.ALREADY_EMPTY, notes(plan.notes))
-    totals = {count.table: count.rows for count in plan.tables}
+    cut_first = sorted(plan.tables, key=lambda count: count.cascaded == count.rows)
+    totals = {count.table: count.rows for count in cut_first}
     sections = [
         _facts(plan),
         notes([*[words.STAGED] * plan.script.staged, *plan.notes]),
@@ -52,33 +53,26 @@ def plan_page(plan: Plan) -> Page:
             _counts(plan),
             rows_by_table(plan.script.sample(LISTED_ROWS), totals, why=True),
         ),
-        section("Side effects", _side_effects(plan)) if plan.target or _lost(plan) else None,
+        section("Side effects", _side_effects(plan)) if plan.target else None,
         section("SQL", _sql(plan)),
     ]
     return Page(command, words.purpose(plan), sections)
 
 
-def _lost(plan: Plan) -> int | None:
-    return plan.counted and plan.counted.count
-
-
 def _facts(plan: Plan) -> Markup:
-    rows, cascaded = (
-        sum(n) for n in zip(*((t.rows, t.cascaded) for t in plan.tables), strict=True)
-    )
+    rows = sum(count.rows for count in plan.tables)
+    cascaded = sum(count.cascaded for count in plan.tables)
     where = f"in {counted(len(plan.tables), 'table')}"
-    proof = "Proven optimal" if plan.optimal else "Not proven optimal"
-    lost = _lost(plan)
-    return tiles(
+    facts = [
         ("Rows", f"{rows:,}", where + f", {cascaded:,} by cascade" * bool(cascaded)),
         ("Cost", f"{plan.cost:,}", f"found by {words.METHODS[plan.method]}"),
-        ("Bound", proof, words.bound(plan)),
-        (
-            "Side effects",
-            "Not counted" if lost is None else f"{lost:,}" if lost else "None",
-            f"other view {'row' if lost == 1 else 'rows'} lost",
-        ),
-    )
+        ("Bound", "Proven optimal" if plan.optimal else "Not proven optimal", words.bound(plan)),
+    ]
+    if plan.target:
+        lost = plan.counted.count if plan.counted else None
+        amount = "Not counted" if lost is None else f"{lost:,}"
+        facts.append(("Side effects", amount, f"other view {'row' if lost == 1 else 'rows'} lost"))
+    return tiles(*facts)
 
 
 def _lineage(plan: Plan) -> Content:
@@ -94,6 +88,8 @@ def _lineage(plan: Plan) -> Content:
             ),
             aside(str(error).replace("\n", " ")),
         ]
+    if not parts:
+        return tag("p", "The lineage is not shown: the target is no longer in the view.")
     if not found:
         return tag("p", f"The lineage is not shown: it took over {LINEAGE_SECONDS:g} s to read.")
 
@@ -119,7 +115,7 @@ def _lineage(plan: Plan) -> Content:
 def _reading_guide(found: Sequence[Sketch], branches: int) -> Iterator[str]:
     yield "A witness is one row of each table, joined. A view row goes once every witness breaks."
     if not all(sketch.whole for sketch in found):
-        yield "This lineage is too large to draw, so the rows are a sample; the counts are of all."
+        yield "The rows drawn are a sample, and the counts are of the whole lineage."
     if branches > 1:
         yield f"The view has {branches} branches here, each with witnesses of its own."
     if len({sketch.branch for sketch in found}) < len(found):

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ..results.robustness import Robustness
 
 _RANKED_ROWS = 50
-_LONGEST_ROW = 200
+_LONGEST_ROW = 88
 _DEFINITION = (
     "A row's responsibility is 1 / (1 + cost), where the cost is that of the cheapest other "
     "deletions (its contingency set) after which the result rests on that row alone."

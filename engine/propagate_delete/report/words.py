@@ -31,13 +31,15 @@ def counted(count: int, noun: str = "row") -> str:
 def purpose(plan: Plan) -> str:
     """`Delete 1 row to remove (1, 9)`."""
     aim = f"remove {plan.target}" if plan.target else "empty the view"
+    if plan.at_least is not None:
+        aim = f"remove at least {counted(plan.at_least)} of {plan.target or 'the view'}"
     return f"Delete {counted(sum(count.rows for count in plan.tables))} to {aim}"
 
 
 def bound(plan: Plan) -> str:
     if plan.minimized == "view":
-        return f"at least {counted(int(plan.lower_bound))} of the view must be lost"
-    return f"no plan costs less than {plan.lower_bound}"
+        return f"at least {counted(int(plan.lower_bound), 'other row')} of the view must be lost"
+    return f"no plan costs less than {plan.lower_bound:,}"
 
 
 def bounded(cost: Amount | None, optimal: bool) -> Amount | str:

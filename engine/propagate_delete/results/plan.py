@@ -57,6 +57,7 @@ class Plan(Result):
         target: The target in words. Empty for `resilience`.
         notes: What the user should know before running the plan.
         counted: The side effects, if they were counted while planning.
+        at_least: How many of the targeted rows are to go, if not all.
     """
 
     cost: Amount
@@ -71,6 +72,7 @@ class Plan(Result):
     script: Script
     counted: SideEffects | None
     source: PlanSource = field(repr=False)
+    at_least: int | None = None
 
     @property
     def deletions(self) -> list[Deletion]:
