@@ -1,0 +1,216 @@
+"""Reads a PostgreSQL database: snapshots, row identity and results as arrays."""
+
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from psycopg.pq.abc import PGresult
+from sqlglot import exp
+
+from ... import sql
+from ...arrays import IntArray
+from ...errors import DatabaseError
+from ...schema import Column, ForeignKey, StoredView, Table
+from ..base import Backend, FunctionKind
+from . import rewrite, row_ids, values
+from .catalog import VERSION, Catalog, Relation
+from .codecs import python_reader, text_of
+from .functions import function_kinds
+from .joining import run_query
+from .session import Session, texts_of
+from .settings import READING
+from .spelling import bytewise, call, cast, table_text
+from .types import Types
+from .watch import Watch
+from .writer import PostgresWriter
+
+_LONGEST_NAME_BYTES = 63
+
+# A binary array of one dimension has a header, and a length before each item.
+_ARRAY_HEADER_BYTES = 20
+_ARRAY_ITEM = np.dtype([("length", ">i4"), ("value", ">i8")])
+
+
+class PostgresBackend(Backend):
+    dialect = "postgres"
+
+    def __init__(self, session: Session, *, owned: bool) -> None:
+        self.session = session
+        self.types = Types(session)
+        self.catalog = Catalog(session, self.types)
+        self._owned = owned
+        self._version: Hashable = None
+        self._watch: Watch | None = None
+        self._pinned: set[Table] = set()
+
+    def close(self) -> None:
+        if self._owned:
+            self.session.connection.close()
+
+    @cached_property
+    def writer(self) -> PostgresWriter:
+        return PostgresWriter(self)
+
+    def catalog_version(self) -> Hashable:
+        with self.snapshot():
+            version = tuple(*self.session.texts(VERSION))
+        if version != self._version:
+            self.types.forget()
+            self._version, self.catalog = version, Catalog(self.session, self.types)
+        return version
+
+    def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
+        with self.snapshot():
+            return self.catalog.find(path)
+
+    def relation_of(self, table: Table) -> Relation:
+        with self.snapshot():
+            relation = self.catalog.relation(table.path)
+        if relation is None:
+            raise DatabaseError(f"The table {table.name} no longer exists.")
+        return relation
+
+    def relation_names(self) -> list[str]:
+        with self.snapshot():
+            return self.catalog.names()
+
+    def references_to(self, table: Table) -> list[ForeignKey]:
+        with self.snapshot():
+            return self.catalog.references_to(table)
+
+    def delete_triggers(self, table: Table) -> list[str]:
+        return self.writer.reactions(table, "DELETE")
+
+    def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
+        with self.snapshot():
+            return function_kinds(self.session, names)
+
+    def describe(self, query: exp.Query) -> tuple[Column, ...]:
+        with self.snapshot(), self.session.shielded():
+            empty = f"(SELECT * FROM ({self.render(query)}) AS described LIMIT 0)"
+            result = self.session.run(empty)
+            places = range(result.nfields)
+            types = [self.types.find(result.ftype(i), result.fmod(i)) for i in places]
+            collations: Sequence[str | None] = [None] * len(types)
+            if any(type_.collatable for type_ in types):
+                # A result does not say what its collations are, but its padding with NULLs does.
+                asked = ", ".join(
+                    f"pg_collation_for(c{i})::regcollation::oid" if types[i].collatable else "NULL"
+                    for i in places
+                )
+                names = ", ".join(f"c{i}" for i in places)
+                [collations] = self.session.texts(
+                    f"SELECT {asked} FROM (SELECT) AS one LEFT JOIN {empty} AS q({names}) ON true"
+                )
+            return tuple(
+                self.types.column((result.fname(i) or b"").decode(), types[i], int(oid or 0))
+                for i, oid in enumerate(collations)
+            )
+
+    def fold(self, name: str, *, quoted: bool = True) -> str:
+        folded = name if quoted else super().fold(name)
+        return folded.encode(errors="replace")[:_LONGEST_NAME_BYTES].decode(errors="ignore")
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        if self.session.depth:  # within another, or under the locks of an apply
+            yield
+            return
+        with self.session.trial("ISOLATION LEVEL REPEATABLE READ, READ ONLY"):
+            self.session.configure({**READING, "transaction_read_only": "'on'"})
+            if self.session.borrowed:
+                [[level]] = self.session.texts("SHOW transaction_isolation")
+                self._watch = Watch(self.session) if str(level).endswith("committed") else None
+            try:
+                yield
+                if self._watch:
+                    self._watch.check()
+            finally:
+                self._watch, self._pinned = None, set()
+
+    def rows(self, query: exp.Query) -> list[tuple[Any, ...]]:
+        with self.snapshot():
+            result = self.result(query)
+            readers = [
+                python_reader(self.types.find(result.ftype(i))) for i in range(result.nfields)
+            ]
+        return [
+            tuple(t if t is None else read(t) for read, t in zip(readers, row, strict=True))
+            for row in texts_of(result)
+        ]
+
+    def integers(self, query: exp.Query) -> list[IntArray]:
+        """Each column comes as one binary array, so that Python does nothing for each row."""
+        width = len(self.describe(query) if query.is_star else query.selects)
+        names = [sql.name(f"c{index}") for index in range(width)]
+        source = exp.Subquery(this=query, alias=exp.TableAlias(this=sql.name("q"), columns=names))
+        arrays = [call("array_agg", cast(c, "bigint")) for c in sql.columns("q", "c", width)]
+        result = self.result(sql.select(arrays, [source]), binary=True)
+        columns = (memoryview(result.get_value(0, i) or b"") for i in range(width))
+        return [
+            np.frombuffer(column[_ARRAY_HEADER_BYTES:], _ARRAY_ITEM)["value"].astype(np.int64)
+            for column in columns
+        ]
+
+    def result(
+        self, query: exp.Query, *, binary: bool = False, settings: Mapping[str, str] | None = None
+    ) -> PGresult:
+        """Run `query`, in a savepoint that keeps `settings` to it."""
+        with self.snapshot():
+            relations = self.catalog.relations_in(query).values()
+            self._hold_still(relations)
+            return run_query(
+                self.session, lambda: self.render(query), relations, settings or {}, binary=binary
+            )
+
+    def _hold_still(self, relations: Collection[Relation]) -> None:
+        """See to it that row ids keep their meaning from this query to the next."""
+        if self.writer.in_transaction():
+            self.writer.lock_read(relation.table for relation in relations if relation.lockable)
+            return
+        for table in (relation.table for relation in relations):
+            if table.deletable and table not in self._pinned:
+                # Outside a savepoint a reader's lock lasts, so VACUUM FULL cannot move the rows.
+                self.session.run(f"SELECT FROM {table_text(table)} LIMIT 0")
+                self._pinned.add(table)
+                if self._watch:
+                    self._watch.add(table)
+
+    def render(self, expression: exp.Expr) -> str:
+        relations = self.catalog.relations_in(expression)
+        inherited = {path for path, relation in relations.items() if relation.table.heirs}
+        return super().render(rewrite.rewritten(expression, inherited))
+
+    def interrupt(self) -> None:
+        self.session.cancel()
+
+    def row_id(self, table: Table, alias: str) -> exp.Expr:
+        return row_ids.row_id(alias, self.relation_of(table).partitions)
+
+    def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
+        return row_ids.among(row_id, ids)
+
+    def exact(self, value: exp.Expr, column: Column) -> exp.Expr:
+        return bytewise(text_of(value, self.types.of(column)))
+
+    def without_idle_casts(
+        self, test: exp.Expr, columns: Mapping[tuple[str, str], Column]
+    ) -> exp.Expr:
+        return rewrite.without_idle_casts(test, columns)
+
+    def read_values(self, given: Sequence[object], column: Column) -> list[object | None]:
+        with self.snapshot():
+            return values.read_values(self.session, given, column, self.types.of(column))
+
+    def literal(self, value: object, column: Column) -> exp.Expr:
+        return values.literal(value, self.types.of(column))
+
+    def relation(self, columns: Sequence[Column], rows: Sequence[Sequence[object]]) -> exp.Query:
+        return values.relation(list(map(self.types.of, columns)), rows)
+
+    def rounded(self, value: exp.Expr, places: int) -> exp.Expr:
+        """Only numeric can be rounded. Text keeps all digits of a float, and CASE its type."""
+        rounded = super().rounded(cast(cast(value, "text"), "numeric"), places)
+        return sql.case(exp.true(), rounded, value)

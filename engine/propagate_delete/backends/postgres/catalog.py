@@ -1,0 +1,243 @@
+"""PostgreSQL's tables, views and keys, read as they are asked for.
+
+Each row belongs to exactly one `Table`, or a plan could pay for it twice. So a partition is a view
+of its partitioned table, and a table that others inherit from holds only its own rows.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from sqlglot import exp
+
+from ... import sql
+from ...errors import UnsupportedSQLError
+from ...schema import ForeignKey, StoredView, Table
+from .session import Session
+from .settings import PLAIN_TEXT
+from .spelling import quoted
+from .types import Types
+
+# A change to a row of the catalog gives it a new place and a new xmin. Lower oids are built in.
+_CATALOGS = {
+    **dict.fromkeys(("pg_class", "pg_constraint", "pg_rewrite", "pg_proc", "pg_enum"), "oid"),
+    **dict.fromkeys(("pg_type", "pg_namespace"), "oid"),
+    "pg_attribute": "attrelid",
+    "pg_index": "indexrelid",
+    "pg_inherits": "inhrelid",
+}
+VERSION = "SELECT current_user, current_schemas(true), " + ", ".join(
+    f"(SELECT sum(hashtidextended(ctid, xmin::text::int8)) FROM {name} WHERE {key} >= 16384)"
+    for name, key in _CATALOGS.items()
+)
+
+_RELATION = """
+SELECT c.oid::int8, nspname AS schema, relname AS name, relkind AS kind,
+    pg_table_is_visible(c.oid) AS visible,
+    CASE WHEN relispartition THEN pg_partition_root(c.oid)::oid::int8 END AS root,
+    has_table_privilege(c.oid, 'UPDATE, DELETE, TRUNCATE') AS lockable
+FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+WHERE c.oid = {oid} AND relkind IN ('r', 'p', 'v', 'm', 'f')
+"""
+
+# A table that was never analysed has no count of its rows, which take about a hundred bytes.
+_FAMILY = """
+WITH RECURSIVE family(oid) AS (
+    SELECT {oid}::oid UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = oid)
+SELECT oid::int8, relkind AS kind, relhasindex AS indexed,
+    (CASE WHEN reltuples > 0 THEN reltuples ELSE pg_relation_size(oid) / 100 END)::int8 AS size
+FROM family JOIN pg_class USING (oid) ORDER BY oid
+"""
+
+_COLUMNS = """
+SELECT attname AS name, atttypid::int8 AS type, atttypmod AS modifier,
+    attcollation::int8 AS collation, attgenerated <> '' AS generated,
+    NOT attnotnull OR EXISTS (SELECT FROM pg_constraint WHERE conrelid = attrelid
+        AND contype = 'n' AND conkey = ARRAY[attnum] AND NOT convalidated) AS nullable
+FROM pg_attribute WHERE attrelid = {oid} AND attnum > 0 AND NOT attisdropped ORDER BY attnum
+"""
+
+# An index makes a key only if it holds for all rows, at all times, under the columns' own `=`.
+_KEYS = """
+SELECT indisprimary AS is_primary, array_agg(attname ORDER BY place) AS columns
+FROM pg_index, generate_series(0, indnkeyatts - 1) AS place, pg_attribute, pg_opclass c
+WHERE indrelid = {oid} AND indisunique AND indisvalid AND indimmediate
+    AND indpred IS NULL AND indexprs IS NULL
+    AND attrelid = indrelid AND attnum = indkey[place] AND c.oid = indclass[place]
+GROUP BY indexrelid, indisprimary
+HAVING bool_and(opcdefault AND indcollation[place] = attcollation) ORDER BY indexrelid
+"""
+
+_NAMES_OF = """ARRAY(SELECT attname FROM unnest({0}) WITH ORDINALITY AS k(number, place)
+    JOIN pg_attribute ON attrelid = {1} AND attnum = number ORDER BY place)"""
+
+# Partitions have copies of the keys of their table, and those have a parent constraint.
+_REFERENCES = f"""
+SELECT conrelid::int8 AS child, confrelid::int8 AS parent, confdeltype AS action,
+    {_NAMES_OF.format("conkey", "conrelid")} AS child_columns,
+    {_NAMES_OF.format("confkey", "confrelid")} AS parent_columns
+FROM pg_constraint WHERE contype = 'f' AND conparentid = 0
+    AND coalesce(pg_partition_root(confrelid), confrelid) = {{oid}} ORDER BY oid
+"""
+
+_ACTIONS: dict[str, Literal["cascade", "set null", "set default"]] = {
+    "c": "cascade",
+    "n": "set null",
+    "d": "set default",
+}
+
+_ALL_NAMES = """
+SELECT CASE WHEN pg_table_is_visible(c.oid) THEN relname ELSE nspname || '.' || relname END AS name
+FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND nspname !~ '^(pg_(?!temp)|information_schema$)'
+    AND has_schema_privilege(n.oid, 'USAGE') ORDER BY 1
+"""
+
+# Of a row id's 63 bits, 48 say where the row lies in its partition.
+_MOST_PARTITIONS = 2**15 - 1
+
+
+@dataclass(frozen=True)
+class Relation:
+    """A table, and what only this backend needs to know of it.
+
+    Attributes:
+        partitions: The ascending oids of those that hold its rows; None if it holds them itself.
+        lockable: Whether our role may lock writers out of it.
+    """
+
+    table: Table
+    oid: int
+    partitions: tuple[int, ...] | None
+    lockable: bool
+    indexed: bool
+
+
+class Catalog:
+    """The relations that one connection sees, in one version of the catalog."""
+
+    def __init__(self, session: Session, types: Types) -> None:
+        self._session, self._types = session, types
+        self._found: dict[tuple[str, ...], Table | StoredView | None] = {}
+        self._relations: dict[tuple[str, ...], Relation] = {}
+        self._references: dict[Table, list[ForeignKey]] = {}
+
+    def names(self) -> list[str]:
+        return [row["name"] for row in self._session.records(_ALL_NAMES)]
+
+    def find(self, path: Sequence[str]) -> Table | StoredView | None:
+        key = tuple(path)
+        if key not in self._found:
+            self._found[key] = self._look_up(key)
+        return self._found[key]
+
+    def relation(self, path: Sequence[str]) -> Relation | None:
+        """The table, or the partition, with this full path."""
+        if tuple(path) not in self._relations and len(path) == 2:
+            self.find(path)
+        return self._relations.get(tuple(path))
+
+    def relations_in(self, tree: exp.Expr) -> dict[tuple[str, ...], Relation]:
+        paths = {(node.db, node.name) for node in tree.find_all(exp.Table) if node.db}
+        return {path: found for path in sorted(paths) if (found := self.relation(path))}
+
+    def references_to(self, parent: Table) -> list[ForeignKey]:
+        if parent not in self._references:
+            relation = self.relation(parent.path)
+            rows = self._read(_REFERENCES, relation.oid) if relation else []
+            self._references[parent] = list(dict.fromkeys(map(self._foreign_key, rows)))
+        return self._references[parent]
+
+    def _read(self, query: str, oid: int | str) -> list[dict[str, Any]]:
+        return self._session.records(query.format(oid=oid))
+
+    def _look_up(self, path: tuple[str, ...]) -> Table | StoredView | None:
+        if not all(path) or any("\0" in part for part in path):
+            return None
+        if path[:-2] not in ((), (self._session.connection.info.dbname,)):
+            return None
+        name = sql.table(path[-2:]).sql("postgres")
+        for entry in self._read(_RELATION, f"to_regclass({quoted(name)})"):
+            if entry["kind"] == "v":
+                return self._view(entry)
+            return self._partition(entry) if entry["root"] else self._table(entry)
+        return None
+
+    def _view(self, entry: dict[str, Any]) -> StoredView:
+        """The definition qualifies each name that the present search path would not find."""
+        path = (entry["schema"], entry["name"])
+        with self._session.trial():
+            # This fails if a policy hides rows from the view's owner, though it hides none from us.
+            self._session.run(sql.select([], [sql.table(path)], limit=0).sql("postgres"))
+            self._session.configure(PLAIN_TEXT)
+            [[definition]] = self._session.texts(f"SELECT pg_get_viewdef({entry['oid']})")
+        names = tuple(row["name"] for row in self._read(_COLUMNS, entry["oid"]))
+        return StoredView(path, str(definition), names)
+
+    def _partition(self, entry: dict[str, Any]) -> StoredView:
+        part, whole = self._table(entry), self._table(*self._read(_RELATION, entry["root"]))
+        with self._session.trial():
+            self._session.configure(PLAIN_TEXT)
+            bounds = f"SELECT pg_get_partition_constraintdef({entry['oid']})"
+            [[condition]] = self._session.texts(bounds)
+        rows = sql.select([sql.name(c.name) for c in part.columns], [sql.table(whole.path)])
+        return StoredView(part.path, f"{rows.sql('postgres')} WHERE {condition or 'true'}")
+
+    def _table(self, entry: dict[str, Any]) -> Table:
+        oid, path = entry["oid"], (entry["schema"], entry["name"])
+        if path in self._relations:
+            return self._relations[path].table
+        family = self._read(_FAMILY, oid)
+        holders = [row for row in family if row["kind"] != "p"]
+        partitions, heirs = None, []
+        if entry["kind"] == "p":
+            partitions = tuple(row["oid"] for row in holders)
+            if len(partitions) > _MOST_PARTITIONS:
+                raise UnsupportedSQLError(f"{path[1]} has over {_MOST_PARTITIONS:,} partitions.")
+        else:
+            holders = [row for row in family if row["oid"] == oid]
+            heirs = [self._read(_RELATION, row["oid"])[0] for row in family if row["oid"] != oid]
+        columns = tuple(
+            self._types.column(
+                row["name"],
+                self._types.find(row["type"], row["modifier"]),
+                row["collation"],
+                nullable=row["nullable"],
+                generated=row["generated"],
+            )
+            for row in self._read(_COLUMNS, oid)
+        )
+        keys = [(row["is_primary"], tuple(row["columns"])) for row in self._read(_KEYS, oid)]
+        table = Table(
+            path,
+            path[1:] if entry["visible"] else path,
+            columns,
+            primary_key=next((names for is_primary, names in keys if is_primary), ()),
+            unique=tuple(names for _, names in keys),
+            size=sum(row["size"] for row in holders),
+            deletable=all(row["kind"] == "r" for row in holders),
+            heirs=tuple(map(self._table, heirs)),
+        )
+        lockable = entry["lockable"] and entry["kind"] in "rp"
+        indexed = any(row["indexed"] for row in holders)
+        self._relations[path] = Relation(table, oid, partitions, lockable, indexed)
+        return table
+
+    def _foreign_key(self, row: dict[str, Any]) -> ForeignKey:
+        child, child_part = self._whole_and_part(row["child"])
+        parent, parent_part = self._whole_and_part(row["parent"])
+        return ForeignKey(
+            child,
+            tuple(row["child_columns"]),
+            parent,
+            tuple(row["parent_columns"]),
+            _ACTIONS.get(row["action"], "refuse"),
+            child_part,
+            parent_part,
+        )
+
+    def _whole_and_part(self, oid: int) -> tuple[Table, Table | None]:
+        [entry] = self._read(_RELATION, oid)
+        if not entry["root"]:
+            return self._table(entry), None
+        return self._table(*self._read(_RELATION, entry["root"])), self._table(entry)

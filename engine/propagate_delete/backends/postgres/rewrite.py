@@ -1,0 +1,70 @@
+"""What PostgreSQL needs said differently from other databases."""
+
+from collections.abc import Collection, Mapping
+
+from sqlglot import exp
+
+from ... import sql
+from ...schema import Column
+
+
+def rewritten(tree: exp.Expr, inherited: Collection[tuple[str, ...]]) -> exp.Expr:
+    """A copy of `tree`. Of the tables with these `inherited` paths it reads only their own rows."""
+    tree = tree.copy()
+    for node in reversed(list(tree.find_all(exp.Table, exp.Select, exp.NullSafeEQ))):
+        if isinstance(node, exp.Table):
+            if tuple(part.name for part in node.parts) in inherited:
+                node.set("only", True)
+        elif isinstance(node, exp.Select):
+            _mark_lateral(node)
+        elif node.meta.get(sql.ALIKE):
+            node.replace(_hashable(node))
+    return tree
+
+
+def without_idle_casts(test: exp.Expr, columns: Mapping[tuple[str, str], Column]) -> exp.Expr:
+    """See `Backend.without_idle_casts`. A stored view has `(a)::text = 'x'::text` for `a = 'x'`."""
+    if not isinstance(test, exp.EQ):
+        return test
+    sides = [_without_text_cast(side) for side in (test.this, test.expression)]
+    read = [columns.get((s.table, s.name)) for s in sides if isinstance(s, exp.Column)]
+    plain = len(read) + sum(side.is_string for side in sides) == len(sides)
+    if read and plain and all(column and column.domain == "text" for column in read):
+        return exp.EQ(this=sides[0], expression=sides[1])
+    return test
+
+
+def _without_text_cast(value: exp.Expr) -> exp.Expr:
+    value = sql.bare(value)
+    is_cast = isinstance(value, exp.Cast) and value.to.this == exp.DType.TEXT
+    return sql.bare(value.this) if is_cast else value
+
+
+def _mark_lateral(select: exp.Select) -> None:
+    """A derived table may read the items before it in FROM only if it says so."""
+    first = select.args.get("from_")
+    before = {first.this.alias} if first else set()
+    for join in select.args.get("joins") or []:
+        source, alias = join.this, join.this.alias
+        if isinstance(source, exp.Subquery):
+            read = {column.table for column in source.find_all(exp.Column)}
+            own = {name.name for name in source.this.find_all(exp.TableAlias)}
+            if (read - own) & before:
+                join.set("this", exp.Lateral(this=source))
+        before.add(alias)
+
+
+def _hashable(test: exp.Expr) -> exp.Expr:
+    """IS NOT DISTINCT FROM joins only by nested loops, but equal arrays match NULLs and hash.
+
+    The test itself stays, as an array cannot tell a NULL array within it from an empty one.
+    """
+    left, right = test.this, test.expression
+    if not (left.find(exp.Column) and right.find(exp.Column)):
+        return test
+    # Arrays compare only within one type, and CASE gives both sides the same.
+    arrays = [
+        exp.Array(expressions=[sql.case(which, left.copy(), right.copy())])
+        for which in (exp.true(), exp.false())
+    ]
+    return exp.Paren(this=sql.all_of([exp.EQ(this=arrays[0], expression=arrays[1]), test.copy()]))

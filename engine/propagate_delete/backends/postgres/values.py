@@ -1,0 +1,157 @@
+"""Typed values as PostgreSQL constants.
+
+A value that has been read is an int for an integer column, and otherwise text. It is cast to the
+column's type without its length or precision, so the cast has nothing to cut off or round.
+"""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from datetime import date, time, timedelta
+from decimal import Decimal
+from typing import TypeAlias
+from uuid import UUID
+
+import numpy as np
+import psycopg
+from sqlglot import exp
+
+from ... import sql
+from ...errors import DatabaseError, InputError
+from ...inputs import times
+from ...inputs.numbers import read_decimal, read_float, read_integer
+from ...inputs.text import excerpt, printable
+from ...inputs.tuples import parse_list
+from ...schema import Column
+from .codecs import array_items
+from .session import Session
+from .spelling import array, array_text, call, cast, string
+from .types import INTEGERS, TEXTS, Type
+
+Value: TypeAlias = int | str | None
+
+_TIMES = {
+    "date": "DATE",
+    "time": "TIME",
+    "timetz": "TIME WITH TIME ZONE",
+    "timestamp": "TIMESTAMP",
+    "timestamptz": "TIMESTAMP WITH TIME ZONE",
+    "interval": "INTERVAL",
+}
+_TRUTHS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1"), "true"),
+    **dict.fromkeys(("false", "f", "no", "n", "0"), "false"),
+}
+# A cast to these types cuts off what is longer.
+_MOST_BYTES = {"name": 63, "char": 1}
+# The digits that a numeric can have before its point, and after it.
+_WHOLE_DIGITS, _PLACES = 131_072, 16_383
+
+_NEEDS_NO_CHECK = {*INTEGERS, *TEXTS, "bpchar", "numeric", "float4", "float8", "bool", "bytea"}
+
+
+def read_values(
+    session: Session, given: Sequence[object], column: Column, type_: Type
+) -> list[object | None]:
+    """See `Backend.read_values`."""
+    about = f"Column {printable(column.name)} is of type {printable(column.type)}"
+    values: list[object | None] = []
+    for value in given:
+        try:
+            values.append(_read(value, type_))
+        except (ValueError, psycopg.DataError) as error:
+            raise InputError(f"{about}, and {excerpt(str(value))} is not. {error}") from None
+    if type_.builtin not in _NEEDS_NO_CHECK:
+        try:
+            with session.shielded():
+                session.run(relation([type_], [(value,) for value in values]).sql("postgres"))
+        except DatabaseError as error:
+            raise InputError(f"{about}: {printable(str(error))}") from None
+    return values
+
+
+def literal(value: object, type_: Type) -> exp.Expr:
+    """See `Backend.literal`."""
+    if isinstance(value, int):
+        return sql.number(value)
+    text = string(str(value))
+    return text if type_.builtin in TEXTS else cast(text, type_.unbounded)
+
+
+def relation(types: Sequence[Type], rows: Sequence[Sequence[object]]) -> exp.Query:
+    """See `Backend.relation`."""
+    columns = (
+        cast(call("unnest", array((row[i] for row in rows), "text")), type_.unbounded)
+        for i, type_ in enumerate(types)
+    )
+    return sql.select(sql.numbered("c", columns))
+
+
+def _read(value: object, type_: Type) -> Value:
+    builtin = type_.builtin or ""
+    if type_.element:
+        return _array(value, type_.element)
+    if builtin in INTEGERS:
+        number, limit = read_integer(value), 2 ** (INTEGERS[builtin] - 1)
+        return number if number is not None and -limit <= number < limit else None
+    if builtin in ("float4", "float8"):
+        return read_float(value, np.float32 if builtin == "float4" else np.float64)
+    if builtin == "numeric":
+        return _numeric(value)
+    if builtin == "bytea":
+        return "\\x" + _bytes(value).hex()
+    if builtin == "jsonb" and isinstance(value, Mapping | list):
+        return json.dumps(value, default=str)
+    text = _text(value)
+    if builtin == "bool":
+        if truth := _TRUTHS.get(text.strip().lower()):
+            return truth
+        raise ValueError("Write true or false.")
+    if builtin in _TIMES:
+        moment = times.without_rounding(text.removesuffix(" BC"), _TIMES[builtin])
+        return moment and moment + " BC" * text.endswith(" BC")
+    if builtin == "money" and re.search(r"\.\d\d0*[1-9]", text):
+        return None
+    too_long = builtin in _MOST_BYTES and len(text.encode()) > _MOST_BYTES[builtin]
+    no_label = type_.labels is not None and text not in type_.labels
+    return None if too_long or no_label or "\0" in text else text
+
+
+def _numeric(value: object) -> str | None:
+    if (special := read_float(value, np.float64)) in ("nan", "inf", "-inf"):
+        return special
+    number = read_decimal(value, _WHOLE_DIGITS + _PLACES, _PLACES)
+    return None if number is None else f"{number:f}".rstrip("0").removesuffix(".")
+
+
+def _bytes(value: object) -> bytes:
+    if isinstance(value, bytes | bytearray | memoryview):
+        return bytes(value)
+    escapes = rb"\\x([0-9A-Fa-f]{2})"
+    return re.sub(escapes, lambda match: bytes([int(match[1], 16)]), _text(value).encode())
+
+
+def _text(value: object) -> str:
+    if isinstance(value, str):
+        if re.search(r"[\ud800-\udfff]", value):
+            raise ValueError("It is not valid Unicode; check that the terminal's locale is UTF-8.")
+        return str.__str__(value)  # of a str enum, its value
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, timedelta | np.timedelta64):
+        return times.interval_text(value)
+    if isinstance(value, int | float | Decimal | np.number | date | time | np.datetime64 | UUID):
+        return str(value)
+    raise ValueError(f"Pass it as a string, not as {type(value).__name__}.")
+
+
+def _array(value: object, element: Type) -> str | None:
+    if isinstance(value, str) and value.lstrip().startswith(("{", "[")):
+        value = array_items(value.strip()) if value.lstrip()[0] == "{" else parse_list(value)
+    if not isinstance(value, list | tuple | np.ndarray):
+        raise ValueError("Write an array like [1, 2] or '{1,2}'.")
+    if len(value) and all(isinstance(item, list | tuple | np.ndarray) for item in value):
+        inner = [_array(item, element) for item in value]
+        return None if None in inner else "{" + ",".join(map(str, inner)) + "}"
+    items = [None if item is None else _read(item, element) for item in value]
+    return array_text(items) if items.count(None) == sum(v is None for v in value) else None

@@ -1,0 +1,199 @@
+"""Copies rows out of PostgreSQL, spells its statements and runs them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from sqlglot import exp
+
+from ... import sql
+from ...arrays import IntArray
+from ...errors import DatabaseError
+from ...schema import Column, Table
+from ..rows import Codec, Rows, Text
+from ..writer import Writer
+from .codecs import codec_of
+from .rewrite import rewritten
+from .session import texts_of
+from .settings import PLAIN_TEXT, WRITING
+from .spelling import array, bytewise, call, quoted, string, table_text
+
+if TYPE_CHECKING:
+    from .backend import PostgresBackend
+
+_PLAIN_NAME = re.compile(r"[a-z_][a-z0-9_]*")
+_KEYWORDS = "SELECT word FROM pg_get_keywords() WHERE catcode <> 'U'"
+
+# Up to this many a person can read a VALUES list. Arrays are far faster to write and to parse.
+_MOST_LISTED_VALUES = 500
+
+# An event's bit in pg_trigger, and its code in pg_rewrite.
+_EVENTS = {"INSERT": (4, "3"), "DELETE": (8, "4")}
+_RULE = " (a rule)"
+_REACTIONS = """
+SELECT tgname::text AS name FROM pg_trigger
+WHERE NOT tgisinternal AND tgenabled <> 'D' AND tgtype & {bit} <> 0
+    AND coalesce(pg_partition_root(tgrelid), tgrelid) = {oid}
+UNION SELECT rulename || '{rule}' FROM pg_rewrite
+WHERE ev_class = {oid} AND ev_enabled <> 'D' AND ev_type = '{code}' ORDER BY 1
+"""
+
+
+class PostgresWriter(Writer):
+    """Within a transaction of the caller's, a savepoint stands in for one of our own."""
+
+    backend: PostgresBackend
+
+    def __init__(self, backend: PostgresBackend) -> None:
+        super().__init__(backend)
+        self._session = backend.session
+        with backend.snapshot():
+            self._keywords = frozenset(word for (word,) in self._session.texts(_KEYWORDS))
+        self._inherited: set[tuple[str, ...]] = set()
+        self._locked: set[Table] | None = None  # None outside a transaction that writes
+        self._callers_settings: dict[str, str] = {}
+
+    def codec(self, column: Column) -> Codec:
+        return codec_of(self.backend.types.of(column), is_key=False)
+
+    def capture(self, table: Table, ids: IntArray) -> Rows:
+        backend, paths = self.backend, {table.path, table.short_path}
+        self._inherited = self._inherited | paths if table.heirs else self._inherited - paths
+        codecs = tuple(
+            codec_of(backend.types.of(column), is_key=column.name in table.primary_key)
+            for column in table.columns
+        )
+        row_id = backend.row_id(table, "t")
+        texts = [
+            codec.write(sql.column("t", column.name))
+            for codec, column in zip(codecs, table.columns, strict=True)
+        ]
+        record = call("array_to_json", exp.Array(expressions=texts))
+        query = sql.select([record], [backend.scan(table, "t")], [backend.among(row_id, ids)])
+        result = backend.result(query.order_by(row_id, copy=False), settings=PLAIN_TEXT)
+        return Rows(table, codecs, len(ids), lambda: [str(text) for (text,) in texts_of(result)])
+
+    def name(self, text: str) -> exp.Identifier:
+        plain = _PLAIN_NAME.fullmatch(text) and text not in self._keywords
+        return exp.Identifier(this=text, quoted=not plain)
+
+    def string(self, text: str) -> exp.Expr:
+        return string(text)
+
+    def as_bytes(self, text: exp.Expr) -> exp.Expr:
+        return bytewise(text)
+
+    def from_bytes(self, value: exp.Expr) -> exp.Expr:
+        return value
+
+    def listing(self, columns: Mapping[str, Sequence[Text]], alias: str) -> exp.Expr:
+        if sum(map(len, columns.values())) <= _MOST_LISTED_VALUES:
+            return super().listing(columns, alias)
+        outputs = [
+            exp.Alias(this=call("unnest", array(texts, "text")), alias=self.name(name))
+            for name, texts in columns.items()
+        ]
+        return exp.Subquery(this=sql.select(outputs), alias=exp.TableAlias(this=self.name(alias)))
+
+    def text(self, statement: exp.Expr) -> str:
+        if not isinstance(statement, exp.Insert):
+            return super().text(rewritten(statement, self._inherited))
+        target = statement.this.sql("postgres")
+        rows = super().text(rewritten(_counted_by_join(statement.expression), self._inherited))
+        return f"INSERT INTO {target} OVERRIDING SYSTEM VALUE {rows}"  # for identity columns
+
+    def at_once(self, statements: Sequence[str]) -> str:
+        """Foreign keys are checked, and cascade, only when the whole statement has run."""
+        parts = {f"_ring{n}": text.removesuffix(";") for n, text in enumerate(statements, 1)}
+        changes = ", ".join(f"{name} AS ({text} RETURNING 1)" for name, text in parts.items())
+        return f"WITH {changes} SELECT {' + '.join(f'(SELECT count(*) FROM {n})' for n in parts)};"
+
+    def refusal(self, table: Table) -> str | None:
+        if self._session.connection.read_only:
+            return (
+                f"{table.name} is in a database that is open read-only. "
+                "Use connect(url, read_only=False), or pass a writable connection."
+            )
+        if rules := [name for name in self.reactions(table, "DELETE") if name.endswith(_RULE)]:
+            return (
+                f"A DELETE on {table.name} is rewritten by {rules[0]}, so what it would do is "
+                "not known. Disable the rule, or run the plan's SQL yourself."
+            )
+        return None
+
+    def reactions(self, table: Table, event: str) -> list[str]:
+        """The triggers and rules that `event` sets off in `table` or its partitions."""
+        bit, code = _EVENTS[event]
+        with self.backend.snapshot():
+            oid = self.backend.relation_of(table).oid
+            query = _REACTIONS.format(oid=oid, bit=bit, code=code, rule=_RULE)
+            return [row["name"] for row in self._session.records(query)]
+
+    def insert_triggers(self, table: Table) -> list[str]:
+        return self.reactions(table, "INSERT")
+
+    def in_transaction(self) -> bool:
+        """The caller's does not count, as `rollback` leaves it as it was."""
+        return self._locked is not None
+
+    def execute(self, statement: str) -> int:
+        result = self._session.run(statement)
+        # What `at_once` makes returns its count.
+        return int(result.get_value(0, 0) or 0) if result.ntuples else result.command_tuples or 0
+
+    def begin(self) -> None:
+        """Each query must see what was committed before its locks were granted."""
+        self._session.begin("ISOLATION LEVEL READ COMMITTED")
+        self._locked = set()
+        asked = ", ".join(f"current_setting('{name}')" for name in WRITING)
+        [values] = self._session.texts(f"SELECT {asked}")
+        self._callers_settings = {n: quoted(str(v)) for n, v in zip(WRITING, values, strict=True)}
+        self._session.configure(WRITING)
+
+    def lock(self, tables: Collection[Table]) -> None:
+        """This mode admits readers, but not even the row lock that a new reference takes."""
+        self._lock(tables, "EXCLUSIVE")
+
+    def lock_read(self, tables: Iterable[Table]) -> None:
+        """Keep writers out of tables that the checks of an apply read."""
+        self._lock(tables, "SHARE")
+
+    def _lock(self, tables: Iterable[Table], mode: str) -> None:
+        assert self._locked is not None, "locks last for a transaction"
+        for table in sorted(set(tables) - self._locked, key=lambda table: table.path):
+            try:
+                self._session.run(f"LOCK {table_text(table)} IN {mode} MODE")
+            except DatabaseError as error:
+                raise DatabaseError(f"Cannot lock {table.name} against writers: {error}") from error
+            self._locked.add(table)
+
+    def check_deferred(self) -> None:
+        if not self._session.borrowed:  # the caller's constraints wait for the caller's commit
+            self._session.run("SET CONSTRAINTS ALL IMMEDIATE")
+
+    def commit(self) -> None:
+        if self._session.borrowed:  # a savepoint's settings outlast its release
+            self._session.configure(self._callers_settings)
+        self._locked = None
+        self._session.commit()
+
+    def rollback(self) -> None:
+        self._locked = None
+        self._session.rollback(0)
+
+
+def _counted_by_join(missing: exp.Expr) -> exp.Expr:
+    """The rows that `statements.restore` inserts, with its count of those present as a join.
+
+    As a subquery it would scan a table that has no key once for each row.
+    """
+    test = missing.args["where"].this
+    there, planned = test.expression.this, missing.args["from_"].this
+    present = there.args["from_"].this
+    joined = exp.Join(this=present, on=there.args["where"].this, side="LEFT")
+    keys = [exp.column(output.args["alias"], planned.alias) for output in planned.this.expressions]
+    query = sql.select(missing.expressions, [planned, joined], group_by=keys)
+    count = exp.Count(this=exp.column("ctid", present.alias))
+    return query.having(exp.GT(this=test.this, expression=count), copy=False)
