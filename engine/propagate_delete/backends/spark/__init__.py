@@ -1,0 +1,26 @@
+"""Apache Spark, through a SparkSession or Spark Connect. It is read and never written to."""
+
+from pyspark.sql import SparkSession
+
+from ...errors import DatabaseError, NotAppliedError
+from .backend import SparkBackend
+from .session import Session, connected
+from .writer import NEVER_APPLIED
+
+__all__ = ["SparkBackend", "open_location", "wrap"]
+
+
+def open_location(location: str, read_only: bool) -> SparkBackend:
+    if not read_only:
+        raise NotAppliedError(NEVER_APPLIED)
+    return SparkBackend(connected(location))
+
+
+def wrap(connection: object) -> SparkBackend:
+    # A session of Spark Connect has the same name and methods, but no common base class.
+    if SparkSession.__name__ not in (kind.__name__ for kind in type(connection).__mro__):
+        raise DatabaseError(
+            f"A {type(connection).__name__} is not a SparkSession. Pass the session, and name "
+            "a DataFrame in it with createOrReplaceTempView."
+        )
+    return SparkBackend(Session(connection))

@@ -1,0 +1,187 @@
+"""Reads Spark: the joins run on the cluster, and their results come back as Arrow."""
+
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from sqlglot import exp
+
+from ... import sql
+from ...arrays import IntArray
+from ...errors import OutOfTimeError
+from ...schema import Column, ForeignKey, StoredView, Table
+from ..base import Backend, FunctionKind
+from ..writer import Writer
+from . import row_ids, session, values
+from .catalog import Catalog
+from .columns import column_of
+from .functions import function_kind
+from .reading import Reading
+from .session import Session, SparkError
+from .spelling import spelled
+from .writer import SparkWriter
+
+# A list in the text needs no join, but Spark spends about 0.1 ms on each item in every query.
+_LONGEST_ID_LIST = 1000
+
+_SCANNED = "spark_scanned"
+
+
+class SparkBackend(Backend):
+    dialect = "spark"
+    comma_binds_last = False
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._catalog = Catalog(session)
+        self._reading: Reading | None = None  # None outside a snapshot
+
+    def close(self) -> None:
+        self._session.close()
+
+    @cached_property
+    def writer(self) -> Writer:
+        return SparkWriter(self)
+
+    def catalog_version(self) -> Hashable:
+        self._catalog.renew()
+        return self._catalog.version
+
+    def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
+        return self._catalog.find(path, within)
+
+    def relation_names(self) -> list[str]:
+        return self._catalog.names()
+
+    def references_to(self, table: Table) -> list[ForeignKey]:
+        return []
+
+    def delete_triggers(self, table: Table) -> list[str]:
+        return []
+
+    def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
+        return {name: kind for name in names if (kind := function_kind(self._session, name))}
+
+    def describe(self, query: exp.Query) -> tuple[Column, ...]:
+        text = self.render(query)
+        with self._session.errors():
+            return tuple(map(column_of, self._session.spark.sql(text).schema))
+
+    def fold(self, name: str, *, quoted: bool = True) -> str:
+        return name if self._catalog.is_case_sensitive else name.lower()
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Spark has none. This one fails at its end if a table that it read has changed."""
+        if self._reading:
+            yield
+            return
+        reading = self._reading = Reading(self._catalog, self._plain_rows)
+        try:
+            with self._session.scratch():
+                yield
+        except OutOfTimeError:
+            raise
+        except Exception:
+            with suppress(SparkError):  # a change explains any other error, so it goes first
+                reading.check()
+            raise
+        else:
+            reading.check()
+        finally:
+            self._reading = None
+
+    def rows(self, query: exp.Query) -> list[tuple[Any, ...]]:
+        with self.snapshot(), self._session.scratch():
+            return self._plain_rows(self._runnable(query))
+
+    def integers(self, query: exp.Query) -> list[IntArray]:
+        with self.snapshot(), self._session.scratch():
+            result = self._session.fetch(self.render(self._runnable(query)))
+        return [column.to_numpy().astype(np.int64) for column in result.columns]
+
+    def interrupt(self) -> None:
+        self._session.interrupt()
+
+    def render(self, expression: exp.Expr) -> str:
+        if self._budget and self._budget.expired:
+            raise self._budget.out_of_time()
+        return spelled(expression)
+
+    def scan(self, table: Table, alias: str) -> exp.Expr:
+        """The ids cost a census, so `_runnable` adds them only where a query reads them."""
+        source = sql.table(table.path, alias)
+        source.meta[_SCANNED] = table
+        return source
+
+    def row_id(self, table: Table, alias: str) -> exp.Expr:
+        return sql.column(alias, row_ids.ROW_ID)
+
+    def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
+        if not len(ids):
+            return exp.false()
+        if len(ids) <= _LONGEST_ID_LIST:
+            listed = exp.Var(this=", ".join(f"{number}L" for number in ids.tolist()))
+            return exp.In(this=row_id, expressions=[listed])
+        assert self._reading, "ids hold only within a snapshot"
+        uploaded = sql.table([self._session.uploaded(pa.table({"id": ids}))], "ids")
+        return sql.within([row_id], sql.select([sql.column("ids", "id")], [uploaded]))
+
+    def exact(self, value: exp.Expr, column: Column) -> exp.Expr:
+        return row_ids.exact(value, column)
+
+    def read_values(self, given: Sequence[object], column: Column) -> list[object | None]:
+        return values.read_values(given, column)
+
+    def literal(self, value: object, column: Column) -> exp.Expr:
+        return values.literal(value, column)
+
+    def relation(self, columns: Sequence[Column], rows: Sequence[Sequence[object]]) -> exp.Query:
+        return values.relation(columns, rows)
+
+    def fits_arrays(self, column: Column) -> bool:
+        return column.domain == "integer"
+
+    def _plain_rows(self, query: exp.Query) -> list[tuple[Any, ...]]:
+        result = self._session.fetch(self.render(query), values.portable)
+        return list(zip(*map(values.python_values, result.columns), strict=True))
+
+    def _runnable(self, query: exp.Query) -> exp.Query:
+        query = query.copy()
+        self._add_row_ids(query)
+        for clause in reversed(list(query.find_all(exp.With))):
+            assert clause.parent
+            self._cache_shared_tables(clause.parent)
+        # Before a sort Spark would set aside memory for the whole limit. What is sorted is small.
+        if not query.args.get("order"):
+            limit = query.args.get("limit")
+            most = min(session.MOST_ROWS + 1, limit.expression.to_py() if limit else np.inf)
+            query.set("limit", exp.Limit(expression=sql.number(most)))
+        return query
+
+    def _add_row_ids(self, query: exp.Query) -> None:
+        assert self._reading
+        nodes = list(query.find_all(exp.Table))
+        paths = (tuple(part.name for part in node.parts) for node in nodes)
+        aliases = {c.table for c in query.find_all(exp.Column) if c.name == row_ids.ROW_ID}
+        scans = [(n, n.meta[_SCANNED]) for n in nodes if n.alias in aliases and _SCANNED in n.meta]
+        with_ids = list(dict.fromkeys(table for _, table in scans))
+        tables = dict.fromkeys([*filter(None, map(self._catalog.table_at, paths)), *with_ids])
+        most_alike = self._reading.note(tables, with_ids)
+        for node, table in scans:
+            node.replace(sql.derived(row_ids.numbered(table, most_alike[table]), node.alias))
+
+    def _cache_shared_tables(self, query: exp.Expr) -> None:
+        """Spark inlines each use of a WITH table, and those of a network build on each other."""
+        for cte in list(query.args["with_"].expressions):
+            body = cte.pop().this
+            uses = [n for n in query.find_all(exp.Table) if n.name == cte.alias and not n.db]
+            if len(uses) > 1:
+                view = self._session.cached(self.render(body))
+                body = sql.select([exp.Star()], [sql.table([view])])
+            for node in uses:
+                node.replace(sql.derived(body.copy(), node.alias_or_name))
+        query.set("with_", None)

@@ -1,0 +1,177 @@
+"""Each of Spark's types as text that loses nothing, and that text as a constant."""
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from pyspark.sql import types
+from sqlglot import exp
+
+from ... import sql
+from ..rows import Codec, Text
+from .columns import FLOATS, is_strict, type_text
+from .spelling import call, cast, string
+
+# A string that is not UTF-8, or that starts with this mark, is written as the mark and its hex.
+_MARK = "\N{REPLACEMENT CHARACTER}"
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_SUFFIXES = {"TINYINT": "Y", "SMALLINT": "S", "INT": "", "BIGINT": "L"}
+
+
+def codec_of(data_type: types.DataType, depth: int = 0) -> Codec:
+    """Its constants have exactly the column's type, as those in a list of rows must."""
+    type_name = type_text(data_type)
+
+    def converted(text: str) -> exp.Expr:
+        return cast(string(text), type_name)
+
+    match data_type:
+        case types.IntegralType():
+            return _plain(int, lambda text: exp.Var(this=text + _SUFFIXES[type_name]))
+        case types.BooleanType():
+            return _plain("true".__eq__, lambda text: exp.Boolean(this=text == "true"))
+        case types.DecimalType():
+            return _plain(Decimal, converted)
+        case types.DateType():
+            return _plain(_or_text(date.fromisoformat), converted)
+        case types.TimestampNTZType():
+            return _plain(_or_text(datetime.fromisoformat), converted)
+        case types.TimestampType():
+            return _plain(_or_text(_moment), _timestamp, lambda v: _text(call("unix_micros", v)))
+        case types.BinaryType():
+            return _plain(bytes.fromhex, _bytes, partial(call, "hex"))
+        case types.StringType() if is_strict(data_type):
+            return _plain(_readable, _string, _marked)
+        case types.StringType():
+            return _by_text(lambda value: _marked(_text(cast(value, "BINARY"))), _readable)
+        case types.ArrayType() | types.MapType() | types.StructType():
+            return _nested(data_type, depth)
+        case types.VariantType():
+            return _by_text(_variant, lambda text: json.loads(text)[1], proven=False)
+    if isinstance(data_type, FLOATS):
+        return _plain(float, converted, comparable=_without_zero)
+    is_whole = is_strict(data_type) or isinstance(data_type, types.NullType)
+    return _by_text(_text, str, proven=is_whole)
+
+
+def _text(value: exp.Expr) -> exp.Expr:
+    return cast(value, "STRING")
+
+
+def _plain(
+    python: Callable[[str], object],
+    constant: Callable[[str], exp.Expr],
+    write: Callable[[exp.Expr], exp.Expr] = _text,
+    comparable: Callable[[Sequence[Text]], bool] = lambda texts: True,
+) -> Codec:
+    return Codec(write, lambda text: text, python=python, comparable=comparable, constant=constant)
+
+
+def _by_text(
+    write: Callable[[exp.Expr], exp.Expr], python: Callable[[str], object], *, proven: bool = True
+) -> Codec:
+    return Codec(write, lambda text: text, python=python, proven=proven)
+
+
+def _without_zero(texts: Sequence[Text]) -> bool:
+    """0.0 equals -0.0. NaN needs no care, as in Spark it equals itself."""
+    return {"0.0", "-0.0"}.isdisjoint(texts)
+
+
+def _or_text(read: Callable[[str], object]) -> Callable[[str], object]:
+    """Python has only the years 1 to 9999."""
+
+    def python(text: str) -> object:
+        with suppress(ValueError, OverflowError):
+            return read(text)
+        return text
+
+    return python
+
+
+def _moment(micros: str) -> datetime:
+    return _EPOCH + timedelta(microseconds=int(micros))
+
+
+def _timestamp(micros: str) -> exp.Expr:
+    """With its offset, so that it is the same moment in every session's time zone."""
+    with suppress(OverflowError):
+        return cast(string(str(_moment(micros))), "TIMESTAMP")
+    return call("timestamp_micros", sql.number(int(micros)))
+
+
+def _bytes(digits: str) -> exp.Expr:
+    assert re.fullmatch("[0-9A-F]*", digits)
+    return exp.Var(this=f"X'{digits}'")
+
+
+def _marked(value: exp.Expr) -> exp.Expr:
+    is_plain = [call("is_valid_utf8", value), sql.negated(call("startswith", value, string(_MARK)))]
+    return sql.case(sql.all_of(is_plain), value, call("concat", string(_MARK), call("hex", value)))
+
+
+def _readable(text: str) -> str:
+    is_hex = text.startswith(_MARK)
+    return bytes.fromhex(text[1:]).decode(errors="backslashreplace") if is_hex else text
+
+
+def _string(text: str) -> exp.Expr:
+    return _text(_bytes(text[1:])) if text.startswith(_MARK) else string(text)
+
+
+def _variant(value: exp.Expr) -> exp.Expr:
+    return _listed(value, call("array", call("schema_of_variant", value), call("to_json", value)))
+
+
+def _listed(value: exp.Expr, texts: exp.Expr) -> exp.Expr:
+    """An array of `texts` as JSON, unless `value` is NULL."""
+    return sql.case(sql.is_null(value), exp.Null(), call("to_json", texts))
+
+
+def _nested(data_type: types.ArrayType | types.MapType | types.StructType, depth: int) -> Codec:
+    """A JSON array of the texts of the parts. A map is an array of its entries."""
+    if isinstance(data_type, types.StructType):
+        fields = {field.name: codec_of(field.dataType, depth) for field in data_type}
+
+        def write_fields(value: exp.Expr) -> exp.Expr:
+            texts = (
+                codec.write(exp.Dot(this=exp.Paren(this=value), expression=sql.name(name)))
+                for name, codec in fields.items()
+            )
+            return _listed(value, call("array", *texts))
+
+        def read_fields(text: str) -> dict[str, object]:
+            return dict(zip(fields, map(_python, fields.values(), json.loads(text)), strict=True))
+
+        return _by_text(write_fields, read_fields, proven=all(c.proven for c in fields.values()))
+
+    if isinstance(data_type, types.MapType):
+        entry = types.StructType().add("key", data_type.keyType).add("value", data_type.valueType)
+        entries = _nested(types.ArrayType(entry), depth)
+        return _by_text(
+            lambda value: entries.write(call("map_entries", value)),
+            lambda text: {_key(entry["key"]): entry["value"] for entry in entries.python(text)},
+            proven=entries.proven,
+        )
+
+    items, item = codec_of(data_type.elementType, depth + 1), f"item{depth}"
+    each = exp.Lambda(this=items.write(exp.Var(this=item)), expressions=[exp.to_identifier(item)])
+    return _by_text(
+        lambda value: call("to_json", call("transform", value, each)),
+        lambda text: [_python(items, part) for part in json.loads(text)],
+        proven=items.proven,
+    )
+
+
+def _python(codec: Codec, text: Text) -> Any:
+    return None if text is None else codec.python(text)
+
+
+def _key(value: object) -> object:
+    return str(value) if isinstance(value, list | dict) else value

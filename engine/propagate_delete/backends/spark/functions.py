@@ -1,0 +1,65 @@
+"""Tells Spark's plain functions from the rest."""
+
+from sqlglot import exp
+
+from ... import sql
+from ..base import FunctionKind
+from .session import Session, SparkError
+from .spelling import call, spelled
+
+# Spark's catalog does not say which of its own functions are volatile or return rows.
+_VOLATILE = (
+    "rand randn random randstr uniform uuid shuffle monotonically_increasing_id spark_partition_id "
+    "input_file_name input_file_block_start input_file_block_length java_method reflect "
+    "try_reflect now curdate current_date current_time current_timestamp localtimestamp"
+)
+_GENERATORS = (
+    "explode explode_outer posexplode posexplode_outer inline inline_outer json_tuple stack "
+    "window session_window"
+)
+_KNOWN: dict[str, FunctionKind] = {
+    **dict.fromkeys(_VOLATILE.split(), "volatile"),
+    **dict.fromkeys(_GENERATORS.split(), "returns rows"),
+}
+
+# Why Spark refuses to count the values of a function.
+_BY_REFUSAL: dict[str, FunctionKind] = {
+    "NESTED_AGGREGATE_FUNCTION": "aggregate",
+    "AGGREGATE_FUNCTION_WITH_NONDETERMINISTIC_EXPRESSION": "volatile",
+    "UNSUPPORTED_GENERATOR": "returns rows",
+}
+
+# The catalog does not give a user's function's parameters either, so each number is tried.
+_MOST_ARGUMENTS = 8
+
+
+def function_kind(session: Session, name: str) -> FunctionKind | None:
+    """None for a plain function, and for one that Spark will say it does not have."""
+    if name in _KNOWN:
+        return _KNOWN[name]
+    try:
+        lines = session.command(f"DESCRIBE FUNCTION EXTENDED {spelled(sql.name(name))}")
+    except SparkError as error:
+        if error.condition in ("UNRESOLVED_ROUTINE", "ROUTINE_NOT_FOUND"):
+            return None
+        raise
+    facts = {key: fact.strip() for (line,) in lines for key, _, fact in [line.partition(":")]}
+    if facts.get("Data Access") == "READS SQL DATA":
+        return "reads tables"
+    if facts.get("Class", "").startswith("org.apache.spark.sql.catalyst."):
+        return "aggregate" if ".aggregate." in facts["Class"] else None
+    return _probed(session, name)
+
+
+def _probed(session: Session, name: str) -> FunctionKind | None:
+    for arguments in range(_MOST_ARGUMENTS + 1):
+        counted = exp.Count(this=call(spelled(sql.name(name)), *[exp.Null()] * arguments))
+        try:
+            with session.errors():
+                _ = session.spark.sql(spelled(sql.select([counted]))).schema
+        except SparkError as error:
+            if error.condition in _BY_REFUSAL:
+                return _BY_REFUSAL[error.condition]
+        else:
+            break
+    return None

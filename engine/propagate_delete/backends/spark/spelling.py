@@ -1,0 +1,80 @@
+"""Spark SQL text in which users' strings and names mean what they say.
+
+Spark reads backslash escapes in strings, and replaces `${name}` anywhere in a statement with a
+setting or an environment variable before it parses anything.
+"""
+
+import re
+
+from sqlglot import exp
+from sqlglot.generators.spark import SparkGenerator
+
+from ...errors import UnsupportedSQLError
+from ...inputs.text import printable
+
+_PLAIN_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+_MAYBE_ESCAPED = re.compile(r"[^ -~]|[\\']|\$(?=\{)")
+
+# The words that Spark reserves in any of its modes, or that can stand for something else.
+_KEYWORDS = """
+all and anti any as authorization both call case cast check collate collation collations column
+constraint create cross current_database current_date current_path current_schema current_time
+current_timestamp current_user default distinct else end escape except execute exists false fetch
+filter for foreign from full grant group having in inner intersect interval into is join lateral
+leading left localtime minus natural not null offset on only or order outer overlaps primary
+recursive references right select semi session_user some sql table then time to trailing true
+union unique unknown user using when where with within
+"""
+_RESERVED = frozenset(_KEYWORDS.split())
+
+
+class _Generator(SparkGenerator):
+    def literal_sql(self, expression: exp.Literal) -> str:
+        return _quoted(expression.name) if expression.is_string else expression.name
+
+    def rawstring_sql(self, expression: exp.RawString) -> str:
+        return _quoted(expression.name)
+
+
+def spelled(expression: exp.Expr) -> str:
+    text = _Generator(dialect="spark", comments=False, normalize_functions=False).generate(
+        expression
+    )
+    if variable := re.search(r"\$\{[^`]*", text):
+        raise UnsupportedSQLError(
+            f"Spark would replace {printable(variable[0])} in a name with the value of a "
+            "variable. Rename that table or column."
+        )
+    return text
+
+
+def name(text: str) -> exp.Identifier:
+    """A name, in quotes only if it needs them."""
+    plain = _PLAIN_NAME.fullmatch(text) and text.lower() not in _RESERVED
+    return exp.Identifier(this=text, quoted=not plain)
+
+
+def string(text: str) -> exp.Expr:
+    return exp.Literal.string(text)
+
+
+def call(function: str, *arguments: exp.Expr) -> exp.Expr:
+    return exp.Anonymous(this=function, expressions=list(arguments))
+
+
+def cast(value: exp.Expr, type_name: str, kind: type[exp.Cast] = exp.Cast) -> exp.Expr:
+    to = exp.DataType(this=exp.DType.USERDEFINED, kind=type_name)
+    return kind(this=value, to=to, safe=kind is exp.TryCast)
+
+
+def _quoted(text: str) -> str:
+    return f"'{_MAYBE_ESCAPED.sub(_escaped, text)}'"
+
+
+def _escaped(match: re.Match[str]) -> str:
+    character, code = match[0], ord(match[0])
+    if character in "\\'":
+        return f"\\{character}"
+    if character.isprintable() and character != "$":
+        return character
+    return f"\\u{code:04X}" if code <= 0xFFFF else f"\\U{code:08X}"

@@ -1,0 +1,191 @@
+"""Typed values as Spark constants, and Arrow's values as Python's.
+
+A value that has been read is an int for an integer column, and otherwise text that Spark casts to
+the column's type without loss. Spark's casts round and drop, so all checking is done here.
+"""
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from datetime import date, datetime, time
+from decimal import Decimal
+from functools import partial
+from typing import Any, TypeAlias
+from uuid import UUID
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import types
+from sqlglot import exp
+
+from ... import sql
+from ...errors import InputError
+from ...inputs.numbers import read_decimal, read_float, read_integer
+from ...inputs.text import excerpt, printable
+from ...schema import Column
+from .columns import type_of
+from .spelling import call, cast, string
+
+Value: TypeAlias = int | str | None
+
+_BITS = {"TINYINT": 8, "SMALLINT": 16, "INT": 32, "BIGINT": 64}
+_TRUTHS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1"), "true"),
+    **dict.fromkeys(("false", "f", "no", "n", "0"), "false"),
+}
+_MOMENT = re.compile(
+    r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.(?P<fraction>\d+))?)?( ?(Z|[-+]\d\d(:?\d\d)?))?)?",
+    re.ASCII,
+)
+_MICROSECOND_PLACES = 6
+
+
+def read_values(given: Sequence[object], column: Column) -> list[object | None]:
+    """See `Backend.read_values`."""
+    reader = _reader(column)
+    is_of_type = f"Column {printable(column.name)} is of type {printable(column.type)}"
+    values: list[object | None] = []
+    for value in given:
+        if reader is None:
+            raise InputError(
+                f"{is_of_type}, whose values cannot be given in a tuple. "
+                "Write * for it, or use --where."
+            )
+        try:
+            values.append(reader(value))
+        except ValueError as error:
+            raise InputError(f"{is_of_type}, and {excerpt(str(value))} is not. {error}") from None
+    return values
+
+
+def literal(value: object, column: Column) -> exp.Expr:
+    """See `Backend.literal`."""
+    return sql.number(value) if isinstance(value, int) else _typed(string(str(value)), column)
+
+
+def relation(columns: Sequence[Column], rows: Sequence[Sequence[object]]) -> exp.Query:
+    """See `Backend.relation`. The rows are one string, which parses far faster than VALUES."""
+    texts = string(json.dumps([list(map(str, row)) for row in rows], ensure_ascii=False))
+    each = call("explode", call("from_json", texts, string("ARRAY<ARRAY<STRING>>")))
+    values = (
+        _typed(call("get", sql.column("given", "texts"), sql.number(index)), column)
+        for index, column in enumerate(columns)
+    )
+    return sql.select(
+        sql.numbered("c", values), [sql.derived(sql.select({"texts": each}), "given")]
+    )
+
+
+def portable(frame: Any) -> Any:
+    """The DataFrame with text in place of the values that Arrow cannot bring to Python."""
+    fits = [_fits_arrow(field.dataType) for field in frame.schema]
+    if all(fits):
+        return frame
+    outputs = [f"c{i}" if fit else f"CAST(c{i} AS STRING)" for i, fit in enumerate(fits)]
+    return frame.toDF(*(f"c{i}" for i in range(len(fits)))).selectExpr(*outputs)
+
+
+def python_values(column: pa.ChunkedArray) -> list[Any]:
+    try:
+        return list(column.to_pylist())
+    except (UnicodeDecodeError, OverflowError, ValueError):
+        return list(map(_python_value, column))
+
+
+def _python_value(value: pa.Scalar) -> object:
+    """Text stands in for a string that is not UTF-8, and for a year beyond Python's."""
+    try:
+        return value.as_py()
+    except (UnicodeDecodeError, OverflowError, ValueError):
+        if pa.types.is_nested(value.type):
+            return f"<{value.type}>"
+        return value.cast(pa.string()).as_buffer().to_pybytes().decode(errors="backslashreplace")
+
+
+def _fits_arrow(data_type: types.DataType) -> bool:
+    if isinstance(data_type, types.ArrayType):
+        return _fits_arrow(data_type.elementType)
+    if isinstance(data_type, types.StructType):
+        is_named = len(set(data_type.names)) == len(data_type)
+        return is_named and all(_fits_arrow(field.dataType) for field in data_type)
+    plain = (types.NumericType, types.StringType, types.BinaryType, types.BooleanType)
+    times = (types.DateType, types.TimestampType, types.TimestampNTZType, types.DayTimeIntervalType)
+    return isinstance(data_type, (*plain, *times))
+
+
+def _typed(text: exp.Expr, column: Column) -> exp.Expr:
+    if column.type == "BINARY":
+        return call("unhex", text)
+    return text if column.type == "STRING" else cast(text, column.type)
+
+
+def _reader(column: Column) -> Callable[[object], Value] | None:
+    match data_type := type_of(column):
+        case types.IntegralType():
+            return partial(_integer, _BITS[column.type])
+        case types.DecimalType():
+            return partial(_decimal, data_type.precision, data_type.scale)
+        case types.StringType():
+            return _text
+    readers: dict[str, Callable[[object], Value]] = {
+        "BOOLEAN": _truth,
+        "BINARY": _hex,
+        "FLOAT": partial(read_float, kind=np.float32),
+        "DOUBLE": partial(read_float, kind=np.float64),
+        "VOID": lambda value: None,
+        **{name: partial(_moment, name) for name in ("DATE", "TIMESTAMP", "TIMESTAMP_NTZ")},
+    }
+    return readers.get(column.type)
+
+
+def _integer(bits: int, value: object) -> int | None:
+    number = read_integer(value)
+    return number if number is not None and -(2 ** (bits - 1)) <= number < 2 ** (bits - 1) else None
+
+
+def _decimal(width: int, scale: int, value: object) -> str | None:
+    number = read_decimal(value, width, scale)
+    return None if number is None else f"{number:f}"
+
+
+def _truth(value: object) -> str:
+    if truth := _TRUTHS.get(str(value).strip().lower()):
+        return truth
+    raise ValueError("Write true or false.")
+
+
+def _text(value: object) -> str:
+    if isinstance(value, str):
+        if re.search(r"[\ud800-\udfff]", value):
+            raise ValueError("It is not valid Unicode; check that the terminal's locale is UTF-8.")
+        return str.__str__(value)  # of a str enum, its value
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, int | float | Decimal | np.number | date | time | np.datetime64 | UUID):
+        return str(value)
+    raise ValueError(f"Pass it as a string, not as {type(value).__name__}.")
+
+
+def _hex(value: object) -> str:
+    if isinstance(value, bytes | bytearray | memoryview):
+        return bytes(value).hex()
+    typed = _text(value).encode()
+    return re.sub(rb"\\x([0-9A-Fa-f]{2})", lambda byte: bytes([int(byte[1], 16)]), typed).hex()
+
+
+def _moment(type_name: str, value: object) -> str | None:
+    """A TIMESTAMP with no offset is left to Spark, which reads it in the session's time zone."""
+    written = _MOMENT.fullmatch(_text(value).strip())
+    if not written:
+        raise ValueError("Write it like 2024-03-31 or 2024-03-31 14:30:00.")
+    try:
+        moment = datetime.fromisoformat(written[0])
+    except ValueError:
+        raise ValueError("There is no such day or time.") from None
+    if moment.tzinfo and type_name != "TIMESTAMP":
+        raise ValueError("The column has no time zone, so leave the zone out.")
+    if len((written["fraction"] or "").rstrip("0")) > _MICROSECOND_PLACES:
+        return None
+    if type_name == "DATE":
+        return str(moment.date()) if moment.time() == time() else None
+    return str(moment)
