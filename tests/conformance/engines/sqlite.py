@@ -40,6 +40,7 @@ class SQLite(Engine):
         self.connection.executescript(script)
 
     def load(self, name, path):
+        """Without ANALYZE, which misleads SQLite's planner where there is no index."""
         with duckdb.connect() as reader:
             file = reader.read_parquet(str(path))
             kinds = (_DECLARED.get(type_.id.upper(), "TEXT") for type_ in file.types)
@@ -52,7 +53,6 @@ class SQLite(Engine):
             while batch := rows.fetchmany(100_000):
                 self.connection.executemany(insert, batch)
             self.run("COMMIT")
-        self.run(f"ANALYZE {name}")
 
     def adapted(self, query):
         """An alias cannot name the columns of VALUES."""

@@ -17,11 +17,12 @@ from ...schema import Column, ForeignKey, StoredView, Table
 from ..base import Backend, FunctionKind
 from ..writer import Writer
 from . import refusals, values
-from .catalog import Catalog, schemas
+from .catalog import Catalog, schemas, source_of
 from .columns import INTEGER, NUMERIC, REAL, SQLiteColumn
 from .driver import executed, fetch, translated_errors
 from .inference import Kinds
 from .spelling import Value, bytewise, call, constant, constants, listing, quoted, text_of
+from .steering import steer
 from .writer import SQLiteWriter
 
 _ROW_ID = "propagate_delete_row"
@@ -90,13 +91,9 @@ class SQLiteBackend(Backend):
 
     def describe(self, query: exp.Query) -> tuple[Column, ...]:
         fetch(self.connection, f"EXPLAIN {self.render(query)}")
-        kinds = Kinds(query, self._table_at)
+        kinds = Kinds(query, self.catalog.table_at)
         refusals.check(kinds, self._is_aggregate)
         return kinds.columns()
-
-    def _table_at(self, node: exp.Table) -> Table | None:
-        found = self.find([part.name for part in node.parts])
-        return found if isinstance(found, Table) else None
 
     def _is_aggregate(self, node: exp.Expr) -> bool:
         name = node.name.lower() if isinstance(node, exp.Anonymous) else ""
@@ -127,7 +124,9 @@ class SQLiteBackend(Backend):
         self._interrupted = False
         if self._budget and self._budget.expired:
             raise self._budget.out_of_time()
-        return text_of(expression)
+        steered = expression.copy()
+        steer(steered, self.catalog)
+        return text_of(steered)
 
     def rows(self, query: exp.Query, *, errors: str = "replace") -> list[tuple[Any, ...]]:
         text = self.render(_unconverted(query))
@@ -178,7 +177,7 @@ class SQLiteBackend(Backend):
     def _rowid(self, table: Table) -> str | None:
         """The name of the rowid, if it can be read and none is negative."""
         if table not in self._rowids:
-            name, source = self.catalog.rowid_name(table), ".".join(map(quoted, table.path))
+            name, source = self.catalog.rowid_name(table), source_of(table)
             if name and fetch(self.connection, f"SELECT 1 FROM {source} WHERE {name} < 0 LIMIT 1"):
                 name = None
             self._rowids[table] = name

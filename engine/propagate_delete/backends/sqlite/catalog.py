@@ -7,6 +7,8 @@ from functools import cached_property
 from itertools import groupby
 from typing import Any
 
+from sqlglot import exp
+
 from ... import sql
 from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, StoredView, Table
@@ -24,6 +26,9 @@ _ACTIONS: dict[str, Any] = {
 
 # A longer span of rowids is more likely one of timestamps or hashes than of so many rows.
 _LONGEST_DENSE_SPAN = 10**8
+
+# Enough to tell a column of a few values from a key, in a few milliseconds.
+_SAMPLE_ROWS = 10_000
 
 Path = tuple[str, ...]
 
@@ -43,6 +48,10 @@ def schemas(connection: sqlite3.Connection) -> list[str]:
     return sorted(names, key=lambda name: name != "temp")
 
 
+def source_of(table: Table) -> str:
+    return ".".join(map(quoted, table.path))
+
+
 class Catalog:
     """The relations that one connection sees."""
 
@@ -51,6 +60,7 @@ class Catalog:
         self._fold = fold
         self._schemas = schemas(connection)
         self._tables: dict[Path, Table] = {}
+        self._varieties: dict[tuple[Table, str], int] = {}
         self._entries: dict[Path, _Entry] = {}
         self._triggers: list[tuple[str, str, str, str]] = []
         for schema in self._schemas:
@@ -81,6 +91,19 @@ class Catalog:
             return self._table(entry)
         names = tuple(row[1] for row in self._about(entry.path, "table_info"))
         return StoredView(entry.path, ddl.view_query(entry.definition, self._is_valid), names)
+
+    def table_at(self, node: exp.Table) -> Table | None:
+        """The table that a resolved query reads here. A name without a schema is a CTE's."""
+        entry = self._locate([node.db, node.name])
+        return self._table(entry) if entry and entry.kind != "view" else None
+
+    def variety(self, table: Table, name: str) -> int:
+        """How many different values a column has in its first rows. It steers speed only."""
+        if (table, name) not in self._varieties:
+            sample = f"SELECT {quoted(name)} AS v FROM {source_of(table)} LIMIT {_SAMPLE_ROWS}"
+            [(count,)] = fetch(self._connection, f"SELECT count(DISTINCT v) FROM ({sample})")
+            self._varieties[table, name] = count
+        return self._varieties[table, name]
 
     def references_to(self, parent: Table) -> list[ForeignKey]:
         """A key whose parent columns do not exist references nothing."""
@@ -181,7 +204,7 @@ class Catalog:
 
     def _size(self, table: Table) -> int:
         """SQLite keeps no count. The span of the rowids takes no scan, and is never less."""
-        source, rowid = ".".join(map(quoted, table.path)), self.rowid_name(table)
+        source, rowid = source_of(table), self.rowid_name(table)
         query = f"SELECT count(*) FROM {source}"
         if rowid:
             least, most = (f"(SELECT {end}({rowid}) FROM {source})" for end in ("min", "max"))

@@ -75,8 +75,9 @@ def listing(rows: Iterable[Iterable[Value]], encoding: str) -> exp.Expr:
 
 
 def text_of(expression: exp.Expr) -> str:
+    """The SQL of a tree, which may be changed on the way."""
     generator = _Generator(dialect="sqlite", comments=False, normalize_functions=False)
-    return generator.generate(expression)
+    return generator.generate(expression, copy=False)
 
 
 def _spelled(value: Value, encoding: str) -> str:
