@@ -87,6 +87,12 @@ def test_the_summary_of_a_partial_plan_does_not_promise_an_empty_view(run):
     assert "Delete 1 row to remove at least 1 row of the view" in done.stderr
 
 
+def test_many_side_effects_are_counted_not_listed(run):
+    view = "CREATE TABLE a AS FROM range(9); CREATE TABLE b AS SELECT 1; SELECT a.* FROM a, b"
+    done = run(view, "--tuple", "0", "--protect", "a")
+    assert "8 other view rows go too: (1), (2), (3), (4), (5) and 3 more.\n" in done.stderr
+
+
 def test_an_empty_view_needs_no_statement(run):
     done = run("resilience", "FROM T WHERE w = 0", "--db", "shop.duckdb")
     assert (done.returncode, done.stdout) == (0, "-- Nothing to delete.\n")

@@ -30,7 +30,8 @@ def plan_summary(plan: Plan) -> str:
     lines.append(f"Cost {plan.cost:,}, {proof}. Method: {words.METHODS[plan.method]}.")
     if effects := plan.counted:
         shown = [*map(format_tuple, effects.sample[:_SHOWN_SIDE_EFFECTS])]
-        listed = f": {', '.join(shown)}" + ", ..." * (effects.count > len(shown)) if shown else ""
+        more = effects.count - len(shown)
+        listed = f": {', '.join(shown)}" + f" and {more:,} more" * bool(more) if shown else ""
         rows = "other view rows go" if effects.count > 1 else "other view row goes"
         lost = f"{effects.count:,} {rows} too{listed}"
         lines.append(f"Side effects: {lost if effects.count else 'none'}.")
