@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-backends lint bench wheel-check
+.PHONY: demo test test-backends lint bench docs wheel-check
 
 demo: $(VENV)/.core
 	$(BIN)/propagate-delete sql/examples/view.sql --tuple '(1,9)'
@@ -21,6 +21,10 @@ lint: $(VENV)/.dev $(VENV)/.postgres $(VENV)/.spark
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: $(VENV)/.dev
+	$(BIN)/python tests/test_docs.py
+	$(BIN)/python -m benchmarks.tpch_page
 
 wheel-check: $(VENV)/.dev
 	PYTHON=$(abspath $(BIN))/python bash .ci/check-wheel

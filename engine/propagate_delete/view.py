@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Literal, TypeAlias, TypedDict, Unpack, get_args
+from typing import Literal, TypeAlias, TypedDict, TypeVar, Unpack, get_args
 
 from . import limits
 from .backends.base import Backend
@@ -28,6 +28,7 @@ from .questions.explain import explain
 from .questions.presence import not_in_view
 from .questions.robustness import robustness
 from .questions.strategy import Solver
+from .results.base import Result
 from .results.causes import Causes
 from .results.explanation import Explanation
 from .results.plan import Plan
@@ -41,21 +42,25 @@ Tuple: TypeAlias = Sequence[object] | str
 
 Minimize: TypeAlias = Literal["source", "view"]
 
+R = TypeVar("R", bound=Result)
+
 DEFAULT_TIME_LIMIT = 60
 
 
-class Effort(TypedDict, total=False):
+class Common(TypedDict, total=False):
     """Keyword arguments that every question takes.
 
     Attributes:
         time_limit: In seconds; None for no limit. On expiry the best answer so far is returned.
         max_witnesses: How many witnesses may be listed where no network will do.
         progress: Called with a few words each time the work enters another phase.
+        report: A `.html` file to which the result is written as a page.
     """
 
     time_limit: float | None
     max_witnesses: int
     progress: Progress | None
+    report: str | os.PathLike[str] | None
 
 
 class View:
@@ -92,7 +97,7 @@ class View:
         at_least: int | None = None,
         solver: Solver = "auto",
         side_effects: bool = True,
-        **effort: Unpack[Effort],
+        **common: Unpack[Common],
     ) -> Plan:
         """The cheapest deletion that removes the targeted rows.
 
@@ -108,7 +113,7 @@ class View:
                 "To empty the view, ask for its resilience."
             )
         given = (tuples, where, tuples_from)
-        return self._plan(given, minimize, keep, at_least, solver, side_effects, effort)
+        return self._plan(given, minimize, keep, at_least, solver, side_effects, common)
 
     def resilience(
         self,
@@ -118,21 +123,21 @@ class View:
         at_least: int | None = None,
         solver: Solver = "auto",
         side_effects: bool = True,
-        **effort: Unpack[Effort],
+        **common: Unpack[Common],
     ) -> Plan:
         """The cheapest deletion that empties the view. The arguments are those of `plan`."""
-        return self._plan(((), None, None), minimize, keep, at_least, solver, side_effects, effort)
+        return self._plan(((), None, None), minimize, keep, at_least, solver, side_effects, common)
 
     def explain(
         self,
         *tuples: Tuple,
         where: str | None = None,
         tuples_from: str | os.PathLike[str] | None = None,
-        **effort: Unpack[Effort],
+        **common: Unpack[Common],
     ) -> Explanation:
         """The view as a conjunctive query, its complexity classes, and why."""
-        with self._inquiry(effort) as inquiry:
-            return explain(inquiry, self._target(tuples, where, tuples_from))
+        given = (tuples, where, tuples_from)
+        return self._ask(common, lambda inquiry: explain(inquiry, self._target(*given)))
 
     def responsibility(
         self,
@@ -141,14 +146,17 @@ class View:
         where: str | None = None,
         tuples_from: str | os.PathLike[str] | None = None,
         solver: Solver = "auto",
-        **effort: Unpack[Effort],
+        **common: Unpack[Common],
     ) -> Responsibility:
         """How responsible the rows `of`, written as for `protect`, are for the target."""
         _check_choice("solver", solver, Solver)
-        with self._inquiry(effort, deletes=False) as inquiry:
+
+        def question(inquiry: Inquiry) -> Responsibility:
             suspects = self._bound.options.rows(of, "--of")
             target = self._target(tuples, where, tuples_from)
             return responsibility.responsibility(inquiry, target, suspects, of, solver)
+
+        return self._ask(common, question, deletes=False)
 
     def causes(
         self,
@@ -158,25 +166,27 @@ class View:
         top: int | None = None,
         max: bool = False,
         solver: Solver = "auto",
-        **effort: Unpack[Effort],
+        **common: Unpack[Common],
     ) -> Causes:
         """Every cause of the target by responsibility; or the `top` few; or those at the `max`."""
         _check_choice("solver", solver, Solver)
         _check_count("--top", top)
         if top is not None and max:
             raise InputError("Give --top or --max, not both.")
-        with self._inquiry(effort, deletes=False) as inquiry:
+
+        def question(inquiry: Inquiry) -> Causes:
             target = self._target(tuples, where, tuples_from)
             return responsibility.causes(inquiry, target, solver, top, max)
 
+        return self._ask(common, question, deletes=False)
+
     def robustness(
-        self, *, top: int | None = None, solver: Solver = "auto", **effort: Unpack[Effort]
+        self, *, top: int | None = None, solver: Solver = "auto", **common: Unpack[Common]
     ) -> Robustness:
         """The view's rows by the cost of removing each, dearest first."""
         _check_choice("solver", solver, Solver)
         _check_count("--top", top)
-        with self._inquiry(effort) as inquiry:
-            return robustness(inquiry, solver, top)
+        return self._ask(common, lambda inquiry: robustness(inquiry, solver, top))
 
     def __repr__(self) -> str:
         return f"<View {self._bound.view.name}({', '.join(self.columns)})>"
@@ -189,7 +199,7 @@ class View:
         at_least: int | None,
         solver: Solver,
         side_effects: bool,
-        effort: Effort,
+        common: Common,
     ) -> Plan:
         _check_choice("objective", minimize, Minimize)
         _check_choice("solver", solver, Solver)
@@ -198,13 +208,16 @@ class View:
             self._kept(view)
             for view in ([keep] if isinstance(keep, str | os.PathLike | View) else keep)
         ]
-        later: Effort = {**effort, "time_limit": None, "progress": None}
-        with self._inquiry(effort) as inquiry:
+        later: Common = {**common, "time_limit": None, "progress": None}
+
+        def question(inquiry: Inquiry) -> Plan:
             views: list[ViewQuery] = [spec.bound(self._backend).view for spec in kept]
             request = Request(
                 self._target(*given), solver, minimize == "view", views, at_least, side_effects
             )
             return make_plan(inquiry, request, lambda: self._inquiry(later))
+
+        return self._ask(common, question)
 
     def _kept(self, view: ViewSource | View) -> ViewSpec:
         """Another view under this one's rules. It may be, or use, a view of this one's file."""
@@ -225,7 +238,8 @@ class View:
                 raise InputError("Give tuples or --where, not both.")
             test = self._bound.options.resolver.expression(where, view.fields, "--where")
             return Target(
-                where=checked(self._backend, test, view.source, "--where", test=True), text=where
+                where=checked(self._backend, test, view.source, "--where", test=True),
+                text=f"the rows where {where}",
             )
         rows = [_values(given) for given in tuples]
         if file is not None:
@@ -240,17 +254,29 @@ class View:
         )
         return Target(tuple(patterns), text=text)
 
+    def _ask(self, common: Common, question: Callable[[Inquiry], R], *, deletes: bool = True) -> R:
+        if report := common.get("report"):
+            from .report.files import check_destination
+
+            check_destination(report)
+        with self._inquiry(common, deletes=deletes) as inquiry:
+            result = question(inquiry)
+        if report:
+            inquiry.budget.report("writing the report")
+            result.to_html(report)
+        return result
+
     @contextmanager
-    def _inquiry(self, effort: Effort, *, deletes: bool = True) -> Iterator[Inquiry]:
+    def _inquiry(self, common: Common, *, deletes: bool = True) -> Iterator[Inquiry]:
         """A snapshot, with the view bound to the catalog as it is there."""
-        if unknown := effort.keys() - Effort.__annotations__:
+        if unknown := common.keys() - Common.__annotations__:
             raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
-        seconds = effort.get("time_limit", DEFAULT_TIME_LIMIT)
+        seconds = common.get("time_limit", DEFAULT_TIME_LIMIT)
         if seconds is not None and not seconds > 0:
             raise InputError(f"--time-limit must be a positive number of seconds, not {seconds}.")
-        max_witnesses = effort.get("max_witnesses", limits.WITNESSES)
+        max_witnesses = common.get("max_witnesses", limits.WITNESSES)
         _check_count("--max-witnesses", max_witnesses)
-        budget = Budget(seconds or math.inf, effort.get("progress"))
+        budget = Budget(seconds or math.inf, common.get("progress"))
         with limits.bounded_recursion(), self._backend.snapshot(), stopping(self._backend.stop):
             if (version := self._backend.catalog_version()) != self._version:
                 self._bound, self._version = self._spec.bound(self._backend), version

@@ -72,7 +72,7 @@ def _as_it_stands(branch: Block) -> Block:
 def _refusal(unmet: Sequence[Need], deletable: frozenset[Table]) -> UnsupportedSQLError:
     tables = frozenset().union(*(need.tables for need in unmet))
     names = sorted(table.name for table in tables)
-    constructs = " and ".join(f"`{text}`" for text in dict.fromkeys(n.construct for n in unmet))
+    constructs = " and ".join(dict.fromkeys(need.construct for need in unmet))
     flags = " ".join(f"--protect {name}" for name in names)
     message = (
         f"Deleting rows can create or change rows of the view through {constructs}. "

@@ -138,7 +138,7 @@ def _barrier(written: exp.Expr, select: exp.Select, dialect: str) -> str | None:
     nodes = [node for output in written.expressions for node in own_nodes(output)]
     aggregate = next((node for node in nodes if fact(node, AGGREGATE)), None)
     if aggregate and not select.args.get("group"):
-        return f"the aggregate {quoted(aggregate, dialect)} {WITHOUT_GROUP_BY}"
+        return f"the aggregate `{quoted(aggregate, dialect)}` {WITHOUT_GROUP_BY}"
     distinct = written.args.get("distinct")
     culprits = [
         *(
@@ -153,6 +153,6 @@ def _barrier(written: exp.Expr, select: exp.Select, dialect: str) -> str | None:
         written.args["group"] if _has_grouping_sets(written) else None,
     ]
     if culprit := next(filter(None, culprits), None):
-        return quoted(culprit, dialect)
+        return f"`{quoted(culprit, dialect)}`"
     window = next((node for node in nodes if isinstance(node, exp.Window)), None)
-    return f"the window function {quoted(window, dialect)}" if window else None
+    return f"the window function `{quoted(window, dialect)}`" if window else None

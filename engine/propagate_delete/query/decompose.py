@@ -153,7 +153,7 @@ class Decomposer:
         listing = sql.select(sql.numbered("c", [*keys, *computed])).expressions
         groups = frozen(with_args(select, expressions=listing, distinct=None, order=None))
         alias = self._new_alias()
-        lookup = self._constant(groups, self._new_alias(), "groups", Need("GROUP BY", Behind()))
+        lookup = self._constant(groups, self._new_alias(), "groups", Need("`GROUP BY`", Behind()))
         same = (sql.equal(a, b, nulls_match=True) for a, b in zip(keys, lookup.head, strict=False))
         found = (lookup + where(*same)).selecting(lookup.head[len(keys) :])
         choice = of_choice(alias, [f"c{i}" for i in range(len(computed))], [found], optional=True)
@@ -204,7 +204,7 @@ class Decomposer:
         )
         name = call.name if isinstance(call, exp.Anonymous) else call.sql_name()
         return self._constant(
-            query, alias, "groups", Need(f"a filter on the aggregate {name}(...)", tables)
+            query, alias, "groups", Need(f"a filter or grouping on `{name}(...)`", tables)
         )
 
     def _constant(self, query: exp.Expr, alias: str, label: str, need: Need) -> Block:

@@ -31,10 +31,9 @@ class Names:
             conjuncts.append(self.expression(written, scope))
             if written.find(exp.Query):
                 text = quoted(written, self.backend.dialect)
-                negation = isinstance(written, exp.Not) and isinstance(written.this, exp.In)
-                conjuncts[-1].meta[TEXT] = (
-                    text[4:].replace(" IN ", " NOT IN ", 1) if negation else text
-                )
+                if isinstance(written, exp.Not) and isinstance(written.this, exp.In):
+                    text = text.removeprefix("NOT ").replace(" IN ", " NOT IN ", 1)
+                conjuncts[-1].meta[TEXT] = f"`{text}`"
         return sql.all_of(conjuncts)
 
     def expression(self, node: exp.Expr, scope: Scope) -> exp.Expr:

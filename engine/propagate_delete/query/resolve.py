@@ -159,7 +159,7 @@ class Resolver:
         left, right = operand(sides[0], left=True), operand(sides[1], left=False)
         query = type(node)(this=left, expression=right, distinct=node.args.get("distinct"))
         if isinstance(node, exp.Except):
-            text = f"{word} {quoted(node.expression, self._backend.dialect)}"
+            text = f"`{word} {quoted(node.expression, self._backend.dialect)}`"
             query.meta[TEXT if node.args.get("distinct") else BARRIER] = text
         return query, sides[0][1]
 
@@ -173,7 +173,7 @@ class Resolver:
         )
         outputs = sql.columns(alias, "c", width)
         select = sql.select(sql.numbered("c", outputs), [values])
-        select.meta[BARRIER] = quoted(node, self._backend.dialect)
+        select.meta[BARRIER] = f"`{quoted(node, self._backend.dialect)}`"
         named = ("col", 0) if self._backend.dialect == "duckdb" else ("column", 1)
         keys = [f"{named[0]}{index + named[1]}" for index in range(width)]
         return select, [Field(key, key, value) for key, value in zip(keys, outputs, strict=True)]
@@ -183,7 +183,7 @@ class Resolver:
         done, chain = FromClause(), self._source(first, FromClause(), context)
         for join in joins:
             only_clauses(join, ("this", "on", "using", "side", "kind", "method", "hint"), dialect)
-            text = quoted(join, dialect)
+            text = f"`{quoted(join, dialect)}`"
             right_filter = join.side == "RIGHT" and join.kind in ("SEMI", "ANTI")
             if join.method not in ("", "NATURAL") or right_filter:
                 raise refusal(f"{join.method or join.side} JOIN", join, dialect)

@@ -87,7 +87,7 @@ def make_plan(
         method=answer.method,
         minimized="view" if request.minimize_view else "source",
         columns=tuple(column.name for column in view.columns),
-        target=target.text,
+        target=_in_words(request),
         notes=tuple(notes),
         work=inquiry.work,
         script=script,
@@ -110,6 +110,12 @@ def _answer(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], request: Requ
         answer = least_damage(inquiry, queries, concerns, request.solver)
     was_split = len(queries) == 1 and request.at_least is None
     return trimmed(inquiry, queries[0], answer) if was_split else answer
+
+
+def _in_words(request: Request) -> str:
+    if request.at_least is None:
+        return request.target.text
+    return f"at least {request.at_least:,} of {request.target.text or 'the rows of the view'}"
 
 
 def _keeps(request: Request, rows: RowIds) -> bool:

@@ -77,7 +77,7 @@ def _verdict(inquiry: Inquiry, branches: Sequence[Block], *, full: bool) -> Verd
     if unmet := needs(branches[0], protected):
         return Verdict(
             "unknown",
-            reasons=(f"Deletions can create or change rows through `{unmet[0].construct}`.",),
+            reasons=(f"Deletions can create or change rows through {unmet[0].construct}.",),
         )
 
     query = conjunctive_query(branches[0], inquiry.backend)

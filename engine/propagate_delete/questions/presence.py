@@ -42,7 +42,7 @@ def absent(view: ViewQuery, target: Target) -> NotInViewError:
     """The error for a target that has no witness at all."""
     if target.tuples:
         return not_in_view(view, target.tuples)
-    return NotInViewError(f"No row of the view matches --where {target.text}.")
+    return NotInViewError(f"--where matches nothing: the view has none of {target.text}.")
 
 
 def not_in_view(view: ViewQuery, missing: Sequence[Given]) -> NotInViewError:

@@ -98,7 +98,8 @@ def minimise(model: Model, budget: Budget, hint: BoolArray | None = None) -> Out
     if hint is not None and len(hint):
         proto.solution_hint.vars.extend(range(len(hint)))
         proto.solution_hint.values.extend(hint.astype(np.int64).tolist())
-    parameters, solver = sat.SatParameters(), sat.SolveWrapper()
+    parameters = sat.SatParameters()
+    solver: Any = sat.SolveWrapper()  # its stubs lack types
     parameters.merge_text_format(_PARAMETERS)
     parameters.max_time_in_seconds = budget.remaining
     solver.set_parameters(parameters)

@@ -111,4 +111,5 @@ def canonical(lines: IntArray) -> IntArray:
         return lines
     order = np.argsort(keys)
     keys = keys[order]
-    return lines.take(order[np.append(True, keys[1:] != keys[:-1])], axis=0)
+    firsts: IntArray = lines.take(order[np.append(True, keys[1:] != keys[:-1])], axis=0)
+    return firsts

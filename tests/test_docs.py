@@ -1,0 +1,83 @@
+"""The manual's examples print what it says, which also holds the reference to `--help`.
+
+`make docs` runs this file, to write the real output into the pages.
+"""
+
+import doctest
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from propagate_delete.cli import app
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CONSOLE = re.compile(r"(?<=```console\n).*?(?=```)", re.DOTALL)
+
+
+def with_real_output(page):
+    """The page after each command has run, in order, in a folder that has the examples."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "sql").symlink_to(ROOT / "sql")
+
+        def transcript(block):
+            return "".join(
+                f"$ {command}\n"
+                + subprocess.run(
+                    ["bash", "-c", command],
+                    cwd=folder,
+                    env={**os.environ, "PATH": path, "COLUMNS": "80"},
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.STDOUT,
+                    text=True,
+                ).stdout
+                for command in re.findall(r"^\$ (.*)", block[0], re.MULTILINE)
+            )
+
+        return CONSOLE.sub(transcript, page.read_text())
+
+
+def pages_with(text):
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if text in page.read_text()], ids=lambda page: page.name
+    )
+
+
+@pages_with("```console")
+def test_commands_print_what_the_page_shows(page):
+    shown = page.read_text()
+    assert with_real_output(page) == shown
+    assert "Traceback" not in shown
+
+
+@pages_with("```pycon")
+def test_python_prints_what_the_page_shows(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    outcome = doctest.testfile(str(page), module_relative=False)
+    assert outcome.attempted
+    assert not outcome.failed
+
+
+@pages_with("](")
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_has_every_command():
+    reference = (ROOT / "docs/reference.md").read_text()
+    for command in app.registered_commands:
+        assert f"$ propagate-delete {command.callback.__name__} --help" in reference
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        if CONSOLE.search(page.read_text()):
+            page.write_text(with_real_output(page))
