@@ -62,6 +62,7 @@ STORED = [
     "SELECT id FROM t JOIN unnest(ARRAY[1, 3]) g(n) ON g.n = id",
     "SELECT id FROM t WHERE id IN (VALUES (1), (2)) UNION SELECT k FROM u",
     "WITH w AS MATERIALIZED (SELECT id, s FROM t) SELECT id FROM w WHERE (id, s) <> (2, 'b')",
+    'SELECT id FROM t WHERE c::text::"Date" = ANY (\'{x}\'::"Date"[]) AND s::"char" = \'a\'',
     "SELECT id FROM t WHERE id::bit(3) <> B'010' AND (d - d) * '1s'::interval = '0'",
 ]
 
@@ -70,6 +71,7 @@ STORED = [
 def test_a_stored_view_means_what_postgres_takes_it_to_mean(pg, db, query):
     pg.run(f"""
         CREATE TABLE t (id int, s varchar(9), c char(2), d date, n numeric, j jsonb, a int[]);
+        CREATE TYPE "Date" AS ENUM ('x', 'y', 'z');
         CREATE TABLE u (k int, s varchar(5)); INSERT INTO u VALUES (1, 'ab'), (2, 'b');
         INSERT INTO t VALUES (1, 'ab', 'x', '2024-03-01', 1, '{{"k": "v"}}', '{{1,2}}'),
             (2, 'b', 'y', '2023-01-01', 3, '{{}}', '{{2}}'),

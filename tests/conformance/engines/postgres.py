@@ -27,6 +27,7 @@ _STARTUP_SECONDS = 60
 
 class Postgres(Engine):
     dialect = "postgres"
+    cases = 8
     types = {"BLOB": "BYTEA"}  # noqa: RUF012
 
     def __init__(self, directory):
