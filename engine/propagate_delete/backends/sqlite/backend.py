@@ -18,7 +18,7 @@ from ..base import Backend, FunctionKind
 from ..writer import Writer
 from . import refusals, values
 from .catalog import Catalog, schemas, source_of
-from .columns import INTEGER, NUMERIC, REAL, SQLiteColumn
+from .columns import INTEGER, NUMBERS, NUMERIC, TEXT, SQLiteColumn
 from .driver import executed, fetch, translated_errors
 from .inference import Kinds
 from .spelling import Value, bytewise, call, constant, constants, listing, quoted, text_of
@@ -201,17 +201,29 @@ class SQLiteBackend(Backend):
     def _held(self, column: Column, candidates: Collection[Value]) -> set[Value]:
         assert isinstance(column, SQLiteColumn) and column.origin
         stored = exp.Pos(this=sql.column("held", "c0"))
-        listed = exp.In(this=stored, expressions=[constants(candidates, self.encoding)])
-        found = sql.select([stored], [sql.derived(column.origin, "held")], [listed], distinct=True)
+        given = exp.Collate(this=exp.column("column1"), expression=sql.name(column.collation))
+        is_held = sql.within([given], sql.select([stored], [sql.derived(column.origin, "held")]))
+        listed = listing(([value] for value in candidates), self.encoding)
+        found = sql.select([exp.column("column1")], [listed], [is_held])
         return {value for (value,) in self.rows(found)}
 
     def literal(self, value: object, column: Column) -> exp.Expr:
         return constant(cast(Value, value), self.encoding)
 
     def relation(self, columns: Sequence[Column], rows: Sequence[Sequence[object]]) -> exp.Query:
-        listed = (exp.column(f"column{number}") for number in range(1, len(columns) + 1))
+        """SQLite can index a list only if it has the affinity of the comparison."""
+        listed: list[exp.Expr] = []
+        for index, column in enumerate(columns):
+            value = exp.column(f"column{index + 1}")
+            is_number = column.type in NUMBERS and all(
+                isinstance(row[index], int | float) for row in rows
+            )
+            is_text = column.type == TEXT and all(isinstance(row[index], str) for row in rows)
+            affinity = NUMERIC if is_number else TEXT
+            listed.append(super().cast(value, affinity) if is_number or is_text else value)
         source = listing(cast(Sequence[Sequence[Value]], rows), self.encoding)
-        return sql.select(sql.numbered("c", listed), [source])
+        # With an OFFSET, the query is not merged into the one around it.
+        return sql.select(sql.numbered("c", listed), [source], limit=-1).offset(0, copy=False)
 
     def stands_in(self, constant: exp.Expr, column: Column) -> bool:
         """No cast gives text the affinity of a number, nor the collation that a column implies."""
@@ -223,7 +235,7 @@ class SQLiteBackend(Backend):
     def cast(self, value: exp.Expr, type_name: str) -> exp.Expr:
         """SQLite converts no column of a UNION. Only a constant needs its column's affinity."""
         is_number = isinstance(value, exp.Literal | exp.Neg) and not value.find(exp.Column)
-        if is_number and type_name in (INTEGER, NUMERIC, REAL):
+        if is_number and type_name in NUMBERS:
             return super().cast(value, NUMERIC)
         return value
 
@@ -232,10 +244,15 @@ def _unconverted(query: exp.Query) -> exp.Query:
     """`query` with no bare column, to which a connection might apply a converter of its own."""
     if not isinstance(query, exp.Select):
         return query
+    outputs = query.expressions
+    if query.is_star and len(outputs) == 1 and not query.args.get("joins"):
+        source = query.args["from_"].this
+        if isinstance(source, exp.Subquery) and not source.is_star:
+            outputs = [sql.column(source.alias, name) for name in source.named_selects]
     outputs = [
         exp.Alias(this=exp.Pos(this=output.unalias()), alias=sql.name(output.alias_or_name))
         if isinstance(output.unalias(), exp.Column) and not output.is_star
         else output
-        for output in query.expressions
+        for output in outputs
     ]
     return exp.Select(**{**query.args, "expressions": outputs})

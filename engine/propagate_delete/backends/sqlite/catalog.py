@@ -99,6 +99,8 @@ class Catalog:
 
     def variety(self, table: Table, name: str) -> int:
         """How many different values a column has in its first rows. It steers speed only."""
+        if all(column.name != name for column in table.columns):
+            return table.size  # the rowid
         if (table, name) not in self._varieties:
             sample = f"SELECT {quoted(name)} AS v FROM {source_of(table)} LIMIT {_SAMPLE_ROWS}"
             [(count,)] = fetch(self._connection, f"SELECT count(DISTINCT v) FROM ({sample})")

@@ -48,7 +48,9 @@ def stored_column(
     """
     domain = affinity.lower() if collation == BINARY else f"{affinity.lower()} {collation}"
     loose = affinity == ANY or collation != BINARY
-    return SQLiteColumn(name, affinity, domain, loose, nullable, generated, collation, origin)
+    return SQLiteColumn(
+        name, affinity, domain, loose, nullable, generated, collation=collation, origin=origin
+    )
 
 
 def collation_of(column: Column) -> str:

@@ -1,15 +1,28 @@
-"""Steers SQLite's planner away from plans that take quadratic time. No result changes."""
+"""Steers SQLite's planner away from plans that take quadratic time or lose rows."""
 
+import sqlite3
 from collections.abc import Iterable
 from math import prod
 
 from sqlglot import exp
 
 from ... import sql
+from ...schema import Table
 from .catalog import Catalog
+from .columns import BINARY, collation_of
 
 # Samples are rough, and in a cycle of like joins an index on two of them at once is best.
 _FAR_FEWER = 8
+
+# SQLite cannot tell how long a recursion goes on, and assumes the worst.
+_ONE_ROW = (
+    "WITH RECURSIVE _row AS MATERIALIZED (SELECT 1 UNION ALL SELECT 1 FROM _row WHERE 0) "
+    "SELECT * FROM _row"
+)
+
+# These versions filter a join by the length of its text, and so lose 'a' = 'a ' under RTRIM.
+_JOINS_BY_LENGTH = (3, 38) <= sqlite3.sqlite_version_info < (3, 42)
+_SAME_LENGTH = {BINARY, "nocase"}
 
 Pair = frozenset[str]
 
@@ -17,8 +30,50 @@ Pair = frozenset[str]
 def steer(query: exp.Expr, catalog: Catalog) -> None:
     """Change `query` in place."""
     ctes = {cte.alias: cte.this for cte in query.find_all(exp.CTE)}
+    if _JOINS_BY_LENGTH and _has_odd_collation(catalog, query):
+        _hide_odd_equalities(catalog, query, ctes)
     for select in list(query.find_all(exp.Select)):
         _close_cycles_last(catalog, select, ctes)
+        _index_correlation(select)
+
+
+def _has_odd_collation(catalog: Catalog, query: exp.Expr) -> bool:
+    tables = filter(None, map(catalog.table_at, query.find_all(exp.Table)))
+    used = {collation_of(column) for table in tables for column in table.columns}
+    used.update(node.expression.name.lower() for node in query.find_all(exp.Collate))
+    return not used <= _SAME_LENGTH
+
+
+def _hide_odd_equalities(catalog: Catalog, query: exp.Expr, ctes: dict[str, exp.Expr]) -> None:
+    """Leave as joins only those that cannot hold between texts of different lengths."""
+
+    def is_plain(side: exp.Expr) -> bool:
+        if not (stored := _stored(catalog, side, ctes)):
+            return not side.find(exp.Column, exp.Collate)
+        table, name = stored
+        return all(collation_of(c) in _SAME_LENGTH for c in table.columns if c.name == name)
+
+    for test in reversed(list(query.find_all(exp.EQ, exp.NullSafeEQ))):
+        if not (is_plain(test.this) and is_plain(test.expression)):
+            _hide(test)
+
+
+def _hide(test: exp.Expr) -> None:
+    """Under a plus sign, a condition is tested on each row, and no index serves it."""
+    test.replace(exp.Pos(this=exp.Paren(this=test.copy())))
+
+
+def _index_correlation(select: exp.Select) -> None:
+    """Have a correlated subquery build an index once, rather than scan for each outer row.
+
+    SQLite plans it as if it ran only once. Behind a row that it takes for billions, it does not.
+    """
+    sources = _sources(select)
+    sides = ({column.table in sources for column in _equated(t)} for t in _conditions(select))
+    if {True, False} in sides and not select.is_star:
+        first = exp.Join(this=select.args["from_"].this, kind="CROSS")
+        select.set("joins", [first, *(select.args.get("joins") or [])])
+        select.set("from_", exp.From(this=sql.derived(exp.Var(this=_ONE_ROW), "_once")))
 
 
 def _close_cycles_last(catalog: Catalog, select: exp.Select, ctes: dict[str, exp.Expr]) -> None:
@@ -36,31 +91,36 @@ def _close_cycles_last(catalog: Catalog, select: exp.Select, ctes: dict[str, exp
     cyclic = [pair for pair in joins if _connects(joins.keys() - {pair}, pair)]
 
     def values(test: exp.Expr) -> int:
-        return max(_variety(catalog, sources[c.table], c.name, ctes) for c in _equated(test))
+        stored = filter(None, (_stored(catalog, column, ctes) for column in _equated(test)))
+        return max((catalog.variety(*column) for column in stored), default=0)
 
     variety = {pair: prod(map(values, joins[pair])) for pair in cyclic}
     for pair in cyclic:
         stronger = (other for other in cyclic if variety[other] >= _FAR_FEWER * variety[pair])
         if variety[pair] and _connects(stronger, pair):
             for test in joins[pair]:
-                test.replace(exp.Pos(this=exp.Paren(this=test.copy())))
+                _hide(test)
 
 
-def _variety(catalog: Catalog, source: exp.Expr, name: str, ctes: dict[str, exp.Expr]) -> int:
-    """That of the table's column behind this one, or 0 if there is none."""
+def _stored(
+    catalog: Catalog, column: exp.Expr, ctes: dict[str, exp.Expr]
+) -> tuple[Table, str] | None:
+    """The table and the column, or rowid, that `column` reads through subqueries and CTEs."""
+    column = sql.bare(column)
+    select = column.parent_select if isinstance(column, exp.Column) else None
+    while select and column.text("table") not in _sources(select):
+        select = select.parent_select
+    if not select:
+        return None
+    source = _sources(select)[column.text("table")]
     query = source.this
     if isinstance(source, exp.Table):
         if table := catalog.table_at(source):
-            is_column = any(column.name == name for column in table.columns)
-            return catalog.variety(table, name) if is_column else table.size
+            return table, column.name
         query = ctes.get(source.name)
-    if not isinstance(query, exp.Select):
-        return 0
-    outputs = (sql.bare(e.unalias()) for e in query.expressions if e.alias_or_name == name)
-    column, sources = next(outputs, None), _sources(query)
-    if isinstance(column, exp.Column) and column.table in sources:
-        return _variety(catalog, sources[column.table], column.name, ctes)
-    return 0
+    outputs = query.expressions if isinstance(query, exp.Select) else []
+    behind = (output.unalias() for output in outputs if output.alias_or_name == column.name)
+    return next((_stored(catalog, value, ctes) for value in behind), None)
 
 
 def _sources(select: exp.Expr) -> dict[str, exp.Expr]:

@@ -45,7 +45,7 @@ def read_values(given: Sequence[object], column: Column, held: Held) -> list[Val
 
 
 def _readings(value: object, column: Column) -> list[Value]:
-    """All that `value` could mean, the likeliest first. None if it would have to be rounded."""
+    """All that `value` could mean, the likeliest first. Nothing if it needs rounding."""
     if isinstance(value, bytes | bytearray | memoryview):
         return [bytes(value)]
     if isinstance(value, bool | np.bool_):
@@ -91,4 +91,6 @@ def _blob(text: str) -> bytes:
 
 
 def _kind(value: Value) -> str:
-    return {str: "text", bytes: "a blob"}.get(type(value), "a number")
+    if isinstance(value, str):
+        return "text"
+    return "a blob" if isinstance(value, bytes) else "a number"

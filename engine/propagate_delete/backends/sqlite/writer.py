@@ -102,7 +102,7 @@ class SQLiteWriter(Writer):
             return max(cursor.rowcount, 0)
 
     def begin(self) -> None:
-        """Keep other writers out, and enforce foreign keys only if a DELETE needs their actions.
+        """Keep others out, and enforce foreign keys only if a DELETE needs their actions.
 
         `blocking_key` checks the keys in one pass. SQLite itself would scan a table without an
         index once for each deleted parent.
@@ -110,7 +110,7 @@ class SQLiteWriter(Writer):
         self.backend.catalog_version()
         self._was_enforcing = self._is_on("foreign_keys")
         self.execute(f"PRAGMA foreign_keys = {self.backend.catalog.has_side_effects}")
-        self.execute("BEGIN IMMEDIATE")
+        self.execute("BEGIN EXCLUSIVE")  # or a reader could block the commit
         self.execute("PRAGMA defer_foreign_keys = ON")
 
     def commit(self) -> None:
