@@ -41,7 +41,7 @@ def test_collations_and_floats_compare_as_the_database_does(drawn):
     check_plan(case, noted(random_target(rng, case)))
 
 
-@given(cases(never=BEYOND_THE_DICHOTOMY))
+@given(cases(never=[*BEYOND_THE_DICHOTOMY, "inexact_types"]))  # under NOCASE, "a" duplicates "A"
 def test_views_called_ptime_go_to_flow(drawn):
     case, rng = drawn
     target = noted(rng.choice([Target(), random_tuple(rng, case)]))

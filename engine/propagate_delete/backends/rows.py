@@ -34,7 +34,7 @@ class Codec:
     """
 
     write: Callable[[exp.Expr], exp.Expr]
-    read: Callable[[exp.Expr], exp.Expr]
+    read: Callable[[exp.Expr], exp.Expr] = lambda text: text
     python: Callable[[Any], Any] = str
     comparable: Callable[[Sequence[Text]], bool] = lambda texts: False
     constant: Callable[[str], exp.Expr | None] = lambda text: None

@@ -19,7 +19,7 @@ T = TypeVar("T", bound=Result)
 
 _KEYWORDS = (
     *("where", "tuples_from", "of", "minimize", "at_least", "top", "max"),
-    *("solver", "time_limit", "max_witnesses", "side_effects"),
+    *("solver", "time_limit", "max_witnesses", "side_effects", "report"),
 )
 
 
@@ -60,11 +60,7 @@ def _ask(question: Callable[..., T], given: Mapping[str, Any]) -> T:
     if given.get("keep"):
         keywords["keep"] = given["keep"]
     with progress() as enter:
-        result = question(*(given.get("tuples") or ()), progress=enter, **keywords)
-        if given["report"]:
-            enter("writing the report")
-            result.to_html(given["report"])
-    return result
+        return question(*(given.get("tuples") or ()), progress=enter, **keywords)
 
 
 @app.command(cls=OneView, short_help="The cheapest DELETEs that remove some view rows.")

@@ -20,10 +20,6 @@ _COST = re.compile(r'((?:"[^"]*"|[^="])+)=(.*)', re.DOTALL)
 @contextmanager
 def opened_view(given: Mapping[str, Any]) -> Iterator[View]:
     """The view under a command's parameters, which are the same by name in every command."""
-    if given["report"]:
-        from ..report.files import check_destination
-
-        check_destination(given["report"])
     source = given["source"]
     if source == "-":
         source = decode(sys.stdin.buffer.read(), "standard input", given["encoding"]) + "\n"

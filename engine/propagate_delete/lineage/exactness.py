@@ -1,7 +1,7 @@
 """Flattens a question, and refuses it if a deletion could create or change one of its rows."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from sqlglot import exp
 
@@ -16,33 +16,52 @@ from ..schema import Table
 from .joins import has_witness
 
 
-def exact_queries(
-    view: ViewQuery,
-    conditions: Sequence[exp.Expr],
-    *,
-    by_row: bool = False,
-    also: Sequence[exp.Expr] = (),
-) -> list[ConjunctiveQuery]:
-    """Conjunctive queries whose witnesses decide whether rows that meet `conditions` remain.
+@dataclass(frozen=True)
+class ViewRows:
+    """The rows of `view` that meet `conditions`.
 
-    Args:
+    Attributes:
         by_row: The question is about each row now in the view, rather than about whether any is
             left. The heads are then the view's identity, followed by the columns in `also`.
     """
-    head = [*view.identity, *also] if by_row else []
-    branches, unmet = [], []
-    for branch in view.flattened(conditions, head):
+
+    view: ViewQuery
+    conditions: Sequence[exp.Expr] = ()
+    by_row: bool = False
+    also: Sequence[exp.Expr] = ()
+
+
+def exact_queries(rows: ViewRows) -> list[ConjunctiveQuery]:
+    """Conjunctive queries whose witnesses decide whether `rows` remain."""
+    return all_exact([rows])[0]
+
+
+def all_exact(wanted: Sequence[ViewRows]) -> list[list[ConjunctiveQuery]]:
+    """`exact_queries` for each, or one refusal that names all that they need."""
+    unmet: list[Need] = []
+    flattened = [_exact_branches(rows, unmet) for rows in wanted]
+    view = wanted[0].view
+    if unmet:
+        raise _refusal(unmet, view.tables - view.protected)
+    unions = [[conjunctive_query(b, view.backend) for b in branches] for branches in flattened]
+    return [
+        [q for q in union if len(union) == 1 or has_witness(view.backend, [q])] for union in unions
+    ]
+
+
+def _exact_branches(rows: ViewRows, unmet: list[Need]) -> list[Block]:
+    view, branches = rows.view, []
+    for branch in view.flattened(
+        rows.conditions, [*view.identity, *rows.also] if rows.by_row else []
+    ):
         missing = needs(branch, view.protected)
         if not missing:
             branches.append(branch)
-        elif _only_grows(view, branch, by_row):
+        elif _only_grows(view, branch, rows.by_row):
             branches.append(_as_it_stands(branch))
         elif _has_witness(view, relaxed(branch, view.protected)):
             unmet += missing
-    if unmet:
-        raise _refusal(unmet, view.tables - view.protected)
-    queries = [conjunctive_query(branch, view.backend) for branch in branches]
-    return queries if len(queries) < 2 else [q for q in queries if has_witness(view.backend, [q])]
+    return branches
 
 
 def _has_witness(view: ViewQuery, branch: Block) -> bool:

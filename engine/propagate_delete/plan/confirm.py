@@ -9,6 +9,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
+from ..lineage.exactness import ViewRows
 from ..lineage.joins import has_witness
 from ..query.conjunctive import ConjunctiveQuery
 from ..query.normal_form import Node, free_columns, table_of
@@ -28,6 +29,10 @@ class Goal:
     view: ViewQuery
     conditions: Sequence[exp.Expr]
     at_least: int | None = None
+
+    @property
+    def rows(self) -> ViewRows:
+        return ViewRows(self.view, self.conditions, by_row=self.at_least is not None)
 
     def is_met(self, rows: RowIds, queries: Sequence[ConjunctiveQuery]) -> bool:
         """Whether deleting `rows` would do it. `queries` are the targeted rows, flattened.

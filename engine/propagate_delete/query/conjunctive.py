@@ -218,4 +218,6 @@ def _is_one_value_of(column: Column, value: exp.Expr) -> bool:
     if column.domain == "integer":
         return value.is_int
     typed = isinstance(value, exp.Cast) and value.this.is_string and value.to.sql() == column.type
-    return column.domain is not None and (value.is_string or typed)
+    # Spark compares a decimal with text as a double, which several decimals can round to.
+    is_text = value.is_string and not column.type.startswith("DECIMAL")
+    return column.domain is not None and (is_text or typed)

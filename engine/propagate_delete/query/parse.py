@@ -30,7 +30,21 @@ def dialect_named(name: str) -> str:
 
 def tokenize(text: str, dialect: str, origin: str) -> list[Token]:
     with _syntax_errors(origin):
-        return Dialect.get_or_raise(dialect).tokenize(text)
+        tokens = Dialect.get_or_raise(dialect).tokenize(text)
+    return _with_doubled_quotes(text, tokens) if dialect == "spark" else tokens
+
+
+def _with_doubled_quotes(text: str, tokens: list[Token]) -> list[Token]:
+    """sqlglot takes `'O''Hara'` for two strings, which Spark no longer does."""
+    joined = tokens[:1]
+    for token in tokens[1:]:
+        last = joined[-1]
+        strings = last.token_type == token.token_type == TokenType.STRING
+        if strings and text[last.end : token.start + 1] in ("''", '""'):
+            last.text, last.end = last.text + text[last.end] + token.text, token.end
+        else:
+            joined.append(token)
+    return joined
 
 
 def parse(text: str, dialect: str, origin: str, tokens: list[Token] | None = None) -> exp.Expr:

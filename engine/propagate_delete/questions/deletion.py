@@ -8,9 +8,9 @@ from pathlib import Path
 from .. import sql
 from ..arrays import PROTECTED
 from ..budget import Budget
-from ..errors import InputError, NotAppliedError, OutOfTimeError, UnsupportedSQLError
+from ..errors import DatabaseError, InputError, NotAppliedError, OutOfTimeError, UnsupportedSQLError
 from ..lineage.cascade import fetch_cascade
-from ..lineage.exactness import exact_queries
+from ..lineage.exactness import ViewRows, all_exact, exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
 from ..plan.apply import apply_script
@@ -52,10 +52,10 @@ def make_plan(
     view, target, backend = inquiry.view, request.target, inquiry.backend
     goal = Goal(view, target.conditions, request.at_least)
     with inquiry.reading("reading the view"):
-        queries = exact_queries(view, goal.conditions, by_row=request.at_least is not None)
+        queries, concerns = _flattened(goal, request)
         check_each_present(view, target)
     try:
-        answer = _answer(inquiry, queries, request)
+        answer = _answer(inquiry, queries, concerns, request.solver)
     except NoWitness:
         if target.is_given:
             raise absent(view, target) from None
@@ -87,7 +87,8 @@ def make_plan(
         method=answer.method,
         minimized="view" if request.minimize_view else "source",
         columns=tuple(column.name for column in view.columns),
-        target=_in_words(request),
+        target=target.text,
+        at_least=request.at_least,
         notes=tuple(notes),
         work=inquiry.work,
         script=script,
@@ -96,26 +97,27 @@ def make_plan(
     )
 
 
-def _answer(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], request: Request) -> Answer:
-    others = None
-    if request.minimize_view and (conditions := request.target.conditions):
-        with inquiry.reading("reading the view"):
-            others = exact_queries(inquiry.view, [sql.unless(sql.all_of(conditions))], by_row=True)
-    elif request.minimize_view:
-        others = []
-    if others is None and not request.keep and request.at_least is None:
-        answer = least_cost(inquiry, queries, request.solver)
+def _flattened(goal: Goal, request: Request) -> tuple[list[ConjunctiveQuery], Concerns | None]:
+    """The targeted rows, and whatever the plan must mind besides its cost."""
+    kept = [ViewRows(view, by_row=True) for view in request.keep]
+    rest = ViewRows(goal.view, [sql.unless(sql.all_of(goal.conditions))], by_row=True)
+    counted = [rest] if request.minimize_view and goal.conditions else []
+    queries, *more = all_exact([goal.rows, *kept, *counted])
+    if not (request.minimize_view or kept or request.at_least):
+        return queries, None
+    others = more.pop() if counted else [] if request.minimize_view else None
+    return queries, Concerns([*zip(request.keep, more, strict=True)], others, request.at_least)
+
+
+def _answer(
+    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], concerns: Concerns | None, solver: Solver
+) -> Answer:
+    if concerns:
+        answer = least_damage(inquiry, queries, concerns, solver)
     else:
-        concerns = Concerns(request.keep, others, request.at_least)
-        answer = least_damage(inquiry, queries, concerns, request.solver)
-    was_split = len(queries) == 1 and request.at_least is None
+        answer = least_cost(inquiry, queries, solver)
+    was_split = len(queries) == 1 and not (concerns and concerns.at_least)
     return trimmed(inquiry, queries[0], answer) if was_split else answer
-
-
-def _in_words(request: Request) -> str:
-    if request.at_least is None:
-        return request.target.text
-    return f"at least {request.at_least:,} of {request.target.text or 'the rows of the view'}"
 
 
 def _keeps(request: Request, rows: RowIds) -> bool:
@@ -207,12 +209,9 @@ class _Later:
     def _checking(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery]]]:
         try:
             with self.reopen() as inquiry:
-                yield (
-                    inquiry,
-                    exact_queries(
-                        self.goal.view, self.goal.conditions, by_row=self.goal.at_least is not None
-                    ),
-                )
+                yield inquiry, exact_queries(self.goal.rows)
+        except DatabaseError as error:
+            raise NotAppliedError(str(error)) from error
         except InputError as error:
             raise _stale(str(error).rstrip(".")) from error
 

@@ -8,7 +8,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..errors import LimitError
-from ..lineage.exactness import exact_queries
+from ..lineage.exactness import ViewRows, exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
 from ..query.blocks import Block
@@ -30,7 +30,7 @@ from .strategy import deletable_atoms
 def explain(inquiry: Inquiry, target: Target) -> Explanation:
     view, backend = inquiry.view, inquiry.backend
     with inquiry.reading("reading the view"):
-        queries = exact_queries(view, target.conditions)
+        queries = exact_queries(ViewRows(view, target.conditions))
         check_each_present(view, target)
         if target.is_given and not any(has_witness(backend, [query]) for query in queries):
             raise absent(view, target)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..budget import Budget
 from ..errors import NoPlanError
-from ..lineage.exactness import exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.row_index import RowIndex, gathered
 from ..lineage.witnesses import Listed, fetch_endangered, fetch_witnesses
@@ -35,7 +34,7 @@ class Concerns:
         at_least: How many of the targeted rows must go, if not all.
     """
 
-    keep: Sequence[ViewQuery]
+    keep: Sequence[Flattened]
     others: Sequence[ConjunctiveQuery] | None
     at_least: int | None
 
@@ -55,8 +54,7 @@ def least_damage(
     require_flow(solver, "a network cannot express --minimize view, --keep or --at-least")
     listed = [(query, deletable_atoms(inquiry, query)) for query in queries]
     with inquiry.reading("listing witnesses"):
-        kept = [(view, exact_queries(view, [], by_row=True)) for view in concerns.keep]
-        ways = [_way(inquiry, way, kept, concerns, solver) for way in _ways(listed, concerns)]
+        ways = [_way(inquiry, way, concerns, solver) for way in _ways(listed, concerns)]
 
     with inquiry.solving():
         standings = [without_search(way.task, inquiry.budget) for way in ways]
@@ -90,7 +88,6 @@ def _ways(listed: Sequence[Listed], concerns: Concerns) -> list[Sequence[Listed]
 def _way(
     inquiry: Inquiry,
     listed: Sequence[Listed],
-    kept: Sequence[Flattened],
     concerns: Concerns,
     solver: Solver,
 ) -> _Way:
@@ -112,7 +109,7 @@ def _way(
 
     task = Collateral(
         problem,
-        kept=endangered(kept),
+        kept=endangered(concerns.keep),
         counted=endangered([] if concerns.others is None else [(inquiry.view, concerns.others)]),
         targets=None
         if concerns.at_least is None
@@ -147,7 +144,7 @@ def _no_plan(
         stuck = (way.index.rows(np.flatnonzero(way.task.problem.cost < 0)) for way in ways)
         return no_plan(inquiry, listed, gathered(part for rows in stuck for part in rows.items()))
     names = " or ".join(
-        view.name if view.name != "q" else "the kept view" for view in concerns.keep
+        view.name if view.name != "q" else "the kept view" for view, _ in concerns.keep
     )
     return NoPlanError(
         f"No plan exists: every deletion that would do also removes a row of {names}."

@@ -10,7 +10,7 @@ from sqlglot import exp
 from .. import sql
 from ..arrays import IntArray
 from ..errors import InputError
-from ..lineage.exactness import exact_queries
+from ..lineage.exactness import ViewRows, exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
 from ..plan.script import deletions_of
@@ -114,7 +114,7 @@ def _lineage_of(inquiry: Inquiry, target: Target) -> Iterator[None]:
 
 
 def _queries(inquiry: Inquiry, target: Target) -> list[ConjunctiveQuery]:
-    queries = exact_queries(inquiry.view, target.conditions)
+    queries = exact_queries(ViewRows(inquiry.view, target.conditions))
     check_each_present(inquiry.view, target)
     if not queries:
         raise NoWitness

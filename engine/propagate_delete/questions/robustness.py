@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..lineage.exactness import exact_queries
+from ..lineage.exactness import ViewRows, exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.witnesses import Listed, fetch_view_rows, fetch_witnesses
 from ..results.robustness import Robustness, RobustRow
@@ -24,7 +24,7 @@ def robustness(inquiry: Inquiry, solver: Solver, top: int | None) -> Robustness:
     view = inquiry.view
     columns = tuple(column.name for column in view.columns)
     with inquiry.reading("listing witnesses"):
-        queries = exact_queries(view, [], by_row=True, also=view.visible)
+        queries = exact_queries(ViewRows(view, by_row=True, also=view.visible))
         listed: list[Listed] = [(query, deletable_atoms(inquiry, query)) for query in queries]
         obstacle = UNION_OBSTACLE if len(listed) > 1 else ""
         if len(listed) == 1:
