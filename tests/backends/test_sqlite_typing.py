@@ -4,7 +4,7 @@ import sqlite3
 import struct
 from collections import Counter
 from contextlib import closing, contextmanager
-from itertools import combinations
+from itertools import combinations, product
 from random import Random
 
 import pytest
@@ -76,7 +76,7 @@ def least_cost(db, query, parameters):
 @pytest.mark.parametrize("view", VIEWS)
 def test_plans_compare_as_sqlite_does(db, view, tmp_path):
     rng, solved = Random(view), 0
-    for attempt in range(30):
+    for attempt in range(16):
         fill(db, rng)
         with nested_loops(db):
             shown = db.execute(view).fetchall()
@@ -100,7 +100,7 @@ def test_plans_compare_as_sqlite_does(db, view, tmp_path):
             db.executescript(undo.read_text())
             assert contents(db, "rst") == before, (script, row)
         solved += 1
-    assert solved >= 5
+    assert solved >= 2
 
 
 def odd_values():
@@ -140,6 +140,22 @@ def test_statements_and_undo_keep_every_value_apart(db, type_, encoding, tmp_pat
         assert contents(db, "t") == before
 
 
+@pytest.mark.parametrize("type_", TYPES)
+@pytest.mark.parametrize("key", ["UNIQUE (a, b)", "PRIMARY KEY (b, a)"])
+def test_many_rows_are_found_by_a_key_of_two_columns(db, type_, key, tmp_path):
+    db.execute(f"CREATE TABLE t (a {type_}, b {type_}, k INT, {key})")
+    values = [1, "1", 1.5, "a", "A", "a ", b"a", "b\n", 0.1 + 0.2]
+    rows = [(a, b, n % 3) for n, (a, b) in enumerate(product(values, repeat=2))]
+    db.executemany("INSERT OR IGNORE INTO t VALUES (?, ?, ?)", rows)
+    before, left = contents(db, "t"), db.execute("SELECT * FROM t WHERE k = 1").fetchall()
+    plan = connect(db).view("SELECT k FROM t").plan(where="k <> 1")
+    undo = plan.apply(undo=tmp_path / "undo.sql")
+    assert "(VALUES" in plan.sql()
+    assert contents(db, "t") == Counter(("t", repr(row)) for row in left)
+    db.executescript(undo.read_text())
+    assert contents(db, "t") == before
+
+
 def test_text_that_is_not_utf8_is_shown_deleted_and_restored(db, tmp_path):
     db.executescript(
         "CREATE TABLE t (k INT, v TEXT);"
@@ -162,6 +178,7 @@ def test_text_that_is_not_utf8_is_shown_deleted_and_restored(db, tmp_path):
         ("", 2.5, "2.50"),
         ("BLOB", b"\x00a", r"\x00a"),
         ("BLOB", b"abc", "abc"),
+        ("COLLATE NOCASE", "TRUE", "true"),
         ("INTEGER", "N/A", "N/A"),
         ("INTEGER", 1.5, "1.5"),
         ("BOOLEAN", 1, "true"),

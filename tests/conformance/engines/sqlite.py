@@ -13,7 +13,6 @@ _DECLARED = {"BIGINT": "BIGINT", "INTEGER": "BIGINT", "DECIMAL": "DOUBLE", "DOUB
 
 class SQLite(Engine):
     dialect = "sqlite"
-    cases = 25
 
     def __init__(self, directory):
         self.path = directory / "shop.sqlite"
