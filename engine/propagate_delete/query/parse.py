@@ -117,7 +117,19 @@ def _verbatim_parser(dialect: str) -> type[Parser]:
     }
     if dialect == "sqlite":
         special["CAST"] = _cast_as_written
-    return type("VerbatimParser", (usual,), {"FUNCTIONS": {}, "FUNCTION_PARSERS": special})
+    rules: dict[str, object] = {"FUNCTIONS": {}, "FUNCTION_PARSERS": special}
+    if dialect == "postgres":
+        rules["QUOTED_TYPES_TO_PRESERVE"] = _TypeWords()
+    return type("VerbatimParser", (usual,), rules)
+
+
+class _TypeWords:
+    """In quotes these are other types to PostgreSQL: "bit" has any length, and bit has one."""
+
+    def __contains__(self, name: str) -> bool:
+        dialect = Dialect.get_or_raise("postgres")
+        word = dialect.tokenizer_class.KEYWORDS.get(re.split(r"\W", name.upper())[0])
+        return word in dialect.parser_class.TYPE_TOKENS
 
 
 def _cast_as_written(parser: Parser) -> exp.Expr:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import NO_ROW, NOTHING, PROTECTED, IntArray, Layer, positions
+from ..arrays import NO_ROW, NOTHING, PROTECTED, IntArray, Layer, distinct, positions
 from ..lineage.copies import first_copies
 from ..lineage.inquiry import Inquiry
 from ..lineage.network import Network, fetch_network
@@ -179,7 +179,8 @@ def _of_network(inquiry: Inquiry, network: Network, *, merge_copies: bool) -> Ca
     layers, runs = [], []
     for layer, table, ids in zip(network.layers, network.tables, network.ids, strict=True):
         if table:
-            arcs = np.argsort(ids, kind="stable")
+            arcs = np.empty_like(ids)
+            arcs[positions(distinct(ids), ids)] = np.arange(len(ids))  # faster than argsort
             kept, cost, _ = _merged(inquiry, table, ids[arcs], layer.capacity[arcs], merge_copies)
             layer, ids = (
                 Layer(layer.tail[arcs[kept]], layer.head[arcs[kept]], cost),

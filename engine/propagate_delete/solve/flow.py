@@ -1,4 +1,4 @@
-"""Minimum cuts of layered networks, by OR-Tools' push-relabel max-flow.
+"""Minimum cuts of layered networks, nearest the source.
 
 A network is a sequence of layers. The tails of the first are the source, node 0 of its rank, and
 the heads of the last are the sink. Each path from one to the other is a witness.
@@ -6,13 +6,11 @@ the heads of the last are the sink. Each path from one to the other is a witness
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import NOTHING, PROTECTED, BoolArray, IntArray, Layer, distinct, marked
+from ..arrays import NOTHING, PROTECTED, BoolArray, IntArray, Layer, distinct, marked, positions
+from .max_flow import max_flow, rank_sizes
 
 # A network is solved on a sample of its paths where that many times more arcs than its narrowest
 # cuttable layer has are at stake, and where it is large enough for the sampling to pay.
@@ -27,44 +25,6 @@ class Cut:
 
     arcs: tuple[IntArray, ...]
     cost: int
-
-
-@dataclass(frozen=True)
-class Flow:
-    """A solved max-flow problem, with the arcs of all layers in one numbering of nodes."""
-
-    solver: Any
-    tail: NDArray[np.int32]
-    head: NDArray[np.int32]
-    capacity: IntArray
-    nodes: int
-    bounded: bool
-
-    def crossing(self) -> BoolArray:
-        """The arcs that leave the source's side of the residual graph, and all free arcs."""
-        near = marked(np.array(self.solver.get_source_side_min_cut(), dtype=np.int64), self.nodes)
-        crossing: BoolArray = (near[self.tail] & ~near[self.head]) | (self.capacity == 0)
-        return crossing
-
-
-def max_flow(layers: Sequence[Layer]) -> Flow:
-    """Push as much as the capacities allow. It is not `bounded` if a path has no cuttable arc."""
-    from ortools.graph.python.max_flow import SimpleMaxFlow
-
-    first = np.cumsum([0, *rank_sizes(layers)])
-    tail = np.concatenate([layer.tail + first[i] for i, layer in enumerate(layers)], dtype=np.int32)
-    head = np.concatenate([a.head + first[i + 1] for i, a in enumerate(layers)], dtype=np.int32)
-    capacity = np.concatenate([layer.capacity for layer in layers])
-    uncuttable = capacity == PROTECTED
-    ceiling = int(capacity.sum() + uncuttable.sum()) + 1
-    capacity[uncuttable] = ceiling
-    # One arc ahead of the source caps the flow, which keeps every sum within 64 bits.
-    solver, feed = SimpleMaxFlow(), int(first[-1])
-    solver.add_arcs_with_capacity(tail, head, capacity)
-    solver.add_arc_with_capacity(feed, 0, ceiling)
-    status = solver.solve(feed, feed - 1)
-    assert status == solver.OPTIMAL, status
-    return Flow(solver, tail, head, capacity, feed + 1, solver.optimal_flow() < ceiling)
 
 
 def min_cut(
@@ -101,15 +61,6 @@ def min_cut(
     return Cut(tuple(cut), cost)
 
 
-def rank_sizes(layers: Sequence[Layer]) -> list[int]:
-    """The number of nodes in each rank, from the source's to the sink's."""
-    inner = [
-        int(max(before.head.max(initial=0), after.tail.max(initial=0))) + 1
-        for before, after in pairwise(layers)
-    ]
-    return [1, *inner, 1]
-
-
 def on_paths(layers: Sequence[Layer], usable: Sequence[BoolArray]) -> list[IntArray]:
     """The positions of the arcs that lie on a path of `usable` arcs."""
     sizes = rank_sizes(layers)
@@ -117,12 +68,12 @@ def on_paths(layers: Sequence[Layer], usable: Sequence[BoolArray]) -> list[IntAr
     for layer, allowed, size in zip(layers, usable, sizes[1:], strict=True):
         forward.append(allowed & reached[layer.tail])
         reached = marked(layer.head[forward[-1]], size)
-    positions: list[IntArray] = []
+    found: list[IntArray] = []
     for layer, allowed, size in zip(layers[::-1], forward[::-1], sizes[-2::-1], strict=True):
         arcs = np.flatnonzero(allowed & reached[layer.head]) if reached.any() else layer.head[:0]
         reached = marked(layer.tail[arcs], size)
-        positions.insert(0, arcs)
-    return positions
+        found.insert(0, arcs)
+    return found
 
 
 def outside(layers: Sequence[Layer], cut: Sequence[IntArray]) -> list[BoolArray]:
@@ -136,8 +87,8 @@ def restricted(layers: Sequence[Layer], arcs: Sequence[IntArray]) -> list[Layer]
     heads = [layer.head[kept] for layer, kept in zip(layers, arcs, strict=True)]
     for rank in range(1, len(layers)):
         nodes = distinct(np.concatenate([heads[rank - 1], tails[rank]]))
-        heads[rank - 1] = np.searchsorted(nodes, heads[rank - 1])
-        tails[rank] = np.searchsorted(nodes, tails[rank])
+        heads[rank - 1] = positions(nodes, heads[rank - 1])
+        tails[rank] = positions(nodes, tails[rank])
     return [Layer(tails[i], heads[i], layer.capacity[arcs[i]]) for i, layer in enumerate(layers)]
 
 
@@ -152,11 +103,22 @@ def _narrowest(layers: Sequence[Layer]) -> int | None:
 
 
 def _cut_directly(layers: Sequence[Layer]) -> list[IntArray] | None:
-    flow = max_flow(layers)
-    if not flow.bounded:
-        return None
-    ends = np.cumsum([len(layer.tail) for layer in layers])
-    return [np.flatnonzero(part) for part in np.split(flow.crossing(), ends[:-1])]
+    flow = max_flow(
+        [_bundled(layers[0]), *layers[1:-1], _bundled(layers[-1])] if layers[1:] else layers
+    )
+    return [np.flatnonzero(crossing) for crossing in flow.crossing(layers)] if flow else None
+
+
+def _bundled(layer: Layer) -> Layer:
+    """An outer layer with one arc for each inner node, since parallel arcs are cut together."""
+    inner = layer.tail + layer.head
+    nodes = np.flatnonzero(np.bincount(inner))
+    if 2 * len(nodes) > len(inner):
+        return layer
+    capacity = np.bincount(inner, layer.capacity).astype(np.int64)  # exact below 2**53
+    capacity[inner[layer.capacity == PROTECTED]] = PROTECTED
+    ends = (nodes, np.zeros_like(nodes)) if layer.tail.any() else (np.zeros_like(nodes), nodes)
+    return Layer(*ends, capacity[nodes])
 
 
 def _cut_by_sampling(

@@ -12,7 +12,8 @@ from ..arrays import PROTECTED, IntArray, Layer
 from ..budget import Budget
 from .components import component_labels
 from .contingency import Floors, Trial
-from .flow import Cut, min_cut, on_paths, outside, rank_sizes, restricted
+from .flow import Cut, min_cut, on_paths, outside, restricted
+from .max_flow import rank_sizes
 from .residual import critical_arcs
 from .solution import Solution
 

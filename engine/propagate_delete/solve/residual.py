@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import BoolArray, IntArray, Layer
 from .components import cycle_labels
-from .flow import max_flow
+from .max_flow import max_flow
 
 
 def critical_arcs(layers: Sequence[Layer]) -> tuple[BoolArray, IntArray, BoolArray] | None:
@@ -16,19 +16,16 @@ def critical_arcs(layers: Sequence[Layer]) -> tuple[BoolArray, IntArray, BoolArr
     has no path from its tail to its head. None if a path is uncuttable.
     """
     solved = max_flow(layers)
-    if not solved.bounded:
+    if solved is None:
         return None
-    tail, head = solved.tail, solved.head
-    flow = solved.solver.flows(np.arange(len(tail), dtype=np.int32))
+    tail, head, capacity, flow = solved.tail, solved.head, solved.capacity, solved.on_arcs()
 
     # The nodes that are on one side of every minimum cut need not be searched.
-    side = np.zeros(solved.nodes, dtype=np.int64)
-    side[solved.solver.get_source_side_min_cut()] = -1
-    side[solved.solver.get_sink_side_min_cut()] = -2
+    side = -1 * solved.near_source - 2 * solved.near_sink
     between = (side[tail] == 0) & (side[head] == 0)
-    forward, backward = between & (flow < solved.capacity), between & (flow > 0)
+    forward, backward = between & (flow < capacity), between & (flow > 0)
     starts = np.concatenate([tail[forward], head[backward]], dtype=np.int64)
     ends = np.concatenate([head[forward], tail[backward]], dtype=np.int64)
-    labels = np.where(side < 0, side, cycle_labels(solved.nodes, starts, ends))
-    critical = (flow > 0) & (flow == solved.capacity) & (labels[tail] != labels[head])
-    return solved.crossing(), flow, critical
+    labels = np.where(side < 0, side, cycle_labels(len(side), starts, ends))
+    critical = (flow > 0) & (flow == capacity) & (labels[tail] != labels[head])
+    return np.concatenate(solved.crossing(layers)), flow, critical
