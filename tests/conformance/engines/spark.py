@@ -37,6 +37,7 @@ _FOR_TINY_TABLES = {
     "spark.sql.constraintPropagation.enabled": "false",
     "spark.sql.leafNodeDefaultParallelism": "1",
     "spark.sql.maxPlanStringLength": "1000",
+    "spark.sql.session.timeZone": "UTC",
     "spark.sql.shuffle.partitions": "1",
     "spark.sql.ui.explainMode": "simple",
 }

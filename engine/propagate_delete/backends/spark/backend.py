@@ -24,8 +24,8 @@ from .session import Session, SparkError
 from .spelling import spelled
 from .writer import SparkWriter
 
-# A list in the text needs no join, but Spark spends about 0.1 ms on each item in every query.
-_LONGEST_ID_LIST = 1000
+# A list in the text needs no join, but a long one takes Spark longer to plan than the join would.
+_LONGEST_ID_LIST = 100
 
 _SCANNED = "spark_scanned"
 
@@ -157,8 +157,9 @@ class SparkBackend(Backend):
             self._cache_shared_tables(clause.parent)
         # Before a sort Spark would set aside memory for the whole limit. What is sorted is small.
         if not query.args.get("order"):
-            limit = query.args.get("limit")
-            most = min(session.MOST_ROWS + 1, limit.expression.to_py() if limit else np.inf)
+            most = session.MOST_ROWS + 1
+            if limit := query.args.get("limit"):
+                most = min(most, limit.expression.to_py())
             query.set("limit", exp.Limit(expression=sql.number(most)))
         return query
 

@@ -10,6 +10,7 @@ from ... import sql
 from ...errors import DatabaseError, UnsupportedSQLError
 from ...schema import Column, StoredView, Table
 from .columns import column_of
+from .row_ids import ROW_ID
 from .session import SCRATCH_PREFIX, Session, SparkError
 from .spelling import spelled
 
@@ -162,6 +163,10 @@ class Catalog:
         )
 
     def _table(self, entry: _Entry) -> Table:
+        if any(column.name.lower() == ROW_ID for column in entry.columns):
+            raise UnsupportedSQLError(
+                f"{entry.path[-1]} has a column {ROW_ID}, the name of its rows' ids. Rename it."
+            )
         tails = (entry.path[start:] for start in reversed(range(len(entry.path))))
         short_path = next(tail for tail in tails if self._finds(tail, entry))
         size = self._size(entry)

@@ -70,13 +70,13 @@ def _plain(
     write: Callable[[exp.Expr], exp.Expr] = _text,
     comparable: Callable[[Sequence[Text]], bool] = lambda texts: True,
 ) -> Codec:
-    return Codec(write, lambda text: text, python=python, comparable=comparable, constant=constant)
+    return Codec(write, python=python, comparable=comparable, constant=constant)
 
 
 def _by_text(
     write: Callable[[exp.Expr], exp.Expr], python: Callable[[str], object], *, proven: bool = True
 ) -> Codec:
-    return Codec(write, lambda text: text, python=python, proven=proven)
+    return Codec(write, python=python, proven=proven)
 
 
 def _without_zero(texts: Sequence[Text]) -> bool:

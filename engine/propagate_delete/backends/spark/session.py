@@ -4,12 +4,15 @@ import logging
 import re
 import time
 import uuid
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
+from pyspark.logger import PySparkLogger
+from pyspark.sql import SparkSession as ClassicSession
 
 from ...errors import DatabaseError, InputError, LimitError, PropagateDeleteError
 
@@ -58,6 +61,7 @@ class Session:
         self._scratch: list[str] = []
         with self.errors():
             version = spark.version
+            self._add_tag, self._remove_tag, self._cancel = _tagging(spark)
         if tuple(map(int, re.findall(r"\d+", version)[:2])) < _OLDEST_VERSION:
             raise DatabaseError(f"This is Spark {version}; version 4.1 or later is needed.")
 
@@ -74,7 +78,7 @@ class Session:
         if self._is_closed:
             raise DatabaseError("The connection to Spark has been closed.")
         try:
-            with _unlogged():
+            with _quiet():
                 yield
         except PropagateDeleteError:
             raise
@@ -89,16 +93,16 @@ class Session:
     def fetch(self, text: str, prepare: Callable[[Any], Any] = lambda frame: frame) -> pa.Table:
         """Run a query, whose DataFrame goes through `prepare`, as jobs that can be interrupted."""
         with self.errors():
-            self.spark.addTag(self._tag)
+            self._add_tag(self._tag)
             self._is_running = True
             try:
                 result = prepare(self.spark.sql(text)).toArrow()
             except KeyboardInterrupt:
-                self.spark.interruptTag(self._tag)
+                self._cancel(self._tag)
                 raise
             finally:
                 self._is_running = False
-                self.spark.removeTag(self._tag)
+                self._remove_tag(self._tag)
         if result.num_rows > MOST_ROWS:
             raise LimitError(
                 f"This question needs more than the limit of {MOST_ROWS:,} rows from Spark in one "
@@ -109,7 +113,7 @@ class Session:
     def interrupt(self) -> None:
         with suppress(Exception):  # the query's own thread reports a broken connection
             while self._is_running:
-                self.spark.interruptTag(self._tag)
+                self._cancel(self._tag)
                 time.sleep(_SECONDS_BETWEEN_INTERRUPTS)
 
     def uploaded(self, rows: pa.Table) -> str:
@@ -152,8 +156,9 @@ def connected(url: str) -> Session:
     if not _URL.fullmatch(url):
         raise InputError("A Spark URL is written sc://host:port or sc://host:port/;name=value.")
     try:
-        from pyspark.sql.connect.client.retries import DefaultPolicy
-        from pyspark.sql.connect.session import SparkSession
+        with _quiet():
+            from pyspark.sql.connect.client.retries import DefaultPolicy
+            from pyspark.sql.connect.session import SparkSession
     except ImportError:
         raise InputError(
             "An sc:// URL needs the Spark Connect client, which is not installed. "
@@ -175,10 +180,17 @@ def connected(url: str) -> Session:
         raise DatabaseError(f"Cannot connect to {address.rstrip('/')}. {cause}") from None
 
 
-@contextmanager
-def _unlogged() -> Iterator[None]:
-    from pyspark.logger import PySparkLogger
+def _tagging(spark: Any) -> tuple[Callable[[str], object], ...]:
+    """How to tag this thread's jobs, to stop tagging them, and to cancel those with a tag."""
+    if not isinstance(spark, ClassicSession):
+        return spark.addTag, spark.removeTag, spark.interruptTag
+    # A classic session's own tags do not cancel the jobs that collect Arrow.
+    context = spark.sparkContext
+    return context.addJobTag, context.removeJobTag, context.cancelJobsWithTag
 
+
+@contextmanager
+def _quiet() -> Iterator[None]:
     logs = [PySparkLogger.getLogger(name) for name in _ERROR_LOGS]
 
     def never(record: logging.LogRecord) -> bool:
@@ -187,7 +199,10 @@ def _unlogged() -> Iterator[None]:
     for log in logs:
         log.addFilter(never)
     try:
-        yield
+        with warnings.catch_warnings():
+            # Results come as Arrow, but PySpark still checks which pandas there is.
+            warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
+            yield
     finally:
         for log in logs:
             log.removeFilter(never)
