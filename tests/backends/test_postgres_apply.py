@@ -7,6 +7,7 @@ import psycopg
 import pytest
 
 from propagate_delete import NotAppliedError, connect
+from propagate_delete.errors import DatabaseError
 from tests.backends.postgres_fixtures import contents, db, deleted, pg, server  # noqa: F401
 
 # ruff: noqa: F811
@@ -60,15 +61,47 @@ def test_on_delete_cascade_counts_even_when_keys_are_ignored(pg, db):
     assert deleted(plan) == [("c", 10, 1), ("p", 1)]
 
 
-def test_set_null_is_reported_and_refused_with_an_undo_script(pg, db, tmp_path):
+def test_undo_restores_the_columns_that_an_action_names(pg, db, tmp_path):
+    pg.run("""
+        CREATE TYPE mood AS ENUM ('a', 'b');
+        CREATE TABLE p (tenant int, id mood, PRIMARY KEY (tenant, id));
+        CREATE TABLE c (tenant int, id numeric, p mood, PRIMARY KEY (tenant, id),
+            FOREIGN KEY (tenant, p) REFERENCES p ON DELETE SET NULL (p)) PARTITION BY LIST (tenant);
+        CREATE TABLE c1 PARTITION OF c DEFAULT;
+        CREATE TABLE leaf (tenant int, c numeric, FOREIGN KEY (tenant, c) REFERENCES c);
+        INSERT INTO p VALUES (1, 'a'), (2, 'a'); INSERT INTO c VALUES (1, 1.0, 'a'), (2, 1, 'a');
+        INSERT INTO leaf VALUES (1, 1)""")
+    before = contents(pg, "p", "c")
+    undo = db.view("SELECT tenant FROM p").plan(1).apply(undo=tmp_path / "undo.sql")
+    assert contents(pg, "c") == [("c1", "(1,1.0,)"), ("c1", "(2,1,a)")]
+    pg.run_script(f"SET search_path = ''; {undo.read_text()} RESET search_path")
+    assert contents(pg, "p", "c") == before
+
+
+def test_undo_restores_no_value_to_an_heir(pg, db, tmp_path):
+    pg.run(family("ON DELETE SET NULL") + "CREATE TABLE heir () INHERITS (c)")
+    pg.run("INSERT INTO heir VALUES (10, NULL)")
+    before = contents(pg, "p", "c")
+    undo = db.view("SELECT id FROM p").plan(1).apply(undo=tmp_path / "undo.sql")
+    pg.run_script(undo.read_text())
+    assert contents(pg, "p", "c") == before
+
+
+def test_a_connection_lost_at_the_commit_keeps_the_undo_script(pg, db, tmp_path, monkeypatch):
     pg.run(family("ON DELETE SET NULL"))
-    plan = db.view("SELECT id FROM p").plan(1)
-    assert plan.notes == ("ON DELETE SET NULL will change p in 1 row of c.",)
-    with pytest.raises(NotAppliedError, match="cannot restore"):
+    before, plan, writer = contents(pg, "p", "c"), db.view("p").plan(1), db._backend.writer
+    commit = writer.commit
+
+    def commit_and_lose_the_answer():
+        commit()
+        db._backend.session.connection.close()
+        raise DatabaseError("The connection is lost.")
+
+    monkeypatch.setattr(writer, "commit", commit_and_lose_the_answer)
+    with pytest.raises(NotAppliedError, match=r"is not known.*undo\.sql"):
         plan.apply(undo=tmp_path / "undo.sql")
-    assert not list(tmp_path.iterdir())
-    plan.apply()
-    assert sorted(pg.run("TABLE c")) == [(10, None), (20, 2)]
+    pg.run_script((tmp_path / "undo.sql").read_text())
+    assert contents(pg, "p", "c") == before
 
 
 @pytest.mark.parametrize("action", ["", "DEFERRABLE INITIALLY DEFERRED"])

@@ -32,6 +32,8 @@ class Engine(ABC):
     """Whether the product offers `Plan.apply` on it."""
     has_keys = True
     """Whether it has primary, unique and foreign keys. If not, `create` leaves them out."""
+    has_actions = False
+    """Whether its foreign keys can have ON DELETE actions."""
     cases = 12
     """How many random cases each test against an oracle can afford."""
     types: ClassVar[dict] = {}

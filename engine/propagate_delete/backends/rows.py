@@ -86,6 +86,10 @@ class Rows:
         every = self.table.columns
         return [flat[every.index(column) :: len(every)] for column in columns]
 
+    def tuples(self, columns: Sequence[Column]) -> list[tuple[Text, ...]]:
+        """For each row, its texts in `columns`."""
+        return list(zip(*self.texts(columns), strict=True))
+
     def grouped(self) -> tuple[Rows, list[int]]:
         """The distinct rows, in the order in which they first occur, and the copies of each."""
         copies = Counter(self.records)
@@ -96,8 +100,20 @@ class Rows:
         if self.records == other.records:
             return True
         columns = stored_columns(self.table)
-        mine, theirs = (Counter(zip(*rows.texts(columns), strict=True)) for rows in (self, other))
-        return mine == theirs
+        return Counter(self.tuples(columns)) == Counter(other.tuples(columns))
+
+
+@dataclass(frozen=True)
+class Change:
+    """The same rows, in the same order, before and after `columns` were overwritten."""
+
+    before: Rows
+    after: Rows
+    columns: tuple[Column, ...]
+
+    @property
+    def table(self) -> Table:
+        return self.before.table
 
 
 def stored_columns(table: Table) -> list[Column]:

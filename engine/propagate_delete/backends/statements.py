@@ -15,7 +15,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..schema import Column
-from .rows import Codec, Rows, Text, key_columns, stored_columns
+from .rows import Change, Codec, Rows, Text, key_columns, stored_columns
 
 if TYPE_CHECKING:
     from .writer import Writer
@@ -62,6 +62,26 @@ def restore(writer: Writer, rows: Rows, path: Sequence[str]) -> str:
         this=_table(writer, path), expressions=[writer.name(column.name) for column in columns]
     )
     return writer.text(exp.Insert(this=target, expression=query))
+
+
+def revert(writer: Writer, change: Change, path: Sequence[str]) -> str:
+    """An UPDATE of `path` that takes `change` back, in the rows that are still as it left them."""
+    matched = _fields(writer, change.after, [*key_columns(change.table), *change.columns])
+    earlier = _fields(writer, change.before, change.columns)
+    assignments = [
+        exp.EQ(
+            this=_column(writer, field.column.name, None),
+            expression=field.value(_column(writer, f"c{i}", _PLANNED)),
+        )
+        for i, field in enumerate(earlier, len(matched))
+    ]
+    update = exp.Update(
+        this=_table(writer, path, _PRESENT),
+        expressions=assignments,
+        from_=exp.From(this=_listed(writer, [*matched, *earlier])),
+        where=exp.Where(this=sql.all_of(_joined(writer, matched))),
+    )
+    return writer.text(update)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from .. import sql
 from ..arrays import IntArray
 from ..schema import Column, ForeignKey, RowIds, Table
 from . import statements
-from .rows import Codec, Rows, Text
+from .rows import Change, Codec, Rows, Text
 
 if TYPE_CHECKING:
     from .base import Backend
@@ -28,6 +28,9 @@ class Writer(ABC):
 
     opening: ClassVar[str] = "BEGIN;"
     """What starts a transaction in a plan's SQL and in an undo script."""
+
+    cascades_row_by_row: ClassVar[bool] = False
+    """Whether a cascade can take planned rows of a ring before their statement has counted them."""
 
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
@@ -96,6 +99,10 @@ class Writer(ABC):
         """An INSERT into `path` of those of `rows` that it lacks, so that it can be run twice."""
         return statements.restore(self, rows, path)
 
+    def revert(self, change: Change, path: Sequence[str]) -> str:
+        """An UPDATE of `path` that takes `change` back. It spares rows that have changed since."""
+        return statements.revert(self, change, path)
+
     def transaction_key(self, table: Table, stage: int) -> Hashable:
         """Statements share a transaction if they have equal keys."""
         return None
@@ -119,7 +126,7 @@ class Writer(ABC):
 
     @abstractmethod
     def execute(self, statement: str) -> int:
-        """Run a statement, and return the number of rows that it deleted or inserted."""
+        """Run a statement, and return the number of rows that it wrote or deleted."""
 
     def begin(self) -> None:
         self.execute("BEGIN")
@@ -144,6 +151,10 @@ class Writer(ABC):
 
     def insert_triggers(self, table: Table) -> list[str]:
         """The names of the triggers that putting rows back into `table` fires."""
+        return []
+
+    def update_triggers(self, table: Table) -> list[str]:
+        """The names of the triggers that overwriting values in `table` may fire."""
         return []
 
     def unrestorable(self, table: Table, ids: IntArray) -> list[Column]:

@@ -3,17 +3,19 @@
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
+from typing import NoReturn
 
-import numpy as np
-
-from ..arrays import NOTHING, IntArray
+from ..arrays import IntArray
 from ..backends.base import Backend
+from ..backends.rows import Change
 from ..errors import DatabaseError, NotAppliedError, PropagateDeleteError
-from ..lineage.cascade import references
 from ..schema import ForeignKey, RowIds
+from .deleting import delete
 from .interrupts import interruptible, uninterrupted
-from .script import Script, Step, by_table, runs, spelled, tables_of
+from .overwrites import Overwrite, foresee
+from .script import Script, Step, by_table, tables_of
 from .undo import discard, fresh_undo_path, save, undo_sql, undo_transactions
 
 _PLAN_AGAIN = "Make a new plan, with foreign keys set to cascade or restrict."
@@ -82,11 +84,14 @@ def _check_applicable(backend: Backend, script: Script, borrowed: bool) -> None:
     for table in tables_of(step for steps in beyond_rollback for step in steps):
         if triggers := backend.delete_triggers(table):
             where = "within your transaction" if borrowed else "in a later stage"
-            raise NotAppliedError(
-                f"Deleting from {table.name} fires the trigger {triggers[0]}, whose work could "
-                f"not be taken back after a failure {where}. "
-                "Drop the trigger for now, or run the plan's SQL yourself."
-            )
+            _refuse_trigger(f"Deleting from {table.name}", triggers[0], where)
+
+
+def _refuse_trigger(action: str, trigger: str, where: str) -> NoReturn:
+    raise NotAppliedError(
+        f"{action} fires the trigger {trigger}, whose work could not be taken back after a "
+        f"failure {where}. Drop the trigger for now, or run the plan's SQL yourself."
+    )
 
 
 def _refuse_if(key: ForeignKey | None, way_out: str) -> None:
@@ -104,6 +109,8 @@ class _Attempt:
     Attributes:
         borrowed: The transaction is the caller's, to commit or roll back.
         lasting: The steps that no rollback of ours undoes.
+        in_doubt: The steps whose commit has begun, and is not known to have failed or succeeded.
+        overwrites: The rows that ON DELETE actions change, if they may have to be restored.
     """
 
     backend: Backend
@@ -112,6 +119,8 @@ class _Attempt:
     undo: Path | None
     saved: Path | None = None
     lasting: list[Step] = field(default_factory=list)
+    in_doubt: Sequence[Step] = ()
+    overwrites: Sequence[Overwrite] = ()
 
     def run(self, before: Callable[[RowIds], None], after: Callable[[], None]) -> None:
         """Run each stage in a transaction of our own."""
@@ -126,15 +135,17 @@ class _Attempt:
                 else:
                     ids = [step.locate(self.backend) for step in steps]
                 _refuse_if(writer.blocking_key(by_table(steps, ids)), _PLAN_AGAIN)
-            for statement, (step, *others) in runs(steps):
-                step.check_count(writer.execute(statement) - sum(len(o.rows) for o in others))
+            delete(self.backend, steps)
             writer.check_deferred()
             if last:
                 after()
+                self._save_with_changes()
             self._check_undisturbed(steps, ids)
             with uninterrupted(then_raise=not last):
-                self.lasting += steps  # first, as a commit can fail after it has taken effect
+                self.in_doubt = steps  # a commit can fail after it has taken effect
                 writer.commit()
+                self.lasting += steps
+                self.in_doubt = ()
 
     def join(self, before: Callable[[RowIds], None], after: Callable[[], None]) -> None:
         """Run within the caller's transaction, which an error or an interrupted query may abort."""
@@ -143,37 +154,49 @@ class _Attempt:
             _refuse_if(self.backend.writer.blocking_key(ids), _PLAN_AGAIN)
             self._check_committed_references(ids)
         with uninterrupted():
-            for step in self.script.steps:
-                deleted = self.backend.writer.execute(step.statement)
-                self.lasting.append(step)
-                step.check_count(deleted)
+            delete(self.backend, self.script.steps, self.lasting.extend)
             after()
+            self._save_with_changes()
 
     def _prepare(self, before: Callable[[RowIds], None]) -> list[IntArray]:
-        """Check the whole plan and get its undo script onto the disk. Returns each step's ids."""
+        """Check the whole plan and save its undo script if it can be. Returns each step's ids."""
         located = self.script.locate_steps(self.backend)
         ids = by_table(self.script.steps, located)
         before(ids)
         if self.undo or self.borrowed:
+            self.overwrites = foresee(self.backend, ids)
             self._check_restorable(ids)
+        if not self.overwrites:
+            self._save(())
+        return located
+
+    def _save_with_changes(self) -> None:
+        """A script that restores overwritten values has to wait until they are overwritten."""
+        if self.overwrites:
+            self._save(self._changes())
+
+    def _save(self, changes: Sequence[Change]) -> None:
         if self.undo:
-            text = undo_sql(self.backend, self.script)
+            text = undo_sql(self.backend, self.script, changes)
             with uninterrupted():
                 save(self.undo, text)
                 self.saved = self.undo
-        return located
+
+    def _changes(self) -> list[Change]:
+        if not self.overwrites:
+            return []
+        with self.backend.snapshot():
+            return [change for each in self.overwrites for change in each.changes(self.backend)]
 
     def _check_restorable(self, ids: RowIds) -> None:
+        assert not (self.overwrites and self.script.staged), "no database has actions and stages"
+        for overwrite in self.overwrites if self.borrowed else ():
+            if overwrite.may_move:
+                overwrite.refuse_move()
+            if triggers := self.backend.writer.update_triggers(overwrite.table):
+                action = f"The ON DELETE action on {overwrite.table.name}"
+                _refuse_trigger(action, triggers[0], "within your transaction")
         for table in ids:
-            for key in self.backend.references_to(table):
-                if key.on_delete in ("set null", "set default"):
-                    _, changed = references(self.backend, key, ids[table])
-                    if not np.isin(changed, ids.get(key.child, NOTHING)).all():
-                        raise NotAppliedError(
-                            f"ON DELETE {key.on_delete.upper()} would overwrite "
-                            f"{', '.join(key.child_columns)} in rows of {key.child.name}, which an "
-                            "undo script cannot restore. Save those values, and apply without one."
-                        )
             if columns := self.backend.writer.unrestorable(table, ids[table]):
                 raise NotAppliedError(
                     f"A planned row of {table.name} has a {columns[0].type} value in "
@@ -213,21 +236,40 @@ class _Attempt:
 
     def _restore(self) -> None:
         writer = self.backend.writer
-        if self.borrowed:
-            writer.in_transaction()  # raises if the failure has aborted it
-            for step in reversed(self.lasting):
-                writer.execute(step.undo_statement(step.table.path))
+        if self.borrowed and not writer.in_transaction():  # it raises if that is aborted
+            raise DatabaseError("the database has rolled all of it back")
+        if not self.borrowed:
+            self._end_transaction()
+        if not self.lasting:
             return
-        self._roll_back()
+        transactions = undo_transactions(self.lasting, self._changes(), lambda table: table.path)
+        if self.borrowed:
+            for statement in chain.from_iterable(transactions):
+                writer.execute(statement)
+            return
         try:
-            for steps in undo_transactions(self.lasting):
+            for statements in transactions:
                 writer.begin()
-                for statement in spelled(steps, lambda s: s.undo_statement(s.table.path)):
+                for statement in statements:
                     writer.execute(statement)
                 writer.commit()
         except DatabaseError:
             self._roll_back()
             raise
+
+    def _end_transaction(self) -> None:
+        """Roll back, and find out whether a commit that failed took effect all the same."""
+        with suppress(DatabaseError):
+            if self.in_doubt and self.backend.writer.in_transaction():
+                self.in_doubt = ()
+        self._roll_back()
+        if self.in_doubt:
+            try:
+                with self.backend.snapshot():
+                    self.in_doubt[0].locate(self.backend)
+            except NotAppliedError:
+                self.lasting += self.in_doubt
+            self.in_doubt = ()
 
     def _roll_back(self) -> None:
         with suppress(DatabaseError):  # there may be no transaction left
@@ -237,6 +279,8 @@ class _Attempt:
         reason = str(cause) or "Interrupted."
         if self.borrowed:
             state = f"Your transaction cannot go on ({error}), so roll it back."
+        elif self.in_doubt and not self.lasting:
+            state = f"Whether the commit took effect is not known, as checking failed ({error})."
         else:
             state = f"The database is NOT as it was: deleted rows could not be put back ({error})."
         if self.saved:

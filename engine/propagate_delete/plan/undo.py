@@ -1,15 +1,17 @@
 """The undo script: plain SQL that puts a plan's rows back."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 
 from ..backends.base import Backend
+from ..backends.rows import Change
 from ..errors import NotAppliedError
-from .script import Script, Step, spelled
+from ..schema import Table
+from .script import Script, Step, spelled, tables_of
 
 
 def fresh_undo_path() -> Path:
@@ -19,15 +21,27 @@ def fresh_undo_path() -> Path:
     return next(path for path in paths if not os.path.lexists(path))
 
 
-def undo_transactions(steps: Sequence[Step]) -> list[list[Step]]:
-    """`steps` in reverse, so parents first. Inserts need no stages."""
-    transactions: dict[object, list[Step]] = {}
+def undo_transactions(
+    steps: Sequence[Step], changes: Sequence[Change], path_of: Callable[[Table], Sequence[str]]
+) -> list[list[str]]:
+    """The statements that insert the rows of `steps`, parents first, and then take back `changes`.
+
+    They need no stages.
+    """
+    paths = {table: path_of(table) for table in tables_of(steps)}
+    grouped: dict[object, list[Step]] = {}
     for step in reversed(steps):
-        transactions.setdefault(step.writer.transaction_key(step.table, 0), []).append(step)
-    return list(transactions.values())
+        grouped.setdefault(step.writer.transaction_key(step.table, 0), []).append(step)
+    transactions = [
+        spelled(group, lambda step: step.undo_statement(paths[step.table]))
+        for group in grouped.values()
+    ]
+    for change in changes:
+        transactions[-1].append(steps[0].writer.revert(change, path_of(change.table)))
+    return transactions
 
 
-def undo_sql(backend: Backend, script: Script) -> str:
+def undo_sql(backend: Backend, script: Script, changes: Sequence[Change] = ()) -> str:
     """The text of the undo script. Even one statement waits for a COMMIT, so that a script that
     has been cut short does nothing.
     """
@@ -38,19 +52,20 @@ def undo_sql(backend: Backend, script: Script) -> str:
     ]
     for table in script.tables:
         rows = sum(len(step.rows) for step in script.steps if step.table == table)
-        remarks.append(f"{'.'.join(table.path)}: {rows:,} {'row' if rows == 1 else 'rows'}")
+        remarks.append(f"{'.'.join(table.path)}: {_rows(rows)}")
         for trigger in backend.delete_triggers(table):
             remarks.append(f"  What the delete trigger {trigger} did is not undone.")
         for trigger in backend.writer.insert_triggers(table):
             remarks.append(f"  This script fires the insert trigger {trigger}.")
+    for change in changes:
+        names, rows = ", ".join(column.name for column in change.columns), len(change.before)
+        remarks.append(f"{'.'.join(change.table.path)}: {names} in {_rows(rows)}")
+        remarks.append("  A row in which these have changed again since is left as it is.")
+        for trigger in backend.writer.update_triggers(change.table):
+            remarks.append(f"  The update trigger {trigger} is not undone, and may fire again.")
     lines = list(map(_comment, remarks))
-    paths = {table: backend.writer.lasting_path(table) for table in script.tables}
-    for steps in undo_transactions(script.steps):
-        lines += [
-            backend.writer.opening,
-            *spelled(steps, lambda s: s.undo_statement(paths[s.table])),
-            "COMMIT;",
-        ]
+    for statements in undo_transactions(script.steps, changes, backend.writer.lasting_path):
+        lines += [backend.writer.opening, *statements, "COMMIT;"]
     return "\n".join([*lines, ""])
 
 
@@ -93,6 +108,10 @@ def _flush_folder(folder: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def _rows(number: int) -> str:
+    return f"{number:,} {'row' if number == 1 else 'rows'}"
 
 
 def _comment(text: str) -> str:

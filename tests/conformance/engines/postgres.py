@@ -27,6 +27,7 @@ _STARTUP_SECONDS = 60
 
 class Postgres(Engine):
     dialect = "postgres"
+    has_actions = True
     cases = 8
     types = {"BLOB": "BYTEA"}  # noqa: RUF012
 

@@ -13,6 +13,7 @@ _DECLARED = {"BIGINT": "BIGINT", "INTEGER": "BIGINT", "DECIMAL": "DOUBLE", "DOUB
 
 class SQLite(Engine):
     dialect = "sqlite"
+    has_actions = True
 
     def __init__(self, directory):
         self.path = directory / "shop.sqlite"

@@ -30,7 +30,7 @@ _KEYWORDS = "SELECT word FROM pg_get_keywords() WHERE catcode <> 'U'"
 _MOST_LISTED_VALUES = 500
 
 # An event's bit in pg_trigger, and its code in pg_rewrite.
-_EVENTS = {"INSERT": (4, "3"), "DELETE": (8, "4")}
+_EVENTS = {"INSERT": (4, "3"), "UPDATE": (16, "2"), "DELETE": (8, "4")}
 _RULE = " (a rule)"
 _REACTIONS = """
 SELECT tgname::text AS name FROM pg_trigger
@@ -133,6 +133,9 @@ class PostgresWriter(Writer):
 
     def insert_triggers(self, table: Table) -> list[str]:
         return self.reactions(table, "INSERT")
+
+    def update_triggers(self, table: Table) -> list[str]:
+        return self.reactions(table, "UPDATE")
 
     def in_transaction(self) -> bool:
         """The caller's does not count, as `rollback` leaves it as it was."""

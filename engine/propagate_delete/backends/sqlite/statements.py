@@ -7,12 +7,13 @@ index. A join with a list could scan the table once for each row.
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import count
 
 from sqlglot import exp
 
 from ... import sql
 from ...schema import Column, Table
-from ..rows import Rows, stored_columns
+from ..rows import Change, Rows, key_columns, stored_columns
 from .columns import ANY, BINARY, collation_of
 from .spelling import Value, bytewise, call, constant, constants, identifier, listing, text_of
 
@@ -111,6 +112,30 @@ class Planned:
 
     def _listing(self, rows: Sequence[Row]) -> exp.Query:
         return sql.select([exp.Star()], [listing(rows, self.encoding)])
+
+
+def revert(change: Change, path: Sequence[str], encoding: str) -> str:
+    """See `Writer.revert`. Here a join is safe, as the key has an index."""
+    key, columns = key_columns(change.table), change.columns
+    pairs = zip(change.after.tuples([*key, *columns]), change.before.tuples(columns), strict=True)
+    rows = listing((map(decoded, after + before) for after, before in pairs), encoding)
+    given = (exp.column(f"column{number}", "planned") for number in count(1))
+
+    def present(column: Column) -> exp.Expr:
+        return exp.column(identifier(column.name), "present")
+
+    tests: list[exp.Expr] = [exp.EQ(this=present(c), expression=next(given)) for c in key]
+    # The plus sign keeps SQLite from searching an index of a column that is now all alike.
+    tests += [
+        exp.Is(this=bytewise(exp.Pos(this=present(c))), expression=next(given)) for c in columns
+    ]
+    update = exp.Update(
+        this=exp.alias_(_table(path), "present", table=True),
+        expressions=[exp.EQ(this=_column(c.name), expression=next(given)) for c in columns],
+        from_=exp.From(this=exp.Alias(this=rows, alias=identifier("planned"))),
+        where=exp.Where(this=sql.all_of(tests)),
+    )
+    return f"UPDATE OR ABORT{text_of(update).removeprefix('UPDATE')};"  # see `Planned.restore`
 
 
 def encoded(value: Value) -> str | None:

@@ -13,11 +13,11 @@ from ... import sql
 from ...arrays import NOTHING, IntArray
 from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, RowIds, Table
-from ..rows import Codec, Rows
+from ..rows import Change, Codec, Rows
 from ..writer import Writer
 from .driver import executed, fetch, translated_errors
-from .spelling import Value, bytewise, constant, identifier
-from .statements import Planned, decoded, encoded
+from .spelling import Value, bytewise, constant, identifier, quoted
+from .statements import Planned, decoded, encoded, revert
 
 if TYPE_CHECKING:
     from .backend import SQLiteBackend
@@ -39,6 +39,7 @@ class SQLiteWriter(Writer):
     backend: SQLiteBackend
 
     opening = "BEGIN;\nPRAGMA defer_foreign_keys = ON;"
+    cascades_row_by_row = True
 
     _was_enforcing: bool | None = None
     """The connection's own setting, while a transaction of ours overrides it."""
@@ -78,6 +79,9 @@ class SQLiteWriter(Writer):
     def restore(self, rows: Rows, path: Sequence[str]) -> str:
         return Planned.of(rows, self.backend.encoding).restore(path)
 
+    def revert(self, change: Change, path: Sequence[str]) -> str:
+        return revert(change, path, self.backend.encoding)
+
     def refusal(self, table: Table) -> str | None:
         if self._is_on("query_only"):
             return (
@@ -89,7 +93,8 @@ class SQLiteWriter(Writer):
                 f"{table.name} belongs to a virtual table, whose module may not be able to take "
                 "a deletion back. Copy the database, and run the plan's SQL yourself."
             )
-        if fetch(self.backend.connection, "PRAGMA journal_mode") == [("off",)]:
+        mode = f"PRAGMA {quoted(table.path[0])}.journal_mode"
+        if fetch(self.backend.connection, mode) == [("off",)]:
             return "With journal_mode OFF, SQLite cannot roll back. Choose another mode first."
         return None
 
@@ -124,6 +129,9 @@ class SQLiteWriter(Writer):
 
     def insert_triggers(self, table: Table) -> list[str]:
         return self.backend.catalog.triggers(table, "INSERT")
+
+    def update_triggers(self, table: Table) -> list[str]:
+        return self.backend.catalog.triggers(table, "UPDATE")
 
     def blocking_key(self, ids: RowIds) -> ForeignKey | None:
         """A key by which a row would be left to reference a deleted one, enforced or not."""
