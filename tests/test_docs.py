@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from propagate_delete.cli import app
+from propagate_delete.cli.commands import app
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,6 +1,8 @@
 """Find the provably cheapest source rows whose deletion removes a row from a SQL view."""
 
-from .database import Database, connect
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from .errors import (
     DatabaseError,
     InputError,
@@ -12,17 +14,44 @@ from .errors import (
     PropagateDeleteError,
     UnsupportedSQLError,
 )
-from .inputs.tuples import ANY
-from .plan.script import Deletion
-from .plan.side_effects import SideEffects
-from .results.causes import Cause, Causes
-from .results.explanation import Explanation, Verdict
-from .results.plan import Plan
-from .results.responsibility import Responsibility
-from .results.robustness import Robustness, RobustRow
-from .view import View
 
 __version__ = "0.1.0"
+
+# These are imported on first use, so that the command line loads only what its question needs.
+_MODULE_OF = {
+    **dict.fromkeys(("Database", "connect"), "database"),
+    "ANY": "inputs.tuples",
+    "Deletion": "plan.script",
+    "SideEffects": "plan.side_effects",
+    **dict.fromkeys(("Cause", "Causes"), "results.causes"),
+    **dict.fromkeys(("Explanation", "Verdict"), "results.explanation"),
+    "Plan": "results.plan",
+    "Responsibility": "results.responsibility",
+    **dict.fromkeys(("RobustRow", "Robustness"), "results.robustness"),
+    "View": "view",
+}
+
+if TYPE_CHECKING:
+    from .database import Database, connect
+    from .inputs.tuples import ANY
+    from .plan.script import Deletion
+    from .plan.side_effects import SideEffects
+    from .results.causes import Cause, Causes
+    from .results.explanation import Explanation, Verdict
+    from .results.plan import Plan
+    from .results.responsibility import Responsibility
+    from .results.robustness import Robustness, RobustRow
+    from .view import View
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*globals(), *_MODULE_OF]
+
 
 __all__ = [
     "ANY",

@@ -1,4 +1,4 @@
-"""The questions that can be asked of a view."""
+"""The questions that can be asked of a view. Each imports its own solvers, to start fast."""
 
 from __future__ import annotations
 
@@ -17,16 +17,13 @@ from .inputs.tuple_files import read_tuples
 from .inputs.tuples import format_tuple, parse_tuple
 from .lineage.inquiry import Inquiry
 from .lineage.keys import check_stated
-from .plan.interrupts import stopping
+from .plan.interrupts import interruptible
 from .query.definitions import ViewFile
 from .query.options import checked
 from .query.target import Given, Target, patterns_of
 from .query.view import ViewQuery
-from .questions import responsibility
 from .questions.deletion import Request, make_plan
-from .questions.explain import explain
 from .questions.presence import not_in_view
-from .questions.robustness import robustness
 from .questions.strategy import Solver
 from .results.base import Result
 from .results.causes import Causes
@@ -136,6 +133,8 @@ class View:
         **common: Unpack[Common],
     ) -> Explanation:
         """The view as a conjunctive query, its complexity classes, and why."""
+        from .questions.explain import explain
+
         given = (tuples, where, tuples_from)
         return self._ask(common, lambda inquiry: explain(inquiry, self._target(*given)))
 
@@ -149,12 +148,14 @@ class View:
         **common: Unpack[Common],
     ) -> Responsibility:
         """How responsible the rows `of`, written as for `protect`, are for the target."""
+        from .questions.responsibility import responsibility
+
         _check_choice("solver", solver, Solver)
 
         def question(inquiry: Inquiry) -> Responsibility:
             suspects = self._bound.options.rows(of, "--of")
             target = self._target(tuples, where, tuples_from)
-            return responsibility.responsibility(inquiry, target, suspects, of, solver)
+            return responsibility(inquiry, target, suspects, of, solver)
 
         return self._ask(common, question, deletes=False)
 
@@ -169,6 +170,8 @@ class View:
         **common: Unpack[Common],
     ) -> Causes:
         """Every cause of the target by responsibility; or the `top` few; or those at the `max`."""
+        from .questions.responsibility import causes
+
         _check_choice("solver", solver, Solver)
         _check_count("--top", top)
         if top is not None and max:
@@ -176,7 +179,7 @@ class View:
 
         def question(inquiry: Inquiry) -> Causes:
             target = self._target(tuples, where, tuples_from)
-            return responsibility.causes(inquiry, target, solver, top, max)
+            return causes(inquiry, target, solver, top, max)
 
         return self._ask(common, question, deletes=False)
 
@@ -184,6 +187,8 @@ class View:
         self, *, top: int | None = None, solver: Solver = "auto", **common: Unpack[Common]
     ) -> Robustness:
         """The view's rows by the cost of removing each, dearest first."""
+        from .questions.robustness import robustness
+
         _check_choice("solver", solver, Solver)
         _check_count("--top", top)
         return self._ask(common, lambda inquiry: robustness(inquiry, solver, top))
@@ -277,7 +282,12 @@ class View:
         max_witnesses = common.get("max_witnesses", limits.WITNESSES)
         _check_count("--max-witnesses", max_witnesses)
         budget = Budget(seconds or math.inf, common.get("progress"))
-        with limits.bounded_recursion(), self._backend.snapshot(), stopping(self._backend.stop):
+        with (
+            limits.bounded_recursion(),
+            self._backend.snapshot(),
+            self._backend.watchdog.awake(),
+            interruptible(),
+        ):
             if (version := self._backend.catalog_version()) != self._version:
                 self._bound, self._version = self._spec.bound(self._backend), version
             rules = self._bound.rules if deletes else replace(self._bound.rules, foreign_keys=None)

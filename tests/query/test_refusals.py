@@ -38,6 +38,8 @@ def database():
         ("SELECT id FROM orders WHERE lucky()", "lucky"),
         ("SELECT id FROM orders WHERE returned(id)", "hides a query"),
         ("SELECT count(*) FROM orders", "no GROUP BY"),
+        ("SELECT 1 FROM orders ORDER BY count(*)", "no GROUP BY"),
+        ("SELECT customer, (SELECT max(id)) FROM orders GROUP BY 1", "outer query"),
         ("SELECT unnest([id, customer]) FROM orders", "unnest"),
         ("SELECT id FROM orders USING SAMPLE 50%", "SAMPLE"),
         ("SELECT COLUMNS('i.*') FROM orders", "COLUMNS"),

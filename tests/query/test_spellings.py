@@ -18,6 +18,7 @@ INSERT INTO shop."Order Items" VALUES
 INSERT INTO hiding VALUES (7, 1), (7, 2);
 CREATE VIEW stored (a, b) AS SELECT x, z FROM r NATURAL JOIN s WHERE z::TEXT LIKE '_';
 CREATE VIEW shop.local AS SELECT "Y" FROM "Order Items" WHERE "select" NOT IN ('q', 'r');
+CREATE TABLE tiny AS SELECT 100::TINYINT AS n;
 CREATE MACRO twice(n) AS 2 * n;
 """
 ITEMS = 'shop."Order Items"'
@@ -69,6 +70,22 @@ VIEWS = [
     "SELECT count(*) FROM r GROUP BY x",
     "SELECT y, n * 2 FROM (SELECT y, count(*) AS n FROM r GROUP BY y) JOIN s USING (y)",
     "SELECT y, count(*) FROM r GROUP BY y UNION ALL SELECT y, z FROM s",
+    "SELECT y, list(x ORDER BY x DESC)[1], list(y)[1] FROM r GROUP BY y",
+    "SELECT y, percentile_cont(0.25) WITHIN GROUP (ORDER BY x) FROM r GROUP BY y",
+    "SELECT x, DATE '2024-01-31' + INTERVAL '2 mons' FROM r",
+    "SELECT x + 1 AS k, x + 2 AS k FROM r WHERE k = 3",
+    "SELECT x, n FROM r JOIN range(3) AS n ON n.n = x",
+    "SELECT x FROM r WHERE y IN (SELECT y FROM s ORDER BY random())",
+    "SELECT x, count(*) FROM r GROUP BY (1)",
+    "SELECT x, 2020 AS year, count(*) FROM r GROUP BY x, year",
+    "(SELECT x FROM r UNION ALL SELECT z / 2 FROM s) UNION ALL SELECT 'q' FROM hiding",
+    "SELECT x FROM r UNION SELECT z / 2 FROM s UNION ALL SELECT 'q' FROM hiding",
+    "SELECT n * n FROM (SELECT n FROM tiny UNION ALL SELECT x FROM r)",
+    "SELECT k + n FROM (SELECT 100 AS k FROM r), tiny",
+    "SELECT n FROM (SELECT n FROM tiny UNION SELECT 1000 * x FROM r), s WHERE n > z",
+    "SELECT x FROM r AS z WHERE EXISTS (SELECT 1 FROM s WHERE s.y = z.y)",
+    f"SELECT position('a' IN \"select\") FROM {ITEMS}",
+    f"SELECT x FROM r, {ITEMS} WHERE x = ANY (tags) ORDER BY ALL",
     "SELECT * FROM r RIGHT JOIN s USING (y) WHERE x > 0",
     "SELECT x FROM r LEFT JOIN s USING (y) LEFT JOIN hiding ON hiding.y = s.y ORDER BY random()",
 ]
@@ -80,8 +97,12 @@ def connection():
         yield connection.execute(SCHEMA)
 
 
+@pytest.mark.parametrize("is_stored", [False, True], ids=["inline", "stored"])
 @pytest.mark.parametrize("query", VIEWS)
-def test_the_view_has_duckdbs_rows_and_a_plan_removes_one(connection, query):
+def test_the_view_has_duckdbs_rows_and_a_plan_removes_one(connection, query, is_stored):
+    if is_stored:  # DuckDB keeps a text of its own making
+        connection.execute(f"CREATE VIEW v AS {query}")
+        query = "FROM v"
     rows = sorted(set(map(repr, connection.execute(query).fetchall())))
     view = connect(connection).view(query)
     listed = view.robustness()

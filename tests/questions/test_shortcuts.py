@@ -126,6 +126,14 @@ def test_private_cascades_become_capacities():
     ]
 
 
+def test_a_row_that_every_witness_shares_needs_no_network():
+    view = shop(keys=False).view(SHOP)
+    plan = view.plan((3,))
+    assert (plan.statements, plan.work.arcs) == (["DELETE FROM customer WHERE id = 3;"], 1)
+    dear = shop(keys=False).view(SHOP, cost={"customer": 11}).plan((3,))
+    assert (dear.cost, dear.work.arcs) == (10, 41)
+
+
 def test_independent_parts_are_not_multiplied(chain):
     plan = chain.view("SELECT 1 FROM r1 a, r1 b, r2 WHERE r2.a = 0").resilience()
     assert (plan.cost, plan.work.arcs, plan.work.witnesses) == (30, 1830, 0)

@@ -61,7 +61,7 @@ def sampled(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(flow, "_SAMPLE_RATIO", 0)
             patch.setattr(flow, "_SAMPLE_FROM_ARCS", 0)
-            patch.setattr(flow, "_PATHS_PER_ARC", 1)
+            patch.setattr(flow, "_GROWTH", 2)
             return min_cut(layers, sample)
 
     def counted(*arguments, draw=flow._random_paths):

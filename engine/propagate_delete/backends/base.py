@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from threading import Timer
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
 from sqlglot import exp
@@ -15,6 +15,7 @@ from ..arrays import IntArray
 from ..budget import Budget
 from ..errors import DatabaseError
 from ..schema import Column, ForeignKey, StoredView, Table
+from .watchdog import Watchdog
 
 if TYPE_CHECKING:
     from .writer import Writer
@@ -33,8 +34,6 @@ class Backend(ABC):
 
     can_interrupt: bool = True
     """False while stopping a query would abort a transaction of the caller's."""
-
-    _budget: Budget | None = None
 
     @abstractmethod
     def close(self) -> None:
@@ -97,11 +96,6 @@ class Backend(ABC):
     def interrupt(self) -> None:
         """Stop the running query from another thread."""
 
-    def stop(self) -> None:
-        """Interrupt, if that harms nothing of the caller's."""
-        if self.can_interrupt:
-            self.interrupt()
-
     def any_row(self, query: exp.Query) -> bool:
         if not isinstance(query, exp.Select):
             query = sql.select([], [sql.derived(query, "found")])
@@ -118,21 +112,25 @@ class Backend(ABC):
     @contextmanager
     def deadline(self, budget: Budget) -> Iterator[None]:
         """Raise `OutOfTimeError` from a query that outlasts `budget`. That ends the snapshot."""
-        # The cap keeps an endless budget within what a timer accepts.
-        timer = Timer(min(budget.remaining, 1e9), self.stop)
-        timer.daemon = True
-        enclosing, self._budget = self._budget, budget
-        timer.start()
         try:
-            yield
+            with self.watchdog.timing(budget):
+                yield
         except DatabaseError:
             if budget.expired:
                 raise budget.out_of_time() from None
             raise
-        finally:
-            self._budget = enclosing
-            timer.cancel()
-            timer.join()
+
+    @cached_property
+    def watchdog(self) -> Watchdog:
+        return Watchdog(self._stop)
+
+    @property
+    def _budget(self) -> Budget | None:
+        return self.watchdog.budget
+
+    def _stop(self) -> None:
+        if self.can_interrupt:
+            self.interrupt()
 
     # Row identity
 
@@ -192,6 +190,14 @@ class Backend(ABC):
     def cast(self, value: exp.Expr, type_name: str) -> exp.Expr:
         """`value` as the database would convert it to fit a column of that type."""
         return exp.Cast(this=value, to=exp.DataType(this=exp.DType.USERDEFINED, kind=type_name))
+
+    def coerced(self, value: exp.Expr, column: Column) -> exp.Expr:
+        """`value` in the type of `column`, and with its collation."""
+        return self.cast(value, column.type)
+
+    def as_key(self, value: exp.Expr, column: Column) -> exp.Expr:
+        """`value` as the database compares it when it enforces a foreign key."""
+        return value
 
     def fits_arrays(self, column: Column) -> bool:
         """Whether `integers` can fetch any value of `column`, which saves numbering them."""

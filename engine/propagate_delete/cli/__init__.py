@@ -1,15 +1,21 @@
 """The command line: Typer commands and their rendering, on top of the public API."""
 
+import atexit
+import gc
 import io
 import sys
 
-from .commands import app
-
-__all__ = ["app", "main"]
+# Imports make many objects and no garbage. At the usual 700, looking for some takes a tenth of a
+# small run.
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # nor is there any need to look at the exit
     # Statements must reach a pipe byte for byte, whatever the locale.
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8", newline="\n")
+    from .commands import app
+
     app(prog_name="propagate-delete")

@@ -10,6 +10,7 @@ from ..backends.base import Backend
 from ..schema import ForeignKey, RowIds
 from .inquiry import Inquiry
 from .row_index import RowIndex, gathered
+from .rules import key_values
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,7 @@ def references(
         "parent": backend.row_id(key.parent, "parent"),
         "child": backend.row_id(key.child, "child"),
     }
-    pairs = zip(key.parent_columns, key.child_columns, strict=True)
-    conditions = [sql.equal(sql.column("parent", a), sql.column("child", b)) for a, b in pairs]
+    conditions = list(map(sql.equal, *key_values(backend, key, "parent", "child")))
     sources = [
         backend.scan(key.parent_part or key.parent, "parent"),
         backend.scan(key.child_part or key.child, "child"),

@@ -14,6 +14,9 @@ from ..schema import ForeignKey, Table
 from .prices import Prices
 from .rules import Rules
 
+# A short time limit is meant to cut the search, not to throw away what it found.
+_LEAST_SECONDS_TO_FINISH = 30
+
 
 @dataclass
 class Work:
@@ -63,6 +66,13 @@ class Inquiry:
         """Work in the database, which the time limit cuts short."""
         self.budget.report(phase)
         with self.backend.deadline(self.budget):
+            yield
+
+    @contextmanager
+    def finishing(self, phase: str) -> Iterator[None]:
+        """Work that an answer needs even if the search took all the time. It gets as much again."""
+        self.budget.report(phase)
+        with self.backend.deadline(Budget(max(self.budget.seconds, _LEAST_SECONDS_TO_FINISH))):
             yield
 
     @contextmanager

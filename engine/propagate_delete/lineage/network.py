@@ -206,4 +206,6 @@ def _link(joiner: Joiner, link: Stratum, nodes: Join, following: Stratum) -> Joi
     given = [nodes]
     if not all(any(v in joiner.query.terms[alias] for alias in aliases) for v in link.right):
         given.append(_distinct_keys(_rows(joiner, following), link.right, "starts"))
-    return joiner.reduced(aliases, predicates, given=given, needed=link.right)
+    join = joiner.reduced(aliases, predicates, given=given, needed=link.right)
+    # A database that joins in the order written would multiply the nodes by the starts.
+    return replace(join, sources=tuple(sorted(join.sources, key=lambda s: s.alias == "starts")))

@@ -73,7 +73,9 @@ class Prices:
             units = sql.number(self._units(cost))
         else:
             places = min(places, self._ranges[table].places)
-            scaled = exp.Mul(this=sql.enclosed(cost), expression=sql.number(10**places))
+            is_decimal = places and not self._ranges[table].is_float
+            wide = exp.cast(cost, f"DECIMAL(38, {places})") if is_decimal else cost
+            scaled = exp.Mul(this=sql.enclosed(wide), expression=sql.number(10**places))
             units = (
                 exp.cast(self._backend.rounded(scaled, 0), "BIGINT")
                 if places or self._ranges[table].is_float

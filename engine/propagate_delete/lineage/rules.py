@@ -71,10 +71,21 @@ def read_rules(
     return Rules(whole, some, costs, dependencies, foreign_keys)
 
 
+def key_values(
+    backend: Backend, key: ForeignKey, parent: str, child: str
+) -> tuple[list[exp.Expr], list[exp.Expr]]:
+    """What is equal when the row under the alias `child` references the row under `parent`."""
+    columns = list(map(key.parent.column, key.parent_columns))
+
+    def values(alias: str, names: Iterable[str]) -> list[exp.Expr]:
+        return list(map(backend.as_key, (sql.column(alias, name) for name in names), columns))
+
+    return values(parent, key.parent_columns), values(child, key.child_columns)
+
+
 def is_referenced(backend: Backend, key: ForeignKey) -> exp.Expr:
     """The condition that some row references the parent row `ROW`. NULL counts as false."""
-    child = [sql.column("_child", name) for name in key.child_columns]
-    parent = [sql.column(ROW, name) for name in key.parent_columns]
+    parent, child = key_values(backend, key, ROW, "_child")
     whole = (sql.negated(sql.is_null(column)) for column in child)
     children = sql.select(child, [backend.scan(key.child_part or key.child, "_child")], whole)
     if key.parent_part is None:

@@ -1,11 +1,9 @@
 """Keeps Ctrl-C from being lost, and from cutting short what must be finished."""
 
-import os
 import signal
-import socket
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 
 
@@ -19,37 +17,6 @@ def interruptible() -> Iterator[None]:
             if pressed:
                 raise KeyboardInterrupt from None
             raise
-
-
-@contextmanager
-def stopping(stop: Callable[[], object]) -> Iterator[None]:
-    """Like `interruptible`, and Ctrl-C calls `stop` even while a driver keeps Python waiting."""
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
-        return
-    listening, signalled = socket.socketpair()
-    signalled.setblocking(False)
-    previous = signal.set_wakeup_fd(signalled.fileno())
-
-    def listen() -> None:
-        while numbers := listening.recv(64):
-            if previous >= 0:  # an event loop's, which must still hear of every signal
-                with suppress(OSError):
-                    os.write(previous, numbers)
-            if signal.SIGINT in numbers and handler is signal.default_int_handler:
-                stop()
-
-    listener = threading.Thread(target=listen, daemon=True)
-    listener.start()
-    try:
-        with interruptible():
-            yield
-    finally:
-        signal.set_wakeup_fd(previous)
-        signalled.close()
-        listener.join()
-        listening.close()
 
 
 @contextmanager

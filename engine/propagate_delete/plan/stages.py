@@ -15,10 +15,11 @@ from .script import Batch
 
 @dataclass(frozen=True)
 class Staging:
-    """The batches in the order to run, and what the user should know of the rows left behind."""
+    """The batches in the order to run, and what becomes of the referencing rows left behind."""
 
     batches: list[Batch]
     notes: list[str]
+    overwriting: list[ForeignKey]
 
 
 def staged(inquiry: Inquiry, rows: RowIds) -> Staging:
@@ -47,7 +48,8 @@ def staged(inquiry: Inquiry, rows: RowIds) -> Staging:
         for number in range(int(stage.max(initial=-1)) + 1)
         for table, ids in index.rows(np.flatnonzero(stage == number)).items()
     ]
-    return Staging(batches, [_note(key, count) for key, count in (+left_behind).items()])
+    notes = [_note(key, count) for key, count in (+left_behind).items()]
+    return Staging(batches, notes, [key for key in +left_behind if key.on_delete != "refuse"])
 
 
 def _stages(table_of: IntArray, parents: IntArray, children: IntArray) -> IntArray:

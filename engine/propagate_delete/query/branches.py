@@ -9,7 +9,7 @@ from .. import limits, sql
 from ..errors import LimitError
 from ..schema import Table
 from .blocks import Block, Condition, Need
-from .normal_form import ColumnName, free_aliases, substituted, tables_in
+from .normal_form import ColumnName, free_aliases, free_columns, substituted, tables_in
 
 # These operators give NULL, never true, when their first operand is NULL...
 _NULL_ON_THE_LEFT = (exp.Paren, exp.Cast, exp.Neg, exp.Not, exp.Between, exp.Like, exp.ILike)
@@ -85,7 +85,15 @@ def _expanded(block: Block) -> Iterator[Block]:
 def _substituted(block: Block, values: Mapping[ColumnName, exp.Expr]) -> Block:
     if not values:
         return block
-    conditions = (replace(c, test=substituted(c.test, values)) for c in block.conditions)
+    subqueries = {name for name, value in values.items() if value.find(exp.Query)}
+    conditions = (
+        Condition(
+            substituted(c.test, values),
+            c.construct,
+            c.grows and subqueries.isdisjoint(free_columns(c.test)),
+        )
+        for c in block.conditions
+    )
     head: Sequence[exp.Expr] = [substituted(value, values) for value in block.head]
     return replace(block, conditions=tuple(conditions), head=tuple(head))
 

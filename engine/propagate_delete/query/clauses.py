@@ -6,10 +6,10 @@ from dataclasses import replace
 from sqlglot import exp
 
 from .. import sql
-from ..errors import InputError
+from ..errors import InputError, UnsupportedSQLError
 from .joins import FromClause
 from .names import Names
-from .normal_form import AGGREGATE, BARRIER, fact, has_aggregate, own_nodes
+from .normal_form import AGGREGATE, BARRIER, fact, free_aliases, has_aggregate, own_nodes, sources
 from .parse import quoted
 from .scope import Field, Scope
 
@@ -27,8 +27,7 @@ def normal_select(
     fields = names.select_list(written.expressions, scope)
     if not fields:
         raise InputError("A SELECT of the view has no columns.")
-    aliased = {names.key(e.args["alias"]) for e in written.expressions if isinstance(e, exp.Alias)}
-    scope = replace(scope, aliases=[field for field in fields if field.key in aliased])
+    scope = replace(scope, aliases=[field for field in fields if field.is_alias])
 
     where = written.args.get("where")
     conditions = [names.condition(where.this, scope)] if where else []
@@ -55,9 +54,25 @@ def normal_select(
         for key in select.args["order"].expressions:
             key.set("this", _sort_key(key.this, fields, scope, names))
 
+    _refuse_outer_aggregates(
+        select,
+    )
     if barrier := _barrier(written, select, names.backend.dialect):
         select.meta[BARRIER] = barrier
     return select, fields
+
+
+def _refuse_outer_aggregates(select: exp.Select) -> None:
+    """An aggregate of none but outer columns belongs to the outer query, and groups its rows."""
+    own = {source.alias for source in sources(select)}
+    for node in (node for part in select.iter_expressions() for node in own_nodes(part)):
+        if fact(node, AGGREGATE) and (read := free_aliases(node)) and read.isdisjoint(own):
+            construct = f"the aggregate {node.name}(...) of an outer query's columns"
+            raise UnsupportedSQLError(
+                f"A subquery has {construct}, which is not supported. "
+                "Compute it in the outer query.",
+                construct,
+            )
 
 
 def _group_keys(
@@ -75,14 +90,14 @@ def _group_keys(
         e for key in written for e in (key.expressions if isinstance(key, exp.Tuple) else [key])
     ]
     return [
-        _not_an_ordinal(_at(key, fields).value) if key.is_int else names.expression(key, scope)
-        for key in flat
+        _not_an_ordinal(_at(key, fields).value if key.is_int else names.expression(key, scope))
+        for key in map(sql.bare, flat)
     ]
 
 
 def _not_an_ordinal(key: exp.Expr) -> exp.Expr:
     """A constant key, in a form that GROUP BY will not take for a column's number."""
-    constant = isinstance(sql.bare(key), exp.Literal | exp.Null)
+    constant = isinstance(sql.bare(key), exp.Literal | exp.Null) or sql.bare(key).is_number
     return exp.Coalesce(this=key, expressions=[exp.Null()]) if constant else key
 
 
@@ -118,13 +133,17 @@ def _after_grouping(
 
 def _sort_key(key: exp.Expr, fields: Sequence[Field], scope: Scope, names: Names) -> exp.Expr:
     """In ORDER BY and DISTINCT ON, a bare name is first of all an output column's."""
+    key = sql.bare(key)
     if key.is_int:
         _at(key, fields)
         return key
-    if isinstance(key, exp.Column) and not key.table:
-        for position, field in enumerate(fields, 1):
-            if field.key == names.key(key.this):
-                return sql.number(position)
+    name = sql.bare(key.this) if isinstance(key, exp.Collate) else key
+    if isinstance(name, exp.Column) and not name.table:
+        for field in (*reversed(scope.aliases), *fields):
+            if field.key == names.key(name.this) and name is key:
+                return sql.number(fields.index(field) + 1)
+            if field.key == names.key(name.this):
+                return exp.Collate(this=sql.enclosed(field.value), expression=key.expression)
     return names.expression(key, scope)
 
 
@@ -135,7 +154,8 @@ def _has_grouping_sets(select: exp.Expr) -> bool:
 
 def _barrier(written: exp.Expr, select: exp.Select, dialect: str) -> str | None:
     """The clause through which a deletion could create or change a row of `select`."""
-    nodes = [node for output in written.expressions for node in own_nodes(output)]
+    parts = filter(None, [*written.expressions, written.args.get("order")])
+    nodes = [node for part in parts for node in own_nodes(part)]
     aggregate = next((node for node in nodes if fact(node, AGGREGATE)), None)
     if aggregate and not select.args.get("group"):
         return f"the aggregate `{quoted(aggregate, dialect)}` {WITHOUT_GROUP_BY}"

@@ -13,10 +13,13 @@ class ColumnTypes:
 
     def __init__(self, backend: Backend, whole: exp.Expr) -> None:
         self._backend = backend
-        self._sources = {
-            node.alias: node for node in whole.find_all(exp.Table, exp.Subquery) if node.alias
-        }
+        self._sources: dict[str, exp.Expr] = {}
         self._known: dict[str, tuple[Column, ...]] = {}
+        self.learn(whole)
+
+    def learn(self, node: exp.Expr) -> None:
+        """Take note of the tables and derived tables in `node`."""
+        self._sources |= {s.alias: s for s in node.find_all(exp.Table, exp.Subquery) if s.alias}
 
     def of_query(self, query: exp.Expr) -> tuple[Column, ...]:
         outside = {name: self.null_like(self.of_column(*name)) for name in free_columns(query)}
@@ -40,4 +43,4 @@ class ColumnTypes:
         )
 
     def null_like(self, column: Column) -> exp.Expr:
-        return self._backend.cast(exp.Null(), column.type)
+        return self._backend.coerced(exp.Null(), column)

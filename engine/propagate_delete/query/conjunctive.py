@@ -11,7 +11,7 @@ from .. import sql
 from ..backends.base import Backend
 from ..schema import Column
 from .blocks import Atom, Block, where
-from .normal_form import TYPED, ColumnName, fact, free_columns, substituted
+from .normal_form import TYPED, ColumnName, as_compared, fact, free_columns, substituted
 
 _NO_TABLE = Atom("_none", "constant", (), query=sql.select({"c0": sql.number(1)}))
 
@@ -203,7 +203,7 @@ def _bind_constants(
 
 def _equated(test: exp.Expr) -> tuple[exp.Expr, exp.Expr] | None:
     if isinstance(test, exp.EQ | exp.NullSafeEQ):
-        return sql.bare(test.this), sql.bare(test.expression)
+        return as_compared(test.this), as_compared(test.expression)
     return None
 
 

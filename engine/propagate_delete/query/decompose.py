@@ -28,6 +28,7 @@ from .normal_form import (
     table_of,
     tables_in,
     union_operands,
+    widening,
     with_args,
 )
 
@@ -57,7 +58,7 @@ class Decomposer:
             return self._constant(query, alias, label, Need(barrier, tables))
         names = [f"c{index}" for index in range(len(outputs(query)))]
         if isinstance(query, exp.Select):
-            return of_choice(alias, names, [self._select(query)])
+            return of_choice(alias, names, [self._with_typed_numbers(self._select(query), query)])
         assert isinstance(query, exp.SetOperation)
         if isinstance(query, exp.Union):
             columns = self._types.of_query(query)
@@ -71,6 +72,7 @@ class Decomposer:
         test = sql.bare(test)
         if not test.find(exp.Query):
             return where(test)
+        self._types.learn(test)
         try:
             if isinstance(test, exp.Or) and not tables_in(test).issubset(self._protected):
                 branches = [self._conditions(side, text) for side in sql.operands(exp.Or, test)]
@@ -185,12 +187,27 @@ class Decomposer:
         self, values: Sequence[exp.Expr], query: exp.Expr, columns: Sequence[Column]
     ) -> list[exp.Expr]:
         """The columns of an operand in the types of its set operation."""
-        return [
-            value
-            if own.type == common.type or own.domain == common.domain == "integer"
-            else self._backend.cast(value, common.type)
-            for value, own, common in zip(values, self._types.of_query(query), columns, strict=True)
-        ]
+        return list(map(self._as, values, self._types.of_query(query), columns))
+
+    def _as(self, value: exp.Expr, own: Column, wanted: Column) -> exp.Expr:
+        if (own.type, own.loose and own.domain) == (wanted.type, wanted.loose and wanted.domain):
+            return value
+        cast = self._backend.coerced(value, wanted)
+        return (
+            widening(cast)
+            if own.domain == wanted.domain == "integer" and cast is not value
+            else cast
+        )
+
+    def _with_typed_numbers(self, block: Block, select: exp.Select) -> Block:
+        """As a column a whole number has a type, but inlined it would take its neighbour's."""
+        if not any(sql.bare(value).is_int for value in block.head):
+            return block
+        typed = (
+            self._as(value, replace(column, type=""), column) if sql.bare(value).is_int else value
+            for value, column in zip(block.head, self._types.of_query(select), strict=True)
+        )
+        return block.selecting([*typed])
 
     def _compared(self, query: exp.Expr, alias: str) -> Block:
         """Like `derived`, for a query whose every column is compared with something."""

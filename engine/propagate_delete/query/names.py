@@ -56,20 +56,19 @@ class Names:
 
     def select_list(self, items: Sequence[exp.Expr], scope: Scope) -> list[Field]:
         fields: list[Field] = []
-        aliases: list[Field] = []
         for item in items:
             if isinstance(item, exp.Star) or (isinstance(item, exp.Column) and item.is_star):
                 fields += self._star(item, scope)
                 continue
+            aliases = [field for field in fields if field.is_alias]
             value = self.expression(item.unalias(), replace(scope, aliases=aliases))
-            named = item.args["alias"] if isinstance(item, exp.Alias) else sql.bare(item).this
-            if isinstance(item, exp.Alias) or isinstance(sql.bare(item), exp.Column):
-                fields.append(Field(named.name, self.key(named), value))
+            if isinstance(item, exp.Alias):
+                fields.append(Field(item.alias, self.key(item.args["alias"]), value, is_alias=True))
+            elif isinstance(column := sql.bare(item), exp.Column):
+                fields.append(Field(column.name, self.key(column.this), value))
             else:
                 text = item.sql(self.backend.dialect, comments=False, normalize_functions=False)
                 fields.append(Field(text, self.backend.fold(text), value))
-            if isinstance(item, exp.Alias):
-                aliases.append(fields[-1])
         return fields
 
     def _star(self, item: exp.Expr, scope: Scope) -> list[Field]:
@@ -144,7 +143,9 @@ def with_unique_names(fields: Iterable[Field]) -> list[Field]:
         while field.key + suffix in unique:
             repeats += 1
             suffix = f"_{repeats}"
-        unique[field.key + suffix] = Field(field.name + suffix, field.key + suffix, field.value)
+        unique[field.key + suffix] = Field(
+            field.name + suffix, field.key + suffix, field.value, has_members=field.has_members
+        )
     return list(unique.values())
 
 

@@ -33,6 +33,9 @@ TEXT = "text"
 TYPED = "typed"
 """On a constant that has the type of the column it is compared with."""
 
+WIDENING = "widening"
+"""On a cast of ours between whole-number types, which makes no difference to a comparison."""
+
 Node = TypeVar("Node", bound=exp.Expr)
 ColumnName = tuple[str, str]
 
@@ -40,6 +43,19 @@ ColumnName = tuple[str, str]
 def fact(node: exp.Expr, key: str) -> object:
     """One of the facts above, without the empty `meta` that asking for it would create."""
     return node._meta.get(key) if node._meta else None
+
+
+def widening(cast: exp.Expr) -> exp.Expr:
+    cast.meta[WIDENING] = True
+    return cast
+
+
+def as_compared(value: exp.Expr) -> exp.Expr:
+    """An operand of a comparison, without parentheses and widening casts."""
+    value = sql.bare(value)
+    return (
+        as_compared(value.this) if fact(value, WIDENING) and isinstance(value, exp.Cast) else value
+    )
 
 
 def table_of(node: exp.Expr) -> Table | None:
@@ -56,7 +72,9 @@ def outputs(query: exp.Expr) -> list[exp.Expr]:
     """The expressions behind the columns of a SELECT, or of the first SELECT of a set operation."""
     while isinstance(query, exp.SetOperation):
         query = query.this
-    return [output.this for output in query.expressions]
+    return [
+        output.this if isinstance(output, exp.Alias) else output for output in query.expressions
+    ]
 
 
 def sources(select: exp.Expr) -> list[exp.Expr]:

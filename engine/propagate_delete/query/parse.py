@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 from sqlglot import exp
 from sqlglot.dialects.dialect import Dialect, Dialects
@@ -15,6 +16,7 @@ from .. import limits
 from ..errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
 
 _SPECIAL_SYNTAX = {"CAST", "TRY_CAST", "EXTRACT", "OVERLAY", "POSITION", "SUBSTRING", "TRIM"}
+_WITHIN_GROUP = ("PERCENTILE_CONT", "PERCENTILE_DISC")  # sqlglot drops that clause from other calls
 _DIALECT_ALIASES = {"postgresql": "postgres", "t-sql": "tsql", "mssql": "tsql", "mariadb": "mysql"}
 
 
@@ -31,7 +33,29 @@ def dialect_named(name: str) -> str:
 def tokenize(text: str, dialect: str, origin: str) -> list[Token]:
     with _syntax_errors(origin):
         tokens = Dialect.get_or_raise(dialect).tokenize(text)
+    if dialect == "duckdb":
+        return _with_whole_intervals(tokens)
     return _with_doubled_quotes(text, tokens) if dialect == "spark" else tokens
+
+
+def _with_whole_intervals(tokens: list[Token]) -> list[Token]:
+    """sqlglot splits `INTERVAL '2 mons'` into a number and a unit that DuckDB lacks."""
+    plain: list[Token] = []
+    for token in tokens:
+        last = plain[-1].token_type if plain else None
+        if (
+            last == TokenType.INTERVAL
+            and token.token_type == TokenType.STRING
+            and re.search(r"\bmons?\b", token.text)
+        ):
+            plain[-1:] = [
+                token,
+                Token(TokenType.DCOLON, "::", token.line, token.col, token.start, token.end),
+                plain[-1],
+            ]
+        else:
+            plain.append(token)
+    return plain
 
 
 def _with_doubled_quotes(text: str, tokens: list[Token]) -> list[Token]:
@@ -117,7 +141,19 @@ def _verbatim_parser(dialect: str) -> type[Parser]:
     }
     if dialect == "sqlite":
         special["CAST"] = _cast_as_written
-    rules: dict[str, object] = {"FUNCTIONS": {}, "FUNCTION_PARSERS": special}
+
+    def parse_call(parser: Parser, *args: Any, **options: Any) -> exp.Expr | None:
+        """A quoted name has no special syntax: `"position"(text, part)` is a plain call."""
+        if parser._curr and parser._curr.token_type == TokenType.IDENTIFIER:
+            options["anonymous"] = True
+        return usual._parse_function_call(parser, *args, **options)
+
+    rules: dict[str, object] = {
+        "FUNCTIONS": {name: usual.FUNCTIONS[name] for name in _WITHIN_GROUP},
+        "FUNCTION_PARSERS": special,
+        "ARRAY_CONSTRUCTORS": {"ARRAY": exp.Array},  # or `list(x)[1]` would be a constant
+        "_parse_function_call": parse_call,
+    }
     if dialect == "postgres":
         rules["QUOTED_TYPES_TO_PRESERVE"] = _TypeWords()
     return type("VerbatimParser", (usual,), rules)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -21,6 +22,7 @@ from .normal_form import BARRIER, LABEL, TABLE, TEXT, frozen
 from .parse import parse, quoted
 from .scope import Field, Scope
 from .screen import only_clauses, refusal, screened
+from .stored_text import parse_stored
 
 _MODIFIERS = ("order", "limit", "offset")
 _SELECT_CLAUSES = (
@@ -28,6 +30,7 @@ _SELECT_CLAUSES = (
     *("qualify", "windows", "hint", *_MODIFIERS),
 )
 _TABLE_CLAUSES = ("this", "db", "catalog", "alias", "joins", "hints", "indexed", "only")
+_HAS_MEMBERS = re.compile("STRUCT|MAP|UNION|JSON|VARIANT", re.IGNORECASE)
 _GENERATORS = {"range", "generate_series"}
 
 Resolved = tuple[exp.Query, list[Field]]
@@ -75,7 +78,14 @@ class Resolver:
         fold = self._backend.fold
         qualifier = tuple(qualifier or map(fold, table.path))
         return [
-            Field(c.name, fold(c.name), sql.column(alias, c.name), qualifier) for c in table.columns
+            Field(
+                c.name,
+                fold(c.name),
+                sql.column(alias, c.name),
+                qualifier,
+                has_members=_HAS_MEMBERS.match(c.type) is not None,
+            )
+            for c in table.columns
         ]
 
     def new_alias(self) -> str:
@@ -149,7 +159,9 @@ class Resolver:
 
         def operand(resolved: Resolved, *, left: bool) -> exp.Query:
             query = resolved[0]
-            chained = left and isinstance(query, exp.Union) and isinstance(node, exp.Union)
+            # Only the operands of one run of like unions are cast straight to a common type.
+            alike = isinstance(query, exp.Union) and type(node.this) is type(node) is exp.Union
+            chained = left and alike and query.args["distinct"] == node.args.get("distinct")
             bare = isinstance(query, exp.Select) and not any(map(query.args.get, _MODIFIERS))
             if chained or bare:
                 return query
@@ -238,7 +250,7 @@ class Resolver:
             outer = Scope(before.fields, outer=context.outer) if is_lateral else context.outer
             source = self._derived(self._nested(node, replace(context, outer=outer)))
         else:
-            source = self._derived(self._generated(node))
+            source = self._derived(self._generated(node, alias))
         if not alias:
             return source
         source.items[0].meta[LABEL] = alias.name
@@ -261,7 +273,7 @@ class Resolver:
         if isinstance(found, Table):
             return self._table(found, () if node.args.get("only") else found.heirs)
         if isinstance(found, StoredView):
-            tree = parse(found.sql, self._backend.dialect, f"the view {node.name}")
+            tree = parse_stored(found.sql, self._backend.dialect, f"the view {node.name}")
             view = definition_of(tree, self._backend.dialect)
             names = tuple(map(sql.name, found.column_names)) or view.column_names
             inside = replace(context, within=found.path)
@@ -307,7 +319,7 @@ class Resolver:
             ours.get(path) or self._backend.find(path, context.within) or next(by_last_name, None)
         )
 
-    def _generated(self, node: exp.Expr) -> Resolved:
+    def _generated(self, node: exp.Expr, given: exp.Expr | None) -> Resolved:
         """A table function whose rows follow from its constant arguments alone."""
         call = node if isinstance(node, exp.Unnest) else node.this
         known = isinstance(call, exp.Unnest) or str(call.name).lower() in _GENERATORS
@@ -317,7 +329,11 @@ class Resolver:
         alias, item = self.new_alias(), node.copy()
         item.set("alias", exp.TableAlias(this=sql.name(alias)))
         names = [column.name for column in self._backend.describe(sql.select([exp.Star()], [item]))]
-        fields = [Field(name, self._backend.fold(name), sql.column(alias, name)) for name in names]
+        shown = [given.name if given and name == alias else name for name in names]
+        fields = [
+            Field(s, self._backend.fold(s), sql.column(alias, n))
+            for s, n in zip(shown, names, strict=True)
+        ]
         return sql.select(sql.numbered("c", (field.value for field in fields)), [item]), fields
 
     def _derived(self, resolved: Resolved, qualifier: tuple[str, ...] = ()) -> FromClause:

@@ -18,6 +18,8 @@ class Field:
         key: The folded name.
         qualifier: The folded alias or table path, any tail of which may precede the name.
         merged: USING has put another field in its place, so only a qualified name finds it.
+        has_members: It is known to be a struct or the like, so `name.member` can mean it.
+        is_alias: A select list named it with AS.
     """
 
     name: str
@@ -25,6 +27,8 @@ class Field:
     value: exp.Expr
     qualifier: tuple[str, ...] = ()
     merged: bool = False
+    has_members: bool = False
+    is_alias: bool = False
 
     def is_under(self, qualifier: Sequence[str]) -> bool:
         if not qualifier:
@@ -45,9 +49,11 @@ class Scope:
         for length in range(len(parts), 0, -1):
             *qualifier, key = parts[:length]
             if found := only_field(self.fields, key, qualifier):
-                return found.value, length
+                unsure = length < len(parts) and not found.has_members
+                outside = self.outer.find(parts) if self.outer and unsure else None
+                return outside if outside and outside[1] > length else (found.value, length)
         outside = self.outer.find(parts) if self.outer else None
-        alias = next((field for field in self.aliases if field.key == parts[0]), None)
+        alias = next((field for field in reversed(self.aliases) if field.key == parts[0]), None)
         if alias is None or (outside and outside[1] > 1):
             return outside
         if outside and outside[0] != alias.value:

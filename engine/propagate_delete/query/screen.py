@@ -48,8 +48,8 @@ def only_clauses(node: exp.Expr, allowed: Collection[str], dialect: str) -> None
 def screened(tree: exp.Expr, backend: Backend, kinds: dict[str, FunctionKind | None]) -> exp.Expr:
     """A copy of `tree` with its aggregates marked. `kinds` remembers what the catalog said."""
     tree = tree.copy()
-    if _order_is_idle(tree):
-        tree.set("order", None)
+    for query in filter(_order_is_idle, list(tree.find_all(exp.Select, exp.SetOperation))):
+        query.set("order", None)
     calls = [
         call for call in tree.find_all(exp.Anonymous) if not isinstance(call.parent, exp.Table)
     ]
@@ -73,12 +73,12 @@ def screened(tree: exp.Expr, backend: Backend, kinds: dict[str, FunctionKind | N
 
 
 def _order_is_idle(tree: exp.Expr) -> bool:
-    """Whether ORDER BY only shuffles, so that a volatile key in it does no harm."""
+    """Whether ORDER BY picks no rows, and is a shuffle or follows a set operation."""
     order, distinct = tree.args.get("order"), tree.args.get("distinct")
     picks = tree.args.get("limit") or tree.args.get("offset")
     picks = picks or (isinstance(distinct, exp.Distinct) and distinct.args.get("on"))
     shuffles = order and any(c.name.lower() == "random" for c in order.find_all(exp.Anonymous))
-    return bool(shuffles and not picks)
+    return bool((shuffles or isinstance(tree, exp.SetOperation)) and not picks)
 
 
 def _reads_the_clock(node: exp.Expr, name: str) -> bool:

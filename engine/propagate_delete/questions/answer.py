@@ -1,4 +1,4 @@
-"""A solved deletion problem, and the errors for one that has no solution."""
+"""What the solvers of deletion problems share: their input, their answer and their errors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,10 +13,28 @@ from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner
 from ..lineage.witnesses import Witnesses
 from ..query.conjunctive import ConjunctiveQuery
+from ..query.view import ViewQuery
 from ..schema import RowIds
 from ..solve.minimal import descendants
 from ..solve.solution import Method
 from ..theory.shape import independent_parts
+
+Flattened = tuple[ViewQuery, Sequence[ConjunctiveQuery]]
+
+
+@dataclass(frozen=True)
+class Concerns:
+    """What a plan must mind besides its cost.
+
+    Attributes:
+        keep: Views of which no row may be lost.
+        others: If their loss is to be least, the rows of the view that are not targeted.
+        at_least: How many of the targeted rows must go, if not all.
+    """
+
+    keep: Sequence[Flattened]
+    others: Sequence[ConjunctiveQuery] | None
+    at_least: int | None
 
 
 @dataclass(frozen=True)

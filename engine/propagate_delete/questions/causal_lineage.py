@@ -123,16 +123,16 @@ def _flow_orders(
     declared: Sequence[Dependency],
 ) -> dict[int, FlowOrder]:
     """For each suspect atom, the linear order that full domination leaves, if it leaves one."""
-    graph = graph_of(
-        query, [a for a in aliases if query.atom(a).table not in inquiry.rules.protected]
-    )
-    may_replace = replacement_rule(inquiry, query, graph)
+    # A protected suspect is never deleted, but what connects to it is not solitary.
+    graph = graph_of(query, aliases)
+    protected = {a for a in aliases if query.atom(a).table in inquiry.rules.protected}
+    may_replace = replacement_rule(inquiry, query, graph.making_exogenous(protected))
 
     def orders(dependencies: Sequence[Dependency]) -> dict[int, FlowOrder]:
         closure, found = closed(graph, dependencies), {}
         for suspect in suspects:
             covers = fully_dominated(closure, suspect, may_replace)
-            if (order := linear_order(closure.making_exogenous(covers))) is not None:
+            if (order := linear_order(closure.making_exogenous({*covers, *protected}))) is not None:
                 columns = (
                     tuple(map(aliases.index, atoms)) for atoms in (order, covers.get(suspect, ()))
                 )

@@ -8,7 +8,14 @@ from pathlib import Path
 from .. import sql
 from ..arrays import PROTECTED
 from ..budget import Budget
-from ..errors import DatabaseError, InputError, NotAppliedError, OutOfTimeError, UnsupportedSQLError
+from ..errors import (
+    DatabaseError,
+    InputError,
+    NoPlanError,
+    NotAppliedError,
+    OutOfTimeError,
+    UnsupportedSQLError,
+)
 from ..lineage.cascade import fetch_cascade
 from ..lineage.exactness import ViewRows, all_exact, exact_queries
 from ..lineage.inquiry import Inquiry
@@ -16,6 +23,7 @@ from ..lineage.joins import has_witness
 from ..plan.apply import apply_script
 from ..plan.confirm import Goal, may_explode
 from ..plan.script import Script, write_script
+from ..plan.set_actions import check_set_actions
 from ..plan.side_effects import SideEffects, side_effects
 from ..plan.stages import staged
 from ..query.conjunctive import ConjunctiveQuery
@@ -23,9 +31,8 @@ from ..query.target import Target
 from ..query.view import ViewQuery
 from ..results.plan import Plan
 from ..schema import RowIds
-from .answer import Answer, NoWitness
+from .answer import Answer, Concerns, NoWitness
 from .least_cost import least_cost
-from .least_damage import Concerns, least_damage
 from .presence import absent, check_each_present, missing_tuples
 from .strategy import Solver
 from .trimming import trimmed
@@ -59,17 +66,23 @@ def make_plan(
     except NoWitness:
         if target.is_given:
             raise absent(view, target) from None
+        if request.at_least:
+            raise NoPlanError(
+                "No plan exists: --at-least asks for rows, but the view is empty."
+            ) from None
         answer = Answer({}, 0, 0, True, "reduction")
 
-    inquiry.budget.report("confirming the plan")
-    if answer.rows and not (goal.is_met(answer.rows, queries) and _keeps(request, answer.rows)):
-        raise UnsupportedSQLError(
-            "The database does not confirm the plan, so none is given. This happens if the view "
-            "is not deterministic, or mixes collations in a union; otherwise it is a bug."
-        )
-    staging = staged(inquiry, answer.rows)
-    script = write_script(backend, staging.batches)
+    with inquiry.finishing("confirming the plan"):
+        if answer.rows and not (goal.is_met(answer.rows, queries) and _keeps(request, answer.rows)):
+            raise UnsupportedSQLError(
+                "The database does not confirm the plan, so none is given. This happens if the "
+                "view is not deterministic; otherwise it is a bug."
+            )
+        staging = staged(inquiry, answer.rows)
+        script = write_script(backend, staging.batches)
     notes = [*inquiry.prices.notes, *staging.notes, *_trigger_notes(inquiry, answer.rows)]
+    watched = [*request.keep, *[view] * request.minimize_view]
+    notes += check_set_actions(staging.overwriting, goal, watched)
 
     effects = None
     if request.side_effects:  # last, because running out of time here ends the snapshot
@@ -113,6 +126,8 @@ def _answer(
     inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], concerns: Concerns | None, solver: Solver
 ) -> Answer:
     if concerns:
+        from .least_damage import least_damage
+
         answer = least_damage(inquiry, queries, concerns, solver)
     else:
         answer = least_cost(inquiry, queries, solver)

@@ -40,6 +40,10 @@ def explain(inquiry: Inquiry, target: Target) -> Explanation:
         bound = [query.branch for query in queries]
     else:
         bound = view.flattened([sql.equal(column, some_value()) for column in view.identity])
+        if not bound:  # a column is always NULL
+            bound = view.flattened(
+                [sql.equal(c, some_value(), nulls_match=True) for c in view.identity]
+            )
     try:
         selected = [conjunctive_query(b, backend) for b in view.flattened([], view.identity)]
     except LimitError:  # many outer joins, of which the question itself needs few

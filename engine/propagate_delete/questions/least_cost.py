@@ -16,11 +16,11 @@ from ..lineage.witnesses import Listed, fetch_witnesses
 from ..query.conjunctive import ConjunctiveQuery
 from ..schema import RowIds, Table
 from ..solve.flow import min_cut
-from ..solve.hitting_set import solve_hitting_set
 from ..solve.minimal import descendants
 from ..solve.witness_network import cut_witnesses
 from ..theory.shape import independent_parts
 from .answer import Answer, Impossible, NoWitness, hitting_set, no_plan, priced_cascade, undeletable
+from .single_row import by_single_row
 from .strategy import (
     UNION_OBSTACLE,
     Solver,
@@ -37,7 +37,8 @@ def least_cost(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], solver: So
     """Raises `NoWitness` if there is nothing to remove, and `NoPlanError` if it cannot be."""
     listed = [(query, deletable_atoms(inquiry, query)) for query in queries]
     if len(listed) == 1:
-        found = _cheapest_part(inquiry, *listed[0], solver)
+        single = by_single_row(inquiry, *listed[0]) if solver == "auto" else None
+        found = single or _cheapest_part(inquiry, *listed[0], solver)
     else:
         require_flow(solver, UNION_OBSTACLE if listed else "")
         found = _by_witnesses(inquiry, listed, solver, inquiry.budget)
@@ -74,8 +75,9 @@ def _cheapest_part(
         else:
             bounds.append(found.lower_bound)
             best = found if best is None or found.cost < best.cost else best
-    if not has_witness(inquiry.backend, skipped):
-        raise NoWitness
+    with inquiry.finishing("reading the other parts"):
+        if not has_witness(inquiry.backend, skipped):
+            raise NoWitness
     if best is None:
         return Impossible(gathered(stuck))
     return replace(best, lower_bound=min(bounds), optimal=min(bounds) == best.cost)
@@ -174,6 +176,8 @@ def _by_witnesses(
         with inquiry.solving(MAX_FLOW_PHASE):
             found = cut_witnesses(problem.witnesses, problem.cost)
     else:
+        from ..solve.hitting_set import solve_hitting_set
+
         with inquiry.solving():
             found = solve_hitting_set(problem, budget, force_cpsat=solver == "cpsat")
     if found is None:

@@ -11,32 +11,14 @@ from ..lineage.inquiry import Inquiry
 from ..lineage.row_index import RowIndex, gathered
 from ..lineage.witnesses import Listed, fetch_endangered, fetch_witnesses
 from ..query.conjunctive import ConjunctiveQuery
-from ..query.view import ViewQuery
 from ..solve.collateral import Collateral, Standing, without_search
 from ..solve.collateral_search import search
 from ..solve.lines import hit
 from ..solve.watched import Watched, watched
 from ..theory.shape import independent_parts
 from ..theory.triads import linear_order
-from .answer import Answer, NoWitness, hitting_set, no_plan, priced_cascade
+from .answer import Answer, Concerns, Flattened, NoWitness, hitting_set, no_plan, priced_cascade
 from .strategy import Solver, deletable_atoms, graph_of, require_flow, self_join
-
-Flattened = tuple[ViewQuery, Sequence[ConjunctiveQuery]]
-
-
-@dataclass(frozen=True)
-class Concerns:
-    """What a plan must mind besides its cost.
-
-    Attributes:
-        keep: Views of which no row may be lost.
-        others: If their loss is to be least, the rows of the view that are not targeted.
-        at_least: How many of the targeted rows must go, if not all.
-    """
-
-    keep: Sequence[Flattened]
-    others: Sequence[ConjunctiveQuery] | None
-    at_least: int | None
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,11 @@ from ..lineage.exactness import ViewRows, exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
 from ..plan.script import deletions_of
+from ..query.branches import needs
 from ..query.conjunctive import ConjunctiveQuery
-from ..query.normal_form import tables_in
 from ..query.options import ROW
 from ..query.target import Target
+from ..query.view import ViewQuery
 from ..results.causes import Cause, Causes
 from ..results.responsibility import Responsibility
 from ..schema import Table
@@ -46,7 +47,7 @@ def responsibility(
         if not len(ids):
             raise InputError(f"--of {text} matches no row of {table.name}.")
         queries = _queries(inquiry, target)
-        _refuse_if_behind_a_barrier(queries, table)
+        _refuse_if_constant(inquiry.view, target, table)
         groups = causal_groups(queries, {*(inquiry.view.tables - inquiry.rules.protected), table})
         own = next((g for g in groups if any(a.table == table for q in g for a in q.atoms)), None)
         _require_witnesses(inquiry, [group for group in groups if group is not own])
@@ -127,15 +128,17 @@ def _require_witnesses(inquiry: Inquiry, groups: Sequence[Sequence[ConjunctiveQu
         raise NoWitness
 
 
-def _refuse_if_behind_a_barrier(queries: Sequence[ConjunctiveQuery], table: Table) -> None:
-    for query in queries:
-        parts = [*(a.query for a in query.atoms if a.query), *(p.test for p in query.predicates)]
-        parts += (test for tests in query.selections.values() for test in tests)
-        if any(table in tables_in(part) for part in parts):
-            raise InputError(
-                f"--of names rows of {table.name}, but the view is exact only while that table "
-                "is constant."
-            )
+def _refuse_if_constant(view: ViewQuery, target: Target, table: Table) -> None:
+    """A protected suspect is taken away in thought, which no constant part may notice."""
+    others = view.tables - {table}
+    if (
+        any(needs(branch, others) for branch in view.flattened(target.conditions))
+        and table in view.protected
+    ):
+        raise InputError(
+            f"--of names rows of {table.name}, but the view is exact only while that table is "
+            "constant."
+        )
 
 
 def _loader(

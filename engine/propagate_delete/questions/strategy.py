@@ -122,9 +122,11 @@ def replacement_rule(inquiry: Inquiry, query: ConjunctiveQuery, graph: Hypergrap
     tables = {a.alias: a.table for a in query.atoms if a.table and a.alias in graph.endogenous}
 
     def may_replace(dominating: str, other: str) -> bool:
-        ours, theirs = tables[dominating], tables[other]
+        ours, theirs = tables.get(dominating), tables.get(other)
         return (
-            not inquiry.cascading(ours)
+            ours is not None
+            and theirs is not None
+            and not inquiry.cascading(ours)
             and _descendants(inquiry, theirs).isdisjoint(tables.values())
             and inquiry.prices.never_dearer(ours, theirs)
         )

@@ -30,6 +30,9 @@ class Trial(Protocol):
     def candidates(self, holding: IntArray, avoiding: IntArray) -> IntArray:
         """The rows of the suspects' witnesses that hold all of some rows and none of others."""
 
+    def dependents(self) -> IntArray:
+        """The rows that are in no witness without a suspect."""
+
 
 @dataclass(frozen=True)
 class Floors:

@@ -16,7 +16,9 @@ from .max_flow import max_flow, rank_sizes
 # cuttable layer has are at stake, and where it is large enough for the sampling to pay.
 _SAMPLE_RATIO = 40
 _SAMPLE_FROM_ARCS = 100_000
-_PATHS_PER_ARC = 4
+
+# The sample grows by this factor in each round, so few rounds reach the whole network.
+_GROWTH = 4
 
 
 @dataclass(frozen=True)
@@ -142,8 +144,8 @@ def _cut_by_sampling(
         surviving = on_paths(layers, outside(layers, cut))
         if not len(surviving[0]):
             return cut
-        paths = _PATHS_PER_ARC * len(layers[narrowest].tail) * 4**rounds
-        if sum(map(len, surviving)) > paths * len(layers):
+        paths = len(surviving[narrowest]) * _GROWTH**rounds
+        if sum(map(len, surviving)) > max(paths * len(layers), len(layers[narrowest].tail)):
             surviving = _random_paths(layers, surviving, narrowest, paths, random)
         sample[:] = [distinct(np.concatenate(both)) for both in zip(sample, surviving, strict=True)]
         rounds += 1

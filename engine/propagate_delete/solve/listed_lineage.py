@@ -101,3 +101,7 @@ class _ListedTrial:
         for row in holding:
             lines = lines[holds(lines, row)]
         return distinct(lines[lines != NO_ROW])
+
+    def dependents(self) -> IntArray:
+        lines = self.rest.witnesses
+        return np.flatnonzero(~marked(lines[lines != NO_ROW], len(self.rest.cost)))

@@ -108,5 +108,10 @@ class _NetworkTrial:
                 usable[i] &= np.arange(len(usable[i])) == held[0]
         return self.rows[self.accused.numbers(on_paths(layers, usable))]
 
+    def dependents(self) -> IntArray:
+        layers = self.whole.layers
+        innocent = on_paths(layers, outside(layers, self.whole.by_layer(self.suspects)))
+        return np.flatnonzero(np.concatenate(outside(layers, innocent)))
+
     def _local(self, rows: IntArray) -> list[IntArray]:
         return self.accused.by_layer(np.flatnonzero(np.isin(self.rows, rows)))

@@ -8,12 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import PROTECTED, BoolArray, IntArray
+from ..arrays import NOTHING, PROTECTED, BoolArray, IntArray
 from ..budget import Budget
 from ..errors import OutOfTimeError
 from .contingency import Floors, Lineage, cheapest_contingency
 
 _UNKNOWN = -1
+_NO_CAUSE = 2**62
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,19 @@ class Ranking:
     solves: int
 
 
+@dataclass(frozen=True)
+class _Verdict:
+    """A row's cost, unless it is above the cutoff, and the least that it can be.
+
+    The `dependents` are in no witness without the row. A contingency set for one of them is one
+    for the row too, so they cost no less.
+    """
+
+    cost: int
+    least: int
+    dependents: IntArray
+
+
 class _Parts:
     """Solves each row within its connected part; the other parts only add their resilience."""
 
@@ -44,14 +58,14 @@ class _Parts:
     def _labels(self) -> IntArray:
         return self._whole.labels()
 
-    def contingency(self, row: int, cutoff: float) -> tuple[int, bool] | None:
-        """The row's cost and whether it is proven, or None if it is above `cutoff`."""
+    def contingency(self, row: int, cutoff: float) -> _Verdict:
         rows, part, others, least_of_others = self._part(int(self._labels[row]))
         trial = part.against(np.searchsorted(rows, [row]))
         found = cheapest_contingency(trial, self._budget, cutoff - least_of_others)
+        dependents = rows[trial.dependents()] if cutoff < math.inf else NOTHING
         if found is None:
-            return None
-        return found.cost + others, found.optimal and others == least_of_others
+            return _Verdict(_UNKNOWN, int(min(cutoff + 1, _NO_CAUSE)), dependents)
+        return _Verdict(found.cost + others, found.lower_bound + least_of_others, dependents)
 
     def _part(self, label: int) -> tuple[IntArray, Lineage, int, int]:
         if label not in self._parts:
@@ -95,29 +109,28 @@ def rank_causes(
     queue = np.flatnonzero(unsolved)
     queue = queue[np.argsort(least[queue], kind="stable")]
     solves = 0
-    while (
-        solves < len(queue)
-        and least[row := int(queue[solves])] <= cutoff(row)
-        and not budget.expired
-    ):
-        budget.report(f"ranking causes: {solves:,} of at most {len(queue):,} rows solved")
-        number = int(np.searchsorted(first, row, side="right")) - 1
-        try:
-            found = parts[number].contingency(row - int(first[number]), cutoff(row))
-        except OutOfTimeError:
+    for row, floor in zip(queue.tolist(), least[queue].tolist(), strict=True):
+        if floor > cutoff(row) or budget.expired:
             break
-        solves += 1
-        if found:
-            cost[row], optimal[row] = found
-            if places:
+        if least[row] <= cutoff(row):  # it may have risen since
+            budget.report(f"ranking causes: {solves:,} of at most {len(queue):,} rows solved")
+            number = int(np.searchsorted(first, row, side="right")) - 1
+            try:
+                verdict = parts[number].contingency(row - int(first[number]), cutoff(row))
+            except OutOfTimeError:
+                break
+            solves += 1
+            cost[row], optimal[row] = verdict.cost, verdict.cost == verdict.least
+            np.maximum.at(least, first[number] + verdict.dependents, verdict.least)
+            if places and verdict.cost != _UNKNOWN:
                 push = heapq.heappush if len(leaders) < places else heapq.heappushpop
-                push(leaders, (-found[0], -row))
+                push(leaders, (-verdict.cost, -row))
+        unsolved[row] = False
 
     rows = _ranked(cost)
     rows = rows[cost[rows] == cost[rows[:1]].sum()] if only_max else rows[:top]
-    waiting = queue[solves:]
-    late = len(waiting) and least[waiting[0]] <= cutoff(int(waiting[0]))
-    unranked = int((least[waiting] <= cutoff(0)).sum()) if late else 0
+    hopeful = np.flatnonzero(unsolved & (least <= cutoff(0))).tolist()
+    unranked = sum(1 for row in hopeful if least[row] <= cutoff(row))
     return Ranking(rows, cost[rows], optimal[rows], unranked, solves)
 
 

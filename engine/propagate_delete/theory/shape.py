@@ -85,6 +85,7 @@ def joined_along_keys(
                 along = whole and all(
                     query.variable_of[parent.alias, ours] == query.variable_of[child.alias, theirs]
                     and _is_never_null(query, parent.alias, ours)
+                    and not key.parent.column(ours).loose
                     for ours, theirs in pairs
                 )
                 if along and last != parent.alias:

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import cached_property
 from itertools import count
 from typing import Any
@@ -13,12 +12,12 @@ from sqlglot import exp
 
 from ... import sql
 from ...arrays import IntArray
-from ...errors import DatabaseError
+from ...errors import DatabaseError, UnsupportedSQLError
 from ...schema import Column, ForeignKey, StoredView, Table
 from ..base import Backend, FunctionKind
 from ..writer import Writer
 from . import values
-from .catalog import SCRATCH_PREFIX, Catalog, column_of
+from .catalog import SCRATCH_PREFIX, Catalog, column_clauses, column_of
 from .driver import fetch, in_transaction, translated_errors
 from .functions import function_kinds
 
@@ -77,7 +76,7 @@ class DuckDBBackend(Backend):
                 "SELECT view_oid, sql FROM duckdb_views() "
                 f"WHERE NOT internal AND NOT starts_with(view_name, '{SCRATCH_PREFIX}') UNION ALL "
                 "SELECT 0, concat_ws(' ', current_database(), current_setting('search_path'), "
-                "current_setting('default_collation'))",
+                "current_setting('default_collation'), current_setting('default_null_order'))",
             )
         )
         if version != self._version:
@@ -102,18 +101,32 @@ class DuckDBBackend(Backend):
 
     def describe(self, query: exp.Query) -> tuple[Column, ...]:
         with self._explained_errors():
-            relation = self.connection.sql(self.render(query))
-        columns = [
-            column_of(name, str(type_), self._catalog.default_collation)
-            for name, type_ in zip(relation.columns, relation.types, strict=True)
-        ]
-        if not self._may_collate(query):
-            return tuple(columns)
-        # DuckDB does not say which collation a query's text column has inherited.
-        return tuple(
-            replace(column, domain=None, loose=True) if "VARCHAR" in column.type else column
-            for column in columns
+            relation = self.connection.sql(text := self.render(query))
+        if self._catalog.null_order.upper() != "NULLS_LAST" and query.find(exp.Ordered):
+            raise UnsupportedSQLError(  # sqlglot leaves out a NULLS LAST as being the default
+                "An ORDER BY that picks rows is supported only under the usual order of NULLs. "
+                "Run RESET default_null_order, and write NULLS FIRST where it is meant."
+            )
+        collations = (
+            self._collations(text, len(relation.columns)) if self._may_collate(query) else {}
         )
+        return tuple(
+            column_of(name, str(type_), collations.get(index, self._catalog.default_collation))
+            for index, (name, type_) in enumerate(
+                zip(relation.columns, relation.types, strict=True)
+            )
+        )
+
+    def _collations(self, query: str, width: int) -> dict[int, str]:
+        """By position. DuckDB tells them only in the definition of a table, so one is made."""
+        name = f"{SCRATCH_PREFIX}{next(_scratch_numbers)}"
+        columns = ", ".join(f"c{index}" for index in range(width))
+        fetch(self.connection, f"CREATE TEMP TABLE {name} ({columns}) AS FROM ({query}) LIMIT 0")
+        [(definition,)] = fetch(
+            self.connection, f"SELECT sql FROM duckdb_tables() WHERE table_name = '{name}'"
+        )
+        fetch(self.connection, f"DROP TABLE temp.main.{name}")
+        return {int(column[1:]): text for (column, _), text in column_clauses(definition).items()}
 
     def _may_collate(self, query: exp.Query) -> bool:
         tables = (self.find([part.name for part in t.parts]) for t in query.find_all(exp.Table))
@@ -210,11 +223,27 @@ class DuckDBBackend(Backend):
             [row_id], sql.select([sql.column("ids", "id")], [sql.table([name], "ids")])
         )
 
+    def coerced(self, value: exp.Expr, column: Column) -> exp.Expr:
+        cast = self.cast(value, column.type)
+        if column.type != "VARCHAR" or not column.loose:
+            return cast
+        return exp.Collate(this=cast, expression=exp.Var(this=str(column.domain).partition(" ")[2]))
+
+    def as_key(self, value: exp.Expr, column: Column) -> exp.Expr:
+        return self.exact(value, column) if column.loose and column.type == "VARCHAR" else value
+
+    def stands_in(self, constant: exp.Expr, column: Column) -> bool:
+        """A union's wider type can bind a column to a number that it cannot hold."""
+        return not constant.is_int or bool(
+            self.read_values([constant.to_py()], column)[0] is not None
+        )
+
     def fits_arrays(self, column: Column) -> bool:
         return column.domain == "integer" and "HUGE" not in column.type and column.type != "UBIGINT"
 
     def exact(self, value: exp.Expr, column: Column) -> exp.Expr:
-        return exp.Anonymous(this="encode", expressions=[self.cast(value, "VARCHAR")])
+        text = self.writer.codec(column).write(value) if "VARIANT" in column.type else value
+        return exp.Anonymous(this="encode", expressions=[self.cast(text, "VARCHAR")])
 
     def read_values(self, given: Sequence[object], column: Column) -> list[object | None]:
         return values.read_values(self.connection, given, column)

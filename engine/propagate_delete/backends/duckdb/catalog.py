@@ -56,10 +56,10 @@ class Catalog:
                 "FROM duckdb_views() WHERE NOT internal",
             )
         }
-        [(self._database, search_path, self.default_collation)] = fetch(
+        [(self._database, search_path, self.default_collation, self.null_order)] = fetch(
             connection,
             "SELECT current_database(), current_setting('search_path'), "
-            "current_setting('default_collation')",
+            "current_setting('default_collation'), current_setting('default_null_order')",
         )
         listed = [exp.to_table(entry, dialect="duckdb") for entry in _entries(search_path)]
         self._search_path = [
@@ -120,7 +120,7 @@ class Catalog:
             relation = self._connection.sql(
                 sql.select([exp.Star()], [sql.table(path)]).sql("duckdb")
             )
-        clauses = _column_clauses(definition) if is_table else {}
+        clauses = column_clauses(definition) if is_table else {}
         constraints = [row[3:5] for row in self._constraints if row[:3] == path]
         required = {self._fold(names[0]) for kind, names in constraints if kind == "NOT NULL"}
         columns = tuple(
@@ -140,13 +140,20 @@ class Catalog:
             self._short_path(path),
             columns,
             primary_key=next((names for kind, names in keys if kind == "PRIMARY KEY"), ()),
-            unique=tuple(names for kind, names in keys if kind in ("PRIMARY KEY", "UNIQUE")),
+            # A key tells apart the values that a collation takes for equal.
+            unique=tuple(
+                names
+                for kind, names in keys
+                if kind in ("PRIMARY KEY", "UNIQUE")
+                and not any(bare.column(name).loose for name in names)
+            ),
             size=size,
             stored=is_table and path not in self._files,
         )
 
     def _locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
-        schemas = [tuple(within[:2]), *self._search_path] if within else self._search_path
+        temporary, *others = self._search_path
+        schemas = [temporary, tuple(within[:2]), *others] if within else self._search_path
         if len(path) == 1:
             candidates = [(*schema, *path) for schema in schemas]
         elif len(path) == 2:
@@ -176,7 +183,7 @@ def _is_frame(definition: str) -> bool:
     return bool(_FRAME.search(definition)) or " AS __duckdb_source_" in definition
 
 
-def _column_clauses(definition: str) -> dict[tuple[str, str], str]:
+def column_clauses(definition: str) -> dict[tuple[str, str], str]:
     """Each column's COLLATE and GENERATED clause. Only the CREATE TABLE text has collations."""
     if "COLLATE" not in definition and "GENERATED" not in definition:
         return {}
