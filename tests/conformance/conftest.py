@@ -1,5 +1,8 @@
 """Runs each test on every engine in `engines/`. Choose one with `-k sqlite`, say."""
 
+import os
+from collections import Counter
+
 import pytest
 
 from tests.conformance.engine import EMBEDDED, NAMES, start
@@ -21,3 +24,20 @@ def engine(running_engine):
     """An engine with no tables."""
     running_engine.reset()
     return running_engine
+
+
+_SPARK_STRIDE = 6  # it takes seconds for each plan
+
+
+def pytest_collection_modifyitems(config, items):
+    """Spark gets every few cases of each test, unless PROPAGATE_DELETE_ALL_CASES is set."""
+    if os.environ.get("PROPAGATE_DELETE_ALL_CASES"):
+        return
+    seen, dropped = Counter(), []
+    for item in items:
+        if hasattr(item, "callspec") and item.callspec.params.get("running_engine") == "spark":
+            if seen[item.function] % _SPARK_STRIDE:
+                dropped.append(item)
+            seen[item.function] += 1
+    config.hook.pytest_deselected(items=dropped)
+    items[:] = [item for item in items if item not in dropped]

@@ -127,7 +127,7 @@ class Decomposer:
     def _source(self, source: exp.Expr, aggregated: Behind | None) -> Block:
         label = fact(source, LABEL)
         if table := table_of(source):
-            return of_atom(Atom(source.alias, str(label or table.name), table.columns, table))
+            return Block((Atom(source.alias, str(label or table.name), table.columns, table),))
         if aggregated:
             return self._filtered_aggregates(source.this, source.alias, aggregated)
         return self.derived(source.this, source.alias, str(label or "subquery"))
@@ -143,7 +143,9 @@ class Decomposer:
         columns = self._types.of_source(join.this)
         padded = Block(conditions=(Condition(unmatched, text, grows),))
         alternatives = [
-            rows + self._conditions(on),
+            (rows + self._conditions(on)).selecting(
+                [sql.column(join.this.alias, c.name) for c in columns]
+            ),
             padded.selecting([*map(self._types.null_like, columns)]),
         ]
         return of_choice(join.this.alias, [c.name for c in columns], alternatives, optional=True)
