@@ -202,6 +202,7 @@ def _quiet() -> Iterator[None]:
         with warnings.catch_warnings():
             # Results come as Arrow, but PySpark still checks which pandas there is.
             warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
+            warnings.filterwarnings("ignore", r"\[RETRIES_EXCEEDED\]")  # an error follows
             yield
     finally:
         for log in logs:
