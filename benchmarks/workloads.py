@@ -1,12 +1,16 @@
 """Each workload beside its baseline. All sizes are stated for scale 1 and grow with the scale."""
 
+import compileall
 import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
+from pathlib import Path
 from time import monotonic
 from typing import get_args
+
+import propagate_delete
 
 from . import baselines, data, optima, product, verify
 from .baselines import Bounds
@@ -39,6 +43,8 @@ def run(name: str, scale: float, repeats: int) -> Record:
 def example(scale: float, repeats: int) -> Outcome:
     command = [data.SCRIPTS / "propagate-delete", data.EXAMPLE, "--tuple", "(1,9)"]
     imports = [sys.executable, "-c", "import duckdb, sqlglot, typer, numpy"]
+    # pip compiles the libraries, and would the product, were it not installed for editing.
+    compileall.compile_dir(Path(propagate_delete.__file__).parent, quiet=1)
     timed = apart(product.command, command, repeats)
     baseline = apart(product.command, imports, repeats)
     ours = Measurement(timed.runs, timed.peak_bytes, product.command_answer(command))

@@ -1,8 +1,12 @@
 """Hypothesis profiles, chosen by HYPOTHESIS_PROFILE: `default` or `thorough`."""
 
 import os
+import signal
 
 from hypothesis import HealthCheck, settings
+
+# A background job inherits an ignored SIGINT, and some tests press Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 EXAMPLES = 30
 """For each property: few enough for every commit."""

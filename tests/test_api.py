@@ -7,7 +7,7 @@ from pathlib import Path
 import duckdb
 import pytest
 
-from propagate_delete import InputError, NotAppliedError, OutOfTimeError, connect
+from propagate_delete import InputError, NotAppliedError, NotInViewError, OutOfTimeError, connect
 
 EXAMPLE = Path(__file__).parent.parent / "sql/examples/view.sql"
 STATE = (
@@ -130,3 +130,41 @@ def test_a_plan_is_not_applied_to_the_copy_of_a_file(tmp_path):
         plan = database.view("SELECT a FROM t").plan((1,))
         with pytest.raises(NotAppliedError, match="file"):
             plan.apply()
+
+
+def test_views_may_be_nested_up_to_the_limit(connection):
+    nested = "SELECT x FROM (" * 38 + "SELECT x, count(*) FROM R GROUP BY x" + ")" * 38
+    assert connect(connection).view(nested).plan((1,)).cost == 2
+
+
+def test_a_protection_that_matches_nothing_gets_a_note(connection):
+    plan = connect(connection).view("q", protect=["T(8, 8)", "R: x = 1"]).plan({"x": 1})
+    assert plan.notes == ("--protect T(8, 8) matches no row.",)
+
+
+def test_a_float_that_is_no_short_decimal_is_rounded_with_a_note(connection):
+    plan = connect(connection).view("q", cost={"T": 1 / 3}).plan((1, 9))
+    assert plan.cost == Decimal("0.333333333")
+    assert "rounded to 9 places" in plan.notes[0]
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "DATE 'infinity'",
+        "TIMESTAMP_NS '2024-01-01 10:00:00.123456789'",
+        "INTERVAL '1 month 2 days'",
+    ],
+)
+def test_a_listed_view_row_can_be_typed_back(connection, value):
+    connection.execute(f"CREATE TABLE times AS SELECT {value} AS v")
+    view = connect(connection).view("FROM times")
+    [shown] = view.robustness().to_dict()["rows"][0]["row"]
+    assert [(shown,)] == connection.execute("SELECT v::TEXT FROM times").fetchall()
+    assert view.plan((shown,)).cost == 1
+
+
+def test_a_tuple_that_is_wrong_in_every_column_still_gets_near_matches(connection):
+    connection.execute("CREATE TABLE liked AS FROM (VALUES ('Brazil', 'Rock'), ('Peru', 'Jazz'))")
+    with pytest.raises(NotInViewError, match=r"Near matches: \('Brazil', 'Rock'\)\.$"):
+        connect(connection).view("liked").plan("brazil, rok")

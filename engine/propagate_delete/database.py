@@ -24,6 +24,11 @@ if TYPE_CHECKING:
     from .backends.duckdb import DuckDBBackend
     from .inputs.data_files import Data
 
+_OPTION_FOR = {
+    **dict.fromkeys((".duckdb", ".db", ".sqlite", ".sqlite3"), "--db"),
+    **dict.fromkeys((".csv", ".tsv", ".parquet"), "--data"),
+}
+
 
 def connect(
     source: object = None,
@@ -92,6 +97,10 @@ class Database:
             fds: Functional dependencies beyond the declared keys, like `"W: x, y -> z"`.
             foreign_keys: Whether referencing rows are deleted too, forbid deletion, or are ignored.
         """
+        if not isinstance(cost or {}, Mapping):
+            raise InputError(
+                'cost= takes a mapping from tables to costs, like {"orders": "total"}.'
+            )
         written_in = dialect_named(dialect) if dialect else self._backend.dialect
         file, origin = self._read(source, written_in)
         spec = ViewSpec(
@@ -122,6 +131,8 @@ class Database:
 
     def _read(self, source: ViewSource, written_in: str) -> tuple[ViewFile, str]:
         if isinstance(source, os.PathLike) or _is_file_name(source):
+            if option := _OPTION_FOR.get(Path(source).suffix.lower()):
+                raise InputError(f"{source} holds data, not a view. Give it with {option}.")
             text, origin = read_text(source, self._encoding), os.fspath(source)
         else:
             text, origin = source, "the view"
@@ -131,7 +142,7 @@ class Database:
             statement = file.setup[-1]
             raise InputError(
                 f"{origin} has a statement that is neither a query nor CREATE VIEW: "
-                f"`{excerpt(' '.join(statement[:200].split()))}`. Nothing is ever run on your "
+                f"{excerpt(' '.join(statement[:200].split()))}. Nothing is ever run on your "
                 "database; remove it, or leave out --db to run the file in memory."
             )
         if file.setup and file.setup not in self._set_up:
@@ -147,12 +158,16 @@ def _is_file_name(text: str) -> bool:
     if "\n" in text or re.match(r"\W*(select|with|from|create)\s", text, re.IGNORECASE):
         return False
     with suppress(OSError, ValueError):
-        return text.lower().endswith(".sql") or Path(text).is_file() or Path(text).is_fifo()
+        return (
+            text.lower().endswith(".sql")
+            or Path(text).is_file()
+            or ("/" in text and Path(text).exists())
+        )
     return False
 
 
-def _texts(given: Iterable[str]) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(given)
+def _texts(given: Iterable[str] | None) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given or ())
 
 
 def _embedded(backend: Backend) -> DuckDBBackend:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from numbers import Integral
 from typing import Literal, TypeAlias, TypedDict, TypeVar, Unpack, get_args
 
 from . import limits
@@ -14,7 +15,7 @@ from .backends.base import Backend
 from .budget import Budget, Progress
 from .errors import InputError, did_you_mean
 from .inputs.tuple_files import read_tuples
-from .inputs.tuples import format_tuple, parse_tuple
+from .inputs.tuples import ANY, format_tuple, parse_tuple
 from .lineage.inquiry import Inquiry
 from .lineage.keys import check_stated
 from .plan.interrupts import interruptible
@@ -34,8 +35,8 @@ from .results.robustness import Robustness
 from .view_spec import BoundView, ViewSpec
 
 ViewSource: TypeAlias = str | os.PathLike[str]
-Tuple: TypeAlias = Sequence[object] | str
-"""Values, with `ANY` for any and None for NULL; or text such as `(1, *)`."""
+Tuple: TypeAlias = Sequence[object] | Mapping[str, object] | str
+"""Values in order or by column, with `ANY` for any and None for NULL; or text such as `(1, *)`."""
 
 Minimize: TypeAlias = Literal["source", "view"]
 
@@ -211,7 +212,7 @@ class View:
         _check_count("--at-least", at_least)
         kept = [
             self._kept(view)
-            for view in ([keep] if isinstance(keep, str | os.PathLike | View) else keep)
+            for view in ([keep] if isinstance(keep, str | os.PathLike | View) else keep or ())
         ]
         later: Common = {**common, "time_limit": None, "progress": None}
 
@@ -246,7 +247,7 @@ class View:
                 where=checked(self._backend, test, view.source, "--where", test=True),
                 text=f"the rows where {where}",
             )
-        rows = [_values(given) for given in tuples]
+        rows = [_values(given, self.columns) for given in tuples]
         if file is not None:
             rows += read_tuples(file, self.columns, self._encoding)
         patterns, impossible = patterns_of(
@@ -299,9 +300,15 @@ class View:
             yield inquiry
 
 
-def _values(given: Tuple) -> Given:
+def _values(given: Tuple, columns: Sequence[str]) -> Given:
     if isinstance(given, str):
         return parse_tuple(given)
+    if isinstance(given, Mapping):
+        for name in given.keys() - set(columns):
+            raise InputError(f"The view has no column {name}.{did_you_mean(str(name), columns)}")
+        return tuple(given.get(name, ANY) for name in columns)
+    if isinstance(given, list) and given and all(isinstance(value, tuple) for value in given):
+        raise InputError("Give each tuple as an argument of its own: view.plan(*tuples).")
     return (
         tuple(given) if isinstance(given, Iterable) and not isinstance(given, bytes) else (given,)
     )
@@ -315,5 +322,5 @@ def _check_choice(what: str, given: str, choices: object) -> None:
 
 
 def _check_count(option: str, count: int | None) -> None:
-    if count is not None and (not isinstance(count, int) or count < 1):
-        raise InputError(f"{option} must be a whole number of at least 1, not {count}.")
+    if count is not None and (not isinstance(count, Integral) or not 1 <= count < 2**62):
+        raise InputError(f"{option} must be a whole number of at least 1, not {count!r}.")

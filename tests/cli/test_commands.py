@@ -197,3 +197,9 @@ def test_completion(run, monkeypatch, typed, offered):
 def test_completion_script(run, monkeypatch, shell):
     monkeypatch.setattr("shellingham.detect_shell", lambda: (shell, shell))
     assert f"_PROPAGATE_DELETE_COMPLETE=complete_{shell}" in run("--show-completion").stdout
+
+
+def test_an_option_with_one_value_is_not_silently_repeated(run, folder):
+    done = run("view.sql", "--where", "x = 1", "--where=x = 2")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "--where is given more than once" in done.stderr

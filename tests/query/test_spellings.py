@@ -126,6 +126,19 @@ def test_the_view_has_duckdbs_rows_and_a_plan_removes_one(connection, query, is_
         ("mysql", "SELECT `x`, IFNULL(`y`, 0) FROM `r`", (3, 0), "x = 3 AND y IS NULL"),
         ("sqlite", "SELECT [x], x / 2 FROM [r] WHERE y > 5", (4, 2), "x = 4 AND y = 9"),
         ("tsql", "CREATE VIEW v AS SELECT [x], n = ISNULL(y, 0) FROM r", (3, 0), "y IS NULL"),
+        (
+            "mysql",
+            "CREATE ALGORITHM=UNDEFINED DEFINER=`a`@`b` SQL SECURITY DEFINER VIEW `v` "
+            "AS SELECT x FROM r",
+            (4,),
+            "x = 4",
+        ),
+        (
+            "postgres",
+            "CREATE VIEW public.v AS SELECT x FROM public.r WITH CHECK OPTION",
+            (4,),
+            "x = 4",
+        ),
         ("snowflake", "SELECT IFF(x > 3, 'big', 'small') FROM r", ("big",), "x = 4 AND y = 9"),
     ],
 )

@@ -53,6 +53,8 @@ def _backend_at(location: str) -> str:
         if scheme not in _BY_SCHEME:
             raise InputError(f"{scheme}:// is not a known kind of URL; use postgresql:// or sc://.")
         return _BY_SCHEME[scheme]
+    if not location:
+        raise InputError("The name of the database is empty.")
     path = Path(location)
     try:
         with path.open("rb") as file:
@@ -77,8 +79,8 @@ def _backend_of(connection: object) -> str:
         if backend := _BY_PACKAGE.get(ancestor.__module__.partition(".")[0]):
             return backend
     raise InputError(
-        f"Cannot connect to a {type(connection).__name__}. Give a path, a URL, a SparkSession, "
-        "or a duckdb, sqlite3 or psycopg 3 connection."
+        f"Cannot connect to an object of type {type(connection).__name__}. Give a path, a URL, "
+        "a SparkSession, or a duckdb, sqlite3 or psycopg 3 connection."
     )
 
 

@@ -96,6 +96,10 @@ class Backend(ABC):
     def interrupt(self) -> None:
         """Stop the running query from another thread."""
 
+    def values(self, query: exp.Query) -> list[tuple[Any, ...]]:
+        """Like `rows`, for values that users see: text stands where Python's type would round."""
+        return self.rows(query)
+
     def any_row(self, query: exp.Query) -> bool:
         if not isinstance(query, exp.Select):
             query = sql.select([], [sql.derived(query, "found")])

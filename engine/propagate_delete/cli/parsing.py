@@ -16,7 +16,7 @@ class PlanByDefault(TyperGroup):
         if args[:1] == ["help"] and set(args[1:]) <= self.commands.keys():
             args = [*args[1:2], "--help"]
         first, second, *_ = [*args, "", ""]
-        mistyped = get_close_matches(first, self.commands, cutoff=0.8) and not Path(first).exists()
+        mistyped = get_close_matches(first, self.commands, cutoff=0.7) and not Path(first).exists()
         is_command = first in self.commands or (mistyped and not second.startswith("--"))
         if args and not is_command and first not in _GROUP_OPTIONS:
             args = ["plan", *args]
@@ -29,6 +29,10 @@ class OneView(TyperCommand):
     allow_extra_args = True
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for option in self.params:
+            takes_one = not getattr(option, "is_flag", True) and not option.multiple
+            if takes_one and sum(arg.partition("=")[0] in option.opts for arg in args) > 1:
+                ctx.fail(f"{option.opts[0]} is given more than once, and takes one value.")
         stray = super().parse_args(ctx, args)
         if stray and not ctx.resilient_parsing:
             if (source := ctx.params["source"]) in ctx.parent.command.commands:

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from ..inputs.text import printable
-from ..inputs.tuples import format_tuple
+from ..inputs.tuples import format_row
 from ..report import words
 from ..results.base import json_degree
 from ..results.causes import Causes
@@ -29,7 +29,7 @@ def plan_summary(plan: Plan) -> str:
     proof = _proof(plan.optimal, words.bound(plan))
     lines.append(f"Cost {plan.cost:,}, {proof}. Method: {words.METHODS[plan.method]}.")
     if effects := plan.counted:
-        shown = [*map(format_tuple, effects.sample[:_SHOWN_SIDE_EFFECTS])]
+        shown = [*map(format_row, effects.sample[:_SHOWN_SIDE_EFFECTS])]
         more = effects.count - len(shown)
         listed = f": {', '.join(shown)}" + f" and {more:,} more" * bool(more) if shown else ""
         rows = "other view rows go" if effects.count > 1 else "other view row goes"

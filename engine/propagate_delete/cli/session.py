@@ -22,6 +22,8 @@ def opened_view(given: Mapping[str, Any]) -> Iterator[View]:
     """The view under a command's parameters, which are the same by name in every command."""
     source = given["source"]
     if source == "-":
+        if sys.stdin is None:
+            raise InputError("The view is to come from standard input, which is closed.")
         source = decode(sys.stdin.buffer.read(), "standard input", given["encoding"]) + "\n"
     read_only = not given.get("apply")
     with connect(
@@ -43,7 +45,7 @@ def exit_codes() -> Iterator[None]:
     try:
         yield
     except PropagateDeleteError as error:
-        say(f"Error: {error}")
+        say("Error: " + re.sub("^the ", "The ", str(error)))
         raise typer.Exit(error.exit_code) from None
     except (KeyboardInterrupt, RuntimeError) as error:
         # That is what DuckDB's driver makes of a Ctrl-C while it loads a file.

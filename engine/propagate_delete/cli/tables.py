@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import sys
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
@@ -36,6 +37,7 @@ def csv_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def inert(value: object) -> str:
         text = _text(value, "")
         risky = text.lstrip().startswith(_FORMULA_STARTS) or text.startswith(("\t", "\r", "\n"))
+        text = printable(text) if sys.stdout.isatty() else text
         return f"'{text}" if risky and not _is_number(value) else text
 
     output = io.StringIO()

@@ -67,6 +67,13 @@ def format_tuple(values: Iterable[object]) -> str:
     return f"({', '.join(map(_format_value, values))})"
 
 
+def format_row(values: Iterable[object]) -> str:
+    """Like `format_tuple` for values from a database, whose text is text whatever it looks like."""
+    return (
+        f"({', '.join(_in_quotes(v) if isinstance(v, str) else _format_value(v) for v in values)})"
+    )
+
+
 def bare_value(text: str) -> Typed:
     """What `text` means without quotes around it."""
     if text == "*":
@@ -209,8 +216,10 @@ def _format_value(value: object) -> str:
         value = blob_text(value)
     if not isinstance(value, str):
         return printable(_nested(value))
-    if _NEEDS_NO_QUOTES.fullmatch(value):
-        return value
+    return value if _NEEDS_NO_QUOTES.fullmatch(value) else _in_quotes(value)
+
+
+def _in_quotes(value: str) -> str:
     return "'" + printable(value).replace("'", "''") + "'"
 
 

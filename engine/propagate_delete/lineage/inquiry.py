@@ -57,8 +57,9 @@ class Inquiry:
     def check_size(self, count: int, what: str) -> None:
         if count > self.max_witnesses:
             raise LimitError(
-                f"This question needs a list of more than {self.max_witnesses:,} {what}. Narrow "
-                "the target, protect a table, or raise --max-witnesses if memory allows."
+                f"This question needs a list of more {what} than the limit of "
+                f"{self.max_witnesses:,}. Narrow the target, protect a table, or raise "
+                "--max-witnesses if memory allows."
             )
 
     @contextmanager

@@ -8,7 +8,7 @@ from sqlglot import exp
 from .. import sql
 from ..backends.base import Backend
 from ..errors import InputError
-from ..inputs.tuples import format_tuple
+from ..inputs.tuples import format_row
 from ..query.options import ROW
 from ..theory.dependencies import Dependency
 from ..theory.hypergraph import Hypergraph, Variables
@@ -32,7 +32,7 @@ def check_stated(backend: Backend, dependencies: Iterable[StatedDependency]) -> 
         for *values, count in backend.rows(query):
             raise InputError(
                 f"--fd '{dependency}' is false: ({', '.join(dependency.determinant)}) = "
-                f"{format_tuple(values)} goes with {count} different values of "
+                f"{format_row(values)} goes with {count} different values of "
                 f"({', '.join(dependency.dependent)}). Drop it or mend the data."
             )
 

@@ -14,7 +14,7 @@ from ..errors import DatabaseError, InputError, LimitError
 from ..query.options import ROW
 from ..schema import Table
 from .display import shown_row
-from .rules import Rules, is_referenced
+from .rules import Rules, idle_protections, is_referenced
 
 # CP-SAT reports its bound as a double, which holds whole numbers of this many digits exactly.
 _DIGITS = 15
@@ -45,8 +45,8 @@ class Prices:
         self._ranges = {table: self._range(table) for table in priced}
         total = sum((costs.total for costs in self._ranges.values()), Decimal(1))
         room = min(_FINEST_PLACE, _DIGITS - 1 - total.adjusted())
-        self.notes = []
-        for table, costs in self._ranges.items():
+        self.notes = idle_protections(backend, rules)
+        for table, costs in sorted(self._ranges.items(), key=lambda item: -item[1].total):
             if costs.places > room and (room < 0 or not costs.is_float):
                 raise LimitError(
                     f"The costs of {table.name} are too large or too fine: a cost has at most "

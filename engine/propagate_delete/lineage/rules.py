@@ -24,6 +24,8 @@ class Rules:
 
     protected: frozenset[Table]
     protected_rows: Mapping[Table, exp.Expr]
+    patterns: Mapping[str, tuple[Table, exp.Expr]]
+    """Each protection of some rows, by the user's text."""
     costs: Mapping[Table, Decimal | exp.Expr]
     dependencies: tuple[StatedDependency, ...]
     foreign_keys: ForeignKeyMode | None
@@ -51,8 +53,9 @@ def read_rules(
     if foreign_keys not in get_args(ForeignKeyMode):
         hint = did_you_mean(str(foreign_keys), get_args(ForeignKeyMode))
         raise InputError(f"There is no foreign key mode {foreign_keys}.{hint}")
-    named = [options.rows(text, "--protect") for text in protect]
-    rows = [(member, test) for table, test in named for member in (table, *table.heirs)]
+    named = {text: options.rows(text, "--protect") for text in protect}
+    patterns = {text: (table, test) for text, (table, test) in named.items() if test is not None}
+    rows = [(member, test) for table, test in named.values() for member in (table, *table.heirs)]
     whole = frozenset(table for table, condition in rows if condition is None)
     some = {
         table: sql.any_of(c for other, c in rows if other == table and c is not None)
@@ -68,7 +71,19 @@ def read_rules(
     for table in sorted(costs, key=lambda table: len(table.heirs)):  # the nearest ancestor first
         costs = dict.fromkeys(table.heirs, costs[table]) | costs
     dependencies = tuple(StatedDependency(*options.dependency(text)) for text in fds)
-    return Rules(whole, some, costs, dependencies, foreign_keys)
+    return Rules(whole, some, patterns, costs, dependencies, foreign_keys)
+
+
+def idle_protections(backend: Backend, rules: Rules) -> list[str]:
+    """A note on each protection that matches no row, as it may be mistyped."""
+    return [
+        f"--protect {text} matches no row."
+        for text, (table, test) in rules.patterns.items()
+        if not any(
+            backend.any_row(sql.select([], [backend.scan(member, ROW)], [test]))
+            for member in (table, *table.heirs)
+        )
+    ]
 
 
 def key_values(
@@ -109,4 +124,6 @@ def _cost(options: Options, table: Table, value: Cost) -> Decimal | exp.Expr:
             f"The cost of {table.name} is {value}, but a cost must be finite and not negative. "
             "To forbid deletion use --protect."
         )
+    if isinstance(value, float) and round(value, 9) != value:  # like 1 / 3, to be rounded
+        return exp.cast(exp.Literal.number(str(amount)), "DOUBLE")
     return amount

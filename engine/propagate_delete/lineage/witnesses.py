@@ -93,7 +93,9 @@ def fetch_view_rows(
     outputs = {"number": sql.rank(columns[:identity]), **sql.numbered("c", columns[identity:])}
     ranked = sql.select(outputs, [sql.derived(sql.union(heads), "heads")])
     wanted = inquiry.backend.among(sql.column("ranked", "number"), numbers)
-    rows = inquiry.backend.rows(sql.select([exp.Star()], [sql.derived(ranked, "ranked")], [wanted]))
+    rows = inquiry.backend.values(
+        sql.select([exp.Star()], [sql.derived(ranked, "ranked")], [wanted])
+    )
     return {number: tuple(values) for number, *values in rows}
 
 

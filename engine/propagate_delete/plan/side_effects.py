@@ -53,7 +53,7 @@ def side_effects(view: ViewQuery, target: Sequence[exp.Expr] | None, rows: RowId
         ]
     query = sql.select([total, *keys, *shown], sources, same, distinct=bool(same))
     query = query.order_by(*(sql.number(2 + index) for index in range(len(keys))), copy=False)
-    found = backend.rows(sql.with_tables({"_at_risk": at_risk, "_lost": lost}, query))
+    found = backend.values(sql.with_tables({"_at_risk": at_risk, "_lost": lost}, query))
     return SideEffects(found[0][0] if found else 0, tuple(row[1 + len(keys) :] for row in found))
 
 

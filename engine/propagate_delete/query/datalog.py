@@ -6,10 +6,11 @@ from functools import cached_property
 from sqlglot import exp
 
 from .. import sql
+from ..inputs.text import printable
 from ..schema import Table
 from .blocks import Atom
 from .conjunctive import ConjunctiveQuery
-from .normal_form import free_columns, substituted
+from .normal_form import as_compared, free_columns, substituted
 from .parse import quoted
 
 
@@ -22,10 +23,10 @@ class Notation:
     @cached_property
     def _variables(self) -> dict[int, str]:
         names: dict[int, str] = {}
-        for (_, column), variable in self._query.variable_of.items():
+        for (alias, column), variable in self._query.variable_of.items():
             if variable not in names:
-                spellings = (column + str(n) * (n > 1) for n in range(1, len(names) + 2))
-                names[variable] = next(name for name in spellings if name not in names.values())
+                name = printable(column)
+                names[variable] = f"{self.name(alias)}.{name}" if name in names.values() else name
         # A predicate may read a column through a variable of its own.
         for terms in self._query.terms.values():
             for variable, value in terms.items():
@@ -41,9 +42,9 @@ class Notation:
         atom = self._query.atom(alias)
         twins = [other for other in self._query.atoms if other.table == atom.table]
         if atom.table and len(twins) == 1:
-            return atom.table.name
+            return printable(atom.table.name)
         namesakes = [other.alias for other in self._query.atoms if other.label == atom.label]
-        return atom.label + f"#{namesakes.index(alias) + 1}" * (len(namesakes) > 1)
+        return printable(atom.label) + f"#{namesakes.index(alias) + 1}" * (len(namesakes) > 1)
 
     def expression(self, value: exp.Expr) -> str:
         names = {name: exp.Var(this=self._term(name)) for name in free_columns(value)}
@@ -59,7 +60,9 @@ class Notation:
     def _atom(self, atom: Atom) -> str:
         terms = ", ".join(self._term((atom.alias, column.name)) for column in atom.columns)
         exogenous = atom.table is None or atom.table in self._protected
-        return f"{atom.table.name if atom.table else atom.label}{'^x' * exogenous}({terms})"
+        return (
+            f"{printable(atom.table.name if atom.table else atom.label)}{'^x' * exogenous}({terms})"
+        )
 
     def _term(self, column: tuple[str, str]) -> str:
         variable = self._query.variable_of[column]
@@ -78,4 +81,4 @@ def _unwrapped(value: exp.Expr) -> exp.Expr:
     def plain(node: exp.Expr) -> exp.Expr:
         return sql.bare(node) if isinstance(sql.bare(node), exp.Var) else node
 
-    return sql.bare(value).transform(plain)
+    return as_compared(value).transform(plain)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import groupby
 
 from sqlglot import exp
@@ -11,9 +12,9 @@ from ..errors import InputError, UnsupportedSQLError, did_you_mean
 from .parse import parse_name, quoted, tokenize, translate
 
 _QUERY_STARTS = {"SELECT", "WITH", "FROM", "VALUES", "TABLE", "(", "PIVOT", "UNPIVOT"}
-_VIEW_MODIFIERS = {
-    *("OR", "REPLACE", "ALTER", "TEMP", "TEMPORARY", "MATERIALIZED", "RECURSIVE", "SECURE"),
-    *("ALGORITHM", "=", "MERGE", "UNDEFINED", "TEMPTABLE", "SQL SECURITY", "DEFINER", "INVOKER"),
+_OTHER_STARTS = {
+    *("CREATE", "INSERT", "UPDATE", "DELETE", "DROP", "ALTER", "COPY", "SET", "RESET", "USE"),
+    *("BEGIN", "COMMIT", "TRUNCATE", "MERGE", "COMMENT", "PRAGMA", "CALL", "ATTACH", "LOAD"),
 }
 
 
@@ -61,6 +62,11 @@ def read_view_file(text: str, written_in: str, dialect: str, origin: str) -> Vie
     for tokens in statements:
         statement = text[tokens[0].start : tokens[-1].end + 1]
         is_query, is_view = tokens[0].text.upper() in _QUERY_STARTS, _creates_view(tokens)
+        if is_view and [token.text.upper() for token in tokens[-2:]] == ["CHECK", "OPTION"]:
+            tokens = tokens[
+                : max(i for i, token in enumerate(tokens) if token.text.upper() == "WITH")
+            ]
+        _check_first_word(tokens[0], origin)
         if is_query or is_view or written_in != dialect:
             tree = translate(text, written_in, dialect, origin, tokens)
             statement = statement if written_in == dialect else tree.sql(dialect)
@@ -95,16 +101,23 @@ def _statements(tokens: list[Token]) -> Iterator[list[Token]]:
             yield list(run)
 
 
+def _check_first_word(first: Token, origin: str) -> None:
+    """A mistyped SELECT would otherwise pass for a statement that sets up tables."""
+    word = first.text.upper()
+    if word not in _QUERY_STARTS | _OTHER_STARTS and get_close_matches(word, _QUERY_STARTS):
+        hint = did_you_mean(word, sorted(_QUERY_STARTS))
+        raise InputError(f"Syntax error in {origin}, line {first.line}, at {first.text!r}.{hint}")
+
+
 def _bare_name(text: str, tokens: list[Token], dialect: str) -> list[exp.Identifier] | None:
     dotted = len(tokens) <= 5 and all(token.text == "." for token in tokens[1::2])
     return parse_name(text[tokens[0].start : tokens[-1].end + 1], dialect) if dotted else None
 
 
 def _creates_view(tokens: list[Token]) -> bool:
-    words = (token.text.upper() for token in tokens)
-    if next(words) != "CREATE":
-        return False
-    if next((word for word in words if word not in _VIEW_MODIFIERS), "") != "VIEW":
+    words = [token.text.upper() for token in tokens[:30]]
+    kind = next((word for word in words if word in ("VIEW", "TABLE", "AS", "(", "ON")), "")
+    if words[0] != "CREATE" or kind != "VIEW":
         return False
     if any(token.token_type == TokenType.RECURSIVE for token in tokens[:5]):
         raise UnsupportedSQLError("Recursion is not supported: CREATE RECURSIVE VIEW.")

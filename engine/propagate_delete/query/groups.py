@@ -6,7 +6,7 @@ or not. An aggregate over protected tables never changes and counts as a plain c
 """
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sqlglot import exp
 
@@ -34,9 +34,16 @@ class Aggregates:
     """Finds the columns whose values are aggregates that deletions can change."""
 
     protected: Collection[Table]
+    # By the identity of a query, which is kept alive beside its answer.
+    _known: dict[int, tuple[exp.Expr, list[Behind]]] = field(default_factory=dict)
 
     def behind_outputs(self, query: exp.Expr) -> list[Behind]:
         """For each column, the unprotected tables that it aggregates. Empty for a plain one."""
+        if id(query) not in self._known:
+            self._known[id(query)] = query, self._behind_outputs(query)
+        return self._known[id(query)][1]
+
+    def _behind_outputs(self, query: exp.Expr) -> list[Behind]:
         plain = [Behind()] * len(outputs(query))
         if isinstance(query, exp.Union):
             by_operand = map(self.behind_outputs, union_operands(query))

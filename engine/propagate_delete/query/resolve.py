@@ -31,6 +31,7 @@ _SELECT_CLAUSES = (
 )
 _TABLE_CLAUSES = ("this", "db", "catalog", "alias", "joins", "hints", "indexed", "only")
 _HAS_MEMBERS = re.compile("STRUCT|MAP|UNION|JSON|VARIANT", re.IGNORECASE)
+_DEFAULT_SCHEMAS = {"tsql": "dbo", **dict.fromkeys(("postgres", "redshift", "snowflake"), "public")}
 _GENERATORS = {"range", "generate_series"}
 
 Resolved = tuple[exp.Query, list[Field]]
@@ -55,6 +56,7 @@ class Resolver:
     ) -> None:
         self._backend = backend
         self._using_first = written_in not in ("duckdb", "sqlite")
+        self._foreign_schema = written_in != backend.dialect and _DEFAULT_SCHEMAS.get(written_in)
         self._kinds: dict[str, FunctionKind | None] = {}
         self._aliases = count(1)
         self._references = 0
@@ -270,6 +272,8 @@ class Resolver:
             return self._derived((query, self._renamed(fields, cte[0].column_names)), path)
 
         found = self._find(path, context)
+        if found is None and path[:-1] == (self._foreign_schema,):
+            found = self._find(path[1:], context)
         if isinstance(found, Table):
             return self._table(found, () if node.args.get("only") else found.heirs)
         if isinstance(found, StoredView):

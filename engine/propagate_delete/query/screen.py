@@ -29,6 +29,7 @@ _NEVER: dict[type[exp.Expr], str] = {
     exp.Columns: "COLUMNS",
     exp.Into: "SELECT INTO",
     exp.Connect: "Recursion",
+    exp.Lock: "Locking (FOR UPDATE)",
 }
 
 

@@ -1,8 +1,7 @@
 """The complexity class of a view under the paper's dichotomies, and the reasons in words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
 
 from sqlglot import exp
 
@@ -16,14 +15,15 @@ from ..query.branches import needs
 from ..query.conjunctive import ConjunctiveQuery, conjunctive_query, some_value
 from ..query.datalog import Notation
 from ..query.target import Target
-from ..results.explanation import AtomRole, Explanation, Verdict
+from ..results.explanation import Explanation, Verdict
 from ..theory.dependencies import closed
 from ..theory.domination import dominated, fully_dominated
 from ..theory.head_domination import undominated_part
-from ..theory.hypergraph import Hypergraph, Variables, path
-from ..theory.shape import declared_dependencies, hypergraph, predicates_by_name
-from ..theory.triads import Triad, find_triad, linear_order
+from ..theory.hypergraph import Variables
+from ..theory.shape import declared_dependencies, hypergraph
+from ..theory.triads import find_triad, linear_order
 from .presence import absent, check_each_present
+from .reasons import Reasons, difference
 from .strategy import deletable_atoms
 
 
@@ -53,7 +53,7 @@ def explain(inquiry: Inquiry, target: Target) -> Explanation:
     responsibility = _verdict(inquiry, bound, full=True)
     if (deletion.complexity, responsibility.complexity) == ("PTIME", "NP-complete"):
         responsibility = replace(
-            responsibility, reasons=(*responsibility.reasons, _difference(deletion, responsibility))
+            responsibility, reasons=(*responsibility.reasons, difference(deletion, responsibility))
         )
     is_head_dominated, why = _head_domination(inquiry, selected)
     return Explanation(
@@ -85,7 +85,7 @@ def _verdict(inquiry: Inquiry, branches: Sequence[Block], *, full: bool) -> Verd
         )
 
     query = conjunctive_query(branches[0], inquiry.backend)
-    words = _Words(query, _notation(inquiry, query))
+    words = Reasons(query, _notation(inquiry, query))
     written = hypergraph(query, protected, bags=False)
     graph = closed(written, declared_dependencies(query, written, inquiry.rules.dependencies))
     tables = [query.atom(alias).table for alias in graph.endogenous]
@@ -114,87 +114,6 @@ def _verdict(inquiry: Inquiry, branches: Sequence[Block], *, full: bool) -> Verd
     return Verdict("PTIME", None, order, roles, tuple(reasons))
 
 
-class _Words:
-    """Sentences about one query's hypergraph."""
-
-    def __init__(self, query: ConjunctiveQuery, notation: Notation) -> None:
-        self._query, self._notation = query, notation
-        self._predicates = predicates_by_name(query)
-
-    def name(self, atom: str) -> str:
-        if atom in self._predicates:
-            return f"[{self._notation.expression(self._predicates[atom].test)}]"
-        return self._notation.name(atom)
-
-    def roles(self, graph: Hypergraph, covers: Mapping[str, Sequence[str]]) -> tuple[AtomRole, ...]:
-        return tuple(
-            AtomRole(
-                self.name(atom),
-                tuple(self._notation.variables(variables)),
-                "predicate"
-                if atom in self._predicates
-                else "dominated"
-                if atom in covers
-                else "endogenous"
-                if atom in graph.endogenous
-                else "protected",
-                tuple(map(self.name, covers.get(atom, ()))),
-            )
-            for atom, variables in graph.variables.items()
-        )
-
-    def rewrites(self, written: Hypergraph, graph: Hypergraph) -> list[str]:
-        return [
-            f"Through keys and dependencies, {self.name(atom)} determines {self._listed(gained)}."
-            for atom in graph.endogenous
-            if (gained := graph.variables[atom] - written.variables[atom])
-        ]
-
-    def dominations(self, covers: Mapping[str, Sequence[str]], *, full: bool) -> list[str]:
-        sentences = []
-        for atom, others in sorted(covers.items(), key=lambda pair: self.name(pair[0])):
-            ours, theirs = self.name(atom), " and ".join(map(self.name, others))
-            if full:
-                verb = "fully dominate" + "s" * (len(others) == 1)
-                sentences.append(
-                    f"{theirs} {verb} {ours}, covering every variable that ties it to the rest."
-                )
-            else:
-                sentences.append(
-                    f"{theirs} dominates {ours}: all witnesses through a row of {ours} share one "
-                    f"row of {theirs}, so {ours} never needs a deletion."
-                )
-        return sentences
-
-    def triad(self, graph: Hypergraph, triad: Triad) -> list[str]:
-        sentences = [
-            f"{', '.join(map(self.name, triad))} form a triad: each two are connected without "
-            "the variables of the third."
-        ]
-        for start, end in combinations(triad, 2):
-            [third] = set(triad) - {start, end}
-            steps = path(graph, start, end, graph.variables[third])
-            route = "".join(f" -{self._listed([v])}- {self.name(atom)}" for v, atom in steps)
-            sentences.append(f"The path {self.name(start)}{route} avoids {self.name(third)}.")
-        if self._predicates:
-            sentences.append("A predicate across tables counts as a protected table of any rows.")
-        return sentences
-
-    def _listed(self, variables: Variables | Sequence[int]) -> str:
-        names = self._notation.variables(variables)
-        return ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
-
-
-def _difference(deletion: Verdict, responsibility: Verdict) -> str:
-    still = {role.name for role in responsibility.atoms if role.role == "endogenous"}
-    lost = [role.name for role in deletion.atoms if role.role == "dominated" and role.name in still]
-    return (
-        "This is harder than deletion because one witness must be spared, and with it the row "
-        "that would have stood in for others. So an atom must be fully dominated to drop out, "
-        f"and {' and '.join(lost)} {'is' if len(lost) == 1 else 'are'} not."
-    )
-
-
 def _head_domination(
     inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]
 ) -> tuple[bool | None, str]:
@@ -216,7 +135,7 @@ def _head_domination(
             True,
             "The view is head-dominated, so the fewest side effects are found without search.",
         )
-    names = ", ".join(map(_Words(query, _notation(inquiry, query)).name, part))
+    names = ", ".join(map(Reasons(query, _notation(inquiry, query)).name, part))
     return False, (
         f"The view is not head-dominated: no one atom has all the view's columns that occur in "
         f"{names}. Finding the fewest side effects is NP-complete, unless dependencies help."

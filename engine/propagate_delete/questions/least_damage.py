@@ -20,6 +20,8 @@ from ..theory.triads import linear_order
 from .answer import Answer, Concerns, Flattened, NoWitness, hitting_set, no_plan, priced_cascade
 from .strategy import Solver, deletable_atoms, graph_of, require_flow, self_join
 
+_NEEDS_SEARCH = "--minimize view, --keep or --at-least needs a search on this data"
+
 
 @dataclass(frozen=True)
 class _Way:
@@ -33,16 +35,18 @@ def least_damage(
     inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], concerns: Concerns, solver: Solver
 ) -> Answer:
     """Domination is not used here: a row that does as much for less may do more harm."""
-    require_flow(solver, "a network cannot express --minimize view, --keep or --at-least")
     listed = [(query, deletable_atoms(inquiry, query)) for query in queries]
     with inquiry.reading("listing witnesses"):
         ways = [_way(inquiry, way, concerns, solver) for way in _ways(listed, concerns)]
 
+    is_flow = concerns.at_least is None and all(way.task.is_linear for way in ways)
+    require_flow(solver, "" if is_flow else _NEEDS_SEARCH)
     with inquiry.solving():
         standings = [without_search(way.task, inquiry.budget) for way in ways]
         hopeful = sorted((s.floor, i) for i, s in enumerate(standings) if s.floor and not s.settled)
         for waiting, (floor, i) in zip(range(len(hopeful), 0, -1), hopeful, strict=True):
             if all(other.score is None or floor < other.score for other in standings):
+                require_flow(solver, _NEEDS_SEARCH)
                 standings[i] = search(
                     ways[i].task, standings[i], Budget(inquiry.budget.remaining / waiting)
                 )
@@ -119,8 +123,8 @@ def _no_plan(
         removable = int(targets.lost(ways[0].task.problem.cost >= 0).sum())
         if removable < ways[0].task.quota:
             return NoPlanError(
-                f"No plan exists: --at-least is {concerns.at_least}, but {len(targets):,} rows "
-                f"are targeted and {removable:,} of them can be removed."
+                f"No plan exists: --at-least is {concerns.at_least}, but only {removable:,} of "
+                f"the targeted rows ({len(targets):,} in all) can be removed."
             )
     elif not any(hit(way.task.problem.witnesses, way.task.problem.cost >= 0).all() for way in ways):
         stuck = (way.index.rows(np.flatnonzero(way.task.problem.cost < 0)) for way in ways)

@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from contextlib import suppress
 from difflib import SequenceMatcher
 
+from sqlglot import exp
+
 from .. import sql
 from ..budget import Budget
 from ..errors import DatabaseError, NotInViewError, OutOfTimeError
-from ..inputs.tuples import ANY, format_tuple
+from ..inputs.tuples import ANY, format_row, format_tuple
 from ..query.target import Given, Target, patterns_of
 from ..query.view import ViewQuery
 
 _SECONDS_FOR_SUGGESTIONS = 2
 _CANDIDATES_PER_COLUMN = 2000
+_LEAST_LIKENESS = 0.85
 
 
 def missing_tuples(view: ViewQuery, target: Target) -> list[Given]:
@@ -55,21 +58,25 @@ def not_in_view(view: ViewQuery, missing: Sequence[Given]) -> NotInViewError:
 
 
 def _near(view: ViewQuery, given: Given) -> list[str]:
-    """Rows that differ from `given` in one column, the most alike first."""
-    backend, likeness = view.backend, {}
+    """Rows that differ from `given` in one column, or else look like it; the most alike first."""
+    backend, likeness = view.backend, dict[str, float]()
+    places = [index for index, value in enumerate(given) if value is not ANY]
+    vaguer = [(*given[:index], ANY, *given[index + 1 :]) for index in places]
+
+    def compare(conditions: Sequence[exp.Expr], least: float) -> None:
+        rows = sql.select(view.visible, [view.source], conditions, limit=_CANDIDATES_PER_COLUMN)
+        for row in backend.values(rows):
+            ours, theirs = (str([str(r[i])[:100] for i in places]).casefold() for r in (given, row))
+            if (ratio := SequenceMatcher(None, ours, theirs).ratio()) >= least:
+                likeness[format_row(row)] = ratio
+
     with (
         suppress(OutOfTimeError, DatabaseError),
         backend.deadline(Budget(_SECONDS_FOR_SUGGESTIONS)),
     ):
-        for index in (index for index, value in enumerate(given) if value is not ANY):
-            vaguer = (*given[:index], ANY, *given[index + 1 :])
-            for pattern in patterns_of([vaguer], view.visible, view.columns, backend, "the view")[
-                0
-            ]:
-                rows = sql.select(
-                    view.visible, [view.source], pattern.common, limit=_CANDIDATES_PER_COLUMN
-                )
-                for row in backend.rows(rows):
-                    ours, theirs = (str(r[index])[:100].casefold() for r in (given, row))
-                    likeness[format_tuple(row)] = SequenceMatcher(None, ours, theirs).ratio()
+        for pattern in vaguer:
+            for read in patterns_of([pattern], view.visible, view.columns, backend, "the view")[0]:
+                compare(read.common, 0)
+        if not likeness:
+            compare([], _LEAST_LIKENESS)
     return sorted(likeness, key=lambda row: (-likeness[row], row))[:3]

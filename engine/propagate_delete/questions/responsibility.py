@@ -66,7 +66,7 @@ def responsibility(
         method=found.method if found else "reduction",
         of=text,
         target=target.text,
-        notes=tuple(inquiry.prices.notes),
+        notes=(*inquiry.prices.notes, *_protection_note(inquiry, table)),
         work=inquiry.work,
         load=lambda: [row for part in parts for row in part()],
     )
@@ -126,6 +126,11 @@ def _require_witnesses(inquiry: Inquiry, groups: Sequence[Sequence[ConjunctiveQu
     """A group of several queries is a union whose empty members have been dropped."""
     if not has_witness(inquiry.backend, [group[0] for group in groups if len(group) == 1]):
         raise NoWitness
+
+
+def _protection_note(inquiry: Inquiry, table: Table) -> list[str]:
+    note = f"{table.name} is protected, so `causes` omits it. This is as if these rows could go."
+    return [note] if table in inquiry.rules.protected else []
 
 
 def _refuse_if_constant(view: ViewQuery, target: Target, table: Table) -> None:

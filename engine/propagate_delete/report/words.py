@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from ..inputs.text import printable
-from ..inputs.tuples import format_tuple
+from ..inputs.tuples import format_row
 
 if TYPE_CHECKING:
     from ..results.base import Amount
@@ -48,7 +48,7 @@ def bounded(cost: Amount | None, optimal: bool) -> Amount | str:
 
 def typed(value: object) -> str:
     """One value as it is typed in a tuple."""
-    return format_tuple([value])[1:-1]
+    return format_row([value])[1:-1]
 
 
 def named(row: Mapping[str, object]) -> str:

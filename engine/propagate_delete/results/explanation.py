@@ -13,6 +13,8 @@ from .frames import Series
 if TYPE_CHECKING:
     from ..report.page import Page
 
+Role = Literal["endogenous", "protected", "dominated", "predicate"]
+
 
 @dataclass(frozen=True)
 class AtomRole:
@@ -20,7 +22,7 @@ class AtomRole:
 
     name: str
     variables: tuple[str, ...]
-    role: Literal["endogenous", "protected", "dominated", "predicate"]
+    role: Role
     dominated_by: tuple[str, ...] = ()
 
 

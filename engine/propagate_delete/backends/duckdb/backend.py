@@ -1,5 +1,6 @@
 """Reads a DuckDB database: snapshots, row identity and results as arrays."""
 
+import re
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -160,6 +161,29 @@ class DuckDBBackend(Backend):
     def rows(self, query: exp.Query) -> list[tuple[Any, ...]]:
         with self._explained_errors():
             return self.connection.execute(self.render(query)).fetchall()
+
+    def values(self, query: exp.Query) -> list[tuple[Any, ...]]:
+        with self._explained_errors():
+            types = list(map(str, self.connection.sql(self.render(query)).types))
+        # The driver clips infinite dates, and drops nanoseconds and the months of an interval.
+        codecs = {
+            index: self.writer.codec(column_of("", type_name, ""))
+            for index, type_name in enumerate(types)
+            if re.search("DATE|TIME|INTERVAL", type_name)
+        }
+        if not codecs:
+            return self.rows(query)
+        source = sql.derived(query, "shown")
+        source.args["alias"].set("columns", [sql.name(f"c{index}") for index in range(len(types))])
+        columns = sql.columns("shown", "c", len(types))
+        texts = [codecs[i].write(c) if i in codecs else c for i, c in enumerate(columns)]
+        return [
+            tuple(
+                codecs[i].python(v) if i in codecs and v is not None else v
+                for i, v in enumerate(row)
+            )
+            for row in self.rows(sql.select(texts, [source]))
+        ]
 
     def integers(self, query: exp.Query) -> list[IntArray]:
         with self._explained_errors():

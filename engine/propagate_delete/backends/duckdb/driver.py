@@ -12,7 +12,7 @@ from ...errors import DatabaseError
 
 def message_of(error: Exception) -> str:
     """DuckDB's message without its excerpt of the SQL, which is seldom what the user wrote."""
-    return re.split(r"\n+LINE \d+:", str(error))[0].strip()
+    return re.split(r"\n+LINE \d+:|\s+Candidate functions:", str(error))[0].strip()
 
 
 @contextmanager

@@ -7,11 +7,8 @@ nothing is cast before it has been checked here. No query in this module can fai
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import date, time, timedelta
-from decimal import Decimal
 from functools import partial
 from typing import Any, TypeAlias
-from uuid import UUID
 
 import duckdb
 import numpy as np
@@ -20,7 +17,8 @@ from sqlglot import exp
 from ... import sql
 from ...errors import InputError
 from ...inputs import times
-from ...inputs.numbers import read_decimal, read_float, read_integer
+from ...inputs.numbers import read_float, read_integer
+from ...inputs.scalars import read_decimal_text, read_text_value, read_truth
 from ...inputs.text import excerpt, printable
 from ...inputs.tuples import blob_text, parse_list, parse_pairs
 from ...schema import Column
@@ -32,12 +30,7 @@ _BITS = {"TINYINT": 8, "SMALLINT": 16, "INTEGER": 32, "BIGINT": 64, "HUGEINT": 1
 _RANGES = {name: range(-(2 ** (bits - 1)), 2 ** (bits - 1)) for name, bits in _BITS.items()} | {
     f"U{name}": range(2**bits) for name, bits in _BITS.items()
 }
-_TRUTHS = {
-    **dict.fromkeys(("true", "t", "yes", "y", "1"), "true"),
-    **dict.fromkeys(("false", "f", "no", "n", "0"), "false"),
-}
 _DECIMAL = re.compile(r"DECIMAL\((\d+), ?(\d+)\)")
-_SURROGATE = re.compile(r"[\ud800-\udfff]")
 
 
 class _NotOfTypeError(Exception):
@@ -111,10 +104,10 @@ def _read(
         if parsed.id == "enum":
             labels: Any = parsed.children[0][1]
             known = set(labels)
-            return [text if text in known else None for text in _each(_text, given)]
+            return [text if text in known else None for text in _each(read_text_value, given)]
         if parsed.id in ("list", "array", "map", "struct", "tuple"):
             return _read_nested(connection, given, parsed.id, parsed.children)
-    texts = _each(_blob if type_name == "BLOB" else _text, given)
+    texts = _each(_blob if type_name == "BLOB" else read_text_value, given)
     if type_name == "DATE" and all(map(times.is_plain_date, texts)):
         return texts
     if type_name in times.TYPES:
@@ -127,10 +120,10 @@ def _plain_reader(type_name: str) -> Callable[[object], Value] | None:
     if type_name in _RANGES:
         return partial(_integer, _RANGES[type_name])
     if match := _DECIMAL.fullmatch(type_name):
-        return partial(_decimal, int(match[1]), int(match[2]))
+        return partial(read_decimal_text, int(match[1]), int(match[2]))
     readers: dict[str, Callable[[object], Value]] = {
-        "VARCHAR": _text,
-        "BOOLEAN": _truth,
+        "VARCHAR": read_text_value,
+        "BOOLEAN": read_truth,
         "FLOAT": partial(read_float, kind=np.float32),
         "DOUBLE": partial(read_float, kind=np.float64),
         "BIGNUM": lambda value: None if (whole := read_integer(value)) is None else str(whole),
@@ -154,35 +147,12 @@ def _integer(span: range, value: object) -> int | None:
     return number if number is not None and number in span else None
 
 
-def _decimal(width: int, scale: int, value: object) -> str | None:
-    number = read_decimal(value, width, scale)
-    return None if number is None else f"{number:f}"
-
-
-def _truth(value: object) -> str:
-    if truth := _TRUTHS.get(str(value).strip().lower()):
-        return truth
-    raise ValueError("Write true or false.")
-
-
-def _text(value: object) -> str:
-    if isinstance(value, str):
-        if not value.isascii() and _SURROGATE.search(value):
-            raise ValueError("It is not valid Unicode; check that the terminal's locale is UTF-8.")
-        return str.__str__(value)  # of a str enum, its value
-    if isinstance(value, bool | np.bool_):
-        return str(value).lower()
-    if isinstance(value, timedelta | np.timedelta64):
-        return times.interval_text(value)
-    if isinstance(value, int | float | Decimal | np.number | date | time | np.datetime64 | UUID):
-        return str(value)
-    raise ValueError(f"Pass it as a string, not as {type(value).__name__}.")
-
-
 def _blob(value: object) -> str:
     if isinstance(value, bytes | bytearray | memoryview):
         return blob_text(bytes(value))
-    return re.sub(r"[^\x00-\x7f]+", lambda match: blob_text(match[0].encode()), _text(value))
+    return re.sub(
+        r"[^\x00-\x7f]+", lambda match: blob_text(match[0].encode()), read_text_value(value)
+    )
 
 
 def _checked_by_casting(

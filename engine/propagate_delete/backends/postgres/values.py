@@ -7,10 +7,7 @@ column's type without its length or precision, so the cast has nothing to cut of
 import json
 import re
 from collections.abc import Mapping, Sequence
-from datetime import date, time, timedelta
-from decimal import Decimal
 from typing import TypeAlias
-from uuid import UUID
 
 import numpy as np
 import psycopg
@@ -20,6 +17,7 @@ from ... import sql
 from ...errors import DatabaseError, InputError
 from ...inputs import times
 from ...inputs.numbers import read_decimal, read_float, read_integer
+from ...inputs.scalars import read_text_value, read_truth
 from ...inputs.text import excerpt, printable
 from ...inputs.tuples import parse_list
 from ...schema import Column
@@ -37,10 +35,6 @@ _TIMES = {
     "timestamp": "TIMESTAMP",
     "timestamptz": "TIMESTAMP WITH TIME ZONE",
     "interval": "INTERVAL",
-}
-_TRUTHS = {
-    **dict.fromkeys(("true", "t", "yes", "y", "1"), "true"),
-    **dict.fromkeys(("false", "f", "no", "n", "0"), "false"),
 }
 # A cast to these types cuts off what is longer.
 _MOST_BYTES = {"name": 63, "char": 1}
@@ -102,11 +96,9 @@ def _read(value: object, type_: Type) -> Value:
         return "\\x" + _bytes(value).hex()
     if builtin == "jsonb" and isinstance(value, Mapping | list):
         return json.dumps(value, default=str)
-    text = _text(value)
+    text = read_text_value(value)
     if builtin == "bool":
-        if truth := _TRUTHS.get(text.strip().lower()):
-            return truth
-        raise ValueError("Write true or false.")
+        return read_truth(text)
     if builtin in _TIMES:
         moment = times.without_rounding(text.removesuffix(" BC"), _TIMES[builtin])
         return moment and moment + " BC" * text.endswith(" BC")
@@ -128,21 +120,9 @@ def _bytes(value: object) -> bytes:
     if isinstance(value, bytes | bytearray | memoryview):
         return bytes(value)
     escapes = rb"\\x([0-9A-Fa-f]{2})"
-    return re.sub(escapes, lambda match: bytes([int(match[1], 16)]), _text(value).encode())
-
-
-def _text(value: object) -> str:
-    if isinstance(value, str):
-        if re.search(r"[\ud800-\udfff]", value):
-            raise ValueError("It is not valid Unicode; check that the terminal's locale is UTF-8.")
-        return str.__str__(value)  # of a str enum, its value
-    if isinstance(value, bool | np.bool_):
-        return str(value).lower()
-    if isinstance(value, timedelta | np.timedelta64):
-        return times.interval_text(value)
-    if isinstance(value, int | float | Decimal | np.number | date | time | np.datetime64 | UUID):
-        return str(value)
-    raise ValueError(f"Pass it as a string, not as {type(value).__name__}.")
+    return re.sub(
+        escapes, lambda match: bytes([int(match[1], 16)]), read_text_value(value).encode()
+    )
 
 
 def _array(value: object, element: Type) -> str | None:

@@ -7,11 +7,9 @@ the column's type without loss. Spark's casts round and drop, so all checking is
 import json
 import re
 from collections.abc import Callable, Sequence
-from datetime import date, datetime, time
-from decimal import Decimal
+from datetime import datetime, time
 from functools import partial
 from typing import Any, TypeAlias
-from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +18,8 @@ from sqlglot import exp
 
 from ... import sql
 from ...errors import InputError
-from ...inputs.numbers import read_decimal, read_float, read_integer
+from ...inputs.numbers import read_float, read_integer
+from ...inputs.scalars import read_decimal_text, read_text_value, read_truth
 from ...inputs.text import excerpt, printable
 from ...schema import Column
 from .columns import type_of
@@ -29,10 +28,6 @@ from .spelling import call, cast, string
 Value: TypeAlias = int | str | None
 
 _BITS = {"TINYINT": 8, "SMALLINT": 16, "INT": 32, "BIGINT": 64}
-_TRUTHS = {
-    **dict.fromkeys(("true", "t", "yes", "y", "1"), "true"),
-    **dict.fromkeys(("false", "f", "no", "n", "0"), "false"),
-}
 _MOMENT = re.compile(
     r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.(?P<fraction>\d+))?)?( ?(Z|[-+]\d\d(:?\d\d)?))?)?",
     re.ASCII,
@@ -124,11 +119,11 @@ def _reader(column: Column) -> Callable[[object], Value] | None:
         case types.IntegralType():
             return partial(_integer, _BITS[column.type])
         case types.DecimalType():
-            return partial(_decimal, data_type.precision, data_type.scale)
+            return partial(read_decimal_text, data_type.precision, data_type.scale)
         case types.StringType():
-            return _text
+            return read_text_value
     readers: dict[str, Callable[[object], Value]] = {
-        "BOOLEAN": _truth,
+        "BOOLEAN": read_truth,
         "BINARY": _hex,
         "FLOAT": partial(read_float, kind=np.float32),
         "DOUBLE": partial(read_float, kind=np.float64),
@@ -143,39 +138,16 @@ def _integer(bits: int, value: object) -> int | None:
     return number if number is not None and -(2 ** (bits - 1)) <= number < 2 ** (bits - 1) else None
 
 
-def _decimal(width: int, scale: int, value: object) -> str | None:
-    number = read_decimal(value, width, scale)
-    return None if number is None else f"{number:f}"
-
-
-def _truth(value: object) -> str:
-    if truth := _TRUTHS.get(str(value).strip().lower()):
-        return truth
-    raise ValueError("Write true or false.")
-
-
-def _text(value: object) -> str:
-    if isinstance(value, str):
-        if re.search(r"[\ud800-\udfff]", value):
-            raise ValueError("It is not valid Unicode; check that the terminal's locale is UTF-8.")
-        return str.__str__(value)  # of a str enum, its value
-    if isinstance(value, bool | np.bool_):
-        return str(value).lower()
-    if isinstance(value, int | float | Decimal | np.number | date | time | np.datetime64 | UUID):
-        return str(value)
-    raise ValueError(f"Pass it as a string, not as {type(value).__name__}.")
-
-
 def _hex(value: object) -> str:
     if isinstance(value, bytes | bytearray | memoryview):
         return bytes(value).hex()
-    typed = _text(value).encode()
+    typed = read_text_value(value).encode()
     return re.sub(rb"\\x([0-9A-Fa-f]{2})", lambda byte: bytes([int(byte[1], 16)]), typed).hex()
 
 
 def _moment(type_name: str, value: object) -> str | None:
     """A TIMESTAMP with no offset is left to Spark, which reads it in the session's time zone."""
-    written = _MOMENT.fullmatch(_text(value).strip())
+    written = _MOMENT.fullmatch(read_text_value(value).strip())
     if not written:
         raise ValueError("Write it like 2024-03-31 or 2024-03-31 14:30:00.")
     try:
