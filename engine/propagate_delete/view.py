@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Seq
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Integral
-from typing import Literal, TypeAlias, TypedDict, TypeVar, Unpack, get_args
+from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict, TypeVar, Unpack, get_args
 
 from . import limits
 from .backends.base import Backend
@@ -27,12 +27,14 @@ from .questions.deletion import Request, make_plan
 from .questions.presence import not_in_view
 from .questions.strategy import Solver
 from .results.base import Result
-from .results.causes import Causes
-from .results.explanation import Explanation
 from .results.plan import Plan
-from .results.responsibility import Responsibility
-from .results.robustness import Robustness
 from .view_spec import BoundView, ViewSpec
+
+if TYPE_CHECKING:
+    from .results.causes import Causes
+    from .results.explanation import Explanation
+    from .results.responsibility import Responsibility
+    from .results.robustness import Robustness
 
 ViewSource: TypeAlias = str | os.PathLike[str]
 Tuple: TypeAlias = Sequence[object] | Mapping[str, object] | str

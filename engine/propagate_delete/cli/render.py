@@ -1,18 +1,23 @@
 """Results as text for people."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from ..inputs.text import printable
 from ..inputs.tuples import format_row
 from ..report import words
 from ..results.base import json_degree
-from ..results.causes import Causes
-from ..results.explanation import Explanation
 from ..results.plan import Plan
-from ..results.responsibility import Responsibility
-from ..results.robustness import Robustness
 from .tables import csv_table, text_table
+
+if TYPE_CHECKING:
+    from ..results.causes import Causes
+    from ..results.explanation import Explanation
+    from ..results.responsibility import Responsibility
+    from ..results.robustness import Robustness
 
 _LISTED_ROWS = 20
 _SHOWN_SIDE_EFFECTS = 5

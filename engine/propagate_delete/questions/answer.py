@@ -39,7 +39,10 @@ class Concerns:
 
 @dataclass(frozen=True)
 class Answer:
-    """Rows to delete. With `--minimize view` the bound is on the `loss` of other view rows."""
+    """Rows to delete. With `--minimize view` the bound is on the `loss` of other view rows.
+
+    It is `confirmed` if the view's own SQL has shown already that the target goes with the rows.
+    """
 
     rows: RowIds
     cost: int
@@ -47,6 +50,7 @@ class Answer:
     optimal: bool
     method: Method
     loss: int | None = None
+    confirmed: bool = False
 
 
 @dataclass(frozen=True)

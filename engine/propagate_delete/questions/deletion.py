@@ -20,7 +20,6 @@ from ..lineage.cascade import fetch_cascade
 from ..lineage.exactness import ViewRows, all_exact, exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
-from ..plan.apply import apply_script
 from ..plan.confirm import Goal, may_explode
 from ..plan.script import Script, write_script
 from ..plan.set_actions import check_set_actions
@@ -34,6 +33,7 @@ from ..schema import RowIds
 from .answer import Answer, Concerns, NoWitness
 from .least_cost import least_cost
 from .presence import absent, check_each_present, missing_tuples
+from .single_row import by_single_row
 from .strategy import Solver
 from .trimming import trimmed
 
@@ -62,7 +62,7 @@ def make_plan(
         queries, concerns = _flattened(goal, request)
         check_each_present(view, target)
     try:
-        answer = _answer(inquiry, queries, concerns, request.solver)
+        answer = _answer(inquiry, goal, queries, concerns, request.solver)
     except NoWitness:
         if target.is_given:
             raise absent(view, target) from None
@@ -73,7 +73,8 @@ def make_plan(
         answer = Answer({}, 0, 0, True, "reduction")
 
     with inquiry.finishing("confirming the plan"):
-        if answer.rows and not (goal.is_met(answer.rows, queries) and _keeps(request, answer.rows)):
+        is_met = answer.confirmed or not answer.rows or goal.is_met(answer.rows, queries)
+        if not (is_met and _keeps(request, answer.rows)):
             raise UnsupportedSQLError(
                 "The database does not confirm the plan, so none is given. This happens if the "
                 "view is not deterministic; otherwise it is a bug."
@@ -123,14 +124,20 @@ def _flattened(goal: Goal, request: Request) -> tuple[list[ConjunctiveQuery], Co
 
 
 def _answer(
-    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], concerns: Concerns | None, solver: Solver
+    inquiry: Inquiry,
+    goal: Goal,
+    queries: Sequence[ConjunctiveQuery],
+    concerns: Concerns | None,
+    solver: Solver,
 ) -> Answer:
     if concerns:
         from .least_damage import least_damage
 
         answer = least_damage(inquiry, queries, concerns, solver)
     else:
-        answer = least_cost(inquiry, queries, solver)
+        may_be_one = solver == "auto" and len(queries) == 1
+        single = by_single_row(inquiry, goal, queries[0]) if may_be_one else None
+        answer = single or least_cost(inquiry, queries, solver)
     was_split = len(queries) == 1 and not (concerns and concerns.at_least)
     return trimmed(inquiry, queries[0], answer) if was_split else answer
 
@@ -183,6 +190,8 @@ class _Later:
             yield inquiry, queries, self.script.locate(inquiry.backend)
 
     def apply(self, undo: Path | None) -> Path | None:
+        from ..plan.apply import apply_script
+
         backend = self.goal.view.backend
         return apply_script(backend, self.script, undo=undo, before=self._before, after=self._after)
 

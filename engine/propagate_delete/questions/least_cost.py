@@ -20,7 +20,6 @@ from ..solve.minimal import descendants
 from ..solve.witness_network import cut_witnesses
 from ..theory.shape import independent_parts
 from .answer import Answer, Impossible, NoWitness, hitting_set, no_plan, priced_cascade, undeletable
-from .single_row import by_single_row
 from .strategy import (
     UNION_OBSTACLE,
     Solver,
@@ -37,8 +36,7 @@ def least_cost(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], solver: So
     """Raises `NoWitness` if there is nothing to remove, and `NoPlanError` if it cannot be."""
     listed = [(query, deletable_atoms(inquiry, query)) for query in queries]
     if len(listed) == 1:
-        single = by_single_row(inquiry, *listed[0]) if solver == "auto" else None
-        found = single or _cheapest_part(inquiry, *listed[0], solver)
+        found = _cheapest_part(inquiry, *listed[0], solver)
     else:
         require_flow(solver, UNION_OBSTACLE if listed else "")
         found = _by_witnesses(inquiry, listed, solver, inquiry.budget)

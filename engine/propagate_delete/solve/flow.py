@@ -66,16 +66,17 @@ def min_cut(
 def on_paths(layers: Sequence[Layer], usable: Sequence[BoolArray]) -> list[IntArray]:
     """The positions of the arcs that lie on a path of `usable` arcs."""
     sizes = rank_sizes(layers)
-    reached, forward = np.ones(1, dtype=bool), []
-    for layer, allowed, size in zip(layers, usable, sizes[1:], strict=True):
-        forward.append(allowed & reached[layer.tail])
-        reached = marked(layer.head[forward[-1]], size)
-    found: list[IntArray] = []
-    for layer, allowed, size in zip(layers[::-1], forward[::-1], sizes[-2::-1], strict=True):
-        arcs = np.flatnonzero(allowed & reached[layer.head]) if reached.any() else layer.head[:0]
-        reached = marked(layer.tail[arcs], size)
-        found.insert(0, arcs)
-    return found
+    # The first pass reads every arc, so it starts at the end from which it will keep fewer.
+    step = -1 if np.count_nonzero(usable[-1]) < np.count_nonzero(usable[0]) else 1
+    ends, sizes = [(layer.tail, layer.head)[::step] for layer in layers[::step]], sizes[::step]
+    reached, found = np.ones(1, dtype=bool), []
+    for (near, far), allowed, size in zip(ends, usable[::step], sizes[1:], strict=True):
+        found.append(np.flatnonzero(allowed & reached[near]) if reached.any() else NOTHING)
+        reached = marked(far[found[-1]], size)
+    for i, (near, far) in reversed(list(enumerate(ends))):
+        found[i] = found[i][reached[far[found[i]]]]
+        reached = marked(near[found[i]], sizes[i])
+    return found[::step]
 
 
 def outside(layers: Sequence[Layer], cut: Sequence[IntArray]) -> list[BoolArray]:
