@@ -74,10 +74,14 @@ def separate_plans(case: Case, rows: Sequence[tuple[object, ...]]) -> Measuremen
         )
 
 
-def command(arguments: Sequence[object], repeats: int) -> Measurement:
-    """Time a whole process, from its start to its exit."""
-    timed = measure(lambda _: _output(arguments), repeats)
-    return replace(timed, peak_bytes=peak_bytes(resource.RUSAGE_CHILDREN))
+def commands(each: Sequence[Sequence[object]], repeats: int) -> list[Measurement]:
+    """Time whole processes, in turn, so that a drift in the machine's speed meets them alike."""
+    rounds = [
+        [measure(lambda _, given=given: _output(given), ONCE).seconds for given in each]
+        for _ in range(1 + repeats)
+    ]
+    peak = peak_bytes(resource.RUSAGE_CHILDREN)
+    return [Measurement(list(runs), peak, None) for runs in zip(*rounds[1:], strict=True)]
 
 
 def command_answer(arguments: Sequence[object]) -> Answer:

@@ -45,8 +45,7 @@ def example(scale: float, repeats: int) -> Outcome:
     imports = [sys.executable, "-c", "import duckdb, sqlglot, typer, numpy"]
     # pip compiles the libraries, and would the product, were it not installed for editing.
     compileall.compile_dir(Path(propagate_delete.__file__).parent, quiet=1)
-    timed = apart(product.command, command, repeats)
-    baseline = apart(product.command, imports, repeats)
+    timed, baseline = apart(product.commands, [command, imports], 3 * repeats)
     ours = Measurement(timed.runs, timed.peak_bytes, product.command_answer(command))
     verify.plan_works(data.example(), ours.answer.result, "x = 1 AND u = 9")
     optimum = verify.is_optimal(ours.answer.result, 1)  # no row goes for nothing

@@ -123,6 +123,13 @@ def test_a_stale_plan_is_refused(connection, change, cause):
     assert connection.execute("FROM T").fetchall() == before
 
 
+def test_a_plan_with_a_row_that_is_no_longer_needed_is_stale(connection):
+    plan = connect(connection).view("q", protect="T").plan((1, 9))
+    connection.execute("DELETE FROM S WHERE y = 4")
+    with pytest.raises(NotAppliedError, match="no longer in any witness"):
+        plan.apply()
+
+
 def test_a_plan_is_not_applied_to_the_copy_of_a_file(tmp_path):
     (tmp_path / "t.csv").write_text("a,b\n1,x\n2,n/a\n")
     duckdb.connect(tmp_path / "empty.duckdb").close()

@@ -20,6 +20,8 @@ NOTHING: IntArray = np.empty(0, dtype=np.int64)
 
 def distinct(values: IntArray) -> IntArray:
     """The distinct values, ascending. Several times faster than `np.unique`, which hashes."""
+    if values.size > 1000 and values.min() >= 0 and (top := int(values.max())) < 8 * values.size:
+        return np.flatnonzero(marked(values, top + 1))  # faster again than sorting
     ordered = np.sort(values, axis=None)
     return ordered[np.r_[True, ordered[1:] != ordered[:-1]]] if len(ordered) else ordered
 

@@ -52,6 +52,17 @@ class Joiner:
         assert table is not None
         return self.backend.row_id(table, alias)
 
+    def is_number(self, variable: int) -> bool:
+        """Whether the variable's values can be fetched as they are, with no numbering."""
+        query = self.query
+        columns = (
+            c
+            for a in query.atoms
+            for c in a.columns
+            if query.variable_of[a.alias, c.name] == variable
+        )
+        return variable not in query.nullable and all(map(self.backend.fits_arrays, columns))
+
     def whole(self, keep: Collection[str] = ()) -> Join:
         """The query, with at least one row for each combination of rows of the atoms to `keep`."""
         aliases = [atom.alias for atom in self.query.atoms]

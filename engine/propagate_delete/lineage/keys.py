@@ -1,11 +1,13 @@
 """Checks dependencies against the data: the user's, and keys that nobody declared."""
 
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from itertools import combinations
 
 from sqlglot import exp
 
 from .. import sql
+from ..arrays import distinct
 from ..backends.base import Backend
 from ..errors import InputError
 from ..inputs.tuples import format_row
@@ -17,6 +19,8 @@ from .joins import Joiner
 
 # Among this many rows a repeated value shows, unless the values number in the tens of millions.
 _SAMPLE_ROWS = 10_000
+
+_MIXER = 2**31 - 1
 
 
 def check_stated(backend: Backend, dependencies: Iterable[StatedDependency]) -> None:
@@ -39,32 +43,55 @@ def check_stated(backend: Backend, dependencies: Iterable[StatedDependency]) -> 
 
 def likely_keys(joiner: Joiner, graph: Hypergraph) -> list[Dependency]:
     """The small sets of join variables that are keys of a sample of their atom's rows."""
-    candidates = []
+    likely = []
     for alias in (atom.alias for atom in joiner.query.atoms if atom.table):
         own = graph.variables[alias]
         shared = sorted(own & graph.variables_of(a for a in graph.variables if a != alias))
-        subsets = [*combinations(shared, 1), *combinations(shared[:4], 2), tuple(shared)]
-        candidates += [Dependency(alias, Variables(key), own) for key in dict.fromkeys(subsets)]
-    return true_keys(joiner, candidates, _SAMPLE_ROWS)
+        rows, values = _joining_rows(joiner, alias, shared, _SAMPLE_ROWS)
+        codes = (
+            v if joiner.is_number(variable) else sql.rank([v]) for variable, v in values.items()
+        )
+        sample = dict(
+            zip(
+                shared,
+                joiner.backend.integers(sql.select(sql.numbered("c", codes), [rows])),
+                strict=True,
+            )
+        )
+        for key in dict.fromkeys(
+            [*combinations(shared, 1), *combinations(shared[:4], 2), (*shared,)]
+        ):
+            # Wrapping around is harmless: at worst it hides a key.
+            mixed = reduce(lambda left, right: left * _MIXER + right, (sample[v] for v in key))
+            if len(distinct(mixed)) == len(mixed):
+                likely.append(Dependency(alias, Variables(key), own))
+    return likely
 
 
-def true_keys(
-    joiner: Joiner, candidates: Sequence[Dependency], rows: int | None = None
-) -> list[Dependency]:
-    """The candidates that no two rows selected by their atom refute; among its first `rows`."""
+def true_keys(joiner: Joiner, candidates: Sequence[Dependency]) -> list[Dependency]:
+    """The candidates that no two rows selected by their atom refute."""
     if not candidates:
         return []
     refutations = []
     for number, candidate in enumerate(candidates):
-        atom = joiner.atom(candidate.atom)
-        key = {variable: atom.terms[variable] for variable in sorted(candidate.determinant)}
-        joining = (v for variable, v in key.items() if variable not in joiner.query.nullable)
-        atom = atom.where(*(sql.negated(sql.is_null(value)) for value in joining))
-        values = sql.derived(atom.select(sql.numbered("c", key.values()), limit=rows), "keys")
-        repeated = _repeated(values, sql.columns("keys", "c", len(key)), [sql.count()])
+        rows, values = _joining_rows(joiner, candidate.atom, sorted(candidate.determinant))
+        repeated = _repeated(rows, [*values.values()], [sql.count()])
         refutations.append(sql.select([sql.number(number)], [], [sql.exists(repeated)]))
     refuted = {number for (number,) in joiner.backend.rows(sql.union(refutations))}
     return [candidate for number, candidate in enumerate(candidates) if number not in refuted]
+
+
+def _joining_rows(
+    joiner: Joiner, alias: str, variables: Sequence[int], limit: int | None = None
+) -> tuple[exp.Expr, dict[int, exp.Expr]]:
+    """A FROM item for the atom's rows that can join on `variables`, and its column for each."""
+    atom = joiner.atom(alias)
+    joining = (atom.terms[v] for v in variables if v not in joiner.query.nullable)
+    atom = atom.where(*(sql.negated(sql.is_null(value)) for value in joining))
+    rows = atom.select(sql.numbered("c", map(atom.terms.__getitem__, variables)), limit=limit)
+    return sql.derived(rows, "keys"), dict(
+        zip(variables, sql.columns("keys", "c", len(variables)), strict=True)
+    )
 
 
 def share_a_row(joiner: Joiner, first: str, second: str) -> bool:

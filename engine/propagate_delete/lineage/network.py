@@ -91,7 +91,10 @@ def _selective_end_first(query: ConjunctiveQuery, strata: Sequence[Stratum]) -> 
         )
 
     selective = list(map(selectivity, strata))
-    if selective >= selective[::-1]:
+    small = [
+        -sum(a.table.size for a in query.atoms if a.table and a.alias == s.atom) for s in strata
+    ]
+    if (selective, small) >= (selective[::-1], small[::-1]):
         return strata
     return [replace(s, left=s.right, right=s.left) for s in reversed(strata)]
 
@@ -148,12 +151,7 @@ def _statement(joiner: Joiner, strata: Sequence[Stratum], atoms: Sequence[str | 
 
 def _numbers_itself(joiner: Joiner, variables: Variables) -> bool:
     """Whether these nodes are the values of one integer variable, which can go as they are."""
-    query = joiner.query
-    columns = [
-        c for a in query.atoms for c in a.columns if query.variable_of[a.alias, c.name] in variables
-    ]
-    is_one = len(variables) == 1 and variables.isdisjoint(query.nullable)
-    return is_one and bool(columns) and all(map(joiner.backend.fits_arrays, columns))
+    return len(variables) == 1 and joiner.is_number(min(variables))
 
 
 def _table(name: str) -> exp.Expr:
@@ -206,6 +204,8 @@ def _link(joiner: Joiner, link: Stratum, nodes: Join, following: Stratum) -> Joi
     given = [nodes]
     if not all(any(v in joiner.query.terms[alias] for alias in aliases) for v in link.right):
         given.append(_distinct_keys(_rows(joiner, following), link.right, "starts"))
-    join = joiner.reduced(aliases, predicates, given=given, needed=link.right)
+    # Where each join only looks a row up, it is faster than a semijoin.
+    keep = () if link.repeats else aliases
+    join = joiner.reduced(aliases, predicates, keep=keep, given=given, needed=link.right)
     # A database that joins in the order written would multiply the nodes by the starts.
     return replace(join, sources=tuple(sorted(join.sources, key=lambda s: s.alias == "starts")))

@@ -57,6 +57,11 @@ def side_effects(view: ViewQuery, target: Sequence[exp.Expr] | None, rows: RowId
     return SideEffects(found[0][0] if found else 0, tuple(row[1 + len(keys) :] for row in found))
 
 
+def keeps(views: Sequence[ViewQuery], rows: RowIds) -> bool:
+    """Whether deleting `rows` leaves every row of these views."""
+    return not any(side_effects(view, None, rows).count for view in views)
+
+
 def _exposed(view: ViewQuery, rows: RowIds) -> list[exp.Expr]:
     """FROM items that together have every view row that deleting `rows` could remove.
 

@@ -1,29 +1,22 @@
 """From a target to a confirmed `Plan`: the question behind `plan` and `resilience`."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from pathlib import Path
 
 from .. import sql
-from ..arrays import PROTECTED
 from ..budget import Budget
 from ..errors import (
-    DatabaseError,
-    InputError,
     NoPlanError,
-    NotAppliedError,
     OutOfTimeError,
     UnsupportedSQLError,
 )
-from ..lineage.cascade import fetch_cascade
-from ..lineage.exactness import ViewRows, all_exact, exact_queries
+from ..lineage.exactness import ViewRows, all_exact
 from ..lineage.inquiry import Inquiry
-from ..lineage.joins import has_witness
 from ..plan.confirm import Goal, may_explode
-from ..plan.script import Script, write_script
+from ..plan.script import write_script
 from ..plan.set_actions import check_set_actions
-from ..plan.side_effects import SideEffects, side_effects
+from ..plan.side_effects import SideEffects, keeps, side_effects
 from ..plan.stages import staged
 from ..query.conjunctive import ConjunctiveQuery
 from ..query.target import Target
@@ -31,8 +24,9 @@ from ..query.view import ViewQuery
 from ..results.plan import Plan
 from ..schema import RowIds
 from .answer import Answer, Concerns, NoWitness
+from .later_use import LaterUse
 from .least_cost import least_cost
-from .presence import absent, check_each_present, missing_tuples
+from .presence import absent, check_each_present
 from .single_row import by_single_row
 from .strategy import Solver
 from .trimming import trimmed
@@ -74,7 +68,7 @@ def make_plan(
 
     with inquiry.finishing("confirming the plan"):
         is_met = answer.confirmed or not answer.rows or goal.is_met(answer.rows, queries)
-        if not (is_met and _keeps(request, answer.rows)):
+        if not (is_met and keeps(request.keep, answer.rows)):
             raise UnsupportedSQLError(
                 "The database does not confirm the plan, so none is given. This happens if the "
                 "view is not deterministic; otherwise it is a bug."
@@ -92,7 +86,7 @@ def make_plan(
             notes.append(
                 "The side effects were not counted: that would take far longer than planning."
             )
-    later = _Later(reopen, request, goal, script, effects)
+    later = LaterUse(reopen, target, request.keep, goal, script, effects)
     bound = answer.lower_bound
     return Plan(
         cost=inquiry.prices.amount(answer.cost),
@@ -142,10 +136,6 @@ def _answer(
     return trimmed(inquiry, queries[0], answer) if was_split else answer
 
 
-def _keeps(request: Request, rows: RowIds) -> bool:
-    return not any(side_effects(view, None, rows).count for view in request.keep)
-
-
 def _trigger_notes(inquiry: Inquiry, rows: RowIds) -> list[str]:
     return [
         f"Deleting from {table.name} fires the trigger {name}, whose effects are not in this plan."
@@ -167,78 +157,3 @@ def _side_effects_in_time(
             return side_effects(goal.view, goal.conditions, answer.rows)
     except OutOfTimeError:
         return None if answer.loss is None else SideEffects(answer.loss)
-
-
-@dataclass(frozen=True)
-class _Later:
-    """What a plan does with its database after the snapshot in which it was made."""
-
-    reopen: Callable[[], AbstractContextManager[Inquiry]]
-    request: Request
-    goal: Goal
-    script: Script
-    reported: SideEffects | None
-
-    def side_effects(self) -> SideEffects:
-        with self.reopen() as inquiry:
-            rows = self.script.locate(inquiry.backend)
-            return side_effects(self.goal.view, self.goal.conditions, rows)
-
-    @contextmanager
-    def revisit(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery], RowIds]]:
-        with self._checking() as (inquiry, queries):
-            yield inquiry, queries, self.script.locate(inquiry.backend)
-
-    def apply(self, undo: Path | None) -> Path | None:
-        from ..plan.apply import apply_script
-
-        backend = self.goal.view.backend
-        return apply_script(backend, self.script, undo=undo, before=self._before, after=self._after)
-
-    def _before(self, rows: RowIds) -> None:
-        with self._checking() as (inquiry, queries):
-            if change := self._change(inquiry, queries, rows):
-                raise _stale(change)
-
-    def _change(self, inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], rows: RowIds) -> str:
-        view, backend = self.goal.view, inquiry.backend
-        if inquiry.view.query != view.query:
-            return "the view's definition has changed"
-        present = any(has_witness(backend, [query]) for query in queries)
-        if rows and not (present and not missing_tuples(view, self.request.target)):
-            return "a targeted row is no longer in the view"
-        cascade = fetch_cascade(inquiry, rows)
-        if len(cascade.index) > sum(map(len, rows.values())):
-            return "a row that is not planned now references one that is"
-        if (cascade.cost == PROTECTED).any():
-            return "a planned row is now protected or referenced"
-        if not self.goal.is_met(rows, queries):
-            return "the target has a witness that the plan would leave"
-        if not _keeps(self.request, rows):
-            return "it would now remove a row of a kept view"
-        if (
-            self.reported
-            and side_effects(view, self.goal.conditions, rows).count > self.reported.count
-        ):
-            return "it would now remove more other rows of the view"
-        return ""
-
-    def _after(self) -> None:
-        if self.goal.at_least is None and not self.goal.reads_the_past:
-            with self._checking() as (_, queries):
-                if not self.goal.is_met({}, queries):
-                    raise NotAppliedError("The target was still in the view after the deletions.")
-
-    @contextmanager
-    def _checking(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery]]]:
-        try:
-            with self.reopen() as inquiry:
-                yield inquiry, exact_queries(self.goal.rows)
-        except DatabaseError as error:
-            raise NotAppliedError(str(error)) from error
-        except InputError as error:
-            raise _stale(str(error).rstrip(".")) from error
-
-
-def _stale(change: str) -> NotAppliedError:
-    return NotAppliedError(f"The plan is stale: {change}. Make a new plan.")
