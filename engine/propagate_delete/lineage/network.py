@@ -91,9 +91,9 @@ def _selective_end_first(query: ConjunctiveQuery, strata: Sequence[Stratum]) -> 
         )
 
     selective = list(map(selectivity, strata))
-    small = [
-        -sum(a.table.size for a in query.atoms if a.table and a.alias == s.atom) for s in strata
-    ]
+    sizes = {atom.alias: atom.table.size for atom in query.atoms if atom.table}
+    # Small tables stay in the order written, on which the choice among equal plans rests.
+    small = [-(sizes.get(stratum.atom or "", 0) // 1000) for stratum in strata]
     if (selective, small) >= (selective[::-1], small[::-1]):
         return strata
     return [replace(s, left=s.right, right=s.left) for s in reversed(strata)]
