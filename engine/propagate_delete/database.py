@@ -6,17 +6,20 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from . import limits
+from sqlglot import exp
+
+from . import limits, sql
 from .backends import open_backend
 from .backends.base import Backend
-from .errors import InputError
+from .errors import InputError, did_you_mean
 from .inputs.text import check_encoding, excerpt, read_text
 from .lineage.rules import Cost, ForeignKeyMode
-from .query.definitions import ViewFile, read_view_file
-from .query.parse import dialect_named
+from .query.definitions import ViewFile, all_rows_of, read_view_file
+from .query.parse import dialect_named, parse_name
 from .view import View, ViewSource
 from .view_spec import ViewSpec
 
@@ -28,6 +31,8 @@ _OPTION_FOR = {
     **dict.fromkeys((".duckdb", ".db", ".sqlite", ".sqlite3"), "--db"),
     **dict.fromkeys((".csv", ".tsv", ".parquet"), "--data"),
 }
+_STARTS_AS_SQL = re.compile(r"\W*(select|with|from|create)\s", re.IGNORECASE)
+_LONGEST_NAME = 128
 
 
 def connect(
@@ -85,6 +90,7 @@ class Database:
         cost: Mapping[str, Cost] | None = None,
         fds: Iterable[str] = (),
         foreign_keys: ForeignKeyMode = "cascade",
+        time_limit: float | None = None,
     ) -> View:
         """Read a view and the rules for deleting beneath it.
 
@@ -96,6 +102,7 @@ class Database:
             cost: For a table, the cost of one row: a number or an expression. The default is 1.
             fds: Functional dependencies beyond the declared keys, like `"W: x, y -> z"`.
             foreign_keys: Whether referencing rows are deleted too, forbid deletion, or are ignored.
+            time_limit: In seconds, for reading the view and checking the rules.
         """
         if not isinstance(cost or {}, Mapping):
             raise InputError(
@@ -112,9 +119,8 @@ class Database:
             _texts(fds),
             foreign_keys,
         )
-        return View(
-            self._backend, spec, lambda other: self._read(other, written_in), self._encoding
-        )
+        read = partial(self._read, written_in=written_in)
+        return View(self._backend, spec, read, self._encoding, time_limit)
 
     def close(self) -> None:
         """Close the connection, unless it was the caller's."""
@@ -130,15 +136,22 @@ class Database:
         return f"<Database: {self._backend.dialect}>"
 
     def _read(self, source: ViewSource, written_in: str) -> tuple[ViewFile, str]:
+        if isinstance(source, str) and (name := self._name_in(source)):
+            return all_rows_of(name, self._backend.dialect), "the view"
         if isinstance(source, os.PathLike) or _is_file_name(source):
             if option := _OPTION_FOR.get(Path(source).suffix.lower()):
                 raise InputError(f"{source} holds data, not a view. Give it with {option}.")
             text, origin = read_text(source, self._encoding), os.fspath(source)
         else:
             text, origin = source, "the view"
-        with limits.bounded_recursion():
-            file = read_view_file(text, written_in, self._backend.dialect, origin)
+        try:
+            with limits.bounded_recursion():
+                file = read_view_file(text, written_in, self._backend, origin)
+        except InputError:
+            self._suggest_a_name(text)
+            raise
         if file.setup and not self._is_scratch:
+            self._suggest_a_name(text)
             statement = file.setup[-1]
             raise InputError(
                 f"{origin} has a statement that is neither a query nor CREATE VIEW: "
@@ -152,10 +165,39 @@ class Database:
             self._set_up.add(file.setup)
         return file, origin
 
+    def _name_in(self, text: str) -> list[exp.Identifier] | None:
+        """The table or view that `text` names letter for letter, where SQL would find none."""
+        backend = self._backend
+        if not _could_be_a_name(text) or os.path.isfile(text):  # noqa: PTH113 (it never raises)
+            return None
+        backend.catalog_version()
+        known = set(map(backend.fold, backend.relation_names()))
+        parsed = parse_name(text, backend.dialect) or []
+        if ".".join(backend.fold(part.name, quoted=part.quoted) for part in parsed) in known:
+            return parsed
+        qualified = text.split(".", 1)
+        if known.isdisjoint(map(backend.fold, (text, qualified[-1]))):
+            return None
+        found = (
+            parts for parts in ([text], qualified) if backend.find([*map(backend.fold, parts)])
+        )
+        return [*map(sql.name, next(found, ()))] or None
+
+    def _suggest_a_name(self, text: str) -> None:
+        """Text that is no query may be a mistyped name."""
+        if not _could_be_a_name(text) or _STARTS_AS_SQL.match(text):
+            return
+        if hint := did_you_mean(text, self._backend.relation_names(), or_all=False):
+            raise InputError(f"There is no table or view {text}.{hint}") from None
+
+
+def _could_be_a_name(text: str) -> bool:
+    return 0 < len(text) <= _LONGEST_NAME and text.isprintable()
+
 
 def _is_file_name(text: str) -> bool:
     """Whether `text` is a path rather than SQL or a view's name."""
-    if "\n" in text or re.match(r"\W*(select|with|from|create)\s", text, re.IGNORECASE):
+    if "\n" in text or _STARTS_AS_SQL.match(text):
         return False
     with suppress(OSError, ValueError):
         return (

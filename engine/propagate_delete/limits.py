@@ -1,5 +1,6 @@
 """Limits well above real use. Past one comes a quick refusal, not an out-of-memory kill."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,6 +14,9 @@ NESTING = 40
 
 TABLES = 200
 """References to tables, once views and CTEs are inlined."""
+
+INLINED_PARTS = 20_000
+"""The parts of an aliased expression that is used again, with the aliases in it written out."""
 
 BRANCHES = 256
 """Conjunctive queries in the union that a view flattens to."""
@@ -31,3 +35,14 @@ def bounded_recursion() -> Iterator[None]:
             f"The view is nested too deeply to be read; the limit is about {NESTING} levels of "
             "parentheses or subqueries."
         ) from None
+
+
+@contextmanager
+def deeper_recursion() -> Iterator[None]:
+    """Our parser takes half as many frames again as sqlglot's for each pair of parentheses."""
+    usual = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(usual, 1600))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(usual)

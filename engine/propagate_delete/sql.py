@@ -8,6 +8,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from sqlglot import exp
 
+SPELLING = "spelling"
+"""In the `meta` of an expression of the user's, its own text. See `rendering`."""
+
 ALIKE = "alike"
 """In the `meta` of a null-safe comparison of ours, whose sides are of one domain."""
 
@@ -35,8 +38,20 @@ def derived(query: exp.Expr, alias: str) -> exp.Expr:
 
 def enclosed(expression: exp.Expr) -> exp.Expr:
     """`expression` in a form that can be an operand of any operator."""
-    whole = exp.Column | exp.Literal | exp.Paren | exp.Cast | exp.Null | exp.Boolean | exp.Subquery
-    return expression if isinstance(expression, whole) else exp.Paren(this=expression)
+    whole = exp.Column | exp.Literal | exp.Paren | exp.Null | exp.Boolean | exp.Subquery
+    # The user's cast may be spelled `a::int`, which `[1]` would turn into a cast to an array.
+    is_ours = isinstance(expression, exp.Cast) and SPELLING not in (expression._meta or ())
+    return expression if is_ours or isinstance(expression, whole) else exp.Paren(this=expression)
+
+
+def call(function: str, *arguments: exp.Expr) -> exp.Expr:
+    return exp.Anonymous(this=function, expressions=list(arguments))
+
+
+def cast(value: exp.Expr, type_name: str, kind: type[exp.Cast] = exp.Cast) -> exp.Expr:
+    """`value` as a type that is spelled as the database spells it."""
+    to = exp.DataType(this=exp.DType.USERDEFINED, kind=type_name)
+    return kind(this=value, to=to, safe=kind is exp.TryCast)
 
 
 def equal(left: exp.Expr, right: exp.Expr, *, nulls_match: bool = False) -> exp.Expr:

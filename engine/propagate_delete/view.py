@@ -76,11 +76,12 @@ class View:
         spec: ViewSpec,
         read: Callable[[ViewSource], tuple[ViewFile, str]],
         encoding: str | None,
+        time_limit: float | None = None,
     ) -> None:
         self._backend, self._spec, self._read, self._encoding = backend, spec, read, encoding
         self._version: Hashable = object()
         self._bound: BoundView
-        with self._inquiry({"time_limit": None}):
+        with self._inquiry({"time_limit": time_limit}):
             pass
 
     @property
@@ -292,7 +293,8 @@ class View:
             interruptible(),
         ):
             if (version := self._backend.catalog_version()) != self._version:
-                self._bound, self._version = self._spec.bound(self._backend), version
+                with self._backend.deadline(budget):
+                    self._bound, self._version = self._spec.bound(self._backend), version
             rules = self._bound.rules if deletes else replace(self._bound.rules, foreign_keys=None)
             inquiry = Inquiry(self._bound.view, rules, budget, max_witnesses)
             if rules.dependencies or rules.costs:

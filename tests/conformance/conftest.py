@@ -36,7 +36,7 @@ def pytest_collection_modifyitems(config, items):
     seen, dropped = Counter(), []
     for item in items:
         if hasattr(item, "callspec") and item.callspec.params.get("running_engine") == "spark":
-            if seen[item.function] % _SPARK_STRIDE:
+            if seen[item.function] % _SPARK_STRIDE and not item.get_closest_marker("every_engine"):
                 dropped.append(item)
             seen[item.function] += 1
     config.hook.pytest_deselected(items=dropped)

@@ -13,7 +13,8 @@ from sqlglot import exp
 from .. import sql
 from ..arrays import IntArray
 from ..budget import Budget
-from ..errors import DatabaseError
+from ..errors import DatabaseError, UnsupportedSQLError
+from ..rendering import rendered
 from ..schema import Column, ForeignKey, StoredView, Table
 from .watchdog import Watchdog
 
@@ -74,6 +75,17 @@ class Backend(ABC):
     def describe(self, query: exp.Query) -> tuple[Column, ...]:
         """The columns of `query`, which is checked but not run."""
 
+    def accepts(self, query: exp.Query) -> bool:
+        """Whether `query` is valid. It is not run, and an open transaction goes on either way."""
+        try:
+            self._check(query)
+        except (DatabaseError, UnsupportedSQLError):
+            return False
+        return True
+
+    def _check(self, query: exp.Query) -> None:
+        self.describe(query)
+
     def fold(self, name: str, *, quoted: bool = True) -> str:
         """The form in which names compare. Names from the catalog count as quoted."""
         return name.encode().lower().decode()  # only ASCII letters have a case
@@ -109,9 +121,28 @@ class Backend(ABC):
 
     def render(self, expression: exp.Expr) -> str:
         """The text that is sent to the database. Raises once the time limit has run out."""
-        if self._budget and self._budget.expired:
-            raise self._budget.out_of_time()
-        return expression.sql(self.dialect, comments=False, normalize_functions=False)
+        self.check_time()
+        text = self._text_of(expression)
+        # The user's own text is in it, and the database may not find its quotes where we did.
+        if ";" in text and not self._is_one_statement(text):
+            raise DatabaseError("The database would read this query as several statements.")
+        return text
+
+    def _is_one_statement(self, text: str) -> bool:
+        """True is right for a driver that never runs more."""
+        return True
+
+    def _text_of(self, expression: exp.Expr) -> str:
+        return rendered(expression, self.dialect)
+
+    def check_time(self) -> None:
+        """Raise `OutOfTimeError` if the `deadline` that is in force has passed."""
+        if (budget := self.watchdog.budget) and budget.expired:
+            raise budget.out_of_time()
+
+    def runs_as_written(self, query: exp.Query) -> bool:
+        """Whether the user's own text for `query` is about as fast, without our hints."""
+        return True
 
     @contextmanager
     def deadline(self, budget: Budget) -> Iterator[None]:
@@ -127,10 +158,6 @@ class Backend(ABC):
     @cached_property
     def watchdog(self) -> Watchdog:
         return Watchdog(self._stop)
-
-    @property
-    def _budget(self) -> Budget | None:
-        return self.watchdog.budget
 
     def _stop(self) -> None:
         if self.can_interrupt:
@@ -158,6 +185,10 @@ class Backend(ABC):
     @abstractmethod
     def exact(self, value: exp.Expr, column: Column) -> exp.Expr:
         """An expression that tells apart the equal values of a loose column."""
+
+    def as_comparable(self, value: exp.Expr, column: Column) -> exp.Expr:
+        """`value` in a form that `=` and GROUP BY take."""
+        return value if column.comparable else self.exact(value, column)
 
     @abstractmethod
     def read_values(self, given: Sequence[object], column: Column) -> list[object | None]:
@@ -193,7 +224,7 @@ class Backend(ABC):
 
     def cast(self, value: exp.Expr, type_name: str) -> exp.Expr:
         """`value` as the database would convert it to fit a column of that type."""
-        return exp.Cast(this=value, to=exp.DataType(this=exp.DType.USERDEFINED, kind=type_name))
+        return sql.cast(value, type_name)
 
     def coerced(self, value: exp.Expr, column: Column) -> exp.Expr:
         """`value` in the type of `column`, and with its collation."""

@@ -11,6 +11,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..arrays import IntArray
+from ..rendering import rendered
 from ..schema import Column, ForeignKey, RowIds, Table
 from . import statements
 from .rows import Change, Codec, Rows, Text
@@ -108,7 +109,7 @@ class Writer(ABC):
         return None
 
     def text(self, statement: exp.Expr) -> str:
-        return statement.sql(self.backend.dialect, comments=False, normalize_functions=False) + ";"
+        return rendered(statement, self.backend.dialect) + ";"
 
     def at_once(self, statements: Sequence[str]) -> str | None:
         """These as one statement, if rows that reference each other in a ring need that."""

@@ -18,4 +18,5 @@ def main() -> None:
         sys.stdout.reconfigure(encoding="utf-8", newline="\n")
     from .commands import app
 
-    app(prog_name="propagate-delete")
+    # On Windows, Typer would expand `%temp%`, `$$` and `*` within values.
+    app(prog_name="propagate-delete", windows_expand_args=False)

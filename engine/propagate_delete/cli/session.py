@@ -37,6 +37,7 @@ def opened_view(given: Mapping[str, Any]) -> Iterator[View]:
             cost=_costs(given["cost"] or ()),
             fds=given["fd"] or (),
             foreign_keys=given["foreign_keys"],
+            time_limit=given["time_limit"],
         )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 from sqlglot import exp
@@ -37,24 +38,30 @@ class Goal:
     def is_met(self, rows: RowIds, queries: Sequence[ConjunctiveQuery]) -> bool:
         """Whether deleting `rows` would do it. `queries` are the targeted rows, flattened.
 
-        The view's own SQL decides, unless its joins could be far larger than its tables. Then
-        the same joins run as semijoins.
+        The user's own text decides, read without those rows. Where that would be slow or the
+        database rejects it, the normal form does; and where the joins could be far larger than
+        the tables, the same joins run as semijoins.
         """
         backend, view = self.view.backend, self.view
         if self.at_least is None and may_explode(queries):
             return not any(has_witness(backend, [_without(backend, q, rows)]) for q in queries)
-        after = without_rows(backend, view.source, rows)
+        needs_identity = self.at_least is not None or self.reads_the_past
+        is_enough = not needs_identity or all(column in view.visible for column in view.identity)
+        if is_enough and not view.is_fenced and backend.runs_as_written(view.query):
+            after = view.as_written(partial(_remaining, backend, rows))
+            if backend.accepts(sql.select([], [after], self.conditions)):
+                return self._is_met_between(view.as_written, after)
+        return self._is_met_between(lambda: view.source, without_rows(backend, view.source, rows))
+
+    def _is_met_between(self, before: Callable[[], exp.Expr], after: exp.Expr) -> bool:
+        backend, identity = self.view.backend, self.view.identity
         if self.at_least is None and not self.reads_the_past:
             return not backend.any_row(sql.select([], [after], self.conditions))
-        targeted = sql.select(view.identity, [view.source], self.conditions)
+        targeted = sql.select(identity, [before()], self.conditions)
+        left = sql.select(identity, [after])
         if self.at_least is None:
-            left = exp.Intersect(
-                this=targeted, expression=sql.select(view.identity, [after]), distinct=True
-            )
-            return not backend.any_row(left)
-        gone = exp.Except(
-            this=targeted, expression=sql.select(view.identity, [after]), distinct=True
-        )
+            return not backend.any_row(exp.Intersect(this=targeted, expression=left, distinct=True))
+        gone = exp.Except(this=targeted, expression=left, distinct=True)
         [(count,)] = backend.rows(sql.select([sql.count()], [sql.derived(gone, "gone")]))
         return bool(count >= self.at_least)
 
@@ -108,6 +115,22 @@ def filtered(backend: Backend, node: Node, test: Callable[[Table, str], exp.Expr
 
 def is_among(backend: Backend, table: Table, alias: str, rows: RowIds) -> exp.Expr:
     return backend.among(backend.row_id(table, alias), rows[table])
+
+
+def _remaining(backend: Backend, rows: RowIds, table: Table, with_heirs: bool) -> exp.Expr:
+    """See `Rows`."""
+    if table not in rows and not table.heirs:
+        return sql.table(table.path)
+    columns = {column.name: sql.column("_kept", column.name) for column in table.columns}
+    selects = [
+        sql.select(
+            columns,
+            [backend.scan(member, "_kept")],
+            [sql.negated(is_among(backend, member, "_kept", rows))] if member in rows else [],
+        )
+        for member in (table, *(table.heirs if with_heirs else ()))
+    ]
+    return exp.Subquery(this=sql.union(selects))
 
 
 def _without(backend: Backend, query: ConjunctiveQuery, rows: RowIds) -> ConjunctiveQuery:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sqlglot import exp
 
 from .. import sql
-from ..query.normal_form import BARRIER, fact, table_of
+from ..query.normal_form import BARRIER, fact, sources, table_of, union_operands
 from ..query.view import ViewQuery
 from ..schema import RowIds
 from .confirm import filtered, is_among, without_rows
@@ -45,16 +45,18 @@ def side_effects(view: ViewQuery, target: Sequence[exp.Expr] | None, rows: RowId
     source = sql.table(["_lost"], "lost")
     few = sql.select(keys, [source], limit=_SAMPLE_ROWS).order_by(*keys, copy=False)
     total = exp.Subquery(this=sql.select([sql.count()], [source]))
-    shown, sources, same = keys, [sql.derived(few, "lost")], []
+    shown, items, same = [], [sql.derived(few, "lost")], []
     if view.aggregated:
-        shown, sources = view.visible, [*sources, view.source]
+        shown, items = view.visible, [*items, view.source]
         same = [
             sql.equal(a, b, nulls_match=True) for a, b in zip(keys, view.identity, strict=False)
         ]
-    query = sql.select([total, *keys, *shown], sources, same, distinct=bool(same))
+    query = sql.select([total, *keys, *shown], items, same, distinct=bool(same))
     query = query.order_by(*(sql.number(2 + index) for index in range(len(keys))), copy=False)
     found = backend.values(sql.with_tables({"_at_risk": at_risk, "_lost": lost}, query))
-    return SideEffects(found[0][0] if found else 0, tuple(row[1 + len(keys) :] for row in found))
+    return SideEffects(
+        found[0][0] if found else 0, tuple(row[-len(view.columns) :] for row in found)
+    )
 
 
 def keeps(views: Sequence[ViewQuery], rows: RowIds) -> bool:
@@ -82,14 +84,16 @@ def _exposed(view: ViewQuery, rows: RowIds) -> list[exp.Expr]:
 
 
 def _is_positive(query: exp.Expr) -> bool:
-    for node in query.walk():
-        nested = isinstance(node, exp.Exists) or (isinstance(node, exp.Subquery) and not node.alias)
-        outer = isinstance(node, exp.Join) and (node.side or node.kind)
-        if (
-            nested
-            or outer
-            or isinstance(node, exp.Except | exp.Group | exp.Any | exp.All | exp.Array)
-            or fact(node, BARRIER)
-        ):
-            return False
-    return True
+    """Whether `query` has only inner joins and unions, and no subquery outside FROM."""
+    if isinstance(query, exp.Union):
+        return all(map(_is_positive, union_operands(query)))
+    if not isinstance(query, exp.Select) or query.args.get("group") or fact(query, BARRIER):
+        return False
+    joins = query.args.get("joins") or []
+    expressions = [*query.expressions, query.args.get("where"), *(j.args.get("on") for j in joins)]
+    derived = [source.this for source in sources(query) if isinstance(source, exp.Subquery)]
+    return (
+        not any(join.side or join.kind for join in joins)
+        and not any(value.find(exp.Query) for value in expressions if value)
+        and all(map(_is_positive, derived))
+    )

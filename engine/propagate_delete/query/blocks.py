@@ -52,13 +52,15 @@ class Choice:
     """A source whose rows are those of any of its alternatives.
 
     One that is `optional` has a row for every row of the sources before it, so it can be left
-    out when nothing reads its columns.
+    out when nothing reads its columns. The computed columns of one that is `fenced` are not
+    copied into each place that reads them.
     """
 
     alias: str
     column_names: tuple[str, ...]
     alternatives: tuple[Block, ...]
     optional: bool = False
+    fenced: bool = False
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ def of_atom(atom: Atom) -> Block:
 
 
 def of_choice(
-    alias: str, names: Sequence[str], alternatives: Sequence[Block], *, optional: bool = False
+    alias: str, names: Sequence[str], alternatives: Sequence[Block], **traits: bool
 ) -> Block:
-    choice = Choice(alias, tuple(names), tuple(alternatives), optional)
+    choice = Choice(alias, tuple(names), tuple(alternatives), **traits)
     return Block(choices=(choice,), head=tuple(sql.column(alias, name) for name in names))

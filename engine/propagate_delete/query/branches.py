@@ -1,6 +1,6 @@
 """Multiplies out the choices of a `Block`, leaving a union of plain joins."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from sqlglot import exp
@@ -9,7 +9,7 @@ from .. import limits, sql
 from ..errors import LimitError
 from ..schema import Table
 from .blocks import Block, Condition, Need
-from .normal_form import ColumnName, free_aliases, free_columns, substituted, tables_in
+from .normal_form import ColumnName, free_aliases, free_columns, let, substituted, tables_in
 
 # These operators give NULL, never true, when their first operand is NULL...
 _NULL_ON_THE_LEFT = (exp.Paren, exp.Cast, exp.Neg, exp.Not, exp.Between, exp.Like, exp.ILike)
@@ -19,11 +19,13 @@ _NULL_ON_EITHER = (
     *(exp.Add, exp.Sub, exp.Mul, exp.Div, exp.Mod),
 )
 
+_Values = Mapping[ColumnName, exp.Expr]
 
-def branches(block: Block) -> list[Block]:
+
+def branches(block: Block, check_time: Callable[[], None]) -> list[Block]:
     """Blocks without choices that together have the rows of `block`, taken as a set."""
     found = []
-    for branch in _expanded(block):
+    for branch in _expanded(block, check_time):
         found.append(branch)
         if len(found) > limits.BRANCHES:
             raise LimitError(
@@ -60,10 +62,11 @@ def _need_of(condition: Condition) -> Need:
     return Need(condition.construct or "a subquery in the select list", tables_in(condition.test))
 
 
-def _expanded(block: Block) -> Iterator[Block]:
+def _expanded(block: Block, check_time: Callable[[], None]) -> Iterator[Block]:
     """The last choice goes first, so that everything that could read a choice is known by then."""
     pending = [block]
     while pending:
+        check_time()
         block = pending.pop()
         if not block.choices:
             yield block
@@ -77,24 +80,27 @@ def _expanded(block: Block) -> Iterator[Block]:
             continue
         for alternative in reversed(choice.alternatives):
             names = ((choice.alias, name) for name in choice.column_names)
-            outer = _substituted(rest, dict(zip(names, alternative.head, strict=False)))
+            values = dict(zip(names, alternative.head, strict=False))
+            outer = _substituted(rest, values, let if choice.fenced else substituted)
             if not any(_never_true(condition.test) for condition in outer.conditions):
                 pending.append(outer + alternative)
 
 
-def _substituted(block: Block, values: Mapping[ColumnName, exp.Expr]) -> Block:
+def _substituted(
+    block: Block, values: _Values, put: Callable[[exp.Expr, _Values], exp.Expr]
+) -> Block:
     if not values:
         return block
     subqueries = {name for name, value in values.items() if value.find(exp.Query)}
     conditions = (
         Condition(
-            substituted(c.test, values),
+            put(c.test, values),
             c.construct,
             c.grows and subqueries.isdisjoint(free_columns(c.test)),
         )
         for c in block.conditions
     )
-    head: Sequence[exp.Expr] = [substituted(value, values) for value in block.head]
+    head: Sequence[exp.Expr] = [put(value, values) for value in block.head]
     return replace(block, conditions=tuple(conditions), head=tuple(head))
 
 

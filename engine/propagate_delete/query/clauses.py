@@ -6,6 +6,7 @@ from dataclasses import replace
 from sqlglot import exp
 
 from .. import sql
+from ..backends.base import Backend
 from ..errors import InputError, UnsupportedSQLError
 from .joins import FromClause
 from .names import Names
@@ -54,12 +55,38 @@ def normal_select(
         for key in select.args["order"].expressions:
             key.set("this", _sort_key(key.this, fields, scope, names))
 
-    _refuse_outer_aggregates(
-        select,
-    )
+    _group_by_dependents(select, source.fields, names.backend)
+    _refuse_outer_aggregates(select)
     if barrier := _barrier(written, select, names.backend.dialect):
         select.meta[BARRIER] = barrier
     return select, fields
+
+
+def _group_by_dependents(select: exp.Select, fields: Sequence[Field], backend: Backend) -> None:
+    """Add to GROUP BY the columns that are read on the strength of their table's primary key.
+
+    PostgreSQL allows that for a table, but not for the subqueries that we put in its place.
+    """
+    if not (group := select.args.get("group")):
+        return
+    keys = [field for field in fields if field.in_key]
+    grouped = {f.qualifier for f in keys} - {
+        f.qualifier for f in keys if f.value not in group.expressions
+    }
+    dependents = {
+        f.value: f.column
+        for f in fields
+        if f.qualifier in grouped and f.column and f.value not in group.expressions
+    }
+    clauses = [*select.expressions, *map(select.args.get, ("having", "order", "distinct"))]
+    for clause in filter(None, [*clauses, *select.args["windows"]] if dependents else []):
+        for node in list(clause.walk(prune=lambda inner: bool(fact(inner, AGGREGATE)))):
+            if isinstance(node, exp.Column) and (column := dependents.get(node)):
+                key = node.copy() if column.comparable else backend.cast(node.copy(), "text")
+                if key not in group.expressions:
+                    group.append("expressions", key)
+                if not column.comparable:  # only its text can be grouped
+                    node.replace(backend.cast(key.copy(), column.type))
 
 
 def _refuse_outer_aggregates(select: exp.Select) -> None:

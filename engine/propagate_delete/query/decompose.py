@@ -17,6 +17,7 @@ from .column_types import ColumnTypes
 from .groups import Aggregates, Behind
 from .normal_form import (
     BARRIER,
+    FENCE,
     LABEL,
     TEXT,
     fact,
@@ -58,7 +59,8 @@ class Decomposer:
             return self._constant(query, alias, label, Need(barrier, tables))
         names = [f"c{index}" for index in range(len(outputs(query)))]
         if isinstance(query, exp.Select):
-            return of_choice(alias, names, [self._with_typed_numbers(self._select(query), query)])
+            block = self._with_typed_numbers(self._select(query), query)
+            return of_choice(alias, names, [block], fenced=bool(fact(query, FENCE)))
         assert isinstance(query, exp.SetOperation)
         if isinstance(query, exp.Union):
             columns = self._types.of_query(query)

@@ -1,15 +1,18 @@
 """Reads the statements of a view file: its definitions, the one meant, and its own tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from itertools import groupby
+from itertools import dropwhile, groupby
 
 from sqlglot import exp
 from sqlglot.tokenizer_core import Token, TokenType
 
+from .. import sql
+from ..backends.base import Backend
 from ..errors import InputError, UnsupportedSQLError, did_you_mean
-from .parse import parse_name, quoted, tokenize, translate
+from ..rendering import rendered, spliced
+from .parse import UnreadableError, parse, parse_name, quoted, tokenize, translate
 
 _QUERY_STARTS = {"SELECT", "WITH", "FROM", "VALUES", "TABLE", "(", "PIVOT", "UNPIVOT"}
 _OTHER_STARTS = {
@@ -49,12 +52,12 @@ class ViewFile:
         )
 
 
-def read_view_file(text: str, written_in: str, dialect: str, origin: str) -> ViewFile:
+def read_view_file(text: str, written_in: str, backend: Backend, origin: str) -> ViewFile:
     """Split `text` into definitions and set-up. A bare name stands for all rows of that view."""
+    dialect = backend.dialect
     statements = list(_statements(tokenize(text, written_in, origin)))
     if len(statements) == 1 and (name := _bare_name(text, statements[0], written_in)):
-        table = exp.Table(**dict(zip(("this", "db", "catalog"), reversed(name), strict=False)))
-        return ViewFile((Definition(exp.select("*").from_(table)),), ())
+        return all_rows_of(name, dialect)
 
     definitions: list[Definition] = []
     setup: list[str] = []
@@ -68,8 +71,12 @@ def read_view_file(text: str, written_in: str, dialect: str, origin: str) -> Vie
             ]
         _check_first_word(tokens[0], origin)
         if is_query or is_view or written_in != dialect:
-            tree = translate(text, written_in, dialect, origin, tokens)
-            statement = statement if written_in == dialect else tree.sql(dialect)
+            try:
+                tree = translate(text, written_in, dialect, origin, tokens)
+            except UnreadableError as error:
+                is_valid = written_in == dialect and _is_valid(backend, text, tokens, is_view)
+                raise (error.of_valid(origin) if is_valid else error) from None
+            statement = statement if written_in == dialect else rendered(tree, dialect)
             is_query = is_query and not isinstance(tree, exp.Insert | exp.Update | exp.Delete)
             if is_query or is_view:
                 definitions.append(definition_of(tree, dialect))
@@ -79,6 +86,12 @@ def read_view_file(text: str, written_in: str, dialect: str, origin: str) -> Vie
             setup += [*views_so_far, statement]
             views_so_far.clear()
     return ViewFile(tuple(definitions), tuple(setup))
+
+
+def all_rows_of(name: Sequence[exp.Identifier], dialect: str) -> ViewFile:
+    """What the bare name of a table or view stands for."""
+    text = f"SELECT * FROM {'.'.join(rendered(part, dialect) for part in name)}"
+    return ViewFile((Definition(parse(text, dialect, "the view's name")),), ())
 
 
 def definition_of(tree: exp.Expr, dialect: str) -> Definition:
@@ -93,6 +106,14 @@ def definition_of(tree: exp.Expr, dialect: str) -> Definition:
     if isinstance(table, exp.Schema):
         table, columns = table.this, [c.find(exp.Identifier) for c in table.expressions]
     return Definition(tree.expression, tuple(table.parts), tuple(columns))
+
+
+def _is_valid(backend: Backend, text: str, tokens: list[Token], is_view: bool) -> bool:
+    """Whether the database takes the query in these tokens."""
+    if is_view:
+        tokens = list(dropwhile(lambda token: token.token_type != TokenType.ALIAS, tokens))[1:]
+    query = text[tokens[0].start : tokens[-1].end + 1] if tokens else ""
+    return backend.accepts(sql.select([], [spliced(f"({query}) AS _written")]))
 
 
 def _statements(tokens: list[Token]) -> Iterator[list[Token]]:

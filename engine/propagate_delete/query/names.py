@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from sqlglot import exp
 
-from .. import sql
+from .. import limits, sql
 from ..backends.base import Backend
-from ..errors import InputError
+from ..errors import InputError, LimitError
+from ..rendering import shown
 from .normal_form import TEXT, with_args
 from .parse import quoted
 from .scope import Field, Scope
 from .screen import only_clauses, refusal
+
+_NAMING_FUNCTIONS = ("struct", "struct_pack", "struct_insert", "struct_update", "xmlforest")
 
 
 @dataclass(frozen=True)
@@ -30,16 +34,13 @@ class Names:
         for written in sql.conjuncts(node):
             conjuncts.append(self.expression(written, scope))
             if written.find(exp.Query):
-                text = quoted(written, self.backend.dialect)
-                if isinstance(written, exp.Not) and isinstance(written.this, exp.In):
-                    text = text.removeprefix("NOT ").replace(" IN ", " NOT IN ", 1)
-                conjuncts[-1].meta[TEXT] = f"`{text}`"
+                conjuncts[-1].meta[TEXT] = f"`{quoted(written, self.backend.dialect)}`"
         return sql.all_of(conjuncts)
 
     def expression(self, node: exp.Expr, scope: Scope) -> exp.Expr:
         def resolved(inner: exp.Expr) -> exp.Expr:
             if isinstance(inner, exp.Column):
-                return inner if _is_local_name(inner) else self._column(inner.parts, scope)
+                return inner if _is_local_name(inner) else self._argument(inner, scope)
             if isinstance(inner, exp.Exists):
                 return sql.exists(self.subquery(_without_idle_limit(inner.this), scope))
             if isinstance(inner, exp.Subquery):
@@ -67,7 +68,7 @@ class Names:
             elif isinstance(column := sql.bare(item), exp.Column):
                 fields.append(Field(column.name, self.key(column.this), value))
             else:
-                text = item.sql(self.backend.dialect, comments=False, normalize_functions=False)
+                text = _name_of(item, self.backend.dialect)
                 fields.append(Field(text, self.backend.fold(text), value))
         return fields
 
@@ -100,6 +101,17 @@ class Names:
                 )
         return [field for i, field in enumerate(fields) if i not in excluded]
 
+    def _argument(self, column: exp.Column, scope: Scope) -> exp.Expr:
+        """The column's value, with its name where a function makes that part of its result."""
+        value, call = self._column(column.parts, scope), column.parent
+        if not isinstance(call, exp.Anonymous) or call.name.lower() not in _NAMING_FUNCTIONS:
+            return value
+        if call.name.lower() in ("struct_insert", "struct_update") and column.index == 0:
+            return value
+        if self.backend.dialect == "duckdb":
+            return exp.PropertyEQ(this=column.this.copy(), expression=value)
+        return exp.Alias(this=value, alias=column.this.copy())
+
     def _column(self, parts: Sequence[exp.Expr], scope: Scope) -> exp.Expr:
         written = ".".join(part.name for part in parts)
         if isinstance(parts[-1], exp.Star):
@@ -109,6 +121,8 @@ class Names:
         if found is None:
             raise scope.missing(keys, written)
         value, length = found
+        if not isinstance(value, exp.Column):
+            _check_size(value, written)
         value = sql.enclosed(value).copy()
         for member in parts[length:]:  # of a struct
             value = exp.Dot(this=exp.Paren(this=value), expression=member)
@@ -121,6 +135,7 @@ class Names:
         if not is_name or scope.find([self.key(part) for part in parts]) is None:
             return dot
         call = self.expression(dot.expression, scope)
+        call.meta.pop(sql.SPELLING, None)
         call.set("expressions", [self._column(parts, scope), *call.expressions])
         return call
 
@@ -143,10 +158,26 @@ def with_unique_names(fields: Iterable[Field]) -> list[Field]:
         while field.key + suffix in unique:
             repeats += 1
             suffix = f"_{repeats}"
-        unique[field.key + suffix] = Field(
-            field.name + suffix, field.key + suffix, field.value, has_members=field.has_members
-        )
+        name, key = field.name + suffix, field.key + suffix
+        unique[key] = replace(field, name=name, key=key, qualifier=(), merged=False, is_alias=False)
     return list(unique.values())
+
+
+def _name_of(value: exp.Expr, dialect: str) -> str:
+    """The name of a column that has no alias: its expression, in sqlglot's even spacing."""
+    try:
+        return value.sql(dialect, comments=False, normalize_functions=False)
+    except ValueError:
+        return shown(value, dialect)
+
+
+def _check_size(value: exp.Expr, alias: str) -> None:
+    """Aliases that each use the one before twice double at every step, in the database too."""
+    if next(islice(value.walk(), limits.INLINED_PARTS, None), None):
+        raise LimitError(
+            f"With the aliases that it uses written out, {alias} has more than the limit of "
+            f"{limits.INLINED_PARTS:,} parts. Compute those in a subquery or a CTE."
+        )
 
 
 def _is_local_name(column: exp.Column) -> bool:

@@ -13,6 +13,7 @@ from typing import TypeVar
 from sqlglot import exp
 
 from .. import sql
+from ..rendering import Let
 from ..schema import Table
 
 TABLE = "table"
@@ -26,6 +27,9 @@ AGGREGATE = "aggregate"
 
 BARRIER = "barrier"
 """On a query whose rows deletions can create or change, the construct that makes it so."""
+
+FENCE = "fence"
+"""On a SELECT whose computed columns are to be computed once, not inlined. See `fences`."""
 
 TEXT = "text"
 """On a condition that holds a subquery, or on an outer join, the user's text."""
@@ -124,6 +128,24 @@ def substituted(node: exp.Expr, values: Mapping[ColumnName, exp.Expr]) -> exp.Ex
         return inner
 
     return replacement(node) if isinstance(node, exp.Column) else node.transform(replacement)
+
+
+def let(node: exp.Expr, values: Mapping[ColumnName, exp.Expr]) -> exp.Expr:
+    """Like `substituted`, but each computed value is written once, however often it is read."""
+    body, later = (node.this, node.expressions) if isinstance(node, Let) else (node, [])
+    computed = [c for c in free_columns(node) if c in values and not _is_simple(values[c])]
+    if not computed:
+        return substituted(node, values)
+    names = {column: f"_let{number}" for number, column in enumerate(computed, len(later))}
+    known = {**values, **{column: exp.Var(this=name) for column, name in names.items()}}
+    first = [exp.alias_(values[column], name) for column, name in names.items()]
+    return Let(
+        this=substituted(body, known), expressions=[*first, *(substituted(v, known) for v in later)]
+    )
+
+
+def _is_simple(value: exp.Expr) -> bool:
+    return isinstance(sql.bare(value), exp.Column) or not value.find(exp.Column)
 
 
 def frozen(node: Node) -> Node:

@@ -10,6 +10,7 @@ from ..backends.base import Backend
 from ..errors import DatabaseError, InputError, did_you_mean
 from ..inputs.tuples import parse_tuple
 from ..schema import Table
+from .acceptance import accepted
 from .normal_form import has_aggregate
 from .parse import parse_name
 from .resolve import Resolver
@@ -47,6 +48,8 @@ class Options:
         match = _ROWS.fullmatch(text.strip())
         assert match, "the pattern matches any text"
         name, values, predicate = match.groups()
+        if name != match[0] and match[0] in self.backend.relation_names():
+            name, values, predicate = match[0], None, None  # as in `Sales (2024)`
         table = self.table(name, option)
         if predicate is not None:
             return table, self.expression(table, predicate, f"{option} for {table.name}", test=True)
@@ -95,7 +98,7 @@ def checked(
     if has_aggregate(value) or (isinstance(value, exp.Window)):
         raise InputError(f"{origin} must be computed from one row; put an aggregate in a subquery.")
     try:
-        backend.describe(sql.select([] if test else [value], [source], [value] if test else []))
+        accepted(backend, sql.select([] if test else [value], [source], [value] if test else []))
     except DatabaseError as error:
         raise InputError(f"{origin} is not valid: {error}") from None
     return value

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from sqlglot import exp
@@ -13,12 +13,31 @@ from sqlglot.tokenizer_core import Token
 
 from .. import limits
 from ..errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
-from .verbatim import mended_tokens, verbatim_parser
+from ..rendering import shown
+from .operators import mended_tokens
+from .spellings import spell
+from .verbatim import verbatim_parser
 
 _DIALECT_ALIASES = {"postgresql": "postgres", "t-sql": "tsql", "mssql": "tsql", "mariadb": "mysql"}
 
-# Without a handler, Python prints what sqlglot logs. All of that is raised here as an error.
+# Without a handler, Python prints what sqlglot logs. What matters of that is raised as an error.
 logging.getLogger("sqlglot").addHandler(logging.NullHandler())
+
+
+class UnreadableError(InputError):
+    """Our parser gave up at some `place`. The database's may not."""
+
+    def __init__(self, message: str, place: str) -> None:
+        super().__init__(message)
+        self.place = place
+
+    def of_valid(self, origin: str) -> UnsupportedSQLError:
+        """What to say instead, where the database takes the text."""
+        return UnsupportedSQLError(
+            f"{origin} is valid SQL, but the syntax in {self.place} is not supported. "
+            "Write that part in another form, or with parentheses.",
+            self.place,
+        )
 
 
 def dialect_named(name: str) -> str:
@@ -37,13 +56,24 @@ def tokenize(text: str, dialect: str, origin: str) -> list[Token]:
             f"{origin} is not valid Unicode; check that the terminal's locale is UTF-8."
         )
     with _syntax_errors(origin):
-        return mended_tokens(Dialect.get_or_raise(dialect).tokenize(text), text, dialect)
+        return Dialect.get_or_raise(dialect).tokenize(text)
 
 
-def parse(text: str, dialect: str, origin: str, tokens: list[Token] | None = None) -> exp.Expr:
-    """One statement or expression in the database's own dialect: all of `text`, or `tokens`."""
-    parser = verbatim_parser(dialect)(dialect=dialect)
-    return _parsed(parser, text, origin, tokens or tokenize(text, dialect, origin))
+def parse(
+    text: str,
+    dialect: str,
+    origin: str,
+    tokens: list[Token] | None = None,
+    mend: Callable[[exp.Expr], exp.Expr] | None = None,
+) -> exp.Expr:
+    """One statement or expression in the database's own dialect: all of `text`, or `tokens`.
+
+    `mend` may change each node in place, so long as its text still means it.
+    """
+    tokens = mended_tokens(tokens or tokenize(text, dialect, origin), text, dialect)
+    with limits.deeper_recursion():
+        tree = _parsed(verbatim_parser(dialect)(dialect=dialect), text, origin, tokens)
+    return spell(tree.transform(mend, copy=False) if mend else tree, text, tokens)
 
 
 def translate(
@@ -52,8 +82,10 @@ def translate(
     """Like `parse`, for text that may be written in another dialect than the database's."""
     if written_in == dialect:
         return parse(text, dialect, origin, tokens)
-    parser = Dialect.get_or_raise(written_in).parser()
-    tree = _parsed(parser, text, origin, tokens or tokenize(text, written_in, origin))
+    tokens = tokens or tokenize(text, written_in, origin)
+    if written_in == "spark":
+        tokens = mended_tokens(tokens, text, written_in)
+    tree = _parsed(Dialect.get_or_raise(written_in).parser(), text, origin, tokens)
     if isinstance(tree, exp.Create) and tree.kind == "VIEW":
         tree.set("properties", None)  # who defined a view, and how it runs, do not change its rows
     if dialect == "duckdb":
@@ -63,7 +95,7 @@ def translate(
                 division.replace(exp.IntDiv(this=division.this, expression=division.expression))
     try:
         translated = tree.sql(dialect, comments=False, unsupported_level=ErrorLevel.RAISE)
-    except UnsupportedError as error:
+    except (UnsupportedError, ValueError) as error:
         raise UnsupportedSQLError(
             f"{origin} cannot be translated from {written_in} to {dialect}: {error}"
         ) from None
@@ -83,7 +115,7 @@ def parse_name(text: str, dialect: str) -> list[exp.Identifier] | None:
 
 def quoted(node: exp.Expr, dialect: str) -> str:
     """The start of a construct's text, for a message."""
-    text = " ".join(node.sql(dialect, comments=False, normalize_functions=False).split())
+    text = shown(node, dialect)
     return text if len(text) <= 100 else f"{text[:97]}..."
 
 
@@ -114,10 +146,10 @@ def _syntax_errors(origin: str) -> Iterator[None]:
         near = before + first["highlight"] + first["end_context"].partition("\n")[0][:20]
         cause = first["description"].partition(" but got <")[0].rstrip(".")
         cause = "Something is missing" if "<class" in cause else cause
-        raise InputError(
-            f"Syntax error in {origin}, line {first['line']}, at {first['highlight']!r} "
-            f"in `{near.strip()}`: {cause}."
-        ) from None
+        place = f"line {first['line']}, at {first['highlight']!r} in `{near.strip()}`"
+        raise UnreadableError(f"Syntax error in {origin}, {place}: {cause}.", place) from None
+    except (AssertionError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise UnreadableError(f"Cannot read {origin} as SQL: {error}.", "it") from None
     except SqlglotError as error:
         cause = str(error.__cause__ or error).splitlines()[0]
         raise InputError(f"Syntax error in {origin}: is a quote left open? ({cause})") from None

@@ -16,12 +16,15 @@ from ..errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
 from ..schema import StoredView, Table
 from .clauses import normal_select
 from .definitions import Definition, definition_of
+from .fences import add_fences
 from .joins import FromClause, joined, shared_keys
 from .names import Names, with_unique_names
 from .normal_form import BARRIER, LABEL, TABLE, TEXT, frozen
+from .original import Original, Reference
 from .parse import parse, quoted
 from .scope import Field, Scope
 from .screen import only_clauses, refusal, screened
+from .spellings import SOURCE, span_of_name
 from .stored_text import parse_stored
 
 _MODIFIERS = ("order", "limit", "offset")
@@ -46,6 +49,7 @@ class _Context:
     within: tuple[str, ...] = ()
     views: tuple[tuple[str, ...], ...] = ()
     depth: int = 0
+    original: Original | None = None
 
 
 class Resolver:
@@ -57,15 +61,19 @@ class Resolver:
         self._backend = backend
         self._using_first = written_in not in ("duckdb", "sqlite")
         self._foreign_schema = written_in != backend.dialect and _DEFAULT_SCHEMAS.get(written_in)
+        self._keys_group = written_in == "postgres"
         self._kinds: dict[str, FunctionKind | None] = {}
         self._aliases = count(1)
         self._references = 0
         self._key = self._names(_Context()).key
         self._definitions = {tuple(map(self._key, d.name)): d for d in definitions if d.name}
 
-    def view(self, definition: Definition) -> Resolved:
+    def view(self, definition: Definition) -> tuple[exp.Query, list[Field], Original]:
         self._references = 0
-        return self._view(definition, tuple(map(self._key, definition.name)), _Context())
+        path = tuple(map(self._key, definition.name))
+        (query, fields), original = self._view(definition, path, _Context())
+        add_fences(query)
+        return query, fields, original
 
     def expression(self, text: str, fields: Sequence[Field], origin: str) -> exp.Expr:
         """An option's expression over `fields`. Its subqueries read the data as it stands."""
@@ -74,7 +82,9 @@ class Resolver:
         if isinstance(node, exp.Alias) or not isinstance(node, exp.Condition | exp.Subquery):
             raise InputError(f"{origin} is not an expression: {text}")
         node = screened(node, self._backend, self._kinds)
-        return frozen(self._names(_Context()).expression(node, Scope(fields)))
+        value = self._names(_Context()).expression(node, Scope(fields))
+        add_fences(value)
+        return frozen(value)
 
     def fields_of(self, table: Table, alias: str, qualifier: Sequence[str] = ()) -> list[Field]:
         fold = self._backend.fold
@@ -86,6 +96,8 @@ class Resolver:
                 sql.column(alias, c.name),
                 qualifier,
                 has_members=_HAS_MEMBERS.match(c.type) is not None,
+                column=c,
+                in_key=self._keys_group and c.name in table.primary_key,
             )
             for c in table.columns
         ]
@@ -99,21 +111,29 @@ class Resolver:
 
         return Names(self._backend, subquery)
 
-    def _view(self, view: Definition, path: tuple[str, ...], context: _Context) -> Resolved:
+    def _view(
+        self, view: Definition, path: tuple[str, ...], context: _Context
+    ) -> tuple[Resolved, Original]:
         if path in context.views:
             raise UnsupportedSQLError(
                 f"Recursion is not supported: the view {'.'.join(path)} reads itself.",
                 construct="recursion",
             )
-        inside = _Context(within=context.within, views=(*context.views, path), depth=context.depth)
+        original = Original(view.query.meta[SOURCE], is_stored=bool(context.within))
+        inside = _Context(None, {}, context.within, (*context.views, path), context.depth, original)
         query, fields = self._nested(screened(view.query, self._backend, self._kinds), inside)
-        return query, self._renamed(fields, view.column_names)
+        fields = self._renamed(fields, view.column_names)
+        if view.column_names:
+            others = (sql.name(field.name) for field in fields[len(view.column_names) :])
+            original.column_names.extend([*view.column_names, *others])
+        return (query, fields), original
 
     def _nested(self, node: exp.Expr, context: _Context) -> Resolved:
         if context.depth >= limits.NESTING:
             raise LimitError(
                 f"Views, CTEs and subqueries are nested deeper than the limit of {limits.NESTING}."
             )
+        self._backend.check_time()
         query, fields = self._query(node, replace(context, depth=context.depth + 1))
         return query, with_unique_names(fields)
 
@@ -275,18 +295,20 @@ class Resolver:
         if found is None and path[:-1] == (self._foreign_schema,):
             found = self._find(path[1:], context)
         if isinstance(found, Table):
+            _note_reference(context, node, found)
             return self._table(found, () if node.args.get("only") else found.heirs)
         if isinstance(found, StoredView):
             tree = parse_stored(found.sql, self._backend.dialect, f"the view {node.name}")
             view = definition_of(tree, self._backend.dialect)
             names = tuple(map(sql.name, found.column_names)) or view.column_names
             inside = replace(context, within=found.path)
-            resolved = self._view(replace(view, column_names=names), found.path, inside)
+            resolved, original = self._view(replace(view, column_names=names), found.path, inside)
+            _note_reference(context, node, original)
             return self._derived(resolved, tuple(map(self._backend.fold, found.path)))
         if found is not None:
-            return self._derived(
-                self._view(found, tuple(map(self._key, found.name)), context), path
-            )
+            resolved, original = self._view(found, tuple(map(self._key, found.name)), context)
+            _note_reference(context, node, original)
+            return self._derived(resolved, path)
         known = [*self._backend.relation_names(), *map(".".join, self._definitions), *context.ctes]
         written = ".".join(part.name for part in node.parts)
         hint = (
@@ -359,6 +381,15 @@ class Resolver:
             replace(f, name=n.name, key=self._key(n)) for f, n in zip(fields, names, strict=False)
         ]
         return with_unique_names([*renamed, *fields[len(names) :]])
+
+
+def _note_reference(context: _Context, node: exp.Table, target: Table | Original) -> None:
+    if context.original and (span := span_of_name(node)):
+        start, end = span
+        if only := node.args.get("only"):
+            start = context.original.source.text.upper().rindex("ONLY", 0, start)
+        alias = None if node.alias else node.parts[-1]
+        context.original.references[start, end] = Reference(target, alias, with_heirs=not only)
 
 
 def _is_parenthesized_join(node: exp.Subquery) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from sqlglot import exp
 
 from ..errors import InputError, did_you_mean
+from ..schema import Column
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Field:
         merged: USING has put another field in its place, so only a qualified name finds it.
         has_members: It is known to be a struct or the like, so `name.member` can mean it.
         is_alias: A select list named it with AS.
+        column: The table's column, if that is what it is.
+        in_key: It is part of a primary key, by which GROUP BY groups the table's other columns too.
     """
 
     name: str
@@ -29,6 +32,8 @@ class Field:
     merged: bool = False
     has_members: bool = False
     is_alias: bool = False
+    column: Column | None = None
+    in_key: bool = False
 
     def is_under(self, qualifier: Sequence[str]) -> bool:
         if not qualifier:

@@ -3,14 +3,17 @@
 from sqlglot import exp
 from sqlglot.tokenizer_core import Token, TokenType
 
-from .parse import parse, tokenize
+from .parse import UnreadableError, parse, tokenize
 
 
 def parse_stored(text: str, dialect: str, origin: str) -> exp.Expr:
-    if dialect != "duckdb":
-        return parse(text, dialect, origin)
-    tokens = _without_lambda_parentheses(tokenize(text, dialect, origin))
-    return parse(text, dialect, origin, tokens).transform(_as_written, copy=False)
+    try:
+        if dialect != "duckdb":
+            return parse(text, dialect, origin)
+        tokens = _without_lambda_parentheses(tokenize(text, dialect, origin))
+        return parse(text, dialect, origin, tokens, mend=_as_written)
+    except UnreadableError as error:
+        raise error.of_valid(origin) from None
 
 
 def _without_lambda_parentheses(tokens: list[Token]) -> list[Token]:

@@ -1,20 +1,37 @@
-"""Makes sqlglot read SQL so that it can be written out again with its meaning unchanged.
+"""A parser whose expressions remember how they were written. See `rendering`.
 
-Above all, function calls stay as they were written. sqlglot would swap each for what it holds to
-be the same, and the database is the only judge of that.
+It departs from sqlglot's in two more ways. Function calls stay calls, where sqlglot would swap each
+for what it holds to be the same. And what sqlglot would misread or reject, but the database takes,
+is read as far as is needed to find its columns.
 """
 
 import re
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 from sqlglot import exp
 from sqlglot.dialects.dialect import Dialect
 from sqlglot.parser import Parser
-from sqlglot.tokenizer_core import Token, TokenType
+from sqlglot.tokenizer_core import TokenType
+
+from .. import sql
+from ..rendering import Opaque
+from .operators import INFIX, PREFIX
+from .spellings import SPAN
 
 _SPECIAL_SYNTAX = {"CAST", "TRY_CAST", "EXTRACT", "OVERLAY", "POSITION", "SUBSTRING", "TRIM"}
 _WITHIN_GROUP = ("PERCENTILE_CONT", "PERCENTILE_DISC")  # sqlglot drops that clause from other calls
+_CONSTRUCTORS = (TokenType.ARRAY, TokenType.LIST, TokenType.MAP, TokenType.STRUCT)
+_NORMAL_FORMS = ("NFC", "NFD", "NFKC", "NFKD")
+_WORDS = re.compile(r"\w+")
+
+# Every expression that a later pass takes out of another, or replaces, comes from one of these.
+_SPANNED_RULES = (
+    *("_parse_equality", "_parse_bitwise", "_parse_unary", "_parse_atom", "_parse_column"),
+    *("_parse_primary", "_parse_function", "_parse_ordered", "_parse_named_window"),
+    *("_parse_select", "_parse_select_or_expression", "_parse_ddl_select"),
+)
 
 
 @cache
@@ -25,31 +42,135 @@ def verbatim_parser(dialect: str) -> type[Parser]:
     }
     if dialect == "sqlite":
         special["CAST"] = _cast_as_written
-
-    def parse_call(parser: Parser, *args: Any, **options: Any) -> exp.Expr | None:
-        """A quoted name has no special syntax: `"position"(text, part)` is a plain call."""
-        if parser._curr and parser._curr.token_type == TokenType.IDENTIFIER:
-            options["anonymous"] = True
-        return usual._parse_function_call(parser, *args, **options)
-
-    rules: dict[str, object] = {
+    if dialect == "postgres":
+        special["NORMALIZE"] = _normalize
+        special["SUBSTRING"] = _substring
+    tables = {
         "FUNCTIONS": {name: usual.FUNCTIONS[name] for name in _WITHIN_GROUP},
         "FUNCTION_PARSERS": special,
         "ARRAY_CONSTRUCTORS": {"ARRAY": exp.Array},  # or `list(x)[1]` would be a constant
-        "_parse_function_call": parse_call,
+        "UNARY_PARSERS": {**usual.UNARY_PARSERS, PREFIX: _prefix_operator},
     }
-    if dialect == "postgres":
-        rules["QUOTED_TYPES_TO_PRESERVE"] = _TypeWords()
-    return type("VerbatimParser", (usual,), rules)
+    mended = type("Mended", (_Mends, usual), tables)
+    spanned = {name: _spanned(getattr(mended, name)) for name in _SPANNED_RULES}
+    return type("VerbatimParser", (mended,), spanned)
 
 
-class _TypeWords:
-    """In quotes these are other types to PostgreSQL: "bit" has any length, and bit has one."""
+def _spanned(rule: Callable[..., Any]) -> Callable[..., Any]:
+    """`rule`, which also notes the stretch of text that it has read."""
 
-    def __contains__(self, name: str) -> bool:
-        dialect = Dialect.get_or_raise("postgres")
-        word = dialect.tokenizer_class.KEYWORDS.get(re.split(r"\W", name.upper())[0])
-        return word in dialect.parser_class.TYPE_TOKENS
+    def parse(parser: Parser, *args: Any, **options: Any) -> Any:
+        first = parser._curr
+        node = rule(parser, *args, **options)
+        if isinstance(node, exp.Expr) and parser._curr is not first:
+            node.meta[SPAN] = (first.start, parser._prev.end + 1)
+        return node
+
+    return parse
+
+
+class _Mends(Parser):
+    @property
+    def _is_postgres(self) -> bool:
+        return bool(self.dialect == "postgres")
+
+    def _parse_function_call(self, *args: Any, **options: Any) -> exp.Expr | None:
+        """A quoted name has no special syntax: `"position"(text, part)` is a plain call."""
+        if self._curr.token_type == TokenType.IDENTIFIER:
+            options["anonymous"] = True
+        return super()._parse_function_call(*args, **options)
+
+    def _parse_type(self, *args: Any, **options: Any) -> exp.Expr | None:
+        """`array(a, b)[0]` is no type; in PostgreSQL any name before a string is one."""
+        kind, following = self._curr.token_type, self._next.token_type
+        if kind in _CONSTRUCTORS and following == TokenType.L_PAREN:
+            return self._parse_column()
+        if self._is_postgres and (kind, following) == (TokenType.VAR, TokenType.STRING):
+            self._advance()
+            type_name = self._prev.text
+            return self._parse_column_ops(sql.cast(self._parse_primary() or exp.Null(), type_name))
+        return super()._parse_type(*args, **options)
+
+    def _parse_bitwise(self) -> exp.Expr | None:
+        node = super()._parse_bitwise()
+        while node and self._match(INFIX):
+            symbol = self._prev.text
+            operation = exp.Operator(
+                this=node, operator=symbol, expression=super()._parse_bitwise()
+            )
+            node = self.expression(operation)
+        return node
+
+    def _parse_unary(self) -> exp.Expr | None:
+        """A plus sign can convert its operand, and sqlglot drops some."""
+        signed = self._curr.token_type == TokenType.PLUS
+        node = super()._parse_unary()
+        return exp.Pos(this=node) if signed and node and not isinstance(node, exp.Pos) else node
+
+    def _parse_field(self, *args: Any, **options: Any) -> exp.Expr | None:
+        """Before `.upper()` sqlglot takes all columns for names of schemas, in `(a || b)` too."""
+        start = self._index
+        field = super()._parse_field(*args, **options)
+        if not isinstance(field, exp.Func):
+            return field
+        while start > 1 and self._tokens[start - 1].token_type == TokenType.DOT:
+            start -= 2
+            if self._tokens[start].token_type in (TokenType.R_PAREN, TokenType.R_BRACKET):
+                return Opaque(this=field)
+        return field
+
+    def _parse_between(self, this: exp.Expr | None) -> exp.Between:
+        """Up to the AND, the lower bound can be a test itself."""
+        symmetric = self._match_text_seq("SYMMETRIC")
+        self._match_text_seq("ASYMMETRIC")
+        low = self._parse_equality()
+        if not self._match(TokenType.AND):
+            self.raise_error("Expected AND after BETWEEN")
+        high = self._parse_range_rhs()
+        return self.expression(exp.Between(this=this, low=low, high=high, symmetric=symmetric))
+
+    def _parse_in(self, this: exp.Expr | None, alias: bool = False) -> exp.In:
+        start = self._curr.start
+        test = super()._parse_in(this, alias)
+        if query := test.args.get("query"):
+            query.meta[SPAN] = (start, self._prev.end + 1)
+        return test
+
+    def _parse_is(self, this: exp.Expr | None) -> exp.Expr | None:
+        """PostgreSQL's `IS NOT NFC NORMALIZED` and `IS DOCUMENT`."""
+        start = self._index
+        if self._is_postgres:
+            self._match(TokenType.NOT)
+            self._match_texts(_NORMAL_FORMS)
+            if self._match_texts(("NORMALIZED", "DOCUMENT")):
+                words = " ".join(token.text for token in self._tokens[start : self._index])
+                return exp.Is(this=this, expression=exp.Var(this=words))
+            self._retreat(start)
+        return super()._parse_is(this)
+
+
+def _prefix_operator(parser: Parser) -> exp.Expr | None:
+    symbol, operand = parser._prev.text, parser._parse_unary()
+    return operand and exp.Anonymous(this=symbol, expressions=[operand])
+
+
+def _normalize(parser: Parser) -> exp.Expr:
+    """The second argument is a keyword, and no column."""
+    arguments = [parser._parse_assignment()]
+    if parser._match(TokenType.COMMA) and parser._match_texts(_NORMAL_FORMS):
+        arguments.append(exp.Var(this=parser._prev.text))
+    return exp.Anonymous(this="normalize", expressions=arguments)
+
+
+def _substring(parser: Parser) -> exp.Expr:
+    """sqlglot lacks the form `substring(text SIMILAR pattern ESCAPE mark)`."""
+    start, text = parser._index, parser._parse_bitwise()
+    if not parser._match_text_seq("SIMILAR"):
+        parser._retreat(start)
+        return parser._parse_substring()
+    pattern = parser._parse_bitwise()
+    parser._match(TokenType.ESCAPE)
+    return exp.Anonymous(this="substring", expressions=[text, pattern, parser._parse_bitwise()])
 
 
 def _cast_as_written(parser: Parser) -> exp.Expr:
@@ -61,45 +182,6 @@ def _cast_as_written(parser: Parser) -> exp.Expr:
         kind = parser._curr.token_type
         depth += (kind == TokenType.L_PAREN) - (kind == TokenType.R_PAREN)
         if not depth:
-            words += re.findall(r"\w+", parser._curr.text)
+            words += _WORDS.findall(parser._curr.text)
         parser._advance()
-    return exp.Cast(this=value, to=exp.DataType(this=exp.DType.USERDEFINED, kind=" ".join(words)))
-
-
-def mended_tokens(tokens: list[Token], text: str, dialect: str) -> list[Token]:
-    if dialect == "duckdb":
-        return _with_whole_intervals(tokens)
-    return _with_doubled_quotes(text, tokens) if dialect == "spark" else tokens
-
-
-def _with_whole_intervals(tokens: list[Token]) -> list[Token]:
-    """sqlglot splits `INTERVAL '2 mons'` into a number and a unit that DuckDB lacks."""
-    plain: list[Token] = []
-    for token in tokens:
-        last = plain[-1].token_type if plain else None
-        if (
-            last == TokenType.INTERVAL
-            and token.token_type == TokenType.STRING
-            and re.search(r"\bmons?\b", token.text)
-        ):
-            plain[-1:] = [
-                token,
-                Token(TokenType.DCOLON, "::", token.line, token.col, token.start, token.end),
-                plain[-1],
-            ]
-        else:
-            plain.append(token)
-    return plain
-
-
-def _with_doubled_quotes(text: str, tokens: list[Token]) -> list[Token]:
-    """sqlglot takes `'O''Hara'` for two strings, which Spark no longer does."""
-    joined = tokens[:1]
-    for token in tokens[1:]:
-        last = joined[-1]
-        strings = last.token_type == token.token_type == TokenType.STRING
-        if strings and text[last.end : token.start + 1] in ("''", '""'):
-            last.text, last.end = last.text + text[last.end] + token.text, token.end
-        else:
-            joined.append(token)
-    return joined
+    return sql.cast(value or exp.Null(), " ".join(words))

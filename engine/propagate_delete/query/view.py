@@ -11,7 +11,9 @@ from sqlglot import exp
 from .. import sql
 from ..backends.base import Backend
 from ..errors import UnsupportedSQLError
+from ..rendering import spliced
 from ..schema import Column, Table
+from .acceptance import accepted
 from .blocks import Block
 from .branches import branches
 from .clauses import WITHOUT_GROUP_BY
@@ -19,7 +21,8 @@ from .column_types import ColumnTypes
 from .decompose import Decomposer
 from .definitions import Definition
 from .groups import Aggregates, with_identity
-from .normal_form import BARRIER, fact, tables_in, union_operands, with_args
+from .normal_form import BARRIER, FENCE, fact, tables_in, union_operands, with_args
+from .original import Original, Rows
 from .resolve import Resolver
 from .scope import Field
 
@@ -36,6 +39,7 @@ class ViewQuery:
         columns: The visible columns.
         identity: The columns that tell one row from another. See `groups`.
         aggregated: The visible columns that only pick a group.
+        original_columns: The visible columns as `original` has them, not all of them comparable.
     """
 
     backend: Backend
@@ -46,6 +50,8 @@ class ViewQuery:
     identity: tuple[exp.Expr, ...]
     aggregated: frozenset[int]
     protected: frozenset[Table]
+    original: Original
+    original_columns: tuple[Column, ...]
 
     @cached_property
     def tables(self) -> frozenset[Table]:
@@ -60,6 +66,25 @@ class ViewQuery:
     def visible(self) -> list[exp.Expr]:
         return sql.columns(VIEW, "c", len(self.columns))
 
+    @cached_property
+    def is_fenced(self) -> bool:
+        """Whether the database would inline the user's own text to an exponential size."""
+        return any(fact(select, FENCE) for select in self.query.find_all(exp.Select))
+
+    def as_written(self, rows: Rows | None = None) -> exp.Expr:
+        """Like `source`, from the user's own text and with the visible columns alone.
+
+        Stored views are read by their names, unless the tables are to be read through `rows`.
+        """
+        names: list[exp.Expr] = [sql.name(f"c{index}") for index in range(len(self.columns))]
+        text = spliced("(", *self.original.renamed(names, rows), ") AS ", sql.name("_written"))
+        values = map(
+            self.backend.as_comparable,
+            sql.columns("_written", "c", len(names)),
+            self.original_columns,
+        )
+        return sql.derived(sql.select(sql.numbered("c", values), [text]), VIEW)
+
     def flattened(
         self, conditions: Sequence[exp.Expr], head: Sequence[exp.Expr] = ()
     ) -> list[Block]:
@@ -67,7 +92,7 @@ class ViewQuery:
         block = self._block
         for condition in conditions:
             block += self._decomposer.condition(condition)
-        return branches(block.selecting(head))
+        return branches(block.selecting(head), self.backend.check_time)
 
     @cached_property
     def _decomposer(self) -> Decomposer:
@@ -82,7 +107,7 @@ def view_query(
     backend: Backend, resolver: Resolver, definition: Definition, protected: Collection[Table]
 ) -> ViewQuery:
     """Resolve a view, and have the database check it."""
-    query, fields = resolver.view(definition)
+    query, fields, original = resolver.view(definition)
     barrier = str(fact(query, BARRIER) or "")
     if barrier.endswith(WITHOUT_GROUP_BY):
         raise UnsupportedSQLError(
@@ -92,9 +117,7 @@ def view_query(
         )
     if not barrier:
         query = with_args(query, order=None)
-    columns = [
-        replace(c, name=f.name) for c, f in zip(backend.describe(query), fields, strict=True)
-    ]
+    written = columns = _named(accepted(backend, query), fields)
 
     values = sql.columns(VIEW, "c", len(columns))
     if not all(column.comparable for column in columns):  # rows are told apart by its text
@@ -103,9 +126,7 @@ def view_query(
             for v, c in zip(values, columns, strict=True)
         ]
         query = _comparable(backend, query, columns)
-        columns = [
-            replace(c, name=f.name) for c, f in zip(backend.describe(query), fields, strict=True)
-        ]
+        columns = _named(backend.describe(query), fields)
 
     aggregates = Aggregates(protected)
     aggregated = {i for i, tables in enumerate(aggregates.behind_outputs(query)) if tables}
@@ -122,7 +143,13 @@ def view_query(
         tuple(sql.column(VIEW, f"c{index}") for index in identity),
         frozenset(aggregated),
         frozenset(protected),
+        original,
+        tuple(written),
     )
+
+
+def _named(columns: Sequence[Column], fields: Sequence[Field]) -> list[Column]:
+    return [replace(c, name=f.name) for c, f in zip(columns, fields, strict=True)]
 
 
 def _comparable(backend: Backend, query: exp.Query, columns: Sequence[Column]) -> exp.Query:

@@ -10,10 +10,12 @@ from typing import Any
 import duckdb
 import numpy as np
 from sqlglot import exp
+from sqlglot.generators.duckdb import DuckDBGenerator
 
 from ... import sql
 from ...arrays import IntArray
-from ...errors import DatabaseError, UnsupportedSQLError
+from ...errors import DatabaseError
+from ...rendering import Verbatim, rendered
 from ...schema import Column, ForeignKey, StoredView, Table
 from ..base import Backend, FunctionKind
 from ..writer import Writer
@@ -28,6 +30,22 @@ _LONGEST_ID_LIST = 32
 _ROW_ID = "propagate_delete_row"
 
 _scratch_numbers = count()
+
+
+class _Generator(Verbatim, DuckDBGenerator):
+    def order_sql(self, expression: exp.Order, flat: bool = False) -> str:
+        """A session can change both defaults. Only the user's own sort keys may follow it."""
+        keys = [
+            key if isinstance(key, exp.Ordered) else exp.Ordered(this=key)
+            for key in expression.expressions
+        ]
+        expression.set("expressions", keys)
+        return super().order_sql(expression, flat)
+
+    def ordered_sql(self, expression: exp.Ordered) -> str:
+        direction = "DESC" if expression.args.get("desc") else "ASC"
+        nulls = "FIRST" if expression.args.get("nulls_first") else "LAST"
+        return f"{self.sql(expression.this)} {direction} NULLS {nulls}"
 
 
 class DuckDBBackend(Backend):
@@ -77,7 +95,7 @@ class DuckDBBackend(Backend):
                 "SELECT view_oid, sql FROM duckdb_views() "
                 f"WHERE NOT internal AND NOT starts_with(view_name, '{SCRATCH_PREFIX}') UNION ALL "
                 "SELECT 0, concat_ws(' ', current_database(), current_setting('search_path'), "
-                "current_setting('default_collation'), current_setting('default_null_order'))",
+                "current_setting('default_collation'))",
             )
         )
         if version != self._version:
@@ -101,13 +119,7 @@ class DuckDBBackend(Backend):
         return function_kinds(self.connection, names)
 
     def describe(self, query: exp.Query) -> tuple[Column, ...]:
-        with self._explained_errors():
-            relation = self.connection.sql(text := self.render(query))
-        if self._catalog.null_order.upper() != "NULLS_LAST" and query.find(exp.Ordered):
-            raise UnsupportedSQLError(  # sqlglot leaves out a NULLS LAST as being the default
-                "An ORDER BY that picks rows is supported only under the usual order of NULLs. "
-                "Run RESET default_null_order, and write NULLS FIRST where it is meant."
-            )
+        relation = self._bound(text := self.render(query))
         collations = (
             self._collations(text, len(relation.columns)) if self._may_collate(query) else {}
         )
@@ -117,6 +129,19 @@ class DuckDBBackend(Backend):
                 zip(relation.columns, relation.types, strict=True)
             )
         )
+
+    def _check(self, query: exp.Query) -> None:
+        self._bound(self.render(query))
+
+    def _bound(self, text: str) -> duckdb.DuckDBPyRelation:
+        """A syntax error would abort the open transaction, so another connection parses first."""
+        self._is_one_statement(text)
+        with self._explained_errors():
+            return self.connection.sql(text)
+
+    def _is_one_statement(self, text: str) -> bool:
+        with translated_errors(), self.connection.cursor() as aside:
+            return len(aside.extract_statements(text)) == 1
 
     def _collations(self, query: str, width: int) -> dict[int, str]:
         """By position. DuckDB tells them only in the definition of a table, so one is made."""
@@ -157,6 +182,9 @@ class DuckDBBackend(Backend):
                     self.connection.execute("ROLLBACK")
                 for name in registered:
                     self.connection.unregister(name)
+
+    def _text_of(self, expression: exp.Expr) -> str:
+        return rendered(expression, self.dialect, _Generator)
 
     def rows(self, query: exp.Query) -> list[tuple[Any, ...]]:
         with self._explained_errors():

@@ -56,10 +56,10 @@ class Catalog:
                 "FROM duckdb_views() WHERE NOT internal",
             )
         }
-        [(self._database, search_path, self.default_collation, self.null_order)] = fetch(
+        [(self._database, search_path, self.default_collation)] = fetch(
             connection,
             "SELECT current_database(), current_setting('search_path'), "
-            "current_setting('default_collation'), current_setting('default_null_order')",
+            "current_setting('default_collation')",
         )
         listed = [exp.to_table(entry, dialect="duckdb") for entry in _entries(search_path)]
         self._search_path = [
@@ -147,7 +147,7 @@ class Catalog:
                 if kind in ("PRIMARY KEY", "UNIQUE")
                 and not any(bare.column(name).loose for name in names)
             ),
-            size=size,
+            size=size if is_table else relation.shape[0],
             stored=is_table and path not in self._files,
         )
 

@@ -178,10 +178,16 @@ class PostgresBackend(Backend):
                 if self._watch:
                     self._watch.add(table)
 
-    def render(self, expression: exp.Expr) -> str:
+    def _text_of(self, expression: exp.Expr) -> str:
         relations = self.catalog.relations_in(expression)
         inherited = {path for path, relation in relations.items() if relation.table.heirs}
-        return super().render(rewrite.rewritten(expression, inherited))
+        return super()._text_of(rewrite.rewritten(expression, inherited))
+
+    def _is_one_statement(self, text: str) -> bool:
+        """Asking for a binary result takes the protocol that refuses a second statement."""
+        with self.snapshot(), self.session.trial():
+            self.session.run(f"DECLARE propagate_delete CURSOR FOR {text}", binary=True)
+        return True
 
     def interrupt(self) -> None:
         self.session.cancel()

@@ -106,9 +106,7 @@ class SparkBackend(Backend):
     def interrupt(self) -> None:
         self._session.interrupt()
 
-    def render(self, expression: exp.Expr) -> str:
-        if self._budget and self._budget.expired:
-            raise self._budget.out_of_time()
+    def _text_of(self, expression: exp.Expr) -> str:
         return spelled(expression)
 
     def scan(self, table: Table, alias: str) -> exp.Expr:

@@ -11,6 +11,8 @@ from sqlglot.generators.spark import SparkGenerator
 
 from ...errors import UnsupportedSQLError
 from ...inputs.text import printable
+from ...rendering import Let, Verbatim, rendered
+from ...sql import number
 
 _PLAIN_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _MAYBE_ESCAPED = re.compile(r"[^ -~]|[\\']|\$(?=\{)")
@@ -28,7 +30,26 @@ union unique unknown user using when where with within
 _RESERVED = frozenset(_KEYWORDS.split())
 
 
-class _Generator(SparkGenerator):
+class _Generator(Verbatim, SparkGenerator):
+    def sql(
+        self, expression: str | exp.Expr | None, key: str | None = None, comment: bool = True
+    ) -> str:
+        if (
+            not key
+            and isinstance(expression, exp.Literal | exp.RawString)
+            and "${" in expression.name
+        ):
+            return _quoted(expression.name)
+        return super().sql(expression, key, comment)
+
+    def let(self, node: Let) -> exp.Expr:
+        """Spark limits correlated subqueries, but a lambda's parameter is computed once too."""
+        body: exp.Expr = node.this
+        for value in reversed(node.expressions):
+            function = exp.Lambda(this=body, expressions=[value.args["alias"]])
+            body = call("get", call("transform", call("array", value.this), function), number(0))
+        return body
+
     def literal_sql(self, expression: exp.Literal) -> str:
         return _quoted(expression.name) if expression.is_string else expression.name
 
@@ -37,9 +58,7 @@ class _Generator(SparkGenerator):
 
 
 def spelled(expression: exp.Expr) -> str:
-    text = _Generator(dialect="spark", comments=False, normalize_functions=False).generate(
-        expression
-    )
+    text = rendered(expression, "spark", _Generator)
     if variable := re.search(r"\$\{[^`]*", text):
         raise UnsupportedSQLError(
             f"Spark would replace {printable(variable[0])} in a name with the value of a "

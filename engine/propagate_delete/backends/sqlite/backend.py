@@ -21,6 +21,7 @@ from .catalog import Catalog, schemas, source_of
 from .columns import INTEGER, NUMBERS, NUMERIC, TEXT, SQLiteColumn
 from .driver import executed, fetch, translated_errors
 from .inference import Kinds
+from .nesting import unnested
 from .spelling import Value, bytewise, call, constant, constants, listing, quoted, text_of
 from .steering import steer
 from .writer import SQLiteWriter
@@ -90,10 +91,13 @@ class SQLiteBackend(Backend):
         return kinds
 
     def describe(self, query: exp.Query) -> tuple[Column, ...]:
-        fetch(self.connection, f"EXPLAIN {self.render(query)}")
+        self._check(query)
         kinds = Kinds(query, self.catalog.table_at)
         refusals.check(kinds, self._is_aggregate)
         return kinds.columns()
+
+    def _check(self, query: exp.Query) -> None:
+        fetch(self.connection, f"EXPLAIN {self.render(query)}")
 
     def _is_aggregate(self, node: exp.Expr) -> bool:
         name = node.name.lower() if isinstance(node, exp.Anonymous) else ""
@@ -120,13 +124,16 @@ class SQLiteBackend(Backend):
                 with suppress(DatabaseError):  # whatever ended it is the error to report
                     fetch(self.connection, "ROLLBACK")
 
-    def render(self, expression: exp.Expr) -> str:
+    def _text_of(self, expression: exp.Expr) -> str:
         self._interrupted = False
-        if self._budget and self._budget.expired:
-            raise self._budget.out_of_time()
         steered = expression.copy()
         steer(steered, self.catalog)
-        return text_of(steered)
+        return text_of(unnested(steered))
+
+    def runs_as_written(self, query: exp.Query) -> bool:
+        steered = query.copy()
+        steer(steered, self.catalog)
+        return steered == query
 
     def rows(self, query: exp.Query, *, errors: str = "replace") -> list[tuple[Any, ...]]:
         text = self.render(_unconverted(query))

@@ -11,6 +11,7 @@ from sqlglot import exp
 from sqlglot.generators.sqlite import SQLiteGenerator
 
 from ... import sql
+from ...rendering import Verbatim, rendered
 
 Value: TypeAlias = int | float | str | bytes | None
 
@@ -76,8 +77,7 @@ def listing(rows: Iterable[Iterable[Value]], encoding: str) -> exp.Expr:
 
 def text_of(expression: exp.Expr) -> str:
     """The SQL of a tree, which may be changed on the way."""
-    generator = _Generator(dialect="sqlite", comments=False, normalize_functions=False)
-    return generator.generate(expression, copy=False)
+    return rendered(expression, "sqlite", _Generator, copy=False)
 
 
 def _spelled(value: Value, encoding: str) -> str:
@@ -137,7 +137,7 @@ def _is_of_a_subquery(name: exp.Identifier) -> bool:
     return False
 
 
-class _Generator(SQLiteGenerator):
+class _Generator(Verbatim, SQLiteGenerator):
     def identifier_sql(self, expression: exp.Identifier) -> str:
         name = expression.name
         if name.lower() in ("true", "false") and _is_of_a_subquery(expression):
@@ -149,11 +149,6 @@ class _Generator(SQLiteGenerator):
         if isinstance(expression.parent, exp.Is) and expression.arg_key == "expression":
             return super().boolean_sql(expression)
         return "(1 = 1)" if expression.this else "(1 = 0)"
-
-    def not_sql(self, expression: exp.Not) -> str:
-        """`a NOT IN (1) = b` is written with NOT first, where it would cover the `=` too."""
-        text, parent = super().not_sql(expression), expression.parent
-        return f"({text})" if isinstance(parent, exp.Predicate) else text
 
     def values_sql(self, expression: exp.Values, values_as_table: bool = True) -> str:
         """An alias cannot name the columns of VALUES."""

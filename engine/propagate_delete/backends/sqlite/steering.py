@@ -7,6 +7,7 @@ from math import prod
 from sqlglot import exp
 
 from ... import sql
+from ...rendering import Opaque
 from ...schema import Table
 from .catalog import Catalog
 from .columns import BINARY, collation_of
@@ -54,7 +55,8 @@ def _hide_odd_equalities(catalog: Catalog, query: exp.Expr, ctes: dict[str, exp.
         return all(collation_of(c) in _SAME_LENGTH for c in table.columns if c.name == name)
 
     for test in reversed(list(query.find_all(exp.EQ, exp.NullSafeEQ))):
-        if not (is_plain(test.this) and is_plain(test.expression)):
+        is_whole = not isinstance(test.find_ancestor(Opaque, exp.Select), Opaque)
+        if is_whole and not (is_plain(test.this) and is_plain(test.expression)):
             _hide(test)
 
 
