@@ -6,8 +6,8 @@ from itertools import pairwise, product
 import pytest
 
 from propagate_delete.budget import Budget
-from propagate_delete.lineage import sketch as module
-from propagate_delete.lineage.sketch import SAMPLED_ROWS, WHOLE_ROWS, sketches
+from propagate_delete.report import sketch as module
+from propagate_delete.report.sketch import SAMPLED_ROWS, WHOLE_ROWS, sketches
 from tests.report.pages import database
 
 # Each atom is a table and the variables of its two columns.

@@ -1,19 +1,14 @@
 """The page of `explain`, with the query's hypergraph for each question."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import accumulate, combinations, pairwise
 from statistics import fmean
-from typing import TYPE_CHECKING
 
+from ..results.explanation import AtomRole, Explanation, Verdict
 from .markup import Content, Markup, fitting, pixels, svg, tag
 from .page import Page
 from .parts import aside, notes, section, sentences, tiles
 from .words import QUESTIONS, clipped, counted
-
-if TYPE_CHECKING:
-    from ..results.explanation import AtomRole, Explanation, Verdict
 
 # In pixels.
 _ARCS, _BOX, _GAP, _PITCH, _NARROWEST_BOX = 48, 46, 22, 26, 104

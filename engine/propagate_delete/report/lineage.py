@@ -6,9 +6,9 @@ from itertools import accumulate, pairwise
 from statistics import fmean
 from typing import Literal, TypeAlias
 
-from ..lineage.sketch import Sketch, SketchAtom, SketchRow
 from ..schema import Table
 from .markup import Markup, pixels, svg, tag
+from .sketch import Sketch, SketchAtom, SketchRow
 from .words import clipped, counted, named, typed
 
 Fate: TypeAlias = Literal["cut", "cascade", "protected", "kept"]

@@ -1,16 +1,11 @@
 """The pieces that the pages have in common: figures of merit, tables and notes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
+from ..plan.script import Deletion
 from .markup import Content, Markup, fitting, tag
 from .words import clipped, counted, typed
-
-if TYPE_CHECKING:
-    from ..plan.script import Deletion
 
 LISTED_ROWS = 20
 """Of each table. With the limits below, one table takes at most half of `_LISTING_BYTES`."""

@@ -1,26 +1,21 @@
 """The page of a plan: the bound, the lineage, the rows, the side effects and the SQL."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from html import escape
 from itertools import compress
-from typing import TYPE_CHECKING
 
 from ..budget import Budget
 from ..errors import PropagateDeleteError
 from ..inputs.text import printable
-from ..lineage.sketch import Sketch, sketches
+from ..results.plan import Plan
 from ..schema import Table
 from . import words
 from .lineage import MARKS, Cascaded, draw_strip, fate
 from .markup import Content, Markup, fitting, tag
 from .page import Page
 from .parts import LISTED_ROWS, aside, notes, rows_by_table, section, tiles, value_table
+from .sketch import Sketch, sketches
 from .words import counted
-
-if TYPE_CHECKING:
-    from ..results.plan import Plan
 
 LINEAGE_SECONDS = 10.0
 """For sampling and counting the lineage. Past it, the page says what is missing."""

@@ -1,19 +1,14 @@
 """The pages of `responsibility`, `causes` and `robustness`."""
 
-from __future__ import annotations
-
 from collections import Counter
-from typing import TYPE_CHECKING
 
+from ..results.causes import Cause, Causes
+from ..results.responsibility import Responsibility
+from ..results.robustness import Robustness
 from .markup import Markup, tag
 from .page import Page
 from .parts import aside, bar, notes, rows_by_table, section, tiles, value_table
 from .words import METHODS, NO_CAUSES, bounded, clipped, counted, named
-
-if TYPE_CHECKING:
-    from ..results.causes import Cause, Causes
-    from ..results.responsibility import Responsibility
-    from ..results.robustness import Robustness
 
 _RANKED_ROWS = 50
 _LONGEST_ROW = 88

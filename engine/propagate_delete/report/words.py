@@ -1,17 +1,12 @@
 """The wording that the terminal and the page have in common."""
 
-from __future__ import annotations
-
 import unicodedata
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from ..inputs.text import printable
 from ..inputs.tuples import format_row
-
-if TYPE_CHECKING:
-    from ..results.base import Amount
-    from ..results.plan import Plan
+from ..results.base import Amount
+from ..results.plan import Plan
 
 METHODS = {"flow": "max-flow", "cpsat": "CP-SAT", "reduction": "reduction, with no search"}
 QUESTIONS = {

@@ -1,18 +1,13 @@
 """What all results share: JSON, HTML, and conversion to tables."""
 
-from __future__ import annotations
-
 import os
 from abc import ABC, abstractmethod
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from ..plan.script import Deletion
 from .frames import Series, arrow_table, data_frame
 from .values import json_value as json_value
-
-if TYPE_CHECKING:
-    from ..report.page import Page
 
 Amount: TypeAlias = int | Decimal
 """A cost: an int if it is whole."""
@@ -32,12 +27,7 @@ class Result(ABC):
         Raises:
             InputError: `path` cannot be written, or is a file other than an earlier report.
         """
-        from ..report.files import save
-
-        html = self._page().document()
-        if path is not None:
-            save(path, html)
-        return html
+        return self._html(path, standalone=True)
 
     def to_arrow(self, table: str | None = None) -> Any:
         """The result's rows as a `pyarrow.Table`.
@@ -52,10 +42,12 @@ class Result(ABC):
         return data_frame(self._series(table))
 
     def _repr_html_(self) -> str:
-        return self._page().fragment()
+        return self._html(None, standalone=False)
 
-    @abstractmethod
-    def _page(self) -> Page: ...
+    def _html(self, path: str | os.PathLike[str] | None, *, standalone: bool) -> str:
+        from ..report.render import render  # late, because report/ imports the results
+
+        return render(self, path, standalone=standalone)
 
     @abstractmethod
     def _series(self, table: str | None) -> list[Series]: ...

@@ -1,18 +1,13 @@
 """The result of `causes`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..lineage.inquiry import Work
 from .base import Amount, Result, degree, json_degree, json_value
 from .frames import Series, source_rows
-
-if TYPE_CHECKING:
-    from ..report.page import Page
 
 
 @dataclass(frozen=True)
@@ -69,11 +64,6 @@ class Causes(Result):
             **({"unranked": self.unranked} if self.unranked else {}),
             **({"notes": list(self.notes)} if self.notes else {}),
         }
-
-    def _page(self) -> Page:
-        from ..report.rankings import causes_page
-
-        return causes_page(self)
 
     def _series(self, table: str | None) -> list[Series]:
         return source_rows(self.causes, table, responsibility="double", cost=None, optimal="bool")

@@ -1,17 +1,12 @@
 """The result of `explain`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from ..errors import InputError
 from ..lineage.inquiry import Work
 from .base import Result
 from .frames import Series
-
-if TYPE_CHECKING:
-    from ..report.page import Page
 
 Role = Literal["endogenous", "protected", "dominated", "predicate"]
 
@@ -70,11 +65,6 @@ class Explanation(Result):
             **{name: verdict.to_dict() for name, verdict in self.verdicts.items()},
             "head_dominated": self.head_dominated,
         }
-
-    def _page(self) -> Page:
-        from ..report.explanation import explanation_page
-
-        return explanation_page(self)
 
     def _series(self, table: str | None) -> list[Series]:
         if table is not None:

@@ -1,13 +1,11 @@
 """The result of `plan` and `resilience`."""
 
-from __future__ import annotations
-
 import os
 from collections import Counter
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import Any, Literal, Protocol
 
 from ..lineage.inquiry import Inquiry, Work
 from ..plan.script import Deletion, Script
@@ -17,9 +15,6 @@ from ..schema import RowIds
 from ..solve.solution import Method
 from .base import Amount, Result, json_row, json_value, proof
 from .frames import Series, source_rows
-
-if TYPE_CHECKING:
-    from ..report.page import Page
 
 
 class PlanSource(Protocol):
@@ -123,11 +118,6 @@ class Plan(Result):
             and {"count": effects.count, "sample": json_value(effects.sample)},
             **({"notes": list(self.notes)} if self.notes else {}),
         }
-
-    def _page(self) -> Page:
-        from ..report.plan import plan_page
-
-        return plan_page(self)
 
     def _series(self, table: str | None) -> list[Series]:
         return source_rows(self.deletions, table, copies="int64", cascaded="bool")

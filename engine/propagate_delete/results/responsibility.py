@@ -1,20 +1,15 @@
 """The result of `responsibility`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..lineage.inquiry import Work
 from ..plan.script import Deletion
 from ..solve.solution import Method
 from .base import Amount, Result, degree, json_degree, json_row, json_value, proof
 from .frames import Series, source_rows
-
-if TYPE_CHECKING:
-    from ..report.page import Page
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,11 +46,6 @@ class Responsibility(Result):
             "contingency": [json_row(row) for row in self.contingency],
             **({"notes": list(self.notes)} if self.notes else {}),
         }
-
-    def _page(self) -> Page:
-        from ..report.rankings import responsibility_page
-
-        return responsibility_page(self)
 
     def _series(self, table: str | None) -> list[Series]:
         return source_rows(self.contingency, table, copies="int64")

@@ -1,18 +1,13 @@
 """The result of `robustness`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..errors import InputError
 from ..lineage.inquiry import Work
 from .base import Amount, Result, json_value
 from .frames import Series
-
-if TYPE_CHECKING:
-    from ..report.page import Page
 
 
 @dataclass(frozen=True)
@@ -48,11 +43,6 @@ class Robustness(Result):
             for r in self.rows
         ]
         return {"rows": rows, **({"notes": list(self.notes)} if self.notes else {})}
-
-    def _page(self) -> Page:
-        from ..report.rankings import robustness_page
-
-        return robustness_page(self)
 
     def _series(self, table: str | None) -> list[Series]:
         if table is not None:

@@ -13,13 +13,13 @@ from .. import sql
 from ..arrays import NOTHING, IntArray, distinct
 from ..budget import Budget
 from ..errors import OutOfTimeError
+from ..lineage.inquiry import Inquiry
+from ..lineage.joins import Joiner
 from ..query.conjunctive import ConjunctiveQuery
 from ..query.datalog import Notation
 from ..query.options import ROW
 from ..schema import RowIds, Table
 from ..theory.shape import independent_parts
-from .inquiry import Inquiry
-from .joins import Joiner
 from .strips import Link, links, reached, strips
 
 WHOLE_ROWS = 24
