@@ -36,9 +36,10 @@ def positions(ascending: IntArray, values: IntArray) -> IntArray:
 
 
 def marked(indexes: IntArray, size: int) -> BoolArray:
-    mask = np.zeros(size, dtype=bool)
+    """A mask of `size` that is true at `indexes`, which may have any shape and hold `NO_ROW`."""
+    mask = np.zeros(size + 1, dtype=bool)  # `NO_ROW` selects the spare element at the end
     mask[indexes] = True
-    return mask
+    return mask[:size]
 
 
 def spans(starts: IntArray, lengths: IntArray) -> IntArray:
@@ -62,8 +63,8 @@ class HittingSet:
     """Delete a row of every witness at least cost. Rows are numbered from 0.
 
     Attributes:
-        witnesses: One line of rows for each witness, padded anywhere with `NO_ROW`. A row may
-            occur twice in a line, and a line twice in the matrix.
+        witnesses: The witness matrix: `witnesses[i]` holds the rows of one witness, padded anywhere
+            with `NO_ROW`. A row may occur twice in a witness, and a witness twice in the matrix.
         cost: For each row a cost of at least 0, or `PROTECTED`. The sum is below 2**53.
         parents, children: Deleting `parents[i]` deletes `children[i]`. There may be cycles.
             Every ancestor of a protected row is itself marked protected.

@@ -8,7 +8,7 @@ import pytest
 from propagate_delete import InputError, connect
 from propagate_delete.plan import confirm
 from propagate_delete.questions import strategy
-from propagate_delete.solve import flow
+from propagate_delete.solve.flow import cut as flow
 from tests.oracle.random_cases import random_case, random_target
 from tests.properties.checks import check_plan
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import PROTECTED, HittingSet
 from ..errors import NoPlanError, OutOfTimeError
+from ..graphs import descendants
 from ..lineage.cascade import Cascade, fetch_cascade
 from ..lineage.display import shown_row
 from ..lineage.inquiry import Inquiry
@@ -15,7 +16,6 @@ from ..lineage.witnesses import Witnesses
 from ..query.conjunctive import ConjunctiveQuery
 from ..query.view import ViewQuery
 from ..schema import RowIds
-from ..solve.minimal import descendants
 from ..solve.solution import Method
 from ..theory.shape import independent_parts
 
@@ -23,12 +23,12 @@ Flattened = tuple[ViewQuery, Sequence[ConjunctiveQuery]]
 
 
 @dataclass(frozen=True)
-class Concerns:
-    """What a plan must mind besides its cost.
+class Requirements:
+    """What `--keep`, `--minimize view` and `--at-least` ask of a plan.
 
     Attributes:
         keep: Views of which no row may be lost.
-        others: If their loss is to be least, the rows of the view that are not targeted.
+        others: With `--minimize view`, the queries for the view's rows that are not targeted.
         at_least: How many of the targeted rows must go, if not all.
     """
 
@@ -55,7 +55,7 @@ class Answer:
 
 @dataclass(frozen=True)
 class Impossible:
-    """Some witness has only rows that are `undeletable`, or of atoms that are exogenous."""
+    """No plan exists: in some witness, every row of a deletable atom is `undeletable`."""
 
     undeletable: RowIds
 
@@ -72,8 +72,8 @@ def priced_cascade(inquiry: Inquiry, rows: RowIds) -> Cascade:
 
 
 def hitting_set(witnesses: Witnesses, cascade: Cascade) -> HittingSet:
-    lines = witnesses.numbered(cascade.index)
-    return HittingSet(lines, cascade.cost, cascade.parents, cascade.children)
+    matrix = witnesses.numbered(cascade.index)
+    return HittingSet(matrix, cascade.cost, cascade.parents, cascade.children)
 
 
 def undeletable(cascade: Cascade) -> RowIds:

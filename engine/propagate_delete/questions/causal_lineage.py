@@ -13,9 +13,9 @@ from ..lineage.row_index import RowIndex, gathered
 from ..lineage.witnesses import Listed, fetch_witnesses
 from ..query.conjunctive import ConjunctiveQuery
 from ..schema import RowIds, Table
-from ..solve.contingency import Lineage
-from ..solve.listed_lineage import FlowOrder, ListedLineage
-from ..solve.network_lineage import NetworkLineage
+from ..solve.responsibility.contingency import Lineage
+from ..solve.responsibility.listed_lineage import FlowOrder, ListedLineage
+from ..solve.responsibility.network_lineage import NetworkLineage
 from ..theory.dependencies import Dependency, closed
 from ..theory.domination import fully_dominated
 from ..theory.layering import strata
@@ -36,7 +36,7 @@ from .strategy import (
 
 @dataclass(frozen=True)
 class CausalLineage:
-    """A lineage, and the source rows behind each run of its rows. None for exogenous arcs."""
+    """A lineage, whose row numbers go through `runs`: tables with ids, or None for link arcs."""
 
     lineage: Lineage
     runs: Sequence[tuple[Table | None, IntArray]]
@@ -79,7 +79,10 @@ def causal_groups(
 def fetch_causal_lineage(
     inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], solver: Solver, suspect: Table | None
 ) -> CausalLineage:
-    """For rows of `suspect`; or, with None, for each unprotected row with its copies as one."""
+    """The lineage for the responsibility of rows of the table `suspect`.
+
+    With None it is for ranking all unprotected rows, and a row's copies count as one.
+    """
     active = {*(inquiry.view.tables - inquiry.rules.protected), suspect}
     listed = [(q, [a.alias for a in q.atoms if a.table and a.table in active]) for q in queries]
     obstacle = _obstacle(inquiry, listed, suspect)
@@ -123,7 +126,8 @@ def _flow_orders(
     declared: Sequence[Dependency],
 ) -> dict[int, FlowOrder]:
     """For each suspect atom, the linear order that full domination leaves, if it leaves one."""
-    # A protected suspect is never deleted, but what connects to it is not solitary.
+    # A protected suspect replaces no atom, but counts as endogenous in the test for solitary
+    # variables.
     graph = graph_of(query, aliases)
     protected = {a for a in aliases if query.atom(a).table in inquiry.rules.protected}
     may_replace = replacement_rule(inquiry, query, graph.making_exogenous(protected))
@@ -133,10 +137,9 @@ def _flow_orders(
         for suspect in suspects:
             covers = fully_dominated(closure, suspect, may_replace)
             if (order := linear_order(closure.making_exogenous({*covers, *protected}))) is not None:
-                columns = (
-                    tuple(map(aliases.index, atoms)) for atoms in (order, covers.get(suspect, ()))
-                )
-                found[aliases.index(suspect)] = FlowOrder(*columns)
+                columns = tuple(map(aliases.index, order))
+                covering = tuple(map(aliases.index, covers.get(suspect, ())))
+                found[aliases.index(suspect)] = FlowOrder(columns, covering)
         return found
 
     def outcome(dependencies: Sequence[Dependency]) -> Hashable:
@@ -159,33 +162,29 @@ def _listed(
     if not len(witnesses):
         raise NoWitness
     index = RowIndex(witnesses.rows())
-    lines = witnesses.numbered(index)
+    matrix = witnesses.numbered(index)
     runs, costs, merged = [], [NOTHING], []
     for table, ids in index.ids.items():
-        kept, cost, places = _merged(
-            inquiry, table, ids, inquiry.prices.of(table, ids), merge_copies
-        )
+        prices = inquiry.prices.of(table, ids)
+        kept, cost, places = _merged(inquiry, table, ids, prices, merge_copies)
         merged.append(places + sum(map(len, costs)))
         runs.append((table, ids[kept]))
         costs.append(cost)
-    lines = np.unique(np.concatenate([*merged, [NO_ROW]])[lines], axis=0)
-    return CausalLineage(
-        ListedLineage(lines, np.concatenate(costs), orders, solver == "cpsat"), runs
-    )
+    matrix = np.unique(np.concatenate([*merged, [NO_ROW]])[matrix], axis=0)
+    lineage = ListedLineage(matrix, np.concatenate(costs), orders, solver == "cpsat")
+    return CausalLineage(lineage, runs)
 
 
 def _of_network(inquiry: Inquiry, network: Network, *, merge_copies: bool) -> CausalLineage:
-    """The arcs go in the order of their ids, on which the choice among equal answers rests."""
+    """Sorts the arcs by row id, so that ties are broken alike in whatever order they came."""
     layers, runs = [], []
     for layer, table, ids in zip(network.layers, network.tables, network.ids, strict=True):
         if table:
             arcs = np.empty_like(ids)
             arcs[positions(distinct(ids), ids)] = np.arange(len(ids))  # faster than argsort
             kept, cost, _ = _merged(inquiry, table, ids[arcs], layer.capacity[arcs], merge_copies)
-            layer, ids = (
-                Layer(layer.tail[arcs[kept]], layer.head[arcs[kept]], cost),
-                ids[arcs[kept]],
-            )
+            arcs = arcs[kept]
+            layer, ids = Layer(layer.tail[arcs], layer.head[arcs], cost), ids[arcs]
         layers.append(layer)
         runs.append((table, ids))
     return CausalLineage(NetworkLineage(layers), runs)
@@ -194,14 +193,11 @@ def _of_network(inquiry: Inquiry, network: Network, *, merge_copies: bool) -> Ca
 def _merged(
     inquiry: Inquiry, table: Table, ids: IntArray, cost: IntArray, merge_copies: bool
 ) -> tuple[IntArray, IntArray, IntArray]:
-    """Which of the ascending `ids` stay, what they cost with their copies, and where each went."""
+    """Merges identical rows: the places of those kept, their costs, and the new place of each."""
     if not merge_copies:
         return np.arange(len(ids)), cost, np.arange(len(ids))
     first = first_copies(inquiry.backend, table, ids)
     kept = np.flatnonzero(first == ids)
     places = positions(ids[kept], first)
-    return (
-        kept,
-        np.where(cost[kept] == PROTECTED, PROTECTED, cost[kept] * np.bincount(places)),
-        places,
-    )
+    with_copies = np.where(cost[kept] == PROTECTED, PROTECTED, cost[kept] * np.bincount(places))
+    return kept, with_copies, places

@@ -23,7 +23,7 @@ from ..query.target import Target
 from ..query.view import ViewQuery
 from ..results.plan import Plan
 from ..schema import RowIds
-from .answer import Answer, Concerns, NoWitness
+from .answer import Answer, NoWitness, Requirements
 from .later_use import LaterUse
 from .least_cost import least_cost
 from .presence import absent, check_each_present
@@ -53,10 +53,10 @@ def make_plan(
     view, target, backend = inquiry.view, request.target, inquiry.backend
     goal = Goal(view, target.conditions, request.at_least)
     with inquiry.reading("reading the view"):
-        queries, concerns = _flattened(goal, request)
+        queries, requirements = _flattened(goal, request)
         check_each_present(view, target)
     try:
-        answer = _answer(inquiry, goal, queries, concerns, request.solver)
+        answer = _answer(inquiry, goal, queries, requirements, request.solver)
     except NoWitness:
         if target.is_given:
             raise absent(view, target) from None
@@ -105,7 +105,7 @@ def make_plan(
     )
 
 
-def _flattened(goal: Goal, request: Request) -> tuple[list[ConjunctiveQuery], Concerns | None]:
+def _flattened(goal: Goal, request: Request) -> tuple[list[ConjunctiveQuery], Requirements | None]:
     """The targeted rows, and whatever the plan must mind besides its cost."""
     kept = [ViewRows(view, by_row=True) for view in request.keep]
     rest = ViewRows(goal.view, [sql.unless(sql.all_of(goal.conditions))], by_row=True)
@@ -114,25 +114,25 @@ def _flattened(goal: Goal, request: Request) -> tuple[list[ConjunctiveQuery], Co
     if not (request.minimize_view or kept or request.at_least):
         return queries, None
     others = more.pop() if counted else [] if request.minimize_view else None
-    return queries, Concerns([*zip(request.keep, more, strict=True)], others, request.at_least)
+    return queries, Requirements([*zip(request.keep, more, strict=True)], others, request.at_least)
 
 
 def _answer(
     inquiry: Inquiry,
     goal: Goal,
     queries: Sequence[ConjunctiveQuery],
-    concerns: Concerns | None,
+    requirements: Requirements | None,
     solver: Solver,
 ) -> Answer:
-    if concerns:
+    if requirements:
         from .least_damage import least_damage
 
-        answer = least_damage(inquiry, queries, concerns, solver)
+        answer = least_damage(inquiry, queries, requirements, solver)
     else:
         may_be_one = solver == "auto" and len(queries) == 1
         single = by_single_row(inquiry, goal, queries[0]) if may_be_one else None
         answer = single or least_cost(inquiry, queries, solver)
-    was_split = len(queries) == 1 and not (concerns and concerns.at_least)
+    was_split = len(queries) == 1 and not (requirements and requirements.at_least)
     return trimmed(inquiry, queries[0], answer) if was_split else answer
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import PROTECTED, IntArray, marked
 from ..budget import MAX_FLOW_PHASE, Budget
+from ..graphs import descendants
 from ..lineage.cascade import Cascade
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
@@ -14,10 +15,8 @@ from ..lineage.network import Network, fetch_network
 from ..lineage.row_index import gathered
 from ..lineage.witnesses import Listed, fetch_witnesses
 from ..query.conjunctive import ConjunctiveQuery
-from ..schema import RowIds, Table
-from ..solve.flow import min_cut
-from ..solve.minimal import descendants
-from ..solve.witness_network import cut_witnesses
+from ..schema import Table
+from ..solve.flow import cut_witnesses, min_cut
 from ..theory.shape import independent_parts
 from .answer import Answer, Impossible, NoWitness, hitting_set, no_plan, priced_cascade, undeletable
 from .strategy import (
@@ -48,26 +47,22 @@ def least_cost(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], solver: So
 def _cheapest_part(
     inquiry: Inquiry, query: ConjunctiveQuery, deletable: Sequence[str], solver: Solver
 ) -> Answer | Impossible:
-    """One part without a witness is enough, so the cheapest is the answer."""
+    """A query is empty once any of its independent parts is, so take the cheapest to empty."""
     parts = sorted(independent_parts(query), key=lambda part: len(part.atoms))
     best: Answer | None = None
     bounds, skipped = [], []
     stuck: list[tuple[Table, IntArray]] = []
     for waiting, part in zip(range(len(parts), 0, -1), parts, strict=True):
         tables = [atom.table for atom in part.atoms if atom.table and atom.alias in deletable]
-        floor = min(map(inquiry.prices.least, tables), default=None)
-        if floor is None or (best and (best.cost <= floor or inquiry.budget.expired)):
+        least = min(map(inquiry.prices.least, tables), default=None)
+        if least is None or (best and (best.cost <= least or inquiry.budget.expired)):
             skipped.append(part)
-            bounds += [] if floor is None else [floor]
+            bounds += [] if least is None else [least]
             continue
         with inquiry.reading("looking for keys"):
             strategy = resilience_strategy(inquiry, part, deletable)
-        found = _solved(
-            inquiry,
-            strategy,
-            solver,
-            Budget(inquiry.budget.remaining / waiting, inquiry.budget.progress),
-        )
+        share = Budget(inquiry.budget.remaining / waiting, inquiry.budget.progress)
+        found = _solved(inquiry, strategy, solver, share)
         if isinstance(found, Impossible):
             stuck += found.undeletable.items()
         else:
@@ -98,7 +93,7 @@ def _solved(
 
 
 def _by_network(inquiry: Inquiry, network: Network) -> Answer | Impossible | None:
-    """None if the cost of an arc depends on which others are cut."""
+    """The minimum cut. None if the rows' cascades overlap, so that their costs do not add up."""
     layers = list(network.layers)
     own = {i: (table, network.ids[i]) for i, table in enumerate(network.tables) if table}
     cascade = None
@@ -119,9 +114,11 @@ def _by_network(inquiry: Inquiry, network: Network) -> Answer | Impossible | Non
             gathered((t, ids[layers[i].capacity == PROTECTED]) for i, (t, ids) in own.items())
         )
     rows = gathered((table, ids[cut.arcs[i]]) for i, (table, ids) in own.items())
-    return Answer(
-        _with_descendants(cascade, rows) if cascade else rows, cut.cost, cut.cost, True, "flow"
-    )
+    if cascade:
+        chosen = marked(cascade.index.all_numbers(rows), len(cascade.cost))
+        deleted = descendants(chosen, cascade.parents, cascade.children)
+        rows = cascade.index.rows(np.flatnonzero(deleted))
+    return Answer(rows, cut.cost, cut.cost, True, "flow")
 
 
 def _subtree_costs(cascade: Cascade, roots: IntArray) -> IntArray | None:
@@ -149,12 +146,6 @@ def _subtree_costs(cascade: Cascade, roots: IntArray) -> IntArray | None:
     return totals
 
 
-def _with_descendants(cascade: Cascade, rows: RowIds) -> RowIds:
-    chosen = marked(cascade.index.all_numbers(rows), len(cascade.cost))
-    deleted = descendants(chosen, cascade.parents, cascade.children)
-    return cascade.index.rows(np.flatnonzero(deleted))
-
-
 def _by_witnesses(
     inquiry: Inquiry,
     listed: Sequence[Listed],
@@ -180,6 +171,5 @@ def _by_witnesses(
             found = solve_hitting_set(problem, budget, force_cpsat=solver == "cpsat")
     if found is None:
         return Impossible(undeletable(cascade))
-    return Answer(
-        cascade.index.rows(found.rows), found.cost, found.lower_bound, found.optimal, found.method
-    )
+    rows = cascade.index.rows(found.rows)
+    return Answer(rows, found.cost, found.lower_bound, found.optimal, found.method)

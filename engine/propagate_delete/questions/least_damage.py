@@ -11,77 +11,71 @@ from ..lineage.inquiry import Inquiry
 from ..lineage.row_index import RowIndex, gathered
 from ..lineage.witnesses import Listed, fetch_endangered, fetch_witnesses
 from ..query.conjunctive import ConjunctiveQuery
-from ..solve.collateral import Collateral, Standing, without_search
-from ..solve.collateral_search import search
-from ..solve.lines import hit
-from ..solve.watched import Watched, watched
+from ..solve.side_effects import solve_by_search, solve_without_search
+from ..solve.side_effects.problem import Incumbent, SideEffectProblem, ViewLineage
+from ..solve.witness_matrix import hit
 from ..theory.shape import independent_parts
 from ..theory.triads import linear_order
-from .answer import Answer, Concerns, Flattened, NoWitness, hitting_set, no_plan, priced_cascade
+from .answer import Answer, Flattened, NoWitness, Requirements, hitting_set, no_plan, priced_cascade
 from .strategy import Solver, deletable_atoms, graph_of, require_flow, self_join
 
 _NEEDS_SEARCH = "--minimize view, --keep or --at-least needs a search on this data"
 
 
 @dataclass(frozen=True)
-class _Way:
-    """One way to remove the target: a part of its query, or all of it."""
+class _Subproblem:
+    """Removing the target through one independent part of its query, or through all of it."""
 
-    task: Collateral
+    task: SideEffectProblem
     index: RowIndex
 
 
 def least_damage(
-    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], concerns: Concerns, solver: Solver
+    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], wanted: Requirements, solver: Solver
 ) -> Answer:
     """Domination is not used here: a row that does as much for less may do more harm."""
     listed = [(query, deletable_atoms(inquiry, query)) for query in queries]
     with inquiry.reading("listing witnesses"):
-        ways = [_way(inquiry, way, concerns, solver) for way in _ways(listed, concerns)]
+        subs = [_subproblem(inquiry, own, wanted, solver) for own in _alternatives(listed, wanted)]
 
-    is_flow = concerns.at_least is None and all(way.task.is_linear for way in ways)
+    is_flow = wanted.at_least is None and all(sub.task.is_linear for sub in subs)
     require_flow(solver, "" if is_flow else _NEEDS_SEARCH)
     with inquiry.solving():
-        standings = [without_search(way.task, inquiry.budget) for way in ways]
-        hopeful = sorted((s.floor, i) for i, s in enumerate(standings) if s.floor and not s.settled)
-        for waiting, (floor, i) in zip(range(len(hopeful), 0, -1), hopeful, strict=True):
-            if all(other.score is None or floor < other.score for other in standings):
+        incumbents = [solve_without_search(sub.task, inquiry.budget) for sub in subs]
+        hopeful = sorted((s.bound, i) for i, s in enumerate(incumbents) if s.bound and not s.proven)
+        for waiting, (bound, i) in zip(range(len(hopeful), 0, -1), hopeful, strict=True):
+            if all(other.objective is None or bound < other.objective for other in incumbents):
                 require_flow(solver, _NEEDS_SEARCH)
-                standings[i] = search(
-                    ways[i].task, standings[i], Budget(inquiry.budget.remaining / waiting)
-                )
+                share = Budget(inquiry.budget.remaining / waiting)
+                incumbents[i] = solve_by_search(subs[i].task, incumbents[i], share)
 
-    floors = [standing.floor for standing in standings if standing.floor]
-    if not floors:
-        raise _no_plan(inquiry, listed, ways, concerns)
-    scores = [(standing.score, i) for i, standing in enumerate(standings) if standing.score]
-    if not scores:
+    bounds = [incumbent.bound for incumbent in incumbents if incumbent.bound]
+    if not bounds:
+        raise _no_plan(inquiry, listed, subs, wanted)
+    objectives = [(own.objective, i) for i, own in enumerate(incumbents) if own.objective]
+    if not objectives:
         raise inquiry.budget.out_of_time()
-    best = min(scores)[1]
-    return _answer(
-        ways[best], standings[best], min(floors), counts_loss=concerns.others is not None
-    )
+    best = min(objectives)[1]
+    return _answer(subs[best], incumbents[best], min(bounds), counts_loss=wanted.others is not None)
 
 
-def _ways(listed: Sequence[Listed], concerns: Concerns) -> list[Sequence[Listed]]:
-    if len(listed) != 1 or concerns.at_least is not None:
+def _alternatives(listed: Sequence[Listed], wanted: Requirements) -> list[Sequence[Listed]]:
+    """A query is empty once any of its independent parts is, so each is solved on its own."""
+    if len(listed) != 1 or wanted.at_least is not None:
         return [listed]
     query, deletable = listed[0]
     parts = independent_parts(query)
     return [[(part, [a.alias for a in part.atoms if a.alias in deletable])] for part in parts]
 
 
-def _way(
-    inquiry: Inquiry,
-    listed: Sequence[Listed],
-    concerns: Concerns,
-    solver: Solver,
-) -> _Way:
+def _subproblem(
+    inquiry: Inquiry, listed: Sequence[Listed], wanted: Requirements, solver: Solver
+) -> _Subproblem:
     order = None
     if len(listed) == 1 and solver != "cpsat" and not self_join(inquiry, *listed[0]):
         order = linear_order(graph_of(*listed[0]))
         listed = [(listed[0][0], order)] if order else listed
-    identity = 0 if concerns.at_least is None else len(inquiry.view.identity)
+    identity = 0 if wanted.at_least is None else len(inquiry.view.identity)
     witnesses = fetch_witnesses(inquiry, listed, identity)
     if not len(witnesses):
         raise NoWitness
@@ -89,48 +83,49 @@ def _way(
     problem = hitting_set(witnesses, cascade)
     deletable = cascade.index.rows(np.flatnonzero(cascade.cost >= 0))
 
-    def endangered(views: Sequence[Flattened]) -> Watched:
+    def endangered(views: Sequence[Flattened]) -> ViewLineage:
         found = [fetch_endangered(inquiry, *view, deletable) for view in views]
-        return watched([(w.numbered(cascade.index), w.view_row) for w in found])
+        return ViewLineage.of([(w.numbered(cascade.index), w.view_row) for w in found])
 
-    task = Collateral(
+    targets = [(problem.witnesses, witnesses.view_row)]
+    task = SideEffectProblem(
         problem,
-        kept=endangered(concerns.keep),
-        counted=endangered([] if concerns.others is None else [(inquiry.view, concerns.others)]),
-        targets=None
-        if concerns.at_least is None
-        else watched([(problem.witnesses, witnesses.view_row)]),
-        quota=concerns.at_least or 0,
+        kept=endangered(wanted.keep),
+        counted=endangered([] if wanted.others is None else [(inquiry.view, wanted.others)]),
+        targets=None if wanted.at_least is None else ViewLineage.of(targets),
+        quota=wanted.at_least or 0,
         is_linear=bool(order) and not len(problem.parents),
         force_cpsat=solver == "cpsat",
     )
-    return _Way(task, cascade.index)
+    return _Subproblem(task, cascade.index)
 
 
-def _answer(way: _Way, standing: Standing, floor: tuple[int, int], *, counts_loss: bool) -> Answer:
-    assert standing.deleted is not None and standing.score is not None
-    loss, cost = standing.score
-    rows, optimal = way.index.rows(np.flatnonzero(standing.deleted)), floor == standing.score
+def _answer(
+    sub: _Subproblem, incumbent: Incumbent, bound: tuple[int, int], *, counts_loss: bool
+) -> Answer:
+    assert incumbent.deleted is not None and incumbent.objective is not None
+    loss, cost = incumbent.objective
+    rows, optimal = sub.index.rows(np.flatnonzero(incumbent.deleted)), bound == incumbent.objective
     if counts_loss:
-        return Answer(rows, cost, floor[0], optimal, standing.method, loss)
-    return Answer(rows, cost, floor[1], optimal, standing.method)
+        return Answer(rows, cost, bound[0], optimal, incumbent.method, loss)
+    return Answer(rows, cost, bound[1], optimal, incumbent.method)
 
 
 def _no_plan(
-    inquiry: Inquiry, listed: Sequence[Listed], ways: Sequence[_Way], concerns: Concerns
+    inquiry: Inquiry, listed: Sequence[Listed], subs: Sequence[_Subproblem], wanted: Requirements
 ) -> NoPlanError:
-    if targets := ways[0].task.targets:
-        removable = int(targets.lost(ways[0].task.problem.cost >= 0).sum())
-        if removable < ways[0].task.quota:
+    if targets := subs[0].task.targets:
+        removable = int(targets.lost(subs[0].task.problem.cost >= 0).sum())
+        if removable < subs[0].task.quota:
             return NoPlanError(
-                f"No plan exists: --at-least is {concerns.at_least}, but only {removable:,} of "
+                f"No plan exists: --at-least is {wanted.at_least}, but only {removable:,} of "
                 f"the targeted rows ({len(targets):,} in all) can be removed."
             )
-    elif not any(hit(way.task.problem.witnesses, way.task.problem.cost >= 0).all() for way in ways):
-        stuck = (way.index.rows(np.flatnonzero(way.task.problem.cost < 0)) for way in ways)
+    elif not any(hit(sub.task.problem.witnesses, sub.task.problem.cost >= 0).all() for sub in subs):
+        stuck = (sub.index.rows(np.flatnonzero(sub.task.problem.cost < 0)) for sub in subs)
         return no_plan(inquiry, listed, gathered(part for rows in stuck for part in rows.items()))
     names = " or ".join(
-        view.name if view.name != "q" else "the kept view" for view, _ in concerns.keep
+        view.name if view.name != "q" else "the kept view" for view, _ in wanted.keep
     )
     return NoPlanError(
         f"No plan exists: every deletion that would do also removes a row of {names}."

@@ -22,8 +22,8 @@ from ..query.view import ViewQuery
 from ..results.causes import Cause, Causes
 from ..results.responsibility import Responsibility
 from ..schema import Table
-from ..solve.contingency import cheapest_contingency
-from ..solve.ranking import Ranking, rank_causes
+from ..solve.responsibility import cheapest_contingency, rank_causes
+from ..solve.responsibility.ranking import Ranking
 from .answer import NoWitness
 from .causal_lineage import CausalLineage, causal_groups, fetch_causal_lineage
 from .presence import absent, check_each_present
@@ -54,8 +54,8 @@ def responsibility(
         lineage = own and fetch_causal_lineage(inquiry, own, solver, table)
     if lineage:
         with inquiry.solving():
-            trial = lineage.lineage.against(lineage.numbers(table, ids))
-            found = cheapest_contingency(trial, inquiry.budget)
+            split = lineage.lineage.split_by(lineage.numbers(table, ids))
+            found = cheapest_contingency(split, inquiry.budget)
 
     rows_of = lineage.rows(found.rows).items() if lineage and found else ()
     parts = [deletions_of(backend, *part) for part in rows_of]
@@ -80,9 +80,8 @@ def causes(
     with _lineage_of(inquiry, target):
         groups = causal_groups(_queries(inquiry, target), deletable)
         active = [g for g in groups if any(a.table in deletable for q in g for a in q.atoms)]
-        _require_witnesses(
-            inquiry, [group for group in groups if not any(group is g for g in active)]
-        )
+        constant = [group for group in groups if not any(group is g for g in active)]
+        _require_witnesses(inquiry, constant)
         lineages = [fetch_causal_lineage(inquiry, group, solver, None) for group in active]
     with inquiry.solving("ranking causes"):
         ranking = rank_causes(
@@ -123,7 +122,7 @@ def _queries(inquiry: Inquiry, target: Target) -> list[ConjunctiveQuery]:
 
 
 def _require_witnesses(inquiry: Inquiry, groups: Sequence[Sequence[ConjunctiveQuery]]) -> None:
-    """A group of several queries is a union whose empty members have been dropped."""
+    """Raise `NoWitness` if a group is empty. A union is not: its empty members were dropped."""
     if not has_witness(inquiry.backend, [group[0] for group in groups if len(group) == 1]):
         raise NoWitness
 
@@ -134,7 +133,7 @@ def _protection_note(inquiry: Inquiry, table: Table) -> list[str]:
 
 
 def _refuse_if_constant(view: ViewQuery, target: Target, table: Table) -> None:
-    """A protected suspect is taken away in thought, which no constant part may notice."""
+    """Some views are exact only while a protected table never changes. It cannot be a suspect."""
     others = view.tables - {table}
     if (
         any(needs(branch, others) for branch in view.flattened(target.conditions))
@@ -156,9 +155,8 @@ def _loader(
     for i, (table, ids) in enumerate(runs):
         if table and len(places := np.flatnonzero(run == i)):
             places = places[np.argsort(ranking.rows[places])]
-            captured.append(
-                (places, inquiry.backend.writer.capture(table, ids[ranking.rows[places] - ends[i]]))
-            )
+            ranked_ids = ids[ranking.rows[places] - ends[i]]
+            captured.append((places, inquiry.backend.writer.capture(table, ranked_ids)))
     amount: Callable[[int], int | Decimal] = inquiry.prices.amount
 
     def load() -> list[Cause]:
@@ -167,9 +165,8 @@ def _loader(
             names = [column.name for column in rows.table.columns]
             for place, values in zip(places.tolist(), rows.values(), strict=True):
                 cost, optimal = amount(int(ranking.cost[place])), bool(ranking.optimal[place])
-                ranked[place] = Cause(
-                    rows.table.name, dict(zip(names, values, strict=True)), cost, optimal
-                )
+                row = dict(zip(names, values, strict=True))
+                ranked[place] = Cause(rows.table.name, row, cost, optimal)
         return [ranked[place] for place in range(len(ranked))]
 
     return load

@@ -6,7 +6,7 @@ from ..lineage.exactness import ViewRows, exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.witnesses import Listed, fetch_view_rows, fetch_witnesses
 from ..results.robustness import Robustness, RobustRow
-from ..solve.each_row import IRREMOVABLE, cost_of_each
+from ..solve.robustness import IRREMOVABLE, cost_of_each
 from ..theory.triads import linear_order
 from .answer import hitting_set, priced_cascade
 from .strategy import (
@@ -33,7 +33,8 @@ def robustness(inquiry: Inquiry, solver: Solver, top: int | None) -> Robustness:
         if not len(witnesses):
             return Robustness((), columns, (), inquiry.work)
         cascade = priced_cascade(inquiry, witnesses.rows())
-    obstacle = obstacle or "its rows cascade along foreign keys" * bool(len(cascade.parents))
+    if len(cascade.parents) and not obstacle:
+        obstacle = "its rows cascade along foreign keys"
     require_flow(solver, obstacle)
 
     with inquiry.solving():
@@ -47,15 +48,10 @@ def robustness(inquiry: Inquiry, solver: Solver, top: int | None) -> Robustness:
         )
     dearest_first = np.lexsort([-cost, cost != IRREMOVABLE])[:top]
     values = fetch_view_rows(inquiry, queries, np.sort(dearest_first))
-    rows = (
-        RobustRow(
-            values[row], None if units == IRREMOVABLE else inquiry.prices.amount(units), proven
-        )
-        for row, units, proven in zip(
-            *(a.tolist() for a in (dearest_first, cost[dearest_first], optimal[dearest_first])),
-            strict=True,
-        )
-    )
+    units = cost[dearest_first].tolist()
+    amounts = [None if own == IRREMOVABLE else inquiry.prices.amount(own) for own in units]
+    view_rows = [values[row] for row in dearest_first.tolist()]
+    rows = map(RobustRow, view_rows, amounts, optimal[dearest_first].tolist())
     return Robustness(tuple(rows), columns, tuple(inquiry.prices.notes), inquiry.work)
 
 

@@ -1,4 +1,7 @@
-"""Drops the rows that a plan for one part of a query holds although another part needs fewer."""
+"""Drops needless rows from a plan for a query of several independent parts.
+
+A plan that empties one part may also empty another, with only some of its rows.
+"""
 
 from dataclasses import replace
 
@@ -9,8 +12,8 @@ from ..lineage.inquiry import Inquiry
 from ..lineage.row_index import gathered
 from ..lineage.witnesses import fetch_witnesses
 from ..query.conjunctive import ConjunctiveQuery
-from ..solve.lines import hit
 from ..solve.minimal import without_needless_rows
+from ..solve.witness_matrix import hit
 from ..theory.shape import independent_parts
 from .answer import Answer, hitting_set, priced_cascade
 from .strategy import deletable_atoms
@@ -21,25 +24,19 @@ def trimmed(inquiry: Inquiry, query: ConjunctiveQuery, answer: Answer) -> Answer
     if answer.optimal and all(map(inquiry.prices.least, answer.rows)):
         return answer
     deletable = deletable_atoms(inquiry, query)
-    touched = [
-        (part, aliases)
-        for part in independent_parts(query)
-        if (
-            aliases := [
-                a.alias for a in part.atoms if a.table in answer.rows and a.alias in deletable
-            ]
-        )
-    ]
+    touched = []
+    for part in independent_parts(query):
+        aliases = [a.alias for a in part.atoms if a.table in answer.rows and a.alias in deletable]
+        if aliases:
+            touched.append((part, aliases))
     for listed in touched if len(touched) > 1 else ():
         witnesses = fetch_witnesses(inquiry, [listed])
-        cascade = priced_cascade(
-            inquiry, gathered([*witnesses.rows().items(), *answer.rows.items()])
-        )
+        rows = gathered([*witnesses.rows().items(), *answer.rows.items()])
+        cascade = priced_cascade(inquiry, rows)
         problem = hitting_set(witnesses, cascade)
         chosen = marked(cascade.index.all_numbers(answer.rows), len(problem.cost))
         if hit(problem.witnesses, chosen).all():
             kept = np.flatnonzero(without_needless_rows(problem, chosen))
-            answer = replace(
-                answer, rows=cascade.index.rows(kept), cost=int(problem.cost[kept].sum())
-            )
+            cost = int(problem.cost[kept].sum())
+            answer = replace(answer, rows=cascade.index.rows(kept), cost=cost)
     return answer

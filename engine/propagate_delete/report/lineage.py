@@ -115,7 +115,7 @@ def _footer(atom: SketchAtom, top: float) -> Markup | None:
 
 def _headings(atom: SketchAtom) -> tuple[str, str, str]:
     name = atom.table.name if atom.name == atom.table.name else f"{atom.table.name} {atom.name}"
-    columns = ", ".join(atom.table.columns[index].name for index in _telling_columns(atom))
+    columns = ", ".join(atom.table.columns[index].name for index in _label_columns(atom))
     counts = "not counted in time" if atom.total is None else counted(atom.total)
     if atom.protected:
         counts += ", protected"
@@ -132,12 +132,12 @@ def _width(atom: SketchAtom, room: int) -> float:
 
 def _label(atom: SketchAtom, row: SketchRow, room: int) -> str:
     """Text goes without quotes where that cannot mislead, to save room."""
-    values = [row.values[index] for index in _telling_columns(atom)]
+    values = [row.values[index] for index in _label_columns(atom)]
     texts = (v if isinstance(v, str) and _PLAIN.fullmatch(v) else typed(v) for v in values)
     return clipped(", ".join(texts), room)
 
 
-def _telling_columns(atom: SketchAtom) -> list[int]:
+def _label_columns(atom: SketchAtom) -> list[int]:
     """The places of the few columns by which a person would know a row."""
     names = [column.name for column in atom.table.columns]
     if len(names) <= _LABEL_COLUMNS:

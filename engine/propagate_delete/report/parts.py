@@ -1,4 +1,4 @@
-"""The pieces that the pages have in common: figures of merit, tables and notes."""
+"""The pieces that the pages have in common: headline figures, tables and notes."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
@@ -96,14 +96,18 @@ def bar(share: float, label: str) -> Markup:
 
 
 def _rows_of(table: str, rows: Sequence[Deletion], total: int, why: bool) -> Markup:
-    copies = any(row.copies > 1 for row in rows)
-    header = [*["why"] * why, *["copies"] * copies, *rows[0].row]
-    lines = [[*[_why(row)] * why, *[row.copies] * copies, *row.row.values()] for row in rows]
+    header, cells = list(rows[0].row), [list(row.row.values()) for row in rows]
+    if any(row.copies > 1 for row in rows):
+        header = ["copies", *header]
+        cells = [[row.copies, *own] for row, own in zip(rows, cells, strict=True)]
+    if why:
+        header = ["why", *header]
+        cells = [[_why(row), *own] for row, own in zip(rows, cells, strict=True)]
     more = total - sum(row.copies for row in rows)
     return tag(
         "div",
         tag("h3", table, " ", tag("small", counted(total))),
-        value_table(header, lines),
+        value_table(header, cells),
         aside(f"{counted(more, 'more row')} left out; --format json lists all.") if more else None,
     )
 

@@ -41,7 +41,7 @@ def plan_page(plan: Plan) -> Page:
     totals = {count.table: count.rows for count in cut_first}
     sections = [
         _facts(plan),
-        notes([*[words.STAGED] * plan.script.staged, *plan.notes]),
+        notes([words.STAGED, *plan.notes] if plan.script.staged else plan.notes),
         section("Lineage", _lineage(plan)),
         section(
             "Rows to delete",
@@ -59,7 +59,7 @@ def _facts(plan: Plan) -> Markup:
     cascaded = sum(count.cascaded for count in plan.tables)
     where = f"in {counted(len(plan.tables), 'table')}"
     facts = [
-        ("Rows", f"{rows:,}", where + f", {cascaded:,} by cascade" * bool(cascaded)),
+        ("Rows", f"{rows:,}", f"{where}, {cascaded:,} by cascade" if cascaded else where),
         ("Cost", f"{plan.cost:,}", f"found by {words.METHODS[plan.method]}"),
         ("Bound", "Proven optimal" if plan.optimal else "Not proven optimal", words.bound(plan)),
     ]
@@ -122,10 +122,10 @@ def _reading_guide(found: Sequence[Sketch], branches: int) -> Iterator[str]:
 def _strips(found: Sequence[Sketch], branches: int, cascaded: Cascaded) -> Iterator[Markup]:
     for sketch in found:
         siblings = [other for other in found if other.branch == sketch.branch]
-        caption = [f"branch {sketch.branch + 1}"] * (branches > 1)
-        caption += [f"part {siblings.index(sketch) + 1}"] * (len(siblings) > 1)
+        caption = [f"branch {sketch.branch + 1}"] if branches > 1 else []
+        caption += [f"part {siblings.index(sketch) + 1}"] if len(siblings) > 1 else []
         for number, strip in enumerate(sketch.strips):
-            text = ", ".join([*caption, *["continued"] * bool(number)]).capitalize()
+            text = ", ".join([*caption, "continued"] if number else caption).capitalize()
             heading = tag("figcaption", text) if text else None
             yield tag("figure", heading, draw_strip(sketch, strip, cascaded))
 

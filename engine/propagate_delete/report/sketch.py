@@ -1,4 +1,4 @@
-"""As much of a target's lineage as a person can look at. It never lists the witnesses."""
+"""Fetches a sample of a target's lineage, small enough to draw. It never lists witnesses."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -28,7 +28,7 @@ WHOLE_ROWS = 24
 SAMPLED_ROWS = 10
 """The rows of each table in the sample of a larger one."""
 
-# Each table that is cut seeds its own sample, and each sample takes a query for every table.
+# A sample grows from each table with planned rows, up to this many: it costs a query per table.
 _SEEDING_TABLES = 5
 
 # Most planned rows are in a witness, and few candidates keep the joins from them small.
@@ -198,7 +198,7 @@ def _first(joiner: Joiner, alias: str, limit: int) -> IntArray:
 
 
 def _partners(joiner: Joiner, previous: str, alias: str, limit: int) -> IntArray:
-    """Rows of `alias` in a witness with those of `previous`, which take turns to pick one."""
+    """Rows of `alias` that join those of `previous`: one for each of those, then a second, ..."""
     theirs, ours = sql.columns("pairs", "r", 2)
     order = exp.Order(expressions=[exp.Ordered(this=ours)])
     turn = exp.Window(this=exp.RowNumber(), partition_by=[theirs], order=order, over="OVER")

@@ -1,4 +1,4 @@
-"""Lays a query's tables out in strips, in which each joins the next. Touches no data."""
+"""Splits a query's join graph into strips: paths of tables that are drawn side by side."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence

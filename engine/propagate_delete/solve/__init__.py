@@ -1,1 +1,1 @@
-"""Integer arrays -> rows with a proven bound. OR-Tools and NumPy; knows no SQL."""
+"""Solvers, one for each problem. They take integer arrays, prove a bound, and know no SQL."""

@@ -1,14 +1,14 @@
 """Boolean models given as arrays, and their solution by CP-SAT."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..arrays import NO_ROW, BoolArray, HittingSet, IntArray
 from ..budget import Budget
-from .interruptible import run_interruptibly
 
 # One worker is deterministic, which racing workers are not. It keeps every clause in its linear
 # relaxation, as the `max_lp` subsolver does: covering problems are proven by their bound.
@@ -27,12 +27,18 @@ _SECONDS_PER_LITERAL = 1e-5
 # The budget is checked after each batch of this many clauses.
 _CLAUSES_PER_BATCH = 50_000
 
+T = TypeVar("T")
+
+# Not every platform wakes a waiting thread for a signal, and a solver that has not started yet
+# can miss the request to stop. So both are repeated this often.
+_POLL_SECONDS = 0.05
+
 
 @dataclass(frozen=True)
 class Clauses:
-    """In each line, a variable of `positive` is true or one of `negative` is false.
+    """In each clause, a variable of `positive` is true or one of `negative` is false.
 
-    Both matrices have a line for each clause, padded anywhere with `NO_ROW`.
+    Clause `i` is `positive[i]` and `negative[i]`, both padded anywhere with `NO_ROW`.
     """
 
     positive: IntArray
@@ -149,3 +155,18 @@ def _text(clauses: Clauses, batch: slice) -> str:
         clause = "constraints{bool_or{literals:[" + ",".join(["%d"] * length) + "]}}"
         text.append(clause * int(alike.sum()) % tuple(literals[alike][present[alike]].tolist()))
     return "".join(text)
+
+
+def run_interruptibly(solve: Callable[[], T], stop: Callable[[], object]) -> T:
+    """Call `solve` in a thread. If this one is interrupted, `stop` it and raise as usual."""
+    with ThreadPoolExecutor(max_workers=1) as pool:
+        try:
+            future = pool.submit(solve)
+            while not wait([future], _POLL_SECONDS).done:
+                pass
+        except BaseException:
+            stop()
+            while not wait([pool.submit(int)], _POLL_SECONDS).done:
+                stop()
+            raise
+    return future.result()

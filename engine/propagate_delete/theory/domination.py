@@ -56,7 +56,7 @@ def fully_dominated(
 
 
 def solitary(graph: Hypergraph, atom: str) -> Variables:
-    """The variables of `atom` that reach no other endogenous atom but through its others."""
+    """The atom's variables that lead to other endogenous atoms only through its other ones."""
     own = graph.variables[atom]
     others = [other for other in graph.variables if other != atom]
     reaching = [

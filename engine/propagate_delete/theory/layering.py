@@ -41,11 +41,8 @@ def strata(
         return None
     while True:
         groups = _groups(graph, order)
-        growing = [
-            g
-            for g in groups
-            if _is_link(graph, order, g) and _multiplies(graph, g, tables, dependencies)
-        ]
+        links = (group for group in groups if _is_link(graph, order, group))
+        growing = [link for link in links if _multiplies(graph, link, tables, dependencies)]
         candidates = (atom for group in growing for atom in group if atom in tables)
         longer = next(filter(None, (linear_order(graph, [*order, a]) for a in candidates)), None)
         if longer is None:
@@ -63,6 +60,7 @@ def _boundary(graph: Hypergraph, order: Sequence[str], group: Sequence[str]) -> 
 
 
 def _is_link(graph: Hypergraph, order: Sequence[str], group: Sequence[str]) -> bool:
+    """Whether the group connects two atoms of the order, rather than filtering one."""
     return not any(_boundary(graph, order, group) <= graph.variables[atom] for atom in order)
 
 
@@ -92,7 +90,7 @@ def _laid_out(
     for group in groups:
         boundary = _boundary(graph, order, group)
         if _is_link(graph, order, group):
-            # The order's separation keeps a group from reaching past two neighbours.
+            # In a linear order, a group can only touch two atoms that are neighbours.
             gap = next(i for i in range(len(order) - 1) if boundary <= own[i] | own[i + 1])
             links[gap].append(group)
         else:

@@ -58,10 +58,9 @@ def declared_dependencies(
                 found.append(Dependency(atom.alias, determinant, graph.variables[atom.alias]))
         for dependency in stated:
             if dependency.table == atom.table:
-                sides = (dependency.determinant, dependency.dependent)
-                found.append(
-                    Dependency(atom.alias, *(_variables(query, atom.alias, s) for s in sides))
-                )
+                determinant = _variables(query, atom.alias, dependency.determinant)
+                dependent = _variables(query, atom.alias, dependency.dependent)
+                found.append(Dependency(atom.alias, determinant, dependent))
     return found
 
 
@@ -71,7 +70,7 @@ def joined_along_keys(
     """Each atom whose row is referenced by another atom's in every witness, with that other.
 
     Deleting the parent would delete the child, which does as much for less, so the parent can be
-    exogenous. Of atoms that reference each other in a ring, one is left out.
+    exogenous. Where atoms reference each other in a cycle, one of them stays endogenous.
     """
     child_of: dict[str, str] = {}
     for parent in query.atoms:

@@ -1,0 +1,11 @@
+"""Deletion with view side effects: the problem of `--keep`, `--minimize view` and `--at-least`.
+
+It minimises first the number of other view rows lost, then the cost. It needs the witnesses of
+every view row at risk, and is NP-hard. `solve_without_search` takes up to four plain hitting sets,
+which often prove an optimum. `solve_by_search` goes on from there with CP-SAT.
+"""
+
+from .search import solve_by_search
+from .without_search import solve_without_search
+
+__all__ = ["solve_by_search", "solve_without_search"]

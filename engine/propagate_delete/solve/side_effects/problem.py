@@ -1,0 +1,142 @@
+"""The problem with side effects: its input, its objective, and the best deletion so far."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import NO_ROW, NOTHING, BoolArray, HittingSet, IntArray, distinct, marked, positions
+from ..minimal import without_needless_rows
+from ..solution import Method
+from ..witness_matrix import across, hit, only, packed
+
+Objective = tuple[int, int]
+"""The number of counted view rows that a deletion loses, then its cost. Less is better."""
+
+
+@dataclass(frozen=True)
+class ViewLineage:
+    """Some view rows, numbered from 0: `witnesses[i]` is a witness of row `view_row[i]`."""
+
+    witnesses: IntArray
+    view_row: IntArray
+
+    @classmethod
+    def of(cls, views: Sequence[tuple[IntArray, IntArray]]) -> ViewLineage:
+        """Several views as one, from each one's witnesses and view row numbers, in any order."""
+        numbers, count = [NOTHING], 0
+        for _, view_row in views:
+            numbers.append(count + positions(own := distinct(view_row), view_row))
+            count += len(own)
+        witnesses = packed(_stacked([NOTHING.reshape(0, 1), *(matrix for matrix, _ in views)]))
+        view_row = np.concatenate(numbers)
+        order = np.lexsort([*witnesses.T, view_row])
+        return cls(witnesses[order], view_row[order])
+
+    def __len__(self) -> int:
+        return int(self.view_row.max(initial=-1)) + 1
+
+    def lost(self, deleted: BoolArray) -> BoolArray:
+        return ~marked(self.view_row[~hit(self.witnesses, deleted)], len(self))
+
+    def subset(self, wanted: BoolArray) -> ViewLineage:
+        kept = wanted[self.view_row]
+        return ViewLineage(self.witnesses[kept], (np.cumsum(wanted) - 1)[self.view_row[kept]])
+
+    def counterfactual_rows(self, size: int) -> BoolArray:
+        """The source rows that are in every witness of some view row, so remove it alone."""
+        witnesses = packed(self.witnesses)
+        pairs, counts = np.unique(
+            (self.view_row[:, None] * size + witnesses)[witnesses != NO_ROW], return_counts=True
+        )
+        view_row, row = np.divmod(pairs, max(size, 1))
+        return marked(row[counts == np.bincount(self.view_row)[view_row]], size)
+
+    def lost_with(self, targets: IntArray, size: int) -> BoolArray:
+        """View rows that go with the target: each of their witnesses contains one of `targets`."""
+        both = packed(_stacked([targets, only(self.witnesses, marked(targets, size))]))
+        _, kinds = np.unique(both, axis=0, return_inverse=True)
+        shared = np.isin(kinds[len(targets) :], kinds[: len(targets)])
+        return ~marked(self.view_row[~shared], len(self))
+
+
+def _stacked(matrices: Sequence[IntArray]) -> IntArray:
+    width = max(matrix.shape[1] for matrix in matrices)
+    wide = [np.pad(m, [(0, 0), (0, width - m.shape[1])], constant_values=NO_ROW) for m in matrices]
+    return np.vstack(wide)
+
+
+@dataclass(frozen=True)
+class SideEffectProblem:
+    """A hitting set problem with constraints on the view rows that it removes.
+
+    Attributes:
+        kept: View rows of which none may be lost.
+        counted: View rows of which as few as possible are to be lost.
+        targets, quota: If given, it is enough that `quota` of these view rows are lost.
+        is_linear: The witnesses meet the conditions of `cut_witnesses`.
+    """
+
+    problem: HittingSet
+    kept: ViewLineage
+    counted: ViewLineage
+    targets: ViewLineage | None = None
+    quota: int = 0
+    is_linear: bool = False
+    force_cpsat: bool = False
+
+    def objective(self, deleted: BoolArray) -> Objective:
+        return int(self.counted.lost(deleted).sum()), int(self.problem.cost[deleted].sum())
+
+
+@dataclass(frozen=True)
+class Incumbent:
+    """The best deletion so far, and a `bound` that none beats, or None if none is feasible."""
+
+    deleted: BoolArray | None
+    objective: Objective | None
+    bound: Objective | None
+    method: Method
+
+    @property
+    def proven(self) -> bool:
+        return self.objective == self.bound
+
+    def improved_by(self, task: SideEffectProblem, deleted: BoolArray) -> Incumbent:
+        """Takes a deletion that removes the target, if it spares the kept rows and is better."""
+        deleted = _minimal(task, deleted)
+        objective = task.objective(deleted)
+        if task.kept.lost(deleted).any() or (self.objective and self.objective <= objective):
+            return self
+        return replace(self, deleted=deleted, objective=objective)
+
+
+def _minimal(task: SideEffectProblem, deleted: BoolArray) -> BoolArray:
+    if not task.targets:
+        return without_needless_rows(task.problem, deleted)
+    while True:
+        gone = task.targets.lost(deleted)
+        witnesses = task.targets.subset(gone).witnesses
+        deleted = without_needless_rows(replace(task.problem, witnesses=witnesses), deleted)
+        spare = _spare_row(task, deleted, gone)
+        if not len(spare):
+            return deleted
+        deleted[spare] = False
+
+
+def _spare_row(task: SideEffectProblem, deleted: BoolArray, gone: BoolArray) -> IntArray:
+    """A deleted row that can come back with the quota still met, or none."""
+    assert task.targets
+    surplus, size = int(gone.sum()) - task.quota, len(deleted)
+    if not surplus:
+        return NOTHING
+    removed = task.targets.subset(gone)
+    witnesses = only(removed.witnesses, deleted)
+    highest = across(np.maximum, witnesses, np.arange(size), -1)
+    alone = highest == across(np.minimum, witnesses, np.arange(size), size)
+    pairs = distinct(removed.view_row[alone] * size + highest[alone])
+    returning = np.bincount(pairs % size, minlength=size)  # view rows that come back with each row
+    implied = marked(task.problem.children[deleted[task.problem.parents]], size)
+    return np.flatnonzero(deleted & ~implied & (returning <= surplus))[:1]

@@ -1,0 +1,49 @@
+"""Components and closures against plain reachability."""
+
+import numpy as np
+
+from propagate_delete.graphs import component_labels, cycle_labels, descendants
+from tests.solve.hitting_sets import closure
+
+
+def random_graphs():
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        size = int(rng.integers(1, 30))
+        tails, heads = rng.integers(size, size=(2, rng.integers(0, 2 * size)))
+        yield size, tails, heads, list(zip(tails.tolist(), heads.tolist(), strict=True))
+
+
+def test_a_label_is_the_least_node_of_its_component():
+    for size, left, right, arcs in random_graphs():
+        edges = arcs + [arc[::-1] for arc in arcs]
+        expected = [min(closure({node}, edges)) for node in range(size)]
+        assert component_labels(size, left, right).tolist() == expected
+
+
+def test_nodes_share_a_cycle_label_if_they_reach_each_other():
+    for size, tails, heads, arcs in random_graphs():
+        reach = [closure({node}, arcs) for node in range(size)]
+        labels = cycle_labels(size, tails, heads)
+        for a in range(size):
+            cycle = {b for b in reach[a] if a in reach[b]}
+            assert set(np.flatnonzero(labels == labels[a]).tolist()) == cycle
+            assert labels[a] in cycle
+
+
+def test_descendants_are_all_that_is_reached():
+    for size, parents, children, arcs in random_graphs():
+        mask = np.arange(size) % 7 == 0
+        found = descendants(mask, parents, children)
+        assert set(np.flatnonzero(found).tolist()) == closure(range(0, size, 7), arcs)
+        assert mask.sum() == len(range(0, size, 7))
+
+
+def test_a_long_chain():
+    chain = np.random.default_rng(0).permutation(20_000)
+    tails, heads = chain[:-1], chain[1:]
+    assert not component_labels(len(chain), tails, heads).any()
+    reached = descendants(np.arange(len(chain)) == chain[500], tails, heads)
+    assert np.array_equal(np.flatnonzero(reached), np.sort(chain[500:]))
+    assert len(set(cycle_labels(len(chain), tails, heads).tolist())) == len(chain)
+    assert len(set(cycle_labels(len(chain), chain, np.roll(chain, 1)).tolist())) == 1
