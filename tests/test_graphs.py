@@ -1,9 +1,18 @@
 """Components and closures against plain reachability."""
 
 import numpy as np
+import pytest
 
+from propagate_delete import graphs
 from propagate_delete.graphs import component_labels, cycle_labels, descendants
 from tests.solve.hitting_sets import closure
+from tests.solve.spies import spy
+
+
+@pytest.fixture(params=[0, graphs.SHALLOW])
+def depth(request, monkeypatch):
+    """With no level counted as shallow, small graphs take the paths meant for long chains."""
+    monkeypatch.setattr(graphs, "SHALLOW", request.param)
 
 
 def random_graphs():
@@ -21,7 +30,7 @@ def test_a_label_is_the_least_node_of_its_component():
         assert component_labels(size, left, right).tolist() == expected
 
 
-def test_nodes_share_a_cycle_label_if_they_reach_each_other():
+def test_nodes_share_a_cycle_label_if_they_reach_each_other(depth):
     for size, tails, heads, arcs in random_graphs():
         reach = [closure({node}, arcs) for node in range(size)]
         labels = cycle_labels(size, tails, heads)
@@ -31,7 +40,7 @@ def test_nodes_share_a_cycle_label_if_they_reach_each_other():
             assert labels[a] in cycle
 
 
-def test_descendants_are_all_that_is_reached():
+def test_descendants_are_all_that_is_reached(depth):
     for size, parents, children, arcs in random_graphs():
         mask = np.arange(size) % 7 == 0
         found = descendants(mask, parents, children)
@@ -47,3 +56,11 @@ def test_a_long_chain():
     assert np.array_equal(np.flatnonzero(reached), np.sort(chain[500:]))
     assert len(set(cycle_labels(len(chain), tails, heads).tolist())) == len(chain)
     assert len(set(cycle_labels(len(chain), chain, np.roll(chain, 1)).tolist())) == 1
+
+
+@pytest.mark.parametrize("length", [5, 2000])
+def test_a_chain_is_not_walked_in_python(monkeypatch, length):
+    walks, chain = spy(monkeypatch, graphs, "neighbours"), np.arange(length)
+    assert descendants(chain == 0, chain[:-1], chain[1:]).all()
+    assert (cycle_labels(length, chain[:-1], chain[1:]) == chain).all()
+    assert not any(len(tails) for tails, _ in walks)

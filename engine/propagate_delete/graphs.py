@@ -1,29 +1,37 @@
-"""Connected components of graphs that are given as two arrays of nodes."""
+"""Reachability and components in graphs that are given as two arrays of nodes."""
 
 from collections import defaultdict
 
 import numpy as np
 
-from .arrays import BoolArray, IntArray
+from .arrays import BoolArray, IntArray, distinct, marked
 
-# Foreign keys between tables form chains shorter than this. Longer ones are within one table.
-_TRIMMING_ROUNDS = 16
+SHALLOW = 16
+"""The depth to which a graph is followed level by level, at a pass over all arcs for each level.
 
-# Each level costs a pass over all references. Beyond this depth a walk in Python is cheaper.
-_VECTORISED_LEVELS = 32
+Foreign keys between tables form shorter chains. Longer ones are within one table.
+"""
 
 
 def descendants(mask: BoolArray, parents: IntArray, children: IntArray) -> BoolArray:
     """The marked rows and all that their deletion deletes. Swap the arrays for the ancestors."""
     mask = mask.copy()
-    for _ in range(_VECTORISED_LEVELS):
+    for _ in range(SHALLOW):
         fired = mask[parents]
         if not fired.any():
             return mask
         mask[children[fired]] = True
         pending = ~mask[children]
         parents, children = parents[pending], children[pending]
-    below, stack = neighbours(parents, children), parents[mask[parents]].tolist()
+    # Pointer jumping follows one parent of each row, to any depth. A walk finds what that misses.
+    above = np.arange(len(mask))
+    above[children] = parents
+    for _ in range(len(parents).bit_length()):
+        mask |= mask[above]
+        above = above[above]
+    parents, children = parents[~mask[children]], children[~mask[children]]
+    stack = parents[mask[parents]].tolist()
+    below: dict[int, list[int]] = neighbours(parents, children) if stack else {}
     while stack:
         reached = below.pop(stack.pop(), [])
         mask[reached] = True
@@ -47,8 +55,10 @@ def component_labels(size: int, left: IntArray, right: IntArray) -> IntArray:
 
 
 def roots(above: IntArray) -> IntArray:
-    """The root of each node of a forest in which a root is above itself."""
-    while ((higher := above[above]) != above).any():
+    """Where following `above` ends: at a node that is above itself, or else on a cycle."""
+    for _ in range(len(above).bit_length()):
+        if ((higher := above[above]) == above).all():
+            break
         above = higher
     return above
 
@@ -58,10 +68,16 @@ def cycle_labels(size: int, tails: IntArray, heads: IntArray) -> IntArray:
 
     Kosaraju's algorithm, on the arcs that are left after trimming sources and sinks.
     """
-    for _ in range(_TRIMMING_ROUNDS):
+    for _ in range(SHALLOW):
         inner = np.isin(tails, heads) & np.isin(heads, tails)
         if inner.all():
             break
+        tails, heads = tails[inner], heads[inner]
+    else:
+        # A node is on no cycle if the only way back from it, however long, ends at a source.
+        only_arc, above = np.bincount(heads, minlength=size)[heads] == 1, np.arange(size)
+        above[heads[only_arc]] = tails[only_arc]
+        inner = marked(heads, size)[roots(above)[tails]]
         tails, heads = tails[inner], heads[inner]
     backward = neighbours(heads, tails)
     found: dict[int, int] = {}
@@ -97,3 +113,29 @@ def postorder(tails: IntArray, heads: IntArray) -> list[int]:
             stack.append((node, True))
             stack += [(head, False) for head in graph[node]]
     return order
+
+
+def distinct_arcs(tails: IntArray, heads: IntArray, size: int) -> tuple[IntArray, IntArray]:
+    """The arcs in sorted order, without repeats or loops."""
+    return np.divmod(distinct((tails * size + heads)[tails != heads]), size)
+
+
+def deep_forest(size: int, tails: IntArray, heads: IntArray) -> tuple[IntArray, IntArray] | None:
+    """Where each node's subtree starts and ends in preorder, in a forest deeper than `SHALLOW`."""
+    deep = tails != heads
+    for _ in range(SHALLOW):
+        deep &= marked(heads[deep], size)[tails]
+        if not deep.any():
+            return None
+    tails, heads = distinct_arcs(tails, heads, size)
+    if len(distinct(heads)) < len(heads):
+        return None
+    below, stack = neighbours(tails, heads), np.flatnonzero(~marked(heads, size)).tolist()
+    start, end, visited = [0] * size, [0] * size, 0
+    while stack:
+        if (node := stack.pop()) < 0:  # `~node` stands for the end of its subtree
+            end[~node] = visited
+        else:
+            start[node], visited = visited, visited + 1
+            stack += [~node, *below.get(node, ())]
+    return (np.array(start), np.array(end)) if visited == size else None

@@ -12,6 +12,7 @@ from propagate_delete.budget import Budget
 from propagate_delete.solve import cpsat
 from propagate_delete.solve.cpsat import Clauses, Linear, Model, hitting_model, minimise
 from tests.solve.hitting_sets import assert_deletion, triangles
+from tests.solve.spies import forbid
 
 
 def satisfies(model, values):
@@ -60,6 +61,11 @@ def test_a_search_that_is_cut_short_has_a_true_bound(monkeypatch):
 def test_an_expired_budget_proves_nothing():
     outcome = minimise(hitting_model(triangles(20, 6)), Budget(0))
     assert (outcome.values, outcome.lower_bound, outcome.proven) == (None, 0, False)
+
+
+def test_a_model_too_large_to_load_in_time_is_not_built(monkeypatch):
+    forbid(monkeypatch, cpsat, "_fill")
+    assert not minimise(Model(np.ones(10**6, dtype=np.int64), []), Budget(5)).proven
 
 
 @pytest.mark.parametrize("delay", [0, 0.2])

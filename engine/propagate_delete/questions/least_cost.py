@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import PROTECTED, IntArray, marked
 from ..budget import MAX_FLOW_PHASE, Budget
-from ..graphs import descendants
+from ..graphs import component_labels, descendants
 from ..lineage.cascade import Cascade
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
@@ -123,27 +123,16 @@ def _by_network(inquiry: Inquiry, network: Network) -> Answer | Impossible | Non
 
 def _subtree_costs(cascade: Cascade, roots: IntArray) -> IntArray | None:
     """The cost of each root with its descendants; None unless those belong to it alone."""
-    size = len(cascade.cost)
-    owner = np.full(size, -1)
-    owner[roots] = roots
+    cost, parents, children = cascade.cost, cascade.parents, cascade.children
     # What lies below a protected row is never deleted on its account.
-    live = descendants(
-        marked(roots[cascade.cost[roots] != PROTECTED], size), cascade.parents, cascade.children
-    )
-    parents, children = (
-        cascade.parents[live[cascade.parents]],
-        cascade.children[live[cascade.parents]],
-    )
-    pending = np.flatnonzero(owner[children] < 0)
-    while len(pending):
-        ready = pending[owner[parents[pending]] >= 0]
-        owner[children[ready]] = owner[parents[ready]]
-        pending = pending[owner[children[pending]] < 0]
-    if (owner[parents] != owner[children]).any():
+    is_root = marked(roots, len(cost)) & (cost != PROTECTED)
+    live = descendants(is_root, parents, children)
+    labels = component_labels(len(cost), parents[live[parents]], children[live[parents]])
+    if (np.bincount(labels[is_root]) > 1).any():
         return None
-    totals = np.where(live, 0, PROTECTED)
-    np.add.at(totals, owner[live], cascade.cost[live])
-    return totals
+    totals = np.zeros_like(cost)
+    np.add.at(totals, labels, cost)
+    return np.where(live, totals[labels], PROTECTED)
 
 
 def _by_witnesses(

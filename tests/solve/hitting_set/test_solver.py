@@ -21,6 +21,7 @@ from tests.solve.hitting_sets import (
     triangles,
     union,
 )
+from tests.solve.spies import forbid
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,6 @@ class Countdown(Budget):
     @property
     def expired(self):
         return next(self.asked) >= self.checks
-
-
-def forbid(monkeypatch, module, *names):
-    for name in names:
-        monkeypatch.setattr(module, name, lambda *_, name=name: pytest.fail(f"{name} was called"))
 
 
 def methods_against_brute_force(seeds, **options):

@@ -9,9 +9,9 @@ from itertools import permutations
 
 import numpy as np
 
-from ...arrays import NO_ROW, NOTHING, BoolArray, HittingSet, IntArray, distinct, marked, spans
+from ...arrays import NO_ROW, NOTHING, BoolArray, HittingSet, IntArray, marked, spans
 from ...budget import Budget
-from ...graphs import descendants, roots
+from ...graphs import descendants, distinct_arcs, roots
 from ..witness_matrix import across, canonical, degrees, hit, holds, lengths, only, select
 from .parts import Part, part_with
 
@@ -188,7 +188,7 @@ def fold_private_descendants(problem: HittingSet) -> HittingSet:
     from one that is. The references come back distinct and sorted.
     """
     size = len(problem.cost)
-    parents, children = _distinct_references(problem.parents, problem.children, size)
+    parents, children = distinct_arcs(problem.parents, problem.children, size)
     private = (np.bincount(children, minlength=size) == 1) & ~marked(problem.witnesses, size)
     folded = private[children]
     if not folded.any():
@@ -198,7 +198,7 @@ def fold_private_descendants(problem: HittingSet) -> HittingSet:
     owner = roots(owner)
     cost = np.zeros(size, dtype=np.int64)
     np.add.at(cost, owner, problem.cost)
-    references = _distinct_references(owner[parents[~folded]], children[~folded], size)
+    references = distinct_arcs(owner[parents[~folded]], children[~folded], size)
     return HittingSet(problem.witnesses, cost, *references)
 
 
@@ -230,9 +230,3 @@ def without_ancestors(problem: HittingSet) -> IntArray:
         for above, below, at in links:
             grounded[above, at] |= grounded[below, at]
     return np.where((grounded & ~childless).T, NO_ROW, witnesses)
-
-
-def _distinct_references(
-    parents: IntArray, children: IntArray, size: int
-) -> tuple[IntArray, IntArray]:
-    return np.divmod(distinct((parents * size + children)[parents != children]), size)

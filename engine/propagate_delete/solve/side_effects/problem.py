@@ -8,12 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import NO_ROW, NOTHING, BoolArray, HittingSet, IntArray, distinct, marked, positions
+from ...graphs import descendants, postorder
 from ..minimal import without_needless_rows
 from ..solution import Method
 from ..witness_matrix import across, hit, only, packed
 
 Objective = tuple[int, int]
 """The number of counted view rows that a deletion loses, then its cost. Less is better."""
+
+# Sparing one row takes a pass over the problem. After this many, the rest are spared in bulk.
+_SPARED_SINGLY = 16
 
 
 @dataclass(frozen=True)
@@ -114,16 +118,33 @@ class Incumbent:
 
 
 def _minimal(task: SideEffectProblem, deleted: BoolArray) -> BoolArray:
+    """A part of the deletion that still removes the target or its quota, with no row to spare."""
     if not task.targets:
         return without_needless_rows(task.problem, deleted)
+    spared = 0
     while True:
+        if spared == _SPARED_SINGLY:
+            deleted = _lowest_rows(task, deleted)
         gone = task.targets.lost(deleted)
         witnesses = task.targets.subset(gone).witnesses
         deleted = without_needless_rows(replace(task.problem, witnesses=witnesses), deleted)
         spare = _spare_row(task, deleted, gone)
         if not len(spare):
             return deleted
-        deleted[spare] = False
+        deleted[spare], spared = False, spared + 1
+
+
+def _lowest_rows(task: SideEffectProblem, deleted: BoolArray) -> BoolArray:
+    """The deleted rows, taken with children before parents, until the quota is met."""
+    assert task.targets
+    parents, children, size = task.problem.parents, task.problem.children, len(deleted)
+    order = postorder(parents[deleted[parents]], children[deleted[parents]])
+    turn = np.where(deleted, np.arange(size), 2 * size)
+    turn[order] = size + np.arange(len(order))
+    hit_at = across(np.minimum, task.targets.witnesses, turn, 2 * size)
+    lost_at = np.zeros(len(task.targets), dtype=np.int64)
+    np.maximum.at(lost_at, task.targets.view_row, hit_at)
+    return descendants(turn <= np.sort(lost_at)[task.quota - 1], parents, children)
 
 
 def _spare_row(task: SideEffectProblem, deleted: BoolArray, gone: BoolArray) -> IntArray:
