@@ -120,13 +120,19 @@ def distinct_arcs(tails: IntArray, heads: IntArray, size: int) -> tuple[IntArray
     return np.divmod(distinct((tails * size + heads)[tails != heads]), size)
 
 
-def deep_forest(size: int, tails: IntArray, heads: IntArray) -> tuple[IntArray, IntArray] | None:
-    """Where each node's subtree starts and ends in preorder, in a forest deeper than `SHALLOW`."""
+def is_deep(size: int, tails: IntArray, heads: IntArray) -> bool:
+    """Whether there is a cycle or a path of more than `SHALLOW` arcs. Loops do not count."""
     deep = tails != heads
     for _ in range(SHALLOW):
-        deep &= marked(heads[deep], size)[tails]
-        if not deep.any():
-            return None
+        if deep.any():
+            deep &= marked(heads[deep], size)[tails]
+    return bool(deep.any())
+
+
+def deep_forest(size: int, tails: IntArray, heads: IntArray) -> tuple[IntArray, IntArray] | None:
+    """Where each node's subtree starts and ends in preorder, in a forest deeper than `SHALLOW`."""
+    if not is_deep(size, tails, heads):
+        return None
     tails, heads = distinct_arcs(tails, heads, size)
     if len(distinct(heads)) < len(heads):
         return None

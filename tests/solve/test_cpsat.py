@@ -6,13 +6,14 @@ from itertools import product
 
 import numpy as np
 import pytest
+from ortools.sat.python.cp_model_helper import SolveWrapper
 
 from propagate_delete.arrays import NO_ROW
 from propagate_delete.budget import Budget
 from propagate_delete.solve import cpsat
 from propagate_delete.solve.cpsat import Clauses, Linear, Model, hitting_model, minimise
-from tests.solve.hitting_sets import assert_deletion, triangles
-from tests.solve.spies import forbid
+from tests.solve.hitting_sets import assert_deletion, problem_of, triangles
+from tests.solve.spies import forbid, spy
 
 
 def satisfies(model, values):
@@ -66,6 +67,14 @@ def test_an_expired_budget_proves_nothing():
 def test_a_model_too_large_to_load_in_time_is_not_built(monkeypatch):
     forbid(monkeypatch, cpsat, "_fill")
     assert not minimise(Model(np.ones(10**6, dtype=np.int64), []), Budget(5)).proven
+
+
+@pytest.mark.parametrize(("fan_out", "seeks"), [(1, False), (50, True)])
+def test_symmetry_is_sought_on_a_tree_but_not_on_a_chain(monkeypatch, fan_out, seeks):
+    given = spy(monkeypatch, SolveWrapper, "set_parameters")
+    references = [(row // fan_out, row + 1) for row in range(1199)]
+    outcome = minimise(hitting_model(problem_of([[0]], [1] * 1200, references)), Budget())
+    assert (outcome.lower_bound, given[0][1].symmetry_level > 0) == (1200, seeks)
 
 
 @pytest.mark.parametrize("delay", [0, 0.2])

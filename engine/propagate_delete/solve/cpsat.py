@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import NO_ROW, BoolArray, HittingSet, IntArray
 from ..budget import Budget
+from ..graphs import is_deep
 
 # One worker is deterministic, which racing workers are not. It keeps every clause in its linear
 # relaxation, as the `max_lp` subsolver does: covering problems are proven by their bound.
@@ -26,6 +27,8 @@ _SECONDS_PER_LITERAL = 1e-5
 
 # The budget is checked after each batch of this many clauses.
 _CLAUSES_PER_BATCH = 50_000
+
+_MANY_REFERENCES = 1_000
 
 T = TypeVar("T")
 
@@ -62,6 +65,7 @@ class Model:
     cost: IntArray
     clauses: Sequence[Clauses]
     linear: Sequence[Linear] = ()
+    seek_symmetry: bool = True
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,13 @@ def implications(premises: IntArray, conclusions: IntArray) -> Clauses:
 def hitting_model(problem: HittingSet) -> Model:
     """A variable for each row, true if it is deleted. No row may be protected."""
     cascades = implications(problem.parents, problem.children)
-    return Model(problem.cost, [Clauses(problem.witnesses), cascades])
+    return Model(problem.cost, [Clauses(problem.witnesses), cascades], (), symmetry_pays(problem))
+
+
+def symmetry_pays(problem: HittingSet) -> bool:
+    """On a long chain, CP-SAT's search for symmetry takes quadratic time and overruns the limit."""
+    parents, children = problem.parents, problem.children
+    return len(parents) < _MANY_REFERENCES or not is_deep(len(problem.cost), parents, children)
 
 
 def minimise(model: Model, budget: Budget, hint: BoolArray | None = None) -> Outcome:
@@ -107,6 +117,8 @@ def minimise(model: Model, budget: Budget, hint: BoolArray | None = None) -> Out
     parameters = sat.SatParameters()
     solver: Any = sat.SolveWrapper()  # its stubs lack types
     parameters.merge_text_format(_PARAMETERS)
+    if not model.seek_symmetry:
+        parameters.symmetry_level = 0
     parameters.max_time_in_seconds = budget.remaining
     solver.set_parameters(parameters)
     response = run_interruptibly(lambda: solver.solve(proto), solver.stop_search)

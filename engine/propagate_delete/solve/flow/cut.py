@@ -98,11 +98,8 @@ def restricted(layers: Sequence[Layer], arcs: Sequence[IntArray]) -> list[Layer]
 
 def _narrowest(layers: Sequence[Layer]) -> int | None:
     """The layer with the fewest arcs, among those of which under a tenth are protected."""
-    cuttable = [
-        i
-        for i, layer in enumerate(layers)
-        if 10 * np.count_nonzero(layer.capacity == PROTECTED) < len(layer.capacity)
-    ]
+    protected = [np.count_nonzero(layer.capacity == PROTECTED) for layer in layers]
+    cuttable = [i for i, layer in enumerate(layers) if 10 * protected[i] < len(layer.capacity)]
     return min(cuttable, key=lambda i: len(layers[i].tail), default=None)
 
 

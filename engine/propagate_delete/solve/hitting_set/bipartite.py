@@ -39,12 +39,8 @@ def cheapest_cover(problem: HittingSet, sides: IntArray) -> IntArray:
     number = np.empty(len(sides), dtype=np.int64)
     number[left], number[right] = np.arange(len(left)), np.arange(len(right))
     tail, head = number[np.where(swapped, other, one)], number[np.where(swapped, one, other)]
-    cut = min_cut(
-        [
-            Layer(np.zeros_like(left), number[left], problem.cost[left]),
-            Layer(tail, head, np.full(len(tail), PROTECTED)),
-            Layer(number[right], np.zeros_like(right), problem.cost[right]),
-        ]
-    )
+    from_source = Layer(np.zeros_like(left), number[left], problem.cost[left])
+    into_sink = Layer(number[right], np.zeros_like(right), problem.cost[right])
+    cut = min_cut([from_source, Layer(tail, head, np.full(len(tail), PROTECTED)), into_sink])
     assert cut is not None
     return np.concatenate([left[cut.arcs[0]], right[cut.arcs[2]]])

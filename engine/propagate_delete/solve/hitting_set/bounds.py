@@ -42,9 +42,8 @@ def shared_prices(problem: HittingSet, budget: Budget) -> Prices:
     left = problem.cost.astype(np.float64)
     prices, rising = np.zeros(len(witnesses)), np.arange(len(witnesses))
     for _ in range(_ASCENT_ROUNDS):
-        offer = across(
-            np.minimum, witnesses, left / np.maximum(degrees(witnesses, size), 1), np.inf
-        )
+        share = left / np.maximum(degrees(witnesses, size), 1)
+        offer = across(np.minimum, witnesses, share, np.inf)
         prices[rising] += offer
         if budget.expired:
             break
@@ -106,10 +105,8 @@ def relax(problem: HittingSet, steps: int, budget: Budget) -> tuple[FloatArray, 
 
     # A price moves in steps of its likely size, so costs of any magnitude converge alike.
     share = np.maximum(apparent_costs(problem), 1) / np.maximum(degrees(witnesses, size), 1)
-    witness_scale, reference_scale = (
-        2 * across(np.minimum, witnesses, share, np.inf),
-        share[children],
-    )
+    witness_scale = 2 * across(np.minimum, witnesses, share, np.inf)
+    reference_scale = share[children]
     row_step = 1 / charges(witness_scale, reference_scale, reference_scale)
     witness_step, reference_step = witness_scale / lengths(witnesses), reference_scale / 2
 

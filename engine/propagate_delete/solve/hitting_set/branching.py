@@ -14,9 +14,7 @@ _MOST_NODES = 400
 def branch_and_bound(problem: HittingSet, start: BoolArray) -> BoolArray | None:
     """An optimum, which is the deletion `start` if none is cheaper. None if it takes too long."""
     cost: list[int] = problem.cost.tolist()
-    witnesses = [
-        [row for row in witness if row != NO_ROW] for witness in problem.witnesses.tolist()
-    ]
+    witnesses = [[row for row in rows if row != NO_ROW] for rows in problem.witnesses.tolist()]
     closure = _closures(problem)
     best, best_cost = None, int(problem.cost[start].sum())
     # A node has its deleted rows, their cost, and the open witnesses without the rows ruled out.
@@ -32,16 +30,10 @@ def branch_and_bound(problem: HittingSet, start: BoolArray) -> BoolArray | None:
                 branches = []
                 for row in sorted(witnesses[0], key=slack.__getitem__):
                     added = {below for below in closure[row] if not deleted >> below & 1}
-                    branches.append(
-                        (
-                            deleted | sum(1 << below for below in added),
-                            spent + sum(cost[below] for below in added),
-                            [witness for witness in witnesses if added.isdisjoint(witness)],
-                        )
-                    )
-                    witnesses = [
-                        [other for other in witness if other != row] for witness in witnesses
-                    ]
+                    bits, price = sum(1 << i for i in added), sum(cost[i] for i in added)
+                    still_open = [witness for witness in witnesses if added.isdisjoint(witness)]
+                    branches.append((deleted | bits, spent + price, still_open))
+                    witnesses = [[other for other in own if other != row] for own in witnesses]
                     if not all(witnesses):
                         break
                 stack += reversed(branches)

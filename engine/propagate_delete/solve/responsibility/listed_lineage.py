@@ -96,9 +96,8 @@ class _SplitList:
         return Solution(np.union1d(found.rows, forced), total, total, found.method)
 
     def candidates(self, holding: IntArray, avoiding: IntArray) -> IntArray:
-        witnesses = self.with_suspect[
-            ~hit(self.with_suspect, marked(avoiding, len(self.rest.cost)))
-        ]
+        avoided = marked(avoiding, len(self.rest.cost))
+        witnesses = self.with_suspect[~hit(self.with_suspect, avoided)]
         for row in holding:
             witnesses = witnesses[holds(witnesses, row)]
         return distinct(witnesses[witnesses != NO_ROW])

@@ -49,8 +49,8 @@ class _RowCost:
 class _Parts:
     """Solves each row within its connected part; the other parts only add their resilience."""
 
-    def __init__(self, whole: Lineage, lower_bounds: LowerBounds, budget: Budget) -> None:
-        self._whole, self._total, self._budget = whole, lower_bounds.resilience, budget
+    def __init__(self, whole: Lineage, bounds: LowerBounds, budget: Budget) -> None:
+        self._whole, self._total, self._budget = whole, bounds.resilience, budget
         # For each label: its rows, its lineage, what the others cost, and the least they can.
         self._parts: dict[int, tuple[IntArray, Lineage, int, int]] = {}
 
@@ -90,14 +90,11 @@ def rank_causes(
     optimal, unsolved = np.ones(first[-1], dtype=bool), np.zeros(first[-1], dtype=bool)
     parts = {}
     for number, lineage in enumerate(lineages):
-        if lower_bounds := lineage.lower_bounds(budget):
+        if bounds := lineage.lower_bounds(budget):
             own = slice(first[number], first[number + 1])
-            least[own], cost[own] = (
-                lower_bounds.least,
-                np.where(lower_bounds.reached, lower_bounds.least, _UNKNOWN),
-            )
-            unsolved[own] = ~lower_bounds.reached & (lineage.cost != PROTECTED)
-            parts[number] = _Parts(lineage, lower_bounds, budget)
+            least[own], cost[own] = bounds.least, np.where(bounds.reached, bounds.least, _UNKNOWN)
+            unsolved[own] = ~bounds.reached & (lineage.cost != PROTECTED)
+            parts[number] = _Parts(lineage, bounds, budget)
 
     places = 1 if only_max else top
     # The worst of the best `places` so far, on a heap of negated (cost, row) pairs.

@@ -52,9 +52,8 @@ class ViewLineage:
     def counterfactual_rows(self, size: int) -> BoolArray:
         """The source rows that are in every witness of some view row, so remove it alone."""
         witnesses = packed(self.witnesses)
-        pairs, counts = np.unique(
-            (self.view_row[:, None] * size + witnesses)[witnesses != NO_ROW], return_counts=True
-        )
+        keys = (self.view_row[:, None] * size + witnesses)[witnesses != NO_ROW]
+        pairs, counts = np.unique(keys, return_counts=True)
         view_row, row = np.divmod(pairs, max(size, 1))
         return marked(row[counts == np.bincount(self.view_row)[view_row]], size)
 

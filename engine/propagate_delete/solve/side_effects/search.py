@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import NO_ROW, PROTECTED, BoolArray, IntArray
 from ...budget import Budget
-from ..cpsat import Clauses, Linear, Model, implications, minimise
+from ..cpsat import Clauses, Linear, Model, implications, minimise, symmetry_pays
 from ..witness_matrix import canonical, hit
 from .problem import Incumbent, SideEffectProblem, ViewLineage
 
@@ -51,7 +51,7 @@ class _Encoding:
     def model(self, variables: IntArray, costs: IntArray | int, *linear: Linear) -> Model:
         cost = np.zeros(self.size, dtype=np.int64)
         cost[variables] = costs
-        return Model(cost, self.clauses, [*self.linear, *linear])
+        return Model(cost, self.clauses, [*self.linear, *linear], symmetry_pays(self._task.problem))
 
     def _new(self, count: int) -> IntArray:
         self.size += count
@@ -68,9 +68,8 @@ class _Encoding:
         starts, scale = np.cumsum(counts) - counts, np.frexp(counts)[1]
         for rows in (np.flatnonzero(scale == value) for value in np.unique(scale)):
             offsets = np.arange(counts[rows].max())
-            witnesses = np.where(
-                offsets < counts[rows, None], is_hit[starts[rows], None] + offsets, NO_ROW
-            )
+            exists = offsets < counts[rows, None]
+            witnesses = np.where(exists, is_hit[starts[rows], None] + offsets, NO_ROW)
             self.clauses.append(Clauses(lost[rows, None], witnesses))
         return lost
 
