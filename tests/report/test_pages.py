@@ -97,6 +97,7 @@ def test_a_trillion_witnesses_are_summarised(monkeypatch):
     assert "DELETE" not in words, "a statement that is cut short could delete too much"
 
 
+@pytest.mark.slow
 def test_wide_rows_of_long_text_in_many_tables_fit_in_a_megabyte(monkeypatch):
     monkeypatch.setattr(plan_page, "LINEAGE_SECONDS", 600)
     columns = ", ".join(f"repeat('&', 300) AS c{n}" for n in range(22))

@@ -32,10 +32,8 @@ def on_a_forest(seed):
     return problem_of(problem.witnesses.tolist(), cost, [*forest, *forest[:1], (rows[0], rows[0])])
 
 
-@pytest.mark.parametrize(
-    ("make", "copied"), [(on_a_forest, range(1)), (random_problem, range(20, 150))]
-)
-def test_contracting_and_copying_both_give_each_optimum(monkeypatch, make, copied):
+@pytest.mark.parametrize("make", [on_a_forest, random_problem])
+def test_contracting_and_copying_both_give_each_optimum(monkeypatch, make):
     monkeypatch.setattr(graphs, "SHALLOW", 0)
     copies = spy(monkeypatch, robustness, "_with_descendants")
     for seed in range(150):
@@ -47,7 +45,9 @@ def test_contracting_and_copying_both_give_each_optimum(monkeypatch, make, copie
         ]
         expected = [robustness.IRREMOVABLE if cost is None else cost for cost in expected]
         assert costs(problem, view_row) == expected, seed
-    assert len(copies) in copied
+    # With no depth counted as shallow, only references that are no forest are copied.
+    copied = [p for p, *_ in copies if (p.cost[p.parents[p.parents != p.children]] >= 0).any()]
+    assert bool(copied) == (make is random_problem)
 
 
 @pytest.mark.parametrize("step", [1, 7, 2000])

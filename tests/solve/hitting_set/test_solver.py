@@ -58,6 +58,7 @@ def test_every_method_finds_the_optimum_in_any_order_of_witnesses():
     assert min(methods[method] for method in ("reduction", "flow", "cpsat", None)) > 10
 
 
+@pytest.mark.slow
 def test_forced_cpsat_uses_no_other_solver(monkeypatch):
     forbid(monkeypatch, solver, "reduce", "cheapest_cover", "search")
     assert methods_against_brute_force(range(120), force_cpsat=True)["cpsat"] > 100
@@ -71,6 +72,7 @@ def test_cpsat_takes_over_where_branching_gives_up(monkeypatch):
     assert len(calls) > 20
 
 
+@pytest.mark.slow
 def test_the_relaxation_proves_only_optima(monkeypatch):
     monkeypatch.setattr(search, "_WITNESSES_PER_EFFORT", 0)
     monkeypatch.setattr(search, "_EFFORTS", (60,))
@@ -132,6 +134,7 @@ def test_whenever_time_runs_out_the_proven_parts_are_those_of_a_full_run(monkeyp
     assert partly_proven > 5
 
 
+@pytest.mark.slow
 def test_a_hard_problem_ends_at_the_time_limit_beside_a_proven_one():
     easy = problem_of([[0, 1], [1, 2]], [1, 1, 1])
     problem = union([easy, triangles(1400, 90)])

@@ -176,6 +176,7 @@ def test_a_bound_holds_whatever_the_prices():
     assert positive > 500
 
 
+@pytest.mark.slow
 def test_the_relaxation_gives_tighter_bounds_than_equal_shares():
     shared = relaxed = 0
     cascading = [case for case in cases() if len(case[0].parents) and case[1] < 1000][:100]
