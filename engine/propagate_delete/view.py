@@ -20,7 +20,6 @@ from .lineage.inquiry import Inquiry
 from .lineage.keys import check_stated
 from .plan.interrupts import interruptible
 from .query.definitions import ViewFile
-from .query.options import checked
 from .query.target import Given, Target, patterns_of
 from .query.view import ViewQuery
 from .questions.deletion import Request, make_plan
@@ -245,11 +244,8 @@ class View:
         if where is not None:
             if tuples or file is not None:
                 raise InputError("Give tuples or --where, not both.")
-            test = self._bound.options.resolver.expression(where, view.fields, "--where")
-            return Target(
-                where=checked(self._backend, test, view.source, "--where", test=True),
-                text=f"the rows where {where}",
-            )
+            test = self._bound.options.over(view.fields, view.source, where, "--where", test=True)
+            return Target(where=test, text=f"the rows where {where}")
         rows = [_values(given, self.columns) for given in tuples]
         if file is not None:
             rows += read_tuples(file, self.columns, self._encoding)

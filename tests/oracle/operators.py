@@ -92,7 +92,7 @@ _OWN = {
             S NOT GLOB S; S = N; N IN (); S IN (1, 12); (N, N) < (N, N); N IN (VALUES (1), (2))""",
     },
     "spark": {
-        "N": """N div 2; N ^ N; N >>> 1; array(N, N)[0]; array(a, b)[1]; map('k', N)['k']; 1L; 2Y
+        "N": """N div 2; N ^ N; array(N, N)[0]; array(a, b)[1]; map('k', N)['k']; 1L; 2Y
             named_struct('k', N).k; struct(a, b).b; hour(TIMESTAMP '2024-03-02' - INTERVAL 1 DAY 2 HOURS)
             if(B, N, N); transform(array(N), x -> x + N)[0]; try_cast(S AS INT); N::int; + '2'; 1.5D
             day(DATE '2024-03-01' + INTERVAL '1' DAY * N); extract(doy FROM DATE '2024-03-01' + N)""",

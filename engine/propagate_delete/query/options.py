@@ -1,6 +1,7 @@
 """Reads the options that name tables, rows and columns of the database."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sqlglot import exp
@@ -14,6 +15,7 @@ from .acceptance import accepted
 from .normal_form import has_aggregate
 from .parse import parse_name
 from .resolve import Resolver
+from .scope import Field
 from .target import Target, patterns_of
 
 ROW = "_row"
@@ -66,8 +68,24 @@ class Options:
 
     def expression(self, table: Table, text: str, origin: str, *, test: bool = False) -> exp.Expr:
         """An expression, or with `test` a condition, over the columns of `table`."""
-        value = self.resolver.expression(text, self.resolver.fields_of(table, ROW), origin)
-        return checked(self.backend, value, self.backend.scan(table, ROW), origin, test=test)
+        fields, source = self.resolver.fields_of(table, ROW), self.backend.scan(table, ROW)
+        return self.over(fields, source, text, origin, test=test)
+
+    def over(
+        self, fields: Sequence[Field], source: exp.Expr, text: str, origin: str, *, test: bool
+    ) -> exp.Expr:
+        """An expression that the database can compute for each row of `source`, with `fields`."""
+        value = self.resolver.expression(text, fields, origin)
+        if has_aggregate(value) or isinstance(value, exp.Window):
+            raise InputError(
+                f"{origin} must be computed from one row; put an aggregate in a subquery."
+            )
+        query = sql.select([] if test else [value], [source], [value] if test else [])
+        try:
+            accepted(self.backend, query, self.resolver.column_names)
+        except DatabaseError as error:
+            raise InputError(f"{origin} is not valid: {error}") from None
+        return value
 
     def dependency(self, text: str) -> tuple[Table, tuple[str, ...], tuple[str, ...]]:
         """`W: x, y -> z`, as a table and two lists of its columns."""
@@ -89,16 +107,3 @@ class Options:
                 raise InputError(f"--fd names {item}, which is not a column of {table.name}.{hint}")
             found.append(name)
         return tuple(found)
-
-
-def checked(
-    backend: Backend, value: exp.Expr, source: exp.Expr, origin: str, *, test: bool
-) -> exp.Expr:
-    """`value`, once the database agrees that it can be computed for each row of `source`."""
-    if has_aggregate(value) or (isinstance(value, exp.Window)):
-        raise InputError(f"{origin} must be computed from one row; put an aggregate in a subquery.")
-    try:
-        accepted(backend, sql.select([] if test else [value], [source], [value] if test else []))
-    except DatabaseError as error:
-        raise InputError(f"{origin} is not valid: {error}") from None
-    return value

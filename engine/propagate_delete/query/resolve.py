@@ -63,6 +63,8 @@ class Resolver:
         self._foreign_schema = written_in != backend.dialect and _DEFAULT_SCHEMAS.get(written_in)
         self._keys_group = written_in == "postgres"
         self._kinds: dict[str, FunctionKind | None] = {}
+        self.column_names: set[str] = set()
+        """Those of every table and query so far, in lower case."""
         self._aliases = count(1)
         self._references = 0
         self._key = self._names(_Context()).key
@@ -89,6 +91,7 @@ class Resolver:
     def fields_of(self, table: Table, alias: str, qualifier: Sequence[str] = ()) -> list[Field]:
         fold = self._backend.fold
         qualifier = tuple(qualifier or map(fold, table.path))
+        self.column_names.update(column.name.lower() for column in table.columns)
         return [
             Field(
                 c.name,
@@ -135,6 +138,7 @@ class Resolver:
             )
         self._backend.check_time()
         query, fields = self._query(node, replace(context, depth=context.depth + 1))
+        self.column_names.update(field.name.lower() for field in fields)
         return query, with_unique_names(fields)
 
     def _query(self, node: exp.Expr, context: _Context) -> Resolved:
@@ -377,6 +381,7 @@ class Resolver:
         if len(names) > len(fields):
             listed = ", ".join(name.name for name in names)
             raise InputError(f"({listed}) names {len(names)} columns, but there are {len(fields)}.")
+        self.column_names.update(name.name.lower() for name in names)
         renamed = [
             replace(f, name=n.name, key=self._key(n)) for f, n in zip(fields, names, strict=False)
         ]

@@ -48,7 +48,7 @@ def verbatim_parser(dialect: str) -> type[Parser]:
     tables = {
         "FUNCTIONS": {name: usual.FUNCTIONS[name] for name in _WITHIN_GROUP},
         "FUNCTION_PARSERS": special,
-        "ARRAY_CONSTRUCTORS": {"ARRAY": exp.Array},  # or `list(x)[1]` would be a constant
+        "ARRAY_CONSTRUCTORS": {"ARRAY": exp.Array},  # a column can be named list
         "UNARY_PARSERS": {**usual.UNARY_PARSERS, PREFIX: _prefix_operator},
     }
     mended = type("Mended", (_Mends, usual), tables)
@@ -78,7 +78,10 @@ class _Mends(Parser):
         """A quoted name has no special syntax: `"position"(text, part)` is a plain call."""
         if self._curr.token_type == TokenType.IDENTIFIER:
             options["anonymous"] = True
-        return super()._parse_function_call(*args, **options)
+        call = super()._parse_function_call(*args, **options)
+        # sqlglot would take `array(a, b)[0]` for `ARRAY[0]`.
+        is_indexed = call and self._curr.token_type == TokenType.L_BRACKET
+        return Opaque(this=call) if is_indexed else call
 
     def _parse_type(self, *args: Any, **options: Any) -> exp.Expr | None:
         """`array(a, b)[0]` is no type; in PostgreSQL any name before a string is one."""

@@ -117,7 +117,7 @@ def view_query(
         )
     if not barrier:
         query = with_args(query, order=None)
-    written = columns = _named(accepted(backend, query), fields)
+    written = columns = _named(accepted(backend, query, resolver.column_names), fields)
 
     values = sql.columns(VIEW, "c", len(columns))
     if not all(column.comparable for column in columns):  # rows are told apart by its text

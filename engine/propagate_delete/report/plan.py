@@ -1,26 +1,21 @@
 """The page of a plan: the bound, the lineage, the rows, the side effects and the SQL."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from html import escape
 from itertools import compress
-from typing import TYPE_CHECKING
 
 from ..budget import Budget
 from ..errors import PropagateDeleteError
 from ..inputs.text import printable
-from ..lineage.sketch import Sketch, sketches
+from ..results.plan import Plan
 from ..schema import Table
 from . import words
 from .lineage import MARKS, Cascaded, draw_strip, fate
 from .markup import Content, Markup, fitting, tag
 from .page import Page
 from .parts import LISTED_ROWS, aside, notes, rows_by_table, section, tiles, value_table
+from .sketch import Sketch, sketches
 from .words import counted
-
-if TYPE_CHECKING:
-    from ..results.plan import Plan
 
 LINEAGE_SECONDS = 10.0
 """For sampling and counting the lineage. Past it, the page says what is missing."""
@@ -46,7 +41,7 @@ def plan_page(plan: Plan) -> Page:
     totals = {count.table: count.rows for count in cut_first}
     sections = [
         _facts(plan),
-        notes([*[words.STAGED] * plan.script.staged, *plan.notes]),
+        notes([words.STAGED, *plan.notes] if plan.script.staged else plan.notes),
         section("Lineage", _lineage(plan)),
         section(
             "Rows to delete",
@@ -64,7 +59,7 @@ def _facts(plan: Plan) -> Markup:
     cascaded = sum(count.cascaded for count in plan.tables)
     where = f"in {counted(len(plan.tables), 'table')}"
     facts = [
-        ("Rows", f"{rows:,}", where + f", {cascaded:,} by cascade" * bool(cascaded)),
+        ("Rows", f"{rows:,}", f"{where}, {cascaded:,} by cascade" if cascaded else where),
         ("Cost", f"{plan.cost:,}", f"found by {words.METHODS[plan.method]}"),
         ("Bound", "Proven optimal" if plan.optimal else "Not proven optimal", words.bound(plan)),
     ]
@@ -127,10 +122,10 @@ def _reading_guide(found: Sequence[Sketch], branches: int) -> Iterator[str]:
 def _strips(found: Sequence[Sketch], branches: int, cascaded: Cascaded) -> Iterator[Markup]:
     for sketch in found:
         siblings = [other for other in found if other.branch == sketch.branch]
-        caption = [f"branch {sketch.branch + 1}"] * (branches > 1)
-        caption += [f"part {siblings.index(sketch) + 1}"] * (len(siblings) > 1)
+        caption = [f"branch {sketch.branch + 1}"] if branches > 1 else []
+        caption += [f"part {siblings.index(sketch) + 1}"] if len(siblings) > 1 else []
         for number, strip in enumerate(sketch.strips):
-            text = ", ".join([*caption, *["continued"] * bool(number)]).capitalize()
+            text = ", ".join([*caption, "continued"] if number else caption).capitalize()
             heading = tag("figcaption", text) if text else None
             yield tag("figure", heading, draw_strip(sketch, strip, cascaded))
 

@@ -1,14 +1,15 @@
 """Boolean models given as arrays, and their solution by CP-SAT."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..arrays import NO_ROW, BoolArray, HittingSet, IntArray
 from ..budget import Budget
-from .interruptible import run_interruptibly
+from ..graphs import is_deep
 
 # One worker is deterministic, which racing workers are not. It keeps every clause in its linear
 # relaxation, as the `max_lp` subsolver does: covering problems are proven by their bound.
@@ -27,12 +28,20 @@ _SECONDS_PER_LITERAL = 1e-5
 # The budget is checked after each batch of this many clauses.
 _CLAUSES_PER_BATCH = 50_000
 
+_MANY_REFERENCES = 1_000
+
+T = TypeVar("T")
+
+# Not every platform wakes a waiting thread for a signal, and a solver that has not started yet
+# can miss the request to stop. So both are repeated this often.
+_POLL_SECONDS = 0.05
+
 
 @dataclass(frozen=True)
 class Clauses:
-    """In each line, a variable of `positive` is true or one of `negative` is false.
+    """In each clause, a variable of `positive` is true or one of `negative` is false.
 
-    Both matrices have a line for each clause, padded anywhere with `NO_ROW`.
+    Clause `i` is `positive[i]` and `negative[i]`, both padded anywhere with `NO_ROW`.
     """
 
     positive: IntArray
@@ -56,6 +65,7 @@ class Model:
     cost: IntArray
     clauses: Sequence[Clauses]
     linear: Sequence[Linear] = ()
+    seek_symmetry: bool = True
 
 
 @dataclass(frozen=True)
@@ -80,7 +90,13 @@ def implications(premises: IntArray, conclusions: IntArray) -> Clauses:
 def hitting_model(problem: HittingSet) -> Model:
     """A variable for each row, true if it is deleted. No row may be protected."""
     cascades = implications(problem.parents, problem.children)
-    return Model(problem.cost, [Clauses(problem.witnesses), cascades])
+    return Model(problem.cost, [Clauses(problem.witnesses), cascades], (), symmetry_pays(problem))
+
+
+def symmetry_pays(problem: HittingSet) -> bool:
+    """On a long chain, CP-SAT's search for symmetry takes quadratic time and overruns the limit."""
+    parents, children = problem.parents, problem.children
+    return len(parents) < _MANY_REFERENCES or not is_deep(len(problem.cost), parents, children)
 
 
 def minimise(model: Model, budget: Budget, hint: BoolArray | None = None) -> Outcome:
@@ -101,6 +117,8 @@ def minimise(model: Model, budget: Budget, hint: BoolArray | None = None) -> Out
     parameters = sat.SatParameters()
     solver: Any = sat.SolveWrapper()  # its stubs lack types
     parameters.merge_text_format(_PARAMETERS)
+    if not model.seek_symmetry:
+        parameters.symmetry_level = 0
     parameters.max_time_in_seconds = budget.remaining
     solver.set_parameters(parameters)
     response = run_interruptibly(lambda: solver.solve(proto), solver.stop_search)
@@ -149,3 +167,18 @@ def _text(clauses: Clauses, batch: slice) -> str:
         clause = "constraints{bool_or{literals:[" + ",".join(["%d"] * length) + "]}}"
         text.append(clause * int(alike.sum()) % tuple(literals[alike][present[alike]].tolist()))
     return "".join(text)
+
+
+def run_interruptibly(solve: Callable[[], T], stop: Callable[[], object]) -> T:
+    """Call `solve` in a thread. If this one is interrupted, `stop` it and raise as usual."""
+    with ThreadPoolExecutor(max_workers=1) as pool:
+        try:
+            future = pool.submit(solve)
+            while not wait([future], _POLL_SECONDS).done:
+                pass
+        except BaseException:
+            stop()
+            while not wait([pool.submit(int)], _POLL_SECONDS).done:
+                stop()
+            raise
+    return future.result()
