@@ -173,7 +173,8 @@ class Database:
         backend.catalog_version()
         known = set(map(backend.fold, backend.relation_names()))
         parsed = parse_name(text, backend.dialect) or []
-        if ".".join(backend.fold(part.name, quoted=part.quoted) for part in parsed) in known:
+        path = [backend.fold(part.name, quoted=part.quoted) for part in parsed]
+        if ".".join(path) in known and backend.find(path):
             return parsed
         qualified = text.split(".", 1)
         if known.isdisjoint(map(backend.fold, (text, qualified[-1]))):

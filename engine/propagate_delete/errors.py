@@ -1,4 +1,4 @@
-"""The errors that users meet. Each direct subclass stands for one exit code."""
+"""The errors that users meet. Each has an exit code."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -32,6 +32,12 @@ class NotAppliedError(PropagateDeleteError):
     """The plan was not applied."""
 
     exit_code = 5
+
+
+class NotRestoredError(NotAppliedError):
+    """Applying failed, and the database is not known to be as it was."""
+
+    exit_code = 6
 
 
 class UnsupportedSQLError(InputError):

@@ -145,3 +145,27 @@ def deep_forest(size: int, tails: IntArray, heads: IntArray) -> tuple[IntArray, 
             start[node], visited = visited, visited + 1
             stack += [~node, *below.get(node, ())]
     return (np.array(start), np.array(end)) if visited == size else None
+
+
+def heights(size: int, parents: IntArray, children: IntArray) -> IntArray:
+    """The longest path down from each node. Nodes on or above a cycle are above all others."""
+    height, done = np.zeros(size, dtype=np.int64), 0
+    while len(parents) and done < SHALLOW:  # all nodes that still have an arc are higher
+        done += 1
+        height[parents] = done
+        unfinished = height[children] == done
+        if unfinished.all():
+            return height
+        parents, children = parents[unfinished], children[unfinished]
+    above, waiting = neighbours(children, parents), np.bincount(parents, minlength=size).tolist()
+    level = [node for node in distinct(children).tolist() if not waiting[node]]
+    while level:
+        done += 1
+        reached = [parent for node in level for parent in above[node]]
+        level = []
+        for parent in reached:
+            waiting[parent] -= 1
+            level += [] if waiting[parent] else [parent]
+        height[level] = done
+    height[np.flatnonzero(waiting)] = done
+    return height

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
+
+from sqlglot import exp
 
 from .arrays import IntArray
 
@@ -76,13 +79,35 @@ class StoredView:
     column_names: tuple[str, ...] = ()
 
 
+CHILD = "_child"
+"""The alias under which conditions on a foreign key read the referencing row."""
+
+
+@dataclass(frozen=True)
+class KeyComparison:
+    """How the database compares one column of a foreign key, where that is not a plain `=`."""
+
+    operator: str
+    parent_type: str | None
+    child_type: str | None
+    collation: str | None
+
+
 @dataclass(frozen=True)
 class ForeignKey:
     """Rows of `child` reference rows of `parent`.
 
-    `on_delete` is what the database does by itself when a referenced row is deleted. A key that
-    is declared on one partition of a table has that as its `child_part` or `parent_part`, which is
-    scanned in the table's place and has the table's row ids.
+    Attributes:
+        on_delete: What the database does by itself when a referenced row is deleted. An action
+            that cannot succeed counts as "refuse".
+        child_part, parent_part: The partition on which the key is declared, if on just one. It is
+            scanned in the table's place, and has the table's row ids.
+        only_where: If the action can succeed for some referencing rows only, the key is listed
+            twice, each time with the condition for its rows.
+        written: What the action writes into each column, as far as that is constant.
+        comparisons: Empty, or one for each column.
+        immediate: It is checked after each row, not at the end of the statement.
+        obstacle: Why the referencing rows cannot be read, if they cannot.
     """
 
     child: Table
@@ -92,6 +117,20 @@ class ForeignKey:
     on_delete: Literal["refuse", "cascade", "set null", "set default"] = "refuse"
     child_part: Table | None = None
     parent_part: Table | None = None
+    name: str = field(default="", compare=False)
+    only_where: exp.Expr | None = field(default=None, repr=False)
+    written: Mapping[str, exp.Expr] = field(default_factory=dict, compare=False, repr=False)
+    comparisons: tuple[KeyComparison, ...] = ()
+    immediate: bool = False
+    obstacle: str = ""
+
+    @property
+    def overwrites(self) -> bool:
+        return self.on_delete in ("set null", "set default")
+
+    def __str__(self) -> str:
+        ends = f"{self.child.name}({', '.join(self.child_columns)}) to {self.parent.name}"
+        return f"the foreign key {self.name + ' ' * bool(self.name)}from {ends}"
 
 
 RowIds: TypeAlias = dict[Table, IntArray]

@@ -14,6 +14,9 @@ SPELLING = "spelling"
 ALIKE = "alike"
 """In the `meta` of a null-safe comparison of ours, whose sides are of one domain."""
 
+# Each AND or OR in a row makes the expression deeper, and databases limit the depth.
+_LONGEST_CHAIN = 100
+
 
 def name(text: str) -> exp.Identifier:
     return exp.Identifier(this=text, quoted=True)
@@ -84,6 +87,10 @@ def any_of(conditions: Iterable[exp.Expr]) -> exp.Expr:
 
 
 def _connected(connector: type[exp.And | exp.Or], conditions: list[exp.Expr]) -> exp.Expr | None:
+    if len(conditions) > _LONGEST_CHAIN:
+        starts = range(0, len(conditions), _LONGEST_CHAIN)
+        chains = (_connected(connector, conditions[i : i + _LONGEST_CHAIN]) for i in starts)
+        return _connected(connector, list(filter(None, chains)))
     whole = None
     for condition in conditions:
         operand = exp.Paren(this=condition) if isinstance(condition, exp.Connector) else condition
@@ -171,6 +178,12 @@ def case(condition: exp.Expr, then: exp.Expr, otherwise: exp.Expr) -> exp.Expr:
 
 def count() -> exp.Expr:
     return exp.Count(this=exp.Star())
+
+
+def repeated(groups: exp.Select) -> exp.Select:
+    """Those of a query's `groups` that have more than one row."""
+    having = exp.Having(this=exp.GT(this=count(), expression=number(1)))
+    return exp.Select(**{**groups.args, "having": having})
 
 
 def rank(keys: Sequence[exp.Expr]) -> exp.Expr:

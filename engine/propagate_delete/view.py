@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Integral
@@ -14,17 +14,14 @@ from . import limits
 from .backends.base import Backend
 from .budget import Budget, Progress
 from .errors import InputError, did_you_mean
-from .inputs.tuple_files import read_tuples
-from .inputs.tuples import ANY, format_tuple, parse_tuple
+from .interrupts import interruptible
 from .lineage.inquiry import Inquiry
 from .lineage.keys import check_stated
-from .plan.interrupts import interruptible
 from .query.definitions import ViewFile
-from .query.target import Given, Target, patterns_of
-from .query.view import ViewQuery
+from .query.target import Target
 from .questions.deletion import Request, make_plan
-from .questions.presence import not_in_view
 from .questions.strategy import Solver
+from .questions.targets import TargetSpec, Tuple
 from .results.base import Result
 from .results.plan import Plan
 from .view_spec import BoundView, ViewSpec
@@ -36,9 +33,6 @@ if TYPE_CHECKING:
     from .results.robustness import Robustness
 
 ViewSource: TypeAlias = str | os.PathLike[str]
-Tuple: TypeAlias = Sequence[object] | Mapping[str, object] | str
-"""Values in order or by column, with `ANY` for any and None for NULL; or text such as `(1, *)`."""
-
 Minimize: TypeAlias = Literal["source", "view"]
 
 R = TypeVar("R", bound=Result)
@@ -112,7 +106,7 @@ class View:
                 "A plan needs a target: --tuple, --where or --tuples-from. "
                 "To empty the view, ask for its resilience."
             )
-        given = (tuples, where, tuples_from)
+        given = TargetSpec(tuples, where, tuples_from)
         return self._plan(given, minimize, keep, at_least, solver, side_effects, common)
 
     def resilience(
@@ -126,7 +120,7 @@ class View:
         **common: Unpack[Common],
     ) -> Plan:
         """The cheapest deletion that empties the view. The arguments are those of `plan`."""
-        return self._plan(((), None, None), minimize, keep, at_least, solver, side_effects, common)
+        return self._plan(TargetSpec(), minimize, keep, at_least, solver, side_effects, common)
 
     def explain(
         self,
@@ -138,8 +132,8 @@ class View:
         """The view as a conjunctive query, its complexity classes, and why."""
         from .questions.explain import explain
 
-        given = (tuples, where, tuples_from)
-        return self._ask(common, lambda inquiry: explain(inquiry, self._target(*given)))
+        given = TargetSpec(tuples, where, tuples_from)
+        return self._ask(common, lambda inquiry: explain(inquiry, self._target(inquiry, given)))
 
     def responsibility(
         self,
@@ -157,7 +151,7 @@ class View:
 
         def question(inquiry: Inquiry) -> Responsibility:
             suspects = self._bound.options.rows(of, "--of")
-            target = self._target(tuples, where, tuples_from)
+            target = self._target(inquiry, TargetSpec(tuples, where, tuples_from))
             return responsibility(inquiry, target, suspects, of, solver)
 
         return self._ask(common, question, deletes=False)
@@ -181,7 +175,7 @@ class View:
             raise InputError("Give --top or --max, not both.")
 
         def question(inquiry: Inquiry) -> Causes:
-            target = self._target(tuples, where, tuples_from)
+            target = self._target(inquiry, TargetSpec(tuples, where, tuples_from))
             return causes(inquiry, target, solver, top, max)
 
         return self._ask(common, question, deletes=False)
@@ -201,7 +195,7 @@ class View:
 
     def _plan(
         self,
-        given: tuple[Sequence[Tuple], str | None, str | os.PathLike[str] | None],
+        given: TargetSpec,
         minimize: Minimize,
         keep: ViewSource | View | Iterable[ViewSource | View],
         at_least: int | None,
@@ -219,9 +213,15 @@ class View:
         later: Common = {**common, "time_limit": None, "progress": None}
 
         def question(inquiry: Inquiry) -> Plan:
-            views: list[ViewQuery] = [spec.bound(self._backend).view for spec in kept]
+            with self._backend.deadline(inquiry.budget):
+                views = [spec.bound(self._backend).view for spec in kept]
             request = Request(
-                self._target(*given), solver, minimize == "view", views, at_least, side_effects
+                self._target(inquiry, given),
+                solver,
+                minimize == "view",
+                views,
+                at_least,
+                side_effects,
             )
             return make_plan(inquiry, request, lambda: self._inquiry(later))
 
@@ -237,27 +237,9 @@ class View:
         definitions = [*self._spec.definitions, *file.definitions]
         return replace(self._spec, definition=file.meant(None, origin), definitions=definitions)
 
-    def _target(
-        self, tuples: Sequence[Tuple], where: str | None, file: str | os.PathLike[str] | None
-    ) -> Target:
-        view = self._bound.view
-        if where is not None:
-            if tuples or file is not None:
-                raise InputError("Give tuples or --where, not both.")
-            test = self._bound.options.over(view.fields, view.source, where, "--where", test=True)
-            return Target(where=test, text=f"the rows where {where}")
-        rows = [_values(given, self.columns) for given in tuples]
-        if file is not None:
-            rows += read_tuples(file, self.columns, self._encoding)
-        patterns, impossible = patterns_of(
-            rows, view.visible, view.columns, self._backend, "the view"
-        )
-        if impossible:
-            raise not_in_view(view, impossible)
-        text = ", ".join(map(format_tuple, rows[:3])) + f" and {len(rows) - 3:,} more" * (
-            len(rows) > 3
-        )
-        return Target(tuple(patterns), text=text)
+    def _target(self, inquiry: Inquiry, given: TargetSpec) -> Target:
+        with self._backend.deadline(inquiry.budget):
+            return given.read(self._bound.view, self._bound.options, self._encoding)
 
     def _ask(self, common: Common, question: Callable[[Inquiry], R], *, deletes: bool = True) -> R:
         if report := common.get("report"):
@@ -298,20 +280,6 @@ class View:
                     check_stated(self._backend, rules.dependencies)
                     _ = inquiry.prices
             yield inquiry
-
-
-def _values(given: Tuple, columns: Sequence[str]) -> Given:
-    if isinstance(given, str):
-        return parse_tuple(given)
-    if isinstance(given, Mapping):
-        for name in given.keys() - set(columns):
-            raise InputError(f"The view has no column {name}.{did_you_mean(str(name), columns)}")
-        return tuple(given.get(name, ANY) for name in columns)
-    if isinstance(given, list) and given and all(isinstance(value, tuple) for value in given):
-        raise InputError("Give each tuple as an argument of its own: view.plan(*tuples).")
-    return (
-        tuple(given) if isinstance(given, Iterable) and not isinstance(given, bytes) else (given,)
-    )
 
 
 def _check_choice(what: str, given: str, choices: object) -> None:

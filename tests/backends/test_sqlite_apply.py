@@ -81,8 +81,8 @@ def test_a_commit_that_meets_a_lock_has_deleted_nothing(db, tmp_path, monkeypatc
     assert (dump(db), db.in_transaction, list(tmp_path.glob("*.sql"))) == (before, False, [])
 
 
-def test_a_default_without_a_parent_fails_the_commit(db):
-    db.executescript(FAMILY.format("", "DEFAULT"))
+def test_a_computed_default_without_a_parent_fails_the_commit(db):
+    db.executescript(FAMILY.format("", "DEFAULT").replace("DEFAULT 9", "DEFAULT (abs(9))"))
     before = dump(db)
     with pytest.raises(NotAppliedError, match=r"(?s)FOREIGN KEY.*Nothing was deleted"):
         plan_of(db).apply()

@@ -5,8 +5,8 @@ from collections import Counter
 import duckdb
 import numpy as np
 
+from propagate_delete.apply.attempt import apply_script
 from propagate_delete.backends import open_backend
-from propagate_delete.plan.apply import apply_script
 from propagate_delete.plan.script import Batch, write_script
 
 SHOP = """

@@ -5,8 +5,8 @@ import random
 import duckdb
 import pytest
 
+from propagate_delete.apply.undo import undo_sql
 from propagate_delete.errors import NotAppliedError, UnsupportedSQLError
-from propagate_delete.plan.undo import undo_sql
 from tests.plan.scripts import apply, database, planned, quoted, state
 
 HOSTILE = [

@@ -10,8 +10,8 @@ from pathlib import Path
 import duckdb
 import pytest
 
+from propagate_delete.apply.undo import fresh_undo_path, undo_sql
 from propagate_delete.errors import NotAppliedError
-from propagate_delete.plan.undo import fresh_undo_path, undo_sql
 from tests.plan.scripts import CUSTOMER_ONE, SHOP, apply, database, planned, state
 
 # Applies the staged plan, and kills itself after the given number of statements.

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Protocol, cast
 
 from ..errors import DatabaseError, InputError, did_you_mean
+from ..inputs.opening import opened
 from .base import Backend
 
 # How a backend is recognised: by a file's header, a URL's scheme, or a connection's package.
@@ -57,7 +58,7 @@ def _backend_at(location: str) -> str:
         raise InputError("The name of the database is empty.")
     path = Path(location)
     try:
-        with path.open("rb") as file:
+        with opened(path) as file:
             header = file.read(16)
     except FileNotFoundError:
         beside = [other.name for other in path.parent.glob("*")]

@@ -15,7 +15,7 @@ from ..arrays import IntArray
 from ..budget import Budget
 from ..errors import DatabaseError, UnsupportedSQLError
 from ..rendering import rendered
-from ..schema import Column, ForeignKey, StoredView, Table
+from ..schema import CHILD, Column, ForeignKey, StoredView, Table
 from .watchdog import Watchdog
 
 if TYPE_CHECKING:
@@ -32,6 +32,9 @@ class Backend(ABC):
 
     comma_binds_last: ClassVar[bool] = True
     """Whether `a, b JOIN c` joins b and c first, as the SQL standard has it."""
+
+    keeps_row_order: ClassVar[bool] = True
+    """Whether an aggregate with no ORDER BY meets its rows in the same order under any filter."""
 
     can_interrupt: bool = True
     """False while stopping a query would abort a transaction of the caller's."""
@@ -230,9 +233,28 @@ class Backend(ABC):
         """`value` in the type of `column`, and with its collation."""
         return self.cast(value, column.type)
 
-    def as_key(self, value: exp.Expr, column: Column) -> exp.Expr:
-        """`value` as the database compares it when it enforces a foreign key."""
-        return value
+    def key_values(self, key: ForeignKey, parent: str) -> list[tuple[exp.Expr, exp.Expr]]:
+        """For each column of `key`, its value in the row `parent` and in the row `CHILD`, in the
+        form in which the database compares them when it enforces the key.
+        """
+        pairs = zip(key.parent_columns, key.child_columns, strict=True)
+        return [(sql.column(parent, ours), sql.column(CHILD, theirs)) for ours, theirs in pairs]
+
+    def references(self, key: ForeignKey, parent: str) -> list[exp.Expr]:
+        """The conditions that the row `CHILD` references the row under the alias `parent`."""
+        if key.obstacle:
+            raise DatabaseError(
+                f"A plan must follow {key}, but {key.obstacle}. Connect as a role that can read "
+                f"all of {key.child.name}, or use --foreign-keys ignore."
+            )
+        pairs = self.key_values(key, parent)
+        tests = [sql.equal(*pair) for pair in pairs]
+        if key.comparisons:
+            tests = [
+                exp.Operator(this=ours, operator=how.operator, expression=theirs)
+                for how, (ours, theirs) in zip(key.comparisons, pairs, strict=True)
+            ]
+        return [*tests, key.only_where] if key.only_where else tests
 
     def fits_arrays(self, column: Column) -> bool:
         """Whether `integers` can fetch any value of `column`, which saves numbering them."""

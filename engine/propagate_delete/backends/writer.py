@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import json
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, ClassVar
 
 from sqlglot import exp
 
 from .. import sql
-from ..arrays import IntArray
+from ..arrays import NOTHING, IntArray
 from ..rendering import rendered
-from ..schema import Column, ForeignKey, RowIds, Table
+from ..schema import CHILD, Column, ForeignKey, RowIds, Table
 from . import statements
 from .rows import Change, Codec, Rows, Text
 
@@ -32,6 +34,11 @@ class Writer(ABC):
 
     cascades_row_by_row: ClassVar[bool] = False
     """Whether a cascade can take planned rows of a ring before their statement has counted them."""
+
+    has_savepoints: ClassVar[bool] = False
+
+    in_utf8: ClassVar[str] = ""
+    """The line that declares a script's encoding, where a client might assume another."""
 
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
@@ -111,6 +118,14 @@ class Writer(ABC):
     def text(self, statement: exp.Expr) -> str:
         return rendered(statement, self.backend.dialect) + ";"
 
+    def levels_at_once(self, key: ForeignKey) -> int:
+        """How long a chain of references along `key` one batch of rows may hold."""
+        return sys.maxsize
+
+    def notes_on_rings(self, keys: Sequence[ForeignKey]) -> list[str]:
+        """What it takes to run statements whose rows reference each other along `keys`."""
+        return []
+
     def at_once(self, statements: Sequence[str]) -> str | None:
         """These as one statement, if rows that reference each other in a ring need that."""
         return None
@@ -136,6 +151,10 @@ class Writer(ABC):
         """Keep others from changing or referencing rows of `tables`, if `begin` does not."""
         return
 
+    def defer_keys(self) -> None:
+        """Have foreign keys checked at the commit, if rows that go together need that."""
+        return
+
     def check_deferred(self) -> None:
         """Raise now what a constraint would raise at the commit."""
         return
@@ -145,6 +164,28 @@ class Writer(ABC):
 
     def rollback(self) -> None:
         self.execute("ROLLBACK")
+
+    def savepoint(self) -> AbstractContextManager[Callable[[], None]]:
+        """Work that an error takes back. It yields a function that takes it back so far."""
+        raise NotImplementedError("`has_savepoints` is false")
+
+    def rehearse(self, statements: Sequence[str]) -> None:
+        """Run an undo script's statements in a `savepoint`, and raise what its commit would."""
+        for statement in statements:
+            self.execute(statement)
+
+    def undo_closing(self, ids: RowIds) -> list[str]:
+        """The statements that an undo script for these rows needs before its commit."""
+        return []
+
+    def watch(self, expected: Mapping[Table, int]) -> Callable[[], list[Table]]:
+        """Call this before deleting or overwriting so many rows of each table.
+
+        Returns:
+            What lists afterwards the tables in which more rows may have been deleted or updated.
+            Without savepoints it must know beforehand.
+        """
+        return list
 
     def lasting_path(self, table: Table) -> tuple[str, ...]:
         """A path that finds `table` from a new connection too, whatever its search path."""
@@ -158,13 +199,23 @@ class Writer(ABC):
         """The names of the triggers that overwriting values in `table` may fire."""
         return []
 
-    def unrestorable(self, table: Table, ids: IntArray) -> list[Column]:
-        """The columns in which one of these rows has a value that its text would not restore."""
-        return []
+    def unrestorable(self, table: Table, ids: IntArray) -> str:
+        """Without savepoints: what one of these rows has that an undo script would fail on."""
+        return ""
 
     def blocking_key(self, ids: RowIds) -> ForeignKey | None:
         """A foreign key by which the database is known to refuse deleting these rows."""
         return None
+
+    def _is_referenced(self, key: ForeignKey, ids: IntArray, but_by: IntArray = NOTHING) -> bool:
+        backend = self.backend
+        conditions = [
+            *backend.references(key, "_parent"),
+            backend.among(backend.row_id(key.parent, "_parent"), ids),
+            sql.negated(backend.among(backend.row_id(key.child, CHILD), but_by)),
+        ]
+        sources = [backend.scan(key.parent, "_parent"), backend.scan(key.child, CHILD)]
+        return backend.any_row(sql.select([], sources, conditions))
 
     def outside_view(self, table: Table) -> Backend | None:
         """A new connection, for the caller to close, that sees what is committed in `table`.

@@ -90,6 +90,7 @@ def plan(
     apply: o.Apply = False,
     yes: o.Yes = False,
     undo: o.Undo = None,
+    allow_partial_undo: o.AllowPartialUndo = False,
 ) -> None:
     """Print the cheapest DELETE statements that remove some view rows.
 
@@ -128,6 +129,7 @@ def resilience(
     apply: o.Apply = False,
     yes: o.Yes = False,
     undo: o.Undo = None,
+    allow_partial_undo: o.AllowPartialUndo = False,
 ) -> None:
     """Print the cheapest DELETE statements that empty the view.
 

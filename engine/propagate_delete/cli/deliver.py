@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..apply.undo import fresh_undo_path
 from ..errors import InputError, NotAppliedError
-from ..plan.undo import fresh_undo_path
 from ..results.base import Result
 from ..results.plan import Plan
 from . import render
@@ -31,6 +31,8 @@ def check_apply_options(given: Mapping[str, Any]) -> None:
         )
     if not given["apply"] and (given["yes"] or given["undo"]):
         raise InputError("--yes and --undo go with --apply.")
+    if not given["apply"] and given["allow_partial_undo"]:
+        raise InputError("--allow-partial-undo goes with --apply.")
     if given["undo"] and given["report"] and given["undo"].resolve() == given["report"].resolve():
         raise InputError("--undo and --report name the same file. Give each its own.")
 
@@ -59,7 +61,9 @@ def _apply(plan: Plan, given: Mapping[str, Any]) -> Path | None:
         print("Delete these rows? [y/N] ", end="", file=sys.stderr, flush=True)
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):
             raise NotAppliedError("Nothing was deleted.")
-    undo = plan.apply(given["undo"] or fresh_undo_path())
+    undo = plan.apply(
+        given["undo"] or fresh_undo_path(), allow_partial_undo=given["allow_partial_undo"]
+    )
     say(f"Applied. To put the rows back, run {undo} on the database.")
     return undo
 

@@ -137,3 +137,7 @@ Undo = Annotated[
     Path | None,
     _option("--undo", "FILE", "Where the undo script goes; else a new file in this folder."),
 ]
+AllowPartialUndo = Annotated[
+    bool,
+    _option("--allow-partial-undo", None, "Apply even if the undo script would not restore all."),
+]

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from ..inputs.text import printable
-from ..inputs.tuples import format_row
+from ..lineage.display import MOST_COLUMNS, shown_view_row
 from ..report import words
 from ..results.base import json_degree
+from ..results.frames import SourceRow
 from ..results.plan import Plan
 from .tables import csv_table, text_table
 
@@ -34,11 +35,12 @@ def plan_summary(plan: Plan) -> str:
     proof = _proof(plan.optimal, words.bound(plan))
     lines.append(f"Cost {plan.cost:,}, {proof}. Method: {words.METHODS[plan.method]}.")
     if effects := plan.counted:
-        shown = [*map(format_row, effects.sample[:_SHOWN_SIDE_EFFECTS])]
+        rows = effects.sample[:_SHOWN_SIDE_EFFECTS]
+        shown = [shown_view_row(plan.columns, row, plan.shown_columns) for row in rows]
         more = effects.count - len(shown)
         listed = f": {', '.join(shown)}" + f" and {more:,} more" * bool(more) if shown else ""
-        rows = "other view rows go" if effects.count > 1 else "other view row goes"
-        lost = f"{effects.count:,} {rows} too{listed}"
+        go = "other view rows go" if effects.count > 1 else "other view row goes"
+        lost = f"{effects.count:,} {go} too{listed}"
         lines.append(f"Side effects: {lost if effects.count else 'none'}.")
     if plan.script.staged:
         lines.append(words.STAGED)
@@ -70,7 +72,8 @@ def responsibility(result: Responsibility) -> str:
     if not result.contingency:
         return _lines([*lines, "It is a counterfactual cause: deleting it is enough."])
     rows = [
-        (row.table, words.named(row.row), row.copies) for row in result.contingency[:_LISTED_ROWS]
+        (row.table, _named(row, result.shown_columns), row.copies)
+        for row in result.contingency[:_LISTED_ROWS]
     ]
     more = len(result.contingency) - len(rows)
     heading = _lines([*lines, "Without this contingency set, the result would rest on it alone:"])
@@ -91,7 +94,7 @@ def causes(result: Causes, form: str) -> str:
             f"{json_degree(c.cost):#.4g}",
             words.bounded(c.cost, c.optimal),
             c.table,
-            words.named(c.row),
+            _named(c, result.shown_columns),
         )
         for c in result
     ]
@@ -112,6 +115,13 @@ def robustness(result: Robustness, form: str) -> str:
 
 def notes(texts: Iterable[str]) -> list[str]:
     return [f"Note: {text}" for text in texts]
+
+
+def _named(source: SourceRow, shown: Mapping[str, Sequence[str]]) -> str:
+    """All columns of a narrow row, and those that are to be `shown` of a wide one."""
+    if len(source.row) <= MOST_COLUMNS:
+        return words.named(source.row)
+    return f"{words.named({name: source.row[name] for name in shown[source.table]})}, ..."
 
 
 def _proof(optimal: bool, bound: str) -> str:

@@ -23,6 +23,21 @@ _DECLARATION = re.compile(r'"?sep=([^\w\r\n" ])"?[,;\t ]*(?=\r|\n|\Z)', re.IGNOR
 _LINE = re.compile(r"([^\r\n]*+)(?:\r\n?|\n|\Z)")
 _NUMERIC = re.compile(r"[-+]?[0-9][-+0-9.,:/ ]*")
 
+_OTHER_SUFFIXES = {
+    **dict.fromkeys(("json", "jsonl", "ndjson", "geojson"), "JSON"),
+    **dict.fromkeys(("xml", "html", "htm"), "XML or HTML"),
+    **dict.fromkeys(("yaml", "yml"), "YAML"),
+    "toml": "TOML",
+    "sql": "SQL",
+    "md": "Markdown",
+}
+_OTHER_STARTS = {
+    "JSON": re.compile(r"""\s*(\{\s*["'}]|\[\s*(["{\[\]]|-?[\d.]+\s*,|(?<=\n)))"""),
+    "XML or HTML": re.compile(r"\s*<(\?xml|!|\w+[^<>]*>\s*<)"),
+    "YAML": re.compile(r"---\s*\n|- \w+: "),
+    "SQL": re.compile(r"(?i)(--.*\n|\s)*(create\s+table|insert\s+into|pragma)\s.*[(;]"),
+}
+
 
 class Quoted(str):
     """A cell that was written in quotes."""
@@ -77,6 +92,14 @@ def records(text: str, delimiter: str, origin: str) -> Iterator[Record]:
             position, more = match.end(), bool(separator)
         line += line_breaks(text[start:position])
         yield Record(cells, first_line, position)
+
+
+def refuse_other_formats(text: str, origin: str, *, by_content: bool = True) -> None:
+    """Any text can be split into cells, so what is plainly something else has to be named."""
+    kind = _OTHER_SUFFIXES.get(origin.rpartition(".")[2].lower()) if "." in origin else None
+    starts = (kind for kind, start in _OTHER_STARTS.items() if by_content and start.match(text))
+    if kind := kind or next(starts, None):
+        raise InputError(f"{origin} is {kind}, which is not read. Save the rows as CSV.")
 
 
 def find_layout(text: str, origin: str, *, prefer_tabs: bool = False) -> Layout:

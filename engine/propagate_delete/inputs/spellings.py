@@ -81,6 +81,13 @@ class Spelling:
     def is_number(self) -> bool:
         return self.type.startswith(("BIGINT", "HUGEINT", "DECIMAL", "DOUBLE"))
 
+    def plain(self, cell: str) -> str:
+        """`cell` with a decimal point and no thousands separators, or as an ISO date."""
+        if self.date_formats:
+            moment = datetime.strptime(cell, self.date_formats[0])
+            return str(moment.date() if self.type == "DATE" else moment)
+        return cell.translate(str.maketrans(self.point, ".", self.grouping))
+
 
 TEXT = Spelling("VARCHAR")
 

@@ -5,7 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
-from .delimited import Quoted, Record, find_layout, fitted, is_numeric, records
+from .delimited import (
+    Quoted,
+    Record,
+    find_layout,
+    fitted,
+    is_numeric,
+    records,
+    refuse_other_formats,
+)
 from .text import excerpt
 
 _YEAR = re.compile(r"(19|20)[0-9][0-9]")
@@ -25,6 +33,7 @@ class Header:
 
 def read_header(text: str, origin: str, *, prefer_tabs: bool = False) -> Header:
     """The header of a file, of which `text` may be just the start."""
+    refuse_other_formats(text, origin)
     layout = find_layout(text, origin, prefer_tabs=prefer_tabs)
     first = layout.first
     if not first or not first.width:

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
-from pathlib import Path
 
 from ..errors import InputError
+from .opening import opened
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -54,8 +54,8 @@ def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
 
 
 def read_bytes(path: str | PathLike[str]) -> bytes:
-    with reading(path):
-        return Path(path).read_bytes()
+    with reading(path), opened(path) as file:
+        return file.read()
 
 
 @contextmanager
@@ -92,6 +92,8 @@ def decode_verbatim(data: bytes, origin: str, encoding: str | None = None) -> st
         if data.startswith(signature):
             raise InputError(f"{origin} is {kind}, not text. Save it as plain text in UTF-8.")
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if data[8:12] == b"DUCK" and b"\0" in data[:64]:
+        raise InputError(f"{origin} is a DuckDB database, not text. Give it with --db.")
     if marked:
         text = _decoded(data, marked, origin, "The file is damaged; save it again as UTF-8.")
     elif b"\0" in data:

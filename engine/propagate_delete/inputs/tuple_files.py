@@ -2,27 +2,46 @@
 
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 
 from ..errors import InputError, did_you_mean
-from .delimited import Quoted, Record, find_layout, fitted, records
+from .delimited import Quoted, Record, find_layout, fitted, records, refuse_other_formats
+from .spellings import TEXT, infer_spelling
 from .text import decode_verbatim, excerpt, printable, read_bytes
-from .tuples import ANY, Typed, bare_value
+from .tuples import ANY, Respelled, Typed, bare_value
 
 # Where spreadsheets put semicolons between cells, they put points between thousands.
 _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
+_NUMBER_OR_DATE = re.compile(
+    r"(?i)(u?(tiny|small|big|huge)?int(eger)?|decimal|numeric|double|float|real|date|timestamp)"
+    r"([ _(][^\[]*)?|timestamptz"
+)
+# A line of such values can look like JSON, and be a tuple.
+_HOLDS_DOCUMENTS = re.compile(r"(?i)json|struct|map|array|\[")
+
+
+class Line(tuple[Typed, ...]):
+    """A tuple that knows `where` in its file it stands."""
+
+    where: str
 
 
 def read_tuples(
-    path: str | PathLike[str], columns: Sequence[str], encoding: str | None = None
-) -> list[tuple[Typed, ...]]:
+    path: str | PathLike[str],
+    columns: Sequence[str],
+    encoding: str | None = None,
+    types: Sequence[str] = (),
+) -> list[Line]:
     """A tuple over `columns` for each row. A header may name some of them; the rest are `ANY`.
 
-    Without quotes, an empty cell and NULL are None, and * is `ANY`.
+    Without quotes, an empty cell and NULL are None, and * is `ANY`. In the columns whose `types`
+    are numbers or dates, cells may be spelled in every way that a table's may.
     """
     origin = printable(str(path))
     text = decode_verbatim(read_bytes(path), origin, encoding)
+    refuse_other_formats(text, origin, by_content=not any(map(_HOLDS_DOCUMENTS.search, types[:1])))
     layout = find_layout(text, origin, prefer_tabs=Path(path).suffix.lower() == ".tsv")
     rows = list(records(text, layout.delimiter, origin))
     # Only a header shows that what is above it is a title. Otherwise every row is a tuple.
@@ -33,13 +52,35 @@ def read_tuples(
         places, width, reason = list(range(len(columns))), len(columns), "the view"
     if not rows:
         raise InputError(f"{origin} has no tuples. Write one on each line.")
-    tuples = []
-    for row in rows:
-        values = list(map(_value, fitted(row, width, origin, reason)))
+    wheres = [f"{origin}, line {row.line}" for row in rows]
+    cells = [*zip(*(map(_value, fitted(row, width, origin, reason)) for row in rows), strict=True)]
+    by_column = []
+    for place, type_name in zip_longest(places, types, fillvalue=""):
+        values: Sequence[Typed] = [ANY] * len(rows) if place is None else cells[int(place)]
+        if _NUMBER_OR_DATE.fullmatch(type_name):
+            values = _in_plain_form(values, wheres, layout.delimiter)
         if layout.delimiter == ";":
-            _check_thousands(row, origin)
-        tuples.append(tuple([ANY if place is None else values[place] for place in places]))
-    return tuples
+            _check_thousands(values, wheres)
+        by_column.append(values)
+    lines = list(map(Line, zip(*by_column, strict=True)))
+    for line, where in zip(lines, wheres, strict=True):
+        line.where = where
+    return lines
+
+
+def _in_plain_form(values: Sequence[Typed], wheres: Sequence[str], delimiter: str) -> list[Typed]:
+    """Where a stray cell leaves the column with no one spelling, each is read on its own."""
+    cells = {value for value in values if isinstance(value, str)}
+    common = infer_spelling(cells, delimiter)
+    plain: dict[Typed, Typed] = {}
+    for cell in cells:
+        spelling = infer_spelling([cell], delimiter) if common == TEXT else common
+        if spelling.doubt:
+            example, doubt = spelling.doubt
+            raise InputError(f"{wheres[values.index(example)]}: {excerpt(example)} {doubt}.")
+        if (text := spelling.plain(cell)) != cell:
+            plain[cell] = Respelled(text, cell)
+    return [plain.get(value, value) for value in values]
 
 
 def _places(header: Record, columns: Sequence[str], origin: str) -> list[int | None] | None:
@@ -73,9 +114,10 @@ def _value(cell: str) -> Typed:
     return bare_value(cell) if cell else None
 
 
-def _check_thousands(row: Record, origin: str) -> None:
-    if cell := next(filter(_THOUSANDS.fullmatch, row.cells), None):
-        raise InputError(
-            f"{origin}, line {row.line}: between semicolons, {cell} could mean "
-            f"{cell.replace('.', '')}. Save the file with commas and no thousands separators."
-        )
+def _check_thousands(values: Sequence[Typed], wheres: Sequence[str]) -> None:
+    for cell, where in zip(values, wheres, strict=True):
+        if type(cell) is str and _THOUSANDS.fullmatch(cell):
+            raise InputError(
+                f"{where}: between semicolons, {cell} could mean {cell.replace('.', '')}. "
+                "Save the file with commas and no thousands separators."
+            )

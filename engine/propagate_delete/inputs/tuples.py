@@ -1,9 +1,9 @@
 """Reads a tuple as people type it, and writes one for messages. Values are data, never SQL."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from enum import Enum
-from typing import Final, TypeAlias
+from typing import Final, Self, TypeAlias
 
 from ..errors import InputError
 from .text import excerpt, printable
@@ -26,6 +26,18 @@ ANY: Final = AnyType.ANY
 Typed: TypeAlias = str | AnyType | None
 """A value as it was typed, before it is read as its column's type."""
 
+
+class Respelled(str):
+    """A number or a date in its plain form, which was `written` in a local one."""
+
+    written: str
+
+    def __new__(cls, plain: str, written: str) -> Self:
+        value = super().__new__(cls, plain)
+        value.written = written
+        return value
+
+
 # Each opening quote with those that close it. Editors curl either end the wrong way at times.
 _QUOTES = {
     "'": "'",
@@ -38,6 +50,7 @@ _SPACE = re.compile(r"\s*")
 # A string inside a list or struct. DuckDB writes a backslash before a quote; SQL doubles it.
 _ESCAPED = re.compile(r"""'(?:\\.|''|[^'\\])*+'|"(?:\\.|""|[^"\\])*+\"""", re.DOTALL)
 _NEEDS_NO_QUOTES = re.compile(r"[-+]?[0-9][0-9.:eE+-]*")
+_LONGEST_SHOWN = 40
 
 
 def parse_tuple(text: str) -> tuple[Typed, ...]:
@@ -72,6 +85,14 @@ def format_row(values: Iterable[object]) -> str:
     return (
         f"({', '.join(_in_quotes(v) if isinstance(v, str) else _format_value(v) for v in values)})"
     )
+
+
+def format_named(row: Mapping[str, object]) -> str:
+    """`(id=1, name='Ann', ...)`: some columns of a row, with long values cut short."""
+    texts = (format_row([value])[1:-1] for value in row.values())
+    cut = (text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..." for text in texts)
+    named = [f"{printable(name)}={text}" for name, text in zip(row, cut, strict=True)]
+    return f"({', '.join([*named, '...'])})"
 
 
 def bare_value(text: str) -> Typed:

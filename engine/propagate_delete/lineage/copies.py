@@ -28,10 +28,8 @@ def first_copies(backend: Backend, table: Table, ids: IntArray) -> IntArray:
 
     own, keys = sql.column("rows", "id"), sql.columns("rows", "c", len(exact))
     source = sql.table(["_rows"], "rows")
-    repeated = sql.select(
-        {"id": exp.Min(this=own), **sql.numbered("c", keys)}, [source], group_by=keys
-    )
-    repeated.set("having", exp.Having(this=exp.GT(this=sql.count(), expression=sql.number(1))))
+    outputs = {"id": exp.Min(this=own), **sql.numbered("c", keys)}
+    repeated = sql.repeated(sql.select(outputs, [source], group_by=keys))
     same = [
         sql.equal(a, b, nulls_match=True)
         for a, b in zip(keys, sql.columns("first", "c", len(keys)), strict=True)

@@ -11,8 +11,8 @@ from ..query.blocks import Atom, Block, Need, of_atom, where
 from ..query.branches import needs, relaxed
 from ..query.conjunctive import ConjunctiveQuery, conjunctive_query
 from ..query.normal_form import frozen, tables_in
+from ..query.options import flag, option_name
 from ..query.view import VIEW, ViewQuery
-from ..schema import Table
 from .joins import has_witness
 
 
@@ -42,7 +42,7 @@ def all_exact(wanted: Sequence[ViewRows]) -> list[list[ConjunctiveQuery]]:
     flattened = [_exact_branches(rows, unmet) for rows in wanted]
     view = wanted[0].view
     if unmet:
-        raise _refusal(unmet, view.tables - view.protected)
+        raise _refusal(unmet, view)
     unions = [[conjunctive_query(b, view.backend) for b in branches] for branches in flattened]
     return [
         [q for q in union if len(union) == 1 or has_witness(view.backend, [q])] for union in unions
@@ -88,15 +88,15 @@ def _as_it_stands(branch: Block) -> Block:
     )
 
 
-def _refusal(unmet: Sequence[Need], deletable: frozenset[Table]) -> UnsupportedSQLError:
+def _refusal(unmet: Sequence[Need], view: ViewQuery) -> UnsupportedSQLError:
     tables = frozenset().union(*(need.tables for need in unmet))
-    names = sorted(table.name for table in tables)
+    names = sorted(option_name(view.backend, table) for table in tables)
     constructs = " and ".join(dict.fromkeys(need.construct for need in unmet))
-    flags = " ".join(f"--protect {name}" for name in names)
+    flags = " ".join(flag("--protect", name) for name in names)
     message = (
         f"Deleting rows can create or change rows of the view through {constructs}. "
         f"The answer is exact if what lies behind that is constant: add {flags}"
     )
-    if tables >= deletable:
+    if tables >= view.tables - view.protected:
         message += " (but then no table of the view is left to delete from, so rewrite the view)"
     return UnsupportedSQLError(f"{message}.", constructs, names)

@@ -30,10 +30,10 @@ def check_stated(backend: Backend, dependencies: Iterable[StatedDependency]) -> 
         outputs = sql.numbered("c", (sql.column(ROW, name) for name in names))
         pairs = sql.select(outputs, [backend.scan(dependency.table, ROW)], distinct=True)
         keys = sql.columns("pairs", "c", len(dependency.determinant))
-        query = _repeated(sql.derived(pairs, "pairs"), keys, [*keys, sql.count()]).limit(
-            1, copy=False
+        groups = sql.select(
+            [*keys, sql.count()], [sql.derived(pairs, "pairs")], group_by=keys, limit=1
         )
-        for *values, count in backend.rows(query):
+        for *values, count in backend.rows(sql.repeated(groups)):
             raise InputError(
                 f"--fd '{dependency}' is false: ({', '.join(dependency.determinant)}) = "
                 f"{format_row(values)} goes with {count} different values of "
@@ -75,7 +75,7 @@ def true_keys(joiner: Joiner, candidates: Sequence[Dependency]) -> list[Dependen
     refutations = []
     for number, candidate in enumerate(candidates):
         rows, values = _joining_rows(joiner, candidate.atom, sorted(candidate.determinant))
-        repeated = _repeated(rows, [*values.values()], [sql.count()])
+        repeated = sql.repeated(sql.select([sql.count()], [rows], group_by=[*values.values()]))
         refutations.append(sql.select([sql.number(number)], [], [sql.exists(repeated)]))
     refuted = {number for (number,) in joiner.backend.rows(sql.union(refutations))}
     return [candidate for number, candidate in enumerate(candidates) if number not in refuted]
@@ -99,11 +99,3 @@ def share_a_row(joiner: Joiner, first: str, second: str) -> bool:
     theirs = joiner.atom(second).select([joiner.row_id(second)])
     ours = joiner.atom(first).where(sql.within([joiner.row_id(first)], theirs))
     return joiner.backend.any_row(ours.select())
-
-
-def _repeated(
-    source: exp.Expr, keys: Sequence[exp.Expr], outputs: Sequence[exp.Expr]
-) -> exp.Select:
-    query = sql.select(outputs, [source], group_by=keys)
-    query.set("having", exp.Having(this=exp.GT(this=sql.count(), expression=sql.number(1))))
-    return query

@@ -1,7 +1,7 @@
 """What each row costs, as an exact whole number of the smallest decimal unit in use."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
@@ -13,12 +13,15 @@ from ..backends.base import Backend
 from ..errors import DatabaseError, InputError, LimitError
 from ..query.options import ROW
 from ..schema import Table
-from .display import shown_row
+from .display import read_columns, shown_row
 from .rules import Rules, idle_protections, is_referenced
 
 # CP-SAT reports its bound as a double, which holds whole numbers of this many digits exactly.
 _DIGITS = 15
 _FINEST_PLACE = 9
+# A catalog's count of rows may be far too low. With cheaper rows, no table is large enough for that
+# to matter.
+_UNITS_WORTH_COUNTING = 1000
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,12 @@ class Prices:
         self._backend, self._rules = backend, rules
         priced = sorted({*tables, *rules.costs} - rules.protected, key=lambda table: table.path)
         self._ranges = {table: self._range(table) for table in priced}
+        finest = min(_FINEST_PLACE, max((c.places for c in self._ranges.values()), default=0))
+        for table, costs in self._ranges.items():
+            is_constant = isinstance(rules.costs.get(table, Decimal(1)), Decimal)
+            if is_constant and costs.most.scaleb(finest) >= _UNITS_WORTH_COUNTING:
+                [(rows,)] = backend.rows(sql.select([sql.count()], [sql.table(table.path, ROW)]))
+                self._ranges[table] = replace(costs, total=costs.most * max(rows, 1))
         total = sum((costs.total for costs in self._ranges.values()), Decimal(1))
         room = min(_FINEST_PLACE, _DIGITS - 1 - total.adjusted())
         self.notes = idle_protections(backend, rules)
@@ -155,7 +164,7 @@ class Prices:
             this_row = sql.equal(backend.row_id(table, ROW), sql.number(culprit))
             [(value,)] = backend.rows(sql.select([cost], [source], [this_row]))
             raise InputError(
-                f"The cost of {shown_row(backend, table, culprit)} is "
+                f"The cost of {shown_row(backend, table, culprit, read_columns(cost))} is "
                 f"{'NULL' if value is None else value}, but a cost must be a finite number and "
                 "not negative. Use coalesce() or greatest() in --cost, or --protect such rows."
             )

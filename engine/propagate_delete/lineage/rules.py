@@ -11,7 +11,7 @@ from .. import sql
 from ..backends.base import Backend
 from ..errors import InputError, did_you_mean
 from ..query.options import ROW, Options
-from ..schema import ForeignKey, Table
+from ..schema import CHILD, ForeignKey, Table
 from ..theory.shape import StatedDependency
 
 ForeignKeyMode: TypeAlias = Literal["cascade", "restrict", "ignore"]
@@ -35,8 +35,10 @@ class Rules:
         """The keys along which deleting a row of `parent` deletes others."""
         if self.foreign_keys in (None, "restrict"):
             return []
-        actions = ("cascade", "refuse") if self.foreign_keys == "cascade" else ("cascade",)
-        return [key for key in backend.references_to(parent) if key.on_delete in actions]
+        keys = backend.references_to(parent)
+        if self.foreign_keys == "ignore":  # the database still cascades by itself
+            return [key for key in keys if key.on_delete == "cascade" and not key.obstacle]
+        return [key for key in keys if not key.overwrites]
 
     def restricting(self, backend: Backend, parent: Table) -> list[ForeignKey]:
         """The keys whose references protect a row of `parent`."""
@@ -86,28 +88,19 @@ def idle_protections(backend: Backend, rules: Rules) -> list[str]:
     ]
 
 
-def key_values(
-    backend: Backend, key: ForeignKey, parent: str, child: str
-) -> tuple[list[exp.Expr], list[exp.Expr]]:
-    """What is equal when the row under the alias `child` references the row under `parent`."""
-    columns = list(map(key.parent.column, key.parent_columns))
-
-    def values(alias: str, names: Iterable[str]) -> list[exp.Expr]:
-        return list(map(backend.as_key, (sql.column(alias, name) for name in names), columns))
-
-    return values(parent, key.parent_columns), values(child, key.child_columns)
-
-
 def is_referenced(backend: Backend, key: ForeignKey) -> exp.Expr:
     """The condition that some row references the parent row `ROW`. NULL counts as false."""
-    parent, child = key_values(backend, key, ROW, "_child")
-    whole = (sql.negated(sql.is_null(column)) for column in child)
-    children = sql.select(child, [backend.scan(key.child_part or key.child, "_child")], whole)
+    source = backend.scan(key.child_part or key.child, CHILD)
+    if key.comparisons or key.obstacle:
+        test = sql.exists(sql.select([], [source], backend.references(key, ROW)))
+    else:  # every database builds one hash table for IN
+        parent, child = zip(*backend.key_values(key, ROW), strict=True)
+        whole = (sql.negated(sql.is_null(column)) for column in child)
+        test = sql.within(parent, sql.select(child, [source], whole))
     if key.parent_part is None:
-        return sql.within(parent, children)
+        return test
     ids = [backend.row_id(key.parent, ROW)]
-    part = sql.select(ids, [backend.scan(key.parent_part, ROW)], [sql.within(parent, children)])
-    return sql.within(ids, part)
+    return sql.within(ids, sql.select(ids, [backend.scan(key.parent_part, ROW)], [test]))
 
 
 def _cost(options: Options, table: Table, value: Cost) -> Decimal | exp.Expr:

@@ -28,7 +28,7 @@ class Batch:
         ids: Ascending.
         cascaded: Marks the rows that are planned only because of a foreign key.
         stage: Rows of a later stage are referenced by rows of an earlier one.
-        in_ring: The rows of its stage reference each other, so none can go first.
+        in_ring: Rows of its stage reference each other, and go together.
     """
 
     table: Table
@@ -139,7 +139,7 @@ class Script:
             return "-- Nothing to delete."
         blocks = [_atomic(steps) for steps in self.transactions]
         if not self.staged:
-            return blocks[0]
+            return blocks[0] if blocks[0].isascii() else self.steps[0].writer.in_utf8 + blocks[0]
         warning = (
             f"-- This plan cannot run in one transaction: it commits in {len(blocks)} stages.\n"
             "-- If it stops part way, run it again. It is safe to run twice."
@@ -221,8 +221,10 @@ def by_table(parts: Sequence[Batch | Step], ids: Sequence[IntArray]) -> RowIds:
 
 def _atomic(steps: Sequence[Step]) -> str:
     """Statements that take effect together or not at all."""
-    texts = spelled(steps)
-    return texts[0] if len(texts) == 1 else "\n".join([steps[0].writer.opening, *texts, "COMMIT;"])
+    texts, writer = spelled(steps), steps[0].writer
+    if len(texts) == 1 and not (steps[0].in_ring and writer.cascades_row_by_row):
+        return texts[0]
+    return "\n".join([writer.opening, *texts, "COMMIT;"])
 
 
 def _deletions(rows: Rows, cascaded: BoolArray, limit: int | None = None) -> list[Deletion]:

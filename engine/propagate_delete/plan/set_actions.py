@@ -1,23 +1,30 @@
-"""Finds where ON DELETE SET NULL or SET DEFAULT would change what a view reads."""
+"""Finds where ON DELETE SET NULL or SET DEFAULT would change what a view reads, or would fail."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sqlglot import exp
 
 from .. import sql
+from ..backends.base import Backend
+from ..backends.foreign_keys import overwritten
 from ..errors import UnsupportedSQLError
 from ..query.blocks import Block
 from ..query.normal_form import as_compared, free_columns, table_of
+from ..query.options import flag, option_name
 from ..query.view import ViewQuery
-from ..schema import ForeignKey
-from .confirm import Goal
+from ..schema import CHILD, ForeignKey, RowIds
+from .confirm import Goal, is_among
 
 
 def check_set_actions(
-    keys: Sequence[ForeignKey], goal: Goal, watched: Sequence[ViewQuery]
+    keys: Sequence[ForeignKey], rows: RowIds, goal: Goal, watched: Sequence[ViewQuery]
 ) -> list[str]:
-    """Refuse a plan whose target or `watched` views these keys could change; else give notes."""
-    notes = []
+    """Notes on the actions that deleting `rows` sets off along `keys`.
+
+    Raises:
+        UnsupportedSQLError: They could change the target or a `watched` view, or would fail.
+    """
+    backend, notes = goal.view.backend, []
     for key in keys:
         action = (
             f"ON DELETE {key.on_delete.upper()} on {key.child.name}({', '.join(key.child_columns)})"
@@ -25,17 +32,48 @@ def check_set_actions(
         may_revive = any(
             _could_gain_a_witness(b, key) for b in goal.view.flattened(goal.conditions)
         )
-        if may_revive or any(_reads(view.query, key) for view in watched):
+        matters = may_revive or any(_reads(view.query, key) for view in watched)
+        trouble = "changes rows that this question depends on" * matters
+        if trouble := trouble or _failure(backend, key, rows):
+            name = option_name(backend, key.parent)
             raise UnsupportedSQLError(
-                f"Deleting from {key.parent.name} would set off {action}, which changes rows that "
-                f"this question depends on. Add --protect {key.parent.name}, or use "
-                "--foreign-keys restrict.",
+                f"Deleting from {key.parent.name} would set off {action}, which {trouble}. "
+                f"Add {flag('--protect', name)}, or use --foreign-keys restrict.",
                 action,
-                [key.parent.name],
+                [name],
             )
         if _reads(goal.view.query, key):
             notes.append(f"The side effects leave out view rows that {action} changes.")
     return notes
+
+
+def _failure(backend: Backend, key: ForeignKey, rows: RowIds) -> str:
+    """Why the defaults cannot be written, where that depends on what else the plan deletes."""
+    if not key.written or any(isinstance(value, exp.Null) for value in key.written.values()):
+        return ""
+
+    def planned_parent(conditions: Iterable[exp.Expr]) -> exp.Expr:
+        planned = is_among(backend, key.parent, "_parent", rows)
+        source = backend.scan(key.parent, "_parent")
+        return sql.exists(sql.select([], [source], [planned, *conditions]))
+
+    child = backend.scan(key.child, CHILD)
+    stays = [sql.negated(is_among(backend, key.child, CHILD, rows))] if key.child in rows else []
+    changes = planned_parent(backend.references(key, "_parent"))
+    new_parent = planned_parent(
+        sql.equal(sql.column("_parent", theirs), overwritten(key, ours))
+        for theirs, ours in zip(key.parent_columns, key.child_columns, strict=True)
+    )
+    if backend.any_row(sql.select([], [child], [*stays, changes, new_parent])):
+        return "would fail, as the plan also deletes the row that the default references"
+    for unique in (names for names in key.child.unique if not key.written.keys().isdisjoint(names)):
+        values = [sql.case(changes, overwritten(key, n), sql.column(CHILD, n)) for n in unique]
+        after = sql.derived(sql.select(sql.numbered("c", values), [child], stays), "after")
+        columns = sql.columns("after", "c", len(unique))
+        whole = (sql.negated(sql.is_null(column)) for column in columns)
+        if backend.any_row(sql.repeated(sql.select([], [after], whole, group_by=columns))):
+            return f"would fail, as ({', '.join(unique)}) would no longer be unique"
+    return ""
 
 
 def _reads(node: exp.Expr, key: ForeignKey) -> bool:

@@ -1,8 +1,11 @@
 """Reads the options that name tables, rows and columns of the database."""
 
+import os
 import re
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
+from subprocess import list2cmdline
 
 from sqlglot import exp
 
@@ -10,6 +13,7 @@ from .. import sql
 from ..backends.base import Backend
 from ..errors import DatabaseError, InputError, did_you_mean
 from ..inputs.tuples import parse_tuple
+from ..rendering import rendered
 from ..schema import Table
 from .acceptance import accepted
 from .normal_form import has_aggregate
@@ -107,3 +111,17 @@ class Options:
                 raise InputError(f"--fd names {item}, which is not a column of {table.name}.{hint}")
             found.append(name)
         return tuple(found)
+
+
+def option_name(backend: Backend, table: Table) -> str:
+    """The name by which an option finds `table`: in SQL's quotes only if it must be."""
+    read = [backend.fold(part, quoted=False) for part in table.short_path]
+    is_plain = all(re.fullmatch(r"\w+( \w+)*" if len(read) == 1 else r"\w+", p) for p in read)
+    if is_plain and backend.find(read) in (table, None if len(read) == 1 else table):
+        return table.name
+    return ".".join(rendered(sql.name(part), backend.dialect) for part in table.short_path)
+
+
+def flag(option: str, value: str) -> str:
+    """An option and its value, to be pasted into a shell."""
+    return f"{option} {list2cmdline([value]) if os.name == 'nt' else shlex.quote(value)}"

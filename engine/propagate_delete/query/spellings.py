@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sqlglot import exp
-from sqlglot.tokenizer_core import Token
+from sqlglot.tokenizer_core import Token, TokenType
 
 from .. import sql
 from ..errors import UnsupportedSQLError
@@ -49,7 +49,8 @@ def spell(tree: exp.Expr, text: str, tokens: Sequence[Token]) -> exp.Expr:
         if _is_spelled(node):
             node.meta[sql.SPELLING] = _spelling(node, text)
     tree = holder.this.pop()
-    tree.meta[SOURCE] = Source(text, tokens[0].start, tokens[-1].end + 1)
+    words = [token for token in tokens if token.token_type != TokenType.SEMICOLON]
+    tree.meta[SOURCE] = Source(text, words[0].start, words[-1].end + 1)
     if isinstance(tree, exp.Create) and tree.expression and (span := span_of(tree.expression)):
         tree.expression.meta[SOURCE] = Source(text, *span)
     return tree

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,10 +22,12 @@ from .column_types import ColumnTypes
 from .decompose import Decomposer
 from .definitions import Definition
 from .groups import Aggregates, with_identity
-from .normal_form import BARRIER, FENCE, fact, tables_in, union_operands, with_args
+from .normal_form import BARRIER, FENCE, fact, table_of, tables_in, union_operands, with_args
 from .original import Original, Rows
+from .parse import quoted
 from .resolve import Resolver
 from .scope import Field
+from .tracing import Tracer
 
 VIEW = "_view"
 """The alias under which targets and identities read the view's columns."""
@@ -35,6 +38,8 @@ class ViewQuery:
     """A view, as it stands while the `protected` tables cannot change.
 
     Attributes:
+        name: Its own, or q.
+        title: What messages call it.
         query: In normal form. After the visible columns come any hidden keys of its groups.
         columns: The visible columns.
         identity: The columns that tell one row from another. See `groups`.
@@ -44,6 +49,7 @@ class ViewQuery:
 
     backend: Backend
     name: str
+    title: str
     query: exp.Query
     columns: tuple[Column, ...]
     fields: tuple[Field, ...]
@@ -57,6 +63,10 @@ class ViewQuery:
     def tables(self) -> frozenset[Table]:
         return tables_in(self.query)
 
+    def columns_read(self, table: Table) -> set[str]:
+        aliases = {n.alias for n in self.query.find_all(exp.Table) if table_of(n) == table}
+        return {c.name for c in self.query.find_all(exp.Column) if c.table in aliases}
+
     @property
     def source(self) -> exp.Expr:
         """The view as an item of FROM."""
@@ -65,6 +75,10 @@ class ViewQuery:
     @property
     def visible(self) -> list[exp.Expr]:
         return sql.columns(VIEW, "c", len(self.columns))
+
+    @cached_property
+    def tracer(self) -> Tracer:
+        return Tracer(self.query)
 
     @cached_property
     def is_fenced(self) -> bool:
@@ -134,6 +148,7 @@ def view_query(
     return ViewQuery(
         backend,
         definition.name[-1].name if definition.name else "q",
+        definition.name[-1].name if definition.name else _title(definition, backend.dialect),
         query,
         tuple(columns),
         tuple(
@@ -146,6 +161,12 @@ def view_query(
         original,
         tuple(written),
     )
+
+
+def _title(definition: Definition, dialect: str) -> str:
+    text = quoted(definition.query, dialect)
+    is_a_name = re.fullmatch(r"SELECT \* FROM (\S+|\"[^\"]*\")", text)
+    return is_a_name[1] if is_a_name else f"`{text}`"
 
 
 def _named(columns: Sequence[Column], fields: Sequence[Field]) -> list[Column]:

@@ -6,18 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import PROTECTED, HittingSet
-from ..errors import NoPlanError, OutOfTimeError
 from ..graphs import descendants
 from ..lineage.cascade import Cascade, fetch_cascade
-from ..lineage.display import shown_row
 from ..lineage.inquiry import Inquiry
-from ..lineage.joins import Joiner
 from ..lineage.witnesses import Witnesses
 from ..query.conjunctive import ConjunctiveQuery
 from ..query.view import ViewQuery
 from ..schema import RowIds
 from ..solve.solution import Method
-from ..theory.shape import independent_parts
 
 Flattened = tuple[ViewQuery, Sequence[ConjunctiveQuery]]
 
@@ -78,48 +74,3 @@ def hitting_set(witnesses: Witnesses, cascade: Cascade) -> HittingSet:
 
 def undeletable(cascade: Cascade) -> RowIds:
     return cascade.index.rows(np.flatnonzero(cascade.cost == PROTECTED))
-
-
-def no_plan(
-    inquiry: Inquiry, queries: Sequence[tuple[ConjunctiveQuery, Sequence[str]]], stuck: RowIds
-) -> NoPlanError:
-    """The error that shows a witness whose deletable atoms all have `stuck` rows."""
-    try:
-        with inquiry.reading("looking for a protected witness"):
-            shown = next(filter(None, (_witness(inquiry, *query, stuck) for query in queries)), [])
-    except OutOfTimeError:
-        return NoPlanError("No plan exists: every row of some witness is protected.")
-    if not shown:
-        return NoPlanError("No plan exists: the view has this row whatever its tables hold.")
-    keys = any(inquiry.backend.references_to(table) for table in inquiry.view.tables)
-    how = (
-        "protected, or held by a foreign key"
-        if keys and inquiry.rules.foreign_keys != "ignore"
-        else "protected"
-    )
-    return NoPlanError(
-        f"No plan exists: every row of the witness {', '.join(dict.fromkeys(shown))} is {how}. "
-        "Protect less."
-    )
-
-
-def _witness(
-    inquiry: Inquiry, query: ConjunctiveQuery, deletable: Sequence[str], stuck: RowIds
-) -> list[str]:
-    backend, shown = inquiry.backend, []
-    for part in independent_parts(query):
-        tables = {atom.alias: atom.table for atom in part.atoms if atom.table}
-        for alias in tables.keys() & deletable:
-            ids = stuck.get(tables[alias], np.empty(0, dtype=np.int64))
-            part = part.selecting(alias, backend.among(backend.row_id(tables[alias], alias), ids))
-        joiner = Joiner(backend, part)
-        lines = backend.rows(
-            joiner.whole(keep=tables).select([*map(joiner.row_id, tables)], limit=1)
-        )
-        if not lines:
-            return []
-        shown += [
-            shown_row(backend, table, i)
-            for table, i in zip(tables.values(), lines[0], strict=False)
-        ]
-    return shown

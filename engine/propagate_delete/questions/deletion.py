@@ -5,14 +5,17 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 from .. import sql
+from ..apply.staleness import LaterUse
 from ..budget import Budget
 from ..errors import (
     NoPlanError,
     OutOfTimeError,
     UnsupportedSQLError,
 )
+from ..lineage.display import targeted_columns, view_columns
 from ..lineage.exactness import ViewRows, all_exact
 from ..lineage.inquiry import Inquiry
+from ..lineage.presence import absent, check_each_present
 from ..plan.confirm import Goal, may_explode
 from ..plan.script import write_script
 from ..plan.set_actions import check_set_actions
@@ -24,9 +27,7 @@ from ..query.view import ViewQuery
 from ..results.plan import Plan
 from ..schema import RowIds
 from .answer import Answer, NoWitness, Requirements
-from .later_use import LaterUse
 from .least_cost import least_cost
-from .presence import absent, check_each_present
 from .single_row import by_single_row
 from .strategy import Solver
 from .trimming import trimmed
@@ -75,9 +76,10 @@ def make_plan(
             )
         staging = staged(inquiry, answer.rows)
         script = write_script(backend, staging.batches)
+        watched = [*request.keep, view] if request.minimize_view else request.keep
+        on_actions = check_set_actions(staging.overwriting, answer.rows, goal, watched)
     notes = [*inquiry.prices.notes, *staging.notes, *_trigger_notes(inquiry, answer.rows)]
-    watched = [*request.keep, *[view] * request.minimize_view]
-    notes += check_set_actions(staging.overwriting, goal, watched)
+    notes += on_actions
 
     effects = None
     if request.side_effects:  # last, because running out of time here ends the snapshot
@@ -86,7 +88,7 @@ def make_plan(
             notes.append(
                 "The side effects were not counted: that would take far longer than planning."
             )
-    later = LaterUse(reopen, target, request.keep, goal, script, effects)
+    later = LaterUse(reopen, target, request.keep, goal, queries, script, effects)
     bound = answer.lower_bound
     return Plan(
         cost=inquiry.prices.amount(answer.cost),
@@ -102,6 +104,7 @@ def make_plan(
         script=script,
         counted=effects,
         source=later,
+        shown_columns=view_columns(view, targeted_columns(view, target)),
     )
 
 

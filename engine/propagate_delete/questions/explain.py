@@ -10,6 +10,7 @@ from ..errors import LimitError
 from ..lineage.exactness import ViewRows, exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
+from ..lineage.presence import absent, check_each_present
 from ..query.blocks import Block
 from ..query.branches import needs
 from ..query.conjunctive import ConjunctiveQuery, conjunctive_query, some_value
@@ -22,7 +23,6 @@ from ..theory.head_domination import undominated_part
 from ..theory.hypergraph import Variables
 from ..theory.shape import declared_dependencies, hypergraph
 from ..theory.triads import find_triad, linear_order
-from .presence import absent, check_each_present
 from .reasons import Reasons, difference
 from .strategy import deletable_atoms
 
@@ -34,7 +34,13 @@ def explain(inquiry: Inquiry, target: Target) -> Explanation:
         check_each_present(view, target)
         if target.is_given and not any(has_witness(backend, [query]) for query in queries):
             raise absent(view, target)
+        return _explanation(inquiry, target, queries)
 
+
+def _explanation(
+    inquiry: Inquiry, target: Target, queries: Sequence[ConjunctiveQuery]
+) -> Explanation:
+    view, backend = inquiry.view, inquiry.backend
     whole = view.flattened([])
     if target.is_given:
         bound = [query.branch for query in queries]

@@ -12,13 +12,14 @@ from ..lineage.cascade import Cascade
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
 from ..lineage.network import Network, fetch_network
+from ..lineage.obstacles import no_plan
 from ..lineage.row_index import gathered
 from ..lineage.witnesses import Listed, fetch_witnesses
 from ..query.conjunctive import ConjunctiveQuery
 from ..schema import Table
 from ..solve.flow import cut_witnesses, min_cut
 from ..theory.shape import independent_parts
-from .answer import Answer, Impossible, NoWitness, hitting_set, no_plan, priced_cascade, undeletable
+from .answer import Answer, Impossible, NoWitness, hitting_set, priced_cascade, undeletable
 from .strategy import (
     UNION_OBSTACLE,
     Solver,

@@ -8,6 +8,7 @@ import numpy as np
 from ..budget import Budget
 from ..errors import NoPlanError
 from ..lineage.inquiry import Inquiry
+from ..lineage.obstacles import no_plan
 from ..lineage.row_index import RowIndex, gathered
 from ..lineage.witnesses import Listed, fetch_endangered, fetch_witnesses
 from ..query.conjunctive import ConjunctiveQuery
@@ -16,7 +17,7 @@ from ..solve.side_effects.problem import Incumbent, SideEffectProblem, ViewLinea
 from ..solve.witness_matrix import hit
 from ..theory.shape import independent_parts
 from ..theory.triads import linear_order
-from .answer import Answer, Flattened, NoWitness, Requirements, hitting_set, no_plan, priced_cascade
+from .answer import Answer, Flattened, NoWitness, Requirements, hitting_set, priced_cascade
 from .strategy import Solver, deletable_atoms, graph_of, require_flow, self_join
 
 _NEEDS_SEARCH = "--minimize view, --keep or --at-least needs a search on this data"
@@ -124,9 +125,7 @@ def _no_plan(
     elif not any(hit(sub.task.problem.witnesses, sub.task.problem.cost >= 0).all() for sub in subs):
         stuck = (sub.index.rows(np.flatnonzero(sub.task.problem.cost < 0)) for sub in subs)
         return no_plan(inquiry, listed, gathered(part for rows in stuck for part in rows.items()))
-    names = " or ".join(
-        view.name if view.name != "q" else "the kept view" for view, _ in wanted.keep
-    )
+    names = " or of ".join(view.title for view, _ in wanted.keep)
     return NoPlanError(
         f"No plan exists: every deletion that would do also removes a row of {names}."
     )

@@ -10,9 +10,11 @@ from sqlglot import exp
 from .. import sql
 from ..arrays import IntArray
 from ..errors import InputError
+from ..lineage.display import source_columns, tested_columns
 from ..lineage.exactness import ViewRows, exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
+from ..lineage.presence import absent, check_each_present
 from ..plan.script import deletions_of
 from ..query.branches import needs
 from ..query.conjunctive import ConjunctiveQuery
@@ -26,7 +28,6 @@ from ..solve.responsibility import cheapest_contingency, rank_causes
 from ..solve.responsibility.ranking import Ranking
 from .answer import NoWitness
 from .causal_lineage import CausalLineage, causal_groups, fetch_causal_lineage
-from .presence import absent, check_each_present
 from .strategy import Solver
 
 
@@ -39,6 +40,7 @@ def responsibility(
 ) -> Responsibility:
     table, condition = suspects
     backend, found, lineage = inquiry.backend, None, None
+    queries: list[ConjunctiveQuery] = []
     with _lineage_of(inquiry, target):
         rows = sql.select(
             [backend.row_id(table, ROW)], [backend.scan(table, ROW)], filter(None, [condition])
@@ -69,6 +71,7 @@ def responsibility(
         notes=(*inquiry.prices.notes, *_protection_note(inquiry, table)),
         work=inquiry.work,
         load=lambda: [row for part in parts for row in part()],
+        shown_columns=_shown_columns(inquiry, queries),
     )
 
 
@@ -77,8 +80,10 @@ def causes(
 ) -> Causes:
     deletable = inquiry.view.tables - inquiry.rules.protected
     lineages: list[CausalLineage] = []
+    queries: list[ConjunctiveQuery] = []
     with _lineage_of(inquiry, target):
-        groups = causal_groups(_queries(inquiry, target), deletable)
+        queries = _queries(inquiry, target)
+        groups = causal_groups(queries, deletable)
         active = [g for g in groups if any(a.table in deletable for q in g for a in q.atoms)]
         constant = [group for group in groups if not any(group is g for g in active)]
         _require_witnesses(inquiry, constant)
@@ -97,9 +102,12 @@ def causes(
             "belong in this ranking. Raise --time-limit, or ask for --top or --max."
         )
     load = _loader(inquiry, [run for own in lineages for run in own.runs], ranking)
-    return Causes(
-        len(ranking.rows), ranking.unranked, target.text, tuple(notes), inquiry.work, load
-    )
+    count, shown = len(ranking.rows), _shown_columns(inquiry, queries)
+    return Causes(count, ranking.unranked, target.text, tuple(notes), inquiry.work, load, shown)
+
+
+def _shown_columns(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]) -> dict[str, list[str]]:
+    return {t.name: source_columns(t, tested_columns(queries, t)) for t in inquiry.view.tables}
 
 
 @contextmanager

@@ -49,7 +49,8 @@ def deletable_atoms(inquiry: Inquiry, query: ConjunctiveQuery) -> list[str]:
     rules, backend = inquiry.rules, inquiry.backend
     atoms = {a.alias: a.table for a in query.atoms if a.table and a.table not in rules.protected}
     keys = {t: inquiry.cascading(t) or rules.restricting(backend, t) for t in atoms.values()}
-    parents = joined_along_keys(query, keys)
+    always = {table: [key for key in own if not key.only_where] for table, own in keys.items()}
+    parents = joined_along_keys(query, always)
     return [alias for alias in atoms if alias not in parents]
 
 

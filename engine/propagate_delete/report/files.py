@@ -1,11 +1,13 @@
 """Writes a report, and never over a file that is not one."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
+from ..inputs.opening import opened
 
 OPENING = (
     '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
@@ -64,5 +66,7 @@ def _check_replaceable(name: str, destination: Path) -> None:
 def _is_report_or_empty(path: Path) -> bool:
     if not path.is_file():
         return False
-    with path.open("r+b") as file:  # which fails if the file is read-only
+    if not os.access(path, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+    with opened(path) as file:
         return file.read(len(OPENING)) in (b"", OPENING.encode())

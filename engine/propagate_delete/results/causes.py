@@ -1,7 +1,7 @@
 """The result of `causes`."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +34,8 @@ class Causes(Result):
     notes: tuple[str, ...]
     work: Work
     load: Callable[[], list[Cause]]
+    shown_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For each table, the columns by which a summary names a wide row."""
 
     @cached_property
     def causes(self) -> list[Cause]:

@@ -29,7 +29,7 @@ class PlanSource(Protocol):
             NotAppliedError: The rows have changed or gone, or the connection is closed.
         """
 
-    def apply(self, undo: Path | None) -> Path | None: ...
+    def apply(self, undo: Path | None, *, allow_partial_undo: bool) -> Path | None: ...
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class Plan(Result):
         notes: What the user should know before running the plan.
         counted: The side effects, if they were counted while planning.
         at_least: How many of the targeted rows are to go, if not all.
+        shown_columns: The positions of the columns by which a summary names the view's rows.
     """
 
     cost: Amount
@@ -68,6 +69,7 @@ class Plan(Result):
     counted: SideEffects | None
     source: PlanSource = field(repr=False)
     at_least: int | None = None
+    shown_columns: tuple[int, ...] = ()
 
     @property
     def deletions(self) -> list[Deletion]:
@@ -95,15 +97,21 @@ class Plan(Result):
         """The other view rows that the plan removes, counted now if planning did not."""
         return self.counted or self.source.side_effects()
 
-    def apply(self, undo: str | os.PathLike[str] | None = None) -> Path | None:
+    def apply(
+        self, undo: str | os.PathLike[str] | None = None, *, allow_partial_undo: bool = False
+    ) -> Path | None:
         """Delete the rows, and return the path of the undo script if one was written.
 
-        A plan that must commit in stages always writes one.
+        A plan that must commit in stages always writes one. A plan that the script could not
+        take back whole is refused, unless you `allow_partial_undo`.
 
         Raises:
-            NotAppliedError: The plan is stale or could not run. The database is as it was.
+            NotAppliedError: The plan is stale or could not run. The database is as it was,
+                unless this is a `NotRestoredError`.
         """
-        return self.source.apply(None if undo is None else Path(undo))
+        return self.source.apply(
+            None if undo is None else Path(undo), allow_partial_undo=allow_partial_undo
+        )
 
     def to_dict(self) -> dict[str, Any]:
         effects = self.counted

@@ -1,7 +1,7 @@
 """The result of `responsibility`."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,8 @@ class Responsibility(Result):
     notes: tuple[str, ...]
     work: Work
     load: Callable[[], list[Deletion]]
+    shown_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For each table, the columns by which a summary names a wide row."""
 
     @property
     def responsibility(self) -> float:

@@ -3,6 +3,7 @@
 import duckdb
 
 from ...errors import DatabaseError
+from ...inputs.opening import lock_again
 from .backend import DuckDBBackend
 from .driver import message_of
 
@@ -13,12 +14,13 @@ def open_location(location: str, read_only: bool) -> DuckDBBackend:
     try:
         connection = duckdb.connect(location, read_only=read_only)
     except duckdb.Error as error:
+        lock_again(location)
         if "Could not set lock" in str(error):
             raise DatabaseError(
                 f"{location} is locked by another process. Close that one, or work on a copy. "
                 f"DuckDB says: {message_of(error)}"
             ) from None
-        if isinstance(error, duckdb.ConnectionException):
+        if isinstance(error, duckdb.ConnectionException) or "file handle conflict" in str(error):
             raise DatabaseError(
                 f"{location} is already open in this process with other settings. "
                 "Pass that connection to connect() in place of the path."
@@ -27,7 +29,7 @@ def open_location(location: str, read_only: bool) -> DuckDBBackend:
             f"Cannot open {location}; it may be damaged. DuckDB says: {message_of(error)}"
         ) from None
     connection.execute("SET enable_progress_bar = false")
-    return DuckDBBackend(connection, owned=True, read_only=read_only)
+    return DuckDBBackend(connection, owned=True, read_only=read_only, location=location)
 
 
 def in_memory() -> DuckDBBackend:

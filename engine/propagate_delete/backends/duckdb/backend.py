@@ -15,6 +15,7 @@ from sqlglot.generators.duckdb import DuckDBGenerator
 from ... import sql
 from ...arrays import IntArray
 from ...errors import DatabaseError
+from ...inputs.opening import lock_again
 from ...rendering import Verbatim, rendered
 from ...schema import Column, ForeignKey, StoredView, Table
 from ..base import Backend, FunctionKind
@@ -52,10 +53,15 @@ class DuckDBBackend(Backend):
     dialect = "duckdb"
 
     def __init__(
-        self, connection: duckdb.DuckDBPyConnection, *, owned: bool, read_only: bool = False
+        self,
+        connection: duckdb.DuckDBPyConnection,
+        *,
+        owned: bool,
+        read_only: bool = False,
+        location: str = ":memory:",
     ) -> None:
         self.connection = connection
-        self._owned = owned
+        self._owned, self._location = owned, location
         # DuckDB's lock keeps every writer away from a file that we hold read-only.
         self._is_sealed = owned and read_only
         self._files: frozenset[str] = frozenset()
@@ -66,6 +72,8 @@ class DuckDBBackend(Backend):
     def close(self) -> None:
         if self._owned:
             self.connection.close()
+            if self._location != ":memory:":
+                lock_again(self._location)
 
     @cached_property
     def writer(self) -> Writer:
@@ -114,6 +122,9 @@ class DuckDBBackend(Backend):
 
     def delete_triggers(self, table: Table) -> list[str]:
         return [name for *path, name in self._catalog.delete_triggers if tuple(path) == table.path]
+
+    def checks(self, table: Table) -> list[str]:
+        return self._catalog.checks(table)
 
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
         return function_kinds(self.connection, names)
@@ -281,8 +292,15 @@ class DuckDBBackend(Backend):
             return cast
         return exp.Collate(this=cast, expression=exp.Var(this=str(column.domain).partition(" ")[2]))
 
-    def as_key(self, value: exp.Expr, column: Column) -> exp.Expr:
-        return self.exact(value, column) if column.loose and column.type == "VARCHAR" else value
+    def key_values(self, key: ForeignKey, parent: str) -> list[tuple[exp.Expr, exp.Expr]]:
+        """Keys compare text byte by byte, whatever its collation."""
+        pairs = super().key_values(key, parent)
+        for index, names in enumerate(zip(key.parent_columns, key.child_columns, strict=True)):
+            columns = key.parent.column(names[0]), key.child.column(names[1])
+            if any(column.loose and column.type == "VARCHAR" for column in columns):
+                ours, theirs = map(self.exact, pairs[index], columns)
+                pairs[index] = ours, theirs
+        return pairs
 
     def stands_in(self, constant: exp.Expr, column: Column) -> bool:
         """A union's wider type can bind a column to a number that it cannot hold."""

@@ -87,7 +87,7 @@ class Catalog:
 
     def references_to(self, parent: Table) -> list[ForeignKey]:
         keys = []
-        for *path, kind, columns, referenced, referenced_columns in self._constraints:
+        for *path, kind, columns, referenced, referenced_columns, _ in self._constraints:
             # A foreign key cannot leave its schema.
             target = (*path[:2], referenced) if kind == "FOREIGN KEY" else ()
             if self._folded(target) == self._folded(parent.path):
@@ -96,6 +96,9 @@ class Catalog:
                 ends = self._spelled(child, columns), self._spelled(parent, referenced_columns)
                 keys.append(ForeignKey(child, ends[0], parent, ends[1]))
         return keys
+
+    def checks(self, table: Table) -> list[str]:
+        return [row[-1] for row in self._constraints if row[:4] == (*table.path, "CHECK")]
 
     @cached_property
     def delete_triggers(self) -> list[tuple[Any, ...]]:
@@ -111,7 +114,7 @@ class Catalog:
         return fetch(
             self._connection,
             "SELECT database_name, schema_name, table_name, constraint_type, "
-            "constraint_column_names, referenced_table, referenced_column_names "
+            "constraint_column_names, referenced_table, referenced_column_names, expression "
             "FROM duckdb_constraints() ORDER BY table_oid, constraint_index",
         )
 

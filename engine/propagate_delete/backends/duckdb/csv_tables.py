@@ -22,6 +22,7 @@ from ... import sql
 from ...errors import DatabaseError, InputError
 from ...inputs.delimited import Record
 from ...inputs.large_files import IrregularError, blocks, unpadded
+from ...inputs.opening import opened
 from ...inputs.spellings import TEXT, Spelling, infer_spelling, why_text
 from ...inputs.tables import Header, check_single_header, plain_line, read_header, read_rows
 from ...inputs.text import decode_verbatim, excerpt, line_breaks, printable, read_bytes
@@ -85,7 +86,7 @@ def _unless_data_is_bad() -> Iterator[None]:
 
 def _as_it_is(path: Path, copy: Path, origin: str) -> _Source:
     """A large file in UTF-8 with regular quotes, which is copied only if it has padding."""
-    with path.open("rb") as file:
+    with opened(path) as file:
         start = file.read(SMALL_BYTES)
     try:
         head = start[: start.rfind(b"\n") + 1].decode("utf-8-sig")

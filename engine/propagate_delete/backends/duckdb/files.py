@@ -9,6 +9,7 @@ from sqlglot import exp
 from ... import sql
 from ...errors import DatabaseError, InputError
 from ...inputs.data_files import Data, named_files
+from ...inputs.opening import opened
 from ...inputs.text import check_encoding, printable, reading
 from .backend import DuckDBBackend
 from .csv_tables import load_csv
@@ -80,5 +81,8 @@ def _load(
 def _is_parquet(path: Path) -> bool:
     if not path.is_file():  # a pipe can be read only once
         return False
-    with reading(path), path.open("rb") as file:
-        return path.suffix.lower() == ".parquet" or file.read(5) == b"PAR1\x15"
+    with reading(path), opened(path) as file:
+        start = file.read(16)
+    # DuckDB would open and close the file, and so drop the locks that we hold on a database.
+    is_database = start.startswith(b"SQLite format") or start[8:12] == b"DUCK"
+    return start.startswith(b"PAR1\x15") or (path.suffix.lower() == ".parquet" and not is_database)

@@ -12,6 +12,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...arrays import IntArray
+from ...rendering import spliced
 from ...schema import Column, ForeignKey, RowIds, Table
 from ..base import Backend
 from ..rows import Codec, Text, stored_columns
@@ -121,6 +122,9 @@ class DuckDBWriter(Writer):
         """A parent cannot go in the same transaction as its child; nor can two databases' rows."""
         return stage, table.path[0]
 
+    def levels_at_once(self, key: ForeignKey) -> int:
+        return 1
+
     def refusal(self, table: Table) -> str | None:
         databases = "SELECT database_name FROM duckdb_databases() WHERE readonly"
         if (table.path[0],) not in fetch(self.backend.connection, databases):
@@ -157,19 +161,33 @@ class DuckDBWriter(Writer):
         )
         return [name for *path, name in triggers if tuple(path) == table.path]
 
-    def unrestorable(self, table: Table, ids: IntArray) -> list[Column]:
-        columns = stored_columns(table)
+    def watch(self, expected: Mapping[Table, int]) -> Callable[[], list[Table]]:
+        """Keys have no actions here. A trigger can change the tables that some trigger names."""
+        backend = self.backend
+        if not any(map(backend.delete_triggers, expected)):
+            return list
+        texts = str(fetch(backend.connection, "SELECT sql FROM duckdb_triggers()")).lower()
+        paths = "SELECT database_name, schema_name, table_name FROM duckdb_tables()"
+        named = (p for p in fetch(backend.connection, paths) if repr(p[-1])[1:-1].lower() in texts)
+        return lambda: [table for table in map(backend.find, named) if isinstance(table, Table)]
+
+    def unrestorable(self, table: Table, ids: IntArray) -> str:
+        """Its text may not restore a value, and a CHECK that reads the clock may fail by now."""
+        lossy = "a {0.type} value in {0.name} that an undo script could not restore exactly"
+        faults = {lossy.format(c): self._changed_by_text(c) for c in stored_columns(table)}
+        for check in self.backend.checks(table):
+            faults[f"values that would no longer pass CHECK ({check})"] = spliced(f"NOT ({check})")
         query = sql.select(
-            [call("bool_or", self._changed_by_text(column)) for column in columns],
-            [self.backend.scan(table, "t")],
-            [self.backend.among(self.backend.row_id(table, "t"), ids)],
+            [call("bool_or", test) for test in faults.values()],
+            [self.backend.scan(table, table.path[-1])],
+            [self.backend.among(self.backend.row_id(table, table.path[-1]), ids)],
         )
-        [changed] = self.backend.rows(query)
-        return [column for column, lossy in zip(columns, changed, strict=True) if lossy]
+        [found] = self.backend.rows(query)
+        return next((fault for fault, is_so in zip(faults, found, strict=True) if is_so), "")
 
     def _changed_by_text(self, column: Column) -> exp.Expr:
         """Sort keys tell apart what texts might not. TRY keeps the transaction alive."""
-        codec, value = self.codec(column), sql.column("t", column.name)
+        codec, value = self.codec(column), exp.column(sql.name(column.name))
         restored = cast(codec.read(codec.write(value)), column.type)
 
         def marks(value: exp.Expr) -> list[exp.Expr]:
@@ -184,7 +202,7 @@ class DuckDBWriter(Writer):
     def blocking_key(self, ids: RowIds) -> ForeignKey | None:
         """Any reference blocks its parent, even one that the same transaction deletes."""
         keys = (key for table in ids for key in self.backend.references_to(table))
-        return next((k for k in keys if _is_referenced(self.backend, k, ids[k.parent])), None)
+        return next((k for k in keys if self._is_referenced(k, ids[k.parent])), None)
 
     def outside_view(self, table: Table) -> Backend | None:
         """DuckDB lets others update or reference a row that an open transaction has deleted."""
@@ -200,22 +218,3 @@ def _text_list(texts: Sequence[Text]) -> exp.Expr:
     if not written.isprintable():
         written = json.dumps(texts, separators=(",", ":"))
     return call("from_json", exp.Literal.string(written), string('["VARCHAR"]'))
-
-
-def _is_referenced(backend: Backend, key: ForeignKey, ids: IntArray) -> bool:
-    def values(table: Table, alias: str, names: Sequence[str]) -> list[exp.Expr]:
-        # Keys compare text byte by byte, whatever its collation.
-        return [
-            call("encode", sql.column(alias, name))
-            if table.column(name).type == "VARCHAR"
-            else sql.column(alias, name)
-            for name in names
-        ]
-
-    parents = sql.select(
-        values(key.parent, "parent", key.parent_columns),
-        [backend.scan(key.parent, "parent")],
-        [backend.among(backend.row_id(key.parent, "parent"), ids)],
-    )
-    references = sql.within(values(key.child, "child", key.child_columns), parents)
-    return backend.any_row(sql.select([], [backend.scan(key.child, "child")], [references]))

@@ -35,6 +35,7 @@ _ARRAY_ITEM = np.dtype([("length", ">i4"), ("value", ">i8")])
 
 class PostgresBackend(Backend):
     dialect = "postgres"
+    keeps_row_order = False
 
     def __init__(self, session: Session, *, owned: bool) -> None:
         self.session = session
@@ -180,8 +181,7 @@ class PostgresBackend(Backend):
 
     def _text_of(self, expression: exp.Expr) -> str:
         relations = self.catalog.relations_in(expression)
-        inherited = {path for path, relation in relations.items() if relation.table.heirs}
-        return super()._text_of(rewrite.rewritten(expression, inherited))
+        return super()._text_of(rewrite.rewritten(expression, relations))
 
     def _is_one_statement(self, text: str) -> bool:
         """Asking for a binary result takes the protocol that refuses a second statement."""
@@ -200,6 +200,25 @@ class PostgresBackend(Backend):
 
     def exact(self, value: exp.Expr, column: Column) -> exp.Expr:
         return bytewise(text_of(value, self.types.of(column)))
+
+    def as_comparable(self, value: exp.Expr, column: Column) -> exp.Expr:
+        """A result does not say whether a column is of a domain, which may have no `=`."""
+        type_ = self.types.of(column)
+        may_be_disguised = type_.labels is not None or type_.element is not None
+        return super().as_comparable(
+            cast(value, column.type) if may_be_disguised else value, column
+        )
+
+    def key_values(self, key: ForeignKey, parent: str) -> list[tuple[exp.Expr, exp.Expr]]:
+        pairs = super().key_values(key, parent)
+        for index, how in enumerate(key.comparisons):
+            ours, theirs = pairs[index]
+            if how.parent_type and how.child_type:
+                ours, theirs = cast(ours, how.parent_type), cast(theirs, how.child_type)
+            if how.collation:
+                theirs = exp.Collate(this=theirs, expression=exp.Var(this=how.collation))
+            pairs[index] = ours, theirs
+        return pairs
 
     def without_idle_casts(
         self, test: exp.Expr, columns: Mapping[tuple[str, str], Column]

@@ -4,15 +4,16 @@ Each row belongs to exactly one `Table`, or a plan could pay for it twice. So a 
 of its partitioned table, and a table that others inherit from holds only its own rows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from sqlglot import exp
 
 from ... import sql
 from ...errors import UnsupportedSQLError
 from ...schema import ForeignKey, StoredView, Table
+from .foreign_keys import keys_to
 from .session import Session
 from .settings import PLAIN_TEXT
 from .spelling import quoted
@@ -21,7 +22,7 @@ from .types import Types
 # A change to a row of the catalog gives it a new place and a new xmin. Lower oids are built in.
 _CATALOGS = {
     **dict.fromkeys(("pg_class", "pg_constraint", "pg_rewrite", "pg_proc", "pg_enum"), "oid"),
-    **dict.fromkeys(("pg_type", "pg_namespace"), "oid"),
+    **dict.fromkeys(("pg_type", "pg_namespace", "pg_attrdef"), "oid"),
     "pg_attribute": "attrelid",
     "pg_index": "indexrelid",
     "pg_inherits": "inhrelid",
@@ -68,24 +69,6 @@ GROUP BY indexrelid, indisprimary
 HAVING bool_and(opcdefault AND indcollation[place] = attcollation) ORDER BY indexrelid
 """
 
-_NAMES_OF = """ARRAY(SELECT attname FROM unnest({0}) WITH ORDINALITY AS k(number, place)
-    JOIN pg_attribute ON attrelid = {1} AND attnum = number ORDER BY place)"""
-
-# Partitions have copies of the keys of their table, and those have a parent constraint.
-_REFERENCES = f"""
-SELECT conrelid::int8 AS child, confrelid::int8 AS parent, confdeltype AS action,
-    {_NAMES_OF.format("conkey", "conrelid")} AS child_columns,
-    {_NAMES_OF.format("confkey", "confrelid")} AS parent_columns
-FROM pg_constraint WHERE contype = 'f' AND conparentid = 0
-    AND coalesce(pg_partition_root(confrelid), confrelid) = {{oid}} ORDER BY oid
-"""
-
-_ACTIONS: dict[str, Literal["cascade", "set null", "set default"]] = {
-    "c": "cascade",
-    "n": "set null",
-    "d": "set default",
-}
-
 _ALL_NAMES = """
 SELECT CASE WHEN pg_table_is_visible(c.oid) THEN relname ELSE nspname || '.' || relname END AS name
 FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
@@ -104,6 +87,7 @@ class Relation:
     Attributes:
         partitions: The ascending oids of those that hold its rows; None if it holds them itself.
         lockable: Whether our role may lock writers out of it.
+        disguised: The base type of each column that has no `=` until it is cast to that.
     """
 
     table: Table
@@ -111,6 +95,7 @@ class Relation:
     partitions: tuple[int, ...] | None
     lockable: bool
     indexed: bool
+    disguised: Mapping[str, str]
 
 
 class Catalog:
@@ -144,8 +129,8 @@ class Catalog:
     def references_to(self, parent: Table) -> list[ForeignKey]:
         if parent not in self._references:
             relation = self.relation(parent.path)
-            rows = self._read(_REFERENCES, relation.oid) if relation else []
-            self._references[parent] = list(dict.fromkeys(map(self._foreign_key, rows)))
+            keys = keys_to(self._session, relation.oid, self.whole_and_part) if relation else []
+            self._references[parent] = keys
         return self._references[parent]
 
     def _read(self, query: str, oid: int | str) -> list[dict[str, Any]]:
@@ -197,6 +182,7 @@ class Catalog:
         else:
             holders = [row for row in family if row["oid"] == oid]
             heirs = [self._read(_RELATION, row["oid"])[0] for row in family if row["oid"] != oid]
+        attributes = self._read(_COLUMNS, oid)
         columns = tuple(
             self._types.column(
                 row["name"],
@@ -205,8 +191,13 @@ class Catalog:
                 nullable=row["nullable"],
                 generated=row["generated"],
             )
-            for row in self._read(_COLUMNS, oid)
+            for row in attributes
         )
+        disguised = {
+            column.name: column.type
+            for column, row in zip(columns, attributes, strict=True)
+            if self._types.needs_a_cast(row["type"], row["modifier"])
+        }
         keys = [(row["is_primary"], tuple(row["columns"])) for row in self._read(_KEYS, oid)]
         table = Table(
             path,
@@ -220,23 +211,11 @@ class Catalog:
         )
         lockable = entry["lockable"] and entry["kind"] in "rp"
         indexed = any(row["indexed"] for row in holders)
-        self._relations[path] = Relation(table, oid, partitions, lockable, indexed)
+        self._relations[path] = Relation(table, oid, partitions, lockable, indexed, disguised)
         return table
 
-    def _foreign_key(self, row: dict[str, Any]) -> ForeignKey:
-        child, child_part = self._whole_and_part(row["child"])
-        parent, parent_part = self._whole_and_part(row["parent"])
-        return ForeignKey(
-            child,
-            tuple(row["child_columns"]),
-            parent,
-            tuple(row["parent_columns"]),
-            _ACTIONS.get(row["action"], "refuse"),
-            child_part,
-            parent_part,
-        )
-
-    def _whole_and_part(self, oid: int) -> tuple[Table, Table | None]:
+    def whole_and_part(self, oid: int) -> tuple[Table, Table | None]:
+        """The table with this oid; or, if that is a partition, its root and itself."""
         [entry] = self._read(_RELATION, oid)
         if not entry["root"]:
             return self._table(entry), None

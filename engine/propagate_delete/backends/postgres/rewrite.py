@@ -1,21 +1,28 @@
 """What PostgreSQL needs said differently from other databases."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 from sqlglot import exp
 
 from ... import sql
 from ...schema import Column
+from .catalog import Relation
 
 
-def rewritten(tree: exp.Expr, inherited: Collection[tuple[str, ...]]) -> exp.Expr:
-    """A copy of `tree`. Of the tables with these `inherited` paths it reads only their own rows."""
+def rewritten(tree: exp.Expr, relations: Mapping[tuple[str, ...], Relation]) -> exp.Expr:
+    """A copy of `tree`, whose tables are among `relations`, by the paths that it calls them."""
     tree = tree.copy()
-    for node in reversed(list(tree.find_all(exp.Table, exp.Select, exp.NullSafeEQ))):
-        if isinstance(node, exp.Table):
-            if tuple(part.name for part in node.parts) in inherited:
-                node.set("only", True)
-        elif isinstance(node, exp.Select):
+    disguised: dict[str, Mapping[str, str]] = {}
+    for table in tree.find_all(exp.Table):
+        if relation := relations.get(tuple(part.name for part in table.parts)):
+            if relation.table.heirs:
+                table.set("only", True)
+            disguised |= {table.alias: relation.disguised} if relation.disguised else {}
+    for column in list(tree.find_all(exp.Column)) if disguised else ():
+        if base := disguised.get(column.table, {}).get(column.name):
+            column.replace(sql.cast(column.copy(), base))
+    for node in reversed(list(tree.find_all(exp.Select, exp.NullSafeEQ))):
+        if isinstance(node, exp.Select):
             _mark_lateral(node)
         elif node.meta.get(sql.ALIKE):
             node.replace(_hashable(node))

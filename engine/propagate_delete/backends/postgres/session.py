@@ -166,4 +166,6 @@ def _message_of(error: psycopg.Error) -> str:
     report = error.diag
     message = report.message_primary or " ".join(str(error).split())
     advice = _ROW_SECURITY if report.source_function == "check_enable_rls" else report.message_hint
-    return " ".join(filter(None, [f"{message.rstrip('.')}.", report.message_detail, advice]))
+    # For these two, the detail is every column of the row.
+    detail = None if report.sqlstate in ("23502", "23514") else report.message_detail
+    return " ".join(filter(None, [f"{message.rstrip('.')}.", detail, advice]))

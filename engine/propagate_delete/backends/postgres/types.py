@@ -83,6 +83,8 @@ class Types:
         self._by_name: dict[str, Type] = {}
         self._by_oid: dict[tuple[int, int], Type] = {}
         self._collations: dict[int, dict[str, Any]] = {}
+        self._domains: set[int] = set()
+        self._disguised: set[int] = set()
         self._blurred: set[str] = set()
 
     def forget(self) -> None:
@@ -100,6 +102,11 @@ class Types:
             type_ = self._by_oid[oid, modifier] = self._read(oid, modifier)
             self._by_name[type_.name] = type_
         return self._by_oid[oid, modifier]
+
+    def needs_a_cast(self, oid: int, modifier: int) -> bool:
+        """No `=` takes a domain over an enum, nor compares an array of a domain with its base's."""
+        self.find(oid, modifier)
+        return oid in self._disguised
 
     def column(self, name: str, type_: Type, collation: int | None, **facts: bool) -> Column:
         """A `collation` of None is one that the query leaves undecided."""
@@ -124,9 +131,15 @@ class Types:
     def _read(self, oid: int, modifier: int) -> Type:
         [row] = self._session.records(_TYPE.format(oid=oid, modifier=modifier))
         if row["kind"] == "d":
-            return self.find(row["base"], row["modifier"])
+            base = self.find(row["base"], row["modifier"])
+            self._domains.add(oid)
+            if base.labels is not None or row["base"] in self._disguised:
+                self._disguised.add(oid)
+            return base
         if row["element"]:
             element = self.find(row["element"], modifier)
+            if row["element"] in self._domains:
+                self._disguised.add(oid)
             name, unbounded = f"{element.name}[]", f"{element.unbounded}[]"
             return replace(
                 element, name=name, unbounded=unbounded, builtin=None, element=element, labels=None

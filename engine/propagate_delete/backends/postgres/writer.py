@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 from sqlglot import exp
@@ -14,6 +16,7 @@ from ...errors import DatabaseError
 from ...schema import Column, Table
 from ..rows import Codec, Rows, Text
 from ..writer import Writer
+from .catalog import Relation
 from .codecs import codec_of
 from .rewrite import rewritten
 from .session import texts_of
@@ -40,18 +43,30 @@ UNION SELECT rulename || '{rule}' FROM pg_rewrite
 WHERE ev_class = {oid} AND ev_enabled <> 'D' AND ev_type = '{code}' ORDER BY 1
 """
 
+_CHECK_NOW = "SET CONSTRAINTS ALL IMMEDIATE"
+
+# TRUNCATE counts no rows, but gives the table another file.
+_TALLY = """
+SELECT coalesce(pg_partition_root(oid), oid)::oid::int8 AS oid, sum(relfilenode::int8) AS files,
+    sum(pg_stat_get_xact_tuples_deleted(oid) + pg_stat_get_xact_tuples_updated(oid)) AS rows
+FROM pg_class WHERE relkind = 'r' AND oid >= 16384 AND NOT pg_is_other_temp_schema(relnamespace)
+GROUP BY 1
+"""
+
 
 class PostgresWriter(Writer):
     """Within a transaction of the caller's, a savepoint stands in for one of our own."""
 
     backend: PostgresBackend
+    has_savepoints = True
+    in_utf8 = "SET client_encoding = 'UTF8';\n"
 
     def __init__(self, backend: PostgresBackend) -> None:
         super().__init__(backend)
         self._session = backend.session
         with backend.snapshot():
             self._keywords = frozenset(word for (word,) in self._session.texts(_KEYWORDS))
-        self._inherited: set[tuple[str, ...]] = set()
+        self._captured: dict[tuple[str, ...], Relation] = {}  # for spelling, with no connection
         self._locked: set[Table] | None = None  # None outside a transaction that writes
         self._callers_settings: dict[str, str] = {}
 
@@ -59,8 +74,8 @@ class PostgresWriter(Writer):
         return codec_of(self.backend.types.of(column), is_key=False)
 
     def capture(self, table: Table, ids: IntArray) -> Rows:
-        backend, paths = self.backend, {table.path, table.short_path}
-        self._inherited = self._inherited | paths if table.heirs else self._inherited - paths
+        backend = self.backend
+        self._captured |= dict.fromkeys((table.path, table.short_path), backend.relation_of(table))
         codecs = tuple(
             codec_of(backend.types.of(column), is_key=column.name in table.primary_key)
             for column in table.columns
@@ -99,9 +114,9 @@ class PostgresWriter(Writer):
 
     def text(self, statement: exp.Expr) -> str:
         if not isinstance(statement, exp.Insert):
-            return super().text(rewritten(statement, self._inherited))
+            return super().text(rewritten(statement, self._captured))
         target = statement.this.sql("postgres")
-        rows = super().text(rewritten(_counted_by_join(statement.expression), self._inherited))
+        rows = super().text(rewritten(_counted_by_join(statement.expression), self._captured))
         return f"INSERT INTO {target} OVERRIDING SYSTEM VALUE {rows}"  # for identity columns
 
     def at_once(self, statements: Sequence[str]) -> str:
@@ -172,9 +187,52 @@ class PostgresWriter(Writer):
                 raise DatabaseError(f"Cannot lock {table.name} against writers: {error}") from error
             self._locked.add(table)
 
+    @contextmanager
+    def savepoint(self) -> Iterator[Callable[[], None]]:
+        depth, locked = self._session.depth, set(self._locked or ())
+
+        def roll_back() -> None:
+            self._session.rollback(depth)
+            self._locked = set(locked)  # the later locks have gone too
+            self._session.begin()
+
+        with self._session.shielded():
+            yield roll_back
+
+    def rehearse(self, statements: Sequence[str]) -> None:
+        """What the caller has left for the commit to refuse is not the script's fault."""
+        is_sound = not self._session.borrowed
+        if not is_sound:
+            with suppress(DatabaseError), self._session.trial():
+                self._session.run(_CHECK_NOW)
+                is_sound = True
+        super().rehearse([*statements, _CHECK_NOW] if is_sound else statements)
+
+    def watch(self, expected: Mapping[Table, int]) -> Callable[[], list[Table]]:
+        """The server counts what a transaction does to each table, even to one we may not read."""
+        backend, before = self.backend, self._tally()
+        wanted = {backend.relation_of(table).oid: count for table, count in expected.items()}
+        if self._session.texts("SHOW track_counts") != [["on"]]:
+            keys = (key for table in expected for key in backend.references_to(table))
+            children = (key.child for key in keys if key.on_delete != "refuse")
+            return partial(list, dict.fromkeys([*expected, *children]))
+
+        def suspects() -> list[Table]:
+            after = self._tally()
+            return [
+                backend.catalog.whole_and_part(oid)[0]
+                for oid, (count, files) in before.items()
+                if after.get(oid) != (count + wanted.get(oid, 0), files)
+            ]
+
+        return suspects
+
+    def _tally(self) -> dict[int, tuple[int, int]]:
+        return {row["oid"]: (row["rows"], row["files"]) for row in self._session.records(_TALLY)}
+
     def check_deferred(self) -> None:
         if not self._session.borrowed:  # the caller's constraints wait for the caller's commit
-            self._session.run("SET CONSTRAINTS ALL IMMEDIATE")
+            self._session.run(_CHECK_NOW)
 
     def commit(self) -> None:
         if self._session.borrowed:  # a savepoint's settings outlast its release

@@ -32,6 +32,7 @@ _SCANNED = "spark_scanned"
 
 class SparkBackend(Backend):
     dialect = "spark"
+    keeps_row_order = False
     comma_binds_last = False
 
     def __init__(self, session: Session) -> None:

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ...errors import DatabaseError
+from ...inputs.opening import opened
 from .backend import SQLiteBackend
 from .driver import fetch, translated_errors
 
@@ -56,5 +57,5 @@ def _is_without_its_log(path: Path) -> bool:
     """Whether the database is in WAL mode, and nobody has it open."""
     if Path(f"{path}-wal").exists():
         return False
-    with path.open("rb") as file:
+    with opened(path) as file:
         return file.read(19)[18:] == b"\2"

@@ -18,11 +18,21 @@ from ..base import Backend, FunctionKind
 from ..writer import Writer
 from . import refusals, values
 from .catalog import Catalog, schemas, source_of
-from .columns import INTEGER, NUMBERS, NUMERIC, TEXT, SQLiteColumn
+from .columns import ANY, INTEGER, NUMBERS, NUMERIC, TEXT, SQLiteColumn
 from .driver import executed, fetch, translated_errors
 from .inference import Kinds
 from .nesting import unnested
-from .spelling import Value, bytewise, call, constant, constants, listing, quoted, text_of
+from .spelling import (
+    Value,
+    bytewise,
+    call,
+    constant,
+    constants,
+    is_negative_zero,
+    listing,
+    quoted,
+    text_of,
+)
 from .steering import steer
 from .writer import SQLiteWriter
 
@@ -167,7 +177,7 @@ class SQLiteBackend(Backend):
             self.connection.set_progress_handler(None, 0)
 
     def scan(self, table: Table, alias: str) -> exp.Expr:
-        if self._rowid(table):
+        if self.rowid(table):
             return sql.table(table.path, alias)
         columns = {column.name: sql.column("numbered", column.name) for column in table.columns}
         keys = [
@@ -179,9 +189,9 @@ class SQLiteBackend(Backend):
         return sql.derived(rows, alias)
 
     def row_id(self, table: Table, alias: str) -> exp.Expr:
-        return sql.column(alias, self._rowid(table) or _ROW_ID)
+        return sql.column(alias, self.rowid(table) or _ROW_ID)
 
-    def _rowid(self, table: Table) -> str | None:
+    def rowid(self, table: Table) -> str | None:
         """The name of the rowid, if it can be read and none is negative."""
         if table not in self._rowids:
             name, source = self.catalog.rowid_name(table), source_of(table)
@@ -197,10 +207,31 @@ class SQLiteBackend(Backend):
         return exp.In(this=row_id, expressions=[constants(ids.tolist(), self.encoding)])
 
     def exact(self, value: exp.Expr, column: Column) -> exp.Expr:
-        """`quote` keeps the storage class and every bit of a real, but ends text at a NUL."""
+        """`quote` keeps the storage class and every bit of a real, but for the sign of 0.0. It ends
+        text at a NUL.
+        """
         is_text = sql.equal(call("typeof", value), exp.Literal.string("text"))
         as_hex = exp.DPipe(this=exp.Literal.string("t"), expression=call("hex", value))
-        return bytewise(sql.case(is_text, as_hex, call("quote", value)))
+        text = call("quote", value)
+        if self.sees_signed_zeros:
+            text = sql.case(is_negative_zero(value), exp.Literal.string("-0.0"), text)
+        return bytewise(sql.case(is_text, as_hex, text))
+
+    @cached_property
+    def sees_signed_zeros(self) -> bool:
+        """Without its optional mathematical functions, no query can tell 0.0 from -0.0."""
+        return any(name == "atan2" for name, *_ in fetch(self.connection, "PRAGMA function_list"))
+
+    def key_values(self, key: ForeignKey, parent: str) -> list[tuple[exp.Expr, exp.Expr]]:
+        """A key converts the child's value to the parent's affinity: 1 references the text '1'."""
+        pairs = super().key_values(key, parent)
+        for index, (ours, theirs) in enumerate(pairs):
+            if (key.parent.column(ours.name).type, key.child.column(theirs.name).type) == (
+                TEXT,
+                ANY,
+            ):
+                pairs[index] = ours, exp.Pos(this=theirs)
+        return pairs
 
     def read_values(self, given: Sequence[object], column: Column) -> list[object | None]:
         return list(values.read_values(given, column, partial(self._held, column)))

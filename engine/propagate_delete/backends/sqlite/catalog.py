@@ -1,7 +1,7 @@
 """SQLite's tables, views, keys and triggers, read once for each version of the schema."""
 
 import sqlite3
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -12,6 +12,7 @@ from sqlglot import exp
 from ... import sql
 from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, StoredView, Table
+from ..foreign_keys import split_by_outcome
 from . import ddl
 from .columns import ANY, BINARY, affinity_of, collation_of, stored_column
 from .driver import fetch
@@ -117,8 +118,43 @@ class Catalog:
                 theirs = self._spelled(parent, theirs if theirs[0] else self.key_of(parent.path))
                 if len(theirs) == len(ours):
                     action = _ACTIONS.get(actions[0], "refuse")
-                    keys.append(ForeignKey(child, ours, parent, theirs, action))
+                    immediate = actions[0] == "RESTRICT"
+                    key = ForeignKey(child, ours, parent, theirs, action, immediate=immediate)
+                    keys += self._by_outcome(entry, key) if key.overwrites else [key]
         return keys
+
+    def _by_outcome(self, entry: _Entry, key: ForeignKey) -> list[ForeignKey]:
+        defaults = {
+            name: default if key.on_delete == "set default" else None
+            for _, name, _, _, default, _ in self._about(entry.path, "table_info")
+            if name in key.child_columns
+        }
+        checks = ddl.checks(entry.definition)
+        touched = [c for c in checks if any(self._fold(name) in self._fold(c) for name in defaults)]
+        return split_by_outcome(key, defaults, touched)
+
+    def written_by(self, tables: Collection[Table]) -> list[Table]:
+        """`tables`, and all that deleting from them can write to by actions and triggers."""
+        names = {
+            number: name for number, name, _ in fetch(self._connection, "PRAGMA database_list")
+        }
+        pages = {
+            (names[database], page) if operation == "OpenWrite" else (names[page], cleared)
+            for table in tables
+            for _, operation, cleared, page, database, *_ in fetch(
+                self._connection, f"EXPLAIN DELETE FROM {source_of(table)} WHERE random()"
+            )
+            if operation in ("OpenWrite", "Clear")
+        }
+        found = (
+            self.find([schema, name])
+            for schema in self._schemas
+            for name, page in fetch(
+                self._connection, f"SELECT +tbl_name, +rootpage FROM {quoted(schema)}.sqlite_master"
+            )
+            if (schema, page) in pages and not name.startswith("sqlite_")
+        )
+        return list(dict.fromkeys([*tables, *(t for t in found if isinstance(t, Table))]))
 
     def triggers(self, table: Table, event: str) -> list[str]:
         return sorted(

@@ -24,6 +24,20 @@ def collations(create_table: str) -> list[str]:
     return found
 
 
+def checks(create_table: str) -> list[str]:
+    """The condition of each CHECK constraint."""
+    found, depth, start, previous = [], 0, None, ""
+    for match in (match for match in _TOKEN.finditer(create_table) if match["token"]):
+        depth += (match[0] == "(") - (match[0] == ")")
+        if depth == 2 and match[0] == "(" and previous.upper() == "CHECK":
+            start = match.end()
+        elif depth == 1 and start is not None:
+            found.append(create_table[start : match.start()])
+            start = None
+        previous = match[0]
+    return found
+
+
 def trigger_event(create_trigger: str) -> str:
     """DELETE, INSERT or UPDATE."""
     words = map(str.upper, _tokens(create_trigger))

@@ -59,6 +59,12 @@ def bytewise(value: exp.Expr) -> exp.Expr:
     return exp.Collate(this=sql.enclosed(value), expression=exp.Var(this="BINARY"))
 
 
+def is_negative_zero(value: exp.Expr) -> exp.Expr:
+    angle = exp.LT(this=call("atan2", value, sql.number(-1)), expression=sql.number(0))
+    is_real = sql.equal(call("typeof", value), exp.Literal.string("real"))
+    return sql.all_of([is_real, sql.equal(value, sql.number(0)), angle])
+
+
 def constant(value: Value, encoding: str) -> exp.Expr:
     """Exactly `value`, without affinity, in printable SQL for a database of this encoding."""
     return exp.Literal(this=_spelled(value, encoding), is_string=False)

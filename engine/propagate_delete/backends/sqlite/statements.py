@@ -15,10 +15,23 @@ from ... import sql
 from ...schema import Column, Table
 from ..rows import Change, Rows, key_columns, stored_columns
 from .columns import ANY, BINARY, collation_of
-from .spelling import Value, bytewise, call, constant, constants, identifier, listing, text_of
+from .spelling import (
+    Value,
+    bytewise,
+    call,
+    constant,
+    constants,
+    identifier,
+    is_negative_zero,
+    listing,
+    text_of,
+)
 
 # Up to this many rows, a person can read a condition for each.
 _MOST_ALTERNATIVES = 10
+# A list may need a storage class beside each column, and a query has at most 2,000 columns.
+_MOST_LISTED_COLUMNS = 400
+_NEGATIVE_ZERO = "-0.0"
 
 _STORAGE_CLASSES = {int: "integer", float: "real", str: "text", bytes: "blob", type(None): "null"}
 
@@ -29,17 +42,22 @@ Row = tuple[Value, ...]
 
 @dataclass(frozen=True)
 class Planned:
-    """Rows to delete or restore, with the Python value of each column."""
+    """Rows to delete or restore, with the Python value of each column.
+
+    Attributes:
+        signed: The table holds a -0.0, which is to count as a storage class of its own.
+    """
 
     table: Table
     values: dict[Column, list[Value]]
     encoding: str
+    signed: bool
 
     @classmethod
-    def of(cls, rows: Rows, encoding: str) -> "Planned":
+    def of(cls, rows: Rows, encoding: str, *, signed: bool) -> "Planned":
         columns = stored_columns(rows.table)
         values = [list(map(decoded, texts)) for texts in rows.texts(columns)]
-        return cls(rows.table, dict(zip(columns, values, strict=True)), encoding)
+        return cls(rows.table, dict(zip(columns, values, strict=True)), encoding, signed)
 
     def delete(self) -> str:
         target = _table(self.table.short_path)
@@ -48,8 +66,9 @@ class Planned:
     def condition(self) -> exp.Expr:
         """True of these rows and their copies, and of no other row."""
         columns = self._key()
-        rows = list({_typed(row): row for row in self._rows(columns)}.values())
-        if len(rows) == 1 or (len(rows) <= _MOST_ALTERNATIVES and len(columns) > 1):
+        rows = list({self._typed(row): row for row in self._rows(columns)}.values())
+        is_short = len(rows) == 1 or (len(rows) <= _MOST_ALTERNATIVES and len(columns) > 1)
+        if is_short or len(columns) > _MOST_LISTED_COLUMNS:
             each = [sql.all_of(map(self._is, columns, row)) for row in rows]
             return each[0] if len(each) == 1 else sql.any_of(each)
         tested: list[exp.Expr] = []
@@ -57,8 +76,8 @@ class Planned:
         for column, values in zip(columns, zip(*rows, strict=True), strict=True):
             stored = _compared(column)
             if column.type == ANY or None in values:
-                tested.append(call("typeof", _column(column.name)))
-                listed.append([_STORAGE_CLASSES[type(value)] for value in values])
+                tested.append(self._class_of(_column(column.name)))
+                listed.append(list(map(self._class, values)))
             tested.append(call("ifnull", stored, sql.number(0)) if None in values else stored)
             listed.append([0 if value is None else value for value in values])
         if len(tested) == 1:
@@ -72,24 +91,56 @@ class Planned:
         Rows are compared whole: one whose key has gone to another row since breaks that key.
         """
         columns = list(self.values)
-        untyped = [index for index, column in enumerate(columns) if column.type == ANY]
-        seen: Counter[object] = Counter()
-        rows = []
+        rows, seen = [], Counter[object]()
         for row in self._rows(columns):
-            seen[key := _typed(row)] += 1
-            rows.append((*row, *(_STORAGE_CLASSES[type(row[i])] for i in untyped), seen[key]))
-        whole = [
-            *(bytewise(exp.Pos(this=_column(column.name))) for column in columns),
-            *(call("typeof", _column(columns[index].name)) for index in untyped),
-        ]
-        nth = exp.Window(this=exp.RowNumber(), partition_by=whole, over="OVER")
-        present = sql.select([*whole, nth], [_table(path)], [self.condition()])
-        missing = exp.Except(this=self._listing(rows), expression=present, distinct=True)
+            seen[key := self._typed(row)] += 1
+            rows.append((*row, seen[key]))
+        is_wide = len(columns) > _MOST_LISTED_COLUMNS
+        missing = (self._missing_one_by_one if is_wide else self._missing)(path, rows)
         values = [_column(f"column{number}") for number in range(1, len(columns) + 1)]
         target = exp.Schema(this=_table(path), expressions=[identifier(c.name) for c in columns])
         query = sql.select(values, [exp.Subquery(this=missing)])
         # ABORT overrides a table's own ON CONFLICT REPLACE, which would delete the other row.
         return text_of(exp.Insert(this=target, expression=query, alternative="ABORT")) + ";"
+
+    def _missing(self, path: Sequence[str], rows: Sequence[Row]) -> exp.Query:
+        """Those of `rows`, each of which ends in its number among its copies, that `path` lacks."""
+        columns = list(self.values)
+        untyped = [index for index, column in enumerate(columns) if column.type == ANY]
+        listed = [(*row[:-1], *(self._class(row[i]) for i in untyped), row[-1]) for row in rows]
+        whole = [
+            *(bytewise(exp.Pos(this=_column(column.name))) for column in columns),
+            *(self._class_of(_column(columns[index].name)) for index in untyped),
+        ]
+        nth = exp.Window(this=exp.RowNumber(), partition_by=whole, over="OVER")
+        present = sql.select([*whole, nth], [_table(path)], [self.condition()])
+        return exp.Except(this=self._listing(listed), expression=present, distinct=True)
+
+    def _missing_one_by_one(self, path: Sequence[str], rows: Sequence[Row]) -> exp.Query:
+        """Like `_missing`, with half as many columns, but a search of the table for each row."""
+        *given, nth = (exp.column(f"column{i + 1}", "planned") for i in range(len(rows[0])))
+        same: list[exp.Expr] = []
+        for column, value in zip(self.values, given, strict=True):
+            stored = exp.column(identifier(column.name), "present")
+            same.append(exp.Is(this=bytewise(stored), expression=value))
+            same += [sql.equal(*map(self._class_of, (stored, value)))] * (column.type == ANY)
+        there = sql.select([sql.count()], [exp.alias_(_table(path), "present", table=True)], same)
+        planned = exp.Alias(this=listing(rows, self.encoding), alias=identifier("planned"))
+        is_missing = exp.GT(this=nth, expression=exp.Subquery(this=there))
+        return sql.select([exp.Star()], [planned], [is_missing])
+
+    def _class(self, value: Value) -> str:
+        is_signed = self.signed and isinstance(value, float) and str(value) == _NEGATIVE_ZERO
+        return _NEGATIVE_ZERO if is_signed else _STORAGE_CLASSES[type(value)]
+
+    def _class_of(self, value: exp.Expr) -> exp.Expr:
+        """`_class` in SQL."""
+        plain, signed = call("typeof", value), exp.Literal.string(_NEGATIVE_ZERO)
+        return sql.case(is_negative_zero(value), signed, plain) if self.signed else plain
+
+    def _typed(self, row: Row) -> tuple[object, ...]:
+        """In Python, as in SQL, 1 equals 1.0."""
+        return *row, *map(self._class if self.signed else type, row)
 
     def _key(self) -> list[Column]:
         """A key in which none of these rows has a NULL, or else all columns."""
@@ -105,8 +156,8 @@ class Planned:
             return sql.is_null(_column(column.name))
         test = exp.EQ(this=_compared(column), expression=constant(value, self.encoding))
         if column.type == ANY and isinstance(value, int | float):
-            kind = exp.Literal.string(_STORAGE_CLASSES[type(value)])
-            same = exp.EQ(this=call("typeof", _column(column.name)), expression=kind)
+            kind = exp.Literal.string(self._class(value))
+            same = exp.EQ(this=self._class_of(_column(column.name)), expression=kind)
             return sql.all_of([test, same])
         return test
 
@@ -147,11 +198,6 @@ def encoded(value: Value) -> str | None:
 
 def decoded(text: str | None) -> Value:
     return None if text is None else _READERS[text[0]](text[1:])
-
-
-def _typed(row: Row) -> tuple[object, ...]:
-    """In Python, as in SQL, 1 equals 1.0."""
-    return *row, *map(type, row)
 
 
 def _compared(column: Column) -> exp.Expr:

@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ...inputs.numbers import read_float, read_integer
 from ...inputs.text import excerpt, printable
-from ...inputs.tuples import blob_text
+from ...inputs.tuples import Respelled, blob_text
 from ...schema import Column
 from .columns import NUMBERS, TEXT
 from .spelling import Value
@@ -30,6 +30,8 @@ def read_values(given: Sequence[object], column: Column, held: Held) -> list[Val
     Where a column has no affinity, 5 may mean a number, text or a blob. The data decides.
     """
     readings = [_readings(value, column) for value in given]
+    for typed, values in zip(given, readings, strict=True):
+        values += [typed.written] if isinstance(typed, Respelled) else []
     doubtful = {value for values in readings if len(values) > 1 for value in values}
     present = held(doubtful) if doubtful else ()
     chosen: list[Value] = []

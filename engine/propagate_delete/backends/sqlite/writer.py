@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from itertools import count
 from typing import TYPE_CHECKING
 
+import numpy as np
 from sqlglot import exp
 
 from ... import sql
@@ -15,12 +17,18 @@ from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, RowIds, Table
 from ..rows import Change, Codec, Rows
 from ..writer import Writer
+from .columns import ANY
 from .driver import executed, fetch, translated_errors
-from .spelling import Value, bytewise, constant, identifier, quoted
+from .spelling import Value, bytewise, constant, identifier, is_negative_zero, quoted
 from .statements import Planned, decoded, encoded, revert
 
 if TYPE_CHECKING:
     from .backend import SQLiteBackend
+
+
+# SQLite follows a cascade by recursion, to a depth of 1,000.
+_DEEPEST_CASCADE = 900
+_savepoints = count()
 
 
 def _shown(text: str) -> Value:
@@ -40,6 +48,10 @@ class SQLiteWriter(Writer):
 
     opening = "BEGIN;\nPRAGMA defer_foreign_keys = ON;"
     cascades_row_by_row = True
+    has_savepoints = True
+
+    _signed: frozenset[Table] = frozenset()
+    """The tables whose statements must tell 0.0 from -0.0."""
 
     _was_enforcing: bool | None = None
     """The connection's own setting, while a transaction of ours overrides it."""
@@ -54,7 +66,22 @@ class SQLiteWriter(Writer):
             texts, [self.backend.scan(table, "t")], [self.backend.among(row_id, ids)]
         ).order_by(exp.Ordered(this=row_id, nulls_first=True), copy=False)
         found = self.backend.rows(query, errors="surrogateescape")
+        self._look_for_signed_zeros(table, found)
         return lambda: [json.dumps(list(map(encoded, row))) for row in found]
+
+    def _look_for_signed_zeros(self, table: Table, rows: Sequence[Sequence[object]]) -> None:
+        """A column with no affinity keeps 0.0 and -0.0 apart, though they are equal."""
+        untyped = [(i, c) for i, c in enumerate(table.columns) if c.type == ANY]
+        zeroed = (
+            c for i, c in untyped if any(row[i] == 0 and type(row[i]) is float for row in rows)
+        )
+        tests = [is_negative_zero(sql.column("t", column.name)) for column in zeroed]
+        if tests and not table.primary_key and self.backend.sees_signed_zeros:
+            query = sql.select([], [sql.table(table.path, "t")], [sql.any_of(tests)])
+            self._signed |= {table} if self.backend.any_row(query) else set()
+
+    def _planned(self, rows: Rows) -> Planned:
+        return Planned.of(rows, self.backend.encoding, signed=rows.table in self._signed)
 
     def name(self, text: str) -> exp.Identifier:
         return identifier(text)
@@ -69,15 +96,15 @@ class SQLiteWriter(Writer):
         return value
 
     def delete(self, rows: Rows) -> str:
-        return Planned.of(rows, self.backend.encoding).delete()
+        return self._planned(rows).delete()
 
     def find(self, rows: Rows) -> exp.Query:
-        condition = Planned.of(rows, self.backend.encoding).condition()
+        condition = self._planned(rows).condition()
         source = self.backend.scan(rows.table, "t")
         return sql.select([self.backend.row_id(rows.table, "t")], [source], [condition])
 
     def restore(self, rows: Rows, path: Sequence[str]) -> str:
-        return Planned.of(rows, self.backend.encoding).restore(path)
+        return self._planned(rows).restore(path)
 
     def revert(self, change: Change, path: Sequence[str]) -> str:
         return revert(change, path, self.backend.encoding)
@@ -116,7 +143,7 @@ class SQLiteWriter(Writer):
         self._was_enforcing = self._is_on("foreign_keys")
         self.execute(f"PRAGMA foreign_keys = {self.backend.catalog.has_side_effects}")
         self.execute("BEGIN EXCLUSIVE")  # or a reader could block the commit
-        self.execute("PRAGMA defer_foreign_keys = ON")
+        self.defer_keys()
 
     def commit(self) -> None:
         super().commit()
@@ -135,24 +162,76 @@ class SQLiteWriter(Writer):
 
     def blocking_key(self, ids: RowIds) -> ForeignKey | None:
         """A key by which a row would be left to reference a deleted one, enforced or not."""
-        mended = ("set null", "set default") if self._is_on("foreign_keys") else ()
-        keys = (key for table in ids for key in self.backend.references_to(table))
-        return next((k for k in keys if k.on_delete not in mended and self._dangles(k, ids)), None)
+        acts = self._is_on("foreign_keys")
+        for key in (key for table in ids for key in self.backend.references_to(table)):
+            planned = ids.get(key.child, NOTHING)
+            if not (acts and key.overwrites) and self._is_referenced(key, ids[key.parent], planned):
+                return key
+        return None
 
-    def _dangles(self, key: ForeignKey, ids: RowIds) -> bool:
-        backend = self.backend
+    def levels_at_once(self, key: ForeignKey) -> int:
+        return _DEEPEST_CASCADE if key.on_delete == "cascade" else super().levels_at_once(key)
 
-        def planned(table: Table, alias: str) -> exp.Expr:
-            return backend.among(backend.row_id(table, alias), ids.get(table, NOTHING))
+    def notes_on_rings(self, keys: Sequence[ForeignKey]) -> list[str]:
+        tables = sorted(
+            {key.child.name for key in keys if key.immediate or key.child != key.parent}
+        )
+        note = (
+            f"Planned rows of {' and '.join(tables)} reference each other. With foreign keys on, "
+            "run the statements in one transaction, after PRAGMA defer_foreign_keys = ON, "
+            "as the plan's SQL does."
+        )
+        return [note] if tables else []
 
-        pairs = zip(key.parent_columns, key.child_columns, strict=True)
-        conditions = [
-            *(sql.equal(sql.column("parent", a), sql.column("child", b)) for a, b in pairs),
-            planned(key.parent, "parent"),
-            sql.negated(planned(key.child, "child")),
-        ]
-        sources = [backend.scan(key.parent, "parent"), backend.scan(key.child, "child")]
-        return backend.any_row(sql.select([], sources, conditions))
+    def defer_keys(self) -> None:
+        self.execute("PRAGMA defer_foreign_keys = ON")
+
+    @contextmanager
+    def savepoint(self) -> Iterator[Callable[[], None]]:
+        connection, name = self.backend.connection, f"propagate_delete_{next(_savepoints)}"
+
+        def roll_back() -> None:
+            if self.in_transaction():  # a trigger or a conflict clause can end it
+                fetch(connection, f"ROLLBACK TO {name}")
+
+        fetch(connection, f"SAVEPOINT {name}")
+        try:
+            yield roll_back
+        except BaseException:
+            roll_back()
+            raise
+        finally:
+            if self.in_transaction():
+                fetch(connection, f"RELEASE {name}")
+
+    def rehearse(self, statements: Sequence[str]) -> None:
+        was_deferring = self._is_on("defer_foreign_keys")
+        try:
+            self.defer_keys()
+            super().rehearse(statements)
+        finally:
+            self.execute(f"PRAGMA defer_foreign_keys = {was_deferring}")
+
+    def undo_closing(self, ids: RowIds) -> list[str]:
+        """A planned row may reference a parent that it never had. To end the deferral makes SQLite
+        forget that, so that the row comes back as it was even with foreign keys on.
+        """
+        for table, planned in ids.items():
+            schema, name = map(quoted, table.path)
+            with suppress(DatabaseError):  # a key whose parent has no such unique columns
+                found = fetch(self.backend.connection, f"PRAGMA {schema}.foreign_key_check({name})")
+                orphans = [rowid for _, rowid, *_ in found]
+                is_numbered = not self.backend.rowid(table)
+                if orphans and (is_numbered or np.isin(orphans, planned).any()):
+                    return ["PRAGMA defer_foreign_keys = OFF;"]
+        return []
+
+    def watch(self, expected: Mapping[Table, int]) -> Callable[[], list[Table]]:
+        """SQLite counts the rows that actions and triggers change, but not by table."""
+        connection = self.backend.connection
+        total = connection.total_changes + sum(expected.values())
+        catalog = self.backend.catalog
+        return lambda: [] if connection.total_changes == total else catalog.written_by(expected)
 
     def _is_on(self, pragma: str) -> bool:
         return fetch(self.backend.connection, f"PRAGMA {pragma}") == [(1,)]

@@ -15,6 +15,7 @@ from ..lineage.cascade import Cascade, fetch_cascade
 from ..lineage.exactness import exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner, has_witness
+from ..lineage.presence import missing_tuples
 from ..plan.confirm import Goal
 from ..plan.script import Script
 from ..plan.side_effects import SideEffects, keeps, side_effects
@@ -23,7 +24,6 @@ from ..query.target import Target
 from ..query.view import ViewQuery
 from ..schema import RowIds
 from ..theory.shape import independent_parts
-from .presence import missing_tuples
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class LaterUse:
     target: Target
     keep: Sequence[ViewQuery]
     goal: Goal
+    queries: Sequence[ConjunctiveQuery]
     script: Script
     reported: SideEffects | None
 
@@ -47,20 +48,35 @@ class LaterUse:
         with self._checking() as (inquiry, queries):
             yield inquiry, queries, self.script.locate(inquiry.backend)
 
-    def apply(self, undo: Path | None) -> Path | None:
-        from ..plan.apply import apply_script
+    def apply(self, undo: Path | None, *, allow_partial_undo: bool) -> Path | None:
+        from .attempt import apply_script
+        from .last_check import LastCheck
 
-        backend = self.goal.view.backend
-        return apply_script(backend, self.script, undo=undo, before=self._before, after=self._after)
+        last_check = LastCheck(self.goal, self.queries)
 
-    def _before(self, rows: RowIds) -> None:
-        with self._checking() as (inquiry, queries):
-            if change := self._change(inquiry, queries, rows):
-                raise _stale(change)
+        def before(rows: RowIds) -> None:
+            with self._checking() as (inquiry, queries):
+                if change := self._change(inquiry, queries, rows):
+                    raise _stale(change)
+                last_check.before_deleting()
+
+        def after() -> None:
+            with self._checking():
+                last_check.after_deleting()
+
+        return apply_script(
+            self.goal.view.backend,
+            self.script,
+            undo=undo,
+            before=before,
+            after=after,
+            first=last_check.try_the_view,
+            allow_partial_undo=allow_partial_undo,
+        )
 
     def _change(self, inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], rows: RowIds) -> str:
         view, backend = self.goal.view, inquiry.backend
-        if inquiry.view.query != view.query:
+        if backend.render(inquiry.view.query) != backend.render(view.query):
             return "the view's definition has changed"
         present = any(has_witness(backend, [query]) for query in queries)
         if rows and not (present and not missing_tuples(view, self.target)):
@@ -82,12 +98,6 @@ class LaterUse:
         ):
             return "it would now remove more other rows of the view"
         return ""
-
-    def _after(self) -> None:
-        if self.goal.at_least is None and not self.goal.reads_the_past:
-            with self._checking() as (_, queries):
-                if not self.goal.is_met({}, queries):
-                    raise NotAppliedError("The target was still in the view after the deletions.")
 
     @contextmanager
     def _checking(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery]]]:

@@ -1,22 +1,25 @@
 """Carry a plan out: all of it, or none."""
 
-from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import NoReturn
 
 from ..arrays import IntArray
 from ..backends.base import Backend
-from ..backends.rows import Change
-from ..errors import DatabaseError, NotAppliedError, PropagateDeleteError
-from ..schema import ForeignKey, RowIds
-from .deleting import delete
-from .interrupts import interruptible, uninterrupted
-from .overwrites import Overwrite, foresee
-from .script import Script, Step, by_table, tables_of
-from .undo import discard, fresh_undo_path, save, undo_sql, undo_transactions
+from ..errors import DatabaseError, NotAppliedError, NotRestoredError, PropagateDeleteError
+from ..interrupts import interruptible, uninterrupted
+from ..plan.script import Script, Step, by_table, tables_of
+from ..schema import ForeignKey, RowIds, Table
+from .audit import Audit, audited
+from .deleting import Note, delete, delete_triggers
+from .overwrites import Overwrite, foresee, overwritten_rows
+from .rehearsal import WAY_OUT, rehearse
+from .undo import Undo, discard, fresh_undo_path, save
 
 _PLAN_AGAIN = "Make a new plan, with foreign keys set to cascade or restrict."
 _COMMIT_FIRST = "If your transaction has deleted them, commit it first; else make a new plan."
@@ -29,6 +32,8 @@ def apply_script(
     undo: Path | None,
     before: Callable[[RowIds], None],
     after: Callable[[], None],
+    first: Callable[[], None] = lambda: None,
+    allow_partial_undo: bool = False,
 ) -> Path | None:
     """Run `script`, and return the path of its undo script if one was written.
 
@@ -37,9 +42,11 @@ def apply_script(
             empty plan never does.
         before: Checks the plan against the rows' current ids, before anything is deleted.
         after: Checks the outcome, before the last commit.
+        first: Runs before any transaction of ours has begun.
+        allow_partial_undo: Go on even if the undo script might not restore everything.
 
     Raises:
-        NotAppliedError: The database is as it was, unless the message says otherwise.
+        NotAppliedError: The database is as it was, unless this is a `NotRestoredError`.
         KeyboardInterrupt: Likewise. Once the last commit has begun, Ctrl-C is too late.
     """
     try:
@@ -51,9 +58,10 @@ def apply_script(
         undo = None
     elif script.staged:
         undo = undo or fresh_undo_path()
-    attempt = _Attempt(backend, script, borrowed, undo)
+    attempt = _Attempt(backend, script, borrowed, undo, allow_partial_undo)
     try:
         with interruptible():
+            first()
             (attempt.join if borrowed else attempt.run)(before, after)
     except BaseException as error:
         with uninterrupted(then_raise=False):
@@ -111,16 +119,23 @@ class _Attempt:
         lasting: The steps that no rollback of ours undoes.
         in_doubt: The steps whose commit has begun, and is not known to have failed or succeeded.
         overwrites: The rows that ON DELETE actions change, if they may have to be restored.
+        overwritten: How often those actions change a row of each table.
+        taken_back: A savepoint has undone the `lasting` steps.
     """
 
     backend: Backend
     script: Script
     borrowed: bool
     undo: Path | None
+    allow_partial_undo: bool
     saved: Path | None = None
     lasting: list[Step] = field(default_factory=list)
     in_doubt: Sequence[Step] = ()
     overwrites: Sequence[Overwrite] = ()
+    overwritten: Counter[Table] = field(default_factory=Counter)
+    closing: Sequence[str] = ()
+    script_to_undo: Undo | None = None
+    taken_back: bool = False
 
     def run(self, before: Callable[[RowIds], None], after: Callable[[], None]) -> None:
         """Run each stage in a transaction of our own."""
@@ -135,11 +150,11 @@ class _Attempt:
                 else:
                     ids = [step.locate(self.backend) for step in steps]
                 _refuse_if(writer.blocking_key(by_table(steps, ids)), _PLAN_AGAIN)
-            delete(self.backend, steps)
+            self._delete(steps)
             writer.check_deferred()
             if last:
                 after()
-                self._save_with_changes()
+                self._save()
             self._check_undisturbed(steps, ids)
             with uninterrupted(then_raise=not last):
                 self.in_doubt = steps  # a commit can fail after it has taken effect
@@ -153,40 +168,75 @@ class _Attempt:
             ids = by_table(self.script.steps, self._prepare(before))
             _refuse_if(self.backend.writer.blocking_key(ids), _PLAN_AGAIN)
             self._check_committed_references(ids)
-        with uninterrupted():
-            delete(self.backend, self.script.steps, self.lasting.extend)
-            after()
-            self._save_with_changes()
+        writer = self.backend.writer
+        with writer.savepoint() if writer.has_savepoints else nullcontext():
+            self.taken_back = writer.has_savepoints
+            with uninterrupted():
+                self._delete(self.script.steps, self.lasting.extend)
+                after()
+                self._save()
+            self.taken_back = False
 
     def _prepare(self, before: Callable[[RowIds], None]) -> list[IntArray]:
         """Check the whole plan and save its undo script if it can be. Returns each step's ids."""
         located = self.script.locate_steps(self.backend)
         ids = by_table(self.script.steps, located)
         before(ids)
+        reached = overwritten_rows(self.backend, ids)
+        for key, rows in reached.items():
+            self.overwritten[key.child] += len(rows)
+        self.closing = self.backend.writer.undo_closing(ids)
         if self.undo or self.borrowed:
-            self.overwrites = foresee(self.backend, ids)
+            self.overwrites = foresee(self.backend, ids, reached)
             self._check_restorable(ids)
-        if not self.overwrites:
-            self._save(())
+        if not self.overwrites:  # or it has to wait for the values that the actions write
+            self._save()
         return located
 
-    def _save_with_changes(self) -> None:
-        """A script that restores overwritten values has to wait until they are overwritten."""
-        if self.overwrites:
-            self._save(self._changes())
+    def _delete(self, steps: Sequence[Step], note: Note = lambda steps: None) -> None:
+        """Delete, and refuse to go on if that has lost anything for good."""
+        backend, planned = self.backend, Counter[Table]()
+        for step in steps:
+            planned[step.table] += len(step.rows)
+        expected = planned + self.overwritten
+        is_explained = bool(self.overwritten or delete_triggers(backend, steps))
+        if self.allow_partial_undo and is_explained:
+            delete(backend, steps, note)
+            return
+        audit = audited(backend, expected, partial(delete, backend, steps, note))
+        if self.undo and backend.writer.has_savepoints and not self.allow_partial_undo:
+            originals = [step.rows for step in steps] + [each.rows for each in self.overwrites]
+            rehearse(backend, [*chain(*self._undo().transactions)], originals, audit)
+        else:
+            self._check_losses(audit, planned, is_explained)
 
-    def _save(self, changes: Sequence[Change]) -> None:
-        if self.undo:
-            text = undo_sql(self.backend, self.script, changes)
+    def _check_losses(self, audit: Audit, planned: Counter[Table], is_explained: bool) -> None:
+        """With no undo script to keep its promise, triggers and actions may update other rows."""
+        for table, (lost, gone) in audit.losses(planned + self.overwritten).items():
+            if self.undo or not is_explained or gone > planned[table]:
+                cause = "a trigger or a foreign key's action" if is_explained else "a foreign key"
+                raise NotAppliedError(
+                    f"Deleting also deletes or changes {lost:,} row{'s' * (lost != 1)} of "
+                    f"{table.name} that the plan does not name, by {cause}."
+                    + f" {WAY_OUT}"
+                    * is_explained
+                )
+
+    def _undo(self) -> Undo:
+        self.script_to_undo = self.script_to_undo or self._undo_of(self.script.steps)
+        return self.script_to_undo
+
+    def _undo_of(self, steps: Sequence[Step]) -> Undo:
+        with self.backend.snapshot():
+            changes = [change for each in self.overwrites for change in each.changes(self.backend)]
+        return Undo(self.backend, steps, changes, self.closing)
+
+    def _save(self) -> None:
+        if self.undo and not self.saved:
+            text = self._undo().sql(is_proven=not self.allow_partial_undo)
             with uninterrupted():
                 save(self.undo, text)
                 self.saved = self.undo
-
-    def _changes(self) -> list[Change]:
-        if not self.overwrites:
-            return []
-        with self.backend.snapshot():
-            return [change for each in self.overwrites for change in each.changes(self.backend)]
 
     def _check_restorable(self, ids: RowIds) -> None:
         assert not (self.overwrites and self.script.staged), "no database has actions and stages"
@@ -196,13 +246,9 @@ class _Attempt:
             if triggers := self.backend.writer.update_triggers(overwrite.table):
                 action = f"The ON DELETE action on {overwrite.table.name}"
                 _refuse_trigger(action, triggers[0], "within your transaction")
-        for table in ids:
-            if columns := self.backend.writer.unrestorable(table, ids[table]):
-                raise NotAppliedError(
-                    f"A planned row of {table.name} has a {columns[0].type} value in "
-                    f"{columns[0].name} that an undo script could not restore exactly. "
-                    "Copy the database, and run the plan's SQL yourself."
-                )
+        for table in () if self.allow_partial_undo else ids:
+            if fault := self.backend.writer.unrestorable(table, ids[table]):
+                raise NotAppliedError(f"A planned row of {table.name} has {fault}. {WAY_OUT}")
 
     def _check_undisturbed(self, steps: Sequence[Step], ids: Sequence[IntArray]) -> None:
         """Look for what others have committed during this transaction."""
@@ -220,19 +266,27 @@ class _Attempt:
                 _refuse_if(outside.writer.blocking_key(ids), _COMMIT_FIRST)
 
     def retreat(self, cause: BaseException) -> str:
-        """Bring the database back to where it was, and say so."""
+        """Bring the database back to where it was, and say so.
+
+        Raises:
+            NotRestoredError: That could not be done, or it is not known.
+        """
         try:
             self._restore()
-        except DatabaseError as error:
-            raise NotAppliedError(self._stranded(cause, error)) from cause
+        except (DatabaseError, NotAppliedError) as error:
+            raise self._stranded(cause, self._what_is_left(error)) from cause
+        inserted = () if self.taken_back else tables_of(self.lasting)
+        if fired := [n for table in inserted for n in self.backend.writer.insert_triggers(table)]:
+            names = ", ".join(fired)
+            state = f"The deleted rows were put back, which fired the insert trigger {names}."
+            raise self._stranded(cause, state) from cause
         if self.saved:
             discard(self.saved)
-        if not self.lasting:
-            return "Nothing was deleted."
-        tables = tables_of(self.lasting)
-        fired = [name for table in tables for name in self.backend.writer.insert_triggers(table)]
-        remark = f", which fired the insert trigger {', '.join(fired)}" if fired else ""
-        return f"The rows that had been deleted were put back{remark}."
+        return (
+            "The rows that had been deleted were put back."
+            if self.lasting
+            else "Nothing was deleted."
+        )
 
     def _restore(self) -> None:
         writer = self.backend.writer
@@ -240,19 +294,22 @@ class _Attempt:
             raise DatabaseError("the database has rolled all of it back")
         if not self.borrowed:
             self._end_transaction()
-        if not self.lasting:
+        if not self.lasting or self.taken_back:
             return
-        transactions = undo_transactions(self.lasting, self._changes(), lambda table: table.path)
-        if self.borrowed:
-            for statement in chain.from_iterable(transactions):
-                writer.execute(statement)
-            return
-        try:
-            for statements in transactions:
-                writer.begin()
+        for statements in self._undo_of(self.lasting).transactions:
+            with nullcontext() if self.borrowed else self._transaction():
                 for statement in statements:
                     writer.execute(statement)
-                writer.commit()
+        with self.backend.snapshot():
+            for step in self.lasting:
+                step.locate(self.backend)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        try:
+            self.backend.writer.begin()
+            yield
+            self.backend.writer.commit()
         except DatabaseError:
             self._roll_back()
             raise
@@ -275,14 +332,14 @@ class _Attempt:
         with suppress(DatabaseError):  # there may be no transaction left
             self.backend.writer.rollback()
 
-    def _stranded(self, cause: BaseException, error: DatabaseError) -> str:
-        reason = str(cause) or "Interrupted."
+    def _what_is_left(self, error: Exception) -> str:
         if self.borrowed:
-            state = f"Your transaction cannot go on ({error}), so roll it back."
-        elif self.in_doubt and not self.lasting:
-            state = f"Whether the commit took effect is not known, as checking failed ({error})."
-        else:
-            state = f"The database is NOT as it was: deleted rows could not be put back ({error})."
+            return f"Your transaction cannot go on ({error}), so roll it back."
+        if self.in_doubt and not self.lasting:
+            return f"Whether the commit took effect is not known, as checking failed ({error})."
+        return f"The database is NOT as it was: deleted rows could not be put back ({error})."
+
+    def _stranded(self, cause: BaseException, state: str) -> NotRestoredError:
         if self.saved:
             state += f" The undo script {self.saved} restores any planned row that is missing."
-        return f"{reason}\n{state}"
+        return NotRestoredError(f"{str(cause) or 'Interrupted.'}\n{state}")

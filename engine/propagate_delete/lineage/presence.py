@@ -1,5 +1,6 @@
 """Checks that each targeted tuple is in the view, and suggests near ones if it is not."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from difflib import SequenceMatcher
@@ -8,10 +9,11 @@ from sqlglot import exp
 
 from .. import sql
 from ..budget import Budget
-from ..errors import DatabaseError, NotInViewError, OutOfTimeError
-from ..inputs.tuples import ANY, format_row, format_tuple
+from ..errors import DatabaseError, InputError, NotInViewError, OutOfTimeError
+from ..inputs.tuples import ANY
 from ..query.target import Given, Target, patterns_of
 from ..query.view import ViewQuery
+from .display import MOST_COLUMNS, shown_tuple, shown_view_row, view_columns
 
 _SECONDS_FOR_SUGGESTIONS = 2
 _CANDIDATES_PER_COLUMN = 2000
@@ -49,12 +51,62 @@ def absent(view: ViewQuery, target: Target) -> NotInViewError:
 
 
 def not_in_view(view: ViewQuery, missing: Sequence[Given]) -> NotInViewError:
-    message = f"The tuple {format_tuple(missing[0])} is not in the view"
+    message = f"The tuple {shown_tuple(view, missing[0])} is not in the view"
     if more := len(missing) - 1:
-        listed = ", ".join(map(format_tuple, missing[1:4])) + ", ..." * (more > 3)
+        listed = ", ".join(shown_tuple(view, given) for given in missing[1:4]) + ", ..." * (
+            more > 3
+        )
         message += f", nor {'is' if more == 1 else 'are'} {more:,} more: {listed}"
     near = _near(view, missing[0])
-    return NotInViewError(f"{message}." + f" Near matches: {', '.join(near)}." * bool(near))
+    message += "." + f" Near matches: {', '.join(near)}." * bool(near)
+    if unordered := _unordered_places(view, missing[0]):
+        message += f" {_ask_for_a_star(view, unordered)}"
+    return NotInViewError(message)
+
+
+def without_unordered_lists(view: ViewQuery, given: Given) -> Given:
+    """`given` with `ANY` for a list whose order each query may choose anew, if that picks the same.
+
+    Raises:
+        InputError: Only that list tells the row from others, and its order cannot be relied on.
+    """
+    backend = view.backend
+    if not (places := _unordered_places(view, given)):
+        return given
+    vague = tuple(ANY if place in places else value for place, value in enumerate(given))
+    patterns, _ = patterns_of([vague], view.visible, view.columns, backend, "the view")
+    listed = sql.numbered("c", [*(view.visible[place] for place in places), *view.identity])
+    rows = [
+        row
+        for pattern in patterns
+        for row in backend.values(
+            sql.select(listed, [view.source], pattern.common, distinct=True, limit=2)
+        )
+    ]
+    items = [_items(given[place]) for place in places]
+    if len(rows) == 1 and items == list(map(_items, rows[0][: len(places)])):
+        return vague
+    if len(rows) > 1 and not backend.keeps_row_order and any(len(own) > 1 for own in items):
+        raise InputError(f"{_ask_for_a_star(view, places)} Pick the row by its other columns.")
+    return given
+
+
+def _unordered_places(view: ViewQuery, given: Given) -> list[int]:
+    stated = (i for i in sorted(view.aggregated) if i < len(given) and given[i] is not ANY)
+    return [
+        place
+        for place in stated
+        if given[place] is not None and view.tracer.is_unordered_list(place)
+    ]
+
+
+def _items(value: object) -> list[str]:
+    return sorted(re.findall(r"\w+", str(value)))
+
+
+def _ask_for_a_star(view: ViewQuery, places: Sequence[int]) -> str:
+    names = " and ".join(view.columns[place].name for place in places)
+    return f"The items of {names} come in no set order: write * there, or give it an ORDER BY."
 
 
 def _near(view: ViewQuery, given: Given) -> list[str]:
@@ -68,7 +120,9 @@ def _near(view: ViewQuery, given: Given) -> list[str]:
         for row in backend.values(rows):
             ours, theirs = (str([str(r[i])[:100] for i in places]).casefold() for r in (given, row))
             if (ratio := SequenceMatcher(None, ours, theirs).ratio()) >= least:
-                likeness[format_row(row)] = ratio
+                differing = [i for i in places if str(given[i]) != str(row[i])][:1]
+                shown = view_columns(view, places if len(places) <= MOST_COLUMNS else differing)
+                likeness[shown_view_row([c.name for c in view.columns], row, shown)] = ratio
 
     with (
         suppress(OutOfTimeError, DatabaseError),

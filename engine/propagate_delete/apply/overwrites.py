@@ -4,7 +4,7 @@ What the database wrote is read back and not predicted: a default can be any exp
 action may set only some of its key's columns.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
@@ -15,7 +15,8 @@ from ..backends.base import Backend
 from ..backends.rows import Change, Rows, key_columns
 from ..errors import NotAppliedError
 from ..lineage.cascade import references
-from ..schema import Column, RowIds, Table
+from ..lineage.row_index import gathered
+from ..schema import Column, ForeignKey, RowIds, Table
 
 
 @dataclass(frozen=True)
@@ -60,25 +61,31 @@ class Overwrite:
         _refuse(self.table, self.columns, "and with that the key by which to find those rows")
 
 
-def foresee(backend: Backend, planned: RowIds) -> list[Overwrite]:
-    """Copy out the rows that deleting `planned` will change.
+def overwritten_rows(backend: Backend, planned: RowIds) -> dict[ForeignKey, IntArray]:
+    """The ids of the rows that deleting `planned` will change, by the key whose action does."""
+    keys = (key for table in planned for key in backend.references_to(table))
+    reached = {
+        key: np.setdiff1d(children, planned.get(key.child, NOTHING))
+        for key in keys
+        if key.overwrites and not key.obstacle
+        for _, children in [references(backend, key, planned[key.parent])]
+    }
+    return {key: ids for key, ids in reached.items() if len(ids)}
+
+
+def foresee(
+    backend: Backend, planned: RowIds, reached: Mapping[ForeignKey, IntArray]
+) -> list[Overwrite]:
+    """Copy out the `overwritten_rows`.
 
     Raises:
         NotAppliedError: They could not be restored.
     """
-    reached: dict[Table, list[IntArray]] = {}
-    names: dict[Table, set[str]] = {}
-    for table, ids in planned.items():
-        for key in backend.references_to(table):
-            if key.on_delete in ("set null", "set default"):
-                _, children = references(backend, key, ids)
-                if len(left := np.setdiff1d(children, planned.get(key.child, NOTHING))):
-                    reached.setdefault(key.child, []).append(left)
-                    names.setdefault(key.child, set()).update(key.child_columns)
-    return [
-        _overwrite(backend, table, distinct(np.concatenate(parts)), names[table], planned)
-        for table, parts in reached.items()
-    ]
+    overwrites = []
+    for table, ids in gathered((key.child, ids) for key, ids in reached.items()).items():
+        names = {name for key in reached if key.child == table for name in key.child_columns}
+        overwrites.append(_overwrite(backend, table, ids, names, planned))
+    return overwrites
 
 
 def _overwrite(

@@ -1,0 +1,80 @@
+"""Checks that deleting changes no row, in any table, but those that the plan names.
+
+The database's own counters settle that in the usual case. Where they do not add up, as after a
+trigger has run, the tables that are in doubt are compared with what they held.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import sql
+from ..arrays import NOTHING, IntArray
+from ..backends.base import Backend
+from ..errors import DatabaseError, NotAppliedError
+from ..schema import Table
+
+_ROWS_AT_A_TIME = 50_000
+
+
+@dataclass(frozen=True)
+class Audit:
+    """For each table that is in doubt, a hash of each row that it held before the deletion."""
+
+    backend: Backend
+    before: Mapping[Table, IntArray] = field(default_factory=dict)
+
+    def losses(self, expected: Mapping[Table, int]) -> dict[Table, tuple[int, int]]:
+        """Where more rows than `expected` are gone or changed: how many, and how many are gone.
+
+        New rows, such as those of an audit log, are no loss.
+        """
+        losses = {}
+        for table, before in self.before.items():
+            now, allowed = _hashes(self.backend, table), expected.get(table, 0)
+            if (lost := _missing(before, now) - allowed) > 0:
+                losses[table] = lost, len(before) - len(now)
+        return losses
+
+
+def audited(backend: Backend, expected: Mapping[Table, int], delete: Callable[[], None]) -> Audit:
+    """Call `delete`, which is to delete or overwrite so many rows of each table."""
+    writer = backend.writer
+    suspects = writer.watch(expected)
+    if writer.has_savepoints:
+        with writer.savepoint() as roll_back:
+            delete()
+            if not (tables := suspects()):
+                return Audit(backend)
+            roll_back()
+    else:
+        tables = suspects()
+    audit = Audit(backend, {table: _hashes(backend, table) for table in tables})
+    delete()
+    return audit
+
+
+def _hashes(backend: Backend, table: Table) -> IntArray:
+    """One for each row. They hold within this process."""
+    parts = [NOTHING]
+    try:
+        with backend.snapshot():
+            every = sql.select([backend.row_id(table, "t")], [backend.scan(table, "t")])
+            ids = np.sort(backend.integers(every)[0])
+            for start in range(0, len(ids), _ROWS_AT_A_TIME):
+                rows = backend.writer.capture(table, ids[start : start + _ROWS_AT_A_TIME])
+                parts.append(np.fromiter(map(hash, rows.tuples(table.columns)), np.int64))
+    except DatabaseError as error:
+        raise NotAppliedError(
+            f"Deleting changes rows of {table.name} too, and those cannot be read: {error}"
+        ) from error
+    return np.concatenate(parts)
+
+
+def _missing(before: IntArray, now: IntArray) -> int:
+    """How many of `before` are not in `now`, counting repeats."""
+    values, counts = np.unique(before, return_counts=True)
+    now = np.sort(now)
+    left = np.searchsorted(now, values, side="right") - np.searchsorted(now, values)
+    return int(np.maximum(counts - left, 0).sum())

@@ -1,0 +1,63 @@
+"""Runs the statements of one transaction, and checks that they delete just the planned rows."""
+
+from collections.abc import Callable, Sequence
+from itertools import groupby
+
+from .. import sql
+from ..backends.base import Backend
+from ..errors import NotAppliedError
+from ..plan.script import Step, runs, tables_of
+from ..schema import Table
+
+Note = Callable[[Sequence[Step]], object]
+"""Is told of each step, once, as soon as some of its rows may be gone."""
+
+
+def delete(backend: Backend, steps: Sequence[Step], note: Note = lambda steps: None) -> None:
+    for in_ring, group in groupby(steps, lambda step: step.in_ring):
+        if in_ring and backend.writer.cascades_row_by_row:
+            _delete_ring(backend, list(group), note, steps)
+            continue
+        for statement, run in runs(list(group)):
+            deleted = backend.writer.execute(statement)
+            note(run)
+            if deleted != (planned := sum(len(step.rows) for step in run)):
+                if triggers := delete_triggers(backend, steps):
+                    raise _miscounted(run, deleted, triggers)
+                run[0].check_count(len(run[0].rows) + deleted - planned)
+
+
+def _delete_ring(backend: Backend, ring: Sequence[Step], note: Note, every: Sequence[Step]) -> None:
+    """No statement of a ring counts the rows that its cascade takes, so the tables are counted."""
+    sizes = {table: _size(backend, table) for table in tables_of(ring)}
+    backend.writer.defer_keys()
+    note(ring)
+    for step in ring:
+        backend.writer.execute(step.statement)
+    for table, size in sizes.items():
+        own, deleted = [step for step in ring if step.table == table], size - _size(backend, table)
+        with backend.snapshot():
+            left = any(backend.any_row(backend.writer.find(step.rows)) for step in own)
+        if left or deleted != sum(len(step.rows) for step in own):
+            causes = delete_triggers(backend, every) or ["an ON DELETE action within their ring"]
+            raise _miscounted(own, deleted, causes)
+
+
+def _size(backend: Backend, table: Table) -> int:
+    with backend.snapshot():
+        [(size,)] = backend.rows(sql.select([sql.count()], [sql.table(table.path, "t")]))
+    return int(size)
+
+
+def delete_triggers(backend: Backend, steps: Sequence[Step]) -> list[str]:
+    return [f"the trigger {name}" for t in tables_of(steps) for name in backend.delete_triggers(t)]
+
+
+def _miscounted(run: Sequence[Step], deleted: int, causes: Sequence[str]) -> NotAppliedError:
+    names = ", ".join(table.name for table in tables_of(run))
+    planned = sum(len(step.rows) for step in run)
+    return NotAppliedError(
+        f"The rows of {names} did not go as planned ({deleted:,} counted, {planned:,} planned): "
+        f"{' or '.join(causes)} kept, changed or deleted rows on the way. "
+        "Drop that for now, or run the plan's SQL yourself and check the outcome."
+    )

@@ -1,0 +1,123 @@
+"""The check before the last commit: the view, by its name or in the user's own text, has lost the
+target. It owes nothing to how we read the view, so it would catch a mistake in that.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from sqlglot import exp
+
+from .. import sql
+from ..budget import Budget
+from ..errors import DatabaseError, NotAppliedError, OutOfTimeError
+from ..plan.confirm import Goal, may_explode
+from ..query.conjunctive import ConjunctiveQuery
+
+# How long the view may take before anything is deleted, where it might take for ever.
+_SECONDS_TO_TRY = 5
+_MOST_COMPARED_ROWS = 200_000
+
+
+@dataclass
+class LastCheck:
+    """`queries` are the targeted rows, flattened."""
+
+    goal: Goal
+    queries: Sequence[ConjunctiveQuery]
+    as_written: bool = False
+    _targeted: Counter[str] | None = None
+    _every: Counter[str] | None = None
+
+    def try_the_view(self) -> None:
+        """Find out if it can be run `as_written`; if not, the normal form stands in.
+
+        This may end the snapshot, so no transaction of ours may be open.
+        """
+        view, backend = self.goal.view, self.goal.view.backend
+        count = sql.select([sql.count()], [view.as_written()], self.goal.conditions)
+        with suppress(DatabaseError, OutOfTimeError), backend.snapshot():
+            if view.is_fenced or not backend.accepts(count):
+                return
+            if may_explode(self.queries) or not backend.runs_as_written(view.query):
+                if not backend.can_interrupt:
+                    return
+                with backend.deadline(Budget(_SECONDS_TO_TRY)):
+                    backend.rows(count)
+            self.as_written = True
+
+    def before_deleting(self) -> None:
+        view = self.goal.view
+        if self.as_written and not view.aggregated:
+            theirs, ours = self._count(view.as_written()), self._count(view.source)
+            if theirs != ours:
+                raise NotAppliedError(
+                    f"The view as it is written has {theirs:,} targeted rows, but the plan was "
+                    f"made for {ours:,}. This happens if the view is not deterministic; otherwise "
+                    "it is a bug."
+                )
+        if self._is_by_row and (rows := self._rows()) is not None:
+            self._targeted = Counter(key for key, is_targeted in rows if is_targeted)
+            self._every = Counter(key for key, _ in rows)
+
+    def after_deleting(self) -> None:
+        goal = self.goal
+        if self._is_by_row:
+            is_met = self._have_enough_gone()
+        elif self.as_written:
+            left = sql.select([], [goal.view.as_written()], goal.conditions)
+            is_met = not goal.view.backend.any_row(left)
+        else:
+            is_met = goal.is_met({}, self.queries)
+        if not is_met:
+            raise NotAppliedError("The target was still in the view after the deletions.")
+
+    @property
+    def _is_by_row(self) -> bool:
+        """Whether the conditions alone cannot tell, so that rows have to be remembered."""
+        return self.goal.at_least is not None or self.goal.reads_the_past
+
+    def _have_enough_gone(self) -> bool:
+        if self._targeted is None or self._every is None or (rows := self._rows()) is None:
+            return True  # too many to remember; the check before deleting stands
+        left = Counter(key for key, _ in rows)
+        if self._hides_keys:  # groups that look alike are told apart by their number
+            gone, wanted = ((self._every - left) & self._targeted).total(), self._targeted.total()
+        else:
+            gone, wanted = len(self._targeted.keys() - left), len(self._targeted)
+        return gone >= (self.goal.at_least or wanted)
+
+    @property
+    def _hides_keys(self) -> bool:
+        return any(column not in self.goal.view.visible for column in self.goal.view.identity)
+
+    def _rows(self) -> list[tuple[str, bool]] | None:
+        """Each row's plain columns, and whether it is targeted. None if they cannot be compared."""
+        view, conditions = self.goal.view, self.goal.conditions
+        selects = view.query.find_all(exp.Select)
+        may_merge = view.query.find(exp.Union) or any(s.args.get("distinct") for s in selects)
+        if self._hides_keys and may_merge:
+            return None
+        plain = [column for i, column in enumerate(view.visible) if i not in view.aggregated]
+        query = sql.select(
+            sql.numbered(
+                "c", [sql.case(sql.all_of(conditions), sql.number(1), sql.number(0)), *plain]
+            ),
+            [view.as_written() if self.as_written else view.source],
+            () if self.goal.reads_the_past else conditions,
+            limit=_MOST_COMPARED_ROWS + 1,
+        )
+        rows = view.backend.values(query)
+        return (
+            [(repr(key), bool(hit)) for hit, *key in rows]
+            if rows[_MOST_COMPARED_ROWS:] == []
+            else None
+        )
+
+    def _count(self, source: exp.Expr) -> int:
+        some = sql.select([], [source], self.goal.conditions, limit=_MOST_COMPARED_ROWS)
+        [(count,)] = self.goal.view.backend.rows(
+            sql.select([sql.count()], [sql.derived(some, "some")])
+        )
+        return int(count)

@@ -1,0 +1,135 @@
+"""The undo script: plain SQL that puts a plan's rows back."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+
+from ..backends.base import Backend
+from ..backends.rows import Change
+from ..errors import NotAppliedError
+from ..plan.script import Step, spelled, tables_of
+
+_HEADER = (
+    "Undoes a plan of propagate-delete. Run it on the database that the plan was applied to.",
+    "It inserts only the rows that are missing, so it is safe to run twice, and also if the",
+    "plan was applied in part or not at all. Its encoding is UTF-8.",
+)
+_UNPROVEN = "Applied with --allow-partial-undo: this script may fail, or restore less than all."
+
+
+def fresh_undo_path() -> Path:
+    """A name in the working folder that no file has."""
+    stem = f"propagate-delete-{datetime.now():%Y%m%d-%H%M%S}"
+    paths = (Path(f"{stem}{f'-{n}' if n > 1 else ''}.undo.sql") for n in count(1))
+    return next(path for path in paths if not os.path.lexists(path))
+
+
+@dataclass(frozen=True)
+class Undo:
+    """Inserts the rows of `steps`, parents first, and then takes back `changes`.
+
+    Attributes:
+        closing: See `Writer.undo_closing`.
+    """
+
+    backend: Backend
+    steps: Sequence[Step]
+    changes: Sequence[Change]
+    closing: Sequence[str]
+
+    @cached_property
+    def transactions(self) -> list[list[str]]:
+        """The statements, in one transaction for each database. They need no stages."""
+        writer = self.backend.writer
+        paths = {table: writer.lasting_path(table) for table in tables_of(self.steps)}
+        grouped: dict[object, list[Step]] = {}
+        for step in reversed(self.steps):
+            grouped.setdefault(writer.transaction_key(step.table, 0), []).append(step)
+        transactions = [
+            spelled(group, lambda step: step.undo_statement(paths[step.table]))
+            for group in grouped.values()
+        ]
+        transactions[-1] += [writer.revert(c, writer.lasting_path(c.table)) for c in self.changes]
+        transactions[-1] += self.closing
+        return transactions
+
+    def sql(self, *, is_proven: bool = True) -> str:
+        """Even one statement waits for a COMMIT, so that a script cut short does nothing."""
+        writer = self.backend.writer
+        remarks = [*self._remarks(), *([] if is_proven else [_UNPROVEN])]
+        lines = [*map(_comment, remarks), *writer.in_utf8.splitlines()]
+        for statements in self.transactions:
+            lines += [writer.opening, *statements, "COMMIT;"]
+        return "\n".join([*lines, ""])
+
+    def _remarks(self) -> Iterator[str]:
+        writer = self.backend.writer
+        yield from _HEADER
+        for table in tables_of(self.steps):
+            rows = sum(len(step.rows) for step in self.steps if step.table == table)
+            yield f"{'.'.join(table.path)}: {_rows(rows)}"
+            for trigger in self.backend.delete_triggers(table):
+                yield f"  What the delete trigger {trigger} did is not undone."
+            for trigger in writer.insert_triggers(table):
+                yield f"  This script fires the insert trigger {trigger}."
+        for change in self.changes:
+            names, rows = ", ".join(column.name for column in change.columns), len(change.before)
+            yield f"{'.'.join(change.table.path)}: {names} in {_rows(rows)}"
+            yield "  A row in which these have changed again since is left as it is."
+            for trigger in writer.update_triggers(change.table):
+                yield f"  The update trigger {trigger} is not undone, and may fire again."
+
+
+def save(path: Path, text: str) -> None:
+    """Write a new file, and flush it and its folder to disk. On failure none is left.
+
+    Only its owner may read it, as it holds rows of the database.
+    """
+    created = False
+    try:
+        with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            created = True
+            file.write(text.encode())
+            file.flush()
+            os.fsync(file.fileno())
+        _flush_folder(path.parent)
+    except OSError as error:
+        if created:
+            discard(path)
+        if os.path.lexists(path):
+            raise NotAppliedError(
+                f"{path} exists, and an undo script never overwrites a file. Choose another name."
+            ) from None
+        raise NotAppliedError(
+            f"Cannot write the undo script {path}: {error.strerror}. Choose another place."
+        ) from None
+
+
+def discard(path: Path) -> None:
+    """Remove a script that has nothing to undo. If it stays, it does no harm."""
+    with suppress(OSError):
+        path.unlink()
+
+
+def _flush_folder(folder: Path) -> None:
+    if os.name != "posix":  # elsewhere a folder cannot be opened
+        return
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _rows(number: int) -> str:
+    return f"{number:,} {'row' if number == 1 else 'rows'}"
+
+
+def _comment(text: str) -> str:
+    """A name cannot end the comment, or reach the terminal, with a control character."""
+    return "-- " + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

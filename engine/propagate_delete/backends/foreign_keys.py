@@ -1,0 +1,76 @@
+"""Foreign keys as SQL: which rows reference which, and whether an ON DELETE action can succeed."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+from sqlglot import exp
+
+from .. import sql
+from ..rendering import spliced
+from ..schema import CHILD, ForeignKey
+
+_CONSTANT = re.compile(
+    r"""(?i)\(?(-?[\d.]+|'([^']|'')*'|true|false)\)?(::[\w ."]+(\([\d,]+\))?)*"""
+)
+_NULL = re.compile(r"(?is)\(?null\b.*")
+
+
+def split_by_outcome(
+    key: ForeignKey,
+    defaults: Mapping[str, str | None],
+    checks: Sequence[str],
+    never_null: Collection[str] = (),
+) -> list[ForeignKey]:
+    """`key`, as a key that refuses for those referencing rows on which its action would fail.
+
+    Args:
+        defaults: The SQL that the action writes into each column. None stands for NULL.
+        checks: The child's CHECK conditions that the new values could break.
+        never_null: Columns that refuse NULL although they are not declared NOT NULL.
+    """
+    nulled = {name for name, text in defaults.items() if text is None or _NULL.fullmatch(text)}
+    refusing = replace(key, on_delete="refuse")
+    if any(name in never_null or not key.child.column(name).nullable for name in nulled):
+        return [refusing]
+    written: dict[str, exp.Expr] = dict.fromkeys(nulled, exp.Null())
+    for name, text in defaults.items():
+        if text and name not in nulled:
+            if not _CONSTANT.fullmatch(text):  # as a sequence's next value, which only a DELETE has
+                return [key]
+            written[name] = spliced(f"({text})")
+    failures = [_breaks_a_check(key, written, checks)] if checks else []
+    if not nulled:
+        failures.append(sql.negated(_finds_another_parent(key, written)))
+    key = replace(key, written=written)
+    if not failures:
+        return [key]
+    fails = sql.any_of(failures)
+    return [replace(refusing, only_where=fails), replace(key, only_where=sql.negated(fails))]
+
+
+def overwritten(key: ForeignKey, name: str) -> exp.Expr:
+    """A column of the row `CHILD` once the action has run."""
+    return key.written.get(name) or sql.column(CHILD, name)
+
+
+def _breaks_a_check(
+    key: ForeignKey, written: Mapping[str, exp.Expr], checks: Sequence[str]
+) -> exp.Expr:
+    row: dict[str, exp.Expr] = {}
+    for column in key.child.columns:
+        own = row[column.name] = sql.column(CHILD, column.name)
+        if column.name in written:  # CASE gives the new value the column's type
+            row[column.name] = sql.case(exp.true(), written[column.name], own)
+    broken = sql.any_of(sql.negated(spliced(f"({check}\n)")) for check in checks)
+    return sql.exists(sql.select([], [sql.derived(sql.select(row), key.child.path[-1])], [broken]))
+
+
+def _finds_another_parent(key: ForeignKey, written: Mapping[str, exp.Expr]) -> exp.Expr:
+    """Whether the defaults reference a row, and not the one that is being deleted."""
+    theirs = [sql.column("_default", name) for name in key.parent_columns]
+    before = [sql.column(CHILD, name) for name in key.child_columns]
+    after = [written.get(value.name, value) for value in before]
+    same = sql.all_of(map(sql.equal, theirs, before))
+    source = sql.table((key.parent_part or key.parent).path, "_default")
+    return sql.exists(sql.select([], [source], [*map(sql.equal, theirs, after), sql.negated(same)]))

@@ -1,0 +1,106 @@
+"""Says why no plan exists: a witness of which no row can go, and what holds each."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .. import sql
+from ..arrays import NOTHING, PROTECTED
+from ..errors import NoPlanError, OutOfTimeError
+from ..query.conjunctive import ConjunctiveQuery
+from ..query.options import ROW
+from ..schema import RowIds, Table
+from ..theory.shape import independent_parts
+from .cascade import fetch_cascade, references
+from .display import MOST_COLUMNS, read_columns, shown_row, tested_columns
+from .inquiry import Inquiry
+from .joins import Joiner
+from .witnesses import Listed
+
+_Row = tuple[Table, int]
+
+
+def no_plan(inquiry: Inquiry, listed: Sequence[Listed], stuck: RowIds) -> NoPlanError:
+    """The error that shows a witness whose deletable atoms all have `stuck` rows."""
+    try:
+        with inquiry.reading("looking for a protected witness"):
+            for query, deletable in listed:
+                if witness := _witness(inquiry, query, deletable, stuck):
+                    return NoPlanError(_explained(inquiry, query, witness))
+    except OutOfTimeError:
+        return NoPlanError("No plan exists: every row of some witness is protected.")
+    return NoPlanError("No plan exists: the view has this row whatever its tables hold.")
+
+
+def _witness(
+    inquiry: Inquiry, query: ConjunctiveQuery, deletable: Sequence[str], stuck: RowIds
+) -> list[_Row]:
+    backend, rows = inquiry.backend, list[_Row]()
+    for part in independent_parts(query):
+        tables = {atom.alias: atom.table for atom in part.atoms if atom.table}
+        for alias in tables.keys() & deletable:
+            ids = stuck.get(tables[alias], NOTHING)
+            part = part.selecting(alias, backend.among(backend.row_id(tables[alias], alias), ids))
+        joiner = Joiner(backend, part)
+        found = backend.rows(
+            joiner.whole(keep=tables).select([*map(joiner.row_id, tables)], limit=1)
+        )
+        if not found:
+            return []
+        rows += zip(tables.values(), found[0], strict=False)
+    return list(dict.fromkeys(rows))
+
+
+def _explained(inquiry: Inquiry, query: ConjunctiveQuery, witness: Sequence[_Row]) -> str:
+    rules = inquiry.rules
+
+    def shown(row: _Row, *more: str) -> str:
+        table, row_id = row
+        relevant = {*tested_columns([query], table), *more}
+        if (rule := rules.protected_rows.get(table)) is not None:
+            relevant |= read_columns(rule)
+        if len(table.columns) <= MOST_COLUMNS:
+            relevant |= inquiry.view.columns_read(table)
+        return shown_row(inquiry.backend, table, row_id, relevant)
+
+    reasons, protects = [], False
+    for row in witness:
+        if _is_protected(inquiry, row):
+            protects = True
+        elif referrer := next(_referrers(inquiry, row), None):
+            reasons.append(f"{shown(referrer[0], *referrer[1])} references {shown(row)}.")
+        elif descendant := _protected_descendant(inquiry, row):
+            protects = True
+            reasons.append(f"Deleting {shown(row)} would delete the protected {shown(descendant)}.")
+    states = ["protected"] * protects + ["held by a foreign key"] * bool(reasons)
+    restricts = bool(reasons) and rules.foreign_keys == "restrict"
+    ways_out = ["protect less"] * protects + ["use --foreign-keys cascade"] * restricts
+    return " ".join(
+        [
+            f"No plan exists: every row of the witness {', '.join(map(shown, witness))} is "
+            f"{', or '.join(states)}.",
+            *reasons,
+            f"{', or '.join(ways_out).capitalize()}.",
+        ]
+    )
+
+
+def _is_protected(inquiry: Inquiry, row: _Row) -> bool:
+    (table, row_id), backend = row, inquiry.backend
+    if (rule := inquiry.rules.protected_rows.get(table)) is None:
+        return table in inquiry.rules.protected
+    this_row = backend.among(backend.row_id(table, ROW), np.array([row_id]))
+    return backend.any_row(sql.select([], [backend.scan(table, ROW)], [this_row, rule]))
+
+
+def _referrers(inquiry: Inquiry, row: _Row) -> Iterator[tuple[_Row, Sequence[str]]]:
+    """Under `restrict`, a row that references `row` for each key, with the key's columns."""
+    for key in inquiry.rules.restricting(inquiry.backend, row[0]):
+        for child in references(inquiry.backend, key, np.array([row[1]]), limit=1)[1].tolist():
+            yield (key.child, child), key.child_columns
+
+
+def _protected_descendant(inquiry: Inquiry, row: _Row) -> _Row | None:
+    cascade = fetch_cascade(inquiry, {row[0]: np.array([row[1]])})
+    protected = cascade.index.rows(np.flatnonzero(cascade.cost == PROTECTED))
+    return next(((table, int(ids[0])) for table, ids in protected.items()), None)
