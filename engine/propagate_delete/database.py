@@ -175,7 +175,7 @@ class Database:
         parsed = parse_name(text, backend.dialect) or []
         path = [backend.fold(part.name, quoted=part.quoted) for part in parsed]
         if ".".join(path) in known and backend.find(path):
-            return parsed
+            return [*map(sql.name, path)]
         qualified = text.split(".", 1)
         if known.isdisjoint(map(backend.fold, (text, qualified[-1]))):
             return None

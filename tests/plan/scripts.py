@@ -6,6 +6,7 @@ import duckdb
 import numpy as np
 
 from propagate_delete.apply.attempt import apply_script
+from propagate_delete.apply.undo import Undo
 from propagate_delete.backends import open_backend
 from propagate_delete.plan.script import Batch, write_script
 
@@ -63,3 +64,7 @@ def state(connection, where="true"):
         )
         for path in connection.execute(tables).fetchall()
     }
+
+
+def undo_sql(backend, script):
+    return Undo(backend, script.steps, changes=(), closing=()).sql()

@@ -5,9 +5,8 @@ import random
 import duckdb
 import pytest
 
-from propagate_delete.apply.undo import undo_sql
 from propagate_delete.errors import NotAppliedError, UnsupportedSQLError
-from tests.plan.scripts import apply, database, planned, quoted, state
+from tests.plan.scripts import apply, database, planned, quoted, state, undo_sql
 
 HOSTILE = [
     "", " ", "a", "A", "a ", "á", "NULL", "null", "'", "''", '"', "\\", "\\'", "\\x41", ";", "--",

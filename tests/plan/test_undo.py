@@ -10,9 +10,9 @@ from pathlib import Path
 import duckdb
 import pytest
 
-from propagate_delete.apply.undo import fresh_undo_path, undo_sql
+from propagate_delete.apply.undo import fresh_undo_path
 from propagate_delete.errors import NotAppliedError
-from tests.plan.scripts import CUSTOMER_ONE, SHOP, apply, database, planned, state
+from tests.plan.scripts import CUSTOMER_ONE, SHOP, apply, database, planned, state, undo_sql
 
 # Applies the staged plan, and kills itself after the given number of statements.
 KILLED = """

@@ -159,3 +159,17 @@ def test_a_file_may_define_views_on_its_views(connection):
     assert database.view(text, view="pairs").columns == ("x", "z")
     assert database.view(text).plan((2,), keep="SELECT * FROM pairs WHERE x = 1").cost == 1
     assert connection.execute("FROM duckdb_views() WHERE view_name = 'pairs'").fetchall() == []
+
+
+@pytest.mark.parametrize(
+    ("dialect", "test", "kept"),
+    [
+        ("spark", "hour(TIMESTAMP '2024-03-02' - INTERVAL 1 DAY 2 HOURS) = 21 + a", 1),
+        ("postgres", "a NOT IN (1) > false", 2),
+    ],
+)
+def test_a_translation_keeps_the_grouping(dialect, test, kept):
+    connection = duckdb.connect()
+    connection.execute("CREATE TABLE t AS FROM (VALUES (1), (2)) v(a)")
+    plan = connect(connection).view(f"SELECT a FROM t WHERE {test}", dialect=dialect).resilience()
+    assert [row.row["a"] for row in plan.deletions] == [kept]

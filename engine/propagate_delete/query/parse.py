@@ -88,6 +88,8 @@ def translate(
     tree = _parsed(Dialect.get_or_raise(written_in).parser(), text, origin, tokens)
     if isinstance(tree, exp.Create) and tree.kind == "VIEW":
         tree.set("properties", None)  # who defined a view, and how it runs, do not change its rows
+    for node in reversed(list(filter(_needs_parentheses, tree.walk()))):
+        node.replace(exp.Paren(this=node.copy()))
     if dialect == "duckdb":
         # Where `/` truncates whole numbers it is DuckDB's `//`, which leaves others alone too.
         for division in reversed(list(tree.find_all(exp.Div))):
@@ -100,6 +102,19 @@ def translate(
             f"{origin} cannot be translated from {written_in} to {dialect}: {error}"
         ) from None
     return parse(translated, dialect, f"{origin}, translated to {dialect}")
+
+
+def _needs_parentheses(node: exp.Expr) -> bool:
+    """sqlglot would write `a NOT IN (1) = b` with NOT first, and `- INTERVAL 1 DAY 2 HOURS` with a
+    plus sign in the middle.
+    """
+    parent = node.parent
+    if isinstance(node, exp.Not):
+        return isinstance(parent, exp.Predicate) and node.arg_key in ("this", "expression")
+    is_subtracted = isinstance(parent, exp.Sub) and node.arg_key == "expression"
+    return isinstance(node, exp.Add) and (
+        is_subtracted or isinstance(parent, exp.Mul | exp.Div | exp.Neg)
+    )
 
 
 def parse_name(text: str, dialect: str) -> list[exp.Identifier] | None:

@@ -165,8 +165,8 @@ def view_query(
 
 def _title(definition: Definition, dialect: str) -> str:
     text = quoted(definition.query, dialect)
-    is_a_name = re.fullmatch(r"SELECT \* FROM (\S+|\"[^\"]*\")", text)
-    return is_a_name[1] if is_a_name else f"`{text}`"
+    is_a_name = re.fullmatch(r"""SELECT \* FROM (?:([\w.]+)|["`]([^"`]*)["`])""", text)
+    return "".join(is_a_name.groups("")) if is_a_name else f"`{text}`"
 
 
 def _named(columns: Sequence[Column], fields: Sequence[Field]) -> list[Column]:

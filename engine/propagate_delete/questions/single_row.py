@@ -18,6 +18,8 @@ from .strategy import deletable_atoms, graph_of
 
 # With more witnesses than this, the network is no slower than looking at them all.
 _MOST_WITNESSES = 1000
+# On larger tables, running the view a second time would take a third of the whole plan.
+_ROWS_TO_CONFIRM_IN_PASSING = 100_000
 
 
 def by_single_row(inquiry: Inquiry, goal: Goal, query: ConjunctiveQuery) -> Answer | None:
@@ -50,7 +52,8 @@ def by_single_row(inquiry: Inquiry, goal: Goal, query: ConjunctiveQuery) -> Answ
     if cost != min(map(inquiry.prices.least, tables.values())):
         return None
     inquiry.work.arcs += 1
-    return Answer({table: ids}, cost, cost, True, "flow", confirmed=True)
+    is_large = sum(table.size for table in goal.view.tables) >= _ROWS_TO_CONFIRM_IN_PASSING
+    return Answer({table: ids}, cost, cost, True, "flow", confirmed=is_large)
 
 
 def _is_plain_join(query: exp.Query) -> bool:
