@@ -18,8 +18,8 @@ from .backends.base import Backend
 from .errors import InputError, did_you_mean
 from .inputs.text import check_encoding, excerpt, read_text
 from .lineage.rules import Cost, ForeignKeyMode
-from .query.definitions import ViewFile, all_rows_of, read_view_file
-from .query.parse import dialect_named, parse_name
+from .query.parse.definitions import ViewFile, all_rows_of, read_view_file
+from .query.parse.text import dialect_named, parse_name
 from .view import View, ViewSource
 from .view_spec import ViewSpec
 

@@ -4,7 +4,7 @@ None of them copies its arguments, so trees share nodes. That is safe because a 
 never changed in place: `transform` and SQL generation both work on a copy.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 from sqlglot import exp
 
@@ -22,6 +22,12 @@ def name(text: str) -> exp.Identifier:
     return exp.Identifier(this=text, quoted=True)
 
 
+def plain_name(text: str, keywords: Collection[str]) -> exp.Identifier:
+    """A name that is in quotes only if it needs them, for statements that people read."""
+    is_plain = text.isascii() and text.isidentifier() and text.lower() not in keywords
+    return exp.Identifier(this=text, quoted=not is_plain)
+
+
 def column(alias: str, text: str) -> exp.Column:
     return exp.Column(this=name(text), table=name(alias))
 
@@ -30,9 +36,11 @@ def number(value: int) -> exp.Expr:
     return exp.Literal.number(value)
 
 
-def table(path: Sequence[str], alias: str | None = None) -> exp.Table:
-    parts = dict(zip(("this", "db", "catalog"), map(name, reversed(path)), strict=False))
-    return exp.Table(**parts, alias=exp.TableAlias(this=name(alias)) if alias else None)
+def table(
+    path: Sequence[str], alias: str | None = None, spell: Callable[[str], exp.Identifier] = name
+) -> exp.Table:
+    parts = dict(zip(("this", "db", "catalog"), map(spell, reversed(path)), strict=False))
+    return exp.Table(**parts, alias=exp.TableAlias(this=spell(alias)) if alias else None)
 
 
 def derived(query: exp.Expr, alias: str) -> exp.Expr:
@@ -67,6 +75,16 @@ def equal(left: exp.Expr, right: exp.Expr, *, nulls_match: bool = False) -> exp.
 
 def is_null(expression: exp.Expr) -> exp.Expr:
     return exp.Is(this=enclosed(expression), expression=exp.Null())
+
+
+def one_of(value: exp.Expr, constants: Sequence[exp.Expr], or_null: exp.Expr | None) -> exp.Expr:
+    """`value` is among `constants`, or else the column `or_null` is NULL."""
+    options: list[exp.Expr] = [is_null(or_null)] if or_null else []
+    if len(constants) == 1:
+        options.insert(0, exp.EQ(this=value, expression=constants[0]))
+    elif constants:
+        options.insert(0, exp.In(this=value, expressions=list(constants)))
+    return any_of(options)
 
 
 def negated(condition: exp.Expr) -> exp.Expr:

@@ -17,7 +17,7 @@ from .errors import InputError, did_you_mean
 from .interrupts import interruptible
 from .lineage.inquiry import Inquiry
 from .lineage.keys import check_stated
-from .query.definitions import ViewFile
+from .query.parse.definitions import ViewFile
 from .query.target import Target
 from .questions.deletion import Request, make_plan
 from .questions.strategy import Solver

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from .backends.base import Backend
 from .lineage.rules import Cost, ForeignKeyMode, Rules, read_rules
-from .query.definitions import Definition
 from .query.options import Options
-from .query.resolve import Resolver
+from .query.parse.definitions import Definition
+from .query.resolve.resolver import Resolver
 from .query.view import ViewQuery, view_query
 
 

@@ -3,7 +3,8 @@
 import pytest
 
 from propagate_delete import NotAppliedError, OutOfTimeError, UnsupportedSQLError, connect
-from propagate_delete.query import branches, clauses
+from propagate_delete.query.flatten import branches
+from propagate_delete.query.resolve import clauses
 from tests.oracle.cases import INTEGER, TEXT, Table
 
 PEOPLE = Table(
@@ -92,7 +93,7 @@ def misread(monkeypatch):
                 written.set("where", change(where))
             return normal(written, *arguments)
 
-        monkeypatch.setattr("propagate_delete.query.resolve.normal_select", faulty)
+        monkeypatch.setattr("propagate_delete.query.resolve.resolver.normal_select", faulty)
 
     return misread
 

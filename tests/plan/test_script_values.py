@@ -77,7 +77,7 @@ def check_round_trip(connection, name, ids):
     with backend.snapshot():
         [(table, located)] = script.locate(backend).items()
         assert located.tolist() == ids
-        assert backend.writer.unrestorable(table, located) == []
+        assert backend.writer.unrestorable(table, located) == ""
     connection.execute("SET TimeZone = 'Asia/Kathmandu'; SET Calendar = 'buddhist'")
     whole, rest = state(connection), state(connection, f"NOT list_contains('{ids}'::INT[], rowid)")
     for text, expected in [(script.sql(), rest), (undo, whole), (undo, whole)]:

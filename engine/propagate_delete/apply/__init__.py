@@ -1,6 +1,6 @@
 """The only code that changes a database.
 
-`staleness` holds the plan against the database as it is now. `attempt` runs its transactions, in
-which `deleting` runs the statements, `audit` checks that nothing else changed, `rehearsal` proves
-the `undo` script, and `last_check` looks for the target in the view.
+`live_plan` is the way in. `staleness` holds the plan against the data as it is now, and `attempt`
+runs its transactions. Within them `safeguard` has `deleting` run the statements, `audit` check that
+nothing else changed and `rehearsal` prove the `undo` script. `last_check` looks for the target.
 """

@@ -50,7 +50,9 @@ def _size(backend: Backend, table: Table) -> int:
 
 
 def delete_triggers(backend: Backend, steps: Sequence[Step]) -> list[str]:
-    return [f"the trigger {name}" for t in tables_of(steps) for name in backend.delete_triggers(t)]
+    return [
+        f"the trigger {name}" for t in tables_of(steps) for name in backend.triggers(t, "DELETE")
+    ]
 
 
 def _miscounted(run: Sequence[Step], deleted: int, causes: Sequence[str]) -> NotAppliedError:

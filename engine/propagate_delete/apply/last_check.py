@@ -13,7 +13,7 @@ from .. import sql
 from ..budget import Budget
 from ..errors import DatabaseError, NotAppliedError, OutOfTimeError
 from ..plan.confirm import Goal, may_explode
-from ..query.conjunctive import ConjunctiveQuery
+from ..query.flatten.conjunctive import ConjunctiveQuery
 
 # How long the view may take before anything is deleted, where it might take for ever.
 _SECONDS_TO_TRY = 5

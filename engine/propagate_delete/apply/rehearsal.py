@@ -41,7 +41,10 @@ def _faults(backend: Backend, originals: Sequence[Rows], audit: Audit) -> Iterat
             [ids] = backend.integers(writer.find(rows))
             now = writer.capture(rows.table, distinct(ids))
         if not now.same_as(rows):
-            triggers = [*writer.insert_triggers(rows.table), *writer.update_triggers(rows.table)]
+            triggers = [
+                *backend.triggers(rows.table, "INSERT"),
+                *backend.triggers(rows.table, "UPDATE"),
+            ]
             cause = f", as the trigger {' or '.join(triggers)} interferes" if triggers else ""
             yield f"The undo script would not restore {_difference(rows, now)}{cause}."
     for table, (count, _) in audit.losses({}).items():

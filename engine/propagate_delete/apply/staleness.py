@@ -1,25 +1,16 @@
-"""What a plan does with its database afterwards, and the checks that it is not stale."""
+"""Finds what has changed in a database, since a plan was made, that the plan must not ignore."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from ..arrays import PROTECTED, marked
-from ..errors import (
-    DatabaseError,
-    InputError,
-    NotAppliedError,
-)
 from ..lineage.cascade import Cascade, fetch_cascade
-from ..lineage.exactness import exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner, has_witness
 from ..lineage.presence import missing_tuples
 from ..plan.confirm import Goal
-from ..plan.script import Script
 from ..plan.side_effects import SideEffects, keeps, side_effects
-from ..query.conjunctive import ConjunctiveQuery
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target
 from ..query.view import ViewQuery
 from ..schema import RowIds
@@ -27,54 +18,16 @@ from ..theory.shape import independent_parts
 
 
 @dataclass(frozen=True)
-class LaterUse:
-    """What a plan does with its database after the snapshot in which it was made."""
+class Promise:
+    """What a plan was made to do, and the side effects that were `reported` for it."""
 
-    reopen: Callable[[], AbstractContextManager[Inquiry]]
+    goal: Goal
     target: Target
     keep: Sequence[ViewQuery]
-    goal: Goal
-    queries: Sequence[ConjunctiveQuery]
-    script: Script
     reported: SideEffects | None
 
-    def side_effects(self) -> SideEffects:
-        with self.reopen() as inquiry:
-            rows = self.script.locate(inquiry.backend)
-            return side_effects(self.goal.view, self.goal.conditions, rows)
-
-    @contextmanager
-    def revisit(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery], RowIds]]:
-        with self._checking() as (inquiry, queries):
-            yield inquiry, queries, self.script.locate(inquiry.backend)
-
-    def apply(self, undo: Path | None, *, allow_partial_undo: bool) -> Path | None:
-        from .attempt import apply_script
-        from .last_check import LastCheck
-
-        last_check = LastCheck(self.goal, self.queries)
-
-        def before(rows: RowIds) -> None:
-            with self._checking() as (inquiry, queries):
-                if change := self._change(inquiry, queries, rows):
-                    raise _stale(change)
-                last_check.before_deleting()
-
-        def after() -> None:
-            with self._checking():
-                last_check.after_deleting()
-
-        return apply_script(
-            self.goal.view.backend,
-            self.script,
-            undo=undo,
-            before=before,
-            after=after,
-            first=last_check.try_the_view,
-            allow_partial_undo=allow_partial_undo,
-        )
-
-    def _change(self, inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], rows: RowIds) -> str:
+    def breach(self, inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], rows: RowIds) -> str:
+        """Why deleting `rows` would no longer keep it, in the snapshot of `inquiry`; or nothing."""
         view, backend = self.goal.view, inquiry.backend
         if backend.render(inquiry.view.query) != backend.render(view.query):
             return "the view's definition has changed"
@@ -99,16 +52,6 @@ class LaterUse:
             return "it would now remove more other rows of the view"
         return ""
 
-    @contextmanager
-    def _checking(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery]]]:
-        try:
-            with self.reopen() as inquiry:
-                yield inquiry, exact_queries(self.goal.rows)
-        except DatabaseError as error:
-            raise NotAppliedError(str(error)) from error
-        except InputError as error:
-            raise _stale(str(error).rstrip(".")) from error
-
 
 def _is_needed(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], plan: Cascade) -> bool:
     """Whether each row that no foreign key brings into the plan is in some witness."""
@@ -126,7 +69,3 @@ def _is_needed(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], plan: Casc
                 )
                 needed[plan.index.numbers(table, ids)] = True
     return bool(needed.all())
-
-
-def _stale(change: str) -> NotAppliedError:
-    return NotAppliedError(f"The plan is stale: {change}. Make a new plan.")

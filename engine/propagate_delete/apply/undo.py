@@ -68,24 +68,23 @@ class Undo:
         return "\n".join([*lines, ""])
 
     def _remarks(self) -> Iterator[str]:
-        writer = self.backend.writer
         yield from _HEADER
         for table in tables_of(self.steps):
             rows = sum(len(step.rows) for step in self.steps if step.table == table)
             yield f"{'.'.join(table.path)}: {_rows(rows)}"
-            for trigger in self.backend.delete_triggers(table):
+            for trigger in self.backend.triggers(table, "DELETE"):
                 yield f"  What the delete trigger {trigger} did is not undone."
-            for trigger in writer.insert_triggers(table):
+            for trigger in self.backend.triggers(table, "INSERT"):
                 yield f"  This script fires the insert trigger {trigger}."
         for change in self.changes:
             names, rows = ", ".join(column.name for column in change.columns), len(change.before)
             yield f"{'.'.join(change.table.path)}: {names} in {_rows(rows)}"
             yield "  A row in which these have changed again since is left as it is."
-            for trigger in writer.update_triggers(change.table):
+            for trigger in self.backend.triggers(change.table, "UPDATE"):
                 yield f"  The update trigger {trigger} is not undone, and may fire again."
 
 
-def save(path: Path, text: str) -> None:
+def write_file(path: Path, text: str) -> None:
     """Write a new file, and flush it and its folder to disk. On failure none is left.
 
     Only its owner may read it, as it holds rows of the database.

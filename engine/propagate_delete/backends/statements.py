@@ -6,89 +6,127 @@ vouches for that, and by the bytes of its text otherwise.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from sqlglot import exp
 
 from .. import sql
+from ..rendering import rendered
 from ..schema import Column
 from .rows import Change, Codec, Rows, Text, key_columns, stored_columns
-
-if TYPE_CHECKING:
-    from .writer import Writer
+from .writer import Writer
 
 # Up to these sizes a person can read a statement, and parsing it takes a few milliseconds.
 _MOST_ALTERNATIVES = 10
 _LONGEST_IN_LIST = 200
+# A value in a VALUES list takes about 30 microseconds to parse, and in an array under one.
+_MOST_LISTED_VALUES = 500
 
 _PRESENT, _PLANNED, _GIVEN = "present", "planned", "given"
 
 
-def delete(writer: Writer, rows: Rows) -> str:
-    """A DELETE of `rows`, which must include all their copies."""
-    listed, condition = _match(writer, rows, None)
-    target = _table(writer, rows.table.short_path, _PRESENT if listed else None)
-    return writer.text(exp.Delete(this=target, using=listed, where=exp.Where(this=condition)))
+class TextWriter(Writer):
+    """For a database that writes and reads the text of its values in SQL, and can join a list."""
 
+    keywords: Collection[str]
+    """The words that are names only in quotes."""
 
-def find(writer: Writer, rows: Rows) -> exp.Query:
-    """A query for the ids of the rows that `delete` would delete now."""
-    backend = writer.backend
-    listed, condition = _match(writer, rows, _PRESENT)
-    sources = [backend.scan(rows.table, _PRESENT), *listed]
-    return sql.select([backend.row_id(rows.table, _PRESENT)], sources, [condition])
+    @abstractmethod
+    def string(self, text: str) -> exp.Expr:
+        """A text constant whose SQL holds only printable characters."""
 
+    @abstractmethod
+    def texts(self, texts: Sequence[Text]) -> exp.Expr:
+        """An array of text, as one constant."""
 
-def restore(writer: Writer, rows: Rows, path: Sequence[str]) -> str:
-    """An INSERT into `path` of those of `rows` that it lacks, so that it can be run twice.
+    @abstractmethod
+    def as_bytes(self, text: exp.Expr) -> exp.Expr:
+        """`text` in a form that compares byte by byte, under any collation."""
 
-    The nth copy of a row is missing if the table has fewer than n. Rows are compared whole: one
-    whose key has been given to another row since is not skipped in silence, but breaks the key.
-    """
-    distinct, copies = rows.grouped()
-    if len(distinct) < len(rows):
-        rows = distinct.take(np.repeat(np.arange(len(distinct)), copies))
-    nth: list[Text] = [str(n + 1) for count in copies for n in range(count)]
-    columns = stored_columns(rows.table)
-    fields = _fields(writer, rows, columns)
-    there = sql.select([sql.count()], [_table(writer, path, _PRESENT)], _joined(writer, fields))
-    missing = exp.GT(this=_column(writer, "nth", _PLANNED), expression=exp.Subquery(this=there))
-    values = [field.value(_column(writer, f"c{i}", _PLANNED)) for i, field in enumerate(fields)]
-    query = sql.select(values, [_listed(writer, fields, nth)], [missing])
-    target = exp.Schema(
-        this=_table(writer, path), expressions=[writer.name(column.name) for column in columns]
-    )
-    return writer.text(exp.Insert(this=target, expression=query))
+    @abstractmethod
+    def from_bytes(self, value: exp.Expr) -> exp.Expr:
+        """The inverse of `as_bytes`."""
 
+    def name(self, text: str) -> exp.Identifier:
+        is_unchanged = self.reader.fold(text, quoted=False) == self.reader.fold(text)
+        return sql.plain_name(text, self.keywords) if is_unchanged else sql.name(text)
 
-def revert(writer: Writer, change: Change, path: Sequence[str]) -> str:
-    """An UPDATE of `path` that takes `change` back, in the rows that are still as it left them."""
-    matched = _fields(writer, change.after, [*key_columns(change.table), *change.columns])
-    earlier = _fields(writer, change.before, change.columns)
-    assignments = [
-        exp.EQ(
-            this=_column(writer, field.column.name, None),
-            expression=field.value(_column(writer, f"c{i}", _PLANNED)),
+    def text(self, statement: exp.Expr) -> str:
+        return rendered(statement, self.reader.dialect) + ";"
+
+    def listing(self, columns: Mapping[str, Sequence[Text]], alias: str) -> exp.Expr:
+        """A FROM item with these columns of text."""
+        if sum(map(len, columns.values())) > _MOST_LISTED_VALUES:
+            outputs = [
+                exp.Alias(this=sql.call("unnest", self.texts(texts)), alias=self.name(name))
+                for name, texts in columns.items()
+            ]
+            header = exp.TableAlias(this=self.name(alias))
+            return exp.Subquery(this=sql.select(outputs), alias=header)
+        tuples = [
+            exp.Tuple(expressions=[exp.Null() if t is None else self.string(t) for t in row])
+            for row in zip(*columns.values(), strict=True)
+        ]
+        header = exp.TableAlias(this=self.name(alias), columns=list(map(self.name, columns)))
+        return exp.Values(expressions=tuples, alias=header)
+
+    def delete(self, rows: Rows) -> str:
+        listed, condition = _match(self, rows, None)
+        target = sql.table(rows.table.short_path, _PRESENT if listed else None, spell=self.name)
+        return self.text(exp.Delete(this=target, using=listed, where=exp.Where(this=condition)))
+
+    def find(self, rows: Rows) -> exp.Query:
+        backend = self.reader
+        listed, condition = _match(self, rows, _PRESENT)
+        sources = [backend.scan(rows.table, _PRESENT), *listed]
+        return sql.select([backend.row_id(rows.table, _PRESENT)], sources, [condition])
+
+    def restore(self, rows: Rows, path: Sequence[str]) -> str:
+        distinct, copies = rows.grouped()
+        if len(distinct) < len(rows):
+            rows = distinct.take(np.repeat(np.arange(len(distinct)), copies))
+        nth: list[Text] = [str(n + 1) for count in copies for n in range(count)]
+        columns = stored_columns(rows.table)
+        fields = _fields(self, rows, columns)
+        there = sql.select(
+            [sql.count()], [sql.table(path, _PRESENT, spell=self.name)], _joined(self, fields)
         )
-        for i, field in enumerate(earlier, len(matched))
-    ]
-    update = exp.Update(
-        this=_table(writer, path, _PRESENT),
-        expressions=assignments,
-        from_=exp.From(this=_listed(writer, [*matched, *earlier])),
-        where=exp.Where(this=sql.all_of(_joined(writer, matched))),
-    )
-    return writer.text(update)
+        missing = exp.GT(this=_column(self, "nth", _PLANNED), expression=exp.Subquery(this=there))
+        values = [field.value(_column(self, f"c{i}", _PLANNED)) for i, field in enumerate(fields)]
+        query = sql.select(values, [_listed(self, fields, nth)], [missing])
+        target = exp.Schema(
+            this=sql.table(path, spell=self.name),
+            expressions=[self.name(column.name) for column in columns],
+        )
+        return self.text(exp.Insert(this=target, expression=query))
+
+    def revert(self, change: Change, path: Sequence[str]) -> str:
+        matched = _fields(self, change.after, [*key_columns(change.table), *change.columns])
+        earlier = _fields(self, change.before, change.columns)
+        assignments = [
+            exp.EQ(
+                this=_column(self, field.column.name, None),
+                expression=field.value(_column(self, f"c{i}", _PLANNED)),
+            )
+            for i, field in enumerate(earlier, len(matched))
+        ]
+        update = exp.Update(
+            this=sql.table(path, _PRESENT, spell=self.name),
+            expressions=assignments,
+            from_=exp.From(this=_listed(self, [*matched, *earlier])),
+            where=exp.Where(this=sql.all_of(_joined(self, matched))),
+        )
+        return self.text(update)
 
 
 @dataclass(frozen=True)
 class _Field:
     """A column of the planned rows, and the form in which one statement compares it."""
 
-    writer: Writer
+    writer: TextWriter
     column: Column
     codec: Codec
     texts: Sequence[Text]
@@ -112,24 +150,17 @@ class _Field:
         if len(constants) < len(known):  # A list of mixed types could be widened to a lossy one.
             stored = self.stored(alias)
             constants = [self.given(self.writer.string(text)) for text in known]
-        options: list[exp.Expr] = []
-        if len(constants) == 1:
-            options.append(exp.EQ(this=stored, expression=constants[0]))
-        elif constants:
-            options.append(exp.In(this=stored, expressions=constants))
-        if None in texts:
-            options.append(sql.is_null(column))
-        return sql.any_of(options)
+        return sql.one_of(stored, constants, or_null=column if None in texts else None)
 
 
-def _fields(writer: Writer, rows: Rows, columns: Sequence[Column]) -> list[_Field]:
+def _fields(writer: TextWriter, rows: Rows, columns: Sequence[Column]) -> list[_Field]:
     return [
         _Field(writer, column, rows.codec(column), texts, rows.codec(column).comparable(texts))
         for column, texts in zip(columns, rows.texts(columns), strict=True)
     ]
 
 
-def _match(writer: Writer, rows: Rows, alias: str | None) -> tuple[list[exp.Expr], exp.Expr]:
+def _match(writer: TextWriter, rows: Rows, alias: str | None) -> tuple[list[exp.Expr], exp.Expr]:
     """What to join the table with, if anything, and the condition that picks `rows` from it."""
     keys = rows if rows.table.primary_key else rows.grouped()[0]
     fields = _fields(writer, keys, key_columns(rows.table))
@@ -144,7 +175,7 @@ def _match(writer: Writer, rows: Rows, alias: str | None) -> tuple[list[exp.Expr
     return [_listed(writer, fields)], sql.all_of(_joined(writer, fields))
 
 
-def _listed(writer: Writer, fields: Sequence[_Field], nth: Sequence[Text] = ()) -> exp.Expr:
+def _listed(writer: TextWriter, fields: Sequence[_Field], nth: Sequence[Text] = ()) -> exp.Expr:
     """The rows as a table, in the form in which they are compared, and their `nth` if given."""
     texts = {f"c{i}": field.texts for i, field in enumerate(fields)}
     outputs = {
@@ -153,7 +184,7 @@ def _listed(writer: Writer, fields: Sequence[_Field], nth: Sequence[Text] = ()) 
     }
     if nth:
         texts["nth"] = nth
-        outputs["nth"] = writer.backend.cast(_column(writer, "nth", _GIVEN), "BIGINT")
+        outputs["nth"] = sql.cast(_column(writer, "nth", _GIVEN), "BIGINT")
     query = sql.select(
         [exp.Alias(this=value, alias=writer.name(name)) for name, value in outputs.items()],
         [writer.listing(texts, _GIVEN)],
@@ -161,7 +192,7 @@ def _listed(writer: Writer, fields: Sequence[_Field], nth: Sequence[Text] = ()) 
     return exp.Subquery(this=query, alias=exp.TableAlias(this=writer.name(_PLANNED)))
 
 
-def _joined(writer: Writer, fields: Sequence[_Field]) -> list[exp.Expr]:
+def _joined(writer: TextWriter, fields: Sequence[_Field]) -> list[exp.Expr]:
     return [
         sql.equal(
             field.stored(_PRESENT),
@@ -172,10 +203,5 @@ def _joined(writer: Writer, fields: Sequence[_Field]) -> list[exp.Expr]:
     ]
 
 
-def _column(writer: Writer, name: str, alias: str | None) -> exp.Column:
+def _column(writer: TextWriter, name: str, alias: str | None) -> exp.Column:
     return exp.Column(this=writer.name(name), table=writer.name(alias) if alias else None)
-
-
-def _table(writer: Writer, path: Sequence[str], alias: str | None = None) -> exp.Table:
-    parts = dict(zip(("this", "db", "catalog"), map(writer.name, reversed(path)), strict=False))
-    return exp.Table(**parts, alias=exp.TableAlias(this=writer.name(alias)) if alias else None)

@@ -7,19 +7,15 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from sqlglot import exp
 
 from .. import sql
 from ..arrays import NOTHING, IntArray
-from ..rendering import rendered
 from ..schema import CHILD, Column, ForeignKey, RowIds, Table
-from . import statements
-from .rows import Change, Codec, Rows, Text
-
-if TYPE_CHECKING:
-    from .base import Backend
+from .reader import Reader
+from .rows import Change, Codec, Rows
 
 
 class Writer(ABC):
@@ -40,8 +36,8 @@ class Writer(ABC):
     in_utf8: ClassVar[str] = ""
     """The line that declares a script's encoding, where a client might assume another."""
 
-    def __init__(self, backend: Backend) -> None:
-        self.backend = backend
+    def __init__(self, reader: Reader) -> None:
+        self.reader = reader
 
     # Copying rows out, within a snapshot
 
@@ -54,7 +50,7 @@ class Writer(ABC):
         codecs = tuple(map(self.codec, table.columns))
         if not len(ids):
             return Rows(table, codecs, 0, list)
-        row_id = self.backend.row_id(table, "t")
+        row_id = self.reader.row_id(table, "t")
         texts = [self.codec(c).write(sql.column("t", c.name)) for c in table.columns]
         return Rows(table, codecs, len(ids), self._fetch(table, row_id, ids, texts))
 
@@ -63,60 +59,36 @@ class Writer(ABC):
     ) -> Callable[[], list[str]]:
         """Read `texts` now, and return what turns them into `Rows.records`."""
         query = sql.select(
-            [row_id, *texts], [self.backend.scan(table, "t")], [self.backend.among(row_id, ids)]
+            [row_id, *texts], [self.reader.scan(table, "t")], [self.reader.among(row_id, ids)]
         )
-        found = self.backend.rows(query)
+        found = self.reader.rows(query)
         return lambda: [json.dumps(row[1:]) for row in sorted(found)]
 
     # Spelling. None of these touches the connection, which may be closed by now.
 
     @abstractmethod
-    def name(self, text: str) -> exp.Identifier:
-        """A name, in quotes only if it needs them."""
-
-    @abstractmethod
-    def string(self, text: str) -> exp.Expr:
-        """A text constant whose SQL holds only printable characters."""
-
-    @abstractmethod
-    def as_bytes(self, text: exp.Expr) -> exp.Expr:
-        """`text` in a form that compares byte by byte, under any collation."""
-
-    @abstractmethod
-    def from_bytes(self, value: exp.Expr) -> exp.Expr:
-        """The inverse of `as_bytes`."""
-
-    def listing(self, columns: Mapping[str, Sequence[Text]], alias: str) -> exp.Expr:
-        """A FROM item with these columns of text."""
-        tuples = [
-            exp.Tuple(expressions=[exp.Null() if t is None else self.string(t) for t in row])
-            for row in zip(*columns.values(), strict=True)
-        ]
-        header = exp.TableAlias(this=self.name(alias), columns=list(map(self.name, columns)))
-        return exp.Values(expressions=tuples, alias=header)
-
     def delete(self, rows: Rows) -> str:
         """A DELETE of `rows`, which must include all their copies."""
-        return statements.delete(self, rows)
 
+    @abstractmethod
     def find(self, rows: Rows) -> exp.Query:
         """A query for the ids of the rows that `delete` would delete now."""
-        return statements.find(self, rows)
 
     def restore(self, rows: Rows, path: Sequence[str]) -> str:
-        """An INSERT into `path` of those of `rows` that it lacks, so that it can be run twice."""
-        return statements.restore(self, rows, path)
+        """An INSERT into `path` of those of `rows` that it lacks, so that it can be run twice.
+
+        The nth copy of a row is missing if the table has fewer than n. Rows are compared whole: one
+        whose key has been given to another row since is not skipped in silence, but breaks the key.
+        """
+        raise NotImplementedError("this database is never written to")
 
     def revert(self, change: Change, path: Sequence[str]) -> str:
         """An UPDATE of `path` that takes `change` back. It spares rows that have changed since."""
-        return statements.revert(self, change, path)
+        raise NotImplementedError("this database is never written to")
 
     def transaction_key(self, table: Table, stage: int) -> Hashable:
         """Statements share a transaction if they have equal keys."""
         return None
-
-    def text(self, statement: exp.Expr) -> str:
-        return rendered(statement, self.backend.dialect) + ";"
 
     def levels_at_once(self, key: ForeignKey) -> int:
         """How long a chain of references along `key` one batch of rows may hold."""
@@ -135,6 +107,12 @@ class Writer(ABC):
     @abstractmethod
     def refusal(self, table: Table) -> str | None:
         """Why this connection cannot delete from `table`, with the way out; None if it can."""
+
+    def _read_only(self, table: Table) -> str:
+        return (
+            f"{table.name} is in a database that is open read-only. "
+            "Use connect(..., read_only=False), or pass a writable connection."
+        )
 
     @abstractmethod
     def in_transaction(self) -> bool:
@@ -191,14 +169,6 @@ class Writer(ABC):
         """A path that finds `table` from a new connection too, whatever its search path."""
         return table.path
 
-    def insert_triggers(self, table: Table) -> list[str]:
-        """The names of the triggers that putting rows back into `table` fires."""
-        return []
-
-    def update_triggers(self, table: Table) -> list[str]:
-        """The names of the triggers that overwriting values in `table` may fire."""
-        return []
-
     def unrestorable(self, table: Table, ids: IntArray) -> str:
         """Without savepoints: what one of these rows has that an undo script would fail on."""
         return ""
@@ -208,17 +178,17 @@ class Writer(ABC):
         return None
 
     def _is_referenced(self, key: ForeignKey, ids: IntArray, but_by: IntArray = NOTHING) -> bool:
-        backend = self.backend
+        reader = self.reader
         conditions = [
-            *backend.references(key, "_parent"),
-            backend.among(backend.row_id(key.parent, "_parent"), ids),
-            sql.negated(backend.among(backend.row_id(key.child, CHILD), but_by)),
+            *reader.references(key, "_parent"),
+            reader.among(reader.row_id(key.parent, "_parent"), ids),
+            sql.negated(reader.among(reader.row_id(key.child, CHILD), but_by)),
         ]
-        sources = [backend.scan(key.parent, "_parent"), backend.scan(key.child, CHILD)]
-        return backend.any_row(sql.select([], sources, conditions))
+        sources = [reader.scan(key.parent, "_parent"), reader.scan(key.child, CHILD)]
+        return reader.any_row(sql.select([], sources, conditions))
 
-    def outside_view(self, table: Table) -> Backend | None:
-        """A new connection, for the caller to close, that sees what is committed in `table`.
+    def outside_view(self, table: Table) -> Writer | None:
+        """A new connection's writer, which sees what is committed in `table`. Close its reader.
 
         None if a transaction needs no such look outside, because the database itself keeps others
         from changing or referencing the rows that it deletes.

@@ -1,13 +1,14 @@
 """The commands. Each hands its parameters, by name, to the API."""
 
 from collections.abc import Callable, Mapping
+from functools import wraps
+from inspect import Parameter, Signature
 from typing import Annotated, Any, TypeVar
 
 import typer
 
-from .. import __version__, limits
+from .. import __version__
 from ..results.base import Result
-from ..view import DEFAULT_TIME_LIMIT
 from . import options as o
 from . import render
 from .deliver import check_apply_options, deliver, deliver_plan
@@ -63,213 +64,115 @@ def _ask(question: Callable[..., T], given: Mapping[str, Any]) -> T:
         return question(*(given.get("tuples") or ()), progress=enter, **keywords)
 
 
-@app.command(cls=OneView, short_help="The cheapest DELETEs that remove some view rows.")
-def plan(
-    source: o.ViewArgument,
-    tuples: o.Tuples = None,
-    where: o.Where = None,
-    tuples_from: o.TuplesFrom = None,
-    db: o.Db = None,
-    data: o.Data = None,
-    view: o.ViewName = None,
-    dialect: o.Dialect = None,
-    encoding: o.Encoding = None,
-    protect: o.Protect = None,
-    cost: o.Costs = None,
-    fd: o.Fds = None,
-    foreign_keys: o.ForeignKeys = "cascade",
-    minimize: o.Objective = "source",
-    keep: o.Keep = None,
-    at_least: o.AtLeast = None,
-    solver: o.SolverChoice = "auto",
-    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
-    max_witnesses: o.MaxWitnesses = limits.WITNESSES,
-    side_effects: o.SideEffects = True,
-    format: o.Format = "text",
-    report: o.Report = None,
-    apply: o.Apply = False,
-    yes: o.Yes = False,
-    undo: o.Undo = None,
-    allow_partial_undo: o.AllowPartialUndo = False,
-) -> None:
+def _command(summary: str, *options: Parameter) -> Callable[[Callable[..., None]], None]:
+    """Make a command of a function that takes the values of `options` by name."""
+
+    def register(function: Callable[..., None]) -> None:
+        @wraps(function, assigned=("__name__", "__doc__"))
+        def command(**given: Any) -> None:
+            with exit_codes():
+                function(given)
+
+        parameters = [o.VIEW, *options]
+        command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {option.name: option.annotation for option in parameters}
+        app.command(cls=OneView, short_help=summary)(command)
+
+    return register
+
+
+_COMMON = (*o.SOURCE, *o.RULES)
+_PLANNING = (*_COMMON, *o.OBJECTIVE, *o.SEARCH, o.SIDE_EFFECTS, *o.OUTPUT, *o.APPLY)
+
+
+@_command("The cheapest DELETEs that remove some view rows.", *o.TARGET, *_PLANNING)
+def plan(given: Mapping[str, Any]) -> None:
     """Print the cheapest DELETE statements that remove some view rows.
 
     \b
     Example:
       propagate-delete plan view.sql --tuple '(1,9)' --cost T=5
     """
-    given = dict(locals())
-    with exit_codes():
-        check_apply_options(given)
-        with opened_view(given) as opened:
-            deliver_plan(_ask(opened.plan, given), given)
+    check_apply_options(given)
+    with opened_view(given) as view:
+        deliver_plan(_ask(view.plan, given), given)
 
 
-@app.command(cls=OneView, short_help="The cheapest DELETEs that empty the view.")
-def resilience(
-    source: o.ViewArgument,
-    db: o.Db = None,
-    data: o.Data = None,
-    view: o.ViewName = None,
-    dialect: o.Dialect = None,
-    encoding: o.Encoding = None,
-    protect: o.Protect = None,
-    cost: o.Costs = None,
-    fd: o.Fds = None,
-    foreign_keys: o.ForeignKeys = "cascade",
-    minimize: o.Objective = "source",
-    keep: o.Keep = None,
-    at_least: o.AtLeast = None,
-    solver: o.SolverChoice = "auto",
-    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
-    max_witnesses: o.MaxWitnesses = limits.WITNESSES,
-    side_effects: o.SideEffects = True,
-    format: o.Format = "text",
-    report: o.Report = None,
-    apply: o.Apply = False,
-    yes: o.Yes = False,
-    undo: o.Undo = None,
-    allow_partial_undo: o.AllowPartialUndo = False,
-) -> None:
+@_command("The cheapest DELETEs that empty the view.", *_PLANNING)
+def resilience(given: Mapping[str, Any]) -> None:
     """Print the cheapest DELETE statements that empty the view.
 
     \b
     Example:
       propagate-delete resilience view.sql --protect T --report plan.html
     """
-    given = dict(locals())
-    with exit_codes():
-        check_apply_options(given)
-        with opened_view(given) as opened:
-            deliver_plan(_ask(opened.resilience, given), given)
+    check_apply_options(given)
+    with opened_view(given) as view:
+        deliver_plan(_ask(view.resilience, given), given)
 
 
-@app.command(cls=OneView, short_help="The view's complexity class, and why.")
-def explain(
-    source: o.ViewArgument,
-    tuples: o.Tuples = None,
-    where: o.Where = None,
-    tuples_from: o.TuplesFrom = None,
-    db: o.Db = None,
-    data: o.Data = None,
-    view: o.ViewName = None,
-    dialect: o.Dialect = None,
-    encoding: o.Encoding = None,
-    protect: o.Protect = None,
-    cost: o.Costs = None,
-    fd: o.Fds = None,
-    foreign_keys: o.ForeignKeys = "cascade",
-    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
-    format: o.Format = "text",
-    report: o.Report = None,
-) -> None:
+@_command("The view's complexity class, and why.", *o.TARGET, *_COMMON, o.TIME_LIMIT, *o.OUTPUT)
+def explain(given: Mapping[str, Any]) -> None:
     """Show the view as a conjunctive query, its complexity class, and why.
 
     \b
     Example:
       propagate-delete explain view.sql --protect T
     """
-    given = dict(locals())
-    with exit_codes(), opened_view(given) as opened:
-        result = _ask(opened.explain, given)
+    with opened_view(given) as view:
+        result = _ask(view.explain, given)
         deliver(result, given, lambda: render.explanation(result))
 
 
-@app.command(cls=OneView, short_help="How responsible some source rows are for a result.")
-def responsibility(
-    source: o.ViewArgument,
-    of: o.Of,
-    tuples: o.Tuples = None,
-    where: o.Where = None,
-    tuples_from: o.TuplesFrom = None,
-    db: o.Db = None,
-    data: o.Data = None,
-    view: o.ViewName = None,
-    dialect: o.Dialect = None,
-    encoding: o.Encoding = None,
-    protect: o.Protect = None,
-    cost: o.Costs = None,
-    fd: o.Fds = None,
-    foreign_keys: o.ForeignKeys = "cascade",
-    solver: o.SolverChoice = "auto",
-    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
-    max_witnesses: o.MaxWitnesses = limits.WITNESSES,
-    format: o.Format = "text",
-    report: o.Report = None,
-) -> None:
+@_command(
+    "How responsible some source rows are for a result.",
+    o.OF,
+    *o.TARGET,
+    *_COMMON,
+    *o.SEARCH,
+    *o.OUTPUT,
+)
+def responsibility(given: Mapping[str, Any]) -> None:
     """Show how responsible some source rows are for a result.
 
     \b
     Example:
       propagate-delete responsibility view.sql --tuple '(1,9)' --of 'S(3,*,7)'
     """
-    given = dict(locals())
-    with exit_codes(), opened_view(given) as opened:
-        result = _ask(opened.responsibility, given)
+    with opened_view(given) as view:
+        result = _ask(view.responsibility, given)
         deliver(result, given, lambda: render.responsibility(result))
 
 
-@app.command(cls=OneView, short_help="Source rows, most responsible for a result first.")
-def causes(
-    source: o.ViewArgument,
-    tuples: o.Tuples = None,
-    where: o.Where = None,
-    tuples_from: o.TuplesFrom = None,
-    db: o.Db = None,
-    data: o.Data = None,
-    view: o.ViewName = None,
-    dialect: o.Dialect = None,
-    encoding: o.Encoding = None,
-    protect: o.Protect = None,
-    cost: o.Costs = None,
-    fd: o.Fds = None,
-    foreign_keys: o.ForeignKeys = "cascade",
-    solver: o.SolverChoice = "auto",
-    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
-    max_witnesses: o.MaxWitnesses = limits.WITNESSES,
-    top: o.Top = None,
-    max: o.Max = False,
-    format: o.TableFormat = "text",
-    report: o.Report = None,
-) -> None:
+@_command(
+    "Source rows, most responsible for a result first.",
+    *o.TARGET,
+    *_COMMON,
+    *o.SEARCH,
+    o.TOP,
+    o.MAX,
+    *o.TABLE_OUTPUT,
+)
+def causes(given: Mapping[str, Any]) -> None:
     """Rank the source rows that cause a result, most responsible first.
 
     \b
     Example:
       propagate-delete causes view.sql --tuple '(1,9)' --top 3
     """
-    given = dict(locals())
-    with exit_codes(), opened_view(given) as opened:
-        result = _ask(opened.causes, given)
-        deliver(result, given, lambda: render.causes(result, format))
+    with opened_view(given) as view:
+        result = _ask(view.causes, given)
+        deliver(result, given, lambda: render.causes(result, given["format"]))
 
 
-@app.command(cls=OneView, short_help="View rows, dearest to remove first.")
-def robustness(
-    source: o.ViewArgument,
-    db: o.Db = None,
-    data: o.Data = None,
-    view: o.ViewName = None,
-    dialect: o.Dialect = None,
-    encoding: o.Encoding = None,
-    protect: o.Protect = None,
-    cost: o.Costs = None,
-    fd: o.Fds = None,
-    foreign_keys: o.ForeignKeys = "cascade",
-    solver: o.SolverChoice = "auto",
-    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT,
-    max_witnesses: o.MaxWitnesses = limits.WITNESSES,
-    top: o.Top = None,
-    format: o.TableFormat = "text",
-    report: o.Report = None,
-) -> None:
+@_command("View rows, dearest to remove first.", *_COMMON, *o.SEARCH, o.TOP, *o.TABLE_OUTPUT)
+def robustness(given: Mapping[str, Any]) -> None:
     """Rank the view's rows by the cost of removing each, dearest first.
 
     \b
     Example:
       propagate-delete robustness view.sql --top 10 --format csv
     """
-    given = dict(locals())
-    with exit_codes(), opened_view(given) as opened:
-        result = _ask(opened.robustness, given)
-        deliver(result, given, lambda: render.robustness(result, format))
+    with opened_view(given) as view:
+        result = _ask(view.robustness, given)
+        deliver(result, given, lambda: render.robustness(result, given["format"]))

@@ -1,143 +1,129 @@
-"""The arguments and options that the commands share."""
+"""The arguments and options of the commands, each under the name by which the API knows it."""
 
+from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
+from .. import limits
 from ..lineage.rules import ForeignKeyMode
 from ..questions.strategy import Solver
-from ..view import Minimize
+from ..view import DEFAULT_TIME_LIMIT, Minimize
 
 
-def _option(flag: str, metavar: str | None, text: str) -> Any:
-    return Option(flag, metavar=metavar, help=text)
+def _option(
+    name: str, kind: Any, metavar: str | None, text: str, default: object = None, flag: str = ""
+) -> Parameter:
+    option = Option(flag or f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+    kind = kind | None if default is None else kind
+    return Parameter(
+        name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
+    )
 
 
-ViewArgument = Annotated[
-    str,
-    Argument(metavar="VIEW", help="A .sql file, - for standard input, a view's name, or a query."),
-]
-Db = Annotated[
-    str | None,
-    _option("--db", "PATH", "A DuckDB or SQLite file, or a postgresql:// or sc:// URL."),
-]
-Data = Annotated[
-    list[str] | None,
+def _flag(name: str, text: str) -> Parameter:
+    return _option(name, bool, None, text, False)
+
+
+_VIEW = Argument(
+    metavar="VIEW", help="A .sql file, - for standard input, a view's name, or a query."
+)
+VIEW = Parameter("source", Parameter.KEYWORD_ONLY, annotation=Annotated[str, _VIEW])
+
+TARGET = (
     _option(
-        "--data",
+        "tuples",
+        list[str],
+        "TUPLE",
+        "A view row, like (1, 9); * matches any value. Repeatable.",
+        flag="--tuple",
+    ),
+    _option("where", str, "PREDICATE", "The view rows that meet this predicate."),
+    _option("tuples_from", Path, "FILE", "A CSV file of view rows."),
+)
+OF = _option("of", str, "ROWS", "The suspects: S, or S(3,*,7), or S: y > 3.", Parameter.empty)
+
+SOURCE = (
+    _option("db", str, "PATH", "A DuckDB or SQLite file, or a postgresql:// or sc:// URL."),
+    _option(
+        "data",
+        list[str],
         "[NAME=]PATH",
         "A CSV, TSV or Parquet file, or a folder of them, as tables. Repeatable.",
     ),
-]
-ViewName = Annotated[
-    str | None,
-    _option("--view", "NAME", "Which view of the file is meant, if not the last."),
-]
-Dialect = Annotated[
-    str | None,
-    _option("--dialect", "NAME", "The view's SQL dialect, if not the database's own."),
-]
-Encoding = Annotated[
-    str | None,
-    _option("--encoding", "NAME", "The code page of files that are not Unicode."),
-]
-
-Tuples = Annotated[
-    list[str] | None,
-    _option("--tuple", "TUPLE", "A view row, like (1, 9); * matches any value. Repeatable."),
-]
-Where = Annotated[
-    str | None,
-    _option("--where", "PREDICATE", "The view rows that meet this predicate."),
-]
-TuplesFrom = Annotated[
-    Path | None,
-    _option("--tuples-from", "FILE", "A CSV file of view rows."),
-]
-AtLeast = Annotated[
-    int | None,
-    _option("--at-least", "K", "Remove at least K of the targeted rows, not all."),
-]
-Of = Annotated[
-    str,
-    _option("--of", "ROWS", "The suspects: S, or S(3,*,7), or S: y > 3."),
-]
-
-Protect = Annotated[
-    list[str] | None,
-    _option("--protect", "ROWS", "Never delete S, or S(3,*,7), or S: y > 3. Repeatable."),
-]
-Costs = Annotated[
-    list[str] | None,
+    _option("view", str, "NAME", "Which view of the file is meant, if not the last."),
+    _option("dialect", str, "NAME", "The view's SQL dialect, if not the database's own."),
+    _option("encoding", str, "NAME", "The code page of files that are not Unicode."),
+)
+RULES = (
+    _option("protect", list[str], "ROWS", "Never delete S, or S(3,*,7), or S: y > 3. Repeatable."),
     _option(
-        "--cost",
+        "cost",
+        list[str],
         "TABLE=COST",
         "The cost of one row, a number or an expression; else 1. Repeatable.",
     ),
-]
-Fds = Annotated[
-    list[str] | None,
-    _option("--fd", "FD", "A dependency like W: x, y -> z. It is checked. Repeatable."),
-]
-ForeignKeys = Annotated[
-    ForeignKeyMode,
+    _option("fd", list[str], "FD", "A dependency like W: x, y -> z. It is checked. Repeatable."),
     _option(
-        "--foreign-keys",
+        "foreign_keys",
+        ForeignKeyMode,
         None,
         "Whether referencing rows go too, forbid a deletion, or are ignored.",
+        "cascade",
     ),
-]
-Objective = Annotated[
-    Minimize,
-    _option("--minimize", None, "Least cost, or fewest other view rows lost and then least cost."),
-]
-Keep = Annotated[
-    list[str] | None,
-    _option("--keep", "VIEW", "Lose no row of this other view. Repeatable."),
-]
-
-SolverChoice = Annotated[
-    Solver,
-    _option("--solver", None, "flow is refused where it would not be exact."),
-]
-TimeLimit = Annotated[
-    float,
+)
+OBJECTIVE = (
     _option(
-        "--time-limit", "SECONDS", "On expiry, the best answer so far is given with a proven bound."
-    ),
-]
-MaxWitnesses = Annotated[
-    int,
-    _option("--max-witnesses", "N", "The most witnesses to list where no network will do."),
-]
-
-SideEffects = Annotated[
-    bool,
-    _option(
-        "--side-effects/--no-side-effects",
+        "minimize",
+        Minimize,
         None,
-        "Report the other view rows that the plan removes.",
+        "Least cost, or fewest other view rows lost and then least cost.",
+        "source",
     ),
-]
-Format = Annotated[Literal["text", "json"], _option("--format", None, "The form of the output.")]
-TableFormat = Annotated[
-    Literal["text", "json", "csv"], _option("--format", None, "The form of the output.")
-]
-Report = Annotated[
-    Path | None,
-    _option("--report", "FILE.html", "Also write a page that shows the result."),
-]
-Top = Annotated[int | None, _option("--top", "N", "Only the first N rows.")]
-Max = Annotated[bool, _option("--max", None, "Only the rows that tie for first place.")]
+    _option("keep", list[str], "VIEW", "Lose no row of this other view. Repeatable."),
+    _option("at_least", int, "K", "Remove at least K of the targeted rows, not all."),
+)
 
-Apply = Annotated[bool, _option("--apply", None, "Carry the plan out on --db, after asking.")]
-Yes = Annotated[bool, _option("--yes", None, "Do not ask.")]
-Undo = Annotated[
-    Path | None,
-    _option("--undo", "FILE", "Where the undo script goes; else a new file in this folder."),
-]
-AllowPartialUndo = Annotated[
+TIME_LIMIT = _option(
+    "time_limit",
+    float,
+    "SECONDS",
+    "On expiry, the best answer so far is given with a proven bound.",
+    DEFAULT_TIME_LIMIT,
+)
+SEARCH = (
+    _option("solver", Solver, None, "flow is refused where it would not be exact.", "auto"),
+    TIME_LIMIT,
+    _option(
+        "max_witnesses",
+        int,
+        "N",
+        "The most witnesses to list where no network will do.",
+        limits.WITNESSES,
+    ),
+)
+
+SIDE_EFFECTS = _option(
+    "side_effects",
     bool,
-    _option("--allow-partial-undo", None, "Apply even if the undo script would not restore all."),
-]
+    None,
+    "Report the other view rows that the plan removes.",
+    True,
+    "--side-effects/--no-side-effects",
+)
+TOP = _option("top", int, "N", "Only the first N rows.")
+MAX = _flag("max", "Only the rows that tie for first place.")
+
+_REPORT = _option("report", Path, "FILE.html", "Also write a page that shows the result.")
+OUTPUT, TABLE_OUTPUT = (
+    (_option("format", forms, None, "The form of the output.", "text"), _REPORT)
+    for forms in (Literal["text", "json"], Literal["text", "json", "csv"])
+)
+
+APPLY = (
+    _flag("apply", "Carry the plan out on --db, after asking."),
+    _flag("yes", "Do not ask."),
+    _option("undo", Path, "FILE", "Where the undo script goes; else a new file in this folder."),
+    _flag("allow_partial_undo", "Apply even if the undo script would not restore all."),
+)

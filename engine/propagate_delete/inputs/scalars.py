@@ -7,14 +7,42 @@ from uuid import UUID
 
 import numpy as np
 
+from ..errors import InputError
 from . import times
-from .numbers import read_decimal
+from .numbers import read_decimal, read_integer
+from .text import excerpt, printable
 
 _TRUTHS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1"), "true"),
     **dict.fromkeys(("false", "f", "no", "n", "0"), "false"),
 }
+_ESCAPE = re.compile(rb"\\x([0-9A-Fa-f]{2})")
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
+
+
+def not_of_type(column: str, type_name: str, value: object, advice: object) -> InputError:
+    about = f"Column {printable(column)} is of type {printable(type_name)}"
+    return InputError(f"{about}, and {excerpt(str(value))} is not. {advice}".strip())
+
+
+def cannot_be_typed(column: str, type_name: str) -> InputError:
+    return InputError(
+        f"Column {printable(column)} is of type {printable(type_name)}, whose values cannot be "
+        "given in a tuple. Write * for it, or use --where."
+    )
+
+
+def read_bounded_integer(bits: int, value: object, *, signed: bool = True) -> int | None:
+    """None if no integer of so many bits is equal to it."""
+    number, least = read_integer(value), -(2 ** (bits - 1)) if signed else 0
+    return number if number is not None and least <= number < least + 2**bits else None
+
+
+def read_blob(value: object) -> bytes:
+    """Bytes, or text with hexadecimal escapes."""
+    if isinstance(value, bytes | bytearray | memoryview):
+        return bytes(value)
+    return _ESCAPE.sub(lambda byte: bytes([int(byte[1], 16)]), read_text_value(value).encode())
 
 
 def read_decimal_text(width: int, scale: int, value: object) -> str | None:

@@ -12,7 +12,7 @@ from sqlglot import exp
 from .. import sql
 from ..backends.base import Backend
 from ..inputs.tuples import ANY, format_named, format_row, format_tuple
-from ..query.conjunctive import ConjunctiveQuery
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.normal_form import free_columns
 from ..query.options import ROW
 from ..query.target import Given, Target

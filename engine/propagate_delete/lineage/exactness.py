@@ -7,9 +7,9 @@ from sqlglot import exp
 
 from .. import sql
 from ..errors import UnsupportedSQLError
-from ..query.blocks import Atom, Block, Need, of_atom, where
-from ..query.branches import needs, relaxed
-from ..query.conjunctive import ConjunctiveQuery, conjunctive_query
+from ..query.flatten.blocks import Atom, Block, NonMonotone, of_atom, where
+from ..query.flatten.branches import non_monotone_parts, relaxed
+from ..query.flatten.conjunctive import ConjunctiveQuery, conjunctive_query
 from ..query.normal_form import frozen, tables_in
 from ..query.options import flag, option_name
 from ..query.view import VIEW, ViewQuery
@@ -30,6 +30,11 @@ class ViewRows:
     by_row: bool = False
     also: Sequence[exp.Expr] = ()
 
+    @property
+    def others(self) -> "ViewRows":
+        """Each row of the view that does not meet the conditions."""
+        return ViewRows(self.view, [sql.unless(sql.all_of(self.conditions))], by_row=True)
+
 
 def exact_queries(rows: ViewRows) -> list[ConjunctiveQuery]:
     """Conjunctive queries whose witnesses decide whether `rows` remain."""
@@ -38,7 +43,7 @@ def exact_queries(rows: ViewRows) -> list[ConjunctiveQuery]:
 
 def all_exact(wanted: Sequence[ViewRows]) -> list[list[ConjunctiveQuery]]:
     """`exact_queries` for each, or one refusal that names all that they need."""
-    unmet: list[Need] = []
+    unmet: list[NonMonotone] = []
     flattened = [_exact_branches(rows, unmet) for rows in wanted]
     view = wanted[0].view
     if unmet:
@@ -49,12 +54,12 @@ def all_exact(wanted: Sequence[ViewRows]) -> list[list[ConjunctiveQuery]]:
     ]
 
 
-def _exact_branches(rows: ViewRows, unmet: list[Need]) -> list[Block]:
+def _exact_branches(rows: ViewRows, unmet: list[NonMonotone]) -> list[Block]:
     view, branches = rows.view, []
     for branch in view.flattened(
         rows.conditions, [*view.identity, *rows.also] if rows.by_row else []
     ):
-        missing = needs(branch, view.protected)
+        missing = non_monotone_parts(branch, view.protected)
         if not missing:
             branches.append(branch)
         elif _only_grows(view, branch, rows.by_row):
@@ -72,7 +77,7 @@ def _only_grows(view: ViewQuery, branch: Block, by_row: bool) -> bool:
     """Whether `branch` pads an outer join, and no deletion would pad one more row that matters."""
     growing = [c for c in branch.conditions if c.grows and not tables_in(c.test) <= view.protected]
     rest = replace(branch, conditions=tuple(c for c in branch.conditions if c not in growing))
-    if needs(rest, view.protected):
+    if non_monotone_parts(rest, view.protected):
         return False
     matched = rest + where(sql.negated(sql.all_of(condition.test for condition in growing)))
     if by_row:
@@ -88,10 +93,10 @@ def _as_it_stands(branch: Block) -> Block:
     )
 
 
-def _refusal(unmet: Sequence[Need], view: ViewQuery) -> UnsupportedSQLError:
-    tables = frozenset().union(*(need.tables for need in unmet))
+def _refusal(unmet: Sequence[NonMonotone], view: ViewQuery) -> UnsupportedSQLError:
+    tables = frozenset().union(*(part.tables for part in unmet))
     names = sorted(option_name(view.backend, table) for table in tables)
-    constructs = " and ".join(dict.fromkeys(need.construct for need in unmet))
+    constructs = " and ".join(dict.fromkeys(part.construct for part in unmet))
     flags = " ".join(flag("--protect", name) for name in names)
     message = (
         f"Deleting rows can create or change rows of the view through {constructs}. "

@@ -7,7 +7,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
-from ..query.conjunctive import ConjunctiveQuery, Predicate
+from ..query.flatten.conjunctive import ConjunctiveQuery, Predicate
 from ..query.normal_form import substituted
 from ..theory.shape import independent_parts
 

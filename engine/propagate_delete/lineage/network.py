@@ -8,7 +8,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..arrays import PROTECTED, IntArray, Layer, distinct, positions
-from ..query.conjunctive import ConjunctiveQuery, Predicate
+from ..query.flatten.conjunctive import ConjunctiveQuery, Predicate
 from ..query.normal_form import TYPED, fact
 from ..schema import Table
 from ..theory.hypergraph import Variables

@@ -7,7 +7,7 @@ import numpy as np
 from .. import sql
 from ..arrays import NOTHING, PROTECTED
 from ..errors import NoPlanError, OutOfTimeError
-from ..query.conjunctive import ConjunctiveQuery
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.options import ROW
 from ..schema import RowIds, Table
 from ..theory.shape import independent_parts

@@ -8,7 +8,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..arrays import NO_ROW, NOTHING, IntArray
-from ..query.conjunctive import ConjunctiveQuery
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.view import ViewQuery
 from ..schema import RowIds, Table
 from .inquiry import Inquiry
@@ -25,7 +25,7 @@ class Witnesses:
 
     Attributes:
         tables: For each query, the table of each column.
-        ids: A line of row ids for each witness, padded with `NO_ROW`.
+        ids: The witness matrix: the row ids of each witness, padded with `NO_ROW`.
         query: The query that each is a witness of.
     """
 
@@ -38,13 +38,13 @@ class Witnesses:
         return len(self.ids)
 
     def rows(self) -> RowIds:
-        return gathered((table, self.ids[lines, column]) for table, lines, column in self._cells())
+        return gathered((table, self.ids[found, column]) for table, found, column in self._cells())
 
     def numbered(self, index: RowIndex) -> IntArray:
-        """The lines with each row as its number in `index`."""
+        """The matrix with each row as its number in `index`."""
         numbers = np.full_like(self.ids, NO_ROW)
-        for table, lines, column in self._cells():
-            numbers[lines, column] = index.numbers(table, self.ids[lines, column])
+        for table, found, column in self._cells():
+            numbers[found, column] = index.numbers(table, self.ids[found, column])
         return numbers
 
     def _cells(self) -> list[tuple[Table, IntArray, int]]:
@@ -67,15 +67,15 @@ def fetch_witnesses(inquiry: Inquiry, listed: Sequence[Listed], identity: int = 
         joiner = Joiner(inquiry.backend, query)
         ids = [joiner.row_id(alias) for alias in aliases]
         selects.append(
-            _lines(_with_head(joiner, aliases), number, query.head[:identity], ids, width)
+            _matrix_rows(_with_head(joiner, aliases), number, query.head[:identity], ids, width)
         )
     tables = [_tables(query, aliases) for query, aliases in listed]
     if not selects:
         return _no_witnesses()
-    lines = sql.select(
+    found = sql.select(
         [exp.Star()], [sql.derived(sql.union(selects), "all")], limit=inquiry.max_witnesses + 1
     )
-    return _fetched(inquiry, tables, lines, identity, width)
+    return _fetched(inquiry, tables, found, identity, width)
 
 
 def fetch_view_rows(
@@ -120,7 +120,7 @@ def fetch_endangered(
             sql.case(h, joiner.row_id(a), sql.number(NO_ROW))
             for a, h in zip(aliases, hit, strict=True)
         ]
-        touched += [_lines(join.where(test), number, query.head, ids, width) for test in hit]
+        touched += [_matrix_rows(join.where(test), number, query.head, ids, width) for test in hit]
         untouched.append(join.where(*map(sql.negated, hit)).select(query.head))
 
     keys = sql.columns("touched", "k", identity)
@@ -136,7 +136,7 @@ def fetch_endangered(
         for a, b in zip(keys, sql.columns("at_risk", "k", identity), strict=True)
     )
     outputs = [exp.Column(this=exp.Star(), table=sql.name("touched"))]
-    lines = sql.select(
+    found = sql.select(
         outputs, [source, sql.derived(at_risk, "at_risk")], same, limit=inquiry.max_witnesses + 1
     )
     distinct = sql.select([exp.Star()], [sql.derived(sql.union(touched), "all")], distinct=True)
@@ -144,7 +144,7 @@ def fetch_endangered(
         _tables(query, aliases) for query, aliases in zip(queries, exposed, strict=True)
     ]
     return _fetched(
-        inquiry, tables_by_query, sql.with_tables({"_touched": distinct}, lines), identity, width
+        inquiry, tables_by_query, sql.with_tables({"_touched": distinct}, found), identity, width
     )
 
 
@@ -157,7 +157,7 @@ def _tables(query: ConjunctiveQuery, aliases: Sequence[str]) -> tuple[Table, ...
     return tuple(filter(None, (query.atom(alias).table for alias in aliases)))
 
 
-def _lines(
+def _matrix_rows(
     join: Join, number: int, keys: Sequence[exp.Expr], ids: Sequence[exp.Expr], width: int
 ) -> exp.Query:
     padded = [*ids, *[sql.number(NO_ROW)] * (width - len(ids))]
@@ -169,17 +169,17 @@ def _lines(
 def _fetched(
     inquiry: Inquiry,
     tables: Sequence[tuple[Table, ...]],
-    lines: exp.Query,
+    found: exp.Query,
     identity: int,
     width: int,
 ) -> Witnesses:
     outputs = {
-        "query": sql.column("lines", "query"),
-        "view_row": sql.rank(sql.columns("lines", "k", identity)),
-        **sql.numbered("r", sql.columns("lines", "r", width)),
+        "query": sql.column("found", "query"),
+        "view_row": sql.rank(sql.columns("found", "k", identity)),
+        **sql.numbered("r", sql.columns("found", "r", width)),
     }
     query, view_row, *ids = inquiry.backend.integers(
-        sql.select(outputs, [sql.derived(lines, "lines")])
+        sql.select(outputs, [sql.derived(found, "found")])
     )
     inquiry.check_size(len(query), "witnesses")
     inquiry.work.witnesses += len(query)

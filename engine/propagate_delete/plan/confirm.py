@@ -12,7 +12,7 @@ from .. import sql
 from ..backends.base import Backend
 from ..lineage.exactness import ViewRows
 from ..lineage.joins import has_witness
-from ..query.conjunctive import ConjunctiveQuery
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.normal_form import Node, free_columns, table_of
 from ..query.view import VIEW, ViewQuery
 from ..schema import RowIds, Table

@@ -73,15 +73,15 @@ class Step:
         [found] = backend.integers(self.writer.find(self.rows))
         ids = distinct(found)
         self.check_count(len(ids))
-        self.check_values(backend, ids)
+        self.check_values(backend.writer, ids)
         return ids
 
     def check_count(self, matched: int) -> None:
         if matched != len(self.rows):
             self._stale(f"its statement matches {matched:,} of its rows, not {len(self.rows):,}")
 
-    def check_values(self, backend: Backend, ids: IntArray) -> None:
-        if not backend.writer.capture(self.table, ids).same_as(self.rows):
+    def check_values(self, writer: Writer, ids: IntArray) -> None:
+        if not writer.capture(self.table, ids).same_as(self.rows):
             self._stale("a planned row is not as it was")
 
     def _stale(self, change: str) -> NoReturn:

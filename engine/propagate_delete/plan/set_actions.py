@@ -8,7 +8,7 @@ from .. import sql
 from ..backends.base import Backend
 from ..backends.foreign_keys import overwritten
 from ..errors import UnsupportedSQLError
-from ..query.blocks import Block
+from ..query.flatten.blocks import Block
 from ..query.normal_form import as_compared, free_columns, table_of
 from ..query.options import flag, option_name
 from ..query.view import ViewQuery

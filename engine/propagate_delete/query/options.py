@@ -6,20 +6,22 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from subprocess import list2cmdline
+from typing import NamedTuple
 
 from sqlglot import exp
 
 from .. import sql
+from ..arrays import IntArray
 from ..backends.base import Backend
 from ..errors import DatabaseError, InputError, did_you_mean
 from ..inputs.tuples import parse_tuple
 from ..rendering import rendered
 from ..schema import Table
-from .acceptance import accepted
 from .normal_form import has_aggregate
-from .parse import parse_name
-from .resolve import Resolver
-from .scope import Field
+from .parse.text import parse_name
+from .resolve.acceptance import accepted
+from .resolve.resolver import Resolver
+from .resolve.scope import Field
 from .target import Target, patterns_of
 
 ROW = "_row"
@@ -29,6 +31,19 @@ _QUOTED = r'"(?:[^"]|"")*"|`[^`]*`|\[[^\]]*\]'
 _ROWS = re.compile(rf"((?:{_QUOTED}|[^(:])*)(?:(\(.*)|:(.*))?", re.DOTALL)
 _DEPENDENCY = re.compile(rf"((?:{_QUOTED}|[^:])+):((?:{_QUOTED}|.)*?)(?:->|→)(.+)", re.DOTALL)
 _LIST_ITEM = re.compile(rf"(?:{_QUOTED}|[^,])+")
+
+
+class TableRows(NamedTuple):
+    """The rows of `table` that meet a `condition` on `ROW`. None stands for all."""
+
+    table: Table
+    condition: exp.Expr | None = None
+
+    def ids(self, backend: Backend) -> IntArray:
+        source, conditions = backend.scan(self.table, ROW), filter(None, [self.condition])
+        return backend.integers(
+            sql.select([backend.row_id(self.table, ROW)], [source], conditions)
+        )[0]
 
 
 @dataclass(frozen=True)
@@ -49,8 +64,8 @@ class Options:
         hint = did_you_mean(text, self.backend.relation_names())
         raise InputError(f"{option} names {text or 'nothing'}, which is not a table.{hint}")
 
-    def rows(self, text: str, option: str) -> tuple[Table, exp.Expr | None]:
-        """`S`, `S(3,*,7)` or `S: y > 3`, as a table and a condition. None stands for all rows."""
+    def rows(self, text: str, option: str) -> TableRows:
+        """`S`, `S(3,*,7)` or `S: y > 3`."""
         match = _ROWS.fullmatch(text.strip())
         assert match, "the pattern matches any text"
         name, values, predicate = match.groups()
@@ -58,17 +73,18 @@ class Options:
             name, values, predicate = match[0], None, None  # as in `Sales (2024)`
         table = self.table(name, option)
         if predicate is not None:
-            return table, self.expression(table, predicate, f"{option} for {table.name}", test=True)
+            origin = f"{option} for {table.name}"
+            return TableRows(table, self.expression(table, predicate, origin, test=True))
         if values is None:
-            return table, None
+            return TableRows(table)
         columns = [sql.column(ROW, column.name) for column in table.columns]
         patterns, _ = patterns_of(
             [parse_tuple(values)], columns, table.columns, self.backend, table.name
         )
         if not patterns:
-            return table, exp.false()
+            return TableRows(table, exp.false())
         conditions = Target(tuple(patterns)).conditions
-        return table, sql.all_of(conditions) if conditions else None
+        return TableRows(table, sql.all_of(conditions) if conditions else None)
 
     def expression(self, table: Table, text: str, origin: str, *, test: bool = False) -> exp.Expr:
         """An expression, or with `test` a condition, over the columns of `table`."""

@@ -14,19 +14,21 @@ from ..backends.base import Backend
 from ..errors import UnsupportedSQLError
 from ..rendering import spliced
 from ..schema import Column, Table
-from .acceptance import accepted
-from .blocks import Block
-from .branches import branches
-from .clauses import WITHOUT_GROUP_BY
-from .column_types import ColumnTypes
-from .decompose import Decomposer
-from .definitions import Definition
-from .groups import Aggregates, with_identity
+from .flatten.blocks import Block
+from .flatten.branches import branches
+from .flatten.column_types import ColumnTypes
+from .flatten.conjunctive import some_value
+from .flatten.decompose import Decomposer
+from .flatten.groups import Aggregates, with_identity
 from .normal_form import BARRIER, FENCE, fact, table_of, tables_in, union_operands, with_args
-from .original import Original, Rows
-from .parse import quoted
-from .resolve import Resolver
-from .scope import Field
+from .parse.definitions import Definition
+from .parse.text import quoted
+from .resolve.acceptance import accepted
+from .resolve.clauses import WITHOUT_GROUP_BY
+from .resolve.fences import add_fences
+from .resolve.original import Original, Rows
+from .resolve.resolver import Resolver
+from .resolve.scope import Field
 from .tracing import Tracer
 
 VIEW = "_view"
@@ -108,6 +110,15 @@ class ViewQuery:
             block += self._decomposer.condition(condition)
         return branches(block.selecting(head), self.backend.check_time)
 
+    def with_bound_head(self) -> list[Block]:
+        """The shape of the view once a row is picked. It cannot be run."""
+
+        def bound(*, nulls_match: bool) -> list[Block]:
+            values = (sql.equal(c, some_value(), nulls_match=nulls_match) for c in self.identity)
+            return self.flattened([*values])
+
+        return bound(nulls_match=False) or bound(nulls_match=True)  # a column may always be NULL
+
     @cached_property
     def _decomposer(self) -> Decomposer:
         return Decomposer(self.backend, self.source, self.protected)
@@ -120,8 +131,39 @@ class ViewQuery:
 def view_query(
     backend: Backend, resolver: Resolver, definition: Definition, protected: Collection[Table]
 ) -> ViewQuery:
-    """Resolve a view, and have the database check it."""
+    """The passes from a parsed view to its normal form. `ViewQuery.flattened` runs the last one."""
     query, fields, original = resolver.view(definition)
+    query = _without_idle_order(query)
+    add_fences(query)
+    written = _named(accepted(backend, query, resolver.column_names), fields)
+    query, columns = _comparable(backend, query, written)
+    aggregates = Aggregates(protected)
+    aggregated = {i for i, tables in enumerate(aggregates.behind_outputs(query)) if tables}
+    query, identity = with_identity(query, aggregates, ColumnTypes(backend, query))
+
+    qualifier = tuple(backend.fold(part.name, quoted=part.quoted) for part in definition.name)
+    values = (
+        value if column.comparable else backend.cast(value, column.type)
+        for value, column in zip(sql.columns(VIEW, "c", len(written)), written, strict=True)
+    )
+    name = definition.name[-1].name if definition.name else ""
+    return ViewQuery(
+        backend,
+        name or "q",
+        name or _title(definition, backend.dialect),
+        query,
+        tuple(_named(columns, fields)),
+        tuple(Field(f.name, f.key, v, qualifier) for f, v in zip(fields, values, strict=True)),
+        tuple(sql.column(VIEW, f"c{index}") for index in identity),
+        frozenset(aggregated),
+        frozenset(protected),
+        original,
+        tuple(written),
+    )
+
+
+def _without_idle_order(query: exp.Query) -> exp.Query:
+    """ORDER BY matters only where it picks rows. A view with just one row is refused here too."""
     barrier = str(fact(query, BARRIER) or "")
     if barrier.endswith(WITHOUT_GROUP_BY):
         raise UnsupportedSQLError(
@@ -129,38 +171,21 @@ def view_query(
             "Group it, or target the rows beneath it.",
             construct=barrier,
         )
-    if not barrier:
-        query = with_args(query, order=None)
-    written = columns = _named(accepted(backend, query, resolver.column_names), fields)
+    return query if barrier else with_args(query, order=None)
 
-    values = sql.columns(VIEW, "c", len(columns))
-    if not all(column.comparable for column in columns):  # rows are told apart by its text
-        values = [
-            v if c.comparable else backend.cast(v, c.type)
-            for v, c in zip(values, columns, strict=True)
-        ]
-        query = _comparable(backend, query, columns)
-        columns = _named(backend.describe(query), fields)
 
-    aggregates = Aggregates(protected)
-    aggregated = {i for i, tables in enumerate(aggregates.behind_outputs(query)) if tables}
-    query, identity = with_identity(query, aggregates, ColumnTypes(backend, query))
-    return ViewQuery(
-        backend,
-        definition.name[-1].name if definition.name else "q",
-        definition.name[-1].name if definition.name else _title(definition, backend.dialect),
-        query,
-        tuple(columns),
-        tuple(
-            Field(f.name, f.key, value, _qualifier(backend, definition))
-            for f, value in zip(fields, values, strict=True)
-        ),
-        tuple(sql.column(VIEW, f"c{index}") for index in identity),
-        frozenset(aggregated),
-        frozenset(protected),
-        original,
-        tuple(written),
-    )
+def _comparable(
+    backend: Backend, query: exp.Query, columns: Sequence[Column]
+) -> tuple[exp.Query, Sequence[Column]]:
+    """`query` with their text in place of the columns that have no equality, and its columns."""
+    if all(column.comparable for column in columns):
+        return query, columns
+    query = query.copy()
+    for select in union_operands(query):
+        for output, column in zip(select.expressions, columns, strict=True):
+            if not column.comparable:
+                output.set("this", backend.exact(output.this, column))
+    return query, backend.describe(query)
 
 
 def _title(definition: Definition, dialect: str) -> str:
@@ -171,16 +196,3 @@ def _title(definition: Definition, dialect: str) -> str:
 
 def _named(columns: Sequence[Column], fields: Sequence[Field]) -> list[Column]:
     return [replace(c, name=f.name) for c, f in zip(columns, fields, strict=True)]
-
-
-def _comparable(backend: Backend, query: exp.Query, columns: Sequence[Column]) -> exp.Query:
-    query = query.copy()
-    for select in union_operands(query):
-        for output, column in zip(select.expressions, columns, strict=True):
-            if not column.comparable:
-                output.set("this", backend.exact(output.this, column))
-    return query
-
-
-def _qualifier(backend: Backend, definition: Definition) -> tuple[str, ...]:
-    return tuple(backend.fold(part.name, quoted=part.quoted) for part in definition.name)

@@ -10,7 +10,7 @@ from ..graphs import descendants
 from ..lineage.cascade import Cascade, fetch_cascade
 from ..lineage.inquiry import Inquiry
 from ..lineage.witnesses import Witnesses
-from ..query.conjunctive import ConjunctiveQuery
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.view import ViewQuery
 from ..schema import RowIds
 from ..solve.solution import Method

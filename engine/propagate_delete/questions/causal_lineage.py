@@ -11,7 +11,7 @@ from ..lineage.inquiry import Inquiry
 from ..lineage.network import Network, fetch_network
 from ..lineage.row_index import RowIndex, gathered
 from ..lineage.witnesses import Listed, fetch_witnesses
-from ..query.conjunctive import ConjunctiveQuery
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..schema import RowIds, Table
 from ..solve.responsibility.contingency import Lineage
 from ..solve.responsibility.listed_lineage import FlowOrder, ListedLineage

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
-from .. import sql
-from ..apply.staleness import LaterUse
+from ..apply.live_plan import LivePlan
+from ..apply.staleness import Promise
 from ..budget import Budget
 from ..errors import (
     NoPlanError,
@@ -21,7 +21,7 @@ from ..plan.script import write_script
 from ..plan.set_actions import check_set_actions
 from ..plan.side_effects import SideEffects, keeps, side_effects
 from ..plan.stages import staged
-from ..query.conjunctive import ConjunctiveQuery
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target
 from ..query.view import ViewQuery
 from ..results.plan import Plan
@@ -88,7 +88,6 @@ def make_plan(
             notes.append(
                 "The side effects were not counted: that would take far longer than planning."
             )
-    later = LaterUse(reopen, target, request.keep, goal, queries, script, effects)
     bound = answer.lower_bound
     return Plan(
         cost=inquiry.prices.amount(answer.cost),
@@ -103,7 +102,7 @@ def make_plan(
         work=inquiry.work,
         script=script,
         counted=effects,
-        source=later,
+        source=LivePlan(reopen, Promise(goal, target, request.keep, effects), queries, script),
         shown_columns=view_columns(view, targeted_columns(view, target)),
     )
 
@@ -111,8 +110,7 @@ def make_plan(
 def _flattened(goal: Goal, request: Request) -> tuple[list[ConjunctiveQuery], Requirements | None]:
     """The targeted rows, and whatever the plan must mind besides its cost."""
     kept = [ViewRows(view, by_row=True) for view in request.keep]
-    rest = ViewRows(goal.view, [sql.unless(sql.all_of(goal.conditions))], by_row=True)
-    counted = [rest] if request.minimize_view and goal.conditions else []
+    counted = [goal.rows.others] if request.minimize_view and goal.conditions else []
     queries, *more = all_exact([goal.rows, *kept, *counted])
     if not (request.minimize_view or kept or request.at_least):
         return queries, None
@@ -143,7 +141,7 @@ def _trigger_notes(inquiry: Inquiry, rows: RowIds) -> list[str]:
     return [
         f"Deleting from {table.name} fires the trigger {name}, whose effects are not in this plan."
         for table in rows
-        for name in inquiry.backend.delete_triggers(table)
+        for name in inquiry.backend.triggers(table, "DELETE")
     ]
 
 

@@ -3,24 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sqlglot import exp
-
-from .. import sql
 from ..errors import LimitError
 from ..lineage.exactness import ViewRows, exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
 from ..lineage.presence import absent, check_each_present
-from ..query.blocks import Block
-from ..query.branches import needs
-from ..query.conjunctive import ConjunctiveQuery, conjunctive_query, some_value
-from ..query.datalog import Notation
+from ..query.flatten.blocks import Block
+from ..query.flatten.branches import non_monotone_parts
+from ..query.flatten.conjunctive import ConjunctiveQuery, conjunctive_query
+from ..query.flatten.datalog import Notation
 from ..query.target import Target
 from ..results.explanation import Explanation, Verdict
 from ..theory.dependencies import closed
 from ..theory.domination import dominated, fully_dominated
 from ..theory.head_domination import undominated_part
-from ..theory.hypergraph import Variables
 from ..theory.shape import declared_dependencies, hypergraph
 from ..theory.triads import find_triad, linear_order
 from .reasons import Reasons, difference
@@ -42,14 +38,7 @@ def _explanation(
 ) -> Explanation:
     view, backend = inquiry.view, inquiry.backend
     whole = view.flattened([])
-    if target.is_given:
-        bound = [query.branch for query in queries]
-    else:
-        bound = view.flattened([sql.equal(column, some_value()) for column in view.identity])
-        if not bound:  # a column is always NULL
-            bound = view.flattened(
-                [sql.equal(c, some_value(), nulls_match=True) for c in view.identity]
-            )
+    bound = [query.branch for query in queries] if target.is_given else view.with_bound_head()
     try:
         selected = [conjunctive_query(b, backend) for b in view.flattened([], view.identity)]
     except LimitError:  # many outer joins, of which the question itself needs few
@@ -84,7 +73,7 @@ def _verdict(inquiry: Inquiry, branches: Sequence[Block], *, full: bool) -> Verd
     if len(branches) != 1:
         reason = f"The view is a union of {len(branches)} queries, and the dichotomy covers one."
         return Verdict("unknown", reasons=(reason,))
-    if unmet := needs(branches[0], protected):
+    if unmet := non_monotone_parts(branches[0], protected):
         return Verdict(
             "unknown",
             reasons=(f"Deletions can create or change rows through {unmet[0].construct}.",),
@@ -124,17 +113,9 @@ def _head_domination(
     inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]
 ) -> tuple[bool | None, str]:
     query = queries[0] if len(queries) == 1 else None
-    head = [sql.bare(value) for value in query.head if value.find(exp.Column)] if query else []
     tables = [atom.table for atom in query.atoms if atom.table] if query else []
-    if (
-        not query
-        or len(set(tables)) < len(tables)
-        or not all(isinstance(v, exp.Column) for v in head)
-    ):
+    if not query or len(set(tables)) < len(tables) or (variables := query.head_variables) is None:
         return None, "Head domination is defined for one self-join-free query with plain columns."
-    variables = Variables(
-        query.variable_of[c.table, c.name] for c in head if isinstance(c, exp.Column)
-    )
     part = undominated_part(hypergraph(query, (), bags=False), variables)
     if part is None:
         return (

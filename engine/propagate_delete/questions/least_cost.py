@@ -15,7 +15,7 @@ from ..lineage.network import Network, fetch_network
 from ..lineage.obstacles import no_plan
 from ..lineage.row_index import gathered
 from ..lineage.witnesses import Listed, fetch_witnesses
-from ..query.conjunctive import ConjunctiveQuery
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..schema import Table
 from ..solve.flow import cut_witnesses, min_cut
 from ..theory.shape import independent_parts

@@ -11,7 +11,7 @@ from ..lineage.inquiry import Inquiry
 from ..lineage.obstacles import no_plan
 from ..lineage.row_index import RowIndex, gathered
 from ..lineage.witnesses import Listed, fetch_endangered, fetch_witnesses
-from ..query.conjunctive import ConjunctiveQuery
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..solve.side_effects import solve_by_search, solve_without_search
 from ..solve.side_effects.problem import Incumbent, SideEffectProblem, ViewLineage
 from ..solve.witness_matrix import hit

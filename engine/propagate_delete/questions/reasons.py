@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 
-from ..query.conjunctive import ConjunctiveQuery
-from ..query.datalog import Notation
+from ..query.flatten.conjunctive import ConjunctiveQuery
+from ..query.flatten.datalog import Notation
 from ..results.explanation import AtomRole, Role, Verdict
 from ..theory.hypergraph import Hypergraph, Variables, path
 from ..theory.shape import predicates_by_name

@@ -5,9 +5,7 @@ from contextlib import contextmanager
 from decimal import Decimal
 
 import numpy as np
-from sqlglot import exp
 
-from .. import sql
 from ..arrays import IntArray
 from ..errors import InputError
 from ..lineage.display import source_columns, tested_columns
@@ -16,9 +14,9 @@ from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
 from ..lineage.presence import absent, check_each_present
 from ..plan.script import deletions_of
-from ..query.branches import needs
-from ..query.conjunctive import ConjunctiveQuery
-from ..query.options import ROW
+from ..query.flatten.branches import non_monotone_parts
+from ..query.flatten.conjunctive import ConjunctiveQuery
+from ..query.options import TableRows
 from ..query.target import Target
 from ..query.view import ViewQuery
 from ..results.causes import Cause, Causes
@@ -34,18 +32,15 @@ from .strategy import Solver
 def responsibility(
     inquiry: Inquiry,
     target: Target,
-    suspects: tuple[Table, exp.Expr | None],
+    suspects: TableRows,
     text: str,
     solver: Solver,
 ) -> Responsibility:
-    table, condition = suspects
+    table = suspects.table
     backend, found, lineage = inquiry.backend, None, None
     queries: list[ConjunctiveQuery] = []
     with _lineage_of(inquiry, target):
-        rows = sql.select(
-            [backend.row_id(table, ROW)], [backend.scan(table, ROW)], filter(None, [condition])
-        )
-        [ids] = backend.integers(rows)
+        ids = suspects.ids(backend)
         if not len(ids):
             raise InputError(f"--of {text} matches no row of {table.name}.")
         queries = _queries(inquiry, target)
@@ -144,7 +139,7 @@ def _refuse_if_constant(view: ViewQuery, target: Target, table: Table) -> None:
     """Some views are exact only while a protected table never changes. It cannot be a suspect."""
     others = view.tables - {table}
     if (
-        any(needs(branch, others) for branch in view.flattened(target.conditions))
+        any(non_monotone_parts(branch, others) for branch in view.flattened(target.conditions))
         and table in view.protected
     ):
         raise InputError(

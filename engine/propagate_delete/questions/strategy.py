@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner
 from ..lineage.keys import likely_keys, share_a_row, true_keys
-from ..query.conjunctive import ConjunctiveQuery
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..schema import Table
 from ..theory.dependencies import Dependency, closed
 from ..theory.domination import MayReplace, dominated

@@ -11,7 +11,7 @@ from ..arrays import marked
 from ..lineage.inquiry import Inquiry
 from ..lineage.row_index import gathered
 from ..lineage.witnesses import fetch_witnesses
-from ..query.conjunctive import ConjunctiveQuery
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..solve.minimal import without_needless_rows
 from ..solve.witness_matrix import hit
 from ..theory.shape import independent_parts

@@ -15,8 +15,8 @@ from ..budget import Budget
 from ..errors import OutOfTimeError
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner
-from ..query.conjunctive import ConjunctiveQuery
-from ..query.datalog import Notation
+from ..query.flatten.conjunctive import ConjunctiveQuery
+from ..query.flatten.datalog import Notation
 from ..query.options import ROW
 from ..schema import RowIds, Table
 from ..theory.shape import independent_parts

@@ -2,34 +2,17 @@
 
 import os
 from collections import Counter
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Any, Literal
 
-from ..lineage.inquiry import Inquiry, Work
+from ..apply.live_plan import LivePlan
+from ..lineage.inquiry import Work
 from ..plan.script import Deletion, Script
 from ..plan.side_effects import SideEffects
-from ..query.conjunctive import ConjunctiveQuery
-from ..schema import RowIds
 from ..solve.solution import Method
 from .base import Amount, Result, json_row, json_value, proof
 from .frames import Series, source_rows
-
-
-class PlanSource(Protocol):
-    """The database that a plan was made on."""
-
-    def side_effects(self) -> SideEffects: ...
-
-    def revisit(self) -> AbstractContextManager[tuple[Inquiry, list[ConjunctiveQuery], RowIds]]:
-        """A new snapshot, with the target's queries and the planned rows as they are there.
-
-        Raises:
-            NotAppliedError: The rows have changed or gone, or the connection is closed.
-        """
-
-    def apply(self, undo: Path | None, *, allow_partial_undo: bool) -> Path | None: ...
 
 
 @dataclass(frozen=True)
@@ -67,7 +50,7 @@ class Plan(Result):
     work: Work
     script: Script
     counted: SideEffects | None
-    source: PlanSource = field(repr=False)
+    source: LivePlan = field(repr=False)
     at_least: int | None = None
     shown_columns: tuple[int, ...] = ()
 

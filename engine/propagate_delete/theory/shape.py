@@ -3,9 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from sqlglot import exp
-
-from ..query.conjunctive import ConjunctiveQuery, Predicate
+from ..query.flatten.conjunctive import ConjunctiveQuery, Predicate
 from ..schema import ForeignKey, Table
 from .dependencies import Dependency
 from .hypergraph import Hypergraph, Variables, components
@@ -53,7 +51,7 @@ def declared_dependencies(
         if atom.table is None:
             continue
         for key in atom.table.unique:
-            if all(_is_never_null(query, atom.alias, name) for name in key):
+            if all(query.is_never_null(atom.alias, name) for name in key):
                 determinant = _variables(query, atom.alias, key)
                 found.append(Dependency(atom.alias, determinant, graph.variables[atom.alias]))
         for dependency in stated:
@@ -83,7 +81,7 @@ def joined_along_keys(
                 whole = child.table == key.child and not (key.child_part or key.parent_part)
                 along = whole and all(
                     query.variable_of[parent.alias, ours] == query.variable_of[child.alias, theirs]
-                    and _is_never_null(query, parent.alias, ours)
+                    and query.is_never_null(parent.alias, ours)
                     and not key.parent.column(ours).loose
                     for ours, theirs in pairs
                 )
@@ -98,11 +96,3 @@ def _copy_variable(query: ConjunctiveQuery, alias: str) -> int:
 
 def _variables(query: ConjunctiveQuery, alias: str, columns: Iterable[str]) -> Variables:
     return Variables(query.variable_of[alias, name] for name in columns).difference(query.constants)
-
-
-def _is_never_null(query: ConjunctiveQuery, alias: str, name: str) -> bool:
-    variable = query.variable_of[alias, name]
-    if variable in query.constants:
-        return not isinstance(query.constants[variable], exp.Null)
-    column = next(column for column in query.atom(alias).columns if column.name == name)
-    return variable not in query.nullable or not column.nullable

@@ -4,10 +4,16 @@ import duckdb
 
 from ...errors import DatabaseError
 from ...inputs.opening import lock_again
-from .backend import DuckDBBackend
+from ..base import Backend
 from .driver import message_of
+from .reader import DuckDBReader
+from .writer import DuckDBWriter
 
 __all__ = ["DuckDBBackend", "in_memory", "open_location", "wrap"]
+
+
+class DuckDBBackend(DuckDBReader, Backend):
+    writer_class = DuckDBWriter
 
 
 def open_location(location: str, read_only: bool) -> DuckDBBackend:

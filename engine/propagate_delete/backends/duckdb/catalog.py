@@ -101,12 +101,12 @@ class Catalog:
         return [row[-1] for row in self._constraints if row[:4] == (*table.path, "CHECK")]
 
     @cached_property
-    def delete_triggers(self) -> list[tuple[Any, ...]]:
-        """The path of each one's table, and then its name."""
+    def triggers(self) -> list[tuple[Any, ...]]:
+        """The path of each one's table, its event and its name."""
         return fetch(
             self._connection,
-            "SELECT database_name, schema_name, table_name, trigger_name FROM duckdb_triggers() "
-            "WHERE event_manipulation = 'DELETE' ORDER BY ALL",
+            "SELECT database_name, schema_name, table_name, event_manipulation, trigger_name "
+            "FROM duckdb_triggers() ORDER BY ALL",
         )
 
     @cached_property

@@ -20,6 +20,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...schema import Column
+from ...sql import call, cast
 from ..rows import Codec
 
 _SCALAR = re.compile(r"[A-Z_ ]+(\(\d+,\d+\))?")
@@ -50,14 +51,6 @@ def codec_of(connection: duckdb.DuckDBPyConnection, column: Column) -> Codec:
         write=lambda value: cast(tree.write(value), "VARCHAR"),
         python=lambda text: tree.python(json.loads(text)),
     )
-
-
-def call(function: str, *arguments: exp.Expr) -> exp.Expr:
-    return exp.Anonymous(this=function, expressions=list(arguments))
-
-
-def cast(value: exp.Expr, type_name: str) -> exp.Expr:
-    return exp.Cast(this=value, to=exp.DataType(this=exp.DType.USERDEFINED, kind=type_name))
 
 
 def sort_key(value: exp.Expr) -> exp.Expr:

@@ -26,10 +26,11 @@ from ...inputs.opening import opened
 from ...inputs.spellings import TEXT, Spelling, infer_spelling, why_text
 from ...inputs.tables import Header, check_single_header, plain_line, read_header, read_rows
 from ...inputs.text import decode_verbatim, excerpt, line_breaks, printable, read_bytes
+from ...sql import call, cast
 from .csv_types import converted, misfits
 from .driver import fetch
 from .scans import create_table, file_scan
-from .values import call, cast, string
+from .values import string
 
 # Python splits a file of this size in a few hundredths of a second.
 SMALL_BYTES = 1 << 18

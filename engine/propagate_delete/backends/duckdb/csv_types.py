@@ -7,8 +7,9 @@ from sqlglot import exp
 
 from ... import sql
 from ...inputs.spellings import SHORT_FLOAT, TEXT, Spelling
+from ...sql import call, cast
 from .driver import fetch
-from .values import call, cast, string
+from .values import string
 
 
 def converted(scan: exp.Expr, names: Sequence[str], spellings: Sequence[Spelling]) -> exp.Query:

@@ -11,13 +11,13 @@ from ...errors import DatabaseError, InputError
 from ...inputs.data_files import Data, named_files
 from ...inputs.opening import opened
 from ...inputs.text import check_encoding, printable, reading
-from .backend import DuckDBBackend
 from .csv_tables import load_csv
 from .driver import fetch, in_transaction
+from .reader import DuckDBReader
 from .scans import create_table, file_scan
 
 
-def load_files(backend: DuckDBBackend, data: Data, encoding: str | None = None) -> list[str]:
+def load_files(backend: DuckDBReader, data: Data, encoding: str | None = None) -> list[str]:
     """Load each file as a temporary table; after an error, none.
 
     Args:
@@ -46,7 +46,7 @@ def load_files(backend: DuckDBBackend, data: Data, encoding: str | None = None) 
     return remarks
 
 
-def _tables(backend: DuckDBBackend, data: Data) -> dict[str, Path]:
+def _tables(backend: DuckDBReader, data: Data) -> dict[str, Path]:
     """The files by the names of their tables, none of which is taken."""
     backend.catalog_version()
     tables: dict[str, tuple[str, Path]] = {}

@@ -7,7 +7,7 @@ import duckdb
 from sqlglot import exp, tokenize
 from sqlglot.tokenizer_core import TokenType
 
-from ..base import FunctionKind
+from ..reader import FunctionKind
 from .driver import fetch
 
 # The catalog calls these consistent within a query, as it does `year`, or does not list them.
@@ -27,7 +27,7 @@ def function_kinds(
     names: Collection[str],
     seen: frozenset[str] = frozenset(),
 ) -> dict[str, FunctionKind]:
-    """See `Backend.function_kinds`. A macro is of the kind of what it calls."""
+    """See `Reader.function_kinds`. A macro is of the kind of what it calls."""
     kinds = {name: _KNOWN[name] for name in names if name in _KNOWN}
     if not names:
         return kinds

@@ -9,8 +9,9 @@ from sqlglot import exp
 
 from ... import sql
 from ...errors import DatabaseError
+from ...sql import call
 from .driver import fetch
-from .values import call, string
+from .values import string
 
 
 def file_scan(function: str, path: Path, **options: object) -> exp.Expr:

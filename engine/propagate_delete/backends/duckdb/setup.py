@@ -6,8 +6,8 @@ import duckdb
 
 from ...errors import DatabaseError, InputError
 from ...inputs.text import excerpt, printable
-from .backend import DuckDBBackend
 from .driver import fetch, in_transaction, translated_errors
+from .reader import DuckDBReader
 
 _KINDS = {
     *("CREATE", "ALTER", "DROP", "INSERT", "UPDATE", "DELETE", "MERGE_INTO", "COPY"),
@@ -29,7 +29,7 @@ _WORD = re.compile(rb"""--|/\*|"[^"]*"|\w+|\S""")
 _ODD_SPACE = re.compile(r"[^\S\r\n]|[\u200b-\u200f\u2060\ufeff]")
 
 
-def run_setup(backend: DuckDBBackend, statements_text: str) -> None:
+def run_setup(backend: DuckDBReader, statements_text: str) -> None:
     """Run the statements on an in-memory database of our own.
 
     They may read local files. Nothing runs if one of them would write a file, attach a database,

@@ -15,21 +15,24 @@ import numpy as np
 from sqlglot import exp
 
 from ... import sql
-from ...errors import InputError
 from ...inputs import times
 from ...inputs.numbers import read_float, read_integer
-from ...inputs.scalars import read_decimal_text, read_text_value, read_truth
-from ...inputs.text import excerpt, printable
+from ...inputs.scalars import (
+    cannot_be_typed,
+    not_of_type,
+    read_bounded_integer,
+    read_decimal_text,
+    read_text_value,
+    read_truth,
+)
 from ...inputs.tuples import blob_text, parse_list, parse_pairs
 from ...schema import Column
+from ...sql import call, cast
 from .driver import fetch, translated_errors
 
 Value: TypeAlias = int | str | None
 
 _BITS = {"TINYINT": 8, "SMALLINT": 16, "INTEGER": 32, "BIGINT": 64, "HUGEINT": 128}
-_RANGES = {name: range(-(2 ** (bits - 1)), 2 ** (bits - 1)) for name, bits in _BITS.items()} | {
-    f"U{name}": range(2**bits) for name, bits in _BITS.items()
-}
 _DECIMAL = re.compile(r"DECIMAL\((\d+), ?(\d+)\)")
 
 
@@ -40,24 +43,17 @@ class _NotOfTypeError(Exception):
 def read_values(
     connection: duckdb.DuckDBPyConnection, given: Sequence[object], column: Column
 ) -> list[object | None]:
-    """See `Backend.read_values`."""
+    """See `Reader.read_values`."""
     if given and _has_no_spelling(column.type):
-        raise InputError(
-            f"Column {printable(column.name)} is of type {printable(column.type)}, whose values "
-            "cannot be given in a tuple. Write * for it, or use --where."
-        )
+        raise cannot_be_typed(column.name, column.type)
     try:
         return list(_read(connection, given, column.type))
     except _NotOfTypeError as error:
-        value, advice = error.args
-        raise InputError(
-            f"Column {printable(column.name)} is of type {printable(column.type)}, "
-            f"and {excerpt(str(value))} is not. {advice}".strip()
-        ) from None
+        raise not_of_type(column.name, column.type, *error.args) from None
 
 
 def literal(value: object, column: Column) -> exp.Expr:
-    """See `Backend.literal`."""
+    """See `Reader.literal`."""
     if isinstance(value, int):
         return sql.number(value)
     text = string(str(value))
@@ -65,7 +61,7 @@ def literal(value: object, column: Column) -> exp.Expr:
 
 
 def relation(columns: Sequence[Column], rows: Sequence[Sequence[object]]) -> exp.Query:
-    """See `Backend.relation`. Each column is one string, which parses far faster than VALUES."""
+    """See `Reader.relation`. Each column is one string, which parses far faster than VALUES."""
     lists = (_list_of([row[i] for row in rows], column.type) for i, column in enumerate(columns))
     return sql.select(sql.numbered("c", lists))
 
@@ -77,14 +73,6 @@ def string(text: str) -> exp.Expr:
     spare = next(chr(code) for code in range(0xE000, 0x110000) if chr(code) not in text)
     arguments = [exp.Literal.string(text.replace("\0", spare)), exp.Literal.string(spare)]
     return call("replace", *arguments, call("chr", sql.number(0)))
-
-
-def call(function: str, *arguments: exp.Expr) -> exp.Expr:
-    return exp.Anonymous(this=function, expressions=list(arguments))
-
-
-def cast(value: exp.Expr, type_name: str, kind: type[exp.Cast] = exp.Cast) -> exp.Expr:
-    return kind(this=value, to=exp.DataType(this=exp.DType.USERDEFINED, kind=type_name))
 
 
 def _has_no_spelling(type_name: str) -> bool:
@@ -117,8 +105,8 @@ def _read(
 
 def _plain_reader(type_name: str) -> Callable[[object], Value] | None:
     """The reader of a type that needs no help from the database."""
-    if type_name in _RANGES:
-        return partial(_integer, _RANGES[type_name])
+    if bits := _BITS.get(type_name.removeprefix("U")):
+        return partial(read_bounded_integer, bits, signed=type_name in _BITS)
     if match := _DECIMAL.fullmatch(type_name):
         return partial(read_decimal_text, int(match[1]), int(match[2]))
     readers: dict[str, Callable[[object], Value]] = {
@@ -140,11 +128,6 @@ def _each(reader: Callable[[Any], Any], given: Iterable[object]) -> list[Any]:
         except ValueError as error:
             raise _NotOfTypeError(value, str(error)) from None
     return values
-
-
-def _integer(span: range, value: object) -> int | None:
-    number = read_integer(value)
-    return number if number is not None and number in span else None
 
 
 def _blob(value: object) -> str:

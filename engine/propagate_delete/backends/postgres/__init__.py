@@ -8,8 +8,10 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
 from ...errors import DatabaseError, InputError
-from .backend import PostgresBackend
+from ..base import Backend
+from .reader import PostgresReader
 from .session import Session
+from .writer import PostgresWriter
 
 __all__ = ["PostgresBackend", "open_location", "wrap"]
 
@@ -22,6 +24,10 @@ _OLDEST_VERSION = 15
 # libpq ends the password at the first @ or /, and its errors would quote the rest as a host,
 # a port or a database.
 _CLEAR_URL = re.compile(r"\w+://([^@/]*@)?[^@]*")
+
+
+class PostgresBackend(PostgresReader, Backend):
+    writer_class = PostgresWriter
 
 
 def open_location(location: str, read_only: bool) -> PostgresBackend:

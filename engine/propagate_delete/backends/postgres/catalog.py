@@ -76,6 +76,18 @@ WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND nspname !~ '^(pg_(?!temp)|informa
     AND has_schema_privilege(n.oid, 'USAGE') ORDER BY 1
 """
 
+# An event's bit in pg_trigger, and its code in pg_rewrite.
+_EVENTS = {"INSERT": (4, "3"), "UPDATE": (16, "2"), "DELETE": (8, "4")}
+RULE = " (a rule)"
+"""Ends the name of a rule, where it is listed among triggers."""
+_REACTIONS = """
+SELECT tgname::text AS name FROM pg_trigger
+WHERE NOT tgisinternal AND tgenabled <> 'D' AND tgtype & {bit} <> 0
+    AND coalesce(pg_partition_root(tgrelid), tgrelid) = {oid}
+UNION SELECT rulename || '{rule}' FROM pg_rewrite
+WHERE ev_class = {oid} AND ev_enabled <> 'D' AND ev_type = '{code}' ORDER BY 1
+"""
+
 # Of a row id's 63 bits, 48 say where the row lies in its partition.
 _MOST_PARTITIONS = 2**15 - 1
 
@@ -132,6 +144,12 @@ class Catalog:
             keys = keys_to(self._session, relation.oid, self.whole_and_part) if relation else []
             self._references[parent] = keys
         return self._references[parent]
+
+    def triggers(self, oid: int, event: str) -> list[str]:
+        """The triggers and rules that `event` sets off in a table or its partitions."""
+        bit, code = _EVENTS[event]
+        query = _REACTIONS.format(oid=oid, bit=bit, code=code, rule=RULE)
+        return [row["name"] for row in self._session.records(query)]
 
     def _read(self, query: str, oid: int | str) -> list[dict[str, Any]]:
         return self._session.records(query.format(oid=oid))

@@ -14,8 +14,9 @@ from psycopg.adapt import Transformer
 from sqlglot import exp
 
 from ... import sql
+from ...sql import call, cast
 from ..rows import Codec
-from .spelling import call, cast, string
+from .spelling import string
 from .types import INTEGERS, TEXTS, Type
 
 _FLOATS = ("float4", "float8")

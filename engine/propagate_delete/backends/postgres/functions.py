@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from ..base import FunctionKind
+from ..reader import FunctionKind
 from .session import Session
 from .spelling import array_text, quoted
 
@@ -32,7 +32,7 @@ _WORST_FIRST: tuple[FunctionKind, ...] = ("returns rows", "reads tables", "volat
 def function_kinds(
     session: Session, names: Collection[str], seen: frozenset[str] = frozenset()
 ) -> dict[str, FunctionKind]:
-    """See `Backend.function_kinds`. A name is of the worst kind among its overloads."""
+    """See `Reader.function_kinds`. A name is of the worst kind among its overloads."""
     if not names:
         return {}
     found: dict[str, set[FunctionKind | None]] = {}

@@ -30,7 +30,7 @@ def rewritten(tree: exp.Expr, relations: Mapping[tuple[str, ...], Relation]) -> 
 
 
 def without_idle_casts(test: exp.Expr, columns: Mapping[tuple[str, str], Column]) -> exp.Expr:
-    """See `Backend.without_idle_casts`. A stored view has `(a)::text = 'x'::text` for `a = 'x'`."""
+    """See `Reader.without_idle_casts`. A stored view has `(a)::text = 'x'::text` for `a = 'x'`."""
     if not isinstance(test, exp.EQ):
         return test
     sides = [_without_text_cast(side) for side in (test.this, test.expression)]

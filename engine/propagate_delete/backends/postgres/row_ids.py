@@ -7,7 +7,8 @@ from sqlglot import exp
 
 from ... import sql
 from ...arrays import IntArray, distinct
-from .spelling import array, call, cast, is_any, string
+from ...sql import call, cast
+from .spelling import array, is_any, string
 
 _PLACE_BITS, _SLOT_BITS = 48, 16
 

@@ -6,6 +6,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...schema import Table
+from ...sql import cast
 
 
 def string(text: str) -> exp.Expr:
@@ -26,14 +27,6 @@ def quoted(text: str) -> str:
 def table_text(table: Table) -> str:
     """The SQL for `table`, without the rows of its heirs."""
     return "ONLY " * bool(table.heirs) + sql.table(table.path).sql("postgres")
-
-
-def call(function: str, *arguments: exp.Expr) -> exp.Expr:
-    return exp.Anonymous(this=function, expressions=list(arguments))
-
-
-def cast(value: exp.Expr, type_name: str) -> exp.Expr:
-    return exp.Cast(this=value, to=exp.DataType(this=exp.DType.USERDEFINED, kind=type_name))
 
 
 def bytewise(text: exp.Expr) -> exp.Expr:

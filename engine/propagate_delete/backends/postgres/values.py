@@ -16,14 +16,21 @@ from sqlglot import exp
 from ... import sql
 from ...errors import DatabaseError, InputError
 from ...inputs import times
-from ...inputs.numbers import read_decimal, read_float, read_integer
-from ...inputs.scalars import read_text_value, read_truth
-from ...inputs.text import excerpt, printable
+from ...inputs.numbers import read_decimal, read_float
+from ...inputs.scalars import (
+    not_of_type,
+    read_blob,
+    read_bounded_integer,
+    read_text_value,
+    read_truth,
+)
+from ...inputs.text import printable
 from ...inputs.tuples import parse_list
 from ...schema import Column
+from ...sql import call, cast
 from .codecs import array_items
 from .session import Session
-from .spelling import array, array_text, call, cast, string
+from .spelling import array, array_text, string
 from .types import INTEGERS, TEXTS, Type
 
 Value: TypeAlias = int | str | None
@@ -47,25 +54,25 @@ _NEEDS_NO_CHECK = {*INTEGERS, *TEXTS, "bpchar", "numeric", "float4", "float8", "
 def read_values(
     session: Session, given: Sequence[object], column: Column, type_: Type
 ) -> list[object | None]:
-    """See `Backend.read_values`."""
-    about = f"Column {printable(column.name)} is of type {printable(column.type)}"
+    """See `Reader.read_values`."""
     values: list[object | None] = []
     for value in given:
         try:
             values.append(_read(value, type_))
         except (ValueError, psycopg.DataError) as error:
-            raise InputError(f"{about}, and {excerpt(str(value))} is not. {error}") from None
+            raise not_of_type(column.name, column.type, value, error) from None
     if type_.builtin not in _NEEDS_NO_CHECK:
         try:
             with session.shielded():
                 session.run(relation([type_], [(value,) for value in values]).sql("postgres"))
         except DatabaseError as error:
+            about = f"Column {printable(column.name)} is of type {printable(column.type)}"
             raise InputError(f"{about}: {printable(str(error))}") from None
     return values
 
 
 def literal(value: object, type_: Type) -> exp.Expr:
-    """See `Backend.literal`."""
+    """See `Reader.literal`."""
     if isinstance(value, int):
         return sql.number(value)
     text = string(str(value))
@@ -73,7 +80,7 @@ def literal(value: object, type_: Type) -> exp.Expr:
 
 
 def relation(types: Sequence[Type], rows: Sequence[Sequence[object]]) -> exp.Query:
-    """See `Backend.relation`."""
+    """See `Reader.relation`."""
     columns = (
         cast(call("unnest", array((row[i] for row in rows), "text")), type_.unbounded)
         for i, type_ in enumerate(types)
@@ -86,14 +93,13 @@ def _read(value: object, type_: Type) -> Value:
     if type_.element:
         return _array(value, type_.element)
     if builtin in INTEGERS:
-        number, limit = read_integer(value), 2 ** (INTEGERS[builtin] - 1)
-        return number if number is not None and -limit <= number < limit else None
+        return read_bounded_integer(INTEGERS[builtin], value)
     if builtin in ("float4", "float8"):
         return read_float(value, np.float32 if builtin == "float4" else np.float64)
     if builtin == "numeric":
         return _numeric(value)
     if builtin == "bytea":
-        return "\\x" + _bytes(value).hex()
+        return "\\x" + read_blob(value).hex()
     if builtin == "jsonb" and isinstance(value, Mapping | list):
         return json.dumps(value, default=str)
     text = read_text_value(value)
@@ -114,15 +120,6 @@ def _numeric(value: object) -> str | None:
         return special
     number = read_decimal(value, _WHOLE_DIGITS + _PLACES, _PLACES)
     return None if number is None else f"{number:f}".rstrip("0").removesuffix(".")
-
-
-def _bytes(value: object) -> bytes:
-    if isinstance(value, bytes | bytearray | memoryview):
-        return bytes(value)
-    escapes = rb"\\x([0-9A-Fa-f]{2})"
-    return re.sub(
-        escapes, lambda match: bytes([int(match[1], 16)]), read_text_value(value).encode()
-    )
 
 
 def _array(value: object, element: Type) -> str | None:

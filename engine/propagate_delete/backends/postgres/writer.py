@@ -1,12 +1,8 @@
 """Copies rows out of PostgreSQL, spells its statements and runs them."""
 
-from __future__ import annotations
-
-import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import TYPE_CHECKING
 
 from sqlglot import exp
 
@@ -14,34 +10,18 @@ from ... import sql
 from ...arrays import IntArray
 from ...errors import DatabaseError
 from ...schema import Column, Table
+from ...sql import call
 from ..rows import Codec, Rows, Text
-from ..writer import Writer
-from .catalog import Relation
+from ..statements import TextWriter
+from .catalog import RULE, Relation
 from .codecs import codec_of
+from .reader import PostgresReader
 from .rewrite import rewritten
 from .session import texts_of
 from .settings import PLAIN_TEXT, WRITING
-from .spelling import array, bytewise, call, quoted, string, table_text
+from .spelling import array, bytewise, quoted, string
 
-if TYPE_CHECKING:
-    from .backend import PostgresBackend
-
-_PLAIN_NAME = re.compile(r"[a-z_][a-z0-9_]*")
 _KEYWORDS = "SELECT word FROM pg_get_keywords() WHERE catcode <> 'U'"
-
-# Up to this many a person can read a VALUES list. Arrays are far faster to write and to parse.
-_MOST_LISTED_VALUES = 500
-
-# An event's bit in pg_trigger, and its code in pg_rewrite.
-_EVENTS = {"INSERT": (4, "3"), "UPDATE": (16, "2"), "DELETE": (8, "4")}
-_RULE = " (a rule)"
-_REACTIONS = """
-SELECT tgname::text AS name FROM pg_trigger
-WHERE NOT tgisinternal AND tgenabled <> 'D' AND tgtype & {bit} <> 0
-    AND coalesce(pg_partition_root(tgrelid), tgrelid) = {oid}
-UNION SELECT rulename || '{rule}' FROM pg_rewrite
-WHERE ev_class = {oid} AND ev_enabled <> 'D' AND ev_type = '{code}' ORDER BY 1
-"""
 
 _CHECK_NOW = "SET CONSTRAINTS ALL IMMEDIATE"
 
@@ -54,63 +34,52 @@ GROUP BY 1
 """
 
 
-class PostgresWriter(Writer):
+class PostgresWriter(TextWriter):
     """Within a transaction of the caller's, a savepoint stands in for one of our own."""
 
-    backend: PostgresBackend
+    reader: PostgresReader
     has_savepoints = True
     in_utf8 = "SET client_encoding = 'UTF8';\n"
 
-    def __init__(self, backend: PostgresBackend) -> None:
-        super().__init__(backend)
-        self._session = backend.session
-        with backend.snapshot():
-            self._keywords = frozenset(word for (word,) in self._session.texts(_KEYWORDS))
+    def __init__(self, reader: PostgresReader) -> None:
+        super().__init__(reader)
+        self._session = reader.session
+        with reader.snapshot():
+            self.keywords = frozenset(str(word) for (word,) in self._session.texts(_KEYWORDS))
         self._captured: dict[tuple[str, ...], Relation] = {}  # for spelling, with no connection
-        self._locked: set[Table] | None = None  # None outside a transaction that writes
         self._callers_settings: dict[str, str] = {}
 
     def codec(self, column: Column) -> Codec:
-        return codec_of(self.backend.types.of(column), is_key=False)
+        return codec_of(self.reader.types.of(column), is_key=False)
 
     def capture(self, table: Table, ids: IntArray) -> Rows:
-        backend = self.backend
-        self._captured |= dict.fromkeys((table.path, table.short_path), backend.relation_of(table))
+        reader = self.reader
+        self._captured |= dict.fromkeys((table.path, table.short_path), reader.relation_of(table))
         codecs = tuple(
-            codec_of(backend.types.of(column), is_key=column.name in table.primary_key)
+            codec_of(reader.types.of(column), is_key=column.name in table.primary_key)
             for column in table.columns
         )
-        row_id = backend.row_id(table, "t")
+        row_id = reader.row_id(table, "t")
         texts = [
             codec.write(sql.column("t", column.name))
             for codec, column in zip(codecs, table.columns, strict=True)
         ]
         record = call("array_to_json", exp.Array(expressions=texts))
-        query = sql.select([record], [backend.scan(table, "t")], [backend.among(row_id, ids)])
-        result = backend.result(query.order_by(row_id, copy=False), settings=PLAIN_TEXT)
+        query = sql.select([record], [reader.scan(table, "t")], [reader.among(row_id, ids)])
+        result = reader.result(query.order_by(row_id, copy=False), settings=PLAIN_TEXT)
         return Rows(table, codecs, len(ids), lambda: [str(text) for (text,) in texts_of(result)])
-
-    def name(self, text: str) -> exp.Identifier:
-        plain = _PLAIN_NAME.fullmatch(text) and text not in self._keywords
-        return exp.Identifier(this=text, quoted=not plain)
 
     def string(self, text: str) -> exp.Expr:
         return string(text)
+
+    def texts(self, texts: Sequence[Text]) -> exp.Expr:
+        return array(texts, "text")
 
     def as_bytes(self, text: exp.Expr) -> exp.Expr:
         return bytewise(text)
 
     def from_bytes(self, value: exp.Expr) -> exp.Expr:
         return value
-
-    def listing(self, columns: Mapping[str, Sequence[Text]], alias: str) -> exp.Expr:
-        if sum(map(len, columns.values())) <= _MOST_LISTED_VALUES:
-            return super().listing(columns, alias)
-        outputs = [
-            exp.Alias(this=call("unnest", array(texts, "text")), alias=self.name(name))
-            for name, texts in columns.items()
-        ]
-        return exp.Subquery(this=sql.select(outputs), alias=exp.TableAlias(this=self.name(alias)))
 
     def text(self, statement: exp.Expr) -> str:
         if not isinstance(statement, exp.Insert):
@@ -127,34 +96,17 @@ class PostgresWriter(Writer):
 
     def refusal(self, table: Table) -> str | None:
         if self._session.connection.read_only:
-            return (
-                f"{table.name} is in a database that is open read-only. "
-                "Use connect(url, read_only=False), or pass a writable connection."
-            )
-        if rules := [name for name in self.reactions(table, "DELETE") if name.endswith(_RULE)]:
+            return self._read_only(table)
+        if rules := [name for name in self.reader.triggers(table, "DELETE") if name.endswith(RULE)]:
             return (
                 f"A DELETE on {table.name} is rewritten by {rules[0]}, so what it would do is "
                 "not known. Disable the rule, or run the plan's SQL yourself."
             )
         return None
 
-    def reactions(self, table: Table, event: str) -> list[str]:
-        """The triggers and rules that `event` sets off in `table` or its partitions."""
-        bit, code = _EVENTS[event]
-        with self.backend.snapshot():
-            oid = self.backend.relation_of(table).oid
-            query = _REACTIONS.format(oid=oid, bit=bit, code=code, rule=_RULE)
-            return [row["name"] for row in self._session.records(query)]
-
-    def insert_triggers(self, table: Table) -> list[str]:
-        return self.reactions(table, "INSERT")
-
-    def update_triggers(self, table: Table) -> list[str]:
-        return self.reactions(table, "UPDATE")
-
     def in_transaction(self) -> bool:
         """The caller's does not count, as `rollback` leaves it as it was."""
-        return self._locked is not None
+        return self.reader.locked is not None
 
     def execute(self, statement: str) -> int:
         result = self._session.run(statement)
@@ -164,7 +116,7 @@ class PostgresWriter(Writer):
     def begin(self) -> None:
         """Each query must see what was committed before its locks were granted."""
         self._session.begin("ISOLATION LEVEL READ COMMITTED")
-        self._locked = set()
+        self.reader.locked = set()
         asked = ", ".join(f"current_setting('{name}')" for name in WRITING)
         [values] = self._session.texts(f"SELECT {asked}")
         self._callers_settings = {n: quoted(str(v)) for n, v in zip(WRITING, values, strict=True)}
@@ -172,28 +124,15 @@ class PostgresWriter(Writer):
 
     def lock(self, tables: Collection[Table]) -> None:
         """This mode admits readers, but not even the row lock that a new reference takes."""
-        self._lock(tables, "EXCLUSIVE")
-
-    def lock_read(self, tables: Iterable[Table]) -> None:
-        """Keep writers out of tables that the checks of an apply read."""
-        self._lock(tables, "SHARE")
-
-    def _lock(self, tables: Iterable[Table], mode: str) -> None:
-        assert self._locked is not None, "locks last for a transaction"
-        for table in sorted(set(tables) - self._locked, key=lambda table: table.path):
-            try:
-                self._session.run(f"LOCK {table_text(table)} IN {mode} MODE")
-            except DatabaseError as error:
-                raise DatabaseError(f"Cannot lock {table.name} against writers: {error}") from error
-            self._locked.add(table)
+        self.reader.lock(tables, "EXCLUSIVE")
 
     @contextmanager
     def savepoint(self) -> Iterator[Callable[[], None]]:
-        depth, locked = self._session.depth, set(self._locked or ())
+        depth, locked = self._session.depth, set(self.reader.locked or ())
 
         def roll_back() -> None:
             self._session.rollback(depth)
-            self._locked = set(locked)  # the later locks have gone too
+            self.reader.locked = set(locked)  # the later locks have gone too
             self._session.begin()
 
         with self._session.shielded():
@@ -210,17 +149,17 @@ class PostgresWriter(Writer):
 
     def watch(self, expected: Mapping[Table, int]) -> Callable[[], list[Table]]:
         """The server counts what a transaction does to each table, even to one we may not read."""
-        backend, before = self.backend, self._tally()
-        wanted = {backend.relation_of(table).oid: count for table, count in expected.items()}
+        reader, before = self.reader, self._tally()
+        wanted = {reader.relation_of(table).oid: count for table, count in expected.items()}
         if self._session.texts("SHOW track_counts") != [["on"]]:
-            keys = (key for table in expected for key in backend.references_to(table))
+            keys = (key for table in expected for key in reader.references_to(table))
             children = (key.child for key in keys if key.on_delete != "refuse")
             return partial(list, dict.fromkeys([*expected, *children]))
 
         def suspects() -> list[Table]:
             after = self._tally()
             return [
-                backend.catalog.whole_and_part(oid)[0]
+                reader.catalog.whole_and_part(oid)[0]
                 for oid, (count, files) in before.items()
                 if after.get(oid) != (count + wanted.get(oid, 0), files)
             ]
@@ -237,11 +176,11 @@ class PostgresWriter(Writer):
     def commit(self) -> None:
         if self._session.borrowed:  # a savepoint's settings outlast its release
             self._session.configure(self._callers_settings)
-        self._locked = None
+        self.reader.locked = None
         self._session.commit()
 
     def rollback(self) -> None:
-        self._locked = None
+        self.reader.locked = None
         self._session.rollback(0)
 
 

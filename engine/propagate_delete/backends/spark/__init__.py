@@ -3,11 +3,16 @@
 from pyspark.sql import SparkSession
 
 from ...errors import DatabaseError, NotAppliedError
-from .backend import SparkBackend
+from ..base import Backend
+from .reader import SparkReader
 from .session import Session, connected
-from .writer import NEVER_APPLIED
+from .writer import NEVER_APPLIED, SparkWriter
 
 __all__ = ["SparkBackend", "open_location", "wrap"]
+
+
+class SparkBackend(SparkReader, Backend):
+    writer_class = SparkWriter
 
 
 def open_location(location: str, read_only: bool) -> SparkBackend:

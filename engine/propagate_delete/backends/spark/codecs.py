@@ -13,9 +13,10 @@ from pyspark.sql import types
 from sqlglot import exp
 
 from ... import sql
+from ...sql import call, cast
 from ..rows import Codec, Text
 from .columns import FLOATS, is_strict, type_text
-from .spelling import call, cast, string
+from .spelling import string
 
 # A string that is not UTF-8, or that starts with this mark, is written as the mark and its hex.
 _MARK = "\N{REPLACEMENT CHARACTER}"

@@ -3,9 +3,10 @@
 from sqlglot import exp
 
 from ... import sql
-from ..base import FunctionKind
+from ...sql import call
+from ..reader import FunctionKind
 from .session import Session, SparkError
-from .spelling import call, spelled
+from .spelling import spelled
 
 # Spark's catalog does not say which of its own functions are volatile or return rows.
 _VOLATILE = (

@@ -12,9 +12,10 @@ from sqlglot import exp
 
 from ... import sql
 from ...schema import Column, Table
+from ...sql import call, cast
 from .codecs import codec_of
 from .columns import FLOATS, is_strict, type_of
-from .spelling import call, cast, string
+from .spelling import string
 
 ROW_ID = "propagate_delete_row"
 

@@ -12,9 +12,8 @@ from sqlglot.generators.spark import SparkGenerator
 from ...errors import UnsupportedSQLError
 from ...inputs.text import printable
 from ...rendering import Let, Verbatim, rendered
-from ...sql import number
+from ...sql import call, number, plain_name
 
-_PLAIN_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _MAYBE_ESCAPED = re.compile(r"[^ -~]|[\\']|\$(?=\{)")
 
 # The words that Spark reserves in any of its modes, or that can stand for something else.
@@ -69,21 +68,11 @@ def spelled(expression: exp.Expr) -> str:
 
 def name(text: str) -> exp.Identifier:
     """A name, in quotes only if it needs them."""
-    plain = _PLAIN_NAME.fullmatch(text) and text.lower() not in _RESERVED
-    return exp.Identifier(this=text, quoted=not plain)
+    return plain_name(text, _RESERVED)
 
 
 def string(text: str) -> exp.Expr:
     return exp.Literal.string(text)
-
-
-def call(function: str, *arguments: exp.Expr) -> exp.Expr:
-    return exp.Anonymous(this=function, expressions=list(arguments))
-
-
-def cast(value: exp.Expr, type_name: str, kind: type[exp.Cast] = exp.Cast) -> exp.Expr:
-    to = exp.DataType(this=exp.DType.USERDEFINED, kind=type_name)
-    return kind(this=value, to=to, safe=kind is exp.TryCast)
 
 
 def _quoted(text: str) -> str:

@@ -17,13 +17,20 @@ from pyspark.sql import types
 from sqlglot import exp
 
 from ... import sql
-from ...errors import InputError
-from ...inputs.numbers import read_float, read_integer
-from ...inputs.scalars import read_decimal_text, read_text_value, read_truth
-from ...inputs.text import excerpt, printable
+from ...inputs.numbers import read_float
+from ...inputs.scalars import (
+    cannot_be_typed,
+    not_of_type,
+    read_blob,
+    read_bounded_integer,
+    read_decimal_text,
+    read_text_value,
+    read_truth,
+)
 from ...schema import Column
+from ...sql import call, cast
 from .columns import type_of
-from .spelling import call, cast, string
+from .spelling import string
 
 Value: TypeAlias = int | str | None
 
@@ -36,30 +43,25 @@ _MICROSECOND_PLACES = 6
 
 
 def read_values(given: Sequence[object], column: Column) -> list[object | None]:
-    """See `Backend.read_values`."""
-    reader = _reader(column)
-    is_of_type = f"Column {printable(column.name)} is of type {printable(column.type)}"
-    values: list[object | None] = []
+    """See `Reader.read_values`."""
+    reader, values = _reader(column), list[object | None]()
     for value in given:
         if reader is None:
-            raise InputError(
-                f"{is_of_type}, whose values cannot be given in a tuple. "
-                "Write * for it, or use --where."
-            )
+            raise cannot_be_typed(column.name, column.type)
         try:
             values.append(reader(value))
         except ValueError as error:
-            raise InputError(f"{is_of_type}, and {excerpt(str(value))} is not. {error}") from None
+            raise not_of_type(column.name, column.type, value, error) from None
     return values
 
 
 def literal(value: object, column: Column) -> exp.Expr:
-    """See `Backend.literal`."""
+    """See `Reader.literal`."""
     return sql.number(value) if isinstance(value, int) else _typed(string(str(value)), column)
 
 
 def relation(columns: Sequence[Column], rows: Sequence[Sequence[object]]) -> exp.Query:
-    """See `Backend.relation`. The rows are one string, which parses far faster than VALUES."""
+    """See `Reader.relation`. The rows are one string, which parses far faster than VALUES."""
     texts = string(json.dumps([list(map(str, row)) for row in rows], ensure_ascii=False))
     each = call("explode", call("from_json", texts, string("ARRAY<ARRAY<STRING>>")))
     values = (
@@ -117,32 +119,20 @@ def _typed(text: exp.Expr, column: Column) -> exp.Expr:
 def _reader(column: Column) -> Callable[[object], Value] | None:
     match data_type := type_of(column):
         case types.IntegralType():
-            return partial(_integer, _BITS[column.type])
+            return partial(read_bounded_integer, _BITS[column.type])
         case types.DecimalType():
             return partial(read_decimal_text, data_type.precision, data_type.scale)
         case types.StringType():
             return read_text_value
     readers: dict[str, Callable[[object], Value]] = {
         "BOOLEAN": read_truth,
-        "BINARY": _hex,
+        "BINARY": lambda value: read_blob(value).hex(),
         "FLOAT": partial(read_float, kind=np.float32),
         "DOUBLE": partial(read_float, kind=np.float64),
         "VOID": lambda value: None,
         **{name: partial(_moment, name) for name in ("DATE", "TIMESTAMP", "TIMESTAMP_NTZ")},
     }
     return readers.get(column.type)
-
-
-def _integer(bits: int, value: object) -> int | None:
-    number = read_integer(value)
-    return number if number is not None and -(2 ** (bits - 1)) <= number < 2 ** (bits - 1) else None
-
-
-def _hex(value: object) -> str:
-    if isinstance(value, bytes | bytearray | memoryview):
-        return bytes(value).hex()
-    typed = read_text_value(value).encode()
-    return re.sub(rb"\\x([0-9A-Fa-f]{2})", lambda byte: bytes([int(byte[1], 16)]), typed).hex()
 
 
 def _moment(type_name: str, value: object) -> str | None:

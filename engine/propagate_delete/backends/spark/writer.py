@@ -27,33 +27,18 @@ class SparkWriter(Writer):
     def codec(self, column: Column) -> Codec:
         return codec_of(type_of(column))
 
-    def name(self, text: str) -> exp.Identifier:
-        return spelling.name(text)
-
-    def string(self, text: str) -> exp.Expr:
-        return spelling.string(text)
-
-    def as_bytes(self, text: exp.Expr) -> exp.Expr:
-        return spelling.cast(text, "BINARY")
-
-    def from_bytes(self, value: exp.Expr) -> exp.Expr:
-        return spelling.cast(value, "STRING")
-
-    def text(self, statement: exp.Expr) -> str:
-        return spelling.spelled(statement) + ";"
-
     def transaction_key(self, table: Table, stage: int) -> Hashable:
         """Each statement commits on its own."""
         return table, stage
 
     def delete(self, rows: Rows) -> str:
-        names = map(self.name, reversed(rows.table.short_path))
-        table = exp.Table(**dict(zip(("this", "db", "catalog"), names, strict=False)))
-        return self.text(exp.Delete(this=table, where=exp.Where(this=_condition(rows))))
+        table = sql.table(rows.table.short_path, spell=spelling.name)
+        statement = exp.Delete(this=table, where=exp.Where(this=_condition(rows)))
+        return f"{spelling.spelled(statement)};"
 
     def find(self, rows: Rows) -> exp.Query:
-        row_id = self.backend.row_id(rows.table, "t")
-        return sql.select([row_id], [self.backend.scan(rows.table, "t")], [_condition(rows)])
+        row_id = self.reader.row_id(rows.table, "t")
+        return sql.select([row_id], [self.reader.scan(rows.table, "t")], [_condition(rows)])
 
     def refusal(self, table: Table) -> str:
         return NEVER_APPLIED
@@ -83,17 +68,12 @@ class _Field:
 
     def given(self, text: Text) -> exp.Expr:
         if text is None:
-            return spelling.cast(exp.Null(), self.column.type if self.by_value else "STRING")
+            return sql.cast(exp.Null(), self.column.type if self.by_value else "STRING")
         return (self.codec.constant(text) if self.by_value else None) or spelling.string(text)
 
     def one_of(self, texts: Sequence[Text]) -> exp.Expr:
         known = [self.given(text) for text in texts if text is not None]
-        options = [sql.is_null(self.value)] if None in texts else []
-        if len(known) == 1:
-            options.insert(0, exp.EQ(this=self.stored, expression=known[0]))
-        elif known:
-            options.insert(0, exp.In(this=self.stored, expressions=known))
-        return sql.any_of(options)
+        return sql.one_of(self.stored, known, or_null=self.value if None in texts else None)
 
 
 def _condition(rows: Rows) -> exp.Expr:

@@ -6,8 +6,10 @@ from pathlib import Path
 
 from ...errors import DatabaseError
 from ...inputs.opening import opened
-from .backend import SQLiteBackend
+from ..base import Backend
 from .driver import fetch, translated_errors
+from .reader import SQLiteReader
+from .writer import SQLiteWriter
 
 __all__ = ["SQLiteBackend", "open_location", "wrap"]
 
@@ -16,6 +18,10 @@ _OLDEST_VERSION = (3, 37)
 
 # SQLite's own 2 MB would have every join read its pages from the file again and again.
 _CACHE_KIB = 256 * 1024
+
+
+class SQLiteBackend(SQLiteReader, Backend):
+    writer_class = SQLiteWriter
 
 
 def open_location(location: str, read_only: bool) -> SQLiteBackend:

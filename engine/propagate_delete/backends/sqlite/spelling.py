@@ -12,10 +12,10 @@ from sqlglot.generators.sqlite import SQLiteGenerator
 
 from ... import sql
 from ...rendering import Verbatim, rendered
+from ...sql import call
 
 Value: TypeAlias = int | float | str | bytes | None
 
-_PLAIN_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _KEYWORDS = frozenset(
     re.findall(
         r"\w+",
@@ -47,12 +47,7 @@ def quoted(name: str) -> str:
 
 
 def identifier(name: str) -> exp.Identifier:
-    plain = _PLAIN_NAME.fullmatch(name) and name.lower() not in _KEYWORDS
-    return exp.Identifier(this=name, quoted=not plain)
-
-
-def call(function: str, *arguments: exp.Expr) -> exp.Expr:
-    return exp.Anonymous(this=function, expressions=list(arguments))
+    return sql.plain_name(name, _KEYWORDS)
 
 
 def bytewise(value: exp.Expr) -> exp.Expr:

@@ -13,12 +13,12 @@ from sqlglot import exp
 
 from ... import sql
 from ...schema import Column, Table
+from ...sql import call
 from ..rows import Change, Rows, key_columns, stored_columns
 from .columns import ANY, BINARY, collation_of
 from .spelling import (
     Value,
     bytewise,
-    call,
     constant,
     constants,
     identifier,
@@ -86,10 +86,7 @@ class Planned:
         return sql.within(tested, self._listing(list(zip(*listed, strict=True))))
 
     def restore(self, path: Sequence[str]) -> str:
-        """The nth copy of a row is missing if the table has fewer than n.
-
-        Rows are compared whole: one whose key has gone to another row since breaks that key.
-        """
+        """See `Writer.restore`."""
         columns = list(self.values)
         rows, seen = [], Counter[object]()
         for row in self._rows(columns):
@@ -124,7 +121,7 @@ class Planned:
             stored = exp.column(identifier(column.name), "present")
             same.append(exp.Is(this=bytewise(stored), expression=value))
             same += [sql.equal(*map(self._class_of, (stored, value)))] * (column.type == ANY)
-        there = sql.select([sql.count()], [exp.alias_(_table(path), "present", table=True)], same)
+        there = sql.select([sql.count()], [_table(path, "present")], same)
         planned = exp.Alias(this=listing(rows, self.encoding), alias=identifier("planned"))
         is_missing = exp.GT(this=nth, expression=exp.Subquery(this=there))
         return sql.select([exp.Star()], [planned], [is_missing])
@@ -181,7 +178,7 @@ def revert(change: Change, path: Sequence[str], encoding: str) -> str:
         exp.Is(this=bytewise(exp.Pos(this=present(c))), expression=next(given)) for c in columns
     ]
     update = exp.Update(
-        this=exp.alias_(_table(path), "present", table=True),
+        this=_table(path, "present"),
         expressions=[exp.EQ(this=_column(c.name), expression=next(given)) for c in columns],
         from_=exp.From(this=exp.Alias(this=rows, alias=identifier("planned"))),
         where=exp.Where(this=sql.all_of(tests)),
@@ -209,5 +206,5 @@ def _column(name: str) -> exp.Expr:
     return exp.Column(this=identifier(name))
 
 
-def _table(path: Sequence[str]) -> exp.Table:
-    return exp.Table(**dict(zip(("this", "db"), map(identifier, reversed(path)), strict=False)))
+def _table(path: Sequence[str], alias: str | None = None) -> exp.Table:
+    return sql.table(path, alias, identifier)

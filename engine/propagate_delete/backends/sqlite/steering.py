@@ -68,7 +68,7 @@ def _hide(test: exp.Expr) -> None:
 def _index_correlation(select: exp.Select) -> None:
     """Have a correlated subquery build an index once, rather than scan for each outer row.
 
-    SQLite plans it as if it ran only once. Behind a row that it takes for billions, it does not.
+    SQLite plans it as if it ran only once. Tables a row that it takes for billions, it does not.
     """
     sources = _sources(select)
     sides = ({column.table in sources for column in _equated(t)} for t in _conditions(select))

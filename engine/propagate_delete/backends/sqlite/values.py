@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...inputs.numbers import read_float, read_integer
+from ...inputs.scalars import read_blob
 from ...inputs.text import excerpt, printable
 from ...inputs.tuples import Respelled, blob_text
 from ...schema import Column
@@ -18,14 +19,13 @@ from .spelling import Value
 
 _INTEGERS = range(-(2**63), 2**63)
 _TRUTHS = {"true": 1, "false": 0}
-_ESCAPE = re.compile(rb"\\x([0-9A-Fa-f]{2})")
 
 Held = Callable[[Collection[Value]], Collection[Value]]
 """Those of some values that the column holds."""
 
 
 def read_values(given: Sequence[object], column: Column, held: Held) -> list[Value]:
-    """See `Backend.read_values`.
+    """See `Reader.read_values`.
 
     Where a column has no affinity, 5 may mean a number, text or a blob. The data decides.
     """
@@ -62,7 +62,7 @@ def _readings(value: object, column: Column) -> list[Value]:
         raise InputError(
             f"{excerpt(text)} is not valid Unicode; check that the terminal's locale is UTF-8."
         )
-    blobs: list[Value] = [_blob(text)] if _ESCAPE.search(text.encode()) else []
+    blobs: list[Value] = [blob] if (blob := read_blob(text)) != text.encode() else []
     if column.type == TEXT:
         return [text, *blobs]
     numbers = _numbers(value)
@@ -86,10 +86,6 @@ def _numbers(value: object) -> list[Value] | None:
     if isinstance(value, str) and nearest in ("nan", "inf", "-inf"):
         return [value] if nearest == "nan" else [float(nearest), value]
     return [] if nearest in (None, "nan") else [float(str(nearest))]
-
-
-def _blob(text: str) -> bytes:
-    return _ESCAPE.sub(lambda match: bytes.fromhex(match[1].decode()), text.encode())
 
 
 def _kind(value: Value) -> str:

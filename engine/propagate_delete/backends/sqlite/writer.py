@@ -1,12 +1,9 @@
 """Copies rows out of SQLite, and deletes them in one transaction that keeps its foreign keys."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import count
-from typing import TYPE_CHECKING
 
 import numpy as np
 from sqlglot import exp
@@ -18,13 +15,10 @@ from ...schema import Column, ForeignKey, RowIds, Table
 from ..rows import Change, Codec, Rows
 from ..writer import Writer
 from .columns import ANY
-from .driver import executed, fetch, translated_errors
-from .spelling import Value, bytewise, constant, identifier, is_negative_zero, quoted
+from .driver import executed, fetch
+from .reader import SQLiteReader
+from .spelling import Value, is_negative_zero, quoted
 from .statements import Planned, decoded, encoded, revert
-
-if TYPE_CHECKING:
-    from .backend import SQLiteBackend
-
 
 # SQLite follows a cascade by recursion, to a depth of 1,000.
 _DEEPEST_CASCADE = 900
@@ -44,7 +38,7 @@ _CODEC = Codec(write=lambda value: exp.Pos(this=value), read=lambda value: value
 
 
 class SQLiteWriter(Writer):
-    backend: SQLiteBackend
+    reader: SQLiteReader
 
     opening = "BEGIN;\nPRAGMA defer_foreign_keys = ON;"
     cascades_row_by_row = True
@@ -63,9 +57,9 @@ class SQLiteWriter(Writer):
         self, table: Table, row_id: exp.Expr, ids: IntArray, texts: list[exp.Expr]
     ) -> Callable[[], list[str]]:
         query = sql.select(
-            texts, [self.backend.scan(table, "t")], [self.backend.among(row_id, ids)]
+            texts, [self.reader.scan(table, "t")], [self.reader.among(row_id, ids)]
         ).order_by(exp.Ordered(this=row_id, nulls_first=True), copy=False)
-        found = self.backend.rows(query, errors="surrogateescape")
+        found = self.reader.rows(query, errors="surrogateescape")
         self._look_for_signed_zeros(table, found)
         return lambda: [json.dumps(list(map(encoded, row))) for row in found]
 
@@ -76,61 +70,45 @@ class SQLiteWriter(Writer):
             c for i, c in untyped if any(row[i] == 0 and type(row[i]) is float for row in rows)
         )
         tests = [is_negative_zero(sql.column("t", column.name)) for column in zeroed]
-        if tests and not table.primary_key and self.backend.sees_signed_zeros:
+        if tests and not table.primary_key and self.reader.sees_signed_zeros:
             query = sql.select([], [sql.table(table.path, "t")], [sql.any_of(tests)])
-            self._signed |= {table} if self.backend.any_row(query) else set()
+            self._signed |= {table} if self.reader.any_row(query) else set()
 
     def _planned(self, rows: Rows) -> Planned:
-        return Planned.of(rows, self.backend.encoding, signed=rows.table in self._signed)
-
-    def name(self, text: str) -> exp.Identifier:
-        return identifier(text)
-
-    def string(self, text: str) -> exp.Expr:
-        return constant(text, self.backend.encoding)
-
-    def as_bytes(self, text: exp.Expr) -> exp.Expr:
-        return bytewise(text)
-
-    def from_bytes(self, value: exp.Expr) -> exp.Expr:
-        return value
+        return Planned.of(rows, self.reader.encoding, signed=rows.table in self._signed)
 
     def delete(self, rows: Rows) -> str:
         return self._planned(rows).delete()
 
     def find(self, rows: Rows) -> exp.Query:
         condition = self._planned(rows).condition()
-        source = self.backend.scan(rows.table, "t")
-        return sql.select([self.backend.row_id(rows.table, "t")], [source], [condition])
+        source = self.reader.scan(rows.table, "t")
+        return sql.select([self.reader.row_id(rows.table, "t")], [source], [condition])
 
     def restore(self, rows: Rows, path: Sequence[str]) -> str:
         return self._planned(rows).restore(path)
 
     def revert(self, change: Change, path: Sequence[str]) -> str:
-        return revert(change, path, self.backend.encoding)
+        return revert(change, path, self.reader.encoding)
 
     def refusal(self, table: Table) -> str | None:
         if self._is_on("query_only"):
-            return (
-                f"{table.name} is in a database that is open read-only. "
-                "Use connect(path, read_only=False), or pass a writable connection."
-            )
-        if self.backend.catalog.is_virtual(table):
+            return self._read_only(table)
+        if self.reader.catalog.is_virtual(table):
             return (
                 f"{table.name} belongs to a virtual table, whose module may not be able to take "
                 "a deletion back. Copy the database, and run the plan's SQL yourself."
             )
         mode = f"PRAGMA {quoted(table.path[0])}.journal_mode"
-        if fetch(self.backend.connection, mode) == [("off",)]:
+        if fetch(self.reader.connection, mode) == [("off",)]:
             return "With journal_mode OFF, SQLite cannot roll back. Choose another mode first."
         return None
 
     def in_transaction(self) -> bool:
-        with translated_errors():
-            return self.backend.connection.in_transaction
+        return self.reader.in_transaction()
 
     def execute(self, statement: str) -> int:
-        with executed(self.backend.connection, statement) as cursor:
+        with executed(self.reader.connection, statement) as cursor:
             return max(cursor.rowcount, 0)
 
     def begin(self) -> None:
@@ -139,9 +117,9 @@ class SQLiteWriter(Writer):
         `blocking_key` checks the keys in one pass. SQLite itself would scan a table without an
         index once for each deleted parent.
         """
-        self.backend.catalog_version()
+        self.reader.catalog_version()
         self._was_enforcing = self._is_on("foreign_keys")
-        self.execute(f"PRAGMA foreign_keys = {self.backend.catalog.has_side_effects}")
+        self.execute(f"PRAGMA foreign_keys = {self.reader.catalog.has_side_effects}")
         self.execute("BEGIN EXCLUSIVE")  # or a reader could block the commit
         self.defer_keys()
 
@@ -154,16 +132,10 @@ class SQLiteWriter(Writer):
             super().rollback()
         self._restore_enforcement()
 
-    def insert_triggers(self, table: Table) -> list[str]:
-        return self.backend.catalog.triggers(table, "INSERT")
-
-    def update_triggers(self, table: Table) -> list[str]:
-        return self.backend.catalog.triggers(table, "UPDATE")
-
     def blocking_key(self, ids: RowIds) -> ForeignKey | None:
         """A key by which a row would be left to reference a deleted one, enforced or not."""
         acts = self._is_on("foreign_keys")
-        for key in (key for table in ids for key in self.backend.references_to(table)):
+        for key in (key for table in ids for key in self.reader.references_to(table)):
             planned = ids.get(key.child, NOTHING)
             if not (acts and key.overwrites) and self._is_referenced(key, ids[key.parent], planned):
                 return key
@@ -188,7 +160,7 @@ class SQLiteWriter(Writer):
 
     @contextmanager
     def savepoint(self) -> Iterator[Callable[[], None]]:
-        connection, name = self.backend.connection, f"propagate_delete_{next(_savepoints)}"
+        connection, name = self.reader.connection, f"propagate_delete_{next(_savepoints)}"
 
         def roll_back() -> None:
             if self.in_transaction():  # a trigger or a conflict clause can end it
@@ -219,22 +191,22 @@ class SQLiteWriter(Writer):
         for table, planned in ids.items():
             schema, name = map(quoted, table.path)
             with suppress(DatabaseError):  # a key whose parent has no such unique columns
-                found = fetch(self.backend.connection, f"PRAGMA {schema}.foreign_key_check({name})")
+                found = fetch(self.reader.connection, f"PRAGMA {schema}.foreign_key_check({name})")
                 orphans = [rowid for _, rowid, *_ in found]
-                is_numbered = not self.backend.rowid(table)
+                is_numbered = not self.reader.rowid(table)
                 if orphans and (is_numbered or np.isin(orphans, planned).any()):
                     return ["PRAGMA defer_foreign_keys = OFF;"]
         return []
 
     def watch(self, expected: Mapping[Table, int]) -> Callable[[], list[Table]]:
         """SQLite counts the rows that actions and triggers change, but not by table."""
-        connection = self.backend.connection
+        connection = self.reader.connection
         total = connection.total_changes + sum(expected.values())
-        catalog = self.backend.catalog
+        catalog = self.reader.catalog
         return lambda: [] if connection.total_changes == total else catalog.written_by(expected)
 
     def _is_on(self, pragma: str) -> bool:
-        return fetch(self.backend.connection, f"PRAGMA {pragma}") == [(1,)]
+        return fetch(self.reader.connection, f"PRAGMA {pragma}") == [(1,)]
 
     def _restore_enforcement(self) -> None:
         if self._was_enforcing is not None:

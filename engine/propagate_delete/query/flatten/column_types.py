@@ -2,10 +2,10 @@
 
 from sqlglot import exp
 
-from .. import sql
-from ..backends.base import Backend
-from ..schema import Column
-from .normal_form import free_columns, substituted, table_of
+from ... import sql
+from ...backends.base import Backend
+from ...schema import Column
+from ..normal_form import free_columns, substituted, table_of
 
 
 class ColumnTypes:

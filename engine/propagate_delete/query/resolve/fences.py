@@ -5,8 +5,8 @@ Thirty steps of `CASE WHEN a > 1 THEN a - 1 ELSE a END AS a` would be 3 ** 30 co
 
 from sqlglot import exp
 
-from .. import sql
-from .normal_form import FENCE, ColumnName, outputs, sources, union_operands
+from ... import sql
+from ..normal_form import FENCE, ColumnName, outputs, sources, union_operands
 
 # An expression that inlining has brought to so many nodes is not copied again.
 _LARGE = 200

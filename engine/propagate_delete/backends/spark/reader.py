@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,7 @@ from ... import sql
 from ...arrays import IntArray
 from ...errors import OutOfTimeError
 from ...schema import Column, ForeignKey, StoredView, Table
-from ..base import Backend, FunctionKind
-from ..writer import Writer
+from ..reader import Event, FunctionKind, Reader
 from . import row_ids, session, values
 from .catalog import Catalog
 from .columns import column_of
@@ -22,7 +20,6 @@ from .functions import function_kind
 from .reading import Reading
 from .session import Session, SparkError
 from .spelling import spelled
-from .writer import SparkWriter
 
 # A list in the text needs no join, but a long one takes Spark longer to plan than the join would.
 _LONGEST_ID_LIST = 100
@@ -30,7 +27,7 @@ _LONGEST_ID_LIST = 100
 _SCANNED = "spark_scanned"
 
 
-class SparkBackend(Backend):
+class SparkReader(Reader):
     dialect = "spark"
     keeps_row_order = False
     comma_binds_last = False
@@ -42,10 +39,6 @@ class SparkBackend(Backend):
 
     def close(self) -> None:
         self._session.close()
-
-    @cached_property
-    def writer(self) -> Writer:
-        return SparkWriter(self)
 
     def catalog_version(self) -> Hashable:
         self._catalog.renew()
@@ -60,7 +53,7 @@ class SparkBackend(Backend):
     def references_to(self, table: Table) -> list[ForeignKey]:
         return []
 
-    def delete_triggers(self, table: Table) -> list[str]:
+    def triggers(self, table: Table, event: Event) -> list[str]:
         return []
 
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:

@@ -8,14 +8,11 @@ from operator import add
 
 from sqlglot import exp
 
-from .. import sql
-from ..backends.base import Backend
-from ..errors import UnsupportedSQLError
-from ..schema import Column, Table
-from .blocks import Atom, Block, Condition, Need, of_atom, of_choice, where
-from .column_types import ColumnTypes
-from .groups import Aggregates, Behind
-from .normal_form import (
+from ... import sql
+from ...backends.base import Backend
+from ...errors import UnsupportedSQLError
+from ...schema import Column, Table
+from ..normal_form import (
     BARRIER,
     FENCE,
     LABEL,
@@ -32,6 +29,9 @@ from .normal_form import (
     widening,
     with_args,
 )
+from .blocks import Atom, Block, Condition, NonMonotone, of_atom, of_choice, where
+from .column_types import ColumnTypes
+from .groups import Aggregates, Tables
 
 _COMPARISONS = (exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE)
 
@@ -56,7 +56,7 @@ class Decomposer:
         tables = tables_in(query)
         settled = not tables or (query.args.get("group") and tables.issubset(self._protected))
         if barrier or (settled and not free_columns(query)):
-            return self._constant(query, alias, label, Need(barrier, tables))
+            return self._constant(query, alias, label, NonMonotone(barrier, tables))
         names = [f"c{index}" for index in range(len(outputs(query)))]
         if isinstance(query, exp.Select):
             block = self._with_typed_numbers(self._select(query), query)
@@ -126,7 +126,7 @@ class Decomposer:
             return self._with_aggregates(block, select)
         return block.selecting(outputs(select))
 
-    def _source(self, source: exp.Expr, aggregated: Behind | None) -> Block:
+    def _source(self, source: exp.Expr, aggregated: Tables | None) -> Block:
         label = fact(source, LABEL)
         if table := table_of(source):
             return Block((Atom(source.alias, str(label or table.name), table.columns, table),))
@@ -159,7 +159,9 @@ class Decomposer:
         listing = sql.select(sql.numbered("c", [*keys, *computed])).expressions
         groups = frozen(with_args(select, expressions=listing, distinct=None, order=None))
         alias = self._new_alias()
-        lookup = self._constant(groups, self._new_alias(), "groups", Need("`GROUP BY`", Behind()))
+        lookup = self._constant(
+            groups, self._new_alias(), "groups", NonMonotone("`GROUP BY`", Tables())
+        )
         same = (sql.equal(a, b, nulls_match=True) for a, b in zip(keys, lookup.head, strict=False))
         found = (lookup + where(*same)).selecting(lookup.head[len(keys) :])
         choice = of_choice(alias, [f"c{i}" for i in range(len(computed))], [found], optional=True)
@@ -215,26 +217,26 @@ class Decomposer:
 
     def _compared(self, query: exp.Expr, alias: str) -> Block:
         """Like `derived`, for a query whose every column is compared with something."""
-        if aggregated := Behind().union(*self._aggregates.behind_outputs(query)):
+        if aggregated := Tables().union(*self._aggregates.behind_outputs(query)):
             return self._filtered_aggregates(query, alias, aggregated)
         return self.derived(query, alias)
 
-    def _filtered_aggregates(self, query: exp.Expr, alias: str, tables: Behind) -> Block:
+    def _filtered_aggregates(self, query: exp.Expr, alias: str, tables: Tables) -> Block:
         call = next(
             node for node in query.walk() if has_aggregate(node) and isinstance(node, exp.Func)
         )
         name = call.name if isinstance(call, exp.Anonymous) else call.sql_name()
         return self._constant(
-            query, alias, "groups", Need(f"a filter or grouping on `{name}(...)`", tables)
+            query, alias, "groups", NonMonotone(f"a filter or grouping on `{name}(...)`", tables)
         )
 
-    def _constant(self, query: exp.Expr, alias: str, label: str, need: Need) -> Block:
+    def _constant(self, query: exp.Expr, alias: str, label: str, part: NonMonotone) -> Block:
         if free_columns(query):
-            construct = f"a LATERAL subquery with {need.construct or 'no table'}"
+            construct = f"a LATERAL subquery with {part.construct or 'no table'}"
             raise _Correlated(f"The view has {construct}, which is not supported.", construct)
         assert isinstance(query, exp.Query)
         columns = tuple(replace(c, name=f"c{i}") for i, c in enumerate(self._types.of_query(query)))
-        return of_atom(Atom(alias, label, columns, query=query, need=need))
+        return of_atom(Atom(alias, label, columns, query=query, non_monotone=part))
 
     def _new_alias(self) -> str:
         return f"_d{next(self._numbers)}"

@@ -8,11 +8,11 @@ from itertools import dropwhile, groupby
 from sqlglot import exp
 from sqlglot.tokenizer_core import Token, TokenType
 
-from .. import sql
-from ..backends.base import Backend
-from ..errors import InputError, UnsupportedSQLError, did_you_mean
-from ..rendering import rendered, spliced
-from .parse import UnreadableError, parse, parse_name, quoted, tokenize, translate
+from ... import sql
+from ...backends.base import Backend
+from ...errors import InputError, UnsupportedSQLError, did_you_mean
+from ...rendering import rendered, spliced
+from .text import UnreadableError, parse, parse_name, quoted, tokenize, translate
 
 _QUERY_STARTS = {"SELECT", "WITH", "FROM", "VALUES", "TABLE", "(", "PIVOT", "UNPIVOT"}
 _OTHER_STARTS = {

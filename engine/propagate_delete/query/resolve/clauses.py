@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from sqlglot import exp
 
-from .. import sql
-from ..backends.base import Backend
-from ..errors import InputError, UnsupportedSQLError
+from ... import sql
+from ...backends.base import Backend
+from ...errors import InputError, UnsupportedSQLError
+from ..normal_form import AGGREGATE, BARRIER, fact, free_aliases, has_aggregate, own_nodes, sources
+from ..parse.text import quoted
 from .joins import FromClause
 from .names import Names
-from .normal_form import AGGREGATE, BARRIER, fact, free_aliases, has_aggregate, own_nodes, sources
-from .parse import quoted
 from .scope import Field, Scope
 
 WITHOUT_GROUP_BY = "with no GROUP BY"

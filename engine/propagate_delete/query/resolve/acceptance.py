@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence, Set
 
 from sqlglot import exp
 
-from .. import sql
-from ..backends.base import Backend
-from ..errors import DatabaseError, UnsupportedSQLError
-from ..rendering import Spelling, shown, spelling_of
-from ..schema import Column, Table
+from ... import sql
+from ...backends.base import Backend
+from ...errors import DatabaseError, UnsupportedSQLError
+from ...rendering import Spelling, shown, spelling_of
+from ...schema import Column, Table
 
 _STRINGS = re.compile(r"'[^']*'")
 _WORDS = re.compile(r'"([^"]+)"|`([^`]+)`|\b(\w+)\b(?!\()')  # but not the name of a call

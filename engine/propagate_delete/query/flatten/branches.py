@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from sqlglot import exp
 
-from .. import limits, sql
-from ..errors import LimitError
-from ..schema import Table
-from .blocks import Block, Condition, Need
-from .normal_form import ColumnName, free_aliases, free_columns, let, substituted, tables_in
+from ... import limits, sql
+from ...errors import LimitError
+from ...schema import Table
+from ..normal_form import ColumnName, free_aliases, free_columns, let, substituted, tables_in
+from .blocks import Block, Condition, NonMonotone
 
 # These operators give NULL, never true, when their first operand is NULL...
 _NULL_ON_THE_LEFT = (exp.Paren, exp.Cast, exp.Neg, exp.Not, exp.Between, exp.Like, exp.ILike)
@@ -35,18 +35,22 @@ def branches(block: Block, check_time: Callable[[], None]) -> list[Block]:
     return found
 
 
-def needs(branch: Block, protected: Collection[Table]) -> list[Need]:
+def non_monotone_parts(branch: Block, protected: Collection[Table]) -> list[NonMonotone]:
     """The parts of `branch` that deletions could create or change."""
-    parts = [atom.need for atom in branch.atoms if atom.need]
-    parts += map(_need_of, branch.conditions)
-    parts += (_need_of(Condition(value)) for value in branch.head)
-    unmet = [replace(need, tables=need.tables.difference(protected)) for need in parts]
-    return [need for need in unmet if need.tables]
+    parts = [atom.non_monotone for atom in branch.atoms if atom.non_monotone]
+    parts += map(_part_of, branch.conditions)
+    parts += (_part_of(Condition(value)) for value in branch.head)
+    unmet = [replace(part, tables=part.tables.difference(protected)) for part in parts]
+    return [part for part in unmet if part.tables]
 
 
 def relaxed(branch: Block, protected: Collection[Table]) -> Block:
     """`branch` without those parts. Whatever is deleted, it has no witness that this lacks now."""
-    loose = {a.alias for a in branch.atoms if a.need and not a.need.tables.issubset(protected)}
+    loose = {
+        a.alias
+        for a in branch.atoms
+        if a.non_monotone and not a.non_monotone.tables.issubset(protected)
+    }
     return Block(
         tuple(atom for atom in branch.atoms if atom.alias not in loose),
         conditions=tuple(
@@ -58,8 +62,10 @@ def relaxed(branch: Block, protected: Collection[Table]) -> Block:
     )
 
 
-def _need_of(condition: Condition) -> Need:
-    return Need(condition.construct or "a subquery in the select list", tables_in(condition.test))
+def _part_of(condition: Condition) -> NonMonotone:
+    return NonMonotone(
+        condition.construct or "a subquery in the select list", tables_in(condition.test)
+    )
 
 
 def _expanded(block: Block, check_time: Callable[[], None]) -> Iterator[Block]:

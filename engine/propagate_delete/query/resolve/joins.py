@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from sqlglot import exp
 
-from .. import sql
-from ..errors import InputError, did_you_mean
-from .normal_form import BARRIER, TEXT
+from ... import sql
+from ...errors import InputError, did_you_mean
+from ..normal_form import BARRIER, TEXT
 from .scope import Field, only_field
 
 

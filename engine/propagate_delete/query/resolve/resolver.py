@@ -10,22 +10,24 @@ from itertools import count
 
 from sqlglot import exp
 
-from .. import limits, sql
-from ..backends.base import Backend, FunctionKind
-from ..errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
-from ..schema import StoredView, Table
+from ... import limits, sql
+from ...backends.base import Backend
+from ...backends.reader import FunctionKind
+from ...errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
+from ...schema import StoredView, Table
+from ..normal_form import BARRIER, LABEL, TABLE, TEXT, frozen
+from ..parse.definitions import Definition, definition_of
+from ..parse.spellings import SOURCE, span_of_name
+from ..parse.stored_text import parse_stored
+from ..parse.text import parse, quoted
 from .clauses import normal_select
-from .definitions import Definition, definition_of
+from .constants import generated, values
 from .fences import add_fences
 from .joins import FromClause, joined, shared_keys
 from .names import Names, with_unique_names
-from .normal_form import BARRIER, LABEL, TABLE, TEXT, frozen
 from .original import Original, Reference
-from .parse import parse, quoted
-from .scope import Field, Scope
+from .scope import Field, Resolved, Scope
 from .screen import only_clauses, refusal, screened
-from .spellings import SOURCE, span_of_name
-from .stored_text import parse_stored
 
 _MODIFIERS = ("order", "limit", "offset")
 _SELECT_CLAUSES = (
@@ -35,9 +37,6 @@ _SELECT_CLAUSES = (
 _TABLE_CLAUSES = ("this", "db", "catalog", "alias", "joins", "hints", "indexed", "only")
 _HAS_MEMBERS = re.compile("STRUCT|MAP|UNION|JSON|VARIANT", re.IGNORECASE)
 _DEFAULT_SCHEMAS = {"tsql": "dbo", **dict.fromkeys(("postgres", "redshift", "snowflake"), "public")}
-_GENERATORS = {"range", "generate_series"}
-
-Resolved = tuple[exp.Query, list[Field]]
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,6 @@ class Resolver:
         self._references = 0
         path = tuple(map(self._key, definition.name))
         (query, fields), original = self._view(definition, path, _Context())
-        add_fences(query)
         return query, fields, original
 
     def expression(self, text: str, fields: Sequence[Field], origin: str) -> exp.Expr:
@@ -151,7 +149,7 @@ class Resolver:
             source = self._from(first.this, joins, context) if first else FromClause()
             return normal_select(node, source, context.outer, self._names(context))
         if isinstance(node, exp.Values):
-            return self._values(node, context)
+            return values(node, self._names(context), context.outer, self.new_alias())
         if isinstance(node, exp.SetOperation):
             resolved = self._set_operation(node, context)
         elif isinstance(node, exp.Subquery):
@@ -200,21 +198,6 @@ class Resolver:
             text = f"`{word} {quoted(node.expression, self._backend.dialect)}`"
             query.meta[TEXT if node.args.get("distinct") else BARRIER] = text
         return query, sides[0][1]
-
-    def _values(self, node: exp.Values, context: _Context) -> Resolved:
-        names, alias = self._names(context), self.new_alias()
-        rows = [names.expression(row, Scope(outer=context.outer)) for row in node.expressions]
-        width = len(rows[0].expressions)
-        columns = [sql.name(f"c{index}") for index in range(width)]
-        values = exp.Values(
-            expressions=rows, alias=exp.TableAlias(this=sql.name(alias), columns=columns)
-        )
-        outputs = sql.columns(alias, "c", width)
-        select = sql.select(sql.numbered("c", outputs), [values])
-        select.meta[BARRIER] = f"`{quoted(node, self._backend.dialect)}`"
-        named = ("col", 0) if self._backend.dialect == "duckdb" else ("column", 1)
-        keys = [f"{named[0]}{index + named[1]}" for index in range(width)]
-        return select, [Field(key, key, value) for key, value in zip(keys, outputs, strict=True)]
 
     def _from(self, first: exp.Expr, joins: Sequence[exp.Join], context: _Context) -> FromClause:
         dialect = self._backend.dialect
@@ -276,7 +259,7 @@ class Resolver:
             outer = Scope(before.fields, outer=context.outer) if is_lateral else context.outer
             source = self._derived(self._nested(node, replace(context, outer=outer)))
         else:
-            source = self._derived(self._generated(node, alias))
+            source = self._derived(generated(self._backend, node, alias, self.new_alias()))
         if not alias:
             return source
         source.items[0].meta[LABEL] = alias.name
@@ -348,23 +331,6 @@ class Resolver:
         return (
             ours.get(path) or self._backend.find(path, context.within) or next(by_last_name, None)
         )
-
-    def _generated(self, node: exp.Expr, given: exp.Expr | None) -> Resolved:
-        """A table function whose rows follow from its constant arguments alone."""
-        call = node if isinstance(node, exp.Unnest) else node.this
-        known = isinstance(call, exp.Unnest) or str(call.name).lower() in _GENERATORS
-        if not known or call.find(exp.Column, exp.Query):
-            why = "a plan deletes from tables. For a file, use --data"
-            raise refusal("The table function", call, self._backend.dialect, why)
-        alias, item = self.new_alias(), node.copy()
-        item.set("alias", exp.TableAlias(this=sql.name(alias)))
-        names = [column.name for column in self._backend.describe(sql.select([exp.Star()], [item]))]
-        shown = [given.name if given and name == alias else name for name in names]
-        fields = [
-            Field(s, self._backend.fold(s), sql.column(alias, n))
-            for s, n in zip(shown, names, strict=True)
-        ]
-        return sql.select(sql.numbered("c", (field.value for field in fields)), [item]), fields
 
     def _derived(self, resolved: Resolved, qualifier: tuple[str, ...] = ()) -> FromClause:
         alias = self.new_alias()

@@ -15,10 +15,10 @@ from sqlglot.dialects.dialect import Dialect
 from sqlglot.parser import Parser
 from sqlglot.tokenizer_core import TokenType
 
-from .. import sql
-from ..rendering import Opaque
-from .operators import INFIX, PREFIX
+from ... import sql
+from ...rendering import Opaque
 from .spellings import SPAN
+from .tokens import INFIX, PREFIX
 
 _SPECIAL_SYNTAX = {"CAST", "TRY_CAST", "EXTRACT", "OVERLAY", "POSITION", "SUBSTRING", "TRIM"}
 _WITHIN_GROUP = ("PERCENTILE_CONT", "PERCENTILE_DISC")  # sqlglot drops that clause from other calls

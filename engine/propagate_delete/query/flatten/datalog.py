@@ -5,13 +5,13 @@ from functools import cached_property
 
 from sqlglot import exp
 
-from .. import sql
-from ..inputs.text import printable
-from ..schema import Table
+from ... import sql
+from ...inputs.text import printable
+from ...schema import Table
+from ..normal_form import as_compared, free_columns, substituted
+from ..parse.text import quoted
 from .blocks import Atom
 from .conjunctive import ConjunctiveQuery
-from .normal_form import as_compared, free_columns, substituted
-from .parse import quoted
 
 
 class Notation:

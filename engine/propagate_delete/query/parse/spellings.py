@@ -7,9 +7,9 @@ from typing import NamedTuple
 from sqlglot import exp
 from sqlglot.tokenizer_core import Token, TokenType
 
-from .. import sql
-from ..errors import UnsupportedSQLError
-from ..rendering import Opaque, Spelling, Step
+from ... import sql
+from ...errors import UnsupportedSQLError
+from ...rendering import Opaque, Spelling, Step
 
 SPAN = "span"
 """In the `meta` of a node, where its text starts and where it has ended."""

@@ -3,7 +3,7 @@
 from sqlglot import exp
 from sqlglot.tokenizer_core import Token, TokenType
 
-from .parse import UnreadableError, parse, tokenize
+from .text import UnreadableError, parse, tokenize
 
 
 def parse_stored(text: str, dialect: str, origin: str) -> exp.Expr:

@@ -1,8 +1,7 @@
 """Reads a PostgreSQL database: snapshots, row identity and results as arrays."""
 
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from ... import sql
 from ...arrays import IntArray
 from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, StoredView, Table
-from ..base import Backend, FunctionKind
+from ...sql import call, cast
+from ..reader import Event, FunctionKind, Reader
 from . import rewrite, row_ids, values
 from .catalog import VERSION, Catalog, Relation
 from .codecs import python_reader, text_of
@@ -21,10 +21,9 @@ from .functions import function_kinds
 from .joining import run_query
 from .session import Session, texts_of
 from .settings import READING
-from .spelling import bytewise, call, cast, table_text
+from .spelling import bytewise, table_text
 from .types import Types
 from .watch import Watch
-from .writer import PostgresWriter
 
 _LONGEST_NAME_BYTES = 63
 
@@ -33,7 +32,7 @@ _ARRAY_HEADER_BYTES = 20
 _ARRAY_ITEM = np.dtype([("length", ">i4"), ("value", ">i8")])
 
 
-class PostgresBackend(Backend):
+class PostgresReader(Reader):
     dialect = "postgres"
     keeps_row_order = False
 
@@ -45,14 +44,12 @@ class PostgresBackend(Backend):
         self._version: Hashable = None
         self._watch: Watch | None = None
         self._pinned: set[Table] = set()
+        self.locked: set[Table] | None = None
+        """The tables that an apply has locked. None outside its transaction."""
 
     def close(self) -> None:
         if self._owned:
             self.session.connection.close()
-
-    @cached_property
-    def writer(self) -> PostgresWriter:
-        return PostgresWriter(self)
 
     def catalog_version(self) -> Hashable:
         with self.snapshot():
@@ -81,8 +78,9 @@ class PostgresBackend(Backend):
         with self.snapshot():
             return self.catalog.references_to(table)
 
-    def delete_triggers(self, table: Table) -> list[str]:
-        return self.writer.reactions(table, "DELETE")
+    def triggers(self, table: Table, event: Event) -> list[str]:
+        with self.snapshot():
+            return self.catalog.triggers(self.relation_of(table).oid, event)
 
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
         with self.snapshot():
@@ -168,8 +166,8 @@ class PostgresBackend(Backend):
 
     def _hold_still(self, relations: Collection[Relation]) -> None:
         """See to it that row ids keep their meaning from this query to the next."""
-        if self.writer.in_transaction():
-            self.writer.lock_read(relation.table for relation in relations if relation.lockable)
+        if self.locked is not None:  # keep writers out of the tables that apply's checks read
+            self.lock((relation.table for relation in relations if relation.lockable), "SHARE")
             return
         for table in (relation.table for relation in relations):
             if table.deletable and table not in self._pinned:
@@ -178,6 +176,15 @@ class PostgresBackend(Backend):
                 self._pinned.add(table)
                 if self._watch:
                     self._watch.add(table)
+
+    def lock(self, tables: Iterable[Table], mode: str) -> None:
+        assert self.locked is not None, "locks last for a transaction"
+        for table in sorted(set(tables) - self.locked, key=lambda table: table.path):
+            try:
+                self.session.run(f"LOCK {table_text(table)} IN {mode} MODE")
+            except DatabaseError as error:
+                raise DatabaseError(f"Cannot lock {table.name} against writers: {error}") from error
+            self.locked.add(table)
 
     def _text_of(self, expression: exp.Expr) -> str:
         relations = self.catalog.relations_in(expression)

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 from sqlglot import exp
 
-from .. import sql
-from ..backends.base import Backend
-from ..schema import Column
+from ... import sql
+from ...backends.base import Backend
+from ...schema import Column
+from ..normal_form import TYPED, ColumnName, as_compared, fact, free_columns, substituted
 from .blocks import Atom, Block, where
-from .normal_form import TYPED, ColumnName, as_compared, fact, free_columns, substituted
 
 _NO_TABLE = Atom("_none", "constant", (), query=sql.select({"c0": sql.number(1)}))
 
@@ -54,6 +54,17 @@ class ConjunctiveQuery:
     def head(self) -> tuple[exp.Expr, ...]:
         return self.branch.head
 
+    @property
+    def head_variables(self) -> frozenset[int] | None:
+        """None if the head computes something from its columns."""
+        values = [sql.bare(value) for value in self.head if value.find(exp.Column)]
+        names = [name for name in map(_column_name, values) if name]
+        return (
+            frozenset(map(self.variable_of.__getitem__, names))
+            if len(names) == len(values)
+            else None
+        )
+
     def bound(self, columns: int, backend: Backend) -> ConjunctiveQuery:
         """The shape of the query once its first `columns` have some value. It cannot be run."""
         tests = (sql.equal(value, some_value()) for value in self.head[:columns])
@@ -61,6 +72,14 @@ class ConjunctiveQuery:
 
     def atom(self, alias: str) -> Atom:
         return next(atom for atom in self.atoms if atom.alias == alias)
+
+    def is_never_null(self, alias: str, name: str) -> bool:
+        """Whether a column has a value in every witness."""
+        variable = self.variable_of[alias, name]
+        if variable in self.constants:
+            return not isinstance(self.constants[variable], exp.Null)
+        column = next(column for column in self.atom(alias).columns if column.name == name)
+        return variable not in self.nullable or not column.nullable
 
     def restricted_to(self, aliases: Collection[str]) -> ConjunctiveQuery:
         """The query over these atoms, with the predicates that they can evaluate."""

@@ -18,10 +18,11 @@ from ...errors import DatabaseError
 from ...inputs.opening import lock_again
 from ...rendering import Verbatim, rendered
 from ...schema import Column, ForeignKey, StoredView, Table
-from ..base import Backend, FunctionKind
-from ..writer import Writer
+from ..reader import Event, FunctionKind, Reader
+from ..rows import Codec
 from . import values
 from .catalog import SCRATCH_PREFIX, Catalog, column_clauses, column_of
+from .codecs import codec_of
 from .driver import fetch, in_transaction, translated_errors
 from .functions import function_kinds
 
@@ -49,7 +50,7 @@ class _Generator(Verbatim, DuckDBGenerator):
         return f"{self.sql(expression.this)} {direction} NULLS {nulls}"
 
 
-class DuckDBBackend(Backend):
+class DuckDBReader(Reader):
     dialect = "duckdb"
 
     def __init__(
@@ -67,6 +68,7 @@ class DuckDBBackend(Backend):
         self._files: frozenset[str] = frozenset()
         self._remarks: Sequence[str] = ()
         self._version: Hashable = None
+        self._codecs: dict[Column, Codec] = {}
         self._registered: list[str] | None = None  # None outside a snapshot
 
     def close(self) -> None:
@@ -74,12 +76,6 @@ class DuckDBBackend(Backend):
             self.connection.close()
             if self._location != ":memory:":
                 lock_again(self._location)
-
-    @cached_property
-    def writer(self) -> Writer:
-        from .writer import DuckDBWriter
-
-        return DuckDBWriter(self)
 
     @cached_property
     def _catalog(self) -> Catalog:
@@ -120,8 +116,8 @@ class DuckDBBackend(Backend):
     def references_to(self, table: Table) -> list[ForeignKey]:
         return self._catalog.references_to(table)
 
-    def delete_triggers(self, table: Table) -> list[str]:
-        return [name for *path, name in self._catalog.delete_triggers if tuple(path) == table.path]
+    def triggers(self, table: Table, event: Event) -> list[str]:
+        return [name for *on, name in self._catalog.triggers if on == [*table.path, event]]
 
     def checks(self, table: Table) -> list[str]:
         return self._catalog.checks(table)
@@ -203,15 +199,17 @@ class DuckDBBackend(Backend):
 
     def values(self, query: exp.Query) -> list[tuple[Any, ...]]:
         with self._explained_errors():
-            types = list(map(str, self.connection.sql(self.render(query)).types))
+            relation = self.connection.sql(self.render(query))
+        types = list(map(str, relation.types))
         # The driver clips infinite dates, and drops nanoseconds and the months of an interval.
         codecs = {
-            index: self.writer.codec(column_of("", type_name, ""))
+            index: self.codec(column_of("", type_name, ""))
             for index, type_name in enumerate(types)
             if re.search("DATE|TIME|INTERVAL", type_name)
         }
         if not codecs:
-            return self.rows(query)
+            with self._explained_errors():
+                return relation.fetchall()
         source = sql.derived(query, "shown")
         source.args["alias"].set("columns", [sql.name(f"c{index}") for index in range(len(types))])
         columns = sql.columns("shown", "c", len(types))
@@ -311,9 +309,15 @@ class DuckDBBackend(Backend):
     def fits_arrays(self, column: Column) -> bool:
         return column.domain == "integer" and "HUGE" not in column.type and column.type != "UBIGINT"
 
+    def codec(self, column: Column) -> Codec:
+        if column not in self._codecs:
+            with translated_errors():
+                self._codecs[column] = codec_of(self.connection, column)
+        return self._codecs[column]
+
     def exact(self, value: exp.Expr, column: Column) -> exp.Expr:
-        text = self.writer.codec(column).write(value) if "VARIANT" in column.type else value
-        return exp.Anonymous(this="encode", expressions=[self.cast(text, "VARCHAR")])
+        text = self.codec(column).write(value) if "VARIANT" in column.type else value
+        return sql.call("encode", self.cast(text, "VARCHAR"))
 
     def read_values(self, given: Sequence[object], column: Column) -> list[object | None]:
         return values.read_values(self.connection, given, column)

@@ -6,12 +6,12 @@ from itertools import islice
 
 from sqlglot import exp
 
-from .. import limits, sql
-from ..backends.base import Backend
-from ..errors import InputError, LimitError
-from ..rendering import shown
-from .normal_form import TEXT, with_args
-from .parse import quoted
+from ... import limits, sql
+from ...backends.base import Backend
+from ...errors import InputError, LimitError
+from ...rendering import shown
+from ..normal_form import TEXT, with_args
+from ..parse.text import quoted
 from .scope import Field, Scope
 from .screen import only_clauses, refusal
 

@@ -14,8 +14,8 @@ from ... import sql
 from ...arrays import IntArray
 from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, StoredView, Table
-from ..base import Backend, FunctionKind
-from ..writer import Writer
+from ...sql import call
+from ..reader import Event, FunctionKind, Reader
 from . import refusals, values
 from .catalog import Catalog, schemas, source_of
 from .columns import ANY, INTEGER, NUMBERS, NUMERIC, TEXT, SQLiteColumn
@@ -25,7 +25,6 @@ from .nesting import unnested
 from .spelling import (
     Value,
     bytewise,
-    call,
     constant,
     constants,
     is_negative_zero,
@@ -34,7 +33,6 @@ from .spelling import (
     text_of,
 )
 from .steering import steer
-from .writer import SQLiteWriter
 
 _ROW_ID = "propagate_delete_row"
 
@@ -45,7 +43,7 @@ _DETERMINISTIC = 0x800
 _STEPS_BETWEEN_CHECKS = 100_000
 
 
-class SQLiteBackend(Backend):
+class SQLiteReader(Reader):
     dialect = "sqlite"
     comma_binds_last = False
 
@@ -61,10 +59,6 @@ class SQLiteBackend(Backend):
     def close(self) -> None:
         if self._owned:
             self.connection.close()
-
-    @cached_property
-    def writer(self) -> Writer:
-        return SQLiteWriter(self)
 
     @cached_property
     def catalog(self) -> Catalog:
@@ -90,8 +84,8 @@ class SQLiteBackend(Backend):
     def references_to(self, table: Table) -> list[ForeignKey]:
         return self.catalog.references_to(table)
 
-    def delete_triggers(self, table: Table) -> list[str]:
-        return self.catalog.triggers(table, "DELETE")
+    def triggers(self, table: Table, event: Event) -> list[str]:
+        return self.catalog.triggers(table, event)
 
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
         kinds: dict[str, FunctionKind] = {}
@@ -116,12 +110,16 @@ class SQLiteBackend(Backend):
         is_windowed = isinstance(node.parent, exp.Window) and node.arg_key == "this"
         return not is_windowed and self.function_kinds([name]).get(name) == "aggregate"
 
+    def in_transaction(self) -> bool:
+        with translated_errors():
+            return self.connection.in_transaction
+
     @contextmanager
     def snapshot(self) -> Iterator[None]:
         if self._in_snapshot:
             yield
             return
-        ours = not self.writer.in_transaction()
+        ours = not self.in_transaction()
         self._in_snapshot = True
         try:
             if ours:

@@ -10,10 +10,9 @@ from dataclasses import dataclass, field
 
 from sqlglot import exp
 
-from .. import sql
-from ..schema import Table
-from .column_types import ColumnTypes
-from .normal_form import (
+from ... import sql
+from ...schema import Table
+from ..normal_form import (
     BARRIER,
     ColumnName,
     fact,
@@ -25,8 +24,10 @@ from .normal_form import (
     union_operands,
     with_args,
 )
+from .column_types import ColumnTypes
 
-Behind = frozenset[Table]
+Tables = frozenset[Table]
+"""The unprotected tables that a column aggregates. Empty for a plain column."""
 
 
 @dataclass(frozen=True)
@@ -35,36 +36,36 @@ class Aggregates:
 
     protected: Collection[Table]
     # By the identity of a query, which is kept alive beside its answer.
-    _known: dict[int, tuple[exp.Expr, list[Behind]]] = field(default_factory=dict)
+    _known: dict[int, tuple[exp.Expr, list[Tables]]] = field(default_factory=dict)
 
-    def behind_outputs(self, query: exp.Expr) -> list[Behind]:
+    def behind_outputs(self, query: exp.Expr) -> list[Tables]:
         """For each column, the unprotected tables that it aggregates. Empty for a plain one."""
         if id(query) not in self._known:
             self._known[id(query)] = query, self._behind_outputs(query)
         return self._known[id(query)][1]
 
-    def _behind_outputs(self, query: exp.Expr) -> list[Behind]:
-        plain = [Behind()] * len(outputs(query))
+    def _behind_outputs(self, query: exp.Expr) -> list[Tables]:
+        plain = [Tables()] * len(outputs(query))
         if isinstance(query, exp.Union):
             by_operand = map(self.behind_outputs, union_operands(query))
-            return [Behind().union(*column) for column in zip(*by_operand, strict=True)]
+            return [Tables().union(*column) for column in zip(*by_operand, strict=True)]
         if fact(query, BARRIER) or not isinstance(query, exp.Select):
             return plain
         passed = self.passed_on(query)
-        own = tables_in(query).difference(self.protected) if query.args.get("group") else Behind()
+        own = tables_in(query).difference(self.protected) if query.args.get("group") else Tables()
         return [
-            _behind(free_columns(output), passed) | (own if has_aggregate(output) else Behind())
+            _behind(free_columns(output), passed) | (own if has_aggregate(output) else Tables())
             for output in outputs(query)
         ]
 
-    def passed_on(self, select: exp.Expr) -> dict[ColumnName, Behind]:
+    def passed_on(self, select: exp.Expr) -> dict[ColumnName, Tables]:
         """The aggregate columns of those derived tables of `select` that it does not filter on."""
         filtered = self.filtered_on(select)
         return {
             name: tables for name, tables in self._inputs(select).items() if name[0] not in filtered
         }
 
-    def filtered_on(self, select: exp.Expr) -> dict[str, Behind]:
+    def filtered_on(self, select: exp.Expr) -> dict[str, Tables]:
         """The derived tables whose aggregates decide which rows `select` has."""
         inputs = self._inputs(select)
         if not inputs:
@@ -72,13 +73,13 @@ class Aggregates:
         clauses = [select.args.get("where"), select.args.get("group")]
         for join in select.args.get("joins") or []:
             clauses += [join.args.get("on"), join.this]
-        filtered: dict[str, Behind] = {}
+        filtered: dict[str, Tables] = {}
         for clause in filter(None, clauses):
             for name in free_columns(clause).keys() & inputs.keys():
-                filtered[name[0]] = filtered.get(name[0], Behind()) | inputs[name]
+                filtered[name[0]] = filtered.get(name[0], Tables()) | inputs[name]
         return filtered
 
-    def _inputs(self, select: exp.Expr) -> dict[ColumnName, Behind]:
+    def _inputs(self, select: exp.Expr) -> dict[ColumnName, Tables]:
         return {
             (source.alias, f"c{index}"): tables
             for source in sources(select)
@@ -154,5 +155,5 @@ def _with_outputs(select: exp.Query, values: list[exp.Expr]) -> exp.Query:
     return with_args(select, expressions=sql.select(sql.numbered("c", values)).expressions)
 
 
-def _behind(columns: Iterable[ColumnName], inputs: dict[ColumnName, Behind]) -> Behind:
-    return Behind().union(*(inputs.get(name, ()) for name in columns))
+def _behind(columns: Iterable[ColumnName], inputs: dict[ColumnName, Tables]) -> Tables:
+    return Tables().union(*(inputs.get(name, ()) for name in columns))

@@ -4,10 +4,11 @@ from collections.abc import Collection
 
 from sqlglot import exp
 
-from ..backends.base import Backend, FunctionKind
-from ..errors import UnsupportedSQLError
-from .normal_form import AGGREGATE
-from .parse import quoted
+from ...backends.base import Backend
+from ...backends.reader import FunctionKind
+from ...errors import UnsupportedSQLError
+from ..normal_form import AGGREGATE
+from ..parse.text import quoted
 
 _VOLATILE = "its value can change from one run to the next. Write a constant in its place"
 _WHY: dict[FunctionKind, tuple[str, str]] = {

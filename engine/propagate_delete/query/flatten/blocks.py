@@ -1,7 +1,7 @@
 """A query as nested joins of alternatives: the step between SQL and conjunctive queries.
 
 UNION, OR around a subquery, and an outer join all become a `Choice`. What cannot be written so
-stays SQL and carries a `Need`: it is exact only while the tables behind it do not change.
+stays SQL and is marked `NonMonotone`: it is exact only while the tables behind it do not change.
 """
 
 from __future__ import annotations
@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 
 from sqlglot import exp
 
-from .. import sql
-from ..schema import Column, Table
+from ... import sql
+from ...schema import Column, Table
 
 
 @dataclass(frozen=True)
-class Need:
+class NonMonotone:
     """Deleting from `tables` could create or change a row of `construct`."""
 
     construct: str
@@ -32,7 +32,7 @@ class Atom:
     columns: tuple[Column, ...]
     table: Table | None = None
     query: exp.Query | None = None
-    need: Need | None = None
+    non_monotone: NonMonotone | None = None
 
 
 @dataclass(frozen=True)

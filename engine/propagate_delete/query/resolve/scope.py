@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from sqlglot import exp
 
-from ..errors import InputError, did_you_mean
-from ..schema import Column
+from ...errors import InputError, did_you_mean
+from ...schema import Column
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,10 @@ class Field:
         if not qualifier:
             return not self.merged
         return self.qualifier[-len(qualifier) :] == tuple(qualifier)
+
+
+Resolved = tuple[exp.Query, list[Field]]
+"""A query in normal form, and its output columns."""
 
 
 @dataclass(frozen=True)

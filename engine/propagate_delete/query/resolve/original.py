@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 
 from sqlglot import exp
 
-from ..schema import Table
-from .spellings import Source, Span
+from ...schema import Table
+from ..parse.spellings import Source, Span
 
 Rows = Callable[[Table, bool], exp.Expr]
 """The FROM item, with no alias, to read in place of a table; with True, and of its heirs."""

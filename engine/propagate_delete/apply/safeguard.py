@@ -1,0 +1,119 @@
+"""Keeps a deletion from losing anything for good: the undo script, its proof, and the audit."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import chain
+from pathlib import Path
+from typing import NoReturn
+
+from ..backends.base import Backend
+from ..errors import NotAppliedError
+from ..interrupts import uninterrupted
+from ..plan.script import Script, Step
+from ..schema import RowIds, Table
+from .audit import Audit, audited
+from .deleting import Note, delete, delete_triggers
+from .overwrites import Overwrite, foresee, overwritten_rows
+from .rehearsal import WAY_OUT, rehearse
+from .undo import Undo, write_file
+
+
+@dataclass
+class Safeguard:
+    """For one attempt at a script. Call `prepare`, then `delete` for each stage, then `save`.
+
+    Attributes:
+        borrowed: The transaction is the caller's.
+        undo, saved: Where the undo script is to go, and where it is once it has been written.
+        overwrites: The rows that ON DELETE actions change, if they may have to be restored.
+        overwritten: How often those actions change a row of each table.
+        closing: See `Writer.undo_closing`.
+    """
+
+    backend: Backend
+    script: Script
+    borrowed: bool
+    undo: Path | None
+    allow_partial_undo: bool
+    saved: Path | None = None
+    overwrites: Sequence[Overwrite] = ()
+    overwritten: Counter[Table] = field(default_factory=Counter)
+    closing: Sequence[str] = ()
+
+    def prepare(self, ids: RowIds) -> None:
+        """Note what deleting these rows will overwrite, and save the undo script if it can be."""
+        reached = overwritten_rows(self.backend, ids)
+        for key, rows in reached.items():
+            self.overwritten[key.child] += len(rows)
+        self.closing = self.backend.writer.undo_closing(ids)
+        if self.undo or self.borrowed:
+            self.overwrites = foresee(self.backend, ids, reached)
+            self._check_restorable(ids)
+        if not self.overwrites:  # or it has to wait for the values that the actions write
+            self.save()
+
+    def delete(self, steps: Sequence[Step], note: Note = lambda steps: None) -> None:
+        """Delete, and refuse to go on if that has lost anything for good."""
+        backend, planned = self.backend, Counter[Table]()
+        for step in steps:
+            planned[step.table] += len(step.rows)
+        expected = planned + self.overwritten
+        is_explained = bool(self.overwritten or delete_triggers(backend, steps))
+        if self.allow_partial_undo and is_explained:
+            delete(backend, steps, note)
+            return
+        audit = audited(backend, expected, partial(delete, backend, steps, note))
+        if self.undo and backend.writer.has_savepoints and not self.allow_partial_undo:
+            originals = [step.rows for step in steps] + [each.rows for each in self.overwrites]
+            rehearse(backend, [*chain(*self._whole_undo.transactions)], originals, audit)
+        else:
+            self._check_losses(audit, planned, is_explained)
+
+    def _check_losses(self, audit: Audit, planned: Counter[Table], is_explained: bool) -> None:
+        """With no undo script to keep its promise, triggers and actions may update other rows."""
+        for table, (lost, gone) in audit.losses(planned + self.overwritten).items():
+            if self.undo or not is_explained or gone > planned[table]:
+                cause = "a trigger or a foreign key's action" if is_explained else "a foreign key"
+                raise NotAppliedError(
+                    f"Deleting also deletes or changes {lost:,} row{'s' * (lost != 1)} of "
+                    f"{table.name} that the plan does not name, by {cause}."
+                    + f" {WAY_OUT}"
+                    * is_explained
+                )
+
+    @cached_property
+    def _whole_undo(self) -> Undo:
+        return self.undo_of(self.script.steps)
+
+    def undo_of(self, steps: Sequence[Step]) -> Undo:
+        with self.backend.snapshot():
+            changes = [change for each in self.overwrites for change in each.changes(self.backend)]
+        return Undo(self.backend, steps, changes, self.closing)
+
+    def save(self) -> None:
+        if self.undo and not self.saved:
+            text = self._whole_undo.sql(is_proven=not self.allow_partial_undo)
+            with uninterrupted():
+                write_file(self.undo, text)
+                self.saved = self.undo
+
+    def _check_restorable(self, ids: RowIds) -> None:
+        assert not (self.overwrites and self.script.staged), "no database has actions and stages"
+        for overwrite in self.overwrites if self.borrowed else ():
+            if overwrite.may_move:
+                overwrite.refuse_move()
+            if triggers := self.backend.triggers(overwrite.table, "UPDATE"):
+                action = f"The ON DELETE action on {overwrite.table.name}"
+                refuse_trigger(action, triggers[0], "within your transaction")
+        for table in () if self.allow_partial_undo else ids:
+            if fault := self.backend.writer.unrestorable(table, ids[table]):
+                raise NotAppliedError(f"A planned row of {table.name} has {fault}. {WAY_OUT}")
+
+
+def refuse_trigger(action: str, trigger: str, where: str) -> NoReturn:
+    raise NotAppliedError(
+        f"{action} fires the trigger {trigger}, whose work could not be taken back after a "
+        f"failure {where}. Drop the trigger for now, or run the plan's SQL yourself."
+    )

@@ -1,0 +1,262 @@
+"""What planning asks of a database: its catalog, one snapshot, row ids and values."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import cached_property
+from typing import Any, ClassVar, Literal, TypeAlias
+
+from sqlglot import exp
+
+from .. import sql
+from ..arrays import IntArray
+from ..budget import Budget
+from ..errors import DatabaseError, UnsupportedSQLError
+from ..rendering import rendered
+from ..schema import CHILD, Column, ForeignKey, StoredView, Table
+from .watchdog import Watchdog
+
+FunctionKind: TypeAlias = Literal["aggregate", "volatile", "reads tables", "returns rows"]
+Event: TypeAlias = Literal["DELETE", "INSERT", "UPDATE"]
+
+
+class Reader(ABC):
+    """A connection to one database. Its driver's errors are raised as `DatabaseError`."""
+
+    dialect: ClassVar[str]
+    """The name of the database's dialect in sqlglot."""
+
+    comma_binds_last: ClassVar[bool] = True
+    """Whether `a, b JOIN c` joins b and c first, as the SQL standard has it."""
+
+    keeps_row_order: ClassVar[bool] = True
+    """Whether an aggregate with no ORDER BY meets its rows in the same order under any filter."""
+
+    can_interrupt: bool = True
+    """False while stopping a query would abort a transaction of the caller's."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Close the connection, unless it is the caller's."""
+
+    # The catalog
+
+    @abstractmethod
+    def catalog_version(self) -> Hashable:
+        """A value that changes when a table, key or view does. It renews the cached catalog."""
+
+    @abstractmethod
+    def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
+        """Look up a folded name, as written in the stored view `within` or else in a query."""
+
+    @abstractmethod
+    def relation_names(self) -> list[str]:
+        """The names of all tables and views, for suggestions."""
+
+    @abstractmethod
+    def references_to(self, table: Table) -> list[ForeignKey]:
+        """The foreign keys whose parent is `table`."""
+
+    @abstractmethod
+    def triggers(self, table: Table, event: Event) -> list[str]:
+        """The names of the triggers that `event` fires on `table`."""
+
+    @abstractmethod
+    def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
+        """Those of the lower-case `names` that are not plain functions of their arguments."""
+
+    @abstractmethod
+    def describe(self, query: exp.Query) -> tuple[Column, ...]:
+        """The columns of `query`, which is checked but not run."""
+
+    def accepts(self, query: exp.Query) -> bool:
+        """Whether `query` is valid. It is not run, and an open transaction goes on either way."""
+        try:
+            self._check(query)
+        except (DatabaseError, UnsupportedSQLError):
+            return False
+        return True
+
+    def _check(self, query: exp.Query) -> None:
+        self.describe(query)
+
+    def fold(self, name: str, *, quoted: bool = True) -> str:
+        """The form in which names compare. Names from the catalog count as quoted."""
+        return name.encode().lower().decode()  # only ASCII letters have a case
+
+    # Reading
+
+    @abstractmethod
+    def snapshot(self) -> AbstractContextManager[None]:
+        """One state of the database, read-only. It nests, and it leaves nothing behind."""
+
+    @abstractmethod
+    def rows(self, query: exp.Query) -> list[tuple[Any, ...]]:
+        """The result as Python values. For small results."""
+
+    @abstractmethod
+    def integers(self, query: exp.Query) -> list[IntArray]:
+        """The columns of a result that holds only whole numbers and no NULL."""
+
+    @abstractmethod
+    def interrupt(self) -> None:
+        """Stop the running query from another thread."""
+
+    def values(self, query: exp.Query) -> list[tuple[Any, ...]]:
+        """Like `rows`, for values that users see: text stands where Python's type would round."""
+        return self.rows(query)
+
+    def any_row(self, query: exp.Query) -> bool:
+        if not isinstance(query, exp.Select):
+            query = sql.select([], [sql.derived(query, "found")])
+        return bool(
+            self.rows(exp.Select(**{**query.args, "limit": exp.Limit(expression=sql.number(1))}))
+        )
+
+    def render(self, expression: exp.Expr) -> str:
+        """The text that is sent to the database. Raises once the time limit has run out."""
+        self.check_time()
+        text = self._text_of(expression)
+        # The user's own text is in it, and the database may not find its quotes where we did.
+        if ";" in text and not self._is_one_statement(text):
+            raise DatabaseError("The database would read this query as several statements.")
+        return text
+
+    def _is_one_statement(self, text: str) -> bool:
+        """True is right for a driver that never runs more."""
+        return True
+
+    def _text_of(self, expression: exp.Expr) -> str:
+        return rendered(expression, self.dialect)
+
+    def check_time(self) -> None:
+        """Raise `OutOfTimeError` if the `deadline` that is in force has passed."""
+        if (budget := self.watchdog.budget) and budget.expired:
+            raise budget.out_of_time()
+
+    def runs_as_written(self, query: exp.Query) -> bool:
+        """Whether the user's own text for `query` is about as fast, without our hints."""
+        return True
+
+    @contextmanager
+    def deadline(self, budget: Budget) -> Iterator[None]:
+        """Raise `OutOfTimeError` from a query that outlasts `budget`. That ends the snapshot."""
+        try:
+            with self.watchdog.timing(budget):
+                yield
+        except DatabaseError:
+            if budget.expired:
+                raise budget.out_of_time() from None
+            raise
+
+    @cached_property
+    def watchdog(self) -> Watchdog:
+        return Watchdog(self._stop)
+
+    def _stop(self) -> None:
+        if self.can_interrupt:
+            self.interrupt()
+
+    # Row identity
+
+    def scan(self, table: Table, alias: str) -> exp.Expr:
+        """A FROM item with the table's columns, on which `row_id` can be read."""
+        return sql.table(table.path, alias)
+
+    @abstractmethod
+    def row_id(self, table: Table, alias: str) -> exp.Expr:
+        """A non-negative 64-bit integer that tells each row from every other, its copies too.
+
+        It is the same throughout a snapshot, and again in the next if the data has not changed.
+        """
+
+    @abstractmethod
+    def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
+        """The condition that `row_id` is one of the ascending `ids`. Good for this snapshot."""
+
+    # Values
+
+    @abstractmethod
+    def exact(self, value: exp.Expr, column: Column) -> exp.Expr:
+        """An expression that tells apart the equal values of a loose column."""
+
+    def as_comparable(self, value: exp.Expr, column: Column) -> exp.Expr:
+        """`value` in a form that `=` and GROUP BY take."""
+        return value if column.comparable else self.exact(value, column)
+
+    @abstractmethod
+    def read_values(self, given: Sequence[object], column: Column) -> list[object | None]:
+        """Read what a user typed, or passed from Python, as values of `column`.
+
+        NULL and wildcards are not among them.
+
+        Returns:
+            For each value, something hashable that `literal` and `relation` accept; or None if
+            the column could hold it only after rounding, so that it matches no row.
+
+        Raises:
+            InputError: A value is not of the column's type at all.
+        """
+
+    @abstractmethod
+    def literal(self, value: object, column: Column) -> exp.Expr:
+        """A constant in the domain of `column`, for a result of `read_values`."""
+
+    def relation(self, columns: Sequence[Column], rows: Sequence[Sequence[object]]) -> exp.Query:
+        """A query for `rows` of values from `read_values`, with columns c0, c1 and so on."""
+        tuples = [exp.Tuple(expressions=list(map(self.literal, row, columns))) for row in rows]
+        names = [sql.name(f"c{index}") for index in range(len(columns))]
+        alias = exp.TableAlias(this=sql.name("given"), columns=names)
+        outputs = sql.numbered("c", sql.columns("given", "c", len(columns)))
+        return sql.select(outputs, [exp.Values(expressions=tuples, alias=alias)])
+
+    def without_idle_casts(
+        self, test: exp.Expr, columns: Mapping[tuple[str, str], Column]
+    ) -> exp.Expr:
+        """`test` without the casts that change nothing, but would hide a join or a constant."""
+        return test
+
+    def cast(self, value: exp.Expr, type_name: str) -> exp.Expr:
+        """`value` as the database would convert it to fit a column of that type."""
+        return sql.cast(value, type_name)
+
+    def coerced(self, value: exp.Expr, column: Column) -> exp.Expr:
+        """`value` in the type of `column`, and with its collation."""
+        return self.cast(value, column.type)
+
+    def key_values(self, key: ForeignKey, parent: str) -> list[tuple[exp.Expr, exp.Expr]]:
+        """For each column of `key`, its value in the row `parent` and in the row `CHILD`, in the
+        form in which the database compares them when it enforces the key.
+        """
+        pairs = zip(key.parent_columns, key.child_columns, strict=True)
+        return [(sql.column(parent, ours), sql.column(CHILD, theirs)) for ours, theirs in pairs]
+
+    def references(self, key: ForeignKey, parent: str) -> list[exp.Expr]:
+        """The conditions that the row `CHILD` references the row under the alias `parent`."""
+        if key.obstacle:
+            raise DatabaseError(
+                f"A plan must follow {key}, but {key.obstacle}. Connect as a role that can read "
+                f"all of {key.child.name}, or use --foreign-keys ignore."
+            )
+        pairs = self.key_values(key, parent)
+        tests = [sql.equal(*pair) for pair in pairs]
+        if key.comparisons:
+            tests = [
+                exp.Operator(this=ours, operator=how.operator, expression=theirs)
+                for how, (ours, theirs) in zip(key.comparisons, pairs, strict=True)
+            ]
+        return [*tests, key.only_where] if key.only_where else tests
+
+    def fits_arrays(self, column: Column) -> bool:
+        """Whether `integers` can fetch any value of `column`, which saves numbering them."""
+        return False
+
+    def stands_in(self, constant: exp.Expr, column: Column) -> bool:
+        """Whether `constant`, once cast, compares with anything as a `column` equal to it does."""
+        return True
+
+    def rounded(self, value: exp.Expr, places: int) -> exp.Expr:
+        """A number of any type, rounded to decimal `places`."""
+        return exp.Round(this=value, decimals=sql.number(places))

@@ -1,0 +1,1 @@
+"""The normal form -> nested joins (`decompose`) -> their union (`branches`) -> `conjunctive`."""

@@ -1,0 +1,1 @@
+"""Text -> syntax trees, in which each expression remembers how it was spelled."""
