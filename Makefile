@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-backends lint bench docs wheel-check
+.PHONY: demo test test-all test-backends lint bench docs wheel-check
 
 demo: $(VENV)/.core
 	$(BIN)/propagate-delete sql/examples/view.sql --tuple '(1,9)'
@@ -10,8 +10,8 @@ demo: $(VENV)/.core
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto $(ARGS)
 
-test-slow: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto -m 'slow and not server' $(ARGS)
+test-all: $(VENV)/.dev
+	HYPOTHESIS_PROFILE=$${HYPOTHESIS_PROFILE:-full} $(BIN)/pytest -q -n auto -m 'not server' $(ARGS)
 
 test-backends: $(VENV)/.dev $(VENV)/.postgres $(VENV)/.spark
 	$(BIN)/pytest -q -m server $(ARGS)

@@ -50,6 +50,7 @@ def pages_with(text):
     )
 
 
+@pytest.mark.slow
 @pages_with("```console")
 def test_commands_print_what_the_page_shows(page):
     shown = page.read_text()

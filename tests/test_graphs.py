@@ -64,3 +64,23 @@ def test_a_chain_is_not_walked_in_python(monkeypatch, length):
     assert descendants(chain == 0, chain[:-1], chain[1:]).all()
     assert (cycle_labels(length, chain[:-1], chain[1:]) == chain).all()
     assert not any(len(tails) for tails, _ in walks)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_heights_are_the_longest_paths_down(seed):
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(1, 80))
+    arcs = [(node, node + int(rng.choice([1, 1, 1, 2]))) for node in range(size)] * (seed % 2 + 1)
+    arcs = [(a, b) for a, b in arcs if b < size] + [tuple(rng.integers(size, size=2))] * (
+        seed % 3 == 0
+    )
+    expected = [0] * size
+    for _ in range(2 * size + 2):
+        for parent, child in arcs:
+            expected[parent] = max(expected[parent], expected[child] + 1)
+    found = graphs.heights(size, *np.array(arcs, dtype=np.int64).reshape(-1, 2).T).tolist()
+    finite = {node: height for node, height in enumerate(expected) if height < size}
+    assert {node: found[node] for node in finite} == finite
+    cyclic = {found[node] for node in range(size) if node not in finite}
+    assert len(cyclic) <= 1
+    assert all(height > max(finite.values(), default=0) for height in cyclic)

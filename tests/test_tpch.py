@@ -5,6 +5,8 @@ import pytest
 
 from benchmarks import data, tpch_page
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def db():

@@ -28,7 +28,7 @@ def round_trip(db, plan, tmp_path, left):
 
 
 @pytest.mark.parametrize("key", ["", "PRIMARY KEY"])
-@pytest.mark.parametrize("planned", [1, 12])
+@pytest.mark.parametrize("planned", [1, pytest.param(12, marks=pytest.mark.slow)])
 def test_a_table_of_1100_columns(db, tmp_path, key, planned):
     db.execute(f"CREATE TABLE t (id INTEGER {key}, {', '.join(f'c{n}' for n in range(1100))})")
     values = [(n, *[None, n, 0.5, "x", b"y"] * 220) for n in range(14)]

@@ -40,7 +40,7 @@ from tests.properties.checks import (
 NESTABLE = [*MONOTONE, *GUARDED]
 CONSTRUCTS = [*NESTABLE, *GROUPED]
 
-for_each_construct = settings(max_examples=settings.default.max_examples // 15)
+for_each_construct = settings(max_examples=max(1, settings.default.max_examples // 15))
 
 
 @dataclass

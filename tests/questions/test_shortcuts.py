@@ -6,11 +6,13 @@ import duckdb
 import pytest
 
 from propagate_delete import InputError, connect
-from propagate_delete.plan import confirm
-from propagate_delete.questions import strategy
+from propagate_delete.lineage import network
+from propagate_delete.plan import confirm, side_effects
+from propagate_delete.questions import single_row, strategy
 from propagate_delete.solve.flow import cut as flow
 from tests.oracle.random_cases import random_case, random_target
 from tests.properties.checks import check_plan
+from tests.solve.spies import forbid, spy
 
 CHAIN = "SELECT 1 FROM r1, r2, r3, r4, r5 WHERE " + " AND ".join(
     f"r{i}.b = r{i + 1}.a" for i in range(1, 5)
@@ -161,12 +163,56 @@ def test_robustness_takes_a_fixed_number_of_queries(chain, monkeypatch):
     assert len(sent) <= 3
 
 
+@pytest.mark.parametrize(
+    ("tables", "test", "first"),
+    [
+        ("big, small", "", "small"),
+        ("small, big", "", "small"),
+        ("small, big", "AND n > 0", "big"),
+    ],
+)
+def test_a_network_starts_at_its_selective_end_or_else_its_smaller(
+    monkeypatch, tables, test, first
+):
+    db = database(
+        "CREATE TABLE big AS SELECT range % 5 AS k, range AS n FROM range(3000)",
+        "CREATE TABLE small AS SELECT range % 5 AS k FROM range(10)",
+    )
+    calls = spy(monkeypatch, network, "_fetch_arcs")
+    plan = db.view(f"SELECT 1 FROM {tables} WHERE big.k = small.k {test}").resilience()
+    [(joiner, _, atoms)] = calls
+    assert (plan.cost, joiner.query.atom(atoms[0]).table.name) == (10, first)
+
+
+def test_a_join_that_may_explode_is_confirmed_by_semijoins(chain, monkeypatch):
+    forbid(monkeypatch, confirm.Goal, "_is_met_between")
+    calls = spy(monkeypatch, confirm, "has_witness")
+    assert (chain.view(CHAIN).resilience().cost, len(calls)) == (900, 1)
+
+
+@pytest.mark.parametrize(("large_from", "confirmations"), [(100_000, 1), (100, 0)])
+def test_on_large_tables_a_single_row_is_confirmed_as_it_is_found(
+    monkeypatch, large_from, confirmations
+):
+    monkeypatch.setattr(single_row, "_ROWS_TO_CONFIRM_IN_PASSING", large_from)
+    calls = spy(monkeypatch, confirm.Goal, "is_met")
+    assert (shop(keys=False).view(SHOP).plan((3,)).cost, len(calls)) == (1, confirmations)
+
+
+def test_side_effects_of_inner_joins_start_from_the_deleted_rows(monkeypatch):
+    calls = spy(monkeypatch, side_effects, "filtered")
+    view = shop(keys=False).view("SELECT c.id, n FROM " + SHOP.partition("FROM ")[2])
+    assert (view.plan("(3, 3)").side_effects().count, len(calls)) == (29, 1)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_the_shortcuts_for_large_data_are_exact_on_small(monkeypatch, seed):
     monkeypatch.setattr(strategy, "_ROWS_WORTH_KEYS", 0)
     monkeypatch.setattr("propagate_delete.lineage.keys._SAMPLE_ROWS", 2)
     monkeypatch.setattr(flow, "_SAMPLE_FROM_ARCS", 0)
     monkeypatch.setattr(flow, "_SAMPLE_RATIO", 0)
+    monkeypatch.setattr(network, "_SMALL_ROWS", 1)
+    monkeypatch.setattr(single_row, "_ROWS_TO_CONFIRM_IN_PASSING", 0)
     monkeypatch.setattr(confirm, "may_explode", lambda queries: True)
     random = Random(seed)
     case = random_case(random, never=["self_joins"])

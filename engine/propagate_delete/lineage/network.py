@@ -18,6 +18,7 @@ from .inquiry import Inquiry
 from .joins import Join, Joiner
 
 _PREFIX = "_network_"
+_SMALL_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def _selective_end_first(query: ConjunctiveQuery, strata: Sequence[Stratum]) -> 
     selective = list(map(selectivity, strata))
     sizes = {atom.alias: atom.table.size for atom in query.atoms if atom.table}
     # Small tables stay in the order written, on which the choice among equal plans rests.
-    small = [-(sizes.get(stratum.atom or "", 0) // 1000) for stratum in strata]
+    small = [-(sizes.get(stratum.atom or "", 0) // _SMALL_ROWS) for stratum in strata]
     if (selective, small) >= (selective[::-1], small[::-1]):
         return strata
     return [replace(s, left=s.right, right=s.left) for s in reversed(strata)]

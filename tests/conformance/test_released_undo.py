@@ -1,0 +1,39 @@
+"""An undo script of format 1, as release 579f34f wrote it, restores what today's plan deletes."""
+
+from pathlib import Path
+
+import pytest
+
+from propagate_delete import connect
+from tests.conformance.checks import contents
+from tests.oracle.cases import INTEGER, TEXT, ForeignKey, Table, copies_of
+
+SCRIPTS = Path(__file__).parents[1] / "released"
+SHOP = {
+    "people": Table("people", {"id": INTEGER, "name": TEXT}, ((1, "O'Müller"), (2, "Bo")), ("id",)),
+    "notes": Table(
+        "notes",
+        {"person": INTEGER, "body": TEXT},
+        ((1, "a\nb"), (1, "a\nb"), (1, None), (2, "c")),
+        foreign_keys=(ForeignKey(("person",), "people", ("id",)),),
+    ),
+}
+
+
+def apply(engine, undo):
+    engine.create(SHOP.values())
+    with connect(engine.source(), read_only=False) as db:
+        db.view("SELECT id FROM people").plan((1,)).apply(undo=undo)
+
+
+def test_it_still_restores_every_row(engine, tmp_path):
+    if not engine.can_apply:
+        pytest.skip("plans are not applied on this engine")
+    released = (SCRIPTS / f"undo-1-{engine.dialect}.sql").read_text(encoding="utf-8")
+    apply(engine, tmp_path / "undo.sql")
+    assert contents(engine, SHOP).total() == 2
+    for _ in range(2):
+        engine.run_script(released)
+        assert contents(engine, SHOP) == copies_of(SHOP.values())
+    today = (tmp_path / "undo.sql").read_text(encoding="utf-8")
+    assert today.splitlines()[0] == released.splitlines()[0]
