@@ -49,7 +49,7 @@ def _options() -> argparse.Namespace:
     add("--scale", type=float, default=1, help="multiplies every size; targets are judged at 1")
     add("--repeats", type=int, default=3, help="the fewest timed runs (default: 3)")
     add("--json", type=Path, default=CACHE / "results.json", metavar="FILE", help="the results")
-    add("--markdown", action="store_true", help="print the table as Markdown")
+    add("--markdown", action="store_true", help="print the manual's table")
     add("--show", action="store_true", help="run nothing; print the table of the JSON file")
     options = parser.parse_intermixed_args()
     if options.scale < _SMALLEST_SCALE or options.repeats < 1:

@@ -100,10 +100,15 @@ _HEADINGS = (
 )
 
 
+_IN_THE_MANUAL = ("Workload", "Time", "Baseline", "Its time", "Ratio", "Peak memory")
+
+
 def table(records: Sequence[Record], *, markdown: bool = False) -> str:
+    """As Markdown it is the manual's table, which has the figures alone."""
     lines = [_HEADINGS, *map(_cells, records)]
     if markdown:
-        lines.insert(1, ("---",) * len(_HEADINGS))
+        lines = [tuple(line[_HEADINGS.index(name)] for name in _IN_THE_MANUAL) for line in lines]
+        lines.insert(1, ("---",) * len(_IN_THE_MANUAL))
         text = [f"| {' | '.join(line)} |".replace("count(*)", "`count(*)`") for line in lines]
     else:
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

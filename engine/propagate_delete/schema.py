@@ -130,7 +130,7 @@ class ForeignKey:
 
     def __str__(self) -> str:
         ends = f"{self.child.name}({', '.join(self.child_columns)}) to {self.parent.name}"
-        return f"the foreign key {self.name + ' ' * bool(self.name)}from {ends}"
+        return " ".join(filter(None, ["the foreign key", self.name, "from", ends]))
 
 
 RowIds: TypeAlias = dict[Table, IntArray]

@@ -37,8 +37,9 @@ def plan_summary(plan: Plan) -> str:
     if effects := plan.counted:
         rows = effects.sample[:_SHOWN_SIDE_EFFECTS]
         shown = [shown_view_row(plan.columns, row, plan.shown_columns) for row in rows]
-        more = effects.count - len(shown)
-        listed = f": {', '.join(shown)}" + f" and {more:,} more" * bool(more) if shown else ""
+        listed = f": {', '.join(shown)}" if shown else ""
+        if 0 < len(shown) < effects.count:
+            listed += f" and {effects.count - len(shown):,} more"
         go = "other view rows go" if effects.count > 1 else "other view row goes"
         lost = f"{effects.count:,} {go} too{listed}"
         lines.append(f"Side effects: {lost if effects.count else 'none'}.")
@@ -78,9 +79,8 @@ def responsibility(result: Responsibility) -> str:
     more = len(result.contingency) - len(rows)
     heading = _lines([*lines, "Without this contingency set, the result would rest on it alone:"])
     table = text_table(("table", "row", "copies"), rows)
-    return f"{heading}\n\n{table}" + f"\n... and {more:,} more; --format json lists all." * bool(
-        more
-    )
+    rest = f"\n... and {more:,} more; --format json lists all." if more else ""
+    return f"{heading}\n\n{table}{rest}"
 
 
 def causes(result: Causes, form: str) -> str:

@@ -108,7 +108,8 @@ def find_layout(text: str, origin: str, *, prefer_tabs: bool = False) -> Layout:
     `text` may be just the start of a file.
     """
     declared = _DECLARATION.match(text)
-    candidates = declared[1] if declared else "\t" * prefer_tabs + DELIMITERS
+    usual = "\t" + DELIMITERS if prefer_tabs else DELIMITERS
+    candidates = declared[1] if declared else usual
     scored = [_scored(text, delimiter) for delimiter in candidates]
     score, layout = max(scored, key=lambda pair: pair[0])
     if score:

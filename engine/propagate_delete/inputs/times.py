@@ -61,7 +61,8 @@ def without_rounding(text: str, type_name: str) -> str | None:
     if type_name == "DATE":
         return None if clock.strip("0:.") else match["day"]
     # DuckDB takes a zone only after seconds, and a space only before a zone's name.
-    clock += ":00" * (clock.count(":") == 1)
+    if clock.count(":") == 1:
+        clock += ":00"
     zone = f" {zone}" if zone[1:2].isalpha() else zone.replace("Z", "+00")
     return f"{match['day'] if has_day else ''} {clock}{zone}".strip()
 

@@ -72,9 +72,11 @@ def _explained(inquiry: Inquiry, query: ConjunctiveQuery, witness: Sequence[_Row
         elif descendant := _protected_descendant(inquiry, row):
             protects = True
             reasons.append(f"Deleting {shown(row)} would delete the protected {shown(descendant)}.")
-    states = ["protected"] * protects + ["held by a foreign key"] * bool(reasons)
-    restricts = bool(reasons) and rules.foreign_keys == "restrict"
-    ways_out = ["protect less"] * protects + ["use --foreign-keys cascade"] * restricts
+    states, ways_out = (["protected"], ["protect less"]) if protects else ([], [])
+    if reasons:
+        states.append("held by a foreign key")
+        if rules.foreign_keys == "restrict":
+            ways_out.append("use --foreign-keys cascade")
     return " ".join(
         [
             f"No plan exists: every row of the witness {', '.join(map(shown, witness))} is "

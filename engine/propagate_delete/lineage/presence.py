@@ -38,7 +38,7 @@ def missing_tuples(view: ViewQuery, target: Target) -> list[Given]:
 
 
 def check_each_present(view: ViewQuery, target: Target) -> None:
-    """With several tuples, the lineage of the others would hide one that is missing."""
+    """Raise `NotInViewError` for any tuple that is missing, which the others' witnesses would hide."""
     if len(target.tuples) > 1 and (missing := missing_tuples(view, target)):
         raise not_in_view(view, missing)
 
@@ -53,12 +53,12 @@ def absent(view: ViewQuery, target: Target) -> NotInViewError:
 def not_in_view(view: ViewQuery, missing: Sequence[Given]) -> NotInViewError:
     message = f"The tuple {shown_tuple(view, missing[0])} is not in the view"
     if more := len(missing) - 1:
-        listed = ", ".join(shown_tuple(view, given) for given in missing[1:4]) + ", ..." * (
-            more > 3
-        )
-        message += f", nor {'is' if more == 1 else 'are'} {more:,} more: {listed}"
-    near = _near(view, missing[0])
-    message += "." + f" Near matches: {', '.join(near)}." * bool(near)
+        listed = ", ".join(shown_tuple(view, given) for given in missing[1:4])
+        rest = ", ..." if more > 3 else ""
+        message += f", nor {'is' if more == 1 else 'are'} {more:,} more: {listed}{rest}"
+    message += "."
+    if near := _near(view, missing[0]):
+        message += f" Near matches: {', '.join(near)}."
     if unordered := _unordered_places(view, missing[0]):
         message += f" {_ask_for_a_star(view, unordered)}"
     return NotInViewError(message)

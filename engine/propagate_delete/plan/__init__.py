@@ -1,1 +1,1 @@
-"""Row ids -> DELETE statements, side effects, apply and undo."""
+"""Row ids -> DELETE statements, their confirmation and their side effects. Never writes."""

@@ -118,7 +118,7 @@ def is_among(backend: Backend, table: Table, alias: str, rows: RowIds) -> exp.Ex
 
 
 def _remaining(backend: Backend, rows: RowIds, table: Table, with_heirs: bool) -> exp.Expr:
-    """See `Rows`."""
+    """A reader of tables for the user's own text, to which these rows look deleted."""
     if table not in rows and not table.heirs:
         return sql.table(table.path)
     columns = {column.name: sql.column("_kept", column.name) for column in table.columns}

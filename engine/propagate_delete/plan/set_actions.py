@@ -32,9 +32,11 @@ def check_set_actions(
         may_revive = any(
             _could_gain_a_witness(b, key) for b in goal.view.flattened(goal.conditions)
         )
-        matters = may_revive or any(_reads(view.query, key) for view in watched)
-        trouble = "changes rows that this question depends on" * matters
-        if trouble := trouble or _failure(backend, key, rows):
+        if may_revive or any(_reads(view.query, key) for view in watched):
+            trouble = "changes rows that this question depends on"
+        else:
+            trouble = _failure(backend, key, rows)
+        if trouble:
             name = option_name(backend, key.parent)
             raise UnsupportedSQLError(
                 f"Deleting from {key.parent.name} would set off {action}, which {trouble}. "
@@ -84,7 +86,7 @@ def _reads(node: exp.Expr, key: ForeignKey) -> bool:
 
 
 def _could_gain_a_witness(branch: Block, key: ForeignKey) -> bool:
-    """A NULL only ever loses a plain equality, but it may meet any other condition."""
+    """Whether the new value could meet a condition. Only a plain equality is safe, from NULL."""
     if any(atom.query and _reads(atom.query, key) for atom in branch.atoms):
         return True
     aliases = [atom.alias for atom in branch.atoms if atom.table == key.child]

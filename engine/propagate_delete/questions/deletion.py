@@ -110,12 +110,15 @@ def make_plan(
 def _flattened(goal: Goal, request: Request) -> tuple[list[ConjunctiveQuery], Requirements | None]:
     """The targeted rows, and whatever the plan must mind besides its cost."""
     kept = [ViewRows(view, by_row=True) for view in request.keep]
-    counted = [goal.rows.others] if request.minimize_view and goal.conditions else []
-    queries, *more = all_exact([goal.rows, *kept, *counted])
+    others: list[ConjunctiveQuery] | None = [] if request.minimize_view else None
+    if request.minimize_view and goal.conditions:
+        queries, *to_keep, others = all_exact([goal.rows, *kept, goal.rows.others])
+    else:
+        queries, *to_keep = all_exact([goal.rows, *kept])
     if not (request.minimize_view or kept or request.at_least):
         return queries, None
-    others = more.pop() if counted else [] if request.minimize_view else None
-    return queries, Requirements([*zip(request.keep, more, strict=True)], others, request.at_least)
+    keep = list(zip(request.keep, to_keep, strict=True))
+    return queries, Requirements(keep, others, request.at_least)
 
 
 def _answer(

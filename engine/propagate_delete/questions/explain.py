@@ -68,7 +68,7 @@ def _notation(inquiry: Inquiry, query: ConjunctiveQuery) -> Notation:
 
 
 def _verdict(inquiry: Inquiry, branches: Sequence[Block], *, full: bool) -> Verdict:
-    """For resilience; with `full`, for responsibility."""
+    """The complexity of resilience; or with `full` domination, that of responsibility."""
     protected = inquiry.rules.protected
     if len(branches) != 1:
         reason = f"The view is a union of {len(branches)} queries, and the dichotomy covers one."

@@ -34,7 +34,10 @@ class _Subproblem:
 def least_damage(
     inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], wanted: Requirements, solver: Solver
 ) -> Answer:
-    """Domination is not used here: a row that does as much for less may do more harm."""
+    """The best deletion under `requirements`.
+
+    Domination is not used: a row that breaks the same witnesses for less may lose more view rows.
+    """
     listed = [(query, deletable_atoms(inquiry, query)) for query in queries]
     with inquiry.reading("listing witnesses"):
         subs = [_subproblem(inquiry, own, wanted, solver) for own in _alternatives(listed, wanted)]

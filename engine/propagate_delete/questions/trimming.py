@@ -20,7 +20,7 @@ from .strategy import deletable_atoms
 
 
 def trimmed(inquiry: Inquiry, query: ConjunctiveQuery, answer: Answer) -> Answer:
-    """Only a free row, or a plan that is not optimal, can be needless in this way."""
+    """`answer` without needless rows. Only a free row, or one of an unproven plan, can be so."""
     if answer.optimal and all(map(inquiry.prices.least, answer.rows)):
         return answer
     deletable = deletable_atoms(inquiry, query)

@@ -133,7 +133,8 @@ def _arcs(verdict: Verdict, middles: dict[str, float]) -> list[Markup]:
     for start, end in (sorted(middles[name] for name in pair) for pair in pairs):
         rise, inset = min(80, 24 + (end - start) / 6), 0 if verdict.triad else 14
         curve = f"M{start + inset:.0f} {_ARCS}Q{(start + end) / 2:.0f} {_ARCS - rise:.0f} "
-        paths.append(f"{curve}{end - inset:.0f} {_ARCS - 1}" + "m-6 -9l6 9l-11 1" * bool(inset))
+        arrowhead = "" if verdict.triad else "m-6 -9l6 9l-11 1"
+        paths.append(f"{curve}{end - inset:.0f} {_ARCS - 1}{arrowhead}")
     kind = "pd-arc pd-triad" if verdict.triad else "pd-arc"
     return [tag("path", d=path, class_=kind) for path in paths]
 

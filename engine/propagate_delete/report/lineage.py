@@ -69,7 +69,7 @@ def draw_strip(sketch: Sketch, strip: Sequence[str], cascaded: Cascaded) -> Mark
         for i, atom in enumerate(atoms)
     ]
     label = f"Rows of {', '.join(clipped(atom.name, _LONGEST_HEADING) for atom in atoms)}"
-    return svg(lefts[-1] - gap + 2, bottom + 22 * (not sketch.whole), label, lines, columns)
+    return svg(lefts[-1] - gap + 2, bottom + (0 if sketch.whole else 22), label, lines, columns)
 
 
 def _column(
@@ -81,10 +81,9 @@ def _column(
     cascaded: Cascaded,
 ) -> list[Markup]:
     name, columns, counts = _headings(atom)
+    remark = tag("tspan", " again" if again else "", class_="pd-faint")
     drawn = [
-        tag(
-            "text", name, tag("tspan", " again" * again, class_="pd-faint"), y=14, class_="pd-name"
-        ),
+        tag("text", name, remark, y=14, class_="pd-name"),
         tag("text", columns, y=32, class_="pd-faint"),
         tag("text", counts, y=49, class_="pd-count"),
     ]

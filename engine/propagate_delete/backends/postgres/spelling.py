@@ -26,7 +26,8 @@ def quoted(text: str) -> str:
 
 def table_text(table: Table) -> str:
     """The SQL for `table`, without the rows of its heirs."""
-    return "ONLY " * bool(table.heirs) + sql.table(table.path).sql("postgres")
+    name = sql.table(table.path).sql("postgres")
+    return f"ONLY {name}" if table.heirs else name
 
 
 def bytewise(text: exp.Expr) -> exp.Expr:

@@ -107,7 +107,7 @@ def _read(value: object, type_: Type) -> Value:
         return read_truth(text)
     if builtin in _TIMES:
         moment = times.without_rounding(text.removesuffix(" BC"), _TIMES[builtin])
-        return moment and moment + " BC" * text.endswith(" BC")
+        return f"{moment} BC" if moment and text.endswith(" BC") else moment
     if builtin == "money" and re.search(r"\.\d\d0*[1-9]", text):
         return None
     too_long = builtin in _MOST_BYTES and len(text.encode()) > _MOST_BYTES[builtin]

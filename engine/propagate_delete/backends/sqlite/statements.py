@@ -120,7 +120,8 @@ class Planned:
         for column, value in zip(self.values, given, strict=True):
             stored = exp.column(identifier(column.name), "present")
             same.append(exp.Is(this=bytewise(stored), expression=value))
-            same += [sql.equal(*map(self._class_of, (stored, value)))] * (column.type == ANY)
+            if column.type == ANY:
+                same.append(sql.equal(self._class_of(stored), self._class_of(value)))
         there = sql.select([sql.count()], [_table(path, "present")], same)
         planned = exp.Alias(this=listing(rows, self.encoding), alias=identifier("planned"))
         is_missing = exp.GT(this=nth, expression=exp.Subquery(this=there))
