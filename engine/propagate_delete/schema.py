@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -105,6 +105,7 @@ class ForeignKey:
         only_where: If the action can succeed for some referencing rows only, the key is listed
             twice, each time with the condition for its rows.
         written: What the action writes into each column, as far as that is constant.
+        checks: The child's CHECK conditions that read those columns.
         comparisons: Empty, or one for each column.
         immediate: It is checked after each row, not at the end of the statement.
         obstacle: Why the referencing rows cannot be read, if they cannot.
@@ -120,6 +121,7 @@ class ForeignKey:
     name: str = field(default="", compare=False)
     only_where: exp.Expr | None = field(default=None, repr=False)
     written: Mapping[str, exp.Expr] = field(default_factory=dict, compare=False, repr=False)
+    checks: Sequence[str] = field(default=(), compare=False, repr=False)
     comparisons: tuple[KeyComparison, ...] = ()
     immediate: bool = False
     obstacle: str = ""

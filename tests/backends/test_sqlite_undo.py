@@ -88,3 +88,13 @@ def test_statements_for_a_ring_of_tables_say_what_they_need(db):
     for statement in ["BEGIN", "PRAGMA defer_foreign_keys = ON", *result["statements"], "COMMIT"]:
         db.execute(statement)
     assert rows(db, "shop") == rows(db, "clerk") == []
+
+
+def test_half_of_a_surrogate_pair_in_utf16(tmp_path):
+    connection = sqlite3.connect(":memory:", isolation_level=None)
+    connection.executescript("""PRAGMA encoding = 'utf-16le'; CREATE TABLE t (id, v);
+        INSERT INTO t VALUES (1, CAST(x'00d8' AS TEXT))""")
+    undo = connect(connection).view("SELECT id FROM t").plan((1,)).apply(tmp_path / "undo.sql")
+    assert connection.execute("SELECT count(*) FROM t").fetchall() == [(0,)]
+    connection.executescript(undo.read_text())
+    assert connection.execute("SELECT hex(CAST(v AS BLOB)) FROM t").fetchall() == [("00D8",)]

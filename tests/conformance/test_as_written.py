@@ -75,6 +75,40 @@ def test_a_separator_after_distinct(engine, db):
     assert ids(view.plan(where="names = 'demo'")) == [3]
 
 
+def test_a_subquery_in_doubled_parentheses(engine, db):
+    """Some versions of SQLite read its first row alone."""
+    only_on(engine, "duckdb", "postgres", "sqlite")
+    view = "SELECT id FROM people WHERE id IN ((SELECT day FROM prices))"
+    expected = sorted(id_ for (id_,) in engine.run(view))
+    assert ids(db.view(view, protect=["prices"]).resilience()) == expected
+
+
+def test_a_backslash_of_another_dialect_escapes_nothing(engine, db):
+    view = db.view(r"SELECT id FROM people WHERE name || '\' LIKE 'bob\'", dialect="duckdb")
+    assert ids(view.resilience()) == [1]
+
+
+def test_a_limit_that_is_none(engine, db):
+    limit = "-1" if engine.dialect == "sqlite" else "ALL"
+    assert ids(db.view(f"SELECT id FROM people LIMIT {limit}").resilience()) == [1, 2, 3]
+
+
+def test_a_stored_limit_in_percent(engine, db):
+    only_on(engine, "duckdb")
+    engine.create_view("early", "SELECT day FROM prices ORDER BY day LIMIT 70%")
+    view = db.view("SELECT id FROM people JOIN early ON day = id", protect=["prices"])
+    assert ids(view.resilience()) == [1, 2]
+
+
+def test_a_cte_captures_no_name_in_a_view_beneath_it(engine, db):
+    plan = db.view("""CREATE VIEW bob AS SELECT id FROM people WHERE id = 1;
+        WITH people AS (SELECT 7 AS id) SELECT bob.id FROM bob, people""").plan((1,))
+    assert ids(plan) == [1]
+    if engine.can_apply:
+        plan.apply()
+        assert len(engine.read("people")) == 2
+
+
 def test_valid_syntax_that_cannot_be_read_is_not_called_an_error(engine, db):
     only_on(engine, "duckdb")
     with pytest.raises(UnsupportedSQLError, match=r"valid SQL.*at '!'"):

@@ -20,6 +20,8 @@ def db(engine, tmp_path, monkeypatch):
 
 
 def trigger(engine, event, statement):
+    if engine.dialect == "duckdb" and " p " in statement:
+        pytest.skip("in DuckDB a trigger cannot write to its own table")
     name = f"on_{event.lower()}"
     head = f"CREATE TRIGGER {name} AFTER {event} ON p"
     engine.run_script(
@@ -67,8 +69,6 @@ def test_an_audit_log_is_no_loss(engine, db):
 
 
 def test_nor_is_a_counter_that_the_undo_script_winds_back(engine, db):
-    if engine.dialect == "duckdb":
-        pytest.skip("with no savepoints, DuckDB cannot show that")
     trigger(engine, "DELETE", "UPDATE other SET n = n - 10")
     trigger(engine, "INSERT", "UPDATE other SET n = n + 10")
     before, undo = state(engine), plan_of(db).apply("undo.sql")
@@ -78,8 +78,6 @@ def test_nor_is_a_counter_that_the_undo_script_winds_back(engine, db):
 
 
 def test_rows_that_would_come_back_changed_are_refused(engine, db):
-    if engine.dialect == "duckdb":
-        pytest.skip("with no savepoints, DuckDB cannot show that")
     trigger(engine, "INSERT", "UPDATE p SET stamp = 9 WHERE id = 1")
     before = state(engine)
     with pytest.raises(NotAppliedError, match="not restore stamp in p, as the trigger on_insert"):
@@ -87,6 +85,38 @@ def test_rows_that_would_come_back_changed_are_refused(engine, db):
     assert state(engine) == before
     undo = plan_of(db).apply("undo.sql", allow_partial_undo=True)
     assert "--allow-partial-undo" in undo.read_text()
+
+
+@pytest.mark.parametrize(
+    ("statement", "message"),
+    [
+        ("DELETE FROM p WHERE id = 2", "trigger that deletes or changes 1 row of p"),
+        ("UPDATE other SET n = n + 10", "trigger that deletes or changes 2 rows of other"),
+        ("INSERT INTO once VALUES (1)", "undo script would fail"),
+    ],
+)
+def test_so_is_an_undo_script_whose_triggers_do_harm(engine, db, tmp_path, statement, message):
+    engine.run_script("CREATE TABLE once (n INT PRIMARY KEY); INSERT INTO once VALUES (1)")
+    trigger(engine, "INSERT", statement)
+    before = state(engine)
+    with pytest.raises(NotAppliedError, match=message):
+        plan_of(db).apply("undo.sql")
+    assert (state(engine), list(tmp_path.glob("*.sql"))) == (before, [])
+
+
+def test_one_whose_triggers_only_log_is_proven(engine, db):
+    trigger(engine, "INSERT", "INSERT INTO other VALUES (7)")
+    undo = plan_of(db).apply("undo.sql")
+    assert state(engine) == [[(2, 0)], [(5,), (6,)]]
+    assert "may fail" not in undo.read_text()
+
+
+def test_one_that_duckdb_cannot_try_says_so(engine, db):
+    if engine.dialect != "duckdb":
+        pytest.skip("this engine needs no stages")
+    engine.run_script("CREATE TABLE c (p INT REFERENCES p); INSERT INTO c VALUES (1)")
+    trigger(engine, "INSERT", "INSERT INTO other VALUES (7)")
+    assert "triggers could not be tried" in plan_of(db).apply("undo.sql").read_text()
 
 
 def test_a_cascade_that_planning_missed_is_caught(engine, db, monkeypatch):

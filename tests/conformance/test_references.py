@@ -85,6 +85,18 @@ def test_a_default_that_the_plan_itself_defeats_is_refused(engine, acting, more,
         acting.view("loan").plan(where=target)
 
 
+def test_so_are_two_actions_that_break_a_check_together(engine, acting):
+    engine.run_script("""CREATE TABLE person (id INT PRIMARY KEY);
+        INSERT INTO person VALUES (1), (2);
+        CREATE TABLE mail (sender INT REFERENCES person ON DELETE SET NULL,
+            reader INT REFERENCES person ON DELETE SET NULL,
+            CHECK (sender IS NOT NULL OR reader IS NOT NULL));
+        INSERT INTO mail VALUES (1, 2)""")
+    assert acting.view("person").plan((1,)).cost == 1
+    with pytest.raises(UnsupportedSQLError, match="break a CHECK, together with"):
+        acting.view("person").resilience()
+
+
 def test_no_plan_names_the_row_that_stands_in_the_way(engine, db):
     fees(engine, "", "NO ACTION")
     with pytest.raises(NoPlanError) as restricted:

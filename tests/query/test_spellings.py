@@ -173,3 +173,12 @@ def test_a_translation_keeps_the_grouping(dialect, test, kept):
     connection.execute("CREATE TABLE t AS FROM (VALUES (1), (2)) v(a)")
     plan = connect(connection).view(f"SELECT a FROM t WHERE {test}", dialect=dialect).resilience()
     assert [row.row["a"] for row in plan.deletions] == [kept]
+
+
+@pytest.mark.parametrize("dialect", ["postgres", "mysql", "spark"])
+@pytest.mark.parametrize("pattern", ["'tmp\\_%'", "pattern"])
+def test_a_translation_keeps_the_escape_of_like(dialect, pattern):
+    connection = duckdb.connect()
+    connection.execute("CREATE TABLE t AS SELECT unnest(['tmp_1', 'tmpx']) s, 'tmp\\_%' pattern")
+    view = connect(connection).view(f"SELECT s FROM t WHERE s NOT LIKE {pattern}", dialect=dialect)
+    assert [row.row["s"] for row in view.resilience().deletions] == ["tmpx"]

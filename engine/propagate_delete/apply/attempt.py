@@ -120,6 +120,7 @@ class _Attempt:
     def run(self, before: Callable[[RowIds], None], after: Callable[[], None]) -> None:
         """Run each stage in a transaction of our own."""
         writer, stages = self.backend.writer, self.script.transactions or ((),)
+        self.safeguard.rehearse_apart()
         for steps in stages:
             last = steps is stages[-1]
             writer.begin()

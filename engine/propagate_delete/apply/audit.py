@@ -20,7 +20,7 @@ _ROWS_AT_A_TIME = 50_000
 
 @dataclass(frozen=True)
 class Audit:
-    """For each table that is in doubt, a hash of each row that it held before the deletion."""
+    """For each table that is in doubt, a hash of each row that it held before a change."""
 
     backend: Backend
     before: Mapping[Table, IntArray] = field(default_factory=dict)
@@ -38,20 +38,22 @@ class Audit:
         return losses
 
 
-def audited(backend: Backend, expected: Mapping[Table, int], delete: Callable[[], None]) -> Audit:
-    """Call `delete`, which is to delete or overwrite so many rows of each table."""
+def audited(
+    backend: Backend, expected: Mapping[Table, int], change: Callable[[], None], inserted: int = 0
+) -> Audit:
+    """Call `change`, which is to delete or overwrite the `expected` rows, and may insert some."""
     writer = backend.writer
-    suspects = writer.watch(expected)
+    suspects = writer.watch(expected, inserted)
     if writer.has_savepoints:
         with writer.savepoint() as roll_back:
-            delete()
+            change()
             if not (tables := suspects()):
                 return Audit(backend)
             roll_back()
     else:
         tables = suspects()
     audit = Audit(backend, {table: _hashes(backend, table) for table in tables})
-    delete()
+    change()
     return audit
 
 
@@ -67,7 +69,7 @@ def _hashes(backend: Backend, table: Table) -> IntArray:
                 parts.append(np.fromiter(map(hash, rows.tuples(table.columns)), np.int64))
     except DatabaseError as error:
         raise NotAppliedError(
-            f"Deleting changes rows of {table.name} too, and those cannot be read: {error}"
+            f"Rows of {table.name} change too, and those cannot be read: {error}"
         ) from error
     return np.concatenate(parts)
 

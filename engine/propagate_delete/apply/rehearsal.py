@@ -1,12 +1,16 @@
-"""Proves an undo script before the commit: runs it, compares the rows, and takes it back."""
+"""Proves an undo script before the commit: runs it, and compares the rows."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import chain
 
 from ..arrays import distinct
 from ..backends.base import Backend
 from ..backends.rows import Rows, stored_columns
 from ..errors import DatabaseError, NotAppliedError
-from .audit import Audit
+from .audit import Audit, audited
+from .undo import Undo, counted
 
 WAY_OUT = (
     "To apply the plan all the same, add --allow-partial-undo. The undo script then still holds "
@@ -14,24 +18,32 @@ WAY_OUT = (
 )
 
 
-def rehearse(
-    backend: Backend, statements: Sequence[str], originals: Sequence[Rows], audit: Audit
-) -> None:
-    """Check that `statements` bring back the `originals`, and all that `audit` has seen.
+def rehearse(undo: Undo, originals: Sequence[Rows], deletion: Audit) -> None:
+    """Check that `undo` brings back the `originals` and all that the `deletion` has changed, and
+    that it harms no other row. The caller then takes it back.
 
     Raises:
-        NotAppliedError: They do not. The deletion stands either way.
+        NotAppliedError: It does not.
     """
-    with backend.writer.savepoint() as roll_back:
-        try:
-            backend.writer.rehearse(statements)
-        except DatabaseError as error:
-            fault = f"The undo script would fail: {str(error).rstrip('.')}."
-        else:
-            fault = next(_faults(backend, originals, audit), "")
-        if fault:
-            raise NotAppliedError(f"{fault} {WAY_OUT}")
-        roll_back()
+    backend, inserted = undo.backend, sum(len(step.rows) for step in undo.steps)
+    reverted = Counter({step.table: 0 for step in undo.steps})
+    for change in undo.changes:
+        reverted[change.table] += len(change.before)
+    run = partial(backend.writer.rehearse, [*chain(*undo.transactions)])
+    try:
+        restoring = audited(backend, reverted, run, inserted)
+    except DatabaseError as error:
+        fault = f"The undo script would fail: {str(error).rstrip('.')}."
+    else:
+        harms = (
+            f"The undo script would fire a trigger that deletes or changes {counted(count)} of "
+            f"{table.name}."
+            for table, (count, _) in restoring.losses(reverted).items()
+            if table not in deletion.before  # those are held against their state before it
+        )
+        fault = next(chain(_faults(backend, originals, deletion), harms), "")
+    if fault:
+        raise NotAppliedError(f"{fault} {WAY_OUT}")
 
 
 def _faults(backend: Backend, originals: Sequence[Rows], audit: Audit) -> Iterator[str]:
@@ -49,9 +61,9 @@ def _faults(backend: Backend, originals: Sequence[Rows], audit: Audit) -> Iterat
             yield f"The undo script would not restore {_difference(rows, now)}{cause}."
     for table, (count, _) in audit.losses({}).items():
         yield (
-            f"Deleting also deletes or changes {count:,} row{'s' * (count != 1)} of {table.name} "
-            "that the plan does not name, by a trigger or a foreign key's action, and the undo "
-            "script would not restore that."
+            f"Deleting also deletes or changes {counted(count)} of {table.name} that the plan does "
+            "not name, by a trigger or a foreign key's action, and the undo script would not "
+            "restore that."
         )
 
 

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from itertools import chain
 from pathlib import Path
 from typing import NoReturn
 
@@ -17,7 +16,7 @@ from .audit import Audit, audited
 from .deleting import Note, delete, delete_triggers
 from .overwrites import Overwrite, foresee, overwritten_rows
 from .rehearsal import WAY_OUT, rehearse
-from .undo import Undo, write_file
+from .undo import Undo, counted, write_file
 
 
 @dataclass
@@ -30,6 +29,7 @@ class Safeguard:
         overwrites: The rows that ON DELETE actions change, if they may have to be restored.
         overwritten: How often those actions change a row of each table.
         closing: See `Writer.undo_closing`.
+        is_rehearsed: `rehearse_apart` has proven the undo script.
     """
 
     backend: Backend
@@ -41,6 +41,26 @@ class Safeguard:
     overwrites: Sequence[Overwrite] = ()
     overwritten: Counter[Table] = field(default_factory=Counter)
     closing: Sequence[str] = ()
+    is_rehearsed: bool = False
+
+    def rehearse_apart(self) -> None:
+        """With no savepoints, an undo script that fires triggers gets a trial transaction."""
+        if self._fires_unseen_triggers and not self.script.staged:
+            writer, steps = self.backend.writer, self.script.steps
+            writer.begin()
+            with self.backend.snapshot():
+                self.script.locate(self.backend)
+            audit = audited(self.backend, _sizes(steps), partial(delete, self.backend, steps))
+            rehearse(self._whole_undo, [step.rows for step in steps], audit)
+            writer.rollback()
+            self.is_rehearsed = True
+
+    @property
+    def _fires_unseen_triggers(self) -> bool:
+        if not self.undo or self.allow_partial_undo or self.backend.writer.has_savepoints:
+            return False
+        tables = () if self.is_rehearsed else self.script.tables
+        return any(self.backend.triggers(table, "INSERT") for table in tables)
 
     def prepare(self, ids: RowIds) -> None:
         """Note what deleting these rows will overwrite, and save the undo script if it can be."""
@@ -56,18 +76,19 @@ class Safeguard:
 
     def delete(self, steps: Sequence[Step], note: Note = lambda steps: None) -> None:
         """Delete, and refuse to go on if that has lost anything for good."""
-        backend, planned = self.backend, Counter[Table]()
-        for step in steps:
-            planned[step.table] += len(step.rows)
+        backend, planned = self.backend, _sizes(steps)
         expected = planned + self.overwritten
         is_explained = bool(self.overwritten or delete_triggers(backend, steps))
-        if self.allow_partial_undo and is_explained:
+        if (self.allow_partial_undo or self.is_rehearsed) and is_explained:
             delete(backend, steps, note)
             return
         audit = audited(backend, expected, partial(delete, backend, steps, note))
         if self.undo and backend.writer.has_savepoints and not self.allow_partial_undo:
             originals = [step.rows for step in steps] + [each.rows for each in self.overwrites]
-            rehearse(backend, [*chain(*self._whole_undo.transactions)], originals, audit)
+            undo = self._whole_undo
+            with backend.writer.savepoint() as roll_back:
+                rehearse(undo, originals, audit)
+                roll_back()
         else:
             self._check_losses(audit, planned, is_explained)
 
@@ -76,12 +97,11 @@ class Safeguard:
         for table, (lost, gone) in audit.losses(planned + self.overwritten).items():
             if self.undo or not is_explained or gone > planned[table]:
                 cause = "a trigger or a foreign key's action" if is_explained else "a foreign key"
-                raise NotAppliedError(
-                    f"Deleting also deletes or changes {lost:,} row{'s' * (lost != 1)} of "
-                    f"{table.name} that the plan does not name, by {cause}."
-                    + f" {WAY_OUT}"
-                    * is_explained
+                fault = (
+                    f"Deleting also deletes or changes {counted(lost)} of {table.name} that the "
+                    f"plan does not name, by {cause}."
                 )
+                raise NotAppliedError(f"{fault} {WAY_OUT}" if is_explained else fault)
 
     @cached_property
     def _whole_undo(self) -> Undo:
@@ -94,7 +114,10 @@ class Safeguard:
 
     def save(self) -> None:
         if self.undo and not self.saved:
-            text = self._whole_undo.sql(is_proven=not self.allow_partial_undo)
+            doubt = "Applied with --allow-partial-undo" if self.allow_partial_undo else ""
+            if self._fires_unseen_triggers:
+                doubt = "Its insert triggers could not be tried beforehand"
+            text = self._whole_undo.sql(doubt)
             with uninterrupted():
                 write_file(self.undo, text)
                 self.saved = self.undo
@@ -110,6 +133,13 @@ class Safeguard:
         for table in () if self.allow_partial_undo else ids:
             if fault := self.backend.writer.unrestorable(table, ids[table]):
                 raise NotAppliedError(f"A planned row of {table.name} has {fault}. {WAY_OUT}")
+
+
+def _sizes(steps: Sequence[Step]) -> Counter[Table]:
+    sizes = Counter[Table]()
+    for step in steps:
+        sizes[step.table] += len(step.rows)
+    return sizes
 
 
 def refuse_trigger(action: str, trigger: str, where: str) -> NoReturn:

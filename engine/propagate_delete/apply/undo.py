@@ -19,7 +19,6 @@ _HEADER = (
     "It inserts only the rows that are missing, so it is safe to run twice, and also if the",
     "plan was applied in part or not at all. Its encoding is UTF-8.",
 )
-_UNPROVEN = "Applied with --allow-partial-undo: this script may fail, or restore less than all."
 
 
 def fresh_undo_path() -> Path:
@@ -58,10 +57,11 @@ class Undo:
         transactions[-1] += self.closing
         return transactions
 
-    def sql(self, *, is_proven: bool = True) -> str:
+    def sql(self, doubt: str = "") -> str:
         """Even one statement waits for a COMMIT, so that a script cut short does nothing."""
-        writer = self.backend.writer
-        remarks = [*self._remarks(), *([] if is_proven else [_UNPROVEN])]
+        writer, remarks = self.backend.writer, list(self._remarks())
+        if doubt:
+            remarks.append(f"{doubt}: this script may fail, or restore less than all.")
         lines = [*map(_comment, remarks), *writer.in_utf8.splitlines()]
         for statements in self.transactions:
             lines += [writer.opening, *statements, "COMMIT;"]
@@ -71,14 +71,14 @@ class Undo:
         yield from _HEADER
         for table in tables_of(self.steps):
             rows = sum(len(step.rows) for step in self.steps if step.table == table)
-            yield f"{'.'.join(table.path)}: {_rows(rows)}"
+            yield f"{'.'.join(table.path)}: {counted(rows)}"
             for trigger in self.backend.triggers(table, "DELETE"):
                 yield f"  What the delete trigger {trigger} did is not undone."
             for trigger in self.backend.triggers(table, "INSERT"):
                 yield f"  This script fires the insert trigger {trigger}."
         for change in self.changes:
             names, rows = ", ".join(column.name for column in change.columns), len(change.before)
-            yield f"{'.'.join(change.table.path)}: {names} in {_rows(rows)}"
+            yield f"{'.'.join(change.table.path)}: {names} in {counted(rows)}"
             yield "  A row in which these have changed again since is left as it is."
             for trigger in self.backend.triggers(change.table, "UPDATE"):
                 yield f"  The update trigger {trigger} is not undone, and may fire again."
@@ -125,7 +125,7 @@ def _flush_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
-def _rows(number: int) -> str:
+def counted(number: int) -> str:
     return f"{number:,} {'row' if number == 1 else 'rows'}"
 
 

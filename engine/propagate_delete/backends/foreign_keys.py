@@ -8,7 +8,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..rendering import spliced
-from ..schema import CHILD, ForeignKey
+from ..schema import CHILD, ForeignKey, Table
 
 _CONSTANT = re.compile(
     r"""(?i)\(?(-?[\d.]+|'([^']|'')*'|true|false)\)?(::[\w ."]+(\([\d,]+\))?)*"""
@@ -39,10 +39,10 @@ def split_by_outcome(
             if not _CONSTANT.fullmatch(text):  # as a sequence's next value, which only a DELETE has
                 return [key]
             written[name] = spliced(f"({text})")
-    failures = [_breaks_a_check(key, written, checks)] if checks else []
+    failures = [breaks_a_check(key.child, checks, [(exp.true(), written)])] if checks else []
     if not nulled:
         failures.append(sql.negated(_finds_another_parent(key, written)))
-    key = replace(key, written=written)
+    key = replace(key, written=written, checks=checks)
     if not failures:
         return [key]
     fails = sql.any_of(failures)
@@ -54,16 +54,16 @@ def overwritten(key: ForeignKey, name: str) -> exp.Expr:
     return key.written.get(name) or sql.column(CHILD, name)
 
 
-def _breaks_a_check(
-    key: ForeignKey, written: Mapping[str, exp.Expr], checks: Sequence[str]
+def breaks_a_check(
+    child: Table, checks: Sequence[str], writes: Sequence[tuple[exp.Expr, Mapping[str, exp.Expr]]]
 ) -> exp.Expr:
-    row: dict[str, exp.Expr] = {}
-    for column in key.child.columns:
-        own = row[column.name] = sql.column(CHILD, column.name)
-        if column.name in written:  # CASE gives the new value the column's type
-            row[column.name] = sql.case(exp.true(), written[column.name], own)
+    """Whether the row `CHILD` does, with the values of those `writes` whose test it meets."""
+    row: dict[str, exp.Expr] = {c.name: sql.column(CHILD, c.name) for c in child.columns}
+    for test, written in writes:
+        for name, value in written.items():  # CASE also gives the value the column's type
+            row[name] = sql.case(test, value, row[name])
     broken = sql.any_of(sql.negated(spliced(f"({check}\n)")) for check in checks)
-    return sql.exists(sql.select([], [sql.derived(sql.select(row), key.child.path[-1])], [broken]))
+    return sql.exists(sql.select([], [sql.derived(sql.select(row), child.path[-1])], [broken]))
 
 
 def _finds_another_parent(key: ForeignKey, written: Mapping[str, exp.Expr]) -> exp.Expr:

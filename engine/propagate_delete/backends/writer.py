@@ -156,8 +156,8 @@ class Writer(ABC):
         """The statements that an undo script for these rows needs before its commit."""
         return []
 
-    def watch(self, expected: Mapping[Table, int]) -> Callable[[], list[Table]]:
-        """Call this before deleting or overwriting so many rows of each table.
+    def watch(self, expected: Mapping[Table, int], inserted: int) -> Callable[[], list[Table]]:
+        """Call this before deleting or overwriting so many rows of each table, and inserting some.
 
         Returns:
             What lists afterwards the tables in which more rows may have been deleted or updated.

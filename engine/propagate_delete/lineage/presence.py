@@ -38,7 +38,7 @@ def missing_tuples(view: ViewQuery, target: Target) -> list[Given]:
 
 
 def check_each_present(view: ViewQuery, target: Target) -> None:
-    """Raise `NotInViewError` for any tuple that is missing, which the others' witnesses would hide."""
+    """Raise `NotInViewError` for a missing tuple, which the others' witnesses would hide."""
     if len(target.tuples) > 1 and (missing := missing_tuples(view, target)):
         raise not_in_view(view, missing)
 

@@ -6,7 +6,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
-from ..backends.foreign_keys import overwritten
+from ..backends.foreign_keys import breaks_a_check, overwritten
 from ..errors import UnsupportedSQLError
 from ..query.flatten.blocks import Block
 from ..query.normal_form import as_compared, free_columns, table_of
@@ -35,7 +35,7 @@ def check_set_actions(
         if may_revive or any(_reads(view.query, key) for view in watched):
             trouble = "changes rows that this question depends on"
         else:
-            trouble = _failure(backend, key, rows)
+            trouble = _failure(backend, key, keys, rows)
         if trouble:
             name = option_name(backend, key.parent)
             raise UnsupportedSQLError(
@@ -49,22 +49,29 @@ def check_set_actions(
     return notes
 
 
-def _failure(backend: Backend, key: ForeignKey, rows: RowIds) -> str:
-    """Why the defaults cannot be written, where that depends on what else the plan deletes."""
-    if not key.written or any(isinstance(value, exp.Null) for value in key.written.values()):
-        return ""
+def _failure(backend: Backend, key: ForeignKey, keys: Sequence[ForeignKey], rows: RowIds) -> str:
+    """Why the action cannot succeed, where that depends on what else the plan deletes."""
 
-    def planned_parent(conditions: Iterable[exp.Expr]) -> exp.Expr:
+    def planned_parent(key: ForeignKey, conditions: Iterable[exp.Expr]) -> exp.Expr:
         planned = is_among(backend, key.parent, "_parent", rows)
         source = backend.scan(key.parent, "_parent")
         return sql.exists(sql.select([], [source], [planned, *conditions]))
 
-    child = backend.scan(key.child, CHILD)
+    def is_set_off(key: ForeignKey) -> exp.Expr:
+        return planned_parent(key, backend.references(key, "_parent"))
+
+    child, changes = backend.scan(key.child, CHILD), is_set_off(key)
     stays = [sql.negated(is_among(backend, key.child, CHILD, rows))] if key.child in rows else []
-    changes = planned_parent(backend.references(key, "_parent"))
+    writes = [(is_set_off(other), other.written) for other in keys if other.child == key.child]
+    if key.checks and len(writes) > 1:
+        broken = breaks_a_check(key.child, key.checks, writes)
+        if backend.any_row(sql.select([], [child], [*stays, changes, broken])):
+            return "would break a CHECK, together with the action of another key"
+    if not key.written or any(isinstance(value, exp.Null) for value in key.written.values()):
+        return ""
+    pairs = zip(key.parent_columns, key.child_columns, strict=True)
     new_parent = planned_parent(
-        sql.equal(sql.column("_parent", theirs), overwritten(key, ours))
-        for theirs, ours in zip(key.parent_columns, key.child_columns, strict=True)
+        key, (sql.equal(sql.column("_parent", a), overwritten(key, b)) for a, b in pairs)
     )
     if backend.any_row(sql.select([], [child], [*stays, changes, new_parent])):
         return "would fail, as the plan also deletes the row that the default references"

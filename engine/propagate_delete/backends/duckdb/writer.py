@@ -129,10 +129,12 @@ class DuckDBWriter(TextWriter):
             return table.path[1:]
         return table.path
 
-    def watch(self, expected: Mapping[Table, int]) -> Callable[[], list[Table]]:
+    def watch(self, expected: Mapping[Table, int], inserted: int) -> Callable[[], list[Table]]:
         """Keys have no actions here. A trigger can change the tables that some trigger names."""
         reader = self.reader
-        if not any(reader.triggers(table, "DELETE") for table in expected):
+        if not any(
+            reader.triggers(table, "INSERT" if inserted else "DELETE") for table in expected
+        ):
             return list
         texts = str(fetch(reader.connection, "SELECT sql FROM duckdb_triggers()")).lower()
         paths = "SELECT database_name, schema_name, table_name FROM duckdb_tables()"

@@ -147,7 +147,7 @@ class PostgresWriter(TextWriter):
                 is_sound = True
         super().rehearse([*statements, _CHECK_NOW] if is_sound else statements)
 
-    def watch(self, expected: Mapping[Table, int]) -> Callable[[], list[Table]]:
+    def watch(self, expected: Mapping[Table, int], inserted: int) -> Callable[[], list[Table]]:
         """The server counts what a transaction does to each table, even to one we may not read."""
         reader, before = self.reader, self._tally()
         wanted = {reader.relation_of(table).oid: count for table, count in expected.items()}

@@ -64,6 +64,11 @@ class SparkReader(Reader):
         with self._session.errors():
             return tuple(map(column_of, self._session.spark.sql(text).schema))
 
+    def _check(self, query: exp.Query) -> None:
+        with self.snapshot():
+            self._add_row_ids(query := query.copy())
+            self.describe(query)
+
     def fold(self, name: str, *, quoted: bool = True) -> str:
         return name if self._catalog.is_case_sensitive else name.lower()
 

@@ -49,6 +49,15 @@ class _Generator(Verbatim, SparkGenerator):
             body = call("get", call("transform", call("array", value.this), function), number(0))
         return body
 
+    def select_sql(self, expression: exp.Select) -> str:
+        """Spark drops a fence's OFFSET 0, but moves nothing across what is not deterministic."""
+        text, offset = super().select_sql(expression), expression.args.get("offset")
+        if not offset or offset.expression != number(0):
+            return text
+        names = (self.sql(name(column)) for column in expression.named_selects)
+        held = (f"if(monotonically_increasing_id() >= 0, {n}, NULL) AS {n}" for n in names)
+        return f"SELECT {', '.join(held)} FROM ({text})"
+
     def literal_sql(self, expression: exp.Literal) -> str:
         return _quoted(expression.name) if expression.is_string else expression.name
 

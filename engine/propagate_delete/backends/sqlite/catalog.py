@@ -13,6 +13,7 @@ from ... import sql
 from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, StoredView, Table
 from ..foreign_keys import split_by_outcome
+from ..rows import stored_columns
 from . import ddl
 from .columns import ANY, BINARY, affinity_of, collation_of, stored_column
 from .driver import fetch
@@ -133,16 +134,25 @@ class Catalog:
         touched = [c for c in checks if any(self._fold(name) in self._fold(c) for name in defaults)]
         return split_by_outcome(key, defaults, touched)
 
-    def written_by(self, tables: Collection[Table]) -> list[Table]:
-        """`tables`, and all that deleting from them can write to by actions and triggers."""
+    def written_by(self, tables: Collection[Table], *, restoring: bool) -> list[Table]:
+        """`tables`, and all that actions and triggers write to when their rows go or come back."""
+
+        def statements(table: Table) -> list[str]:
+            source = source_of(table)
+            if not restoring:
+                return [f"DELETE FROM {source} WHERE random()"]
+            same = ", ".join("{0} = {0}".format(quoted(c.name)) for c in stored_columns(table))
+            return [f"INSERT INTO {source} DEFAULT VALUES", f"UPDATE {source} SET {same}"]
+
         names = {
             number: name for number, name, _ in fetch(self._connection, "PRAGMA database_list")
         }
         pages = {
             (names[database], page) if operation == "OpenWrite" else (names[page], cleared)
             for table in tables
+            for statement in statements(table)
             for _, operation, cleared, page, database, *_ in fetch(
-                self._connection, f"EXPLAIN DELETE FROM {source_of(table)} WHERE random()"
+                self._connection, f"EXPLAIN {statement}"
             )
             if operation in ("OpenWrite", "Clear")
         }

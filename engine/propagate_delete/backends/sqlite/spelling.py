@@ -117,7 +117,10 @@ def _text(value: str, encoding: str) -> str:
         return "'" + value.replace("'", "''") + "'"
     hidden = [character for character in value if not character.isprintable()]
     if len(hidden) > _MOST_CHAR_CALLS or max(hidden) >= "\ud800":
-        return f"+CAST(x'{value.encode(encoding, 'surrogateescape').hex()}' AS TEXT)"
+        data = value.encode(errors="surrogateescape")
+        if "16" in encoding:  # it can hold half of a surrogate pair
+            data = data.decode(errors="surrogatepass").encode(encoding, "surrogatepass")
+        return f"+CAST(x'{data.hex()}' AS TEXT)"
     pieces = (
         _text("".join(run), encoding) if shown else f"char({', '.join(str(ord(c)) for c in run)})"
         for shown, run in groupby(value, str.isprintable)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -198,12 +199,12 @@ class SQLiteWriter(Writer):
                     return ["PRAGMA defer_foreign_keys = OFF;"]
         return []
 
-    def watch(self, expected: Mapping[Table, int]) -> Callable[[], list[Table]]:
+    def watch(self, expected: Mapping[Table, int], inserted: int) -> Callable[[], list[Table]]:
         """SQLite counts the rows that actions and triggers change, but not by table."""
         connection = self.reader.connection
-        total = connection.total_changes + sum(expected.values())
-        catalog = self.reader.catalog
-        return lambda: [] if connection.total_changes == total else catalog.written_by(expected)
+        total = connection.total_changes + sum(expected.values()) + inserted
+        written = partial(self.reader.catalog.written_by, expected, restoring=bool(inserted))
+        return lambda: [] if connection.total_changes == total else written()
 
     def _is_on(self, pragma: str) -> bool:
         return fetch(self.reader.connection, f"PRAGMA {pragma}") == [(1,)]

@@ -43,6 +43,8 @@ def _as_written(node: exp.Expr) -> exp.Expr:
             node.set("this", exp.Paren(this=only.expressions[0]))
     elif isinstance(node.expression, exp.Any) and _is_call(node.this, "row"):
         node.set("this", exp.Tuple(expressions=node.this.expressions))  # `(a, b) IN (SELECT ...)`
+    elif isinstance(node, exp.Limit) and node.args.get("limit_options"):
+        node.set("expression", node.expression.unnest())  # `LIMIT (50) %`
     return node
 
 

@@ -20,6 +20,12 @@ from .verbatim import verbatim_parser
 
 _DIALECT_ALIASES = {"postgresql": "postgres", "t-sql": "tsql", "mssql": "tsql", "mariadb": "mysql"}
 
+# Where LIKE has an escape character even with no ESCAPE clause.
+_BACKSLASH_ESCAPES = {
+    *("postgres", "redshift", "mysql", "bigquery", "clickhouse"),
+    *("hive", "spark", "spark2", "databricks"),
+}
+
 # Without a handler, Python prints what sqlglot logs. What matters of that is raised as an error.
 logging.getLogger("sqlglot").addHandler(logging.NullHandler())
 
@@ -90,6 +96,9 @@ def translate(
         tree.set("properties", None)  # who defined a view, and how it runs, do not change its rows
     for node in reversed(list(filter(_needs_parentheses, tree.walk()))):
         node.replace(exp.Paren(this=node.copy()))
+    if (written_in in _BACKSLASH_ESCAPES) != (dialect in _BACKSLASH_ESCAPES):
+        for like in reversed(list(tree.find_all(exp.Like, exp.ILike))):
+            _keep_backslashes(like, are_escapes=written_in in _BACKSLASH_ESCAPES)
     if dialect == "duckdb":
         # Where `/` truncates whole numbers it is DuckDB's `//`, which leaves others alone too.
         for division in reversed(list(tree.find_all(exp.Div))):
@@ -102,6 +111,24 @@ def translate(
             f"{origin} cannot be translated from {written_in} to {dialect}: {error}"
         ) from None
     return parse(translated, dialect, f"{origin}, translated to {dialect}")
+
+
+def _keep_backslashes(like: exp.Expr, *, are_escapes: bool) -> None:
+    """Make a LIKE treat backslashes as its own dialect does, for one that does the opposite."""
+    pattern = like.expression
+    is_quantified = isinstance(pattern, exp.Any | exp.All)
+    written = any("\\" in text.name for text in pattern.find_all(exp.Literal, exp.RawString))
+    if isinstance(like.parent, exp.Escape) or not (
+        written or (pattern.find(exp.Column) and not is_quantified)
+    ):
+        return
+    if is_quantified:
+        raise UnsupportedSQLError("A backslash in a pattern of LIKE ANY cannot be translated.")
+    one, two = exp.Literal.string("\\"), exp.Literal.string("\\\\")
+    if are_escapes:
+        like.replace(exp.Escape(this=like.copy(), expression=one))
+    else:
+        like.set("expression", exp.Replace(this=pattern, expression=one, replacement=two))
 
 
 def _needs_parentheses(node: exp.Expr) -> bool:

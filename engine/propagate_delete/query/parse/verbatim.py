@@ -7,6 +7,7 @@ is read as far as is needed to find its columns.
 
 import re
 from collections.abc import Callable
+from contextlib import closing
 from functools import cache
 from typing import Any
 
@@ -137,6 +138,10 @@ class _Mends(Parser):
         test = super()._parse_in(this, alias)
         if query := test.args.get("query"):
             query.meta[SPAN] = (start, self._prev.end + 1)
+            is_doubled = isinstance(query.this, exp.Subquery)
+            if is_doubled and self.dialect == "sqlite" and _reads_doubled_as_one_value():
+                test.set("query", None)
+                test.set("expressions", [query.this])
         return test
 
     def _parse_is(self, this: exp.Expr | None) -> exp.Expr | None:
@@ -150,6 +155,15 @@ class _Mends(Parser):
                 return exp.Is(this=this, expression=exp.Var(this=words))
             self._retreat(start)
         return super()._parse_is(this)
+
+
+@cache
+def _reads_doubled_as_one_value() -> bool:
+    """Whether this version of SQLite takes just the first row of `IN ((SELECT ...))`."""
+    import sqlite3
+
+    with closing(sqlite3.connect(":memory:")) as connection:
+        return not connection.execute("SELECT 2 IN ((SELECT 1 UNION ALL SELECT 2))").fetchone()[0]
 
 
 def _prefix_operator(parser: Parser) -> exp.Expr | None:

@@ -44,7 +44,8 @@ def normal_select(
     select.set("having", exp.Having(this=having) if having else None)
     select.set("windows", [names.expression(w, scope) for w in written.args.get("windows") or []])
     for clause in ("qualify", "limit", "offset"):
-        if node := written.args.get(clause):
+        node = written.args.get(clause)
+        if node and node.expression != exp.var("ALL"):  # as which SQLite's LIMIT -1 is read too
             select.set(clause, names.expression(node, scope))
     if distinct := written.args.get("distinct"):
         on = distinct.args.get("on")

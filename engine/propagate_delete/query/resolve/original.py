@@ -5,7 +5,7 @@ Nothing is changed in the text but the names of tables and views, and those only
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from sqlglot import exp
@@ -40,27 +40,35 @@ class Original:
     references: dict[Span, Reference] = field(default_factory=dict)
     column_names: list[exp.Expr] = field(default_factory=list)
 
-    def parts(self, rows: Rows | None = None) -> Iterator[str | exp.Expr]:
-        """The text, for `spliced`. With `rows`, every table is read through those."""
+    def renamed(self, names: list[exp.Expr], rows: Rows | None = None) -> list[str | exp.Expr]:
+        """The text as a query whose columns have these `names`, for `spliced`.
+
+        With `rows`, every table is read through those. Each view that has to be written out is a
+        table of one WITH, where no CTE of its reader can capture a name in it.
+        """
+        tables: list[list[str | exp.Expr]] = []
+        last = self._add_to(tables, names, rows)
+        listed = [part for table in tables for part in (", ", *table)][1:]
+        return ["WITH ", *listed, f" SELECT * FROM {last}"]
+
+    def _add_to(
+        self, tables: list[list[str | exp.Expr]], names: list[exp.Expr], rows: Rows | None
+    ) -> str:
+        """Append the WITH table for this view, after those that it reads, and return its name."""
         text, position, end = self.source
+        body: list[str | exp.Expr] = []
         for (start, stop), reference in sorted(self.references.items()):
             target = reference.target
             if rows is None and (isinstance(target, Table) or target.is_stored):
                 continue
-            yield f"{text[position:start]} "
+            body.append(f"{text[position:start]} ")
             if isinstance(target, Original):
-                yield from ("(", *target.renamed(target.column_names, rows), ")")
+                body.append(target._add_to(tables, target.column_names, rows))
             elif rows:
-                yield rows(target, reference.with_heirs)
-            yield from (" AS ", reference.alias.copy(), " ") if reference.alias else (" ",)
+                body.append(rows(target, reference.with_heirs))
+            body += (" AS ", reference.alias.copy(), " ") if reference.alias else (" ",)
             position = stop
-        yield text[position:end]
-
-    def renamed(self, names: list[exp.Expr], rows: Rows | None = None) -> Iterator[str | exp.Expr]:
-        """`parts` as a query whose columns have these `names`, which no alias can do in SQLite."""
-        yield "WITH _original"
-        if names:
-            yield from (" ", exp.Tuple(expressions=[name.copy() for name in names]))
-        yield " AS ("
-        yield from self.parts(rows)
-        yield ") SELECT * FROM _original"
+        name = f"_original{len(tables)}"
+        columns = [exp.Tuple(expressions=[column.copy() for column in names])] if names else []
+        tables.append([name, *columns, " AS (", *body, text[position:end], ")"])
+        return name
