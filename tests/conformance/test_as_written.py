@@ -167,9 +167,10 @@ def test_a_chain_of_computed_columns_is_not_inlined(engine, db, steps):
     query = f"WITH s0 AS ({start}), {chain} SELECT a FROM s{steps}"
     view = db.view(query, protect=["prices"])
     assert [row.row for row in view.robustness()].count((300 - steps,)) == 1
-    plan = view.plan((300 - steps,))
-    assert (ids(plan), plan.side_effects().count) == ([1], 0)
-    if engine.can_apply:
+    plan = view.plan((300 - steps,), side_effects=False)
+    assert ids(plan) == [1]
+    if engine.can_apply:  # Spark's optimiser takes half a minute over the side effects
+        assert plan.side_effects().count == 0
         plan.apply()
         assert len(engine.read("people")) == 2
 

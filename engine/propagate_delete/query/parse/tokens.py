@@ -13,6 +13,7 @@ INFIX, PREFIX = TokenType.BLOCK_START, TokenType.BLOCK_END
 _KNOWN_IN_PIECES = {"<<", ">>", "!~", "!~*", "!~~", "!~~*"}
 _MISREAD = {"<=>", "??", "|>", "@"}
 _KNOWN_PREFIXES = {"+", "-", "~", "*", "?", "@", "|/", "||/"}
+_NEGATED_COMPARISONS = {"!<": TokenType.GTE, "!>": TokenType.LTE}
 
 # After one of these comes an operator that has a left operand.
 _ENDS_AN_OPERAND = re.compile(r"""[\w)\]}'"$]""")
@@ -27,7 +28,7 @@ def mended_tokens(tokens: list[Token], text: str, dialect: str) -> list[Token]:
     """The tokens of a query in the database's own dialect."""
     if dialect in ("duckdb", "postgres"):
         return _with_whole_operators(tokens, text)
-    return _with_doubled_quotes(tokens, text) if dialect == "spark" else tokens
+    return _joined_for_spark(tokens, text) if dialect == "spark" else tokens
 
 
 def _with_whole_operators(tokens: list[Token], text: str) -> list[Token]:
@@ -78,14 +79,16 @@ def _runs_of_symbols(tokens: list[Token], text: str) -> list[list[Token]]:
     return runs
 
 
-def _with_doubled_quotes(tokens: list[Token], text: str) -> list[Token]:
-    """sqlglot takes `'O''Hara'` for two strings, which Spark no longer does."""
+def _joined_for_spark(tokens: list[Token], text: str) -> list[Token]:
+    """sqlglot takes `'O''Hara'` for two strings, and `!<` for two operators."""
     joined = tokens[:1]
     for token in tokens[1:]:
         last = joined[-1]
         strings = last.token_type == token.token_type == TokenType.STRING
         if strings and text[last.end : token.start + 1] in ("''", '""'):
             last.text, last.end = last.text + text[last.end] + token.text, token.end
+        elif kind := _NEGATED_COMPARISONS.get(text[last.start : token.end + 1]):
+            last.token_type, last.text, last.end = kind, last.text + token.text, token.end
         else:
             joined.append(token)
     return joined
