@@ -17,12 +17,14 @@ def descendants(mask: BoolArray, parents: IntArray, children: IntArray) -> BoolA
     """The marked rows and all that their deletion deletes. Swap the arrays for the ancestors."""
     mask = mask.copy()
     for _ in range(SHALLOW):
-        fired = mask[parents]
-        if not fired.any():
+        fired = np.flatnonzero(mask.take(parents))
+        reached = children.take(fired)
+        if mask.take(reached).all():
             return mask
-        mask[children[fired]] = True
-        pending = ~mask[children]
-        parents, children = parents[pending], children[pending]
+        mask[reached] = True
+        if 2 * len(fired) > len(parents):  # sooner, copying the arcs costs more than it saves
+            pending = np.flatnonzero(~mask.take(children))
+            parents, children = parents.take(pending), children.take(pending)
     # Pointer jumping follows one parent of each row, to any depth. A walk finds what that misses.
     above = np.arange(len(mask))
     above[children] = parents
@@ -33,9 +35,8 @@ def descendants(mask: BoolArray, parents: IntArray, children: IntArray) -> BoolA
     stack = parents[mask[parents]].tolist()
     below: dict[int, list[int]] = neighbours(parents, children) if stack else {}
     while stack:
-        reached = below.pop(stack.pop(), [])
-        mask[reached] = True
-        stack += reached
+        mask[following := below.pop(stack.pop(), [])] = True
+        stack += following
     return mask
 
 

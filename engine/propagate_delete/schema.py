@@ -44,6 +44,7 @@ class Table:
         size: The catalog's estimate of the number of rows. It steers speed only.
         stored: False for a file or a data frame, to which a plan cannot be applied.
         deletable: False for a materialized view or a foreign table, which is read as it stands.
+        definition: What a materialized view is made from.
         heirs: The tables that inherit from it. Their rows are not its own, but its name reads them.
     """
 
@@ -55,6 +56,7 @@ class Table:
     size: int = field(default=0, compare=False, repr=False)
     stored: bool = field(default=True, compare=False, repr=False)
     deletable: bool = field(default=True, compare=False, repr=False)
+    definition: StoredView | None = field(default=None, compare=False, repr=False)
     heirs: tuple[Table, ...] = field(default=(), compare=False, repr=False)
 
     @property

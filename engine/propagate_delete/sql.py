@@ -14,6 +14,9 @@ SPELLING = "spelling"
 ALIKE = "alike"
 """In the `meta` of a null-safe comparison of ours, whose sides are of one domain."""
 
+CLOCK = "clock"
+"""In the `meta` of an expression of the user's that reads the clock."""
+
 # Each AND or OR in a row makes the expression deeper, and databases limit the depth.
 _LONGEST_CHAIN = 100
 
@@ -178,6 +181,13 @@ def with_tables(tables: Mapping[str, exp.Query], query: exp.Query) -> exp.Query:
     ]
     clause = exp.With(expressions=ctes) if ctes else None
     return type(query)(**{**query.args, "with_": clause})
+
+
+def recursive(alias: str, names: Sequence[str], body: exp.Query, query: exp.Select) -> exp.Select:
+    """`query` after a WITH RECURSIVE clause of one table, whose columns have these `names`."""
+    heading = exp.TableAlias(this=name(alias), columns=list(map(name, names)))
+    clause = exp.With(expressions=[exp.CTE(this=body, alias=heading)], recursive=True)
+    return exp.Select(**{**query.args, "with_": clause})
 
 
 def exists(query: exp.Query) -> exp.Expr:

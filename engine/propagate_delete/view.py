@@ -17,6 +17,7 @@ from .errors import InputError, did_you_mean
 from .interrupts import interruptible
 from .lineage.inquiry import Inquiry
 from .lineage.keys import check_stated
+from .lineage.recursion_limits import check_recursions_end
 from .query.parse.definitions import ViewFile
 from .query.target import Target
 from .questions.deletion import Request, make_plan
@@ -74,7 +75,7 @@ class View:
         self._backend, self._spec, self._read, self._encoding = backend, spec, read, encoding
         self._version: Hashable = object()
         self._bound: BoundView
-        with self._inquiry({"time_limit": time_limit}):
+        with self._inquiry({"time_limit": time_limit}, runs_view=False):
             pass
 
     @property
@@ -215,6 +216,8 @@ class View:
         def question(inquiry: Inquiry) -> Plan:
             with self._backend.deadline(inquiry.budget):
                 views = [spec.bound(self._backend).view for spec in kept]
+                for view in views:
+                    check_recursions_end(view, inquiry.max_witnesses)
             request = Request(
                 self._target(inquiry, given),
                 solver,
@@ -254,7 +257,9 @@ class View:
         return result
 
     @contextmanager
-    def _inquiry(self, common: Common, *, deletes: bool = True) -> Iterator[Inquiry]:
+    def _inquiry(
+        self, common: Common, *, deletes: bool = True, runs_view: bool = True
+    ) -> Iterator[Inquiry]:
         """A snapshot, with the view bound to the catalog as it is there."""
         if unknown := common.keys() - Common.__annotations__:
             raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
@@ -270,6 +275,8 @@ class View:
             self._backend.watchdog.awake(),
             interruptible(),
         ):
+            if self._backend.clock:
+                self._backend.clock.forget()
             if (version := self._backend.catalog_version()) != self._version:
                 with self._backend.deadline(budget):
                     self._bound, self._version = self._spec.bound(self._backend), version
@@ -279,6 +286,9 @@ class View:
                 with inquiry.reading("checking dependencies and costs"):
                     check_stated(self._backend, rules.dependencies)
                     _ = inquiry.prices
+            if runs_view and inquiry.view.is_recursive:
+                with inquiry.reading("checking that the recursion ends"):
+                    check_recursions_end(inquiry.view, max_witnesses)
             yield inquiry
 
 

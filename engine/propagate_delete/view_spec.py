@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from .backends.base import Backend
+from .errors import InputError
 from .lineage.rules import Cost, ForeignKeyMode, Rules, read_rules
 from .query.options import Options
 from .query.parse.definitions import Definition
@@ -34,6 +35,11 @@ class ViewSpec:
         resolver = Resolver(backend, self.definitions, self.written_in)
         options = Options(backend, resolver)
         rules = read_rules(options, self.protect, self.cost, self.fds, self.foreign_keys)
-        return BoundView(
-            view_query(backend, resolver, self.definition, rules.protected), rules, options
-        )
+        view = view_query(backend, resolver, self.definition, rules.protected)
+        for table in view.materialized(opened=True):
+            if table in {*rules.protected, *rules.protected_rows, *rules.costs}:
+                raise InputError(
+                    f"--protect or --cost names the materialized view {table.name}, which is read "
+                    "through its definition. Name the tables beneath it."
+                )
+        return BoundView(view, rules, options)

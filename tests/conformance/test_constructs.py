@@ -7,11 +7,11 @@ import pytest
 from propagate_delete import NoPlanError, UnsupportedSQLError, connect
 from tests.conformance.checks import check_statements, explained, generators, source_rows
 from tests.oracle.cases import WILD, Target
-from tests.oracle.random_views import GROUPED, GUARDED, MONOTONE, random_instance
+from tests.oracle.random_views import GROUPED, GUARDED, MONOTONE, RECURSIVE, random_instance
 from tests.oracle.subsets import Subsets
 from tests.properties.checks import tuples_of
 
-CONSTRUCTS = [*MONOTONE, *GUARDED, *GROUPED]
+CONSTRUCTS = [*MONOTONE, *RECURSIVE, *GUARDED, *GROUPED]
 
 
 def instance(engine, rng, construct, depth):

@@ -55,6 +55,77 @@ MONOTONE = {
 }
 """Constructs through which a deletion only ever takes rows away."""
 
+_EDGES = "WITH RECURSIVE e AS (SELECT x.a, x.b FROM {x}), "
+_CLOSURE = (
+    f"{_EDGES}c(a, b) AS (SELECT a, b FROM e UNION SELECT c.a, e.b FROM c JOIN e ON e.a = c.b) "
+)
+RECURSIVE = {
+    "closure": f"{_CLOSURE}SELECT a, b FROM c",
+    "closure from the end": (
+        f"{_EDGES}c AS (SELECT a, b FROM e UNION SELECT e.a, c.b FROM e, c WHERE e.b = c.a) "
+        "SELECT * FROM c"
+    ),
+    "one source": (
+        f"{_EDGES}c(n) AS (SELECT 0 UNION SELECT e.b FROM c JOIN e ON e.a = c.n) "
+        "SELECT 0 AS a, n AS b FROM c"
+    ),
+    "nested groups": (
+        f"{_EDGES}c AS (SELECT y.a, y.b FROM {{y}} UNION SELECT c.a, e.b FROM c JOIN e ON e.a = c.b) "
+        "SELECT c.a, z.b FROM c JOIN {z} ON z.a = c.b"
+    ),
+    "closure between joins": (
+        f"{_CLOSURE}SELECT y.a, z.b FROM {{y}} JOIN c ON c.a = y.b JOIN {{z}} ON z.a = c.b"
+    ),
+    "closure through a table of nodes": (
+        f"{_EDGES}c(a, b) AS (SELECT a, b FROM e UNION "
+        "SELECT c.a, y.a FROM c JOIN e ON e.a = c.b JOIN {y} ON y.a = e.b) SELECT a, b FROM c"
+    ),
+    "undirected": (
+        f"{_EDGES}c(a, b) AS (SELECT a, a FROM e UNION SELECT c.a, d.b FROM c JOIN "
+        "(SELECT a, b FROM e UNION SELECT b, a FROM e) d ON d.a = c.b) SELECT a, b FROM c"
+    ),
+    "swapping steps": (
+        f"{_EDGES}c(a, b) AS (SELECT y.a, y.b FROM {{y}} UNION "
+        "SELECT e.b, c.a FROM c JOIN e ON e.a = c.b) SELECT a, b FROM c"
+    ),
+    "depth bound": (
+        f"{_EDGES}c(a, b, n) AS (SELECT a, b, 1 FROM e UNION ALL "
+        "SELECT c.a, e.b, c.n + 1 FROM c JOIN e ON e.a = c.b WHERE c.n < 3) SELECT a, b FROM c"
+    ),
+    "depth as a column": (
+        f"{_EDGES}c(a, b) AS (SELECT 0, 0 UNION "
+        "SELECT e.b, c.b + 1 FROM c JOIN e ON e.a = c.a WHERE c.b < 4) SELECT a, b FROM c"
+    ),
+    "path guard": (
+        f"{_EDGES}c(a, b, path) AS (SELECT a, b, CAST(b AS TEXT) FROM e UNION ALL "
+        "SELECT c.a, e.b, c.path || CAST(e.b AS TEXT) FROM c JOIN e ON e.a = c.b "
+        "WHERE c.path NOT LIKE '%' || CAST(e.b AS TEXT) || '%') SELECT a, b FROM c"
+    ),
+    "parity": (
+        f"{_EDGES}c(a, b, odd) AS (SELECT a, b, 1 FROM e UNION "
+        "SELECT c.a, e.b, 1 - c.odd FROM c JOIN e ON e.a = c.b) SELECT a, b FROM c WHERE odd = 0"
+    ),
+    "guard on the start": (
+        f"{_EDGES}c(a, b) AS (SELECT a, b FROM e UNION "
+        "SELECT c.a, e.b FROM c JOIN e ON e.a = c.b WHERE e.b <> c.a) SELECT a, b FROM c"
+    ),
+    "cycles": f"{_CLOSURE}SELECT b AS a, 1 AS b FROM c WHERE a = b",
+    "edges on cycles": f"{_CLOSURE}SELECT e.a, e.b FROM e JOIN c ON c.a = e.b AND c.b = e.a",
+    "forbidden pairs": f"{_CLOSURE}SELECT y.a, y.b FROM {{y}} JOIN c ON c.a = y.a AND c.b = y.b",
+    "closure used twice": f"{_CLOSURE}SELECT p.a, q.a AS b FROM c p JOIN c q ON p.b = q.b",
+    "recursion on a recursion": (
+        f"{_CLOSURE.strip()}, d(a, b) AS (SELECT a, b FROM c UNION "
+        "SELECT d.a, y.b FROM d JOIN {y} ON y.a = d.b) SELECT a, b FROM d"
+    ),
+    "recursion under in": f"{_CLOSURE}SELECT y.a, y.b FROM {{y}} WHERE y.b IN (SELECT b FROM c)",
+    "recursion in a union": f"{_CLOSURE}SELECT a, b FROM c UNION SELECT y.a, y.b FROM {{y}}",
+    "correlated recursion": (
+        "SELECT y.a, y.b FROM {y} WHERE EXISTS (WITH RECURSIVE c(n) AS (SELECT y.a UNION "
+        "SELECT x.b FROM c JOIN {x} ON x.a = c.n WHERE x.b <> y.b) SELECT 1 FROM c WHERE n = 1)"
+    ),
+}
+"""Monotone too. The rows of x are the edges of a graph, which may have cycles."""
+
 PADDED = {
     "left join": "SELECT x.a, g.b FROM {x} LEFT JOIN {g} ON x.b = g.a",
     "right join": "SELECT x.a, g.b FROM {g} RIGHT JOIN {x} ON x.b = g.a AND g.b <> 2",
@@ -81,6 +152,10 @@ GUARDED = PADDED | {
         "SELECT x.a, m.a AS b FROM {x} "
         "JOIN (SELECT g.a, COUNT(*) AS n FROM {g} GROUP BY g.a) m ON x.b = m.n"
     ),
+    "recursion that skips rows": (
+        f"{_EDGES}c(a, b) AS (SELECT a, b FROM e UNION SELECT c.a, e.b FROM c JOIN e ON e.a = c.b "
+        "WHERE NOT EXISTS (SELECT 1 FROM {g} WHERE g.a = e.a AND g.b = e.b)) SELECT a, b FROM c"
+    ),
     "scalar subquery": "SELECT x.a, x.b FROM {x} WHERE x.b <= (SELECT MAX(g.a) FROM {g})",
 }
 """Constructs that are exact once the tables behind g and h are protected."""
@@ -94,6 +169,10 @@ GROUPED = {
     ),
     "grouped left join": (
         "SELECT x.a, COUNT(y.b) AS b{keys} FROM {x} LEFT JOIN {y} ON x.b = y.a GROUP BY x.a",
+        "x.a",
+    ),
+    "grouped closure": (
+        f"{_CLOSURE}SELECT x.a, {{aggregate}} AS b{{keys}} FROM c x GROUP BY x.a",
         "x.a",
     ),
     "aggregate passed on": (
@@ -139,9 +218,20 @@ def random_database(rng):
     return tables
 
 
+def random_graph(rng):
+    """As many rows, but with most of them in r, so that it has longer paths and cycles."""
+    tables = []
+    values = rng.choice([(0, 1, 2), (0, 1, 2, 3), (0, 1, 2, 3), (0, 1, 2, None)])
+    for name, size in {"r": 7, "s": 2, "t": 1, "u": 1}.items():
+        rows = rng.sample(list(product(values, repeat=2)), size)
+        rows += rows[: rng.random() < 0.3]
+        tables.append(Table(name, {"a": INTEGER, "b": INTEGER}, tuple(rows)))
+    return tables
+
+
 def random_view(rng, construct, depth, inner, names="rst"):
     """A view of this construct, with up to `depth` levels of the `inner` constructs beneath."""
-    template, keys = GROUPED.get(construct) or ((MONOTONE | GUARDED)[construct], None)
+    template, keys = GROUPED.get(construct) or ((MONOTONE | RECURSIVE | GUARDED)[construct], None)
     slots = {"test": rng.choice(_TESTS), "aggregate": rng.choice(_AGGREGATES)}
     definitions, tables, guards = (), frozenset(), frozenset()
     for alias in "xyzgh":
@@ -149,6 +239,7 @@ def random_view(rng, construct, depth, inner, names="rst"):
             continue
         # Guarded parts lean on u, so that protecting them leaves something to delete.
         choices = "uuut" if alias in "gh" else names
+        choices = choices[0] if alias == "x" and "RECURSIVE" in template else choices
         if depth and rng.random() < (0.7 if alias == "x" else 0.3):
             part = random_view(rng, rng.choice(inner), depth - 1, inner, choices)
             definitions += part.definitions
@@ -170,6 +261,7 @@ def random_view(rng, construct, depth, inner, names="rst"):
 def random_instance(rng, construct, depth, inner):
     """Tables and a view that has rows in them."""
     while True:
-        tables, view = random_database(rng), random_view(rng, construct, depth, inner)
+        tables = random_graph(rng) if construct in RECURSIVE else random_database(rng)
+        view = random_view(rng, construct, depth, inner)
         if Subsets(tables, view).rows():
             return tables, view

@@ -20,6 +20,7 @@ from tests.oracle.random_views import (
     GUARDED,
     MONOTONE,
     PADDED,
+    RECURSIVE,
     View,
     random_instance,
     random_view,
@@ -37,7 +38,7 @@ from tests.properties.checks import (
     tuples_of,
 )
 
-NESTABLE = [*MONOTONE, *GUARDED]
+NESTABLE = [*MONOTONE, *RECURSIVE, *GUARDED]
 CONSTRUCTS = [*NESTABLE, *GROUPED]
 
 for_each_construct = settings(max_examples=max(1, settings.default.max_examples // 15))
@@ -195,11 +196,6 @@ def test_robustness(rng, depth):
 @pytest.mark.parametrize(
     ("sql", "name"),
     [
-        (
-            "WITH RECURSIVE c(a) AS (SELECT a FROM r UNION SELECT r.b FROM c, r WHERE r.a = c.a) "
-            "SELECT a FROM c",
-            "recurs",
-        ),
         ("SELECT a FROM r WHERE random() < 2", "random"),
         ("SELECT a FROM (SELECT a FROM r WHERE uuid() IS NOT NULL) x", "uuid"),
         ("SELECT COUNT(*) FROM r", "group by"),

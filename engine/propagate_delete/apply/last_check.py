@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 from sqlglot import exp
 
-from .. import sql
+from .. import limits, sql
 from ..budget import Budget
 from ..errors import DatabaseError, NotAppliedError, OutOfTimeError
+from ..lineage.recursion_limits import affordable_source, is_small, oversized
 from ..plan.confirm import Goal, may_explode
 from ..query.flatten.conjunctive import ConjunctiveQuery
 
@@ -22,7 +23,7 @@ _MOST_COMPARED_ROWS = 200_000
 
 @dataclass
 class LastCheck:
-    """`queries` are the targeted rows, flattened."""
+    """`queries` are the targeted rows, as they were flattened for planning."""
 
     goal: Goal
     queries: Sequence[ConjunctiveQuery]
@@ -38,12 +39,15 @@ class LastCheck:
         view, backend = self.goal.view, self.goal.view.backend
         count = sql.select([sql.count()], [view.as_written()], self.goal.conditions)
         with suppress(DatabaseError, OutOfTimeError), backend.snapshot():
-            if view.is_fenced or not backend.accepts(count):
+            if not view.may_run_as_written or not backend.accepts(count):
                 return
-            if may_explode(self.queries) or not backend.runs_as_written(view.query):
+            is_doubtful = may_explode(self.queries) or not backend.runs_as_written(view.query)
+            if is_doubtful or not is_small(view):
                 if not backend.can_interrupt:
                     return
                 with backend.deadline(Budget(_SECONDS_TO_TRY)):
+                    if oversized(backend, view.query, limits.WITNESSES):
+                        return
                     backend.rows(count)
             self.as_written = True
 
@@ -61,7 +65,7 @@ class LastCheck:
             self._targeted = Counter(key for key, is_targeted in rows if is_targeted)
             self._every = Counter(key for key, _ in rows)
 
-    def after_deleting(self) -> None:
+    def after_deleting(self, queries: Sequence[ConjunctiveQuery]) -> None:
         goal = self.goal
         if self._is_by_row:
             is_met = self._have_enough_gone()
@@ -69,7 +73,7 @@ class LastCheck:
             left = sql.select([], [goal.view.as_written()], goal.conditions)
             is_met = not goal.view.backend.any_row(left)
         else:
-            is_met = goal.is_met({}, self.queries)
+            is_met = goal.is_met({}, queries)
         if not is_met:
             raise NotAppliedError("The target was still in the view after the deletions.")
 
@@ -99,13 +103,14 @@ class LastCheck:
         may_merge = view.query.find(exp.Union) or any(s.args.get("distinct") for s in selects)
         if self._hides_keys and may_merge:
             return None
+        filters = () if self.goal.reads_the_past else conditions
         plain = [column for i, column in enumerate(view.visible) if i not in view.aggregated]
         query = sql.select(
             sql.numbered(
                 "c", [sql.case(sql.all_of(conditions), sql.number(1), sql.number(0)), *plain]
             ),
-            [view.as_written() if self.as_written else view.source],
-            () if self.goal.reads_the_past else conditions,
+            [view.as_written() if self.as_written else affordable_source(view, filters)],
+            filters,
             limit=_MOST_COMPARED_ROWS + 1,
         )
         rows = view.backend.values(query)

@@ -27,7 +27,8 @@ class LivePlan:
     def side_effects(self) -> SideEffects:
         goal = self.promise.goal
         with self.reopen() as inquiry:
-            return side_effects(goal.view, goal.conditions, self.script.locate(inquiry.backend))
+            rows = self.script.locate(inquiry.backend)
+            return side_effects(goal.view, goal.conditions, rows, inquiry.max_witnesses)
 
     @contextmanager
     def revisit(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery], RowIds]]:
@@ -52,8 +53,8 @@ class LivePlan:
                 last_check.before_deleting()
 
         def after() -> None:
-            with self._checking():
-                last_check.after_deleting()
+            with self._checking() as (_, queries):
+                last_check.after_deleting(queries)
 
         return apply_script(
             self.promise.goal.view.backend,
@@ -69,7 +70,7 @@ class LivePlan:
     def _checking(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery]]]:
         try:
             with self.reopen() as inquiry:
-                yield inquiry, exact_queries(self.promise.goal.rows)
+                yield inquiry, exact_queries(self.promise.goal.rows, inquiry.max_witnesses)
         except DatabaseError as error:
             raise NotAppliedError(str(error)) from error
         except InputError as error:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..arrays import PROTECTED, marked
 from ..lineage.cascade import Cascade, fetch_cascade
+from ..lineage.grounding import table_atoms
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner, has_witness
 from ..lineage.presence import missing_tuples
@@ -28,7 +29,7 @@ class Promise:
 
     def breach(self, inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], rows: RowIds) -> str:
         """Why deleting `rows` would no longer keep it, in the snapshot of `inquiry`; or nothing."""
-        view, backend = self.goal.view, inquiry.backend
+        view, backend, limit = self.goal.view, inquiry.backend, inquiry.max_witnesses
         if backend.render(inquiry.view.query) != backend.render(view.query):
             return "the view's definition has changed"
         present = any(has_witness(backend, [query]) for query in queries)
@@ -43,11 +44,11 @@ class Promise:
             return "a planned row is no longer in any witness of the target"
         if not self.goal.is_met(rows, queries):
             return "the target has a witness that the plan would leave"
-        if not keeps(self.keep, rows):
+        if not keeps(self.keep, rows, limit):
             return "it would now remove a row of a kept view"
         if (
             self.reported
-            and side_effects(view, self.goal.conditions, rows).count > self.reported.count
+            and side_effects(view, self.goal.conditions, rows, limit).count > self.reported.count
         ):
             return "it would now remove more other rows of the view"
         return ""
@@ -56,6 +57,10 @@ class Promise:
 def _is_needed(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], plan: Cascade) -> bool:
     """Whether each row that no foreign key brings into the plan is in some witness."""
     backend, needed = inquiry.backend, marked(plan.children, len(plan.cost))
+    if inquiry.is_recursive(queries):
+        found = inquiry.grounding(table_atoms).of_any([query.branch for query in queries])
+        used = found.pruned().numbered(plan.index, has_all=False).rows
+        return bool((needed | marked(used, len(needed))).all())
     for query in queries:
         for part in independent_parts(query):
             for alias, table in (

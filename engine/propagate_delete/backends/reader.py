@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias, get_args
 
 from sqlglot import exp
 
@@ -16,10 +16,20 @@ from ..budget import Budget
 from ..errors import DatabaseError, UnsupportedSQLError
 from ..rendering import rendered
 from ..schema import CHILD, Column, ForeignKey, StoredView, Table
+from .clock import Clock
 from .watchdog import Watchdog
 
-FunctionKind: TypeAlias = Literal["aggregate", "volatile", "reads tables", "returns rows"]
+FunctionKind: TypeAlias = Literal[
+    "reads tables", "volatile rows", "volatile", "returns rows", "aggregate", "clock"
+]
 Event: TypeAlias = Literal["DELETE", "INSERT", "UPDATE"]
+
+
+def worst(kinds: Collection[FunctionKind | None]) -> FunctionKind | None:
+    """The kind of a function that does all this. They are listed from the worst down."""
+    if "volatile" in kinds and "returns rows" in kinds:
+        kinds = [*kinds, "volatile rows"]
+    return next((kind for kind in get_args(FunctionKind) if kind in kinds), None)
 
 
 class Reader(ABC):
@@ -36,6 +46,9 @@ class Reader(ABC):
 
     can_interrupt: bool = True
     """False while stopping a query would abort a transaction of the caller's."""
+
+    clock: Clock[Any] | None = None
+    """None if the database's own stands still for a whole snapshot."""
 
     @abstractmethod
     def close(self) -> None:
@@ -66,6 +79,10 @@ class Reader(ABC):
     @abstractmethod
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
         """Those of the lower-case `names` that are not plain functions of their arguments."""
+
+    @abstractmethod
+    def derives_rows(self, name: str) -> bool:
+        """Whether the rows of this function in FROM follow from its arguments, and from no file."""
 
     @abstractmethod
     def describe(self, query: exp.Query) -> tuple[Column, ...]:
@@ -118,7 +135,7 @@ class Reader(ABC):
     def render(self, expression: exp.Expr) -> str:
         """The text that is sent to the database. Raises once the time limit has run out."""
         self.check_time()
-        text = self._text_of(expression)
+        text = self._text_of(self.clock.still(expression) if self.clock else expression)
         # The user's own text is in it, and the database may not find its quotes where we did.
         if ";" in text and not self._is_one_statement(text):
             raise DatabaseError("The database would read this query as several statements.")
@@ -135,6 +152,10 @@ class Reader(ABC):
         """Raise `OutOfTimeError` if the `deadline` that is in force has passed."""
         if (budget := self.watchdog.budget) and budget.expired:
             raise budget.out_of_time()
+
+    def holds_still(self, query: exp.Query) -> bool:
+        """Whether the user's own text for `query` would read the clock as we do."""
+        return self.clock is None or self.clock.still(query) is query
 
     def runs_as_written(self, query: exp.Query) -> bool:
         """Whether the user's own text for `query` is about as fast, without our hints."""

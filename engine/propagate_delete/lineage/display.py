@@ -12,7 +12,7 @@ from sqlglot import exp
 from .. import sql
 from ..backends.base import Backend
 from ..inputs.tuples import ANY, format_named, format_row, format_tuple
-from ..query.flatten.conjunctive import ConjunctiveQuery
+from ..query.flatten.blocks import Block, where
 from ..query.normal_form import free_columns
 from ..query.options import ROW
 from ..query.target import Given, Target
@@ -45,15 +45,18 @@ def source_columns(table: Table, relevant: Collection[str]) -> list[str]:
     ]
 
 
-def tested_columns(queries: Iterable[ConjunctiveQuery], table: Table) -> set[str]:
-    """The columns of `table` on which `queries` join or filter."""
-    return {
-        name
-        for query in queries
-        for condition in query.branch.conditions
-        for alias, name in free_columns(condition.test)
-        if any(atom.alias == alias and atom.table == table for atom in query.atoms)
-    }
+def tested_columns(joins: Iterable[Block], table: Table) -> set[str]:
+    """The columns of `table` on which these `joins`, or recursions in them, join or filter."""
+    names = set()
+    for block in joins:
+        own = {atom.alias for atom in block.atoms if atom.table == table}
+        names |= {
+            name for test in block.tests for alias, name in free_columns(test) if alias in own
+        }
+        for recursion in filter(None, (atom.recursion for atom in block.atoms)):
+            # What a rule selects is what the next step joins on.
+            names |= tested_columns((rule + where(*rule.head) for rule in recursion.rules), table)
+    return names
 
 
 def read_columns(value: exp.Expr) -> set[str]:

@@ -14,6 +14,7 @@ from ..query.normal_form import frozen, tables_in
 from ..query.options import flag, option_name
 from ..query.view import VIEW, ViewQuery
 from .joins import has_witness
+from .recursion_limits import affordable
 
 
 @dataclass(frozen=True)
@@ -36,21 +37,29 @@ class ViewRows:
         return ViewRows(self.view, [sql.unless(sql.all_of(self.conditions))], by_row=True)
 
 
-def exact_queries(rows: ViewRows) -> list[ConjunctiveQuery]:
-    """Conjunctive queries whose witnesses decide whether `rows` remain."""
-    return all_exact([rows])[0]
+def exact_queries(rows: ViewRows, limit: int) -> list[ConjunctiveQuery]:
+    """Conjunctive queries whose witnesses decide whether `rows` remain, in this snapshot.
+
+    Args:
+        limit: The most rows that a recursion among their atoms may have.
+    """
+    return all_exact([rows], limit)[0]
 
 
-def all_exact(wanted: Sequence[ViewRows]) -> list[list[ConjunctiveQuery]]:
+def all_exact(wanted: Sequence[ViewRows], limit: int) -> list[list[ConjunctiveQuery]]:
     """`exact_queries` for each, or one refusal that names all that they need."""
     unmet: list[NonMonotone] = []
     flattened = [_exact_branches(rows, unmet) for rows in wanted]
     view = wanted[0].view
     if unmet:
         raise _refusal(unmet, view)
-    unions = [[conjunctive_query(b, view.backend) for b in branches] for branches in flattened]
+    unions = [
+        [conjunctive_query(affordable(rows.view, b, limit), view.backend) for b in branches]
+        for rows, branches in zip(wanted, flattened, strict=True)
+    ]
     return [
-        [q for q in union if len(union) == 1 or has_witness(view.backend, [q])] for union in unions
+        [q for q in union if len(union) == 1 or q.is_recursive or has_witness(view.backend, [q])]
+        for union in unions
     ]
 
 

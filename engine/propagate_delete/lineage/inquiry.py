@@ -1,7 +1,7 @@
 """All that the stages of one question share."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,8 +9,11 @@ from functools import cached_property
 from ..backends.base import Backend
 from ..budget import Budget
 from ..errors import LimitError
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.view import ViewQuery
 from ..schema import ForeignKey, Table
+from .facts import has_live_recursion
+from .grounding import Grounding, RowsOf
 from .prices import Prices
 from .rules import Rules
 
@@ -53,6 +56,15 @@ class Inquiry:
 
     def cascading(self, table: Table) -> list[ForeignKey]:
         return self.rules.cascading(self.backend, table)
+
+    def grounding(self, rows_of: RowsOf, constant: Collection[Table] | None = None) -> Grounding:
+        """By default, the tables that are `constant` are the protected ones."""
+        constant = self.rules.protected if constant is None else constant
+        return Grounding(self.backend, constant, rows_of, self.max_witnesses)
+
+    def is_recursive(self, queries: Iterable[ConjunctiveQuery]) -> bool:
+        """Whether the lineage of `queries` is a circuit."""
+        return has_live_recursion(queries, self.rules.protected)
 
     def check_size(self, count: int, what: str) -> None:
         if count > self.max_witnesses:

@@ -7,7 +7,9 @@ import numpy as np
 from .. import sql
 from ..arrays import NOTHING, PROTECTED
 from ..errors import NoPlanError, OutOfTimeError
+from ..query.flatten.blocks import Block
 from ..query.flatten.conjunctive import ConjunctiveQuery
+from ..query.normal_form import tables_in
 from ..query.options import ROW
 from ..schema import RowIds, Table
 from ..theory.shape import independent_parts
@@ -19,6 +21,9 @@ from .witnesses import Listed
 
 _Row = tuple[Table, int]
 
+# A witness of a recursion can be a path of any length.
+_MOST_ROWS = 20
+
 
 def no_plan(inquiry: Inquiry, listed: Sequence[Listed], stuck: RowIds) -> NoPlanError:
     """The error that shows a witness whose deletable atoms all have `stuck` rows."""
@@ -26,10 +31,31 @@ def no_plan(inquiry: Inquiry, listed: Sequence[Listed], stuck: RowIds) -> NoPlan
         with inquiry.reading("looking for a protected witness"):
             for query, deletable in listed:
                 if witness := _witness(inquiry, query, deletable, stuck):
-                    return NoPlanError(_explained(inquiry, query, witness))
+                    return protected_witness(inquiry, [query.branch], witness)
     except OutOfTimeError:
         return NoPlanError("No plan exists: every row of some witness is protected.")
-    return NoPlanError("No plan exists: the view has this row whatever its tables hold.")
+    return protected_witness(inquiry, [query.branch for query, _ in listed], [])
+
+
+def protected_witness(
+    inquiry: Inquiry, joins: Sequence[Block], rows: Sequence[_Row]
+) -> NoPlanError:
+    """The error for a witness of these `joins` of whose `rows` none can be deleted."""
+    names = ", ".join(view.name for view in inquiry.view.materialized(opened=False))
+    if rows:
+        message = _explained(inquiry, joins, rows)
+    elif any(atom.query and tables_in(atom.query) for block in joins for atom in block.atoms):
+        message = "No plan exists: the view has this row from protected tables alone. Protect less."
+    elif names:
+        message = "No plan exists: the view has this row whatever is deleted from its own tables."
+    else:
+        message = "No plan exists: the view has this row whatever its tables hold."
+    if names:
+        message += (
+            f" No plan deletes from the tables behind a materialized view ({names}). To do that, "
+            "ask about the materialized view itself."
+        )
+    return NoPlanError(message)
 
 
 def _witness(
@@ -51,12 +77,13 @@ def _witness(
     return list(dict.fromkeys(rows))
 
 
-def _explained(inquiry: Inquiry, query: ConjunctiveQuery, witness: Sequence[_Row]) -> str:
-    rules = inquiry.rules
+def _explained(inquiry: Inquiry, joins: Sequence[Block], witness: Sequence[_Row]) -> str:
+    rules, more = inquiry.rules, len(witness[_MOST_ROWS:])
+    witness = witness[:_MOST_ROWS]
 
-    def shown(row: _Row, *more: str) -> str:
+    def shown(row: _Row, *also: str) -> str:
         table, row_id = row
-        relevant = {*tested_columns([query], table), *more}
+        relevant = {*tested_columns(joins, table), *also}
         if (rule := rules.protected_rows.get(table)) is not None:
             relevant |= read_columns(rule)
         if len(table.columns) <= MOST_COLUMNS:
@@ -79,8 +106,8 @@ def _explained(inquiry: Inquiry, query: ConjunctiveQuery, witness: Sequence[_Row
             ways_out.append("use --foreign-keys cascade")
     return " ".join(
         [
-            f"No plan exists: every row of the witness {', '.join(map(shown, witness))} is "
-            f"{', or '.join(states)}.",
+            f"No plan exists: every row of the witness {', '.join(map(shown, witness))}"
+            f"{f' and {more:,} more' if more else ''} is {', or '.join(states)}.",
             *reasons,
             f"{', or '.join(ways_out).capitalize()}.",
         ]

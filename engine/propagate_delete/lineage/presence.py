@@ -14,6 +14,7 @@ from ..inputs.tuples import ANY
 from ..query.target import Given, Target, patterns_of
 from ..query.view import ViewQuery
 from .display import MOST_COLUMNS, shown_tuple, shown_view_row, view_columns
+from .recursion_limits import affordable_source
 
 _SECONDS_FOR_SUGGESTIONS = 2
 _CANDIDATES_PER_COLUMN = 2000
@@ -23,15 +24,14 @@ _LEAST_LIKENESS = 0.85
 def missing_tuples(view: ViewQuery, target: Target) -> list[Given]:
     missing: list[Given] = []
     for pattern in target.patterns:
-        matched = sql.select([], [view.source], pattern.matching("_given"))
+        source = affordable_source(view, pattern.conditions("_listed"))
+        matched = sql.select([], [source], pattern.matching("_given"))
         if pattern.listing is None:
             missing += [] if view.backend.any_row(matched) else pattern.given
             continue
         place = sql.column("_given", f"c{len(pattern.varying)}")
         listing = sql.derived(pattern.listing, "_given")
-        found = sql.select(
-            [place], [view.source, listing], pattern.matching("_given"), distinct=True
-        )
+        found = sql.select([place], [source, listing], pattern.matching("_given"), distinct=True)
         present = set(view.backend.integers(found)[0].tolist())
         missing += [given for number, given in enumerate(pattern.given) if number not in present]
     return missing
@@ -47,7 +47,8 @@ def absent(view: ViewQuery, target: Target) -> NotInViewError:
     """The error for a target that has no witness at all."""
     if target.tuples:
         return not_in_view(view, target.tuples)
-    return NotInViewError(f"--where matches nothing: the view has none of {target.text}.")
+    message = f"--where matches nothing: the view has none of {target.text}."
+    return NotInViewError(message + _may_be_stale(view))
 
 
 def not_in_view(view: ViewQuery, missing: Sequence[Given]) -> NotInViewError:
@@ -61,7 +62,15 @@ def not_in_view(view: ViewQuery, missing: Sequence[Given]) -> NotInViewError:
         message += f" Near matches: {', '.join(near)}."
     if unordered := _unordered_places(view, missing[0]):
         message += f" {_ask_for_a_star(view, unordered)}"
-    return NotInViewError(message)
+    return NotInViewError(message + _may_be_stale(view))
+
+
+def _may_be_stale(view: ViewQuery) -> str:
+    names = ", ".join(table.name for table in view.materialized(opened=True))
+    return names and (
+        f" A materialized view is read through its definition ({names}). If it still shows such a "
+        "row, it only needs a refresh."
+    )
 
 
 def without_unordered_lists(view: ViewQuery, given: Given) -> Given:
@@ -116,7 +125,8 @@ def _near(view: ViewQuery, given: Given) -> list[str]:
     vaguer = [(*given[:index], ANY, *given[index + 1 :]) for index in places]
 
     def compare(conditions: Sequence[exp.Expr], least: float) -> None:
-        rows = sql.select(view.visible, [view.source], conditions, limit=_CANDIDATES_PER_COLUMN)
+        source = affordable_source(view, conditions)
+        rows = sql.select(view.visible, [source], conditions, limit=_CANDIDATES_PER_COLUMN)
         for row in backend.values(rows):
             ours, theirs = (str([str(r[i])[:100] for i in places]).casefold() for r in (given, row))
             if (ratio := SequenceMatcher(None, ours, theirs).ratio()) >= least:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import NOTHING, IntArray, distinct, positions
+from ..arrays import NO_ROW, NOTHING, IntArray, distinct, positions
 from ..schema import RowIds, Table
 
 
@@ -26,6 +26,12 @@ class RowIndex:
 
     def numbers(self, table: Table, ids: IntArray) -> IntArray:
         return self._first[table] + positions(self.ids[table], ids) if len(ids) else NOTHING
+
+    def numbers_or_none(self, table: Table, ids: IntArray) -> IntArray:
+        """Like `numbers`, with `NO_ROW` for the rows that are not in the index."""
+        numbers, known = np.full_like(ids, NO_ROW), np.isin(ids, self.ids.get(table, NOTHING))
+        numbers[known] = self.numbers(table, ids[known])
+        return numbers
 
     def all_numbers(self, rows: RowIds) -> IntArray:
         return np.concatenate([NOTHING, *(self.numbers(*part) for part in rows.items())])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import cast
 
@@ -12,6 +12,7 @@ from .. import sql
 from ..backends.base import Backend
 from ..lineage.exactness import ViewRows
 from ..lineage.joins import has_witness
+from ..lineage.recursion_limits import is_small
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.normal_form import Node, free_columns, table_of
 from ..query.view import VIEW, ViewQuery
@@ -39,15 +40,20 @@ class Goal:
         """Whether deleting `rows` would do it. `queries` are the targeted rows, flattened.
 
         The user's own text decides, read without those rows. Where that would be slow or the
-        database rejects it, the normal form does; and where the joins could be far larger than
-        the tables, the same joins run as semijoins.
+        database rejects it, the normal form does. Where the joins could be far larger than the
+        tables they run as semijoins, and a large recursion runs with the target pushed into it.
         """
         backend, view = self.view.backend, self.view
-        if self.at_least is None and may_explode(queries):
+        is_large = not is_small(view)
+        if self.at_least is None and (is_large or may_explode(queries)):
             return not any(has_witness(backend, [_without(backend, q, rows)]) for q in queries)
+        if is_large:
+            source = view.narrowed_source(self.conditions)
+            return self._is_met_between(lambda: source, without_rows(backend, source, rows))
         needs_identity = self.at_least is not None or self.reads_the_past
         is_enough = not needs_identity or all(column in view.visible for column in view.identity)
-        if is_enough and not view.is_fenced and backend.runs_as_written(view.query):
+        is_alike = backend.runs_as_written(view.query) and backend.holds_still(view.query)
+        if is_enough and view.may_run_as_written and is_alike:
             after = view.as_written(partial(_remaining, backend, rows))
             if backend.accepts(sql.select([], [after], self.conditions)):
                 return self._is_met_between(view.as_written, after)
@@ -139,4 +145,10 @@ def _without(backend: Backend, query: ConjunctiveQuery, rows: RowIds) -> Conjunc
             query = query.selecting(
                 atom.alias, sql.negated(is_among(backend, atom.table, atom.alias, rows))
             )
-    return query
+    atoms = (
+        replace(atom, query=without_rows(backend, atom.query, rows))
+        if atom.recursion and atom.query
+        else atom
+        for atom in query.atoms
+    )
+    return replace(query, atoms=tuple(atoms))

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from sqlglot import exp
 
 from .. import sql
+from ..lineage.facts import too_large
+from ..lineage.recursion_limits import affordable_source, oversized
 from ..query.normal_form import BARRIER, fact, sources, table_of, union_operands
 from ..query.view import ViewQuery
 from ..schema import RowIds
@@ -22,23 +24,31 @@ class SideEffects:
     sample: tuple[tuple[object, ...], ...] = ()
 
 
-def side_effects(view: ViewQuery, target: Sequence[exp.Expr] | None, rows: RowIds) -> SideEffects:
-    """The rows of `view` that deleting `rows` removes, but for those that meet all of `target`."""
+def side_effects(
+    view: ViewQuery, target: Sequence[exp.Expr] | None, rows: RowIds, limit: int
+) -> SideEffects:
+    """The rows of `view` that deleting `rows` removes, but for those that meet all of `target`.
+
+    Raises:
+        LimitError: That takes a recursion of more rows than `limit`.
+    """
     if view.tables.isdisjoint(rows) or (target is not None and not target):
         return SideEffects(0)
-    backend = view.backend
+    backend, whole = view.backend, affordable_source(view, [])
+    if whole.this is not view.query and (name := oversized(backend, whole, limit)):
+        raise too_large(name, limit)
     untargeted = [sql.unless(sql.all_of(target))] if target else []
     identity = sql.numbered("k", view.identity or [sql.number(1)])
     keys = sql.columns("lost", "k", len(identity))
 
     at_risk = sql.union(
-        [sql.select(identity, [source], untargeted) for source in _exposed(view, rows)]
+        [sql.select(identity, [source], untargeted) for source in _exposed(view, whole, rows)]
     )
     # Of the rows that remain, only those that might be at risk need be remembered.
     first = next(iter(identity.values()))
     risky = sql.select([sql.column("at_risk", "k0")], [sql.table(["_at_risk"], "at_risk")])
     relevant = sql.any_of([sql.is_null(first), sql.within([first], risky)])
-    remaining = sql.select(identity, [without_rows(backend, view.source, rows)], [relevant])
+    remaining = sql.select(identity, [without_rows(backend, whole, rows)], [relevant])
     every = sql.select([exp.Star()], [sql.table(["_at_risk"], "at_risk")])
     lost = exp.Except(this=every, expression=remaining, distinct=True)
 
@@ -47,7 +57,7 @@ def side_effects(view: ViewQuery, target: Sequence[exp.Expr] | None, rows: RowId
     total = exp.Subquery(this=sql.select([sql.count()], [source]))
     shown, items, same = [], [sql.derived(few, "lost")], []
     if view.aggregated:
-        shown, items = view.visible, [*items, view.source]
+        shown, items = view.visible, [*items, whole]
         same = [
             sql.equal(a, b, nulls_match=True) for a, b in zip(keys, view.identity, strict=False)
         ]
@@ -59,19 +69,19 @@ def side_effects(view: ViewQuery, target: Sequence[exp.Expr] | None, rows: RowId
     )
 
 
-def keeps(views: Sequence[ViewQuery], rows: RowIds) -> bool:
+def keeps(views: Sequence[ViewQuery], rows: RowIds, limit: int) -> bool:
     """Whether deleting `rows` leaves every row of these views."""
-    return not any(side_effects(view, None, rows).count for view in views)
+    return not any(side_effects(view, None, rows, limit).count for view in views)
 
 
-def _exposed(view: ViewQuery, rows: RowIds) -> list[exp.Expr]:
+def _exposed(view: ViewQuery, whole: exp.Expr, rows: RowIds) -> list[exp.Expr]:
     """FROM items that together have every view row that deleting `rows` could remove.
 
     Where the view is made of inner joins and unions, those are the rows with a witness that holds
     a deleted row, which are far cheaper to find than all.
     """
-    if view.aggregated or not _is_positive(view.query):
-        return [view.source]
+    if view.aggregated or view.is_recursive or not _is_positive(view.query):
+        return [whole]
     backend = view.backend
     aliases = [node.alias for node in view.query.find_all(exp.Table) if table_of(node) in rows]
 
@@ -91,6 +101,7 @@ def _is_positive(query: exp.Expr) -> bool:
         return False
     joins = query.args.get("joins") or []
     expressions = [*query.expressions, query.args.get("where"), *(j.args.get("on") for j in joins)]
+    expressions += (source for source in sources(query) if isinstance(source, exp.Table))
     derived = [source.this for source in sources(query) if isinstance(source, exp.Subquery)]
     return (
         not any(join.side or join.kind for join in joins)

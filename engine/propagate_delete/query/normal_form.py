@@ -4,17 +4,20 @@
 - The columns of each query are named c0, c1 and so on; there is no `*`.
 - Views and CTEs are inlined. Joins have no USING, NATURAL or RIGHT, and are not nested.
 - The operands of a set operation are bare SELECTs, or on the left of a UNION another UNION.
+- A recursive CTE is a derived table: `WITH RECURSIVE r AS (...) SELECT ... FROM r`.
+- A function that returns rows is an item of FROM, and reads the items before it.
 - Facts that the syntax lacks are kept in the nodes' `meta`, under the keys below.
 """
 
 from collections.abc import Iterator, Mapping
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Self, TypeVar
 
 from sqlglot import exp
 
 from .. import sql
 from ..rendering import Let
-from ..schema import Table
+from ..schema import Column, Table
 
 TABLE = "table"
 """On a table node, the `Table`. A node without it is read as the data stands now, always."""
@@ -40,8 +43,53 @@ TYPED = "typed"
 WIDENING = "widening"
 """On a cast of ours between whole-number types, which makes no difference to a comparison."""
 
+RECURSION = "recursion"
+"""On the SELECT that holds a recursive CTE, the name that the user gave that."""
+
+ANCHOR = "anchor"
+"""On a table node that reads a recursive CTE, its `Anchor`."""
+
+ROWS = "rows"
+"""On an item of FROM that is, or holds, a call that returns rows, its `RowFunction`."""
+
+RETURNS_ROWS = "returns rows"
+"""On a call that returns rows, the user's text."""
+
+VOLATILE = "volatile"
+"""On an expression whose value cannot be relied on, what to call it."""
+
+MATERIALIZED = "materialized"
+"""On an item of FROM that stands for a materialized view, its `Table`."""
+
 Node = TypeVar("Node", bound=exp.Expr)
 ColumnName = tuple[str, str]
+
+
+class _Shared:
+    def __deepcopy__(self, memo: object) -> Self:
+        """Syntax trees are copied often; what their `meta` points to need not be."""
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Anchor(_Shared):
+    """The part of a recursive CTE that does not read it, and so gives its columns their types.
+
+    Attributes:
+        names: What the user calls those columns.
+    """
+
+    query: exp.Query
+    names: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class RowFunction(_Shared):
+    """`names` are what the user calls its `columns`."""
+
+    name: str
+    columns: tuple[Column, ...]
+    names: tuple[str, ...]
 
 
 def fact(node: exp.Expr, key: str) -> object:
@@ -70,6 +118,27 @@ def table_of(node: exp.Expr) -> Table | None:
 def tables_in(node: exp.Expr) -> frozenset[Table]:
     """The tables whose deletions `node` can notice."""
     return frozenset(filter(None, map(table_of, node.find_all(exp.Table))))
+
+
+def row_function_of(item: exp.Expr) -> RowFunction | None:
+    function = fact(item, ROWS)
+    return function if isinstance(function, RowFunction) else None
+
+
+def marked(node: exp.Expr, key: str) -> list[exp.Expr]:
+    """The nodes within `node` that have one of the facts above."""
+    return [inner for inner in node.walk() if fact(inner, key)]
+
+
+def reads_clock(node: exp.Expr) -> bool:
+    return any(fact(inner, sql.CLOCK) for inner in node.walk())
+
+
+def self_references(node: exp.Expr) -> list[exp.Table]:
+    """Where `node` reads a recursive CTE of which it is itself a part."""
+    tables = [table for table in node.find_all(exp.Table) if fact(table, ANCHOR)]
+    inside = {cte.alias for cte in node.find_all(exp.CTE)} if tables else ()
+    return [table for table in tables if table.name not in inside]
 
 
 def outputs(query: exp.Expr) -> list[exp.Expr]:

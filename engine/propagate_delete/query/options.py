@@ -17,7 +17,7 @@ from ..errors import DatabaseError, InputError, did_you_mean
 from ..inputs.tuples import parse_tuple
 from ..rendering import rendered
 from ..schema import Table
-from .normal_form import has_aggregate
+from .normal_form import RETURNS_ROWS, fact, has_aggregate, own_nodes
 from .parse.text import parse_name
 from .resolve.acceptance import accepted
 from .resolve.resolver import Resolver
@@ -95,11 +95,13 @@ class Options:
         self, fields: Sequence[Field], source: exp.Expr, text: str, origin: str, *, test: bool
     ) -> exp.Expr:
         """An expression that the database can compute for each row of `source`, with `fields`."""
-        value = self.resolver.expression(text, fields, origin)
+        value = self.resolver.expression(text, fields, source, origin)
         if has_aggregate(value) or isinstance(value, exp.Window):
             raise InputError(
                 f"{origin} must be computed from one row; put an aggregate in a subquery."
             )
+        if any(fact(node, RETURNS_ROWS) for node in own_nodes(value)):
+            raise InputError(f"{origin} must give one value for each row, and not several rows.")
         query = sql.select([] if test else [value], [source], [value] if test else [])
         try:
             accepted(self.backend, query, self.resolver.column_names)
@@ -135,6 +137,11 @@ def option_name(backend: Backend, table: Table) -> str:
     is_plain = all(re.fullmatch(r"\w+( \w+)*" if len(read) == 1 else r"\w+", p) for p in read)
     if is_plain and backend.find(read) in (table, None if len(read) == 1 else table):
         return table.name
+    return sql_name(backend, table)
+
+
+def sql_name(backend: Backend, table: Table) -> str:
+    """The name of `table` in quotes, which is right whatever its letters."""
     return ".".join(rendered(sql.name(part), backend.dialect) for part in table.short_path)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,13 +14,30 @@ from ..backends.base import Backend
 from ..errors import UnsupportedSQLError
 from ..rendering import spliced
 from ..schema import Column, Table
-from .flatten.blocks import Block
+from .column_types import ColumnTypes
+from .flatten.blocks import Block, Recursion
 from .flatten.branches import branches
-from .flatten.column_types import ColumnTypes
 from .flatten.conjunctive import some_value
 from .flatten.decompose import Decomposer
 from .flatten.groups import Aggregates, with_identity
-from .normal_form import BARRIER, FENCE, fact, table_of, tables_in, union_operands, with_args
+from .flatten.laterals import with_plain_functions, with_plain_recursions
+from .flatten.pushdown import narrowed
+from .normal_form import (
+    BARRIER,
+    FENCE,
+    MATERIALIZED,
+    RECURSION,
+    VOLATILE,
+    fact,
+    free_columns,
+    marked,
+    outputs,
+    self_references,
+    table_of,
+    tables_in,
+    union_operands,
+    with_args,
+)
 from .parse.definitions import Definition
 from .parse.text import quoted
 from .resolve.acceptance import accepted
@@ -29,6 +46,7 @@ from .resolve.fences import add_fences
 from .resolve.original import Original, Rows
 from .resolve.resolver import Resolver
 from .resolve.scope import Field
+from .resolve.volatility import blank_volatile_columns
 from .tracing import Tracer
 
 VIEW = "_view"
@@ -46,6 +64,7 @@ class ViewQuery:
         columns: The visible columns.
         identity: The columns that tell one row from another. See `groups`.
         aggregated: The visible columns that only pick a group.
+        volatile: What to call the volatile value behind each column that has one. Those are NULL.
         original_columns: The visible columns as `original` has them, not all of them comparable.
     """
 
@@ -57,6 +76,7 @@ class ViewQuery:
     fields: tuple[Field, ...]
     identity: tuple[exp.Expr, ...]
     aggregated: frozenset[int]
+    volatile: Mapping[int, str]
     protected: frozenset[Table]
     original: Original
     original_columns: tuple[Column, ...]
@@ -83,9 +103,27 @@ class ViewQuery:
         return Tracer(self.query)
 
     @cached_property
-    def is_fenced(self) -> bool:
-        """Whether the database would inline the user's own text to an exponential size."""
-        return any(fact(select, FENCE) for select in self.query.find_all(exp.Select))
+    def may_run_as_written(self) -> bool:
+        """Not if the database would inline the text to an exponential size, or draw a `nextval`."""
+        return not any(fact(node, FENCE) or fact(node, VOLATILE) for node in self.query.walk())
+
+    @cached_property
+    def is_recursive(self) -> bool:
+        return bool(marked(self.query, RECURSION))
+
+    @cached_property
+    def recursions(self) -> list[Recursion]:
+        """Those that can be run alone, as the user wrote them, the innermost first."""
+        found = reversed(marked(self.query, RECURSION))
+        alone = (query for query in found if not (free_columns(query) or self_references(query)))
+        atoms = (atom for query in alone for atom in self._decomposer.derived(query, VIEW).atoms)
+        return [atom.recursion for atom in atoms if atom.recursion]
+
+    def materialized(self, *, opened: bool) -> list[Table]:
+        """The materialized views that are read by their definitions, or else as they stand."""
+        items = reversed(marked(self.query, MATERIALIZED))  # each after those that it reads
+        views = (fact(i, MATERIALIZED) for i in items if isinstance(i, exp.Subquery) == opened)
+        return [*dict.fromkeys(view for view in views if isinstance(view, Table))]
 
     def as_written(self, rows: Rows | None = None) -> exp.Expr:
         """Like `source`, from the user's own text and with the visible columns alone.
@@ -101,14 +139,28 @@ class ViewQuery:
         )
         return sql.derived(sql.select(sql.numbered("c", values), [text]), VIEW)
 
+    def narrowed_source(self, conditions: Sequence[exp.Expr]) -> exp.Expr:
+        """Like `source`, for the rows that meet `conditions`. No recursion computes the others."""
+        head = sql.columns(VIEW, "c", len(outputs(self.query)))
+        selects = [b.select(sql.numbered("c", b.head)) for b in self.flattened(conditions, head)]
+        return sql.derived(sql.union(selects), VIEW) if selects else self.source
+
     def flattened(
-        self, conditions: Sequence[exp.Expr], head: Sequence[exp.Expr] = ()
+        self, conditions: Sequence[exp.Expr], head: Sequence[exp.Expr] = (), *, narrow: bool = True
     ) -> list[Block]:
-        """The rows that meet `conditions`, as joins of atoms that select `head`."""
-        block = self._block
+        """The rows that meet `conditions`, as joins of atoms that select `head`.
+
+        Args:
+            narrow: Whether to push the conditions into recursions.
+        """
+        backend, block = self.backend, self._block
         for condition in conditions:
             block += self._decomposer.condition(condition)
-        return branches(block.selecting(head), self.backend.check_time)
+        found = branches(block.selecting(head), backend.check_time)
+        found = [with_plain_recursions(branch, backend) for branch in found]
+        if narrow:
+            found = [narrowed(branch, backend, self.protected) for branch in found]
+        return [with_plain_functions(branch, backend) for branch in found]
 
     def with_bound_head(self) -> list[Block]:
         """The shape of the view once a row is picked. It cannot be run."""
@@ -134,6 +186,7 @@ def view_query(
     """The passes from a parsed view to its normal form. `ViewQuery.flattened` runs the last one."""
     query, fields, original = resolver.view(definition)
     query = _without_idle_order(query)
+    volatile = blank_volatile_columns(query)
     add_fences(query)
     written = _named(accepted(backend, query, resolver.column_names), fields)
     query, columns = _comparable(backend, query, written)
@@ -154,8 +207,9 @@ def view_query(
         query,
         tuple(_named(columns, fields)),
         tuple(Field(f.name, f.key, v, qualifier) for f, v in zip(fields, values, strict=True)),
-        tuple(sql.column(VIEW, f"c{index}") for index in identity),
+        tuple(sql.column(VIEW, f"c{index}") for index in identity if index not in volatile),
         frozenset(aggregated),
+        volatile,
         frozenset(protected),
         original,
         tuple(written),

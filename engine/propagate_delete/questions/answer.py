@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import PROTECTED, HittingSet
+from ..arrays import PROTECTED, BoolArray, HittingSet
+from ..errors import NoPlanError
 from ..graphs import descendants
 from ..lineage.cascade import Cascade, fetch_cascade
 from ..lineage.inquiry import Inquiry
+from ..lineage.row_index import RowIndex
 from ..lineage.witnesses import Witnesses
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.view import ViewQuery
 from ..schema import RowIds
-from ..solve.solution import Method
+from ..solve.solution import Incumbent, Method, Objective
 
 Flattened = tuple[ViewQuery, Sequence[ConjunctiveQuery]]
 
@@ -31,6 +33,10 @@ class Requirements:
     keep: Sequence[Flattened]
     others: Sequence[ConjunctiveQuery] | None
     at_least: int | None
+
+    @property
+    def queries(self) -> list[ConjunctiveQuery]:
+        return [*(query for _, own in self.keep for query in own), *(self.others or ())]
 
 
 @dataclass(frozen=True)
@@ -74,3 +80,28 @@ def hitting_set(witnesses: Witnesses, cascade: Cascade) -> HittingSet:
 
 def undeletable(cascade: Cascade) -> RowIds:
     return cascade.index.rows(np.flatnonzero(cascade.cost == PROTECTED))
+
+
+def answer_of(
+    index: RowIndex, incumbent: Incumbent, bound: Objective, *, counts_loss: bool
+) -> Answer:
+    assert incumbent.deleted is not None and incumbent.objective is not None
+    loss, cost = incumbent.objective
+    rows, optimal = index.rows(np.flatnonzero(incumbent.deleted)), bound == incumbent.objective
+    if counts_loss:
+        return Answer(rows, cost, bound[0], optimal, incumbent.method, loss)
+    return Answer(rows, cost, bound[1], optimal, incumbent.method)
+
+
+def too_few_removable(at_least: int, removable: BoolArray) -> NoPlanError:
+    return NoPlanError(
+        f"No plan exists: --at-least is {at_least}, but only {int(removable.sum()):,} of "
+        f"the targeted rows ({len(removable):,} in all) can be removed."
+    )
+
+
+def cannot_keep(wanted: Requirements) -> NoPlanError:
+    names = " or of ".join(view.title for view, _ in wanted.keep)
+    return NoPlanError(
+        f"No plan exists: every deletion that would do also removes a row of {names}."
+    )

@@ -1,18 +1,22 @@
 """Fetches the lineage on which responsibility is computed, as a network wherever it can be."""
 
 from collections.abc import Collection, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import NO_ROW, NOTHING, PROTECTED, IntArray, Layer, distinct, positions
 from ..lineage.copies import first_copies
+from ..lineage.derivations import Derivations
+from ..lineage.facts import has_live_recursion
 from ..lineage.inquiry import Inquiry
 from ..lineage.network import Network, fetch_network
 from ..lineage.row_index import RowIndex, gathered
 from ..lineage.witnesses import Listed, fetch_witnesses
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..schema import RowIds, Table
+from ..solve.circuit.witnesses import WitnessSearch
+from ..solve.responsibility.circuit_lineage import CircuitLineage
 from ..solve.responsibility.contingency import Lineage
 from ..solve.responsibility.listed_lineage import FlowOrder, ListedLineage
 from ..solve.responsibility.network_lineage import NetworkLineage
@@ -22,6 +26,7 @@ from ..theory.layering import strata
 from ..theory.shape import declared_dependencies, independent_parts
 from ..theory.triads import linear_order
 from .answer import NoWitness
+from .recursive import derivations_through, solver_options
 from .strategy import (
     UNION_OBSTACLE,
     Solver,
@@ -63,7 +68,7 @@ def causal_groups(
     queries: Sequence[ConjunctiveQuery], tables: Collection[Table]
 ) -> list[Sequence[ConjunctiveQuery]]:
     """The parts of a result that deletions from `tables` affect independently of each other."""
-    if len(queries) != 1:
+    if len(queries) != 1 or queries[0].is_recursive:
         return [queries]
     groups: list[tuple[set[str], set[Table]]] = []
     for part in independent_parts(queries[0]):
@@ -84,6 +89,9 @@ def fetch_causal_lineage(
     With None it is for ranking all unprotected rows, and a row's copies count as one.
     """
     active = {*(inquiry.view.tables - inquiry.rules.protected), suspect}
+    if has_live_recursion(queries, inquiry.view.tables - active):
+        found = derivations_through(inquiry, queries, active)
+        return _of_circuit(inquiry, found, solver, merge_copies=suspect is None)
     listed = [(q, [a.alias for a in q.atoms if a.table and a.table in active]) for q in queries]
     obstacle = _obstacle(inquiry, listed, suspect)
     require_flow(solver, obstacle)
@@ -162,7 +170,27 @@ def _listed(
     if not len(witnesses):
         raise NoWitness
     index = RowIndex(witnesses.rows())
-    matrix = witnesses.numbered(index)
+    runs, cost, number = _merged_rows(inquiry, index, merge_copies)
+    matrix = np.unique(number[witnesses.numbered(index)], axis=0)
+    return CausalLineage(ListedLineage(matrix, cost, orders, solver == "cpsat"), runs)
+
+
+def _of_circuit(
+    inquiry: Inquiry, found: Derivations, solver: Solver, *, merge_copies: bool
+) -> CausalLineage:
+    index = RowIndex(found.rows())
+    circuit = found.numbered(index)
+    if not WitnessSearch(circuit).holds(np.zeros(len(index), dtype=bool)):
+        raise NoWitness
+    runs, cost, number = _merged_rows(inquiry, index, merge_copies)
+    circuit = replace(circuit, rows=number[circuit.rows])
+    return CausalLineage(CircuitLineage(circuit, cost, **solver_options(solver)), runs)
+
+
+def _merged_rows(
+    inquiry: Inquiry, index: RowIndex, merge_copies: bool
+) -> tuple[list[tuple[Table, IntArray]], IntArray, IntArray]:
+    """The rows that are kept, their costs, and the new number of each row and of `NO_ROW`."""
     runs, costs, merged = [], [NOTHING], []
     for table, ids in index.ids.items():
         prices = inquiry.prices.of(table, ids)
@@ -170,9 +198,7 @@ def _listed(
         merged.append(places + sum(map(len, costs)))
         runs.append((table, ids[kept]))
         costs.append(cost)
-    matrix = np.unique(np.concatenate([*merged, [NO_ROW]])[matrix], axis=0)
-    lineage = ListedLineage(matrix, np.concatenate(costs), orders, solver == "cpsat")
-    return CausalLineage(lineage, runs)
+    return runs, np.concatenate(costs), np.concatenate([*merged, [NO_ROW]])
 
 
 def _of_network(inquiry: Inquiry, network: Network, *, merge_copies: bool) -> CausalLineage:

@@ -8,6 +8,7 @@ from ..apply.live_plan import LivePlan
 from ..apply.staleness import Promise
 from ..budget import Budget
 from ..errors import (
+    LimitError,
     NoPlanError,
     OutOfTimeError,
     UnsupportedSQLError,
@@ -16,6 +17,7 @@ from ..lineage.display import targeted_columns, view_columns
 from ..lineage.exactness import ViewRows, all_exact
 from ..lineage.inquiry import Inquiry
 from ..lineage.presence import absent, check_each_present
+from ..lineage.recursion_limits import is_small
 from ..plan.confirm import Goal, may_explode
 from ..plan.script import write_script
 from ..plan.set_actions import check_set_actions
@@ -28,6 +30,7 @@ from ..results.plan import Plan
 from ..schema import RowIds
 from .answer import Answer, NoWitness, Requirements
 from .least_cost import least_cost
+from .notes import notes_on
 from .single_row import by_single_row
 from .strategy import Solver
 from .trimming import trimmed
@@ -52,9 +55,10 @@ def make_plan(
 ) -> Plan:
     """`reopen` gives an inquiry in a later snapshot, for what the plan is asked to do then."""
     view, target, backend = inquiry.view, request.target, inquiry.backend
+    limit = inquiry.max_witnesses
     goal = Goal(view, target.conditions, request.at_least)
     with inquiry.reading("reading the view"):
-        queries, requirements = _flattened(goal, request)
+        queries, requirements = _flattened(goal, request, limit)
         check_each_present(view, target)
     try:
         answer = _answer(inquiry, goal, queries, requirements, request.solver)
@@ -69,7 +73,7 @@ def make_plan(
 
     with inquiry.finishing("confirming the plan"):
         is_met = answer.confirmed or not answer.rows or goal.is_met(answer.rows, queries)
-        if not (is_met and keeps(request.keep, answer.rows)):
+        if not (is_met and keeps(request.keep, answer.rows, limit)):
             raise UnsupportedSQLError(
                 "The database does not confirm the plan, so none is given. This happens if the "
                 "view is not deterministic; otherwise it is a bug."
@@ -79,7 +83,7 @@ def make_plan(
         watched = [*request.keep, view] if request.minimize_view else request.keep
         on_actions = check_set_actions(staging.overwriting, answer.rows, goal, watched)
     notes = [*inquiry.prices.notes, *staging.notes, *_trigger_notes(inquiry, answer.rows)]
-    notes += on_actions
+    notes += [*on_actions, *notes_on(inquiry, target, request.keep, deletes=True)]
 
     effects = None
     if request.side_effects:  # last, because running out of time here ends the snapshot
@@ -107,14 +111,16 @@ def make_plan(
     )
 
 
-def _flattened(goal: Goal, request: Request) -> tuple[list[ConjunctiveQuery], Requirements | None]:
+def _flattened(
+    goal: Goal, request: Request, limit: int
+) -> tuple[list[ConjunctiveQuery], Requirements | None]:
     """The targeted rows, and whatever the plan must mind besides its cost."""
     kept = [ViewRows(view, by_row=True) for view in request.keep]
     others: list[ConjunctiveQuery] | None = [] if request.minimize_view else None
     if request.minimize_view and goal.conditions:
-        queries, *to_keep, others = all_exact([goal.rows, *kept, goal.rows.others])
+        queries, *to_keep, others = all_exact([goal.rows, *kept, goal.rows.others], limit)
     else:
-        queries, *to_keep = all_exact([goal.rows, *kept])
+        queries, *to_keep = all_exact([goal.rows, *kept], limit)
     if not (request.minimize_view or kept or request.at_least):
         return queries, None
     keep = list(zip(request.keep, to_keep, strict=True))
@@ -128,6 +134,10 @@ def _answer(
     requirements: Requirements | None,
     solver: Solver,
 ) -> Answer:
+    if inquiry.is_recursive([*queries, *(requirements.queries if requirements else ())]):
+        from .recursive import recursive_answer
+
+        return recursive_answer(inquiry, queries, requirements, solver)
     if requirements:
         from .least_damage import least_damage
 
@@ -152,12 +162,16 @@ def _side_effects_in_time(
     inquiry: Inquiry, goal: Goal, answer: Answer, queries: Sequence[ConjunctiveQuery]
 ) -> SideEffects | None:
     backend = inquiry.backend
-    if goal.conditions and not backend.can_interrupt and may_explode(queries):
+    if (
+        goal.conditions
+        and not backend.can_interrupt
+        and (may_explode(queries) or not is_small(goal.view))
+    ):
         return None
     inquiry.budget.report("counting side effects")
     seconds = max(_SIDE_EFFECT_SECONDS, _SIDE_EFFECT_PATIENCE * inquiry.budget.elapsed)
     try:
         with backend.deadline(Budget(seconds)):
-            return side_effects(goal.view, goal.conditions, answer.rows)
-    except OutOfTimeError:
+            return side_effects(goal.view, goal.conditions, answer.rows, inquiry.max_witnesses)
+    except (OutOfTimeError, LimitError):
         return None if answer.loss is None else SideEffects(answer.loss)

@@ -1,6 +1,6 @@
 """The complexity class of a view under the paper's dichotomies, and the reasons in words."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ..errors import LimitError
@@ -19,14 +19,16 @@ from ..theory.domination import dominated, fully_dominated
 from ..theory.head_domination import undominated_part
 from ..theory.shape import declared_dependencies, hypergraph
 from ..theory.triads import find_triad, linear_order
+from .notes import notes_on
 from .reasons import Reasons, difference
+from .recursive_classes import recursive_verdict
 from .strategy import deletable_atoms
 
 
 def explain(inquiry: Inquiry, target: Target) -> Explanation:
     view, backend = inquiry.view, inquiry.backend
     with inquiry.reading("reading the view"):
-        queries = exact_queries(ViewRows(view, target.conditions))
+        queries = exact_queries(ViewRows(view, target.conditions), inquiry.max_witnesses)
         check_each_present(view, target)
         if target.is_given and not any(has_witness(backend, [query]) for query in queries):
             raise absent(view, target)
@@ -40,7 +42,9 @@ def _explanation(
     whole = view.flattened([])
     bound = [query.branch for query in queries] if target.is_given else view.with_bound_head()
     try:
-        selected = [conjunctive_query(b, backend) for b in view.flattened([], view.identity)]
+        selected = [
+            conjunctive_query(b, backend) for b in view.flattened([], view.identity, narrow=False)
+        ]
     except LimitError:  # many outer joins, of which the question itself needs few
         selected = [conjunctive_query(branch, backend) for branch in bound]
 
@@ -52,19 +56,27 @@ def _explanation(
         )
     is_head_dominated, why = _head_domination(inquiry, selected)
     return Explanation(
-        "\n".join(_notation(inquiry, query).rule() for query in selected),
+        "\n".join(dict.fromkeys(r for query in selected for r in _rules(inquiry, query, "q"))),
         deletion,
         _verdict(inquiry, whole, full=False),
         responsibility,
         is_head_dominated,
         why,
-        tuple(_notes(inquiry, queries)),
+        (*_notes(inquiry, queries), *notes_on(inquiry, target)),
         inquiry.work,
     )
 
 
 def _notation(inquiry: Inquiry, query: ConjunctiveQuery) -> Notation:
     return Notation(query, inquiry.rules.protected, inquiry.backend.dialect)
+
+
+def _rules(inquiry: Inquiry, query: ConjunctiveQuery, name: str) -> Iterator[str]:
+    """The rule for `query`, and those for the recursions that it reads."""
+    yield _notation(inquiry, query).rule(name)
+    for recursion in filter(None, (atom.recursion for atom in query.atoms)):
+        for rule in recursion.rules:
+            yield from _rules(inquiry, conjunctive_query(rule, inquiry.backend), recursion.label)
 
 
 def _verdict(inquiry: Inquiry, branches: Sequence[Block], *, full: bool) -> Verdict:
@@ -80,6 +92,8 @@ def _verdict(inquiry: Inquiry, branches: Sequence[Block], *, full: bool) -> Verd
         )
 
     query = conjunctive_query(branches[0], inquiry.backend)
+    if inquiry.is_recursive([query]):
+        return recursive_verdict(branches[0], protected, full=full)
     words = Reasons(query, _notation(inquiry, query))
     written = hypergraph(query, protected, bags=False)
     graph = closed(written, declared_dependencies(query, written, inquiry.rules.dependencies))
@@ -112,7 +126,7 @@ def _verdict(inquiry: Inquiry, branches: Sequence[Block], *, full: bool) -> Verd
 def _head_domination(
     inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]
 ) -> tuple[bool | None, str]:
-    query = queries[0] if len(queries) == 1 else None
+    query = queries[0] if len(queries) == 1 and not inquiry.is_recursive(queries) else None
     tables = [atom.table for atom in query.atoms if atom.table] if query else []
     if not query or len(set(tables)) < len(tables) or (variables := query.head_variables) is None:
         return None, "Head domination is defined for one self-join-free query with plain columns."

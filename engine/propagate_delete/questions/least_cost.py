@@ -7,8 +7,7 @@ import numpy as np
 
 from ..arrays import PROTECTED, IntArray, marked
 from ..budget import MAX_FLOW_PHASE, Budget
-from ..graphs import component_labels, descendants
-from ..lineage.cascade import Cascade
+from ..graphs import descendants
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
 from ..lineage.network import Network, fetch_network
@@ -18,6 +17,7 @@ from ..lineage.witnesses import Listed, fetch_witnesses
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..schema import Table
 from ..solve.flow import cut_witnesses, min_cut
+from ..solve.subtrees import subtree_costs
 from ..theory.shape import independent_parts
 from .answer import Answer, Impossible, NoWitness, hitting_set, priced_cascade, undeletable
 from .strategy import (
@@ -102,7 +102,7 @@ def _by_network(inquiry: Inquiry, network: Network) -> Answer | Impossible | Non
         with inquiry.reading("following foreign keys"):
             cascade = priced_cascade(inquiry, gathered(own.values()))
         numbers = {i: cascade.index.numbers(*rows) for i, rows in own.items()}
-        totals = _subtree_costs(cascade, np.concatenate([*numbers.values()]))
+        totals = subtree_costs(cascade, np.concatenate([*numbers.values()]))
         if totals is None:
             return None
         for i, arcs in numbers.items():
@@ -120,20 +120,6 @@ def _by_network(inquiry: Inquiry, network: Network) -> Answer | Impossible | Non
         deleted = descendants(chosen, cascade.parents, cascade.children)
         rows = cascade.index.rows(np.flatnonzero(deleted))
     return Answer(rows, cut.cost, cut.cost, True, "flow")
-
-
-def _subtree_costs(cascade: Cascade, roots: IntArray) -> IntArray | None:
-    """The cost of each root with its descendants; None unless those belong to it alone."""
-    cost, parents, children = cascade.cost, cascade.parents, cascade.children
-    # What lies below a protected row is never deleted on its account.
-    is_root = marked(roots, len(cost)) & (cost != PROTECTED)
-    live = descendants(is_root, parents, children)
-    labels = component_labels(len(cost), parents[live[parents]], children[live[parents]])
-    if (np.bincount(labels[is_root]) > 1).any():
-        return None
-    totals = np.zeros_like(cost)
-    np.add.at(totals, labels, cost)
-    return np.where(live, totals[labels], PROTECTED)
 
 
 def _by_witnesses(

@@ -13,11 +13,21 @@ from ..lineage.row_index import RowIndex, gathered
 from ..lineage.witnesses import Listed, fetch_endangered, fetch_witnesses
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..solve.side_effects import solve_by_search, solve_without_search
-from ..solve.side_effects.problem import Incumbent, SideEffectProblem, ViewLineage
+from ..solve.side_effects.problem import SideEffectProblem, ViewLineage
 from ..solve.witness_matrix import hit
 from ..theory.shape import independent_parts
 from ..theory.triads import linear_order
-from .answer import Answer, Flattened, NoWitness, Requirements, hitting_set, priced_cascade
+from .answer import (
+    Answer,
+    Flattened,
+    NoWitness,
+    Requirements,
+    answer_of,
+    cannot_keep,
+    hitting_set,
+    priced_cascade,
+    too_few_removable,
+)
 from .strategy import Solver, deletable_atoms, graph_of, require_flow, self_join
 
 _NEEDS_SEARCH = "--minimize view, --keep or --at-least needs a search on this data"
@@ -60,7 +70,9 @@ def least_damage(
     if not objectives:
         raise inquiry.budget.out_of_time()
     best = min(objectives)[1]
-    return _answer(subs[best], incumbents[best], min(bounds), counts_loss=wanted.others is not None)
+    return answer_of(
+        subs[best].index, incumbents[best], min(bounds), counts_loss=wanted.others is not None
+    )
 
 
 def _alternatives(listed: Sequence[Listed], wanted: Requirements) -> list[Sequence[Listed]]:
@@ -104,31 +116,14 @@ def _subproblem(
     return _Subproblem(task, cascade.index)
 
 
-def _answer(
-    sub: _Subproblem, incumbent: Incumbent, bound: tuple[int, int], *, counts_loss: bool
-) -> Answer:
-    assert incumbent.deleted is not None and incumbent.objective is not None
-    loss, cost = incumbent.objective
-    rows, optimal = sub.index.rows(np.flatnonzero(incumbent.deleted)), bound == incumbent.objective
-    if counts_loss:
-        return Answer(rows, cost, bound[0], optimal, incumbent.method, loss)
-    return Answer(rows, cost, bound[1], optimal, incumbent.method)
-
-
 def _no_plan(
     inquiry: Inquiry, listed: Sequence[Listed], subs: Sequence[_Subproblem], wanted: Requirements
 ) -> NoPlanError:
     if targets := subs[0].task.targets:
-        removable = int(targets.lost(subs[0].task.problem.cost >= 0).sum())
-        if removable < subs[0].task.quota:
-            return NoPlanError(
-                f"No plan exists: --at-least is {wanted.at_least}, but only {removable:,} of "
-                f"the targeted rows ({len(targets):,} in all) can be removed."
-            )
+        removable = targets.lost(subs[0].task.problem.cost >= 0)
+        if removable.sum() < subs[0].task.quota:
+            return too_few_removable(subs[0].task.quota, removable)
     elif not any(hit(sub.task.problem.witnesses, sub.task.problem.cost >= 0).all() for sub in subs):
         stuck = (sub.index.rows(np.flatnonzero(sub.task.problem.cost < 0)) for sub in subs)
         return no_plan(inquiry, listed, gathered(part for rows in stuck for part in rows.items()))
-    names = " or of ".join(view.title for view, _ in wanted.keep)
-    return NoPlanError(
-        f"No plan exists: every deletion that would do also removes a row of {names}."
-    )
+    return cannot_keep(wanted)

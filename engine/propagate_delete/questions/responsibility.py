@@ -26,6 +26,8 @@ from ..solve.responsibility import cheapest_contingency, rank_causes
 from ..solve.responsibility.ranking import Ranking
 from .answer import NoWitness
 from .causal_lineage import CausalLineage, causal_groups, fetch_causal_lineage
+from .notes import notes_on
+from .recursive import flow_only_if_exact
 from .strategy import Solver
 
 
@@ -39,6 +41,9 @@ def responsibility(
     table = suspects.table
     backend, found, lineage = inquiry.backend, None, None
     queries: list[ConjunctiveQuery] = []
+    if not table.deletable:
+        kind = "materialized view" if table.definition else "foreign table"
+        raise InputError(f"--of names the {kind} {table.name}, from which no row can be deleted.")
     with _lineage_of(inquiry, target):
         ids = suspects.ids(backend)
         if not len(ids):
@@ -46,11 +51,11 @@ def responsibility(
         queries = _queries(inquiry, target)
         _refuse_if_constant(inquiry.view, target, table)
         groups = causal_groups(queries, {*(inquiry.view.tables - inquiry.rules.protected), table})
-        own = next((g for g in groups if any(a.table == table for q in g for a in q.atoms)), None)
+        own = next((g for g in groups if any(table in q.tables for q in g)), None)
         _require_witnesses(inquiry, [group for group in groups if group is not own])
         lineage = own and fetch_causal_lineage(inquiry, own, solver, table)
     if lineage:
-        with inquiry.solving():
+        with inquiry.solving(), flow_only_if_exact(solver):
             split = lineage.lineage.split_by(lineage.numbers(table, ids))
             found = cheapest_contingency(split, inquiry.budget)
 
@@ -63,7 +68,11 @@ def responsibility(
         method=found.method if found else "reduction",
         of=text,
         target=target.text,
-        notes=(*inquiry.prices.notes, *_protection_note(inquiry, table)),
+        notes=(
+            *inquiry.prices.notes,
+            *_protection_note(inquiry, table),
+            *notes_on(inquiry, target),
+        ),
         work=inquiry.work,
         load=lambda: [row for part in parts for row in part()],
         shown_columns=_shown_columns(inquiry, queries),
@@ -79,18 +88,18 @@ def causes(
     with _lineage_of(inquiry, target):
         queries = _queries(inquiry, target)
         groups = causal_groups(queries, deletable)
-        active = [g for g in groups if any(a.table in deletable for q in g for a in q.atoms)]
+        active = [g for g in groups if any(deletable & q.tables for q in g)]
         constant = [group for group in groups if not any(group is g for g in active)]
         _require_witnesses(inquiry, constant)
         lineages = [fetch_causal_lineage(inquiry, group, solver, None) for group in active]
-    with inquiry.solving("ranking causes"):
+    with inquiry.solving("ranking causes"), flow_only_if_exact(solver):
         ranking = rank_causes(
             [own.lineage for own in lineages], inquiry.budget, top=top, only_max=only_max
         )
     if ranking.unranked and not len(ranking.rows):
         raise inquiry.budget.out_of_time()
     inquiry.work.rows_solved = ranking.solves
-    notes = list(inquiry.prices.notes)
+    notes = [*inquiry.prices.notes, *notes_on(inquiry, target)]
     if ranking.unranked:
         notes.append(
             f"The time limit ran out with {ranking.unranked:,} rows not examined, which may "
@@ -102,7 +111,8 @@ def causes(
 
 
 def _shown_columns(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]) -> dict[str, list[str]]:
-    return {t.name: source_columns(t, tested_columns(queries, t)) for t in inquiry.view.tables}
+    joins = [query.branch for query in queries]
+    return {t.name: source_columns(t, tested_columns(joins, t)) for t in inquiry.view.tables}
 
 
 @contextmanager
@@ -117,7 +127,7 @@ def _lineage_of(inquiry: Inquiry, target: Target) -> Iterator[None]:
 
 
 def _queries(inquiry: Inquiry, target: Target) -> list[ConjunctiveQuery]:
-    queries = exact_queries(ViewRows(inquiry.view, target.conditions))
+    queries = exact_queries(ViewRows(inquiry.view, target.conditions), inquiry.max_witnesses)
     check_each_present(inquiry.view, target)
     if not queries:
         raise NoWitness

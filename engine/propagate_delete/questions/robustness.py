@@ -1,14 +1,21 @@
 """What it would cost to remove each row of a view, from one list of all witnesses."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ..arrays import NOTHING, BoolArray, IntArray
 from ..lineage.exactness import ViewRows, exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.witnesses import Listed, fetch_view_rows, fetch_witnesses
+from ..query.flatten.conjunctive import ConjunctiveQuery
+from ..query.target import Target
 from ..results.robustness import Robustness, RobustRow
 from ..solve.robustness import IRREMOVABLE, cost_of_each
 from ..theory.triads import linear_order
 from .answer import hitting_set, priced_cascade
+from .notes import notes_on
+from .recursive import cost_of_each_row
 from .strategy import (
     UNION_OBSTACLE,
     Solver,
@@ -22,23 +29,39 @@ from .strategy import (
 
 def robustness(inquiry: Inquiry, solver: Solver, top: int | None) -> Robustness:
     view = inquiry.view
-    columns = tuple(column.name for column in view.columns)
+    with inquiry.reading("reading the view"):
+        every = ViewRows(view, by_row=True, also=view.visible)
+        queries = exact_queries(every, inquiry.max_witnesses)
+    solve = cost_of_each_row if inquiry.is_recursive(queries) else _by_witnesses
+    cost, optimal = solve(inquiry, queries, solver)
+    dearest_first = np.lexsort([-cost, cost != IRREMOVABLE])[:top]
+    values = fetch_view_rows(inquiry, queries, np.sort(dearest_first)) if len(cost) else {}
+    units = cost[dearest_first].tolist()
+    amounts = [None if own == IRREMOVABLE else inquiry.prices.amount(own) for own in units]
+    view_rows = [values[row] for row in dearest_first.tolist()]
+    rows = map(RobustRow, view_rows, amounts, optimal[dearest_first].tolist())
+    notes = (*inquiry.prices.notes, *notes_on(inquiry, Target()))
+    return Robustness(tuple(rows), tuple(c.name for c in view.columns), notes, inquiry.work)
+
+
+def _by_witnesses(
+    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], solver: Solver
+) -> tuple[IntArray, BoolArray]:
     with inquiry.reading("listing witnesses"):
-        queries = exact_queries(ViewRows(view, by_row=True, also=view.visible))
         listed: list[Listed] = [(query, deletable_atoms(inquiry, query)) for query in queries]
         obstacle = UNION_OBSTACLE if len(listed) > 1 else ""
         if len(listed) == 1:
             listed[0], obstacle = _in_linear_order(inquiry, listed[0])
-        witnesses = fetch_witnesses(inquiry, listed, len(view.identity))
+        witnesses = fetch_witnesses(inquiry, listed, len(inquiry.view.identity))
         if not len(witnesses):
-            return Robustness((), columns, (), inquiry.work)
+            return NOTHING, np.zeros(0, dtype=bool)
         cascade = priced_cascade(inquiry, witnesses.rows())
     if len(cascade.parents) and not obstacle:
         obstacle = "its rows cascade along foreign keys"
     require_flow(solver, obstacle)
 
     with inquiry.solving():
-        cost, optimal = cost_of_each(
+        return cost_of_each(
             hitting_set(witnesses, cascade),
             witnesses.view_row,
             inquiry.budget,
@@ -46,13 +69,6 @@ def robustness(inquiry: Inquiry, solver: Solver, top: int | None) -> Robustness:
             force_cpsat=solver == "cpsat",
             check_size=lambda count: inquiry.check_size(count, "foreign key references"),
         )
-    dearest_first = np.lexsort([-cost, cost != IRREMOVABLE])[:top]
-    values = fetch_view_rows(inquiry, queries, np.sort(dearest_first))
-    units = cost[dearest_first].tolist()
-    amounts = [None if own == IRREMOVABLE else inquiry.prices.amount(own) for own in units]
-    view_rows = [values[row] for row in dearest_first.tolist()]
-    rows = map(RobustRow, view_rows, amounts, optimal[dearest_first].tolist())
-    return Robustness(tuple(rows), columns, tuple(inquiry.prices.notes), inquiry.work)
 
 
 def _in_linear_order(inquiry: Inquiry, listed: Listed) -> tuple[Listed, str]:

@@ -9,9 +9,10 @@ from typing import TypeAlias
 from ..errors import DatabaseError, InputError, did_you_mean
 from ..inputs.tuple_files import Line, read_tuples
 from ..inputs.tuples import ANY, parse_tuple
-from ..lineage.display import shown_tuple
+from ..lineage.display import shown_tuple, targeted_columns
 from ..lineage.presence import not_in_view, without_unordered_lists
 from ..query.options import Options
+from ..query.resolve.volatility import volatile_error
 from ..query.target import Given, Pattern, Target, patterns_of
 from ..query.view import ViewQuery
 
@@ -34,11 +35,14 @@ class TargetSpec:
             if self.tuples or self.file is not None:
                 raise InputError("Give tuples or --where, not both.")
             test = options.over(view.fields, view.source, self.where, "--where", test=True)
+            _refuse_volatile(view, targeted_columns(view, Target(where=test)))
             return Target(where=test, text=f"the rows where {self.where}")
         names = [column.name for column in view.columns]
         rows = [_values(given, names) for given in self.tuples]
         if self.file is not None:
             rows += read_tuples(self.file, names, encoding, [c.type for c in view.columns])
+        whole = (row for row in rows if view.volatile and len(row) == len(names))
+        _refuse_volatile(view, {i for row in whole for i, v in enumerate(row) if v is not ANY})
         patterns, impossible = _patterns(view, rows)
         if impossible:
             raise not_in_view(view, impossible)
@@ -48,6 +52,13 @@ class TargetSpec:
         text = ", ".join(shown_tuple(view, row) for row in rows[:_NAMED_TUPLES])
         more = len(rows[_NAMED_TUPLES:])
         return Target(tuple(patterns), text=f"{text} and {more:,} more" if more else text)
+
+
+def _refuse_volatile(view: ViewQuery, read: set[int]) -> None:
+    for position in read & view.volatile.keys():
+        name = view.columns[position].name
+        way_out = f"Write * for the column {name}, and leave it out of --where"
+        raise volatile_error(view.volatile[position], "in a target", way_out)
 
 
 def _patterns(view: ViewQuery, rows: Sequence[Given]) -> tuple[list[Pattern], list[Given]]:

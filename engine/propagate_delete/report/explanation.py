@@ -22,7 +22,7 @@ _QUERY_BYTES = 60_000
 
 _MEANINGS = {
     "PTIME": "solved by a minimum cut",
-    "NP-complete": "has a triad; solved by search",
+    "NP-complete": "solved by search",
     "unknown": "outside the dichotomy",
 }
 
@@ -33,7 +33,7 @@ def explanation_page(result: Explanation) -> Page:
     shown = fitting((tag("code", rule) for rule in rules), _QUERY_BYTES)
     more = len(rules) - len(shown)
     sections = [
-        tiles(*((name, v.complexity, _MEANINGS[v.complexity]) for name, v in verdicts.items())),
+        tiles(*((name, v.complexity, _meaning(v)) for name, v in verdicts.items())),
         notes(result.notes),
         section(
             "The view as a conjunctive query",
@@ -55,6 +55,11 @@ def explanation_page(result: Explanation) -> Page:
         section("Fewest side effects (--minimize view)", tag("p", result.head_domination)),
     ]
     return Page("explain", "How hard it is to delete from this view", sections)
+
+
+def _meaning(verdict: Verdict) -> str:
+    has_triad = "has a triad; " if verdict.triad else ""
+    return has_triad + _MEANINGS[verdict.complexity]
 
 
 def _hypergraph(verdict: Verdict) -> Content:

@@ -5,11 +5,15 @@ from html import escape
 from itertools import compress
 
 from ..budget import Budget
-from ..errors import PropagateDeleteError
+from ..errors import OutOfTimeError, PropagateDeleteError
 from ..inputs.text import printable
+from ..lineage.inquiry import Inquiry
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..results.plan import Plan
-from ..schema import Table
+from ..schema import RowIds, Table
 from . import words
+from .graph import graph_section
+from .graph_sketch import graph_sketch
 from .lineage import MARKS, Cascaded, draw_strip, fate
 from .markup import Content, Markup, fitting, tag
 from .page import Page
@@ -24,6 +28,8 @@ LINEAGE_SECONDS = 10.0
 _LINEAGE_BYTES = 350_000
 _SQL_BYTES = 100_000
 _SQL_ROWS = 20_000
+
+_GONE = "The lineage is not shown: the target is no longer in the view."
 
 _LEGEND = {
     "cut": "deleted to break a witness",
@@ -73,6 +79,8 @@ def _facts(plan: Plan) -> Markup:
 def _lineage(plan: Plan) -> Content:
     try:
         with plan.source.revisit() as (inquiry, queries, planned):
+            if inquiry.is_recursive(queries):
+                return _graph(inquiry, queries, planned)
             found, parts = sketches(inquiry, queries, planned, Budget(LINEAGE_SECONDS))
     except PropagateDeleteError as error:
         return [
@@ -84,9 +92,9 @@ def _lineage(plan: Plan) -> Content:
             aside(str(error).replace("\n", " ")),
         ]
     if not parts:
-        return tag("p", "The lineage is not shown: the target is no longer in the view.")
+        return tag("p", _GONE)
     if not found:
-        return tag("p", f"The lineage is not shown: it took over {LINEAGE_SECONDS:g} s to read.")
+        return _too_slow()
 
     cascaded: dict[Table, set[str]] = {}
     for step in plan.script.steps:
@@ -105,6 +113,19 @@ def _lineage(plan: Plan) -> Content:
         _legend(found, cascaded),
         map(aside, left_out),
     ]
+
+
+def _graph(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], planned: RowIds) -> Content:
+    try:
+        with inquiry.backend.deadline(Budget(LINEAGE_SECONDS)):
+            sketch = graph_sketch(inquiry, queries, planned)
+    except OutOfTimeError:
+        return _too_slow()
+    return graph_section(sketch) if sketch.arcs else tag("p", _GONE)
+
+
+def _too_slow() -> Markup:
+    return tag("p", f"The lineage is not shown: it took over {LINEAGE_SECONDS:g} s to read.")
 
 
 def _reading_guide(found: Sequence[Sketch], branches: int) -> Iterator[str]:

@@ -1,10 +1,10 @@
 """What every solver returns."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
-from ..arrays import NOTHING, IntArray
+from ..arrays import NOTHING, BoolArray, IntArray
 
 Method: TypeAlias = Literal["reduction", "flow", "cpsat"]
 
@@ -27,6 +27,28 @@ class Solution:
     @property
     def optimal(self) -> bool:
         return self.cost == self.lower_bound
+
+
+Objective: TypeAlias = tuple[int, int]
+"""The number of counted view rows that a deletion loses, then its cost. Less is better."""
+
+
+@dataclass(frozen=True)
+class Incumbent:
+    """The best deletion so far, and a `bound` that none beats, or None if none is feasible."""
+
+    deleted: BoolArray | None
+    objective: Objective | None
+    bound: Objective | None
+    method: Method
+
+    @property
+    def proven(self) -> bool:
+        return self.objective == self.bound
+
+    def offered(self, deleted: BoolArray, objective: Objective) -> "Incumbent":
+        is_better = self.objective is None or objective < self.objective
+        return replace(self, deleted=deleted, objective=objective) if is_better else self
 
 
 def strongest(methods: Iterable[Method]) -> Method:

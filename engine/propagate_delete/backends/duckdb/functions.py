@@ -7,19 +7,23 @@ import duckdb
 from sqlglot import exp, tokenize
 from sqlglot.tokenizer_core import TokenType
 
-from ..reader import FunctionKind
+from ..reader import FunctionKind, worst
 from .driver import fetch
 
 # The catalog calls these consistent within a query, as it does `year`, or does not list them.
 _CLOCKS = (
-    "now today transaction_timestamp txid_current get_current_time get_current_timestamp "
+    "now today transaction_timestamp get_current_time get_current_timestamp "
     "current_date current_time current_timestamp current_localtime current_localtimestamp "
     "localtime localtimestamp"
 )
 _KNOWN: dict[str, FunctionKind] = {
-    **dict.fromkeys(_CLOCKS.split(), "volatile"),
+    **dict.fromkeys(_CLOCKS.split(), "clock"),
+    "txid_current": "volatile",
     **dict.fromkeys(("unnest", "unlist"), "returns rows"),
 }
+
+ROW_FUNCTIONS = ("unnest", "range", "generate_series", "json_each", "json_tree")
+"""The table functions that read nothing but their arguments."""
 
 
 def function_kinds(
@@ -56,5 +60,4 @@ def _macro_kind(
     words = [token.text.lower() for token in tokens if token.token_type != TokenType.STRING]
     called = {word for word, after in pairwise(words) if after == "("}
     called |= _KNOWN.keys() & words
-    kinds = set(function_kinds(connection, called - seen, seen).values())
-    return min(kinds, key=lambda kind: (kind == "aggregate", kind), default=None)
+    return worst(function_kinds(connection, called - seen, seen).values())

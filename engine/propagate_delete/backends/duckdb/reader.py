@@ -24,7 +24,7 @@ from . import values
 from .catalog import SCRATCH_PREFIX, Catalog, column_clauses, column_of
 from .codecs import codec_of
 from .driver import fetch, in_transaction, translated_errors
-from .functions import function_kinds
+from .functions import ROW_FUNCTIONS, function_kinds
 
 # DuckDB parses a literal in about 25 microseconds and registers an array in about two thousand.
 _LONGEST_ID_LIST = 32
@@ -124,6 +124,9 @@ class DuckDBReader(Reader):
 
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
         return function_kinds(self.connection, names)
+
+    def derives_rows(self, name: str) -> bool:
+        return name in ROW_FUNCTIONS
 
     def describe(self, query: exp.Query) -> tuple[Column, ...]:
         relation = self._bound(text := self.render(query))

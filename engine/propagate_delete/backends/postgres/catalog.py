@@ -171,7 +171,8 @@ class Catalog:
         path = (entry["schema"], entry["name"])
         with self._session.trial():
             # This fails if a policy hides rows from the view's owner, though it hides none from us.
-            self._session.run(sql.select([], [sql.table(path)], limit=0).sql("postgres"))
+            if entry["kind"] == "v":
+                self._session.run(sql.select([], [sql.table(path)], limit=0).sql("postgres"))
             self._session.configure(PLAIN_TEXT)
             [[definition]] = self._session.texts(f"SELECT pg_get_viewdef({entry['oid']})")
         names = tuple(row["name"] for row in self._read(_COLUMNS, entry["oid"]))
@@ -225,6 +226,7 @@ class Catalog:
             unique=tuple(names for _, names in keys),
             size=sum(row["size"] for row in holders),
             deletable=all(row["kind"] == "r" for row in holders),
+            definition=self._view(entry) if entry["kind"] == "m" else None,
             heirs=tuple(map(self._table, heirs)),
         )
         lockable = entry["lockable"] and entry["kind"] in "rp"

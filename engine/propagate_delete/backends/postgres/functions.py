@@ -4,9 +4,12 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from ..reader import FunctionKind
+from sqlglot import exp
+
+from ... import sql
+from ..reader import FunctionKind, worst
 from .session import Session
-from .spelling import array_text, quoted
+from .spelling import array_text, quoted, string
 
 _FUNCTIONS = """
 SELECT lower(proname) AS name, prokind AS kind, provolatile AS volatility, proretset AS is_set,
@@ -15,8 +18,12 @@ SELECT lower(proname) AS name, prokind AS kind, provolatile AS volatility, prore
 FROM pg_proc p JOIN pg_language l ON l.oid = prolang WHERE lower(proname) = ANY ({names})
 """
 
-# The catalog calls these stable, as it does `to_char`: they hold still for one statement only.
-_CLOCKS = re.compile(r"now|\w+_timestamp(?<!to_timestamp)|txid_\w+|pg_\w+|mxid_age")
+# These stand still for a transaction, and those do not.
+_STILL_CLOCKS = {"now", "transaction_timestamp"}
+_MOVING_CLOCKS = {"statement_timestamp", "clock_timestamp"}
+
+# The catalog calls these stable, as it does `to_char`, but they hold for one statement only.
+_SERVER_STATE = re.compile(r"txid_\w+|pg_(?!options_to_table)\w+|mxid_age")
 _EXPORTS = re.compile(r"(table|schema|database)_to_xml\w*")
 _CLOCK_WORDS = re.compile(r"\b(current_(date|time|timestamp)|localtime(stamp)?)\b|'(now|today)'")
 
@@ -25,8 +32,6 @@ _FROM_OF_A_CALL = re.compile(
 )
 _QUERY_WORDS = re.compile(r"\b(from|table|execute)\b")
 _CALLED = re.compile(r'(?:"([^"]+)"|([\w$]+))\s*\(')
-
-_WORST_FIRST: tuple[FunctionKind, ...] = ("returns rows", "reads tables", "volatile", "aggregate")
 
 
 def function_kinds(
@@ -37,27 +42,39 @@ def function_kinds(
         return {}
     found: dict[str, set[FunctionKind | None]] = {}
     for row in session.records(_FUNCTIONS.format(names=quoted(array_text(names)))):
-        found.setdefault(row["name"], set()).add(_kind(session, row, seen | {row["name"]}))
-    worst = {name: _worst(kinds) for name, kinds in found.items()}
-    return {name: kind for name, kind in worst.items() if kind}
+        kinds = found.setdefault(row["name"], set())
+        kinds.add(_kind(session, row, seen | {row["name"]}))
+        kinds.add("returns rows" if row["is_set"] else None)
+    return {name: kind for name, kinds in found.items() if (kind := worst(kinds))}
+
+
+def read_clock(session: Session) -> str:
+    [[now]] = session.texts("SELECT to_json(statement_timestamp()) #>> '{}'")
+    return str(now)
+
+
+def stopped(reading: exp.Expr, now: str) -> exp.Expr | None:
+    """See `Clock`."""
+    moves = isinstance(reading, exp.Anonymous) and reading.name.lower() in _MOVING_CLOCKS
+    # A call, and not a cast, because `pg_catalog.` may stand before it.
+    return sql.call("timestamptz", string(now)) if moves else None
 
 
 def _kind(session: Session, function: dict[str, Any], seen: frozenset[str]) -> FunctionKind | None:
     if function["kind"] == "a":
         return "aggregate"
-    if function["is_set"]:
-        return "returns rows"
-    volatility = function["volatility"]
+    name, volatility = function["name"], function["volatility"]
+    if function["builtin"] and name in _STILL_CLOCKS | _MOVING_CLOCKS:
+        return "clock"
     if function["builtin"] or function["language"] in ("c", "internal"):
-        if _EXPORTS.fullmatch(function["name"]):
+        if _EXPORTS.fullmatch(name):
             return "reads tables"
-        moves = volatility == "v" or (volatility == "s" and _CLOCKS.fullmatch(function["name"]))
+        moves = volatility == "v" or (volatility == "s" and _SERVER_STATE.fullmatch(name))
         return "volatile" if moves else None
     if function["language"] not in ("sql", "plpgsql"):  # we cannot read it, so its word counts
         return None if volatility == "i" else "reads tables"
-    return _kind_of_body(session, function["body"].lower(), seen) or (
-        "volatile" if volatility == "v" else None
-    )
+    own = _kind_of_body(session, function["body"].lower(), seen)
+    return worst([own, "volatile" if volatility == "v" else None])
 
 
 def _kind_of_body(session: Session, body: str, seen: frozenset[str]) -> FunctionKind | None:
@@ -65,11 +82,9 @@ def _kind_of_body(session: Session, body: str, seen: frozenset[str]) -> Function
     if _QUERY_WORDS.search(_FROM_OF_A_CALL.sub("(", body)):
         return "reads tables"
     called = {in_quotes or bare for in_quotes, bare in _CALLED.findall(body)}
+    if called & _MOVING_CLOCKS:  # which we cannot stop in there
+        return "volatile"
     kinds = set(function_kinds(session, called - seen, seen).values())
-    return _worst(kinds & {"reads tables", "volatile"}) or (
-        "volatile" if _CLOCK_WORDS.search(body) else None
+    return worst(
+        [*(kinds - {"aggregate", "returns rows"}), "clock" if _CLOCK_WORDS.search(body) else None]
     )
-
-
-def _worst(kinds: Collection[FunctionKind | None]) -> FunctionKind | None:
-    return next((kind for kind in _WORST_FIRST if kind in kinds), None)

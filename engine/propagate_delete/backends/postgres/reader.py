@@ -13,11 +13,12 @@ from ...arrays import IntArray
 from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, StoredView, Table
 from ...sql import call, cast
+from ..clock import Clock
 from ..reader import Event, FunctionKind, Reader
 from . import rewrite, row_ids, values
 from .catalog import VERSION, Catalog, Relation
 from .codecs import python_reader, text_of
-from .functions import function_kinds
+from .functions import function_kinds, read_clock, stopped
 from .joining import run_query
 from .session import Session, texts_of
 from .settings import READING
@@ -40,6 +41,7 @@ class PostgresReader(Reader):
         self.session = session
         self.types = Types(session)
         self.catalog = Catalog(session, self.types)
+        self.clock = Clock(lambda: read_clock(session), stopped)
         self._owned = owned
         self._version: Hashable = None
         self._watch: Watch | None = None
@@ -85,6 +87,10 @@ class PostgresReader(Reader):
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
         with self.snapshot():
             return function_kinds(self.session, names)
+
+    def derives_rows(self, name: str) -> bool:
+        """Any function may stand in FROM, and `function_kinds` tells those that read more."""
+        return True
 
     def describe(self, query: exp.Query) -> tuple[Column, ...]:
         with self.snapshot(), self.session.shielded():

@@ -21,9 +21,11 @@ def rewritten(tree: exp.Expr, relations: Mapping[tuple[str, ...], Relation]) -> 
     for column in list(tree.find_all(exp.Column)) if disguised else ():
         if base := disguised.get(column.table, {}).get(column.name):
             column.replace(sql.cast(column.copy(), base))
-    for node in reversed(list(tree.find_all(exp.Select, exp.NullSafeEQ))):
+    for node in reversed(list(tree.find_all(exp.Select, exp.NullSafeEQ, exp.CTE))):
         if isinstance(node, exp.Select):
             _mark_lateral(node)
+        elif isinstance(node, exp.CTE):
+            _read_itself_once(node)
         elif node.meta.get(sql.ALIKE):
             node.replace(_hashable(node))
     return tree
@@ -59,6 +61,18 @@ def _mark_lateral(select: exp.Select) -> None:
             if (read - own) & before:
                 join.set("this", exp.Lateral(this=source))
         before.add(alias)
+
+
+def _read_itself_once(cte: exp.CTE) -> None:
+    """A recursive CTE may name itself only once, but can read a CTE of its step any number."""
+    references = [t for t in cte.this.find_all(exp.Table) if t.name == cte.alias and not t.db]
+    if len(references) > 1:
+        previous = f"{cte.alias}_previous"
+        for table in references:
+            table.set("this", sql.name(previous))
+        rows = sql.select([exp.Star()], [sql.table([cte.alias])])
+        step = sql.with_tables({previous: rows}, cte.this.expression)
+        cte.this.set("expression", exp.Subquery(this=step))
 
 
 def _hashable(test: exp.Expr) -> exp.Expr:

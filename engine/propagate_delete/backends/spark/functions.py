@@ -3,6 +3,7 @@
 from sqlglot import exp
 
 from ... import sql
+from ...errors import UnsupportedSQLError
 from ...sql import call
 from ..reader import FunctionKind
 from .session import Session, SparkError
@@ -12,16 +13,23 @@ from .spelling import spelled
 _VOLATILE = (
     "rand randn random randstr uniform uuid shuffle monotonically_increasing_id spark_partition_id "
     "input_file_name input_file_block_start input_file_block_length java_method reflect "
-    "try_reflect now curdate current_date current_time current_timestamp localtimestamp"
+    "try_reflect current_time"
 )
+_CLOCKS = "now curdate current_date current_timestamp localtimestamp"
 _GENERATORS = (
-    "explode explode_outer posexplode posexplode_outer inline inline_outer json_tuple stack "
-    "window session_window"
+    "explode explode_outer posexplode posexplode_outer inline inline_outer json_tuple stack"
 )
 _KNOWN: dict[str, FunctionKind] = {
     **dict.fromkeys(_VOLATILE.split(), "volatile"),
+    **dict.fromkeys(_CLOCKS.split(), "clock"),
     **dict.fromkeys(_GENERATORS.split(), "returns rows"),
+    **dict.fromkeys(("window", "session_window"), "reads tables"),
 }
+
+ROW_FUNCTIONS = ("range", *_GENERATORS.split())
+"""The table functions that read nothing but their arguments."""
+
+_DAYS_FROM_TODAY = {"yesterday": -1, "today": 0, "tomorrow": 1}
 
 # Why Spark refuses to count the values of a function.
 _BY_REFUSAL: dict[str, FunctionKind] = {
@@ -50,6 +58,31 @@ def function_kind(session: Session, name: str) -> FunctionKind | None:
     if facts.get("Class", "").startswith("org.apache.spark.sql.catalyst."):
         return "aggregate" if ".aggregate." in facts["Class"] else None
     return _probed(session, name)
+
+
+def read_clock(session: Session) -> int:
+    [(now,)] = session.command("SELECT unix_micros(current_timestamp())")
+    return int(now)
+
+
+def stopped(reading: exp.Expr, microseconds: int) -> exp.Expr | None:
+    """See `Clock`."""
+    now = call("timestamp_micros", sql.number(microseconds))
+    name = reading.name.lower() if isinstance(reading, exp.Anonymous) else ""
+    if isinstance(reading, exp.CurrentTime):
+        raise UnsupportedSQLError("current_time is not supported on Spark.", "current_time")
+    if isinstance(reading, exp.Cast) or name == "date":
+        word = (reading.expressions[0] if name else reading.this).name.lower()
+        if word in _DAYS_FROM_TODAY:
+            now = call("date_add", sql.cast(now, "DATE"), sql.number(_DAYS_FROM_TODAY[word]))
+        return exp.Cast(this=now, to=reading.args.get("to") or exp.DataType.build("DATE"))
+    if isinstance(reading, exp.CurrentDate) or name in ("curdate", "current_date"):
+        return sql.cast(now, "DATE")
+    if isinstance(reading, exp.Localtimestamp) or name == "localtimestamp":
+        return sql.cast(now, "TIMESTAMP_NTZ")
+    if name == "unix_timestamp":
+        return call(name, now)
+    return now if not name or name in _KNOWN else None
 
 
 def _probed(session: Session, name: str) -> FunctionKind | None:

@@ -12,11 +12,12 @@ from ... import sql
 from ...arrays import IntArray
 from ...errors import OutOfTimeError
 from ...schema import Column, ForeignKey, StoredView, Table
+from ..clock import Clock
 from ..reader import Event, FunctionKind, Reader
 from . import row_ids, session, values
 from .catalog import Catalog
 from .columns import column_of
-from .functions import function_kind
+from .functions import ROW_FUNCTIONS, function_kind, read_clock, stopped
 from .reading import Reading
 from .session import Session, SparkError
 from .spelling import spelled
@@ -35,6 +36,7 @@ class SparkReader(Reader):
     def __init__(self, session: Session) -> None:
         self._session = session
         self._catalog = Catalog(session)
+        self.clock = Clock(lambda: read_clock(session), stopped)
         self._reading: Reading | None = None  # None outside a snapshot
 
     def close(self) -> None:
@@ -58,6 +60,9 @@ class SparkReader(Reader):
 
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
         return {name: kind for name in names if (kind := function_kind(self._session, name))}
+
+    def derives_rows(self, name: str) -> bool:
+        return name in ROW_FUNCTIONS
 
     def describe(self, query: exp.Query) -> tuple[Column, ...]:
         text = self.render(query)
@@ -150,8 +155,8 @@ class SparkReader(Reader):
         query = query.copy()
         self._add_row_ids(query)
         for clause in reversed(list(query.find_all(exp.With))):
-            assert clause.parent
-            self._cache_shared_tables(clause.parent)
+            if clause.parent and not clause.recursive:
+                self._cache_shared_tables(clause.parent)
         # Before a sort Spark would set aside memory for the whole limit. What is sorted is small.
         if not query.args.get("order"):
             most = session.MOST_ROWS + 1

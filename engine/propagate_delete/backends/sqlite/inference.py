@@ -58,6 +58,11 @@ class Kinds:
         if isinstance(query, exp.SetOperation):
             sides = zip(*map(self.outputs, (query.this, query.expression)), strict=True)
             return [(name, _common(left, right)) for (name, left), (_, right) in sides]
+        if isinstance(query, exp.Table) and (cte := self._ctes.get(query.name)):
+            first = cte.this
+            while isinstance(first, exp.SetOperation) and query.alias in self._within[cte.alias]:
+                first = first.this  # a recursive table has its anchor's kinds for its own steps
+            return self.outputs(first)
         if isinstance(query, exp.Values):
             return [(name, Kind()) for name in query.alias_column_names]
         return [(output.alias_or_name, self.of(output.unalias())) for output in query.expressions]
@@ -86,6 +91,15 @@ class Kinds:
         # The outermost comes last, and hides any source of the same name within it.
         nodes = reversed(list(self.query.find_all(exp.Table, exp.Subquery, exp.Values)))
         return {node.alias: node for node in nodes if node.alias}
+
+    @cached_property
+    def _ctes(self) -> dict[str, exp.CTE]:
+        return {cte.alias: cte for cte in self.query.find_all(exp.CTE)}
+
+    @cached_property
+    def _within(self) -> dict[str, set[str]]:
+        """For each CTE, the aliases of the tables that it reads."""
+        return {n: {t.alias for t in cte.find_all(exp.Table)} for n, cte in self._ctes.items()}
 
     @cached_property
     def _known(self) -> dict[str, dict[str, Kind]]:

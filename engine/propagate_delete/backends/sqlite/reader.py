@@ -15,9 +15,11 @@ from ...arrays import IntArray
 from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, StoredView, Table
 from ...sql import call
+from ..clock import Clock
 from ..reader import Event, FunctionKind, Reader
 from . import refusals, values
 from .catalog import Catalog, schemas, source_of
+from .clock import read_clock, stopped
 from .columns import ANY, INTEGER, NUMBERS, NUMERIC, TEXT, SQLiteColumn
 from .driver import executed, fetch, translated_errors
 from .inference import Kinds
@@ -36,6 +38,8 @@ from .steering import steer
 
 _ROW_ID = "propagate_delete_row"
 
+_ROW_FUNCTIONS = ("json_each", "json_tree", "jsonb_each", "jsonb_tree", "generate_series")
+
 # The flag in PRAGMA function_list.
 _DETERMINISTIC = 0x800
 
@@ -50,6 +54,7 @@ class SQLiteReader(Reader):
     def __init__(self, connection: sqlite3.Connection, *, owned: bool) -> None:
         self.connection = connection
         [(self.encoding,)] = fetch(connection, "PRAGMA encoding")
+        self.clock = Clock(partial(read_clock, connection), stopped)
         self._owned = owned
         self._version: Hashable = None
         self._rowids: dict[Table, str | None] = {}
@@ -94,11 +99,23 @@ class SQLiteReader(Reader):
                 kinds[name.lower()] = "volatile" if kind == "s" else "aggregate"
         return kinds
 
+    def derives_rows(self, name: str) -> bool:
+        return name in _ROW_FUNCTIONS
+
     def describe(self, query: exp.Query) -> tuple[Column, ...]:
         self._check(query)
+        if query.is_star:
+            query = self._without_star(query)
         kinds = Kinds(query, self.catalog.table_at)
         refusals.check(kinds, self._is_aggregate)
         return kinds.columns()
+
+    def _without_star(self, query: exp.Query) -> exp.Query:
+        """A query for all columns of one item of FROM, with their names."""
+        with executed(self.connection, f"{self.render(query)} LIMIT 0") as cursor:
+            names = [name for name, *_ in cursor.description]
+        source = query.args["from_"].this
+        return sql.select({name: sql.column(source.alias, name) for name in names}, [source])
 
     def _check(self, query: exp.Query) -> None:
         fetch(self.connection, f"EXPLAIN {self.render(query)}")

@@ -38,6 +38,13 @@ def branches(block: Block, check_time: Callable[[], None]) -> list[Block]:
 def non_monotone_parts(branch: Block, protected: Collection[Table]) -> list[NonMonotone]:
     """The parts of `branch` that deletions could create or change."""
     parts = [atom.non_monotone for atom in branch.atoms if atom.non_monotone]
+    parts += (
+        NonMonotone(f"a subquery in {a.label}(...)", tables_in(a.item))
+        for a in branch.atoms
+        if a.item
+    )
+    for recursion in filter(None, (atom.recursion for atom in branch.atoms)):
+        parts += (part for rule in recursion.rules for part in non_monotone_parts(rule, protected))
     parts += map(_part_of, branch.conditions)
     parts += (_part_of(Condition(value)) for value in branch.head)
     unmet = [replace(part, tables=part.tables.difference(protected)) for part in parts]
@@ -46,11 +53,7 @@ def non_monotone_parts(branch: Block, protected: Collection[Table]) -> list[NonM
 
 def relaxed(branch: Block, protected: Collection[Table]) -> Block:
     """`branch` without those parts. Whatever is deleted, it has no witness that this lacks now."""
-    loose = {
-        a.alias
-        for a in branch.atoms
-        if a.non_monotone and not a.non_monotone.tables.issubset(protected)
-    }
+    loose = {atom.alias for atom in branch.atoms if non_monotone_parts(Block((atom,)), protected)}
     return Block(
         tuple(atom for atom in branch.atoms if atom.alias not in loose),
         conditions=tuple(
@@ -78,10 +81,7 @@ def _expanded(block: Block, check_time: Callable[[], None]) -> Iterator[Block]:
             yield block
             continue
         choice, rest = block.choices[-1], replace(block, choices=block.choices[:-1])
-        tests = [condition.test for condition in rest.conditions]
-        if choice.optional and not any(
-            choice.alias in free_aliases(e) for e in (*tests, *rest.head)
-        ):
+        if choice.optional and not any(alias == choice.alias for alias, _ in rest.columns_read):
             pending.append(rest)
             continue
         for alternative in reversed(choice.alternatives):
@@ -107,7 +107,8 @@ def _substituted(
         for c in block.conditions
     )
     head: Sequence[exp.Expr] = [put(value, values) for value in block.head]
-    return replace(block, conditions=tuple(conditions), head=tuple(head))
+    atoms = tuple(atom.substituted(values) for atom in block.atoms)
+    return replace(block, atoms=atoms, conditions=tuple(conditions), head=tuple(head))
 
 
 def _never_true(test: exp.Expr) -> bool:

@@ -9,8 +9,8 @@ from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
-from ...schema import Column
-from ..normal_form import TYPED, ColumnName, as_compared, fact, free_columns, substituted
+from ...schema import Column, Table
+from ..normal_form import TYPED, ColumnName, as_compared, fact, free_columns, substituted, tables_in
 from .blocks import Atom, Block, where
 
 _NO_TABLE = Atom("_none", "constant", (), query=sql.select({"c0": sql.number(1)}))
@@ -53,6 +53,16 @@ class ConjunctiveQuery:
     @property
     def head(self) -> tuple[exp.Expr, ...]:
         return self.branch.head
+
+    @property
+    def tables(self) -> set[Table]:
+        """Those of its atoms, and of the recursions among them."""
+        within = (tables_in(atom.query) for atom in self.atoms if atom.recursion and atom.query)
+        return {atom.table for atom in self.atoms if atom.table}.union(*within)
+
+    @property
+    def is_recursive(self) -> bool:
+        return any(atom.recursion for atom in self.atoms)
 
     @property
     def head_variables(self) -> frozenset[int] | None:

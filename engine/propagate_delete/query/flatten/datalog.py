@@ -25,7 +25,7 @@ class Notation:
         names: dict[int, str] = {}
         for (alias, column), variable in self._query.variable_of.items():
             if variable not in names:
-                name = printable(column)
+                name = printable(self._query.atom(alias).names.get(column, column))
                 names[variable] = f"{self.name(alias)}.{name}" if name in names.values() else name
         # A predicate may read a column through a variable of its own.
         for terms in self._query.terms.values():
@@ -50,16 +50,19 @@ class Notation:
         names = {name: exp.Var(this=self._term(name)) for name in free_columns(value)}
         return quoted(_unwrapped(substituted(value, names)), self._dialect)
 
-    def rule(self) -> str:
+    def rule(self, name: str) -> str:
         query = self._query
         body = [self._atom(atom) for atom in query.atoms]
         body += (self.expression(test) for test in self._selections())
         body += (self.expression(predicate.test) for predicate in query.predicates)
-        return f"q({', '.join(map(self.expression, query.head))}) :- {', '.join(body)}"
+        return (
+            f"{printable(name)}({', '.join(map(self.expression, query.head))}) :- {', '.join(body)}"
+        )
 
     def _atom(self, atom: Atom) -> str:
         terms = ", ".join(self._term((atom.alias, column.name)) for column in atom.columns)
-        exogenous = atom.table is None or atom.table in self._protected
+        is_rule = atom.recursion or atom.previous
+        exogenous = not is_rule and (atom.table is None or atom.table in self._protected)
         return (
             f"{printable(atom.table.name if atom.table else atom.label)}{'^x' * exogenous}({terms})"
         )

@@ -12,16 +12,24 @@ from ... import sql
 from ...backends.base import Backend
 from ...errors import UnsupportedSQLError
 from ...schema import Column, Table
+from ..column_types import ColumnTypes
 from ..normal_form import (
+    ANCHOR,
     BARRIER,
     FENCE,
     LABEL,
+    RECURSION,
+    ROWS,
     TEXT,
+    Anchor,
     fact,
     free_columns,
     frozen,
     has_aggregate,
+    marked,
     outputs,
+    row_function_of,
+    self_references,
     sources,
     table_of,
     tables_in,
@@ -29,8 +37,8 @@ from ..normal_form import (
     widening,
     with_args,
 )
-from .blocks import Atom, Block, Condition, NonMonotone, of_atom, of_choice, where
-from .column_types import ColumnTypes
+from .blocks import Atom, Block, Condition, NonMonotone, Recursion, of_atom, of_choice, where
+from .branches import branches
 from .groups import Aggregates, Tables
 
 _COMPARISONS = (exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE)
@@ -49,13 +57,17 @@ class Decomposer:
         self._aggregates = Aggregates(protected)
         self._types = ColumnTypes(backend, whole)
         self._numbers = count(1)
+        self._previous: dict[str, Atom] = {}
+        """By the name of each recursion, an atom for the rows that its steps go on from."""
 
     def derived(self, query: exp.Expr, alias: str, label: str = "subquery") -> Block:
         """The rows of `query`, as the columns c0, c1 and so on of `alias`."""
         barrier = str(fact(query, BARRIER) or "")
         tables = tables_in(query)
+        if fact(query, RECURSION) and not barrier:
+            return self._recursive(query, alias)
         settled = not tables or (query.args.get("group") and tables.issubset(self._protected))
-        if barrier or (settled and not free_columns(query)):
+        if barrier or (settled and not (free_columns(query) or marked(query, ANCHOR))):
             return self._constant(query, alias, label, NonMonotone(barrier, tables))
         names = [f"c{index}" for index in range(len(outputs(query)))]
         if isinstance(query, exp.Select):
@@ -75,11 +87,13 @@ class Decomposer:
         if not test.find(exp.Query):
             return where(test)
         self._types.learn(test)
+        is_settled = tables_in(test).issubset(self._protected)
         try:
-            if isinstance(test, exp.Or) and not tables_in(test).issubset(self._protected):
-                branches = [self._conditions(side, text) for side in sql.operands(exp.Or, test)]
-                return of_choice(self._new_alias(), (), branches)
-            if block := self._existence(test, text):
+            if isinstance(test, exp.Or) and not is_settled:
+                sides = [self._conditions(side, text) for side in sql.operands(exp.Or, test)]
+                return of_choice(self._new_alias(), (), sides)
+            # A function's rows would make a worse join than a test.
+            if not (is_settled and marked(test, ROWS)) and (block := self._existence(test, text)):
                 return block
         except _Correlated:
             pass
@@ -130,9 +144,40 @@ class Decomposer:
         label = fact(source, LABEL)
         if table := table_of(source):
             return Block((Atom(source.alias, str(label or table.name), table.columns, table),))
+        if function := row_function_of(source):
+            names = _by_column(function.columns, function.names)
+            atom = Atom(source.alias, function.name, function.columns, item=source, names=names)
+            return Block((atom,))
+        if fact(source, ANCHOR):
+            return Block((replace(self._previous[source.name], alias=source.alias),))
         if aggregated:
             return self._filtered_aggregates(source.this, source.alias, aggregated)
         return self.derived(source.this, source.alias, str(label or "subquery"))
+
+    def _recursive(self, query: exp.Expr, alias: str) -> Block:
+        """A recursive CTE as rules, if each of its rows follows from one previous row alone."""
+        assert isinstance(query, exp.Query)
+        [cte], label = query.args["with_"].expressions, str(fact(query, RECURSION))
+        columns = tuple(replace(c, name=f"c{i}") for i, c in enumerate(self._types.of_query(query)))
+        anchor = fact(sources(query)[0], ANCHOR)
+        assert isinstance(anchor, Anchor)
+        atom = Atom(alias, label, columns, names=_by_column(columns, anchor.names))
+        self._previous[cte.alias] = replace(atom, previous=cte.alias)
+        first, *others = union_operands(cte.this)
+        anchors, steps = self._rules([first], columns), self._rules(others, columns)
+        is_linear = all(_previous_rows(rule) == [] for rule in anchors) and all(
+            _previous_rows(rule) == [cte.alias] for rule in steps
+        )
+        if not (anchors and is_linear):
+            construct = f"the recursion {label}, whose step does not read one previous row alone"
+            return self._constant(query, alias, label, NonMonotone(construct, tables_in(query)))
+        keeps_copies = not cte.this.args.get("distinct")
+        recursion = Recursion(cte.alias, label, columns, anchors, steps, keeps_copies)
+        return of_atom(replace(atom, query=query, recursion=recursion))
+
+    def _rules(self, operands: Sequence[exp.Expr], columns: Sequence[Column]) -> tuple[Block, ...]:
+        blocks = (self._operand(operand, columns, compared=True) for operand in operands)
+        return tuple(rule for block in blocks for rule in branches(block, self._backend.check_time))
 
     def _joined(self, rows: Block, join: exp.Join) -> Block:
         on, text = join.args.get("on"), str(fact(join, TEXT))
@@ -246,6 +291,19 @@ def _same_row(left: Sequence[exp.Expr], right: Sequence[exp.Expr]) -> list[exp.E
     return [sql.equal(a, b, nulls_match=True) for a, b in zip(left, right, strict=True)]
 
 
+def _by_column(columns: Sequence[Column], names: Sequence[str]) -> dict[str, str]:
+    return {column.name: name for column, name in zip(columns, names, strict=True)}
+
+
+def _previous_rows(rule: Block) -> list[str] | None:
+    """The recursions whose previous rows `rule` joins. None if it reads them in any other way."""
+    parts = [*rule.tests, *rule.head, *(atom.item or atom.query for atom in rule.atoms)]
+    is_hidden = any(self_references(part) for part in parts if part)
+    if is_hidden or any(atom.recursion and atom.inputs for atom in rule.atoms):
+        return None
+    return [atom.previous for atom in rule.atoms if atom.previous]
+
+
 def _reads_frozen_tables(query: exp.Expr) -> bool:
-    tables = query.find_all(exp.Table)
+    tables = (table for table in query.find_all(exp.Table) if not fact(table, ANCHOR))
     return any(isinstance(table.this, exp.Identifier) and not table_of(table) for table in tables)

@@ -12,6 +12,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...schema import Table
+from ..column_types import ColumnTypes
 from ..normal_form import (
     BARRIER,
     ColumnName,
@@ -24,7 +25,6 @@ from ..normal_form import (
     union_operands,
     with_args,
 )
-from .column_types import ColumnTypes
 
 Tables = frozenset[Table]
 """The unprotected tables that a column aggregates. Empty for a plain column."""

@@ -20,6 +20,9 @@ _OTHER_STARTS = {
     *("BEGIN", "COMMIT", "TRUNCATE", "MERGE", "COMMENT", "PRAGMA", "CALL", "ATTACH", "LOAD"),
 }
 
+# The ends of the WITH clauses that may follow a view's query, and do not change its rows.
+_VIEW_ENDINGS = {"CHECK OPTION", "WITH DATA", "NO DATA"}
+
 
 @dataclass(frozen=True)
 class Definition:
@@ -54,7 +57,7 @@ class ViewFile:
 
 def read_view_file(text: str, written_in: str, backend: Backend, origin: str) -> ViewFile:
     """Split `text` into definitions and set-up. A bare name stands for all rows of that view."""
-    dialect = backend.dialect
+    dialect, text = backend.dialect, _without_recursive_views(text, written_in, origin)
     statements = list(_statements(tokenize(text, written_in, origin)))
     if len(statements) == 1 and (name := _bare_name(text, statements[0], written_in)):
         return all_rows_of(name, dialect)
@@ -65,7 +68,7 @@ def read_view_file(text: str, written_in: str, backend: Backend, origin: str) ->
     for tokens in statements:
         statement = text[tokens[0].start : tokens[-1].end + 1]
         is_query, is_view = tokens[0].text.upper() in _QUERY_STARTS, _creates_view(tokens)
-        if is_view and [token.text.upper() for token in tokens[-2:]] == ["CHECK", "OPTION"]:
+        if is_view and " ".join(token.text.upper() for token in tokens[-2:]) in _VIEW_ENDINGS:
             tokens = tokens[
                 : max(i for i, token in enumerate(tokens) if token.text.upper() == "WITH")
             ]
@@ -138,8 +141,25 @@ def _bare_name(text: str, tokens: list[Token], dialect: str) -> list[exp.Identif
 def _creates_view(tokens: list[Token]) -> bool:
     words = [token.text.upper() for token in tokens[:30]]
     kind = next((word for word in words if word in ("VIEW", "TABLE", "AS", "(", "ON")), "")
-    if words[0] != "CREATE" or kind != "VIEW":
-        return False
-    if any(token.token_type == TokenType.RECURSIVE for token in tokens[:5]):
-        raise UnsupportedSQLError("Recursion is not supported: CREATE RECURSIVE VIEW.")
-    return True
+    return words[0] == "CREATE" and kind == "VIEW"
+
+
+def _without_recursive_views(text: str, dialect: str, origin: str) -> str:
+    """`text` with each CREATE RECURSIVE VIEW as the WITH RECURSIVE that it is short for."""
+    if "recursive" not in text.lower():
+        return text
+    for tokens in reversed(list(_statements(tokenize(text, dialect, origin)))):
+        kinds = [token.token_type for token in tokens]
+        if not (_creates_view(tokens) and TokenType.RECURSIVE in kinds[:5]):
+            continue
+        word = kinds.index(TokenType.RECURSIVE)
+        if kinds[word + 1] != TokenType.VIEW or TokenType.L_PAREN not in kinds:
+            continue
+        view, name, end = tokens[word + 1], tokens[kinds.index(TokenType.L_PAREN) - 1], tokens[-1]
+        body = next((token for token in tokens if token.token_type == TokenType.ALIAS), end)
+        text = (
+            f"{text[: tokens[word].start]}{text[view.start : body.end + 1]} WITH RECURSIVE "
+            f"{text[name.start : body.end + 1]} ({text[body.end + 1 : end.end + 1]}) "
+            f"SELECT * FROM {text[name.start : name.end + 1]}{text[end.end + 1 :]}"
+        )
+    return text

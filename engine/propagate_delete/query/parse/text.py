@@ -26,6 +26,9 @@ _BACKSLASH_ESCAPES = {
     *("hive", "spark", "spark2", "databricks"),
 }
 
+# Where a CTE may read itself without the word RECURSIVE.
+_RECURSIVE_UNASKED = {"sqlite", "tsql", "oracle", "snowflake"}
+
 # Without a handler, Python prints what sqlglot logs. What matters of that is raised as an error.
 logging.getLogger("sqlglot").addHandler(logging.NullHandler())
 
@@ -94,6 +97,9 @@ def translate(
     tree = _parsed(Dialect.get_or_raise(written_in).parser(), text, origin, tokens)
     if isinstance(tree, exp.Create) and tree.kind == "VIEW":
         tree.set("properties", None)  # who defined a view, and how it runs, do not change its rows
+    if written_in in _RECURSIVE_UNASKED:
+        for clause in filter(_reads_itself, tree.find_all(exp.With)):
+            clause.set("recursive", True)
     for node in reversed(list(filter(_needs_parentheses, tree.walk()))):
         node.replace(exp.Paren(this=node.copy()))
     if (written_in in _BACKSLASH_ESCAPES) != (dialect in _BACKSLASH_ESCAPES):
@@ -111,6 +117,14 @@ def translate(
             f"{origin} cannot be translated from {written_in} to {dialect}: {error}"
         ) from None
     return parse(translated, dialect, f"{origin}, translated to {dialect}")
+
+
+def _reads_itself(clause: exp.With) -> bool:
+    return any(
+        not table.db and table.name.lower() == cte.alias.lower()
+        for cte in clause.expressions
+        for table in cte.this.find_all(exp.Table)
+    )
 
 
 def _keep_backslashes(like: exp.Expr, *, are_escapes: bool) -> None:

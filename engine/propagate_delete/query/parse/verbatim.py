@@ -35,6 +35,12 @@ _SPANNED_RULES = (
 )
 
 
+class Traversal(exp.Expression):
+    """PostgreSQL's SEARCH or CYCLE clause on the columns `expressions`, which adds `this` one."""
+
+    arg_types = dict.fromkeys(("this", "expressions", "to", "default", "using"), False)
+
+
 @cache
 def verbatim_parser(dialect: str) -> type[Parser]:
     usual = Dialect.get_or_raise(dialect).parser_class
@@ -83,6 +89,31 @@ class _Mends(Parser):
         # sqlglot would take `array(a, b)[0]` for `ARRAY[0]`.
         is_indexed = call and self._curr.token_type == TokenType.L_BRACKET
         return Opaque(this=call) if is_indexed else call
+
+    def _parse_unnest(self, with_alias: bool = True) -> None:
+        """In FROM it is a call like any other."""
+
+    def _parse_cte(self) -> Any:
+        """sqlglot looks for SEARCH and CYCLE after the last CTE only, and on one column."""
+        cte = super()._parse_cte()
+        if cte and self._is_postgres and self._match_text_seq("SEARCH"):
+            self._advance(3)  # DEPTH FIRST BY, or BREADTH
+            cte.set("search", self._traversal())
+        if cte and self._is_postgres and self._match_text_seq("CYCLE"):
+            cte.set("cycle", self._traversal())
+        return cte
+
+    def _traversal(self) -> Traversal:
+        columns = self._parse_csv(self._parse_id_var)
+        if not (added := self._match_text_seq("SET") and self._parse_id_var()):
+            self.raise_error("Expected SET and the name of a column")
+        return Traversal(
+            expressions=columns,
+            this=added,
+            to=self._match_text_seq("TO") and self._parse_bitwise(),
+            default=self._match(TokenType.DEFAULT) and self._parse_bitwise(),
+            using=self._match_text_seq("USING") and self._parse_id_var(),
+        )
 
     def _parse_type(self, *args: Any, **options: Any) -> exp.Expr | None:
         """`array(a, b)[0]` is no type; in PostgreSQL any name before a string is one."""

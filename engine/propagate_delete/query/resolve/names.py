@@ -76,7 +76,7 @@ class Names:
         *written, star = item.parts if isinstance(item, exp.Column) else [item]
         only_clauses(star, ("except_", "replace", "rename"), self.backend.dialect)
         qualifier = [self.key(part) for part in written]
-        fields = [field for field in scope.fields if field.is_under(qualifier)]
+        fields = [field for field in scope.fields if field.is_under(qualifier) and not field.hidden]
         if not fields:
             raise scope.missing([*qualifier, "*"], quoted(item, self.backend.dialect))
 

@@ -15,40 +15,68 @@ from ...backends.base import Backend
 from ...backends.reader import FunctionKind
 from ...errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
 from ...schema import StoredView, Table
-from ..normal_form import BARRIER, LABEL, TABLE, TEXT, frozen
+from ..column_types import ColumnTypes
+from ..normal_form import (
+    BARRIER,
+    LABEL,
+    MATERIALIZED,
+    TABLE,
+    TEXT,
+    fact,
+    frozen,
+    marked,
+    self_references,
+    tables_in,
+)
 from ..parse.definitions import Definition, definition_of
 from ..parse.spellings import SOURCE, span_of_name
 from ..parse.stored_text import parse_stored
 from ..parse.text import parse, quoted
 from .clauses import normal_select
-from .constants import generated, values
+from .constants import values
 from .fences import add_fences
 from .joins import FromClause, joined, shared_keys
 from .names import Names, with_unique_names
 from .original import Original, Reference
+from .recursion import RecursiveTable, parts_of
+from .row_functions import RowFunctions
 from .scope import Field, Resolved, Scope
 from .screen import only_clauses, refusal, screened
+from .volatility import refuse_volatile
 
 _MODIFIERS = ("order", "limit", "offset")
 _SELECT_CLAUSES = (
     *("with_", "expressions", "distinct", "from_", "joins", "where", "group", "having"),
-    *("qualify", "windows", "hint", *_MODIFIERS),
+    *("qualify", "windows", "hint", "laterals", *_MODIFIERS),
 )
 _TABLE_CLAUSES = ("this", "db", "catalog", "alias", "joins", "hints", "indexed", "only")
 _HAS_MEMBERS = re.compile("STRUCT|MAP|UNION|JSON|VARIANT", re.IGNORECASE)
 _DEFAULT_SCHEMAS = {"tsql": "dbo", **dict.fromkeys(("postgres", "redshift", "snowflake"), "public")}
 
 
+@dataclass(frozen=True, eq=False)
+class _Cte:
+    """A table of WITH, and where it stands. It can read itself if it is among those CTEs."""
+
+    node: exp.CTE
+    context: _Context
+
+
 @dataclass(frozen=True)
 class _Context:
-    """Where a query stands: in which CTEs' reach, in which stored view, and how deep."""
+    """Where a query stands: in which CTEs' reach, in which stored view, and how deep.
+
+    Attributes:
+        inside: The CTEs of which it is a part.
+    """
 
     outer: Scope | None = None
-    ctes: Mapping[str, tuple[Definition, _Context] | None] = field(default_factory=dict)
+    ctes: Mapping[str, _Cte | RecursiveTable] = field(default_factory=dict)
     within: tuple[str, ...] = ()
     views: tuple[tuple[str, ...], ...] = ()
     depth: int = 0
     original: Original | None = None
+    inside: tuple[_Cte, ...] = ()
 
 
 class Resolver:
@@ -66,23 +94,39 @@ class Resolver:
         """Those of every table and query so far, in lower case."""
         self._aliases = count(1)
         self._references = 0
+        self._types = ColumnTypes(backend)
+        self._functions = RowFunctions(backend, self._types, self.new_alias)
+        self._opened: set[object] = set()
+        """The materialized views that are read through their definitions."""
         self._key = self._names(_Context()).key
         self._definitions = {tuple(map(self._key, d.name)): d for d in definitions if d.name}
 
     def view(self, definition: Definition) -> tuple[exp.Query, list[Field], Original]:
-        self._references = 0
-        path = tuple(map(self._key, definition.name))
-        (query, fields), original = self._view(definition, path, _Context())
-        return query, fields, original
+        """A view that reads no table, but for materialized views, reads their definitions."""
+        path, self._opened = tuple(map(self._key, definition.name)), set()
+        while True:
+            self._references = 0
+            (query, fields), original = self._view(definition, path, _Context())
+            stored = {fact(item, MATERIALIZED) for item in marked(query, MATERIALIZED)}
+            if stored <= self._opened or tables_in(query):
+                return query, fields, original
+            self._opened |= stored
 
-    def expression(self, text: str, fields: Sequence[Field], origin: str) -> exp.Expr:
-        """An option's expression over `fields`. Its subqueries read the data as it stands."""
-        self._references = 0
+    def expression(
+        self, text: str, fields: Sequence[Field], source: exp.Expr, origin: str
+    ) -> exp.Expr:
+        """An option's expression over the `fields` of `source`.
+
+        Its subqueries read the data as it stands.
+        """
+        self._references, self._opened = 0, set()
+        self._types.learn_items([source])
         node = parse(text, self._backend.dialect, origin)
         if isinstance(node, exp.Alias) or not isinstance(node, exp.Condition | exp.Subquery):
             raise InputError(f"{origin} is not an expression: {text}")
         node = screened(node, self._backend, self._kinds)
         value = self._names(_Context()).expression(node, Scope(fields))
+        refuse_volatile(value, origin)
         add_fences(value)
         return frozen(value)
 
@@ -117,10 +161,12 @@ class Resolver:
     ) -> tuple[Resolved, Original]:
         if path in context.views:
             raise UnsupportedSQLError(
-                f"Recursion is not supported: the view {'.'.join(path)} reads itself.",
+                f"The view {'.'.join(path)} reads itself. Write the recursion as WITH RECURSIVE.",
                 construct="recursion",
             )
-        original = Original(view.query.meta[SOURCE], is_stored=bool(context.within))
+        original = Original(
+            view.query.meta[SOURCE], is_stored=bool(context.within and not self._opened)
+        )
         inside = _Context(None, {}, context.within, (*context.views, path), context.depth, original)
         query, fields = self._nested(screened(view.query, self._backend, self._kinds), inside)
         fields = self._renamed(fields, view.column_names)
@@ -147,7 +193,12 @@ class Resolver:
             first = node.args.get("from_")
             joins = node.args.get("joins") or []
             source = self._from(first.this, joins, context) if first else FromClause()
-            return normal_select(node, source, context.outer, self._names(context))
+            for lateral in node.args.get("laterals") or []:
+                source = self._lateral_view(source, lateral, context)
+            self._types.learn_items(source.items)
+            select, fields = normal_select(node, source, context.outer, self._names(context))
+            self._functions.move_to_from(select)
+            return select, fields
         if isinstance(node, exp.Values):
             return values(node, self._names(context), context.outer, self.new_alias())
         if isinstance(node, exp.SetOperation):
@@ -164,14 +215,64 @@ class Resolver:
         return normal_select(outer, self._derived(resolved), context.outer, self._names(context))
 
     def _with_ctes(self, clause: exp.Expr | None, context: _Context) -> _Context:
-        for cte in clause.expressions if clause else []:
-            alias = cte.args["alias"]
-            key, inside = self._key(alias.this), context
-            if clause and clause.args.get("recursive"):
-                inside = replace(context, ctes={**context.ctes, key: None})
-            definition = Definition(cte.this, (alias.this,), tuple(alias.columns))
-            context = replace(context, ctes={**context.ctes, key: (definition, inside)})
-        return context
+        if clause is None:
+            return context
+        dialect = self._backend.dialect
+        is_recursive = clause.args.get("recursive") or dialect == "sqlite"
+        every = dict(context.ctes)
+        for node in clause.expressions:
+            # In a recursive clause a CTE sees itself, and outside DuckDB and Spark the later ones.
+            seen = every if is_recursive and dialect in ("postgres", "sqlite") else dict(every)
+            key, cte = self._key(node.args["alias"].this), _Cte(node, replace(context, ctes=seen))
+            every[key] = cte
+            if is_recursive:
+                seen[key] = cte
+        return replace(context, ctes=every)
+
+    def _cte(self, cte: _Cte, reader: _Context) -> Resolved:
+        heading = cte.node.args["alias"]
+        if cte in reader.inside:
+            raise UnsupportedSQLError(
+                f"The recursion of {heading.name} is not supported: a CTE may read itself only "
+                "after its last UNION, and not through another CTE of the same WITH.",
+                construct="recursion",
+            )
+        context = replace(cte.context, depth=reader.depth, inside=(*reader.inside, cte))
+        if context.ctes.get(self._key(heading.this)) is cte and (
+            resolved := self._recursion(cte.node, context)
+        ):
+            return resolved
+        query, fields = self._nested(cte.node.this, context)
+        return query, self._renamed(fields, heading.columns)
+
+    def _recursion(self, cte: exp.CTE, context: _Context) -> Resolved | None:
+        """None if the CTE does not read itself after all."""
+        heading, union = cte.args["alias"], cte.this.unnest()
+        key = self._key(heading.this)
+        first, written = parts_of(union, lambda t: [*map(self._key, t.parts)] == [key])
+        if not written:
+            return None
+        context = self._with_ctes(union.args.get("with_"), context)
+        anchor, fields = self._nested(first, context)
+        fields = self._renamed(fields, heading.columns)
+        table = RecursiveTable(
+            cte, self.new_alias(), self._bare((anchor, fields)), fields, self._names(context)
+        ).with_cycle_columns()
+        within = replace(context, ctes={**context.ctes, key: table})
+        steps = [self._bare(self._nested(step, within)) for step in written]
+        if not any(map(self_references, steps)):
+            return None
+        query, fields = table.whole(steps, union, self.new_alias)
+        self.column_names.update(field.name.lower() for field in fields)
+        return query, fields
+
+    def _bare(self, resolved: Resolved) -> exp.Query:
+        """The query in a form that can be any operand of a set operation."""
+        query = resolved[0]
+        if isinstance(query, exp.Select) and not any(map(query.args.get, ("with_", *_MODIFIERS))):
+            return query
+        inner = self._derived(resolved)
+        return sql.select(sql.numbered("c", (field.value for field in inner.fields)), inner.items)
 
     def _set_operation(self, node: exp.SetOperation, context: _Context) -> Resolved:
         allowed = ("this", "expression", "distinct", "with_", *_MODIFIERS)
@@ -180,19 +281,11 @@ class Resolver:
         word = node.key.upper() + ("" if node.args.get("distinct") else " ALL")
         if len(sides[0][1]) != len(sides[1][1]):
             raise InputError(f"The two sides of {word} have different numbers of columns.")
-
-        def operand(resolved: Resolved, *, left: bool) -> exp.Query:
-            query = resolved[0]
-            # Only the operands of one run of like unions are cast straight to a common type.
-            alike = isinstance(query, exp.Union) and type(node.this) is type(node) is exp.Union
-            chained = left and alike and query.args["distinct"] == node.args.get("distinct")
-            bare = isinstance(query, exp.Select) and not any(map(query.args.get, _MODIFIERS))
-            if chained or bare:
-                return query
-            inner = self._derived(resolved)
-            return sql.select(sql.numbered("c", (f.value for f in inner.fields)), inner.items)
-
-        left, right = operand(sides[0], left=True), operand(sides[1], left=False)
+        # Only the operands of one run of like unions are cast straight to a common type.
+        first = sides[0][0]
+        alike = isinstance(first, exp.Union) and type(node.this) is type(node) is exp.Union
+        chained = alike and first.args["distinct"] == node.args.get("distinct")
+        left, right = first if chained else self._bare(sides[0]), self._bare(sides[1])
         query = type(node)(this=left, expression=right, distinct=node.args.get("distinct"))
         if isinstance(node, exp.Except):
             text = f"`{word} {quoted(node.expression, self._backend.dialect)}`"
@@ -214,6 +307,7 @@ class Resolver:
                 done, chain = done + chain, right
                 continue
 
+            self._types.learn_items([*done.items, *chain.items, *right.items])
             using = [self._key(name.find(exp.Identifier)) for name in join.args.get("using") or []]
             chain = joined(
                 chain,
@@ -245,6 +339,7 @@ class Resolver:
                 f"With its views and CTEs inlined, the view reads more than the limit of "
                 f"{limits.TABLES} tables."
             )
+        self._types.learn_items(before.items)
         alias = node.args.get("alias")
         is_lateral = isinstance(node, exp.Lateral) or self._backend.dialect == "duckdb"
         if isinstance(node, exp.Lateral) and isinstance(node.this, exp.Subquery):
@@ -259,7 +354,8 @@ class Resolver:
             outer = Scope(before.fields, outer=context.outer) if is_lateral else context.outer
             source = self._derived(self._nested(node, replace(context, outer=outer)))
         else:
-            source = self._derived(generated(self._backend, node, alias, self.new_alias()))
+            scope = Scope(before.fields, outer=context.outer)
+            return self._functions.item(node, scope, self._names(context))
         if not alias:
             return source
         source.items[0].meta[LABEL] = alias.name
@@ -267,31 +363,34 @@ class Resolver:
         named = partial(replace, qualifier=(self._key(alias.this),) if alias.this else ())
         return FromClause(source.items, tuple(map(named, self._renamed(visible, alias.columns))))
 
+    def _lateral_view(self, before: FromClause, node: exp.Expr, context: _Context) -> FromClause:
+        """Spark's older way to join a function's rows."""
+        rows = self._source(node, before, context)
+        join = exp.Join(this=rows.items[0])
+        if node.args.get("outer"):
+            join = exp.Join(this=rows.items[0], side="LEFT", on=exp.true())
+        join.meta[TEXT] = f"`{quoted(node, self._backend.dialect)}`"
+        return before + FromClause((join,), rows.fields)
+
     def _named(self, node: exp.Table, context: _Context) -> FromClause:
         path = tuple(map(self._key, node.parts))
         if len(path) == 1 and path[0] in context.ctes:
-            if (cte := context.ctes[path[0]]) is None:
-                raise UnsupportedSQLError(
-                    f"Recursion is not supported: WITH RECURSIVE {node.name} reads itself.",
-                    construct="recursion",
-                )
-            query, fields = self._nested(cte[0].query, replace(cte[1], depth=context.depth))
-            return self._derived((query, self._renamed(fields, cte[0].column_names)), path)
+            if isinstance(cte := context.ctes[path[0]], RecursiveTable):
+                return cte.read(self.new_alias())
+            return self._derived(self._cte(cte, context), path)
 
         found = self._find(path, context)
         if found is None and path[:-1] == (self._foreign_schema,):
             found = self._find(path[1:], context)
+        if isinstance(found, Table) and found.definition and found in self._opened:
+            source = self._stored(node, found.definition, context)
+            source.items[0].meta[MATERIALIZED] = found
+            return source
         if isinstance(found, Table):
             _note_reference(context, node, found)
             return self._table(found, () if node.args.get("only") else found.heirs)
         if isinstance(found, StoredView):
-            tree = parse_stored(found.sql, self._backend.dialect, f"the view {node.name}")
-            view = definition_of(tree, self._backend.dialect)
-            names = tuple(map(sql.name, found.column_names)) or view.column_names
-            inside = replace(context, within=found.path)
-            resolved, original = self._view(replace(view, column_names=names), found.path, inside)
-            _note_reference(context, node, original)
-            return self._derived(resolved, tuple(map(self._backend.fold, found.path)))
+            return self._stored(node, found, context)
         if found is not None:
             resolved, original = self._view(found, tuple(map(self._key, found.name)), context)
             _note_reference(context, node, original)
@@ -305,6 +404,15 @@ class Resolver:
         )
         raise InputError(f"There is no table or view {written}.{hint}")
 
+    def _stored(self, node: exp.Table, stored: StoredView, context: _Context) -> FromClause:
+        tree = parse_stored(stored.sql, self._backend.dialect, f"the view {node.name}")
+        view = definition_of(tree, self._backend.dialect)
+        names = tuple(map(sql.name, stored.column_names)) or view.column_names
+        inside = replace(context, within=stored.path)
+        resolved, original = self._view(replace(view, column_names=names), stored.path, inside)
+        _note_reference(context, node, original)
+        return self._derived(resolved, tuple(map(self._backend.fold, stored.path)))
+
     def _table(self, table: Table, heirs: Sequence[Table]) -> FromClause:
         """The rows of `table` and of its `heirs`, in the columns of `table`."""
         parts = []
@@ -312,6 +420,8 @@ class Resolver:
             node = sql.table(member.path, self.new_alias())
             if member.deletable:
                 node.meta[TABLE] = member
+            elif member.definition:
+                node.meta[MATERIALIZED] = member
             parts.append(FromClause((node,), tuple(self.fields_of(table, node.alias))))
         if table.deletable and not heirs:
             return parts[0]

@@ -19,6 +19,7 @@ class Field:
         key: The folded name.
         qualifier: The folded alias or table path, any tail of which may precede the name.
         merged: USING has put another field in its place, so only a qualified name finds it.
+        hidden: It is found by its name, but not by `*`.
         has_members: It is known to be a struct or the like, so `name.member` can mean it.
         is_alias: A select list named it with AS.
         column: The table's column, if that is what it is.
@@ -30,6 +31,7 @@ class Field:
     value: exp.Expr
     qualifier: tuple[str, ...] = ()
     merged: bool = False
+    hidden: bool = False
     has_members: bool = False
     is_alias: bool = False
     column: Column | None = None

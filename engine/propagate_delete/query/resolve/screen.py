@@ -1,26 +1,27 @@
-"""Refuses, by name, the constructs for which no protection would make an answer exact."""
+"""Marks each call with its kind, and refuses what no protection would make exact."""
 
 from collections.abc import Collection
 
 from sqlglot import exp
 
+from ... import sql
 from ...backends.base import Backend
 from ...backends.reader import FunctionKind
 from ...errors import UnsupportedSQLError
-from ..normal_form import AGGREGATE
+from ..normal_form import AGGREGATE, RETURNS_ROWS, VOLATILE
 from ..parse.text import quoted
 
-_VOLATILE = "its value can change from one run to the next. Write a constant in its place"
-_WHY: dict[FunctionKind, tuple[str, str]] = {
-    "volatile": ("The volatile function", _VOLATILE),
-    "reads tables": ("The function", "it hides a query. Write that query into the view"),
-    "returns rows": ("The function", "it turns one row into several"),
+_WHY: dict[FunctionKind, str] = {
+    "reads tables": "it hides a query. Write that query into the view",
+    "volatile rows": "it is volatile, so its rows can change from one run to the next",
 }
 _CLOCKS = (
     *(exp.CurrentDate, exp.CurrentDatetime, exp.CurrentTime, exp.CurrentTimestamp),
     *(exp.Localtime, exp.Localtimestamp),
 )
 _DATE_READERS = {"date", "time", "datetime", "julianday", "unixepoch", "strftime", "timediff"}
+_MOMENTS = {"now", "today", "tomorrow", "yesterday"}
+_OF_NOW_WITH_ARGUMENTS = {"age": 1, "unix_timestamp": 0}
 _NEVER: dict[type[exp.Expr], str] = {
     exp.TableSample: "Sampling (TABLESAMPLE)",
     exp.Pivot: "PIVOT or UNPIVOT",
@@ -29,7 +30,7 @@ _NEVER: dict[type[exp.Expr], str] = {
     exp.PositionalColumn: "The positional column",
     exp.Columns: "COLUMNS",
     exp.Into: "SELECT INTO",
-    exp.Connect: "Recursion",
+    exp.Connect: "CONNECT BY",
     exp.Lock: "Locking (FOR UPDATE)",
 }
 
@@ -48,25 +49,28 @@ def only_clauses(node: exp.Expr, allowed: Collection[str], dialect: str) -> None
 
 
 def screened(tree: exp.Expr, backend: Backend, kinds: dict[str, FunctionKind | None]) -> exp.Expr:
-    """A copy of `tree` with its aggregates marked. `kinds` remembers what the catalog said."""
+    """A copy of `tree` with its calls marked. `kinds` remembers what the catalog said."""
     tree = tree.copy()
     for query in filter(_order_is_idle, list(tree.find_all(exp.Select, exp.SetOperation))):
         query.set("order", None)
-    calls = [
-        call for call in tree.find_all(exp.Anonymous) if not isinstance(call.parent, exp.Table)
-    ]
-    if unknown := {call.name.lower() for call in calls} - kinds.keys():
+    if unknown := {call.name.lower() for call in tree.find_all(exp.Anonymous)} - kinds.keys():
         kinds |= {**dict.fromkeys(unknown), **backend.function_kinds(unknown)}
 
     for node in tree.walk():
         if type(node) in _NEVER:
             raise refusal(_NEVER[type(node)], node, backend.dialect)
         name = node.name.lower() if isinstance(node, exp.Anonymous) else ""
-        kind = "volatile" if _reads_the_clock(node, name) else kinds.get(name)
+        kind = "clock" if _reads_the_clock(node, name) else kinds.get(name)
         if name == "columns":
             raise refusal("COLUMNS", node, backend.dialect, "list the columns")
         if kind in _WHY:
-            raise refusal(_WHY[kind][0], node, backend.dialect, _WHY[kind][1])
+            raise refusal("The function", node, backend.dialect, _WHY[kind])
+        if kind == "clock":
+            node.meta[sql.CLOCK] = True
+        if kind == "returns rows":
+            node.meta[RETURNS_ROWS] = f"`{quoted(node, backend.dialect)}`"
+        if kind == "volatile":
+            node.meta[VOLATILE] = f"The volatile function `{quoted(node, backend.dialect)}`"
         if kind == "aggregate" or isinstance(node, exp.AggFunc):
             # With two arguments, SQLite's min and max compare them.
             scalar = backend.dialect == "sqlite" and name in ("min", "max") and node.expressions[1:]
@@ -89,8 +93,8 @@ def _reads_the_clock(node: exp.Expr, name: str) -> bool:
         isinstance(node, exp.Cast) and node.to.is_type(*exp.DataType.TEMPORAL_TYPES)
     ):
         texts = {argument.name.lower() for argument in arguments if argument.is_string}
-        return not arguments or bool(texts & {"now", "today", "tomorrow", "yesterday"})
-    return isinstance(node, _CLOCKS) or (name == "age" and len(arguments) == 1)
+        return len(arguments) == (name == "strftime") or not texts.isdisjoint(_MOMENTS)
+    return isinstance(node, _CLOCKS) or _OF_NOW_WITH_ARGUMENTS.get(name) == len(arguments)
 
 
 def _is_windowed(call: exp.Expr) -> bool:

@@ -60,20 +60,42 @@ class Flow:
 
 def max_flow(layers: Sequence[Layer]) -> Flow | None:
     """Push as much as the capacities allow. None if some path has no arc that can be cut."""
-    from ortools.graph.python.max_flow import SimpleMaxFlow
-
     first = np.cumsum([0, *rank_sizes(layers)])
     tail = np.concatenate([a.tail + first[i] for i, a in enumerate(layers)], dtype=np.int32)
     head = np.concatenate([a.head + first[i + 1] for i, a in enumerate(layers)], dtype=np.int32)
     capacity = np.concatenate([layer.capacity for layer in layers])
+    ends = slice(len(layers[0].tail)), slice(len(tail) - len(layers[-1].tail), None)
+    return _pushed(tail, head, capacity, first, *ends)
+
+
+def graph_cut(size: int, tail: IntArray, head: IntArray, capacity: IntArray) -> BoolArray | None:
+    """The arcs of a minimum cut from node 0 to the last, in any directed graph.
+
+    It is the cut nearest the source, so it is unique. None if some path has no arc that can be cut.
+    """
+    tails, heads, first = tail.astype(np.int32), head.astype(np.int32), np.array([0, size])
+    flow = _pushed(tails, heads, capacity.copy(), first, tail == 0, head == size - 1)
+    return flow.near_source[tail] & ~flow.near_source[head] if flow else None
+
+
+def _pushed(
+    tail: NDArray[np.int32],
+    head: NDArray[np.int32],
+    capacity: IntArray,
+    first: IntArray,
+    leaving_source: slice | BoolArray,
+    entering_sink: slice | BoolArray,
+) -> Flow | None:
+    from ortools.graph.python.max_flow import SimpleMaxFlow
+
     uncuttable = capacity == PROTECTED
     ceiling = int(capacity.sum() + uncuttable.sum()) + 1
     capacity[uncuttable] = ceiling
 
     # Push-relabel floods the first layer and must take back what finds no way through, so it
     # starts at the narrower end. One arc feeds that end, to keep every sum within 64 bits.
-    from_source = capacity[: len(layers[0].tail)].sum(dtype=float)
-    into_sink = capacity[len(tail) - len(layers[-1].tail) :].sum(dtype=float)
+    from_source = capacity[leaving_source].sum(dtype=float)
+    into_sink = capacity[entering_sink].sum(dtype=float)
     backwards, feed = bool(into_sink < from_source), int(first[-1])
     start, end = (feed - 1, 0) if backwards else (0, feed - 1)
     solver = SimpleMaxFlow()

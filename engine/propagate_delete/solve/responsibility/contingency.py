@@ -13,7 +13,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...arrays import NOTHING, BoolArray, IntArray
+from ...arrays import NOTHING, BoolArray, IntArray, marked
 from ...budget import Budget
 from ..solution import Method, Solution, strongest
 
@@ -41,6 +41,12 @@ class LowerBounds:
     resilience: Solution
     least: IntArray
     reached: BoolArray
+
+    @classmethod
+    def from_resilience(cls, found: Solution, cost: IntArray) -> LowerBounds:
+        """A row and its contingency set empty the result, so they cost at least its resilience."""
+        reached = marked(found.rows if found.optimal else NOTHING, len(cost))
+        return cls(found, np.maximum(0, found.lower_bound - cost), reached)
 
 
 class Lineage(Protocol):

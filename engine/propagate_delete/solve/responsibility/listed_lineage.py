@@ -53,12 +53,8 @@ class ListedLineage:
         return solve_hitting_set(problem, budget, force_cpsat=self.force_cpsat)
 
     def lower_bounds(self, budget: Budget) -> LowerBounds | None:
-        """A row and its contingency set empty the result, so they cost at least its resilience."""
         found = self.cheapest(next(iter(self.orders.values()), None), Budget(budget.remaining / 2))
-        if found is None:
-            return None
-        reached = marked(found.rows if found.optimal else NOTHING, len(self.cost))
-        return LowerBounds(found, np.maximum(0, found.lower_bound - self.cost), reached)
+        return LowerBounds.from_resilience(found, self.cost) if found else None
 
     def labels(self) -> IntArray:
         padding_last = np.sort(self.witnesses, axis=1)[:, ::-1]

@@ -1,4 +1,4 @@
-"""The problem with side effects: its input, its objective, and the best deletion so far."""
+"""The problem with side effects: its input and its objective."""
 
 from __future__ import annotations
 
@@ -10,11 +10,8 @@ import numpy as np
 from ...arrays import NO_ROW, NOTHING, BoolArray, HittingSet, IntArray, distinct, marked, positions
 from ...graphs import descendants, postorder
 from ..minimal import without_needless_rows
-from ..solution import Method
+from ..solution import Incumbent, Objective
 from ..witness_matrix import across, hit, only, packed
-
-Objective = tuple[int, int]
-"""The number of counted view rows that a deletion loses, then its cost. Less is better."""
 
 # Sparing one row takes a pass over the problem. After this many, the rest are spared in bulk.
 _SPARED_SINGLY = 16
@@ -93,27 +90,12 @@ class SideEffectProblem:
     def objective(self, deleted: BoolArray) -> Objective:
         return int(self.counted.lost(deleted).sum()), int(self.problem.cost[deleted].sum())
 
-
-@dataclass(frozen=True)
-class Incumbent:
-    """The best deletion so far, and a `bound` that none beats, or None if none is feasible."""
-
-    deleted: BoolArray | None
-    objective: Objective | None
-    bound: Objective | None
-    method: Method
-
-    @property
-    def proven(self) -> bool:
-        return self.objective == self.bound
-
-    def improved_by(self, task: SideEffectProblem, deleted: BoolArray) -> Incumbent:
+    def improved(self, incumbent: Incumbent, deleted: BoolArray) -> Incumbent:
         """Takes a deletion that removes the target, if it spares the kept rows and is better."""
-        deleted = _minimal(task, deleted)
-        objective = task.objective(deleted)
-        if task.kept.lost(deleted).any() or (self.objective and self.objective <= objective):
-            return self
-        return replace(self, deleted=deleted, objective=objective)
+        deleted = _minimal(self, deleted)
+        if self.kept.lost(deleted).any():
+            return incumbent
+        return incumbent.offered(deleted, self.objective(deleted))
 
 
 def _minimal(task: SideEffectProblem, deleted: BoolArray) -> BoolArray:

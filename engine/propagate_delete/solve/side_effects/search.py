@@ -6,9 +6,19 @@ import numpy as np
 
 from ...arrays import NO_ROW, PROTECTED, BoolArray, IntArray
 from ...budget import Budget
-from ..cpsat import Clauses, Linear, Model, implications, minimise, symmetry_pays
+from ..cpsat import (
+    Clauses,
+    Linear,
+    Model,
+    all_false,
+    grouped,
+    implications,
+    minimise,
+    symmetry_pays,
+)
+from ..solution import Incumbent
 from ..witness_matrix import canonical, hit
-from .problem import Incumbent, SideEffectProblem, ViewLineage
+from .problem import SideEffectProblem, ViewLineage
 
 
 class _Encoding:
@@ -25,7 +35,7 @@ class _Encoding:
         order = np.lexsort([problem.children, problem.parents])
         self.clauses = [
             implications(problem.parents[order], problem.children[order]),
-            _all_false(np.flatnonzero(problem.cost == PROTECTED)),
+            all_false(np.flatnonzero(problem.cost == PROTECTED)),
         ]
         self.linear = []
         if task.targets:
@@ -35,7 +45,7 @@ class _Encoding:
             self.linear.append(Linear(removed, np.ones_like(removed), lower=task.quota))
         else:
             self.clauses.append(Clauses(canonical(problem.witnesses)))
-        self.clauses.append(_all_false(self._losses(task.kept)))
+        self.clauses.append(all_false(self._losses(task.kept)))
         self.lost = self._losses(task.counted)
 
     def values(self, deleted: BoolArray | None) -> BoolArray | None:
@@ -62,15 +72,7 @@ class _Encoding:
         is_hit, lost = self._new(len(view.witnesses)), self._new(len(view))
         at, columns = np.nonzero(view.witnesses != NO_ROW)
         self.clauses.append(implications(view.witnesses[at, columns], is_hit[at]))
-        # One clause for each view row: it is lost, or a witness is not hit. A matrix of clauses is
-        # as wide as its longest, so they are grouped by length to within a factor of two.
-        counts = np.bincount(view.view_row)
-        starts, scale = np.cumsum(counts) - counts, np.frexp(counts)[1]
-        for rows in (np.flatnonzero(scale == value) for value in np.unique(scale)):
-            offsets = np.arange(counts[rows].max())
-            exists = offsets < counts[rows, None]
-            witnesses = np.where(exists, is_hit[starts[rows], None] + offsets, NO_ROW)
-            self.clauses.append(Clauses(lost[rows, None], witnesses))
+        self.clauses += grouped(lost, view.view_row, is_hit)
         return lost
 
 
@@ -85,7 +87,7 @@ def solve_by_search(task: SideEffectProblem, incumbent: Incumbent, budget: Budge
         model = encoding.model(encoding.lost, 1)
         outcome = minimise(model, budget, encoding.values(incumbent.deleted))
         if outcome.values is not None:
-            incumbent = incumbent.improved_by(task, outcome.values[rows])
+            incumbent = task.improved(incumbent, outcome.values[rows])
         elif outcome.proven:
             return replace(incumbent, bound=None)
         if outcome.lower_bound > loss:
@@ -97,11 +99,7 @@ def solve_by_search(task: SideEffectProblem, incumbent: Incumbent, budget: Budge
     model = encoding.model(rows, np.maximum(task.problem.cost, 0), few_lost)
     outcome = minimise(model, budget, encoding.values(incumbent.deleted))
     if outcome.values is not None:
-        incumbent = incumbent.improved_by(task, outcome.values[rows])
+        incumbent = task.improved(incumbent, outcome.values[rows])
     elif outcome.proven:
         return replace(incumbent, bound=None)
     return replace(incumbent, bound=(loss, max(cost, outcome.lower_bound)))
-
-
-def _all_false(variables: IntArray) -> Clauses:
-    return Clauses(np.full((len(variables), 1), NO_ROW), variables[:, None])

@@ -9,8 +9,8 @@ from ...budget import Budget
 from ...graphs import descendants
 from ..flow import cut_witnesses
 from ..hitting_set import solve_hitting_set
-from ..solution import Solution, strongest
-from .problem import Incumbent, SideEffectProblem
+from ..solution import Incumbent, Solution, strongest
+from .problem import SideEffectProblem
 
 
 def solve_without_search(task: SideEffectProblem, budget: Budget) -> Incumbent:
@@ -35,7 +35,7 @@ def solve_without_search(task: SideEffectProblem, budget: Budget) -> Incumbent:
     if found is None:
         return Incumbent(None, None, None, "reduction")
     incumbent = Incumbent(None, None, (loss, found.lower_bound), found.method)
-    incumbent = incumbent.improved_by(task, marked(found.rows, size))
+    incumbent = task.improved(incumbent, marked(found.rows, size))
     in_kept, in_savable = marked(task.kept.witnesses, size), marked(savable.witnesses, size)
     # With every row of the kept witnesses protected, no kept row can be lost.
     fallback = [in_kept] if in_kept.any() and (in_savable & ~in_kept).any() else []
@@ -43,7 +43,7 @@ def solve_without_search(task: SideEffectProblem, budget: Budget) -> Incumbent:
         if incumbent.proven:
             break
         if found := _cheapest(task, _protecting(problem, untouchable), budget):
-            incumbent = incumbent.improved_by(task, marked(found.rows, size))
+            incumbent = task.improved(incumbent, marked(found.rows, size))
             incumbent = replace(incumbent, method=strongest([incumbent.method, found.method]))
     return incumbent
 
@@ -72,4 +72,4 @@ def _first_of_quota(task: SideEffectProblem, problem: HittingSet, budget: Budget
     found = _cheapest(replace(task, is_linear=False), replace(problem, witnesses=witnesses), budget)
     assert found is not None
     incumbent = Incumbent(None, None, (0, 0), found.method)
-    return incumbent.improved_by(task, marked(found.rows, len(problem.cost)))
+    return task.improved(incumbent, marked(found.rows, len(problem.cost)))

@@ -5,7 +5,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from propagate_delete.arrays import PROTECTED
-from propagate_delete.questions.least_cost import _subtree_costs
+from propagate_delete.solve.subtrees import subtree_costs
 from tests.solve.hitting_sets import closure, problem_of, random_problem, references_of
 
 
@@ -15,7 +15,7 @@ def test_a_root_costs_its_descendants_unless_it_shares_one():
         cascade = random_problem(seed)
         roots, references = np.arange(0, len(cascade.cost), 3), references_of(cascade)
         below = {r: closure({r}, references) for r in roots if cascade.cost[r] != PROTECTED}
-        totals = _subtree_costs(cascade, roots)
+        totals = subtree_costs(cascade, roots)
         if any(a & b for a, b in combinations(below.values(), 2)):
             assert totals is None, seed
             shared += 1
@@ -27,4 +27,4 @@ def test_a_root_costs_its_descendants_unless_it_shares_one():
 
 def test_a_long_chain_belongs_to_its_first_row():
     chain = problem_of([], [2] * 100_000, [*pairwise(range(100_000))])
-    assert _subtree_costs(chain, np.array([0]))[0] == 200_000
+    assert subtree_costs(chain, np.array([0]))[0] == 200_000

@@ -1,0 +1,69 @@
+"""The lineage of a recursive query as it comes from the database. See `grounding`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import sql
+from ..arrays import NO_ROW, IntArray
+from ..circuits import Circuit
+from ..schema import RowIds, Table
+from .facts import Facts
+from .row_index import RowIndex, gathered
+
+
+@dataclass(frozen=True)
+class Derivations:
+    """A circuit whose rows are still ids in their tables.
+
+    Attributes:
+        ends: The clauses of rule `i` are those from `ends[i]` up to `ends[i + 1]`.
+        tables: For each rule, the table of each of its rows.
+        first: The number in the circuit of the first of each of these facts.
+    """
+
+    circuit: Circuit
+    ends: IntArray
+    tables: Sequence[Sequence[Table]]
+    first: Mapping[Facts, int]
+
+    def pruned(self) -> Derivations:
+        kept = self.circuit.relevant(all_derivable=True)
+        counts = [np.count_nonzero(part) for part in np.split(kept, self.ends[:-1])]
+        return replace(self, circuit=self.circuit.subset(kept), ends=np.cumsum(counts))
+
+    def rows(self) -> RowIds:
+        return gathered((table, self.circuit.rows[at, i]) for table, at, i in self._cells())
+
+    def numbered(self, index: RowIndex, *, has_all: bool = True) -> Circuit:
+        """With each row as its number in `index`. Unless that `has_all`, others are left out."""
+        numbers = np.full_like(self.circuit.rows, NO_ROW)
+        number = index.numbers if has_all else index.numbers_or_none
+        for table, at, i in self._cells():
+            numbers[at, i] = number(table, self.circuit.rows[at, i])
+        return replace(self.circuit, rows=numbers)
+
+    def rows_of(self, clause: int) -> list[tuple[Table, int]]:
+        tables = self.tables[int(np.searchsorted(self.ends, clause, side="right")) - 1]
+        return list(zip(tables, self.circuit.rows[clause].tolist(), strict=False))
+
+    def values(self, wanted: IntArray) -> dict[int, tuple[object, ...]]:
+        """The rows of recursions that these ascending facts stand for."""
+        found: dict[int, tuple[object, ...]] = {}
+        for facts, first in self.first.items():
+            number = sql.column("facts", "id")
+            columns = [sql.column("facts", column.name) for column in facts.columns]
+            is_wanted = facts.backend.among(number, wanted[wanted >= first] - first)
+            query = sql.select([number, *columns], [sql.derived(facts.query, "facts")], [is_wanted])
+            found |= {first + own: tuple(values) for own, *values in facts.backend.values(query)}
+        return found
+
+    def _cells(self) -> list[tuple[Table, slice, int]]:
+        return [
+            (table, slice(*self.ends[rule : rule + 2]), column)
+            for rule, tables in enumerate(self.tables)
+            for column, table in enumerate(tables)
+        ]

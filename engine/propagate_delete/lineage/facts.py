@@ -1,0 +1,75 @@
+"""Numbers the rows of a recursion in the database, where they are the facts of a circuit."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from sqlglot import exp
+
+from .. import sql
+from ..backends.base import Backend
+from ..errors import LimitError
+from ..query.flatten.blocks import Atom, Block, Recursion
+from ..query.flatten.conjunctive import ConjunctiveQuery
+from ..query.flatten.recursions import identifying, projected, recursive_query
+from ..query.normal_form import tables_in
+from ..schema import Column, Table
+
+
+@dataclass(frozen=True, eq=False)
+class Facts:
+    """`query` has the `columns` of the recursion `label`, their keys, and an `id` from 0.
+
+    The numbers follow from the values, so every statement in a snapshot has the same.
+    """
+
+    backend: Backend
+    label: str
+    columns: tuple[Column, ...]
+    query: exp.Query
+
+    @property
+    def all_columns(self) -> tuple[Column, ...]:
+        keys = (Column(f"key{index}", "", None) for index in range(len(self.columns)))
+        return (*self.columns, *keys)
+
+    def matching(self, alias: str, rule: Block, among: Sequence[Column]) -> list[exp.Expr]:
+        """The conditions that the fact under `alias` is what `rule` selects, `among` others."""
+        values = [value for c, value in zip(among, rule.head, strict=True) if c in self.columns]
+        keys = identifying(self.backend, self.columns, values)
+        pairs = zip(keys, sql.columns(alias, "key", len(keys)), strict=True)
+        return [sql.equal(*pair, nulls_match=True) for pair in pairs]
+
+
+def facts_of(backend: Backend, recursion: Recursion, limit: int | None = None) -> Facts:
+    """With a `limit`, the database stops after so many rows."""
+    rows, _ = recursive_query(recursion, backend)
+    values = {column.name: sql.column("rows", column.name) for column in recursion.columns}
+    some = sql.select(values, [sql.derived(rows, "rows")], limit=limit)
+    keys = identifying(backend, recursion.columns, list(values.values()))
+    outputs = {"id": sql.rank(keys), **values, **sql.numbered("key", keys)}
+    query = sql.select(outputs, [sql.derived(some, "rows")], distinct=not recursion.steps)
+    return Facts(backend, recursion.label, recursion.columns, query)
+
+
+def starts_of(backend: Backend, recursion: Recursion, names: Collection[str]) -> Facts:
+    """The values that the anchors give to some carried columns."""
+    return facts_of(
+        backend, projected(replace(recursion, name=f"{recursion.name}_starts", steps=()), names)
+    )
+
+
+def is_live(atom: Atom, constant: Collection[Table]) -> bool:
+    """Whether `atom` is a recursion that loses rows when tables other than these do."""
+    return bool(atom.recursion and atom.query and not tables_in(atom.query).issubset(constant))
+
+
+def has_live_recursion(queries: Iterable[ConjunctiveQuery], constant: Collection[Table]) -> bool:
+    return any(is_live(atom, constant) for query in queries for atom in query.atoms)
+
+
+def too_large(label: str, limit: int) -> LimitError:
+    return LimitError(
+        f"The recursion {label} has more rows or steps than the limit of {limit:,}. If it never "
+        "ends on this data, give it a guard against cycles or a bound on its depth. Otherwise "
+        "narrow the target, or raise --max-witnesses if memory allows."
+    )

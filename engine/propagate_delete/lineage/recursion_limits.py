@@ -1,0 +1,133 @@
+"""Keeps a recursion from running for ever, or from computing a closure that nobody needs."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from sqlglot import exp
+
+from .. import sql
+from ..backends.base import Backend
+from ..errors import LimitError
+from ..query.flatten.blocks import Block, Recursion, where
+from ..query.flatten.recursions import projected, recursive_query, with_recursion
+from ..query.normal_form import RECURSION, fact, free_columns, frozen, marked, tables_in
+from ..query.view import ViewQuery
+from .facts import too_large
+from .grounding import Grounding, no_atoms
+
+# A view is run whole, as a check, if its recursions have no more rows than this...
+_SMALL_ROWS = 200_000
+# ...which is tried only on tables of so few.
+_SMALL_TABLES = 20_000
+
+# Values that are computed round a cycle may settle, as `least(a, b)` does. They have this many rows
+# to do it in, and so many more for each row that the recursion has without them.
+_ROWS_TO_SETTLE = 10_000
+_ROWS_TO_SETTLE_EACH = 20
+
+
+def check_recursions_end(view: ViewQuery, limit: int) -> None:
+    """Raise `LimitError` for a recursion that goes round a cycle with nothing to stop it.
+
+    A guard that reads a depth or a path is taken on trust here, and left to `affordable`.
+    """
+    for recursion in view.recursions:
+        if recursion.keeps_copies or recursion.growing:
+            _check_ends(view.backend, recursion, limit)
+
+
+def _check_ends(backend: Backend, recursion: Recursion, limit: int) -> None:
+    walk = projected(recursion, ())
+    if walk.growing or not recursive_query(walk, backend)[1]:
+        return
+    circuit = None
+    with suppress(LimitError):  # the target may narrow it enough
+        every = tables_in(recursive_query(walk, backend)[0])
+        circuit = Grounding(backend, every, no_atoms, limit).of_recursion(walk).circuit
+    if circuit is None or not circuit.has_cycle():
+        return
+    if recursion.keeps_copies:
+        raise LimitError(
+            f"The recursion {recursion.label} would never end on this data, and so passes every "
+            "limit: its UNION ALL goes round a cycle. Write UNION, or give it a guard against "
+            "cycles or a bound on its depth."
+        )
+    most = min(limit, _ROWS_TO_SETTLE + _ROWS_TO_SETTLE_EACH * circuit.size)
+    if _has_more_rows(
+        backend, recursive_query(projected(recursion, recursion.growing), backend)[0], most
+    ):
+        raise LimitError(
+            f"The recursion {recursion.label} does not end within the limit of {most:,} rows: it "
+            "computes new values as it goes round a cycle. Give it a guard against cycles or a "
+            "bound on its depth."
+        )
+
+
+def affordable(view: ViewQuery, block: Block, limit: int) -> Block:
+    """A branch of `view` with no needless closure, or else `LimitError`. Good for this snapshot."""
+    if not view.is_recursive:
+        return block
+    block = _without_idle_starts(view, block, limit)
+    _check_size(view.backend, block, limit)
+    return block
+
+
+def _check_size(backend: Backend, block: Block, limit: int) -> None:
+    """Only a recursion that computes new values can outgrow the closure of its tables."""
+    for atom in block.atoms:
+        if atom.recursion and atom.query:
+            for rule in atom.recursion.rules:
+                _check_size(backend, rule, limit)
+            if atom.recursion.growing and _has_more_rows(backend, atom.query, limit):
+                raise too_large(atom.label, limit)
+
+
+def oversized(backend: Backend, source: exp.Expr, limit: int) -> str:
+    """The name of a recursion in `source` that has more rows than `limit`, if there is one."""
+    alone = (query for query in reversed(marked(source, RECURSION)) if not free_columns(query))
+    large = (query for query in alone if _has_more_rows(backend, query, limit))
+    return next((str(fact(query, RECURSION)) for query in large), "")
+
+
+def is_small(view: ViewQuery) -> bool:
+    """Whether the view's recursions, if any, are cheap to run with nothing pushed into them."""
+    if not view.is_recursive:
+        return True
+    tables = {table for query in marked(view.query, RECURSION) for table in tables_in(query)}
+    is_worth_trying = sum(table.size for table in tables) <= _SMALL_TABLES
+    return is_worth_trying and not oversized(view.backend, view.query, _SMALL_ROWS)
+
+
+def affordable_source(view: ViewQuery, conditions: Sequence[exp.Expr]) -> exp.Expr:
+    """The view as an item of FROM, with at least the rows that meet `conditions`."""
+    return view.source if is_small(view) else view.narrowed_source(conditions)
+
+
+def _without_idle_starts(view: ViewQuery, block: Block, limit: int) -> Block:
+    """`block`, with its closure begun only where it can lead to a row.
+
+    For the nodes that reach themselves, those are the few that lie on a cycle.
+    """
+    backend = view.backend
+    grounding = Grounding(backend, view.protected, no_atoms, limit)
+    if not (pairs := grounding.pairs_in(block)):
+        return block
+    found, recursion = grounding.of_pairs(block, pairs), pairs.recursion
+    ids = found.circuit.live_pairs()[0] - found.first[pairs.starts]
+    is_live = backend.among(sql.column("_start", "id"), ids)
+    starts = sql.derived(frozen(pairs.starts.query), "_start")
+
+    def begun(anchor: Block) -> Block:
+        same = pairs.starts.matching("_start", anchor, recursion.columns)
+        return anchor + where(sql.exists(sql.select([], [starts], [is_live, *same])))
+
+    fewer = replace(recursion, anchors=tuple(map(begun, recursion.anchors)))
+    return block.with_atom(with_recursion(pairs.atom, fewer, backend))
+
+
+def _has_more_rows(backend: Backend, query: exp.Expr, limit: int) -> bool:
+    """Every database stops a recursion once a LIMIT has its rows."""
+    some = sql.select([], [sql.derived(query, "rows")], limit=limit + 1)
+    [(count,)] = backend.rows(sql.select([sql.count()], [sql.derived(some, "some")]))
+    return bool(count > limit)

@@ -1,0 +1,78 @@
+"""Asks the database for the column types of any part of a query, correlated or not."""
+
+from collections.abc import Iterable
+
+from sqlglot import exp
+
+from .. import sql
+from ..backends.base import Backend
+from ..schema import Column
+from .normal_form import (
+    ANCHOR,
+    Anchor,
+    fact,
+    free_columns,
+    row_function_of,
+    self_references,
+    substituted,
+    table_of,
+)
+
+
+class ColumnTypes:
+    """The types within one query in normal form."""
+
+    def __init__(self, backend: Backend, whole: exp.Expr | None = None) -> None:
+        self._backend = backend
+        self._sources: dict[str, exp.Expr] = {}
+        self._known: dict[str, tuple[Column, ...]] = {}
+        if whole:
+            self.learn(whole)
+
+    def learn(self, node: exp.Expr) -> None:
+        """Take note of the tables and derived tables in `node`."""
+        self._sources |= {s.alias: s for s in node.find_all(exp.Table, exp.Subquery) if s.alias}
+
+    def learn_items(self, items: Iterable[exp.Expr]) -> None:
+        """Take note of these items of FROM alone, in place of any that had their aliases."""
+        for source in (item.this if isinstance(item, exp.Join) else item for item in items):
+            self._sources[source.alias] = source
+            self._known.pop(source.alias, None)
+
+    def of_query(self, query: exp.Expr) -> tuple[Column, ...]:
+        closed = _with_anchors(query)
+        outside = {name: self.null_like(self.of_column(*name)) for name in free_columns(closed)}
+        closed = substituted(closed, outside) if outside else closed
+        assert isinstance(closed, exp.Query)
+        return self._backend.describe(closed)
+
+    def of_source(self, source: exp.Expr) -> tuple[Column, ...]:
+        """The columns of an item of FROM."""
+        if known := table_of(source) or row_function_of(source):
+            return known.columns
+        if source.alias not in self._known:
+            item = _with_anchors(source)
+            is_derived = isinstance(item, exp.Subquery)
+            query = item.this if is_derived else sql.select([exp.Star()], [item])
+            self._known[source.alias] = self.of_query(query)
+        return self._known[source.alias]
+
+    def of_column(self, alias: str, name: str) -> Column:
+        return next(
+            column for column in self.of_source(self._sources[alias]) if column.name == name
+        )
+
+    def null_like(self, column: Column) -> exp.Expr:
+        return self._backend.coerced(exp.Null(), column)
+
+
+def _with_anchors(node: exp.Expr) -> exp.Expr:
+    """A part of a recursive CTE, made to stand alone by reading the anchor in the CTE's place."""
+    aliases = {table.alias for table in self_references(node)}
+
+    def replacement(inner: exp.Expr) -> exp.Expr:
+        anchor = fact(inner, ANCHOR)
+        is_ours = isinstance(anchor, Anchor) and inner.alias in aliases
+        return sql.derived(anchor.query.copy(), inner.alias) if is_ours else inner  # type: ignore[attr-defined]
+
+    return node.transform(replacement) if aliases else node

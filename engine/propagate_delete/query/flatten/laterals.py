@@ -1,0 +1,112 @@
+"""Turns an atom that reads other atoms' columns into a plain one that is joined on them.
+
+`board, unnest(roles) AS r` becomes `board(id, roles), unnest(roles, r)`, where the second is the
+function's graph on the values that `roles` has now. No deletion adds a value, so that is constant.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from sqlglot import exp
+
+from ... import sql
+from ...backends.base import Backend
+from ..normal_form import ColumnName, free_aliases, frozen, substituted, tables_in
+from .blocks import Atom, Block, NonMonotone, of_atom, where
+from .branches import non_monotone_parts
+from .recursions import with_recursion
+
+
+@dataclass(frozen=True)
+class _Arguments:
+    """The distinct values that an atom's inputs have now.
+
+    Attributes:
+        atom: A row for each.
+        values: For each input, its value, from the alias of a row that has the columns of `atom`.
+        keys: For some columns of `atom`, the expression over the inputs that equals it.
+    """
+
+    atom: Atom
+    values: Callable[[str], Mapping[ColumnName, exp.Expr]]
+    keys: Mapping[str, exp.Expr]
+
+    def joining(self, alias: str) -> Block:
+        pairs = ((value, sql.column(alias, name)) for name, value in self.keys.items())
+        return where(*(sql.equal(*pair, nulls_match=True) for pair in pairs))
+
+
+def with_plain_functions(block: Block, backend: Backend) -> Block:
+    """`block`, in which no function reads another atom."""
+    plain = block
+    for atom in (atom for atom in block.atoms if atom.item):
+        assert atom.item
+        outputs = {column.name: sql.column(atom.alias, column.name) for column in atom.columns}
+        changeable = non_monotone_parts(Block((*block.behind(atom.inputs), atom)), ())
+        tables = frozenset().union(*(part.tables for part in changeable))
+        own = replace(atom, item=None)
+        if changeable:
+            own = replace(own, non_monotone=NonMonotone(changeable[0].construct, tables))
+        if not atom.inputs:
+            plain = plain.with_atom(replace(own, query=sql.select(outputs, [atom.item])))
+            continue
+        given = _arguments(block, atom, backend)
+        keys = [column for column in given.atom.columns if column.name in given.keys]
+        outputs |= {key.name: sql.column(given.atom.alias, key.name) for key in keys}
+        call = substituted(atom.item, given.values(given.atom.alias))
+        query = sql.select(outputs, [given.atom.source, call])
+        plain = plain.with_atom(replace(own, columns=(*keys, *atom.columns), query=query))
+        plain += given.joining(atom.alias)
+    return plain
+
+
+def with_plain_recursions(block: Block, backend: Backend) -> Block:
+    """`block`, in which a recursion carries along the columns that it read from other atoms."""
+    for alias in [atom.alias for atom in block.atoms if atom.recursion and atom.inputs]:
+        block = _carrying_inputs(block, block.atom(alias), backend)
+    return block
+
+
+def _carrying_inputs(block: Block, atom: Atom, backend: Backend) -> Block:
+    assert atom.recursion
+    given = _arguments(block, atom, backend)
+    columns = atom.columns + given.atom.columns
+
+    def carrying(rule: Block) -> Block:
+        is_step = any(other.previous for other in rule.atoms)
+        holder = replace(rule.previous, columns=columns) if is_step else given.atom
+        rule = rule.with_atom(holder) if is_step else rule + of_atom(holder)
+        added = (sql.column(holder.alias, column.name) for column in given.atom.columns)
+        return rule.selecting([*rule.head, *added]).substituted(given.values(holder.alias))
+
+    recursion = replace(atom.recursion.with_rules(carrying), columns=columns)
+    return block.with_atom(with_recursion(atom, recursion, backend)) + given.joining(atom.alias)
+
+
+def _arguments(block: Block, reader: Atom, backend: Backend) -> _Arguments:
+    """The atoms' own conditions apply first, since they may keep a function from bad input."""
+    atoms = block.behind(reader.inputs)
+    aliases = {atom.alias for atom in atoms}
+    tests = [test for test in block.tests if free_aliases(test) <= aliases and not tables_in(test)]
+    outputs: dict[str, exp.Expr] = {}
+    keys, names, types = {}, {}, {}
+    for alias, name in reader.inputs:
+        column = next(column for column in block.atom(alias).columns if column.name == name)
+        value: exp.Expr = sql.column(alias, name)
+        names[alias, name] = own = f"input{len(outputs)}"
+        if column.comparable:
+            outputs[own] = value
+        else:  # only its text can be grouped
+            types[alias, name] = column.type
+        if column.loose or not (column.domain and column.comparable):
+            value, own = backend.exact(value, column), f"input{len(outputs)}"
+        outputs[own] = keys[own] = value
+    query = frozen((Block(tuple(atoms)) + where(*tests)).select(outputs, distinct=True))
+    shape = frozen(Block(tuple(atoms)).select(outputs))
+
+    def values(holder: str) -> dict[ColumnName, exp.Expr]:
+        read = {name: sql.column(holder, own) for name, own in names.items()}
+        return {**read, **{name: backend.cast(read[name], type_) for name, type_ in types.items()}}
+
+    atom = Atom(f"{reader.alias}_inputs", "inputs", backend.describe(shape), query=query)
+    return _Arguments(atom, values, keys)

@@ -1,0 +1,170 @@
+"""The questions whose lineage is a circuit, because a recursion reads rows that may be deleted."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from ..arrays import NOTHING, PROTECTED, BoolArray, IntArray
+from ..circuits import Circuit
+from ..errors import NoPlanError
+from ..lineage.derivations import Derivations
+from ..lineage.grounding import Grounding, table_atoms
+from ..lineage.inquiry import Inquiry
+from ..lineage.obstacles import protected_witness
+from ..lineage.row_index import RowIndex
+from ..query.flatten.blocks import Block
+from ..query.flatten.conjunctive import ConjunctiveQuery, conjunctive_query
+from ..schema import Table
+from ..solve.circuit import (
+    CircuitProblem,
+    NeedsSearch,
+    cheapest_deletion,
+    cost_of_each_goal,
+    least_damage,
+    uncuttable_witness,
+)
+from .answer import (
+    Answer,
+    NoWitness,
+    Requirements,
+    answer_of,
+    cannot_keep,
+    priced_cascade,
+    too_few_removable,
+)
+from .strategy import Solver, deletable_atoms, require_flow
+
+_OBSTACLE = "its recursion is not reachability from one source, with an arc for each row"
+
+
+def recursive_answer(
+    inquiry: Inquiry,
+    queries: Sequence[ConjunctiveQuery],
+    wanted: Requirements | None,
+    solver: Solver,
+) -> Answer:
+    """Raises `NoWitness` if there is nothing to remove, and `NoPlanError` if it cannot be."""
+    if wanted:
+        return _with_side_effects(inquiry, queries, wanted, solver)
+    with inquiry.reading("following the recursion"):
+        problem, index = _priced(inquiry, _of_deletable_rows(inquiry).of_any(_blocks(queries)))
+    with inquiry.solving(), flow_only_if_exact(solver):
+        found = cheapest_deletion(problem, inquiry.budget, **solver_options(solver))
+    if found is None:
+        raise _no_plan(inquiry, queries)
+    if not len(found.rows):
+        raise NoWitness
+    return Answer(
+        index.rows(found.rows), found.cost, found.lower_bound, found.optimal, found.method
+    )
+
+
+def cost_of_each_row(
+    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], solver: Solver
+) -> tuple[IntArray, BoolArray]:
+    """For each view row, the cost of removing it and whether that is proven least."""
+    with inquiry.reading("following the recursion"):
+        found = _of_deletable_rows(inquiry).of_each(_blocks(queries), len(inquiry.view.identity))
+        problem, _ = _priced(inquiry, found)
+    with inquiry.solving(), flow_only_if_exact(solver):
+        return cost_of_each_goal(problem, inquiry.budget, **solver_options(solver))
+
+
+def derivations_through(
+    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], tables: Collection[Table | None]
+) -> Derivations:
+    """The derivations of any row of `queries`, with the rows of these `tables`."""
+
+    def rows_of(rule: Block) -> list[str]:
+        return [atom.alias for atom in rule.atoms if atom.table and atom.table in tables]
+
+    constant = inquiry.view.tables.difference(tables)
+    return _pruned(inquiry, inquiry.grounding(rows_of, constant).of_any(_blocks(queries)))
+
+
+def solver_options(solver: Solver) -> dict[str, bool]:
+    return {"force_cpsat": solver == "cpsat", "only_flow": solver == "flow"}
+
+
+@contextmanager
+def flow_only_if_exact(solver: Solver, obstacle: str = _OBSTACLE) -> Iterator[None]:
+    try:
+        yield
+    except NeedsSearch:
+        require_flow(solver, obstacle)
+        raise
+
+
+def _with_side_effects(
+    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], wanted: Requirements, solver: Solver
+) -> Answer:
+    identity = len(inquiry.view.identity)
+    with inquiry.reading("following the recursion"):
+        grounding = _of_deletable_rows(inquiry)
+        targets = grounding.of_each(_blocks(queries), identity if wanted.at_least else 0)
+        problem, index = _priced(inquiry, targets)
+        if not len(problem.circuit):
+            raise NoWitness
+        kept = [_at_stake(inquiry, own, len(view.identity), index) for view, own in wanted.keep]
+        counted = [_at_stake(inquiry, wanted.others, identity, index)] if wanted.others else []
+
+    obstacle = "--minimize view, --keep or --at-least needs a search on this data"
+    with inquiry.solving(), flow_only_if_exact(solver, obstacle):
+        best = least_damage(
+            problem, kept, counted, wanted.at_least, inquiry.budget, **solver_options(solver)
+        )
+    if best.bound is not None and best.objective is None:
+        raise inquiry.budget.out_of_time()
+    if best.bound is not None:
+        return answer_of(index, best, best.bound, counts_loss=wanted.others is not None)
+    removable = problem.circuit.lost(problem.cost != PROTECTED)
+    if wanted.at_least and removable.sum() < wanted.at_least:
+        raise too_few_removable(wanted.at_least, removable)
+    raise cannot_keep(wanted) if wanted.at_least or removable.all() else _no_plan(inquiry, queries)
+
+
+def _at_stake(
+    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], identity: int, index: RowIndex
+) -> Circuit:
+    """The rows of another view, by those of their source rows that a plan might delete."""
+
+    def rows_of(rule: Block) -> list[str]:
+        return [atom.alias for atom in rule.atoms if atom.table in index.ids]
+
+    found = inquiry.grounding(rows_of).of_each(_blocks(queries), identity)
+    inquiry.work.arcs += len(found.circuit)
+    return found.numbered(index, has_all=False)
+
+
+def _no_plan(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]) -> NoPlanError:
+    """Fetches the protected tables' rows too, to show the whole witness."""
+    with inquiry.finishing("looking for a protected witness"):
+        found = inquiry.grounding(table_atoms).of_any(_blocks(queries))
+        problem, index = _priced(inquiry, found)
+        witness = index.rows(np.array(uncuttable_witness(problem) or NOTHING, dtype=np.int64))
+        rows = [(table, row) for table, ids in witness.items() for row in ids.tolist()]
+        return protected_witness(inquiry, _blocks(queries), rows)
+
+
+def _of_deletable_rows(inquiry: Inquiry) -> Grounding:
+    backend = inquiry.backend
+    return inquiry.grounding(
+        lambda rule: deletable_atoms(inquiry, conjunctive_query(rule, backend))
+    )
+
+
+def _pruned(inquiry: Inquiry, found: Derivations) -> Derivations:
+    inquiry.work.arcs += len(found.circuit)
+    return found.pruned()
+
+
+def _priced(inquiry: Inquiry, found: Derivations) -> tuple[CircuitProblem, RowIndex]:
+    found = _pruned(inquiry, found)
+    rows = priced_cascade(inquiry, found.rows())
+    circuit = found.numbered(rows.index)
+    return CircuitProblem(circuit, rows.cost, rows.parents, rows.children), rows.index
+
+
+def _blocks(queries: Sequence[ConjunctiveQuery]) -> list[Block]:
+    return [query.branch for query in queries]

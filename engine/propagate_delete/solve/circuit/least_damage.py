@@ -1,0 +1,128 @@
+"""Deletion on a circuit with side effects: the view rows lost come first, and then the cost."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import NOTHING, PROTECTED, BoolArray, IntArray, marked
+from ...budget import Budget
+from ...circuits import TRUE, Circuit
+from ..cpsat import Linear, all_false, minimise
+from ..solution import Incumbent, strongest
+from .cheapest import cheapest_deletion
+from .encoding import Encoding
+from .problem import CircuitProblem, NeedsSearch
+
+
+@dataclass(frozen=True)
+class _Task:
+    """The goals of `kept` and `counted` are view rows that some deletion would remove."""
+
+    problem: CircuitProblem
+    kept: list[Circuit]
+    counted: list[Circuit]
+    quota: int
+
+    def is_enough(self, deleted: BoolArray) -> bool:
+        return bool(self.problem.circuit.lost(deleted).sum() >= self.quota)
+
+    def improved(self, incumbent: Incumbent, deleted: BoolArray, budget: Budget) -> Incumbent:
+        """Takes a deletion that is enough, if it spares the kept rows and is better."""
+        deleted = self.problem.minimal(deleted, deleted, self.is_enough, budget)
+        if any(view.lost(deleted).any() for view in self.kept):
+            return incumbent
+        loss = sum(int(view.lost(deleted).sum()) for view in self.counted)
+        return incumbent.offered(deleted, (loss, int(self.problem.cost[deleted].sum())))
+
+
+def least_damage(
+    problem: CircuitProblem,
+    kept: list[Circuit],
+    counted: list[Circuit],
+    quota: int | None,
+    budget: Budget,
+    *,
+    force_cpsat: bool,
+    only_flow: bool,
+) -> Incumbent:
+    """Lose no goal of `kept` and the fewest of `counted`. With a `quota`, so many goals suffice.
+
+    Raises:
+        NeedsSearch: `only_flow` would not be exact.
+    """
+    deletable, circuit = problem.cost != PROTECTED, problem.circuit
+    kept, counted = ([_at_risk(view, deletable) for view in own] for own in (kept, counted))
+    task = _Task(problem, kept, counted, quota or len(circuit.goals))
+    if not task.is_enough(deletable):
+        return Incumbent(None, None, None, "reduction")
+    incumbent = _without_search(task, budget, force_cpsat=force_cpsat, only_flow=only_flow)
+    if not incumbent.proven and only_flow:
+        raise NeedsSearch
+    return incumbent if incumbent.proven else _searched(task, incumbent, budget)
+
+
+def _at_risk(view: Circuit, deletable: BoolArray) -> Circuit:
+    """The goals that deleting all these rows would remove, and the clauses behind them."""
+    safe = view.without(deletable).derivable()
+    premises = np.where(safe[view.premises], TRUE, view.premises)
+    view = replace(view, premises=np.sort(premises)[:, ::-1], goals=view.goals[~safe[view.goals]])
+    return view.subset(~safe[view.heads]).pruned().compact()
+
+
+def _without_search(
+    task: _Task, budget: Budget, *, force_cpsat: bool, only_flow: bool
+) -> Incumbent:
+    """The plain plan gives a bound. It may do no harm, or one that avoids the other rows may."""
+    problem, size = task.problem, len(task.problem.cost)
+    removable = problem.circuit.goals[problem.circuit.lost(problem.cost != PROTECTED)]
+    circuit = replace(problem.circuit, goals=removable[: task.quota]).pruned()
+    incumbent = Incumbent(None, None, (0, 0), "reduction")
+    for views in ([], task.kept + task.counted, task.kept):
+        used = marked(np.concatenate([NOTHING, *(view.used_rows() for view in views)]), size)
+        careful = replace(problem, circuit=circuit).protecting(used)
+        share = Budget(budget.remaining / 4)
+        found = cheapest_deletion(careful, share, force_cpsat=force_cpsat, only_flow=only_flow)
+        if found:
+            incumbent = task.improved(incumbent, marked(found.rows, size), budget)
+            incumbent = replace(incumbent, method=strongest([incumbent.method, found.method]))
+        if found and not views and len(removable) == task.quota:
+            incumbent = replace(incumbent, bound=(0, found.lower_bound))
+        if incumbent.proven:
+            break
+    return incumbent
+
+
+def _searched(task: _Task, incumbent: Incumbent, budget: Budget) -> Incumbent:
+    assert incumbent.bound is not None
+    problem, (loss, cost) = task.problem, incumbent.bound
+    encoding = Encoding(problem)
+    holding = encoding.holding(problem.circuit)
+    encoding.linear.append(Linear(holding, np.ones_like(holding), upper=len(holding) - task.quota))
+    encoding.clauses += [all_false(encoding.losing(view)) for view in task.kept]
+    lost = np.concatenate([holding[:0], *map(encoding.losing, task.counted)])
+    incumbent = replace(incumbent, method="cpsat")
+
+    def least(variables: IntArray, costs: IntArray | int, which: int) -> int | None:
+        """A bound on this part of the objective, which the incumbent meets if time allows."""
+        nonlocal incumbent
+        bound = 0
+        while not (incumbent.objective and incumbent.objective[which] <= bound):
+            model = encoding.model(variables, costs)
+            outcome = minimise(model, budget, encoding.values(incumbent.deleted))
+            bound = max(bound, outcome.lower_bound)
+            if outcome.values is None:
+                return None if outcome.proven else bound
+            incumbent = task.improved(incumbent, outcome.values[: len(problem.cost)], Budget())
+            if not (encoding.forbid_unfounded_loops(outcome.values) and outcome.proven):
+                break
+        return bound
+
+    if len(lost):
+        if (fewest := least(lost, 1, 0)) is None:
+            return replace(incumbent, bound=None)
+        loss = fewest
+        if not (incumbent.objective and incumbent.objective[0] == loss):
+            return replace(incumbent, bound=(loss, cost))
+        encoding.linear.append(Linear(lost, np.ones_like(lost), upper=loss))
+    cheapest = least(np.arange(len(problem.cost)), np.maximum(problem.cost, 0), 1)
+    return replace(incumbent, bound=None if cheapest is None else (loss, max(cost, cheapest)))
