@@ -70,8 +70,8 @@ RECURSIVE = {
         "SELECT 0 AS a, n AS b FROM c"
     ),
     "nested groups": (
-        f"{_EDGES}c AS (SELECT y.a, y.b FROM {{y}} UNION SELECT c.a, e.b FROM c JOIN e ON e.a = c.b) "
-        "SELECT c.a, z.b FROM c JOIN {z} ON z.a = c.b"
+        f"{_EDGES}c AS (SELECT y.a, y.b FROM {{y}} UNION "
+        "SELECT c.a, e.b FROM c JOIN e ON e.a = c.b) SELECT c.a, z.b FROM c JOIN {z} ON z.a = c.b"
     ),
     "closure between joins": (
         f"{_CLOSURE}SELECT y.a, z.b FROM {{y}} JOIN c ON c.a = y.b JOIN {{z}} ON z.a = c.b"

@@ -40,6 +40,7 @@ from ..normal_form import (
 from .blocks import Atom, Block, Condition, NonMonotone, Recursion, of_atom, of_choice, where
 from .branches import branches
 from .groups import Aggregates, Tables
+from .laterals import with_plain_recursions
 
 _COMPARISONS = (exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE)
 
@@ -177,7 +178,8 @@ class Decomposer:
 
     def _rules(self, operands: Sequence[exp.Expr], columns: Sequence[Column]) -> tuple[Block, ...]:
         blocks = (self._operand(operand, columns, compared=True) for operand in operands)
-        return tuple(rule for block in blocks for rule in branches(block, self._backend.check_time))
+        rules = (rule for block in blocks for rule in branches(block, self._backend.check_time))
+        return tuple(with_plain_recursions(rule, self._backend) for rule in rules)
 
     def _joined(self, rows: Block, join: exp.Join) -> Block:
         on, text = join.args.get("on"), str(fact(join, TEXT))

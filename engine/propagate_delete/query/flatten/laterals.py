@@ -61,9 +61,14 @@ def with_plain_functions(block: Block, backend: Backend) -> Block:
 
 
 def with_plain_recursions(block: Block, backend: Backend) -> Block:
-    """`block`, in which a recursion carries along the columns that it read from other atoms."""
-    for alias in [atom.alias for atom in block.atoms if atom.recursion and atom.inputs]:
-        block = _carrying_inputs(block, block.atom(alias), backend)
+    """`block`, in which a recursion carries along the columns that it read from other atoms.
+
+    One stays as it is if the values of those columns cannot be listed in advance.
+    """
+    for atom in [atom for atom in block.atoms if atom.recursion and atom.inputs]:
+        behind = Block((*block.behind(atom.inputs), atom))
+        if not (behind.inputs or any(other.previous for other in behind.atoms)):
+            block = _carrying_inputs(block, atom, backend)
     return block
 
 
