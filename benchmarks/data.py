@@ -148,6 +148,48 @@ def funnel(view_rows: int) -> Case:
     return Case(_cached(f"funnel-{view_rows}", fill), view, ("R", "S", "T"))
 
 
+def nested_groups(groups: int) -> Case:
+    """Who can read what. A group is in ten others, and has two members and two files on average."""
+
+    def fill(db: Connection) -> None:
+        random = np.random.default_rng(4)
+        for table, each in {"membership": 2, "nesting": 10, "file_grant": 2}.items():
+            _store(db, table, *random.integers(groups, size=(2, each * groups)), None)
+
+    database = _cached(f"nested-groups-{groups}", fill)
+    return Case(database, can_read("true"), ("membership", "nesting", "file_grant"))
+
+
+def can_read(people: str) -> str:
+    """The view of `nested_groups`, with the recursion started from these memberships."""
+    return f"""
+        WITH RECURSIVE belongs (person, team) AS (
+            SELECT a, b FROM membership WHERE {people}
+            UNION
+            SELECT person, nesting.b FROM belongs JOIN nesting ON nesting.a = team)
+        SELECT DISTINCT person, file_grant.b AS file
+        FROM belongs JOIN file_grant ON file_grant.a = team"""
+
+
+def cycles(nodes: int) -> Case:
+    """Three edges forward for each node, and one back for each hundred. None spans over 100."""
+
+    def fill(db: Connection) -> None:
+        random, forward = np.random.default_rng(5), 3 * nodes
+        span = random.integers(1, 101, size=forward + nodes // 100)
+        low = random.integers(nodes - span)
+        is_forward = np.arange(len(span)) < forward
+        _store(db, "edge", low + span * ~is_forward, low + span * is_forward, None)
+
+    view = """
+        WITH RECURSIVE reaches (origin, node) AS (
+            SELECT a, b FROM edge
+            UNION
+            SELECT origin, edge.b FROM reaches JOIN edge ON edge.a = node)
+        SELECT origin FROM reaches WHERE origin = node"""
+    return Case(_cached(f"cycles-{nodes}", fill), view, ("edge",))
+
+
 def _store(
     db: Connection, table: str, a: np.ndarray, b: np.ndarray, weights: np.random.Generator | None
 ) -> None:

@@ -12,6 +12,7 @@ import duckdb
 
 from .baselines import Bounds
 from .data import CHAIN_TABLES, TPCH_KEYS, Case, Connection, quietly
+from .graphs import edges_on_cycles
 
 
 class WrongAnswerError(Exception):
@@ -87,6 +88,8 @@ def _worth(db: Connection, case: Case) -> int:
 
 def _has_row(db: Connection, case: Case, target: str = "true") -> bool:
     rows = f"SELECT 1 FROM ({case.view}) WHERE {target}"
+    if case.tables == ("edge",):  # its closure is too large to run
+        return bool(edges_on_cycles(db))
     if case.tables == CHAIN_TABLES:
         # The join of even three of these tables is too large to run, so follow the values.
         rows = f"SELECT b FROM {CHAIN_TABLES[0]}"

@@ -4,7 +4,7 @@ import compileall
 import math
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from time import monotonic
@@ -12,7 +12,7 @@ from typing import get_args
 
 import propagate_delete
 
-from . import baselines, data, optima, product, verify
+from . import baselines, data, graphs, optima, product, verify
 from .baselines import Bounds
 from .data import Case, Variant
 from .measure import ONCE, Measurement, apart
@@ -192,6 +192,33 @@ def robustness(scale: float, repeats: int) -> Outcome:
     return Outcome(title, ours, f"{size} plans", baseline, score, f"{size} costs confirmed")
 
 
+def nested_groups(scale: float, repeats: int) -> Outcome:
+    groups = round(10**5 * scale)
+    case = data.nested_groups(groups)
+    with case.open() as db:  # the person in most groups, and the file that most groups are granted
+        most = "SELECT {0} FROM {1} GROUP BY {0} ORDER BY count(*) DESC, {0} LIMIT 1"
+        [(person,)] = db.execute(most.format("a", "membership")).fetchall()
+        [(file,)] = db.execute(most.format("b", "file_grant")).fetchall()
+    by_hand = replace(case, view=data.can_read(f"a = {person}"))
+    ours = apart(product.ask, case, repeats, "plan", (person, file), side_effects=False)
+    baseline = apart(baselines.query, case, f"FROM ({by_hand.view}) WHERE file = {file}", repeats)
+    plan = ours.answer.result
+    verify.plan_works(by_hand, plan, f"file = {file}")
+    require(plan["method"] == "flow", f"the method is {plan['method']}, and not max-flow")
+    optimum = verify.is_optimal(plan, graphs.separate_ways(case, person, file))
+    title, score = f"One row of nested-groups({groups:,})", at_most(5, ours, baseline, gigabytes=2)
+    return Outcome(title, ours, "its recursion from that person", baseline, score, optimum)
+
+
+def cycles(scale: float, repeats: int) -> Outcome:
+    nodes = max(200, round(10**4 * scale))
+    case = data.cycles(nodes)
+    ours = _resilience(case, repeats)
+    optimum = verify.is_optimal(ours.answer.result, graphs.feedback_edges(case))
+    score = Score(None, "proven optimal", "proven optimal", True)
+    return Outcome(f"cycles({nodes:,}) resilience", ours, "none", None, score, optimum)
+
+
 @cache
 def tpch_resilience(view: str, scale: float, repeats: int) -> tuple[Measurement, str]:
     """Measured and checked once in a run, however many workloads compare with it."""
@@ -250,4 +277,6 @@ WORKLOADS = {
     **_variants("triangle-hard", triangle_hard),
     "causes": Workload(causes),
     "robustness": Workload(robustness),
+    "nested-groups": Workload(nested_groups),
+    "cycles": Workload(cycles, 10),
 }

@@ -4,7 +4,7 @@ import duckdb
 import numpy as np
 import pytest
 
-from benchmarks import baselines, check, data, optima, verify
+from benchmarks import baselines, check, data, graphs, optima, verify
 from benchmarks.baselines import Bounds
 from benchmarks.measure import ONCE, Measurement
 from benchmarks.results import GIGABYTE, Record, at_most
@@ -108,3 +108,23 @@ def test_skewed_tables_have_one_value_in_a_tenth_of_their_distinct_rows():
         assert db.execute("SELECT count(DISTINCT (a, b)) FROM R").fetchone() == (1000,)
         commonest = "SELECT count(*) FROM R GROUP BY a ORDER BY ALL DESC LIMIT 1"
         assert db.execute(commonest).fetchone() == (100,)
+
+
+def test_a_cycle_that_is_left_is_found():
+    case = data.cycles(1000)
+    with case.open() as db:
+        edges = graphs.edges_on_cycles(db)
+    back = [f"DELETE FROM edge WHERE (a, b) = {edge}" for edge in edges if edge[0] > edge[1]]
+    verify.plan_works(case, {"cost": len(back), "statements": back})
+    assert 0 < graphs.feedback_edges(case) <= len(back)
+    with pytest.raises(WrongAnswerError, match="leave a targeted row"):
+        verify.plan_works(case, {"cost": 0, "statements": []})
+
+
+def test_the_ways_to_a_file_share_no_row(tmp_path):
+    with duckdb.connect(tmp_path / "groups.duckdb") as db:
+        db.execute("""
+            CREATE TABLE membership AS FROM (VALUES (7, 0), (7, 1), (7, 2), (8, 4)) t(a, b);
+            CREATE TABLE nesting AS FROM (VALUES (0, 3), (1, 3), (3, 4), (2, 4)) t(a, b);
+            CREATE TABLE file_grant AS FROM (VALUES (4, 9), (4, 9), (4, 9), (0, 5)) t(a, b);""")
+    assert graphs.separate_ways(data.Case(tmp_path / "groups.duckdb", "", ()), 7, 9) == 2

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict, TypeVar, Unpack
 from . import limits
 from .backends.base import Backend
 from .budget import Budget, Progress
-from .errors import InputError, did_you_mean
+from .errors import InputError, OutOfTimeError, did_you_mean
 from .interrupts import interruptible
 from .lineage.inquiry import Inquiry
 from .lineage.keys import check_stated
-from .lineage.recursion_limits import check_recursions_end
+from .lineage.recursion_limits import check_recursions_end, may_never_end
 from .query.parse.definitions import ViewFile
 from .query.target import Target
 from .questions.deletion import Request, make_plan
@@ -249,8 +249,11 @@ class View:
             from .report.files import check_destination
 
             check_destination(report)
-        with self._inquiry(common, deletes=deletes) as inquiry:
-            result = question(inquiry)
+        try:
+            with self._inquiry(common, deletes=deletes) as inquiry:
+                result = question(inquiry)
+        except OutOfTimeError as error:
+            raise OutOfTimeError(f"{error}{may_never_end(self._bound.view)}") from None
         if report:
             inquiry.budget.report("writing the report")
             result.to_html(report)

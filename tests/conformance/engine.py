@@ -34,6 +34,8 @@ class Engine(ABC):
     """Whether it has primary, unique and foreign keys. If not, `create` leaves them out."""
     has_actions = False
     """Whether its foreign keys can have ON DELETE actions."""
+    has_recursive_union = True
+    """Whether a recursive CTE can have UNION, and not only UNION ALL."""
     cases = 12
     """How many random cases each test against an oracle can afford."""
     types: ClassVar[dict] = {}

@@ -17,6 +17,8 @@ CONSTRUCTS = [*MONOTONE, *RECURSIVE, *GUARDED, *GROUPED]
 def instance(engine, rng, construct, depth):
     """Tables and a view, both made on the engine."""
     tables, view = random_instance(rng, construct, depth, list(MONOTONE))
+    if not engine.has_recursive_union and "RECURSIVE" in view.sql:
+        tables, view = random_instance(rng, "depth bound", depth, list(MONOTONE))
     engine.reset()
     engine.create(tables)
     for name, query in dict(view.definitions).items():

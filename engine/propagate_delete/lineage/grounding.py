@@ -179,8 +179,8 @@ class Grounding:
         circuit = Circuit(
             int(goals.max(initial=first_goal)) + 1,
             heads,
-            np.column_stack(columns[:premises]),
-            np.column_stack(columns[premises:]),
+            _matrix(columns[:premises]),
+            _matrix(columns[premises:]),
             goals,
             goals - first_goal + first[starts] if starts else None,
         )
@@ -215,10 +215,11 @@ class Grounding:
         if len(numbers) == lines or (columns[0][numbers < count] > self.limit).any():
             labels = dict.fromkeys(facts.label for facts in self._names)
             raise too_large(" or ".join(labels) or "of the other view", self.limit)
-        order = np.argsort(numbers.astype(np.int16), kind="stable")
+        if (numbers[1:] < numbers[:-1]).any():
+            order = np.argsort(numbers.astype(np.int16), kind="stable")
+            columns = [column.take(order) for column in columns]
         ends = np.cumsum(np.bincount(numbers, minlength=count + len(self._rules))[count:])
-        clauses = [column[order[count:]] for column in columns]
-        return columns[0][order[:count]], np.append(0, ends), clauses
+        return columns[0][:count], np.append(0, ends), [column[count:] for column in columns]
 
 
 def _line(
@@ -230,6 +231,10 @@ def _line(
     premises += [sql.number(TRUE)] * (widths[0] - len(premises))
     rows += [sql.number(NO_ROW)] * (widths[1] - len(rows))
     return {"number": sql.number(number), "head": head, **sql.numbered("n", premises + rows)}
+
+
+def _matrix(columns: Sequence[IntArray]) -> IntArray:
+    return np.column_stack(columns) if len(columns) > 1 else columns[0][:, None]
 
 
 def _first(selects: Sequence[exp.Query], limit: int) -> exp.Query:

@@ -11,7 +11,7 @@ from ..backends.base import Backend
 from ..errors import LimitError
 from ..query.flatten.blocks import Block, Recursion, where
 from ..query.flatten.recursions import projected, recursive_query, with_recursion
-from ..query.normal_form import RECURSION, fact, free_columns, frozen, marked, tables_in
+from ..query.normal_form import RECURSION, fact, free_columns, marked, set_apart, tables_in
 from ..query.view import ViewQuery
 from .facts import too_large
 from .grounding import Grounding, no_atoms
@@ -35,6 +35,12 @@ def check_recursions_end(view: ViewQuery, limit: int) -> None:
     for recursion in view.recursions:
         if recursion.keeps_copies or recursion.growing:
             _check_ends(view.backend, recursion, limit)
+
+
+def may_never_end(view: ViewQuery) -> str:
+    """A sentence for the error when time has run out, if the view has a recursion that might."""
+    names = " or ".join(own.label for own in view.recursions if own.keeps_copies or own.growing)
+    return names and f" If the recursion {names} never ends on this data, give it a guard instead."
 
 
 def _check_ends(backend: Backend, recursion: Recursion, limit: int) -> None:
@@ -116,7 +122,7 @@ def _without_idle_starts(view: ViewQuery, block: Block, limit: int) -> Block:
     found, recursion = grounding.of_pairs(block, pairs), pairs.recursion
     ids = found.circuit.live_pairs()[0] - found.first[pairs.starts]
     is_live = backend.among(sql.column("_start", "id"), ids)
-    starts = sql.derived(frozen(pairs.starts.query), "_start")
+    starts = sql.derived(set_apart(pairs.starts.query, "_start"), "_start")
 
     def begun(anchor: Block) -> Block:
         same = pairs.starts.matching("_start", anchor, recursion.columns)

@@ -225,6 +225,21 @@ def frozen(node: Node) -> Node:
     return copy
 
 
+def set_apart(query: Node, suffix: str) -> Node:
+    """A `frozen` copy of a query that reads no outer row, to stand beside or within its original.
+
+    Its aliases get `suffix`, so that none can be taken for one of the original's.
+    """
+    copy = frozen(query)
+    bound = {alias.name for alias in copy.find_all(exp.TableAlias)}
+    for node in list(copy.find_all(exp.TableAlias, exp.Column, exp.Table)):
+        part = "table" if isinstance(node, exp.Column) else "this"
+        is_alias = not isinstance(node, exp.Table) or fact(node, ANCHOR)
+        if is_alias and node.text(part) in bound:
+            node.set(part, sql.name(node.text(part) + suffix))
+    return copy
+
+
 def with_args(node: Node, **args: object) -> Node:
     """A shallow copy of `node` with other arguments."""
     changed = type(node)(**{**node.args, **args})

@@ -49,6 +49,7 @@ class Spark(Engine):
     dialect = "spark"
     can_apply = False
     has_keys = False
+    has_recursive_union = False
     cases = 1
     types = {  # noqa: RUF012
         "TEXT": "STRING",

@@ -6,6 +6,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...schema import Column
+from ..lateral import mark_lateral
 from .catalog import Relation
 
 
@@ -23,7 +24,7 @@ def rewritten(tree: exp.Expr, relations: Mapping[tuple[str, ...], Relation]) -> 
             column.replace(sql.cast(column.copy(), base))
     for node in reversed(list(tree.find_all(exp.Select, exp.NullSafeEQ, exp.CTE))):
         if isinstance(node, exp.Select):
-            _mark_lateral(node)
+            mark_lateral(node)
         elif isinstance(node, exp.CTE):
             _read_itself_once(node)
         elif node.meta.get(sql.ALIKE):
@@ -47,20 +48,6 @@ def _without_text_cast(value: exp.Expr) -> exp.Expr:
     value = sql.bare(value)
     is_cast = isinstance(value, exp.Cast) and value.to.this == exp.DType.TEXT
     return sql.bare(value.this) if is_cast else value
-
-
-def _mark_lateral(select: exp.Select) -> None:
-    """A derived table may read the items before it in FROM only if it says so."""
-    first = select.args.get("from_")
-    before = {first.this.alias} if first else set()
-    for join in select.args.get("joins") or []:
-        source, alias = join.this, join.this.alias
-        if isinstance(source, exp.Subquery):
-            read = {column.table for column in source.find_all(exp.Column)}
-            own = {name.name for name in source.this.find_all(exp.TableAlias)}
-            if (read - own) & before:
-                join.set("this", exp.Lateral(this=source))
-        before.add(alias)
 
 
 def _read_itself_once(cte: exp.CTE) -> None:

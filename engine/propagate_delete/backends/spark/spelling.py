@@ -13,6 +13,7 @@ from ...errors import UnsupportedSQLError
 from ...inputs.text import printable
 from ...rendering import Let, Verbatim, rendered
 from ...sql import call, number, plain_name
+from ..lateral import mark_lateral
 
 _MAYBE_ESCAPED = re.compile(r"[^ -~]|[\\']|\$(?=\{)")
 
@@ -30,6 +31,9 @@ _RESERVED = frozenset(_KEYWORDS.split())
 
 
 class _Generator(Verbatim, SparkGenerator):
+    # sqlglot would move a recursive CTE to the top, where its copies would have one name.
+    EXPRESSIONS_WITHOUT_NESTED_CTES = set()  # noqa: RUF012
+
     def sql(
         self, expression: str | exp.Expr | None, key: str | None = None, comment: bool = True
     ) -> str:
@@ -51,6 +55,7 @@ class _Generator(Verbatim, SparkGenerator):
 
     def select_sql(self, expression: exp.Select) -> str:
         """Spark drops a fence's OFFSET 0, but moves nothing across what is not deterministic."""
+        mark_lateral(expression)
         text, offset = super().select_sql(expression), expression.args.get("offset")
         if not offset or offset.expression != number(0):
             return text

@@ -58,6 +58,8 @@ class Decomposer:
         self._aggregates = Aggregates(protected)
         self._types = ColumnTypes(backend, whole)
         self._numbers = count(1)
+        # By the identity of a query, which is kept alive beside its atom.
+        self._recursions: dict[int, tuple[exp.Expr, Atom]] = {}
         self._previous: dict[str, Atom] = {}
         """By the name of each recursion, an atom for the rows that its steps go on from."""
 
@@ -66,7 +68,9 @@ class Decomposer:
         barrier = str(fact(query, BARRIER) or "")
         tables = tables_in(query)
         if fact(query, RECURSION) and not barrier:
-            return self._recursive(query, alias)
+            if id(query) not in self._recursions:
+                self._recursions[id(query)] = query, self._recursive(query).atoms[0]
+            return of_atom(replace(self._recursions[id(query)][1], alias=alias))
         settled = not tables or (query.args.get("group") and tables.issubset(self._protected))
         if barrier or (settled and not (free_columns(query) or marked(query, ANCHOR))):
             return self._constant(query, alias, label, NonMonotone(barrier, tables))
@@ -155,14 +159,14 @@ class Decomposer:
             return self._filtered_aggregates(source.this, source.alias, aggregated)
         return self.derived(source.this, source.alias, str(label or "subquery"))
 
-    def _recursive(self, query: exp.Expr, alias: str) -> Block:
+    def _recursive(self, query: exp.Expr) -> Block:
         """A recursive CTE as rules, if each of its rows follows from one previous row alone."""
         assert isinstance(query, exp.Query)
         [cte], label = query.args["with_"].expressions, str(fact(query, RECURSION))
         columns = tuple(replace(c, name=f"c{i}") for i, c in enumerate(self._types.of_query(query)))
         anchor = fact(sources(query)[0], ANCHOR)
         assert isinstance(anchor, Anchor)
-        atom = Atom(alias, label, columns, names=_by_column(columns, anchor.names))
+        atom = Atom(cte.alias, label, columns, names=_by_column(columns, anchor.names))
         self._previous[cte.alias] = replace(atom, previous=cte.alias)
         first, *others = union_operands(cte.this)
         anchors, steps = self._rules([first], columns), self._rules(others, columns)
@@ -171,7 +175,7 @@ class Decomposer:
         )
         if not (anchors and is_linear):
             construct = f"the recursion {label}, whose step does not read one previous row alone"
-            return self._constant(query, alias, label, NonMonotone(construct, tables_in(query)))
+            return self._constant(query, cte.alias, label, NonMonotone(construct, tables_in(query)))
         keeps_copies = not cte.this.args.get("distinct")
         recursion = Recursion(cte.alias, label, columns, anchors, steps, keeps_copies)
         return of_atom(replace(atom, query=query, recursion=recursion))

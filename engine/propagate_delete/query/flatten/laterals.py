@@ -11,7 +11,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
-from ..normal_form import ColumnName, free_aliases, frozen, substituted, tables_in
+from ..normal_form import ColumnName, free_aliases, set_apart, substituted, tables_in
 from .blocks import Atom, Block, NonMonotone, of_atom, where
 from .branches import non_monotone_parts
 from .recursions import with_recursion
@@ -106,8 +106,8 @@ def _arguments(block: Block, reader: Atom, backend: Backend) -> _Arguments:
         if column.loose or not (column.domain and column.comparable):
             value, own = backend.exact(value, column), f"input{len(outputs)}"
         outputs[own] = keys[own] = value
-    query = frozen((Block(tuple(atoms)) + where(*tests)).select(outputs, distinct=True))
-    shape = frozen(Block(tuple(atoms)).select(outputs))
+    rows = (Block(tuple(atoms)) + where(*tests)).select(outputs, distinct=True)
+    query, shape = set_apart(rows, reader.alias), Block(tuple(atoms)).select(outputs)
 
     def values(holder: str) -> dict[ColumnName, exp.Expr]:
         read = {name: sql.column(holder, own) for name, own in names.items()}

@@ -12,7 +12,6 @@ import numpy as np
 
 from ...arrays import NO_ROW, PROTECTED, BoolArray, IntArray, marked
 from ...circuits import TRUE
-from ...graphs import descendants
 from ..flow import graph_cut
 from ..solution import Solution
 from ..subtrees import subtree_costs
@@ -50,9 +49,6 @@ def cut_as_network(problem: CircuitProblem) -> Solution | None:
     capacity = np.append(cost, PROTECTED)[row]
     cut = graph_cut(sink + 1, tail, head, capacity)
     assert cut is not None
-    if (capacity[cut] == 0).any():  # a free arc may be in the cut for nothing
-        cut &= descendants(marked(np.array([TRUE]), sink + 1), tail[~cut], head[~cut])[tail]
-        cut &= descendants(marked(np.array([sink]), sink + 1), head[~cut], tail[~cut])[head]
     total = int(capacity[cut].sum())
     return Solution(np.flatnonzero(problem.closed(marked(row[cut], count))), total, total, "flow")
 

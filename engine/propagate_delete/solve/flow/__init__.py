@@ -6,6 +6,6 @@ Freire, Gatterbauer, Immerman and Meliou, PVLDB 2015.
 """
 
 from .cut import cut_witnesses, min_cut
-from .max_flow import graph_cut
+from .graph import graph_cut
 
 __all__ = ["cut_witnesses", "graph_cut", "min_cut"]

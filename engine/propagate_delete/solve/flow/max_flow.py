@@ -68,14 +68,10 @@ def max_flow(layers: Sequence[Layer]) -> Flow | None:
     return _pushed(tail, head, capacity, first, *ends)
 
 
-def graph_cut(size: int, tail: IntArray, head: IntArray, capacity: IntArray) -> BoolArray | None:
-    """The arcs of a minimum cut from node 0 to the last, in any directed graph.
-
-    It is the cut nearest the source, so it is unique. None if some path has no arc that can be cut.
-    """
+def graph_flow(size: int, tail: IntArray, head: IntArray, capacity: IntArray) -> Flow | None:
+    """The same in any directed graph, from its first node to its last."""
     tails, heads, first = tail.astype(np.int32), head.astype(np.int32), np.array([0, size])
-    flow = _pushed(tails, heads, capacity.copy(), first, tail == 0, head == size - 1)
-    return flow.near_source[tail] & ~flow.near_source[head] if flow else None
+    return _pushed(tails, heads, capacity.copy(), first, tail == 0, head == size - 1)
 
 
 def _pushed(
