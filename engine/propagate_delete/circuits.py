@@ -39,12 +39,23 @@ class Circuit:
     def __len__(self) -> int:
         return len(self.heads)
 
+    @property
+    def is_graph(self) -> bool:
+        """Whether each clause is an arc, in a graph whose one source is `TRUE`."""
+        return self.starts is None and not (self.premises[:, 1:] != TRUE).any()
+
     def subset(self, kept: BoolArray) -> Circuit:
         """The circuit of these clauses alone."""
         if kept.all():
             return self
         premises, rows = self.premises.compress(kept, axis=0), self.rows.compress(kept, axis=0)
         return replace(self, heads=self.heads[kept], premises=premises, rows=rows)
+
+    def ordered(self) -> Circuit:
+        """By head, and the same in whatever order the database gave the clauses."""
+        order = np.lexsort([*self.rows.T, *self.premises.T, self.heads])
+        heads, premises, rows = self.heads[order], self.premises[order], self.rows[order]
+        return replace(self, heads=heads, premises=premises, rows=rows)
 
     def intact(self, deleted: BoolArray) -> BoolArray:
         """The clauses that have no deleted row."""

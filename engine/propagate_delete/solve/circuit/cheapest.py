@@ -31,7 +31,7 @@ def cheapest_deletion(
     Raises:
         NeedsSearch: `only_flow` would not be exact.
     """
-    if uncuttable_witness(problem) is not None:
+    if _has_uncuttable_witness(problem):
         return None
     part, rows = problem.compact()
     if not len(rows):
@@ -41,6 +41,12 @@ def cheapest_deletion(
         raise NeedsSearch
     found = found or _searched(part, budget, force_cpsat)
     return replace(found, rows=rows[found.rows])
+
+
+def _has_uncuttable_witness(problem: CircuitProblem) -> bool:
+    if problem.circuit.starts is None:
+        return not problem.circuit.lost(problem.cost != PROTECTED).all()
+    return uncuttable_witness(problem) is not None
 
 
 def uncuttable_witness(problem: CircuitProblem) -> Witness | None:

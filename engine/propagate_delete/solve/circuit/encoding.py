@@ -42,17 +42,21 @@ class Encoding:
 
     def __post_init__(self) -> None:
         problem = self.problem
-        self._new(len(problem.cost))
+        self.new(len(problem.cost))
         order = np.lexsort([problem.children, problem.parents])
         self.clauses.append(implications(problem.parents[order], problem.children[order]))
         self.clauses.append(all_false(np.flatnonzero(problem.cost == PROTECTED)))
+
+    def new(self, count: int) -> IntArray:
+        self.size += count
+        return np.arange(self.size - count, self.size)
 
     def holding(self, circuit: Circuit) -> IntArray:
         """For each goal, a variable that must be true if it can be derived.
 
         Any model of the clauses will do for that, so cycles need no care.
         """
-        circuit, holds = _sorted(circuit), self._new(circuit.size)
+        circuit, holds = circuit.ordered(), self.new(circuit.size)
         positive = np.column_stack([holds[circuit.heads], circuit.rows])
         self.clauses.append(Clauses(positive, _of_premises(holds, circuit)))
         self._falling.append(_Falling(circuit, holds))
@@ -63,8 +67,8 @@ class Encoding:
 
         That takes `forbid_unfounded_loops`, since these clauses let a cycle support itself.
         """
-        circuit = _sorted(circuit)
-        standing = _Standing(circuit, self._new(circuit.size), self._new(len(circuit)))
+        circuit = circuit.ordered()
+        standing = _Standing(circuit, self.new(circuit.size), self.new(len(circuit)))
         for causes in (circuit.rows, _of_premises(standing.lost, circuit)):
             at, columns = np.nonzero(causes != NO_ROW)
             self.clauses.append(implications(causes[at, columns], standing.blocked[at]))
@@ -74,6 +78,23 @@ class Encoding:
         self._standing.append(standing)
         self._add_loops(standing, np.ones(len(circuit), dtype=bool))
         return standing.lost[circuit.goals]
+
+    def path(self, graph: Circuit) -> IntArray:
+        """For each arc, a variable such that the true ones are intact and lead to some goal."""
+        used, ends = self.new(len(graph)), self.new(len(graph.goals))
+        at, columns = np.nonzero(graph.rows != NO_ROW)
+        blocking = np.column_stack([used[at], graph.rows[at, columns]])
+        self.clauses.append(Clauses(np.full((len(at), 1), NO_ROW), blocking))
+        # As many arcs leave each node as enter it, and one more leaves the source.
+        nodes = np.concatenate([graph.premises[:, 0], graph.goals, graph.heads])
+        variables = np.concatenate([used, ends, used])
+        signs = np.repeat([1, -1], [len(used) + len(ends), len(used)])
+        order = np.argsort(nodes, kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(nodes[order])) + 1):
+            surplus = int(nodes[own[0]] == TRUE)
+            self.linear.append(Linear(variables[own], signs[own], surplus, surplus))
+            self.linear.append(Linear(variables[own], np.maximum(signs[own], 0), upper=1))
+        return used
 
     def forbid_unfounded_loops(self, values: BoolArray) -> bool:
         """Whether a goal stands in `values` only by a cycle. It will not in any later solution.
@@ -111,10 +132,6 @@ class Encoding:
         hitting = self.problem.hitting(self.problem.circuit.rows)
         return Model(cost, self.clauses, self.linear, symmetry_pays(hitting))
 
-    def _new(self, count: int) -> IntArray:
-        self.size += count
-        return np.arange(self.size - count, self.size)
-
     def _add_loops(self, standing: _Standing, among: BoolArray) -> None:
         """Each strong component of these clauses needs support from outside."""
         circuit = standing.circuit.subset(among)
@@ -127,7 +144,7 @@ class Encoding:
         """The facts of each group are lost if every clause that leads into it is blocked."""
         circuit, members = standing.circuit, np.flatnonzero(group != NO_ROW)
         groups = distinct(group[members])
-        cut_off, into = self._new(len(groups)), group[circuit.heads]
+        cut_off, into = self.new(len(groups)), group[circuit.heads]
         outer = (into != NO_ROW) & (group[circuit.premises] != into[:, None]).all(axis=1)
         self.clauses += grouped(cut_off, positions(groups, into[outer]), standing.blocked[outer])
         own = cut_off[positions(groups, group[members])]
@@ -136,10 +153,3 @@ class Encoding:
 
 def _of_premises(variables: IntArray, circuit: Circuit) -> IntArray:
     return np.where(circuit.premises == TRUE, NO_ROW, variables[circuit.premises])
-
-
-def _sorted(circuit: Circuit) -> Circuit:
-    """By head, and the same however the database ordered the clauses."""
-    order = np.lexsort([*circuit.rows.T, *circuit.premises.T, circuit.heads])
-    heads, premises, rows = circuit.heads[order], circuit.premises[order], circuit.rows[order]
-    return Circuit(circuit.size, heads, premises, rows, circuit.goals)

@@ -77,7 +77,7 @@ class _Witnesses:
             # After so much work it pays to look again at which pairs are left.
             enough = search.work + len(self.problem.circuit)
             while pairs and search.work <= enough:
-                if some := [*search.between(*pairs[-1], gone)]:
+                if some := search.between(*pairs[-1], gone):
                     self._hit(some, gone, price)
                 else:
                     settled.add(pairs.pop()[0])

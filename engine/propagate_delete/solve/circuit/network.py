@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import NO_ROW, PROTECTED, BoolArray, IntArray, marked
-from ...circuits import TRUE
 from ..flow import graph_cut
 from ..solution import Solution
 from ..subtrees import subtree_costs
@@ -31,7 +30,7 @@ class _Graph:
 def cut_as_network(problem: CircuitProblem) -> Solution | None:
     """None if the circuit is no such graph. It has no protected row, and no uncuttable witness."""
     circuit, count = problem.circuit, len(problem.cost)
-    if circuit.starts is not None or (circuit.premises[:, 1:] != TRUE).any():
+    if not circuit.is_graph:
         return None
     cost: IntArray | None = problem.cost
     if len(problem.parents):

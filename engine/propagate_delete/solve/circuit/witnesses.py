@@ -1,7 +1,7 @@
 """Finds the derivations that survive a deletion, shortest first."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 
 import numpy as np
 
@@ -11,23 +11,31 @@ from ...circuits import TRUE, Circuit
 Witness = tuple[int, ...]
 """The ascending rows of one derivation."""
 
+_Clause = tuple[int, tuple[int, ...], tuple[int, ...]]
+"""A head, its premises and its rows."""
+
+_Reasons = dict[int, tuple[tuple[int, ...], tuple[int, ...]]]
+"""For each fact that has been reached, the premises and the rows that derived it."""
+
 # One search gives a witness for each last clause, but these share most of their rows.
-_MOST_FROM_ONE_SEARCH = 50
+_MOST_AT_ONCE = 50
 
 
 class WitnessSearch:
     """Breadth-first forward chaining. Its results do not depend on the order of the clauses."""
 
     def __init__(self, circuit: Circuit) -> None:
-        self._circuit = circuit
-        order = np.lexsort([*circuit.rows.T, *circuit.premises.T, circuit.heads])
-        lines = (circuit.heads[order], circuit.premises[order], circuit.rows[order])
-        self._waiting: defaultdict[int, list[tuple[int, Witness, Witness]]] = defaultdict(list)
+        self._circuit = circuit = circuit.ordered()
+        lines = (circuit.heads, circuit.premises, circuit.rows)
+        self._waiting: defaultdict[int, list[_Clause]] = defaultdict(list)
+        self._deriving: defaultdict[int, list[_Clause]] = defaultdict(list)  # turned round
         for head, premises, rows in zip(*(own.tolist() for own in lines), strict=True):
             needs = tuple({*premises} - {TRUE})
             clause = head, needs, tuple(row for row in rows if row != NO_ROW)
             for fact in needs or (TRUE,):
                 self._waiting[fact].append(clause)
+            if circuit.starts is not None:
+                self._deriving[head].append((needs[0], (head,), clause[2]))
         self.work = 0
         """How many facts the searches have visited."""
 
@@ -51,35 +59,65 @@ class WitnessSearch:
             return bool(self.pairs(deleted))
         return self.any_witness(deleted) is not None
 
-    def between(self, start: int, goals: Set[int], gone: Set[int]) -> Iterator[Witness]:
+    def between(self, start: int, goals: Set[int], gone: Set[int]) -> list[Witness]:
         """Some derivations of `goals` from `start` that have none of the rows that are `gone`."""
-        reason: dict[int, tuple[Witness, Witness]] = {start: ((), ())}
-        level, found = [start], 0
-        while level and not found:
-            self.work += len(level)
-            following = []
-            for fact in level:
-                for head, needs, rows in self._waiting[fact]:
-                    if head in reason or not gone.isdisjoint(rows):
-                        continue
-                    if len(needs) > 1 and not all(need in reason for need in needs):
-                        continue
-                    if head not in goals:
-                        reason[head] = needs, rows
-                        following.append(head)
-                    elif found < _MOST_FROM_ONE_SEARCH:
-                        found += 1
-                        yield _rows_behind(needs, rows, reason)
-            level = following
+        if self._circuit.starts is not None:
+            return self._from_both_ends(start, goals, gone)
+        reasons: _Reasons = {start: ((), ())}
+        level, last = [start], list[_Clause]()
+        while level and not last:
+            level, last = self._next(level, self._waiting, reasons, goals, gone)
+        return [_sorted(rows, _behind(needs, reasons)) for _, needs, rows in last[:_MOST_AT_ONCE]]
+
+    def _from_both_ends(self, start: int, goals: Set[int], gone: Set[int]) -> list[Witness]:
+        """A closure has a search for each start, and this visits far fewer facts in each."""
+        near: _Reasons = {start: ((), ())}
+        far: _Reasons = dict.fromkeys(goals, ((), ()))
+        ahead, back, meeting = [start], list(goals), list[_Clause]()
+        clauses, others = self._waiting, self._deriving
+        while ahead and back and not meeting:
+            if len(back) < len(ahead):
+                near, far, ahead, back, clauses, others = far, near, back, ahead, others, clauses
+            ahead, meeting = self._next(ahead, clauses, near, far.keys(), gone)
+        return [
+            _sorted(rows, _behind(needs, near), _behind([head], far))
+            for head, needs, rows in meeting[:1]
+        ]
+
+    def _next(
+        self,
+        level: Sequence[int],
+        clauses: Mapping[int, Sequence[_Clause]],
+        reasons: _Reasons,
+        ends: Set[int],
+        gone: Set[int],
+    ) -> tuple[list[int], list[_Clause]]:
+        """The facts that follow from `level`, and the clauses that reach one of the `ends`."""
+        self.work += len(level)
+        following, last = [], []
+        for fact in level:
+            for head, needs, rows in clauses[fact]:
+                if head in reasons or not gone.isdisjoint(rows):
+                    continue
+                if len(needs) > 1 and not all(need in reasons for need in needs):
+                    continue
+                if head in ends:
+                    last.append((head, needs, rows))
+                else:
+                    reasons[head] = needs, rows
+                    following.append(head)
+        return following, last
 
 
-def _rows_behind(
-    needs: Witness, rows: Witness, reason: dict[int, tuple[Witness, Witness]]
-) -> Witness:
-    found, pending, seen = set(rows), list(needs), set()
+def _behind(facts: Sequence[int], reasons: _Reasons) -> Iterator[int]:
+    """The rows by which these facts were derived."""
+    pending, seen = list(facts), set()
     while pending:
         if (fact := pending.pop()) not in seen:
             seen.add(fact)
-            pending += reason[fact][0]
-            found.update(reason[fact][1])
-    return tuple(sorted(found))
+            pending += reasons[fact][0]
+            yield from reasons[fact][1]
+
+
+def _sorted(*rows: Iterable[int]) -> Witness:
+    return tuple(sorted(set().union(*rows)))

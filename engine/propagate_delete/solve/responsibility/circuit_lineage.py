@@ -10,9 +10,14 @@ from ...arrays import NOTHING, PROTECTED, IntArray, marked
 from ...budget import Budget
 from ...circuits import Circuit
 from ..circuit import CircuitProblem, cheapest_deletion
+from ..circuit.contingency import contingency_in_graph
 from ..circuit.witnesses import WitnessSearch
 from ..solution import Solution
 from .contingency import LowerBounds, SplitLineage
+
+# Branching ends at once where the suspects are near a cheapest cut. Elsewhere it would try path
+# after path, so CP-SAT takes over after so many solves.
+_SOLVES_BEFORE_CPSAT = 10
 
 
 @dataclass(frozen=True)
@@ -45,16 +50,26 @@ class CircuitLineage:
         return self
 
 
-@dataclass(frozen=True)
+@dataclass
 class _SplitCircuit:
     """The `whole` lineage, and the `rest` of it without the clauses that have a suspect."""
 
     whole: CircuitLineage
     rest: CircuitLineage
     suspects: IntArray
+    _solves: int = 0
+    _proven: bool = False
+    _contingency: Solution | None = None
 
     def cheapest(self, spared: IntArray, budget: Budget) -> Solution | None:
-        cost = np.where(marked(spared, len(self.rest.cost)), PROTECTED, self.rest.cost)
+        """Once CP-SAT has found a whole contingency set, that is the answer for every branch."""
+        whole, self._solves = self.whole, self._solves + 1
+        if self._solves == _SOLVES_BEFORE_CPSAT and whole.circuit.is_graph and not whole.only_flow:
+            problem = CircuitProblem(whole.circuit, whole.cost, NOTHING, NOTHING)
+            self._contingency, self._proven = contingency_in_graph(problem, self.suspects, budget)
+        if self._contingency or self._proven:
+            return self._contingency
+        cost = np.where(marked(spared, len(whole.cost)), PROTECTED, whole.cost)
         return replace(self.rest, cost=cost).cheapest(budget)
 
     def candidates(self, holding: IntArray, avoiding: IntArray) -> IntArray:
