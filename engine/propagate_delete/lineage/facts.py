@@ -67,6 +67,13 @@ def has_live_recursion(queries: Iterable[ConjunctiveQuery], constant: Collection
     return any(is_live(atom, constant) for query in queries for atom in query.atoms)
 
 
+def has_more_rows(backend: Backend, query: exp.Expr, limit: int) -> bool:
+    """Every database stops a recursion once a LIMIT has its rows."""
+    some = sql.select([], [sql.derived(query, "rows")], limit=limit + 1)
+    [(count,)] = backend.rows(sql.select([sql.count()], [sql.derived(some, "some")]))
+    return bool(count > limit)
+
+
 def too_large(label: str, limit: int) -> LimitError:
     return LimitError(
         f"The recursion {label} has more rows or steps than the limit of {limit:,}. If it never "

@@ -18,10 +18,10 @@ from ..backends.base import Backend
 from ..circuits import TRUE, Circuit
 from ..query.flatten.blocks import Atom, Block, Recursion, where
 from ..query.flatten.pushdown import paired_columns
-from ..query.flatten.recursions import projected
+from ..query.flatten.recursions import projected, recursive_query
 from ..schema import Table
 from .derivations import Derivations
-from .facts import Facts, facts_of, is_live, starts_of, too_large
+from .facts import Facts, facts_of, has_more_rows, is_live, starts_of, too_large
 
 RowsOf = Callable[[Block], Sequence[str]]
 """For a rule, the atoms whose rows are wanted."""
@@ -122,6 +122,10 @@ class Grounding:
         return Block((Atom(alias, facts.label, facts.all_columns, previous=self._names[facts]),))
 
     def _add_recursion(self, recursion: Recursion) -> Facts:
+        # A closure is counted first: the joins on even a part of it could fill the memory.
+        rows = recursive_query(recursion, self.backend)[0] if recursion.carried else None
+        if rows and has_more_rows(self.backend, rows, self.limit):
+            raise too_large(recursion.label, self.limit)
         facts = self._added(facts_of(self.backend, recursion, self.limit + 1))
         for anchor in recursion.anchors:
             self._add_derivation(anchor, recursion, facts, {})

@@ -13,7 +13,7 @@ from ..query.flatten.blocks import Block, Recursion, where
 from ..query.flatten.recursions import projected, recursive_query, with_recursion
 from ..query.normal_form import RECURSION, fact, free_columns, marked, set_apart, tables_in
 from ..query.view import ViewQuery
-from .facts import too_large
+from .facts import has_more_rows, too_large
 from .grounding import Grounding, no_atoms
 
 # A view is run whole, as a check, if its recursions have no more rows than this...
@@ -60,7 +60,7 @@ def _check_ends(backend: Backend, recursion: Recursion, limit: int) -> None:
             "cycles or a bound on its depth."
         )
     most = min(limit, _ROWS_TO_SETTLE + _ROWS_TO_SETTLE_EACH * circuit.size)
-    if _has_more_rows(
+    if has_more_rows(
         backend, recursive_query(projected(recursion, recursion.growing), backend)[0], most
     ):
         raise LimitError(
@@ -85,14 +85,14 @@ def _check_size(backend: Backend, block: Block, limit: int) -> None:
         if atom.recursion and atom.query:
             for rule in atom.recursion.rules:
                 _check_size(backend, rule, limit)
-            if atom.recursion.growing and _has_more_rows(backend, atom.query, limit):
+            if atom.recursion.growing and has_more_rows(backend, atom.query, limit):
                 raise too_large(atom.label, limit)
 
 
 def oversized(backend: Backend, source: exp.Expr, limit: int) -> str:
     """The name of a recursion in `source` that has more rows than `limit`, if there is one."""
     alone = (query for query in reversed(marked(source, RECURSION)) if not free_columns(query))
-    large = (query for query in alone if _has_more_rows(backend, query, limit))
+    large = (query for query in alone if has_more_rows(backend, query, limit))
     return next((str(fact(query, RECURSION)) for query in large), "")
 
 
@@ -130,10 +130,3 @@ def _without_idle_starts(view: ViewQuery, block: Block, limit: int) -> Block:
 
     fewer = replace(recursion, anchors=tuple(map(begun, recursion.anchors)))
     return block.with_atom(with_recursion(pairs.atom, fewer, backend))
-
-
-def _has_more_rows(backend: Backend, query: exp.Expr, limit: int) -> bool:
-    """Every database stops a recursion once a LIMIT has its rows."""
-    some = sql.select([], [sql.derived(query, "rows")], limit=limit + 1)
-    [(count,)] = backend.rows(sql.select([sql.count()], [sql.derived(some, "some")]))
-    return bool(count > limit)

@@ -38,6 +38,8 @@ from .trimming import trimmed
 # Side effects may take this many times as long as planning did, and at least so many seconds.
 _SIDE_EFFECT_PATIENCE = 5
 _SIDE_EFFECT_SECONDS = 3
+# About how fast they are counted beneath a recursion. One that is larger is not even begun.
+_RECURSIVE_ROWS_A_SECOND = 300_000
 
 
 @dataclass(frozen=True)
@@ -170,8 +172,9 @@ def _side_effects_in_time(
         return None
     inquiry.budget.report("counting side effects")
     seconds = max(_SIDE_EFFECT_SECONDS, _SIDE_EFFECT_PATIENCE * inquiry.budget.elapsed)
+    limit = min(inquiry.max_witnesses, int(seconds * _RECURSIVE_ROWS_A_SECOND))
     try:
         with backend.deadline(Budget(seconds)):
-            return side_effects(goal.view, goal.conditions, answer.rows, inquiry.max_witnesses)
+            return side_effects(goal.view, goal.conditions, answer.rows, limit)
     except (OutOfTimeError, LimitError):
         return None if answer.loss is None else SideEffects(answer.loss)

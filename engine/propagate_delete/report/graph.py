@@ -1,10 +1,15 @@
 """Draws a recursive lineage: its rows in columns by their distance from the start, and the cut."""
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from dataclasses import replace
+from itertools import accumulate, compress, pairwise
 from statistics import fmean
 
+import numpy as np
+
+from ..arrays import distinct
 from ..circuits import TRUE
+from ..graphs import component_labels
 from .graph_sketch import Arc, GraphSketch
 from .lineage import MARKS
 from .markup import Content, Markup, pixels, svg, tag
@@ -39,8 +44,17 @@ def graph_section(sketch: GraphSketch) -> Content:
     ]
     return [
         aside(" ".join(guide)),
-        tag("div", tag("figure", _figure(sketch, cut)), class_="pd-figures"),
+        tag("div", (tag("figure", _figure(p, cut)) for p in _parts(sketch)), class_="pd-figures"),
         tag("p", legend, class_="pd-legend"),
+    ]
+
+
+def _parts(sketch: GraphSketch) -> list[GraphSketch]:
+    """Its connected parts, which are drawn apart."""
+    tails, heads = np.array([(arc.tail, arc.head) for arc in sketch.arcs]).T
+    labels = component_labels(max(*tails, *heads) + 1, tails, heads)[tails]
+    return [
+        replace(sketch, arcs=list(compress(sketch.arcs, labels == own))) for own in distinct(labels)
     ]
 
 

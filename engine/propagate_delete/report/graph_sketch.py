@@ -1,7 +1,7 @@
 """Fetches a recursive lineage to draw as a graph, or else the paths through some planned rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -71,7 +71,7 @@ def graph_sketch(
         for tail in {*circuit.premises[clause].tolist()} - {TRUE} or {TRUE}:
             yield Arc(tail, int(circuit.heads[clause]), texts, cut)
 
-    every = sorted((arc for clause in clauses.tolist() for arc in arcs(clause)), key=repr)
+    every = sorted((arc for clause in clauses.tolist() for arc in arcs(clause)), key=astuple)
     nodes = np.array(sorted({end for arc in every for end in (arc.tail, arc.head)}), dtype=np.int64)
     goals = frozenset(circuit.goals.tolist())
     values = found.values(nodes)

@@ -86,10 +86,12 @@ def _filter(block: Block, atom: Atom, protected: Collection[Table]) -> Block:
         if not (other.recursion or other.previous or other.item)
         and not non_monotone_parts(Block((other,)), protected)
     }
-    allowed = {(atom.alias, name) for name in carried}
-    allowed |= {(other.alias, column.name) for other in plain.values() for column in other.columns}
-    monotone = (test for test in block.tests if not non_monotone_parts(where(test), protected))
-    tests = [test for whole in monotone for test in _implied(whole, allowed)]
+    groups = [{(other.alias, column.name) for column in other.columns} for other in plain.values()]
+    groups.append({(atom.alias, name) for name in carried})
+    monotone = [test for test in block.tests if not non_monotone_parts(where(test), protected)]
+    tests = [test for whole in monotone for own in groups for test in _implied(whole, own)]
+    # Any other condition across atoms would make the semijoin try every pair of rows.
+    tests += (test for test in monotone if _is_equijoin(test, groups))
     ties = [{alias for alias, _ in free_columns(test)} - {atom.alias} for test in tests]
 
     filters, done = [], set[Hashable]()
@@ -103,9 +105,18 @@ def _filter(block: Block, atom: Atom, protected: Collection[Table]) -> Block:
     return where(*filters)
 
 
+def _is_equijoin(test: exp.Expr, groups: Sequence[set[ColumnName]]) -> bool:
+    """Whether `test` equates something of one of these `groups` with something of another."""
+    if not isinstance(test := sql.bare(test), exp.EQ | exp.NullSafeEQ):
+        return False
+    sides = [free_columns(side).keys() for side in (test.this, test.expression)]
+    owners = [[own for own in groups if side and side <= own] for side in sides]
+    return all(owners) and owners[0] != owners[1]
+
+
 def _implied(test: exp.Expr, allowed: Collection[ColumnName]) -> list[exp.Expr]:
     """Conditions on the `allowed` columns alone that hold wherever `test` does."""
-    if all(name in allowed for name in free_columns(test)):
+    if (read := free_columns(test)) and all(name in allowed for name in read):
         return [test]
     if len(parts := sql.conjuncts(test)) > 1:
         return [implied for part in parts for implied in _implied(part, allowed)]
