@@ -224,7 +224,7 @@ def test_expressions_keep_their_meaning(db, value):
         ("SELECT c FROM (SELECT lower(v) AS l FROM t) s, t WHERE l = c", "another collation"),
         ("SELECT v, max(id) FROM t GROUP BY n", "neither grouped nor aggregated"),
         ("SELECT v FROM t GROUP BY n", "neither grouped nor aggregated"),
-        ("SELECT v FROM t WHERE v > date('now')", "volatile"),
+        ("SELECT v FROM t WHERE v > random()", "volatile"),
     ],
 )
 def test_what_sqlite_leaves_open_is_refused(db, view, message):

@@ -53,7 +53,7 @@ class LastCheck:
 
     def before_deleting(self) -> None:
         view = self.goal.view
-        if self.as_written and not view.aggregated:
+        if self.as_written and not view.aggregated and view.backend.holds_still(view.query):
             theirs, ours = self._count(view.as_written()), self._count(view.source)
             if theirs != ours:
                 raise NotAppliedError(

@@ -11,7 +11,14 @@ from ..backends.base import Backend
 from ..errors import LimitError
 from ..query.flatten.blocks import Block, Recursion, where
 from ..query.flatten.recursions import projected, recursive_query, with_recursion
-from ..query.normal_form import RECURSION, fact, free_columns, marked, set_apart, tables_in
+from ..query.normal_form import (
+    RECURSION,
+    fact,
+    marked,
+    set_apart,
+    standalone_recursions,
+    tables_in,
+)
 from ..query.view import ViewQuery
 from .facts import has_more_rows, too_large
 from .grounding import Grounding, no_atoms
@@ -91,8 +98,9 @@ def _check_size(backend: Backend, block: Block, limit: int) -> None:
 
 def oversized(backend: Backend, source: exp.Expr, limit: int) -> str:
     """The name of a recursion in `source` that has more rows than `limit`, if there is one."""
-    alone = (query for query in reversed(marked(source, RECURSION)) if not free_columns(query))
-    large = (query for query in alone if has_more_rows(backend, query, limit))
+    large = (
+        query for query in standalone_recursions(source) if has_more_rows(backend, query, limit)
+    )
     return next((str(fact(query, RECURSION)) for query in large), "")
 
 

@@ -141,6 +141,12 @@ def self_references(node: exp.Expr) -> list[exp.Table]:
     return [table for table in tables if table.name not in inside]
 
 
+def standalone_recursions(node: exp.Expr) -> list[exp.Expr]:
+    """The recursive CTEs within `node` that can be run by themselves, the innermost first."""
+    found = reversed(marked(node, RECURSION))
+    return [query for query in found if not (free_columns(query) or self_references(query))]
+
+
 def outputs(query: exp.Expr) -> list[exp.Expr]:
     """The expressions behind the columns of a SELECT, or of the first SELECT of a set operation."""
     while isinstance(query, exp.SetOperation):

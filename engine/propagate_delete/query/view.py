@@ -29,10 +29,9 @@ from .normal_form import (
     RECURSION,
     VOLATILE,
     fact,
-    free_columns,
     marked,
     outputs,
-    self_references,
+    standalone_recursions,
     table_of,
     tables_in,
     union_operands,
@@ -114,8 +113,7 @@ class ViewQuery:
     @cached_property
     def recursions(self) -> list[Recursion]:
         """Those that can be run alone, as the user wrote them, the innermost first."""
-        found = reversed(marked(self.query, RECURSION))
-        alone = (query for query in found if not (free_columns(query) or self_references(query)))
+        alone = standalone_recursions(self.query)
         atoms = (atom for query in alone for atom in self._decomposer.derived(query, VIEW).atoms)
         return [atom.recursion for atom in atoms if atom.recursion]
 

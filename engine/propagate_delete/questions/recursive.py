@@ -2,17 +2,19 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import NOTHING, PROTECTED, BoolArray, IntArray
 from ..circuits import Circuit
 from ..errors import NoPlanError
+from ..lineage.copies import first_copies
 from ..lineage.derivations import Derivations
 from ..lineage.grounding import Grounding, table_atoms
 from ..lineage.inquiry import Inquiry
 from ..lineage.obstacles import protected_witness
-from ..lineage.row_index import RowIndex
+from ..lineage.row_index import RowIndex, gathered
 from ..query.flatten.blocks import Block
 from ..query.flatten.conjunctive import ConjunctiveQuery, conjunctive_query
 from ..schema import Table
@@ -55,9 +57,9 @@ def recursive_answer(
         raise _no_plan(inquiry, queries)
     if not len(found.rows):
         raise NoWitness
-    return Answer(
-        index.rows(found.rows), found.cost, found.lower_bound, found.optimal, found.method
-    )
+    rows = index.rows(found.rows)
+    answer = Answer(rows, found.cost, found.lower_bound, found.optimal, found.method)
+    return _with_whole_copies(inquiry, answer, problem, index)
 
 
 def cost_of_each_row(
@@ -117,11 +119,31 @@ def _with_side_effects(
     if best.bound is not None and best.objective is None:
         raise inquiry.budget.out_of_time()
     if best.bound is not None:
-        return answer_of(index, best, best.bound, counts_loss=wanted.others is not None)
+        answer = answer_of(index, best, best.bound, counts_loss=wanted.others is not None)
+        return _with_whole_copies(inquiry, answer, problem, index)
     removable = problem.circuit.lost(problem.cost != PROTECTED)
     if wanted.at_least and removable.sum() < wanted.at_least:
         raise too_few_removable(wanted.at_least, removable)
     raise cannot_keep(wanted) if wanted.at_least or removable.all() else _no_plan(inquiry, queries)
+
+
+def _with_whole_copies(
+    inquiry: Inquiry, answer: Answer, problem: CircuitProblem, index: RowIndex
+) -> Answer:
+    """A search that was cut short may hold only some of a row's copies, which breaks nothing.
+
+    No statement can delete just those, so they are dropped.
+    """
+    if answer.optimal:
+        return answer
+    whole = []
+    with inquiry.finishing("looking for identical rows"):
+        for table, ids in answer.rows.items():
+            every = index.ids[table]
+            first, is_planned = first_copies(inquiry.backend, table, every), np.isin(every, ids)
+            whole.append((table, every[~np.isin(first, first[~is_planned])]))
+    rows = gathered(whole)
+    return replace(answer, rows=rows, cost=int(problem.cost[index.all_numbers(rows)].sum()))
 
 
 def _at_stake(

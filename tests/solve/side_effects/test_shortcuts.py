@@ -12,7 +12,8 @@ from propagate_delete.solve.side_effects import (
     solve_without_search,
     without_search,
 )
-from propagate_delete.solve.side_effects.problem import Incumbent, SideEffectProblem, ViewLineage
+from propagate_delete.solve.side_effects.problem import SideEffectProblem, ViewLineage
+from propagate_delete.solve.solution import Incumbent
 from tests.solve.hitting_sets import (
     closure,
     problem_of,
@@ -83,8 +84,8 @@ def test_sparing_in_bulk_meets_the_quota_with_no_row_to_spare(monkeypatch):
         problem, rng = random_problem(seed, protect=False), np.random.default_rng(seed)
         view_row = rng.integers(5, size=len(problem.witnesses))
         quota = int(rng.integers(len(set(view_row)))) + 1
-        found = Incumbent(None, None, (0, 0), "reduction").improved_by(
-            with_quota(problem, view_row, quota), np.ones(len(problem.cost), dtype=bool)
+        found = with_quota(problem, view_row, quota).improved(
+            Incumbent(None, None, (0, 0), "reduction"), np.ones(len(problem.cost), dtype=bool)
         )
         rows, references = set(np.flatnonzero(found.deleted).tolist()), references_of(problem)
         assert closure(rows, references) == rows, seed

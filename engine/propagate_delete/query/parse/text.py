@@ -123,7 +123,8 @@ def _reads_itself(clause: exp.With) -> bool:
     return any(
         not table.db and table.name.lower() == cte.alias.lower()
         for cte in clause.expressions
-        for table in cte.this.find_all(exp.Table)
+        if isinstance(cte.this, exp.Union)
+        for table in cte.this.expression.find_all(exp.Table)
     )
 
 

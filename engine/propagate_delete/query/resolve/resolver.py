@@ -87,7 +87,8 @@ class Resolver:
     ) -> None:
         self._backend = backend
         self._using_first = written_in not in ("duckdb", "sqlite")
-        self._foreign_schema = written_in != backend.dialect and _DEFAULT_SCHEMAS.get(written_in)
+        self._is_translated = written_in != backend.dialect
+        self._foreign_schema = self._is_translated and _DEFAULT_SCHEMAS.get(written_in)
         self._keys_group = written_in == "postgres"
         self._kinds: dict[str, FunctionKind | None] = {}
         self.column_names: set[str] = set()
@@ -215,19 +216,27 @@ class Resolver:
         return normal_select(outer, self._derived(resolved), context.outer, self._names(context))
 
     def _with_ctes(self, clause: exp.Expr | None, context: _Context) -> _Context:
+        """A CTE sees those before it. Which others it sees depends on the database."""
         if clause is None:
             return context
-        dialect = self._backend.dialect
-        is_recursive = clause.args.get("recursive") or dialect == "sqlite"
-        every = dict(context.ctes)
-        for node in clause.expressions:
-            # In a recursive clause a CTE sees itself, and outside DuckDB and Spark the later ones.
-            seen = every if is_recursive and dialect in ("postgres", "sqlite") else dict(every)
-            key, cte = self._key(node.args["alias"].this), _Cte(node, replace(context, ctes=seen))
-            every[key] = cte
-            if is_recursive:
-                seen[key] = cte
-        return replace(context, ctes=every)
+        dialect, is_recursive = self._backend.dialect, bool(clause.args.get("recursive"))
+        is_sqlite = dialect == "sqlite" and (not self._is_translated or bool(context.within))
+        sees_later = is_sqlite or (is_recursive and dialect == "postgres")
+        seen: list[dict[str, _Cte | RecursiveTable]] = [{} for _ in clause.expressions]
+        ctes = [
+            (self._key(node.args["alias"].this), _Cte(node, replace(context, ctes=own)))
+            for node, own in zip(clause.expressions, seen, strict=True)
+        ]
+        for place, (key, cte) in enumerate(ctes):
+            later = ctes[place + 1 :] if sees_later else []
+            seen[place].update([*context.ctes.items(), *later, *ctes[:place]])
+            if is_recursive or (is_sqlite and self._parts(cte.node)[1]):
+                seen[place][key] = cte
+        return replace(context, ctes={**context.ctes, **dict(ctes)})
+
+    def _parts(self, cte: exp.CTE) -> tuple[exp.Expr, list[exp.Expr]]:
+        key = self._key(cte.args["alias"].this)
+        return parts_of(cte.this.unnest(), lambda table: [*map(self._key, table.parts)] == [key])
 
     def _cte(self, cte: _Cte, reader: _Context) -> Resolved:
         heading = cte.node.args["alias"]
@@ -248,8 +257,7 @@ class Resolver:
     def _recursion(self, cte: exp.CTE, context: _Context) -> Resolved | None:
         """None if the CTE does not read itself after all."""
         heading, union = cte.args["alias"], cte.this.unnest()
-        key = self._key(heading.this)
-        first, written = parts_of(union, lambda t: [*map(self._key, t.parts)] == [key])
+        first, written = self._parts(cte)
         if not written:
             return None
         context = self._with_ctes(union.args.get("with_"), context)
@@ -258,7 +266,7 @@ class Resolver:
         table = RecursiveTable(
             cte, self.new_alias(), self._bare((anchor, fields)), fields, self._names(context)
         ).with_cycle_columns()
-        within = replace(context, ctes={**context.ctes, key: table})
+        within = replace(context, ctes={**context.ctes, self._key(heading.this): table})
         steps = [self._bare(self._nested(step, within)) for step in written]
         if not any(map(self_references, steps)):
             return None
