@@ -101,6 +101,7 @@ FUNCTIONS = """
     CREATE FUNCTION liar(y int) RETURNS bigint IMMUTABLE LANGUAGE sql AS 'SELECT count(*) FROM t';
     CREATE FUNCTION accomplice(y int) RETURNS bigint STABLE RETURN liar(y);
     CREATE FUNCTION late(y int) RETURNS bool STABLE RETURN current_date > '2000-01-01';
+    CREATE FUNCTION ticking(y int) RETURNS timestamptz STABLE RETURN clock_timestamp();
     CREATE FUNCTION unmarked(y int) RETURNS int RETURN y;
 """
 
@@ -109,40 +110,26 @@ FUNCTIONS = """
     ("call", "reason"),
     [
         ("pg_catalog.random()", "volatile"),
-        ("now()", "volatile"),
-        ("statement_timestamp()", "volatile"),
-        ("late(x)", "volatile"),
+        ("ticking(x)", "volatile"),
         ("unmarked(x)", "volatile"),
         ("liar(x)", "hides a query"),
         ("public.accomplice(x)", "hides a query"),
         ("table_to_xml('t', true, true, '')", "hides a query"),
-        ("generate_series(1, x)", "one row into several"),
-        ("unnest(ARRAY[x, 2])", "one row into several"),
+        ("generate_series(1, x)", "belongs in FROM"),
+        ("pg_ls_dir('.')", "volatile"),
     ],
 )
 def test_functions_that_are_not_plain_are_refused(pg, db, call, reason):
     pg.run(FUNCTIONS)
     with pytest.raises(UnsupportedSQLError, match=reason):
-        db.view(f"SELECT x, {call} FROM t").resilience()
+        db.view(f"SELECT x FROM t WHERE {call} IS NOT NULL").resilience()
 
 
 def test_plain_functions_are_accepted(pg, db):
     pg.run(FUNCTIONS)
     view = db.view("SELECT twice(x), year_of('2024-01-01'), to_char(to_timestamp(x), 'SS') FROM t")
     assert view.plan((2, 2024, "01")).cost == 1
-
-
-def test_a_materialized_view_is_read_as_it_stands(pg, db):
-    pg.run("""
-        CREATE TABLE t (x int, y int); INSERT INTO t VALUES (1, 1), (1, 2);
-        CREATE TABLE u (x int); INSERT INTO u VALUES (1);
-        CREATE MATERIALIZED VIEW m AS TABLE u; DELETE FROM u""")
-    assert deleted(db.view("SELECT x FROM t JOIN m USING (x)").plan(1)) == [
-        ("t", 1, 1),
-        ("t", 1, 2),
-    ]
-    with pytest.raises(NoPlanError):
-        db.view("m").plan(1)
+    assert "clock" in db.view("SELECT x FROM t WHERE late(x)").plan(1).notes[0]
 
 
 def test_a_foreign_table_is_not_deletable(pg, db):

@@ -237,9 +237,9 @@ def test_padded_text_joins_as_spark_joins_it(spark, db):
     [
         ("rand()", "volatile"),
         ("noisy(x)", "volatile"),
-        ("explode(array(x))", "one row into several"),
+        ("explode(array(x))", "belongs in FROM"),
         ("largest(x)", "hides a query"),
-        ("mode(x)", "GROUP BY"),
+        ("(SELECT mode(r.x))", "outer query"),
     ],
 )
 def test_functions_that_are_not_plain(spark, db, value, message):
@@ -249,7 +249,7 @@ def test_functions_that_are_not_plain(spark, db, value, message):
     spark.session.udf.register("noisy", udf(lambda x: x).asNondeterministic())
     spark.run("CREATE OR REPLACE TEMPORARY FUNCTION largest(n INT) RETURN (SELECT max(x) FROM r)")
     with pytest.raises(UnsupportedSQLError, match=message):
-        db.view(f"SELECT {value} FROM r").resilience()
+        db.view(f"SELECT x FROM r WHERE {value} IS NOT NULL").resilience()
 
 
 def test_a_session_that_reads_quotes_otherwise_is_refused(spark):

@@ -3,11 +3,13 @@
 import re
 from contextlib import suppress
 from random import Random
+from types import SimpleNamespace
 
 import pytest
 
 from propagate_delete import InputError
 from propagate_delete.backends.sqlite import ddl
+from propagate_delete.query.parse.definitions import read_view_file
 from propagate_delete.query.parse.text import parse
 from propagate_delete.rendering import rendered
 from tests.oracle.operators import filled, forms
@@ -41,6 +43,17 @@ def test_a_query_is_read_and_written_again_or_refused(dialect):
         with suppress(InputError):
             tree = parse(f"SELECT 1 FROM r WHERE {damaged(rng, test)}", dialect, "the view")
             read += bool(rendered(tree, dialect))
+    assert 100 < read < 400
+
+
+def test_a_recursive_view_is_read_or_refused():
+    view = """CREATE RECURSIVE VIEW v (a) AS WITH RECURSIVE r (a, b) AS (SELECT 1, 2 UNION FROM r)
+        SEARCH DEPTH FIRST BY a, b SET o CYCLE a SET c TO 1 DEFAULT 0 USING p SELECT a FROM r"""
+    rng, read = Random(0), 0
+    backend = SimpleNamespace(dialect="postgres", accepts=lambda query: False)
+    for text in (damaged(rng, view) for _ in range(400)):
+        with suppress(InputError):
+            read += bool(read_view_file(text, "postgres", backend, "the view").definitions)
     assert 100 < read < 400
 
 
