@@ -56,6 +56,7 @@ def test_a_join_on_either_side_leaves_a_network(connection):
     view = connect(connection).view(CLOSURE + query, protect="member")
     plan = view.plan(("ida", "x"), solver="flow", side_effects=False)
     assert plan.cost == 3
+    assert view.explain().deletion.complexity == "PTIME"
     assert plan.apply(undo="undo.sql")
 
 

@@ -45,19 +45,20 @@ def check_recursions_end(view: ViewQuery, limit: int) -> None:
 
 
 def may_never_end(view: ViewQuery) -> str:
-    """A sentence for the error when time has run out, if the view has a recursion that might."""
-    names = " or ".join(own.label for own in view.recursions if own.keeps_copies or own.growing)
+    """A sentence for the error when time has run out, if the view has a recursion."""
+    labels = (str(fact(query, RECURSION)) for query in marked(view.query, RECURSION))
+    names = " or ".join(dict.fromkeys(labels))
     return names and f" If the recursion {names} never ends on this data, give it a guard instead."
 
 
 def _check_ends(backend: Backend, recursion: Recursion, limit: int) -> None:
     walk = projected(recursion, ())
-    if walk.growing or not recursive_query(walk, backend)[1]:
+    query, is_set = recursive_query(walk, backend)
+    if walk.growing or not is_set:
         return
     circuit = None
     with suppress(LimitError):  # the target may narrow it enough
-        every = tables_in(recursive_query(walk, backend)[0])
-        circuit = Grounding(backend, every, no_atoms, limit).of_recursion(walk).circuit
+        circuit = Grounding(backend, tables_in(query), no_atoms, limit).of_recursion(walk).circuit
     if circuit is None or not circuit.has_cycle():
         return
     if recursion.keeps_copies:
@@ -67,9 +68,8 @@ def _check_ends(backend: Backend, recursion: Recursion, limit: int) -> None:
             "cycles or a bound on its depth."
         )
     most = min(limit, _ROWS_TO_SETTLE + _ROWS_TO_SETTLE_EACH * circuit.size)
-    if has_more_rows(
-        backend, recursive_query(projected(recursion, recursion.growing), backend)[0], most
-    ):
+    growing, _ = recursive_query(projected(recursion, recursion.growing), backend)
+    if has_more_rows(backend, growing, most):
         raise LimitError(
             f"The recursion {recursion.label} does not end within the limit of {most:,} rows: it "
             "computes new values as it goes round a cycle. Give it a guard against cycles or a "

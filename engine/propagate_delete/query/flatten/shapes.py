@@ -1,6 +1,7 @@
 """Recognises the two recursions whose complexity is known whatever the data."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Sequence
+from itertools import islice, product
 
 from sqlglot import exp
 
@@ -9,35 +10,34 @@ from ...schema import Table
 from ..normal_form import ColumnName, as_compared, free_columns
 from .blocks import Atom, Block, Recursion
 
+_Node = str | tuple[str, ...] | None
+"""An end of the network, or the columns of a row that give a fact. None: the row alone does not."""
+
+_MOST_CHOICES = 1000
+
 
 def is_reachability(branch: Block, protected: Collection[Table]) -> bool:
-    """Whether each rule is an arc, and all arcs that have one row lead to the same fact.
+    """Whether each row that may be deleted is one arc of a network with one source.
 
-    Then the row is one arc of a network. A table that only one anchor reads may lead anywhere, as
-    its arcs all begin at the source.
+    A rule is an arc from its premise to its head. A row that has the same premise in all rules can
+    stand at their front, and one that has the same head at their back.
     """
-    if not (recursion := _only_recursion(branch)) or len(_deletable(branch, protected)) > 1:
+    if not (recursion := _only_recursion(branch)):
         return False
-    leads: dict[Table | None, list[Hashable]] = {
-        atom.table: ["goal"] for atom in _deletable(branch, protected)
-    }
-    for rule in recursion.rules:
+    rules = [*recursion.rules, branch]
+    ends: dict[Table | None, set[tuple[_Node, _Node]]] = {}
+    for rule in rules:
         for atom in _deletable(rule, protected):
-            leads.setdefault(atom.table, []).append(_head_through(rule, atom))
-    once_in_an_anchor = {
-        atom.table
-        for rule in recursion.anchors
-        for atom in _deletable(rule, protected)
-        if len(leads[atom.table]) == 1
-    }
-    is_single = all(
-        sum(atom.table not in once_in_an_anchor for atom in own) <= 1
-        and sum(atom.table in once_in_an_anchor for atom in own) <= 1
-        for own in (_deletable(rule, protected) for rule in recursion.rules)
-    )
-    return is_single and all(
-        table in once_in_an_anchor or (len(set(own)) == 1 and own[0] is not None)
-        for table, own in leads.items()
+            head = "goal" if rule is branch else _head_through(rule, atom)
+            ends.setdefault(atom.table, set()).add((_premise_through(rule, atom), head))
+    places = [
+        [place for place, nodes in enumerate(zip(*own, strict=True)) if _is_one(nodes)]
+        for own in ends.values()
+    ]
+    tables = [[atom.table for atom in _deletable(rule, protected)] for rule in rules]
+    choices = (dict(zip(ends, own, strict=True)) for own in islice(product(*places), _MOST_CHOICES))
+    return any(
+        all(len({place[table] for table in own}) == len(own) for own in tables) for place in choices
     )
 
 
@@ -56,8 +56,8 @@ def is_feedback_arc_set(branch: Block, protected: Collection[Table]) -> bool:
     start = names.index(recursion.carried[0])
     link = {(step.previous.alias, names[1 - start]), (edges[1].alias, ends[start])}
     return (
-        _equated(branch) == {(branch.atoms[0].alias, name) for name in names}
-        and _equated(step) == link
+        _equated(branch) == [{(branch.atoms[0].alias, name) for name in names}]
+        and _equated(step) == [link]
         and sql.bare(step.head[1 - start]) == sql.column(edges[1].alias, ends[1 - start])
     )
 
@@ -79,9 +79,29 @@ def _head_through(rule: Block, atom: Atom) -> tuple[str, ...] | None:
     return tuple(value.name for value in values) if is_own else None
 
 
-def _equated(block: Block) -> set[ColumnName]:
-    """The two columns that the only condition of `block` makes equal, or none."""
-    if len(block.tests) != 1 or not isinstance(test := sql.bare(block.tests[0]), exp.EQ):
-        return set()
-    is_plain = all(isinstance(as_compared(side), exp.Column) for side in test.iter_expressions())
-    return {*free_columns(test)} if is_plain else set()
+def _premise_through(rule: Block, atom: Atom) -> _Node:
+    """The columns of `atom` that equal those of the fact that `rule` reads."""
+    if not (fact := next((a for a in rule.atoms if a.previous or a.recursion), None)):
+        return "source"
+    partner = {
+        pair[fact.alias]: pair[atom.alias]
+        for pair in map(dict, _equated(rule))
+        if pair.keys() == {fact.alias, atom.alias}
+    }
+    names = [column.name for column in fact.columns]
+    return tuple(map(partner.__getitem__, names)) if partner.keys() >= {*names} else None
+
+
+def _is_one(nodes: Sequence[_Node]) -> bool:
+    return len(set(nodes)) == 1 and nodes[0] is not None
+
+
+def _equated(block: Block) -> list[set[ColumnName]]:
+    """For each condition of `block`, the two columns that it makes equal, or none."""
+    return [
+        {*free_columns(test)}
+        if isinstance(test, exp.EQ)
+        and all(isinstance(as_compared(side), exp.Column) for side in test.iter_expressions())
+        else set()
+        for test in map(sql.bare, block.tests)
+    ]

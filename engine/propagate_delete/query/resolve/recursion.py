@@ -24,17 +24,6 @@ from .scope import Field, Resolved, Scope, only_field
 from .screen import refusal
 
 
-def parts_of(
-    body: exp.Expr, is_self: Callable[[exp.Table], bool]
-) -> tuple[exp.Expr, list[exp.Expr]]:
-    """The anchor of a CTE, and its steps: the operands of its UNION that seem to read it."""
-    steps: list[exp.Expr] = []
-    while isinstance(body, exp.Union) and any(map(is_self, body.expression.find_all(exp.Table))):
-        steps.insert(0, body.expression)
-        body = body.this
-    return body, steps
-
-
 @dataclass(frozen=True)
 class RecursiveTable:
     """A recursive CTE whose anchor has been resolved.

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import count
 
@@ -34,11 +34,12 @@ from ..parse.stored_text import parse_stored
 from ..parse.text import parse, quoted
 from .clauses import normal_select
 from .constants import values
+from .context import Context, Cte
 from .fences import add_fences
 from .joins import FromClause, joined, shared_keys
 from .names import Names, with_unique_names
 from .original import Original, Reference
-from .recursion import RecursiveTable, parts_of
+from .recursion import RecursiveTable
 from .row_functions import RowFunctions
 from .scope import Field, Resolved, Scope
 from .screen import only_clauses, refusal, screened
@@ -54,31 +55,6 @@ _HAS_MEMBERS = re.compile("STRUCT|MAP|UNION|JSON|VARIANT", re.IGNORECASE)
 _DEFAULT_SCHEMAS = {"tsql": "dbo", **dict.fromkeys(("postgres", "redshift", "snowflake"), "public")}
 
 
-@dataclass(frozen=True, eq=False)
-class _Cte:
-    """A table of WITH, and where it stands. It can read itself if it is among those CTEs."""
-
-    node: exp.CTE
-    context: _Context
-
-
-@dataclass(frozen=True)
-class _Context:
-    """Where a query stands: in which CTEs' reach, in which stored view, and how deep.
-
-    Attributes:
-        inside: The CTEs of which it is a part.
-    """
-
-    outer: Scope | None = None
-    ctes: Mapping[str, _Cte | RecursiveTable] = field(default_factory=dict)
-    within: tuple[str, ...] = ()
-    views: tuple[tuple[str, ...], ...] = ()
-    depth: int = 0
-    original: Original | None = None
-    inside: tuple[_Cte, ...] = ()
-
-
 class Resolver:
     """Resolves the queries of one view, which may use the `definitions` of its file."""
 
@@ -87,8 +63,8 @@ class Resolver:
     ) -> None:
         self._backend = backend
         self._using_first = written_in not in ("duckdb", "sqlite")
-        self._is_translated = written_in != backend.dialect
-        self._foreign_schema = self._is_translated and _DEFAULT_SCHEMAS.get(written_in)
+        self._written_in = written_in
+        self._foreign_schema = written_in != backend.dialect and _DEFAULT_SCHEMAS.get(written_in)
         self._keys_group = written_in == "postgres"
         self._kinds: dict[str, FunctionKind | None] = {}
         self.column_names: set[str] = set()
@@ -99,7 +75,7 @@ class Resolver:
         self._functions = RowFunctions(backend, self._types, self.new_alias)
         self._opened: set[object] = set()
         """The materialized views that are read through their definitions."""
-        self._key = self._names(_Context()).key
+        self._key = self._names(Context()).key
         self._definitions = {tuple(map(self._key, d.name)): d for d in definitions if d.name}
 
     def view(self, definition: Definition) -> tuple[exp.Query, list[Field], Original]:
@@ -107,7 +83,7 @@ class Resolver:
         path, self._opened = tuple(map(self._key, definition.name)), set()
         while True:
             self._references = 0
-            (query, fields), original = self._view(definition, path, _Context())
+            (query, fields), original = self._view(definition, path, Context())
             stored = {fact(item, MATERIALIZED) for item in marked(query, MATERIALIZED)}
             if stored <= self._opened or tables_in(query):
                 return query, fields, original
@@ -126,7 +102,7 @@ class Resolver:
         if isinstance(node, exp.Alias) or not isinstance(node, exp.Condition | exp.Subquery):
             raise InputError(f"{origin} is not an expression: {text}")
         node = screened(node, self._backend, self._kinds)
-        value = self._names(_Context()).expression(node, Scope(fields))
+        value = self._names(Context()).expression(node, Scope(fields))
         refuse_volatile(value, origin)
         add_fences(value)
         return frozen(value)
@@ -151,14 +127,14 @@ class Resolver:
     def new_alias(self) -> str:
         return f"_{next(self._aliases)}"
 
-    def _names(self, context: _Context) -> Names:
+    def _names(self, context: Context) -> Names:
         def subquery(node: exp.Expr, scope: Scope) -> exp.Query:
             return self._nested(node, replace(context, outer=scope))[0]
 
         return Names(self._backend, subquery)
 
     def _view(
-        self, view: Definition, path: tuple[str, ...], context: _Context
+        self, view: Definition, path: tuple[str, ...], context: Context
     ) -> tuple[Resolved, Original]:
         if path in context.views:
             raise UnsupportedSQLError(
@@ -168,7 +144,7 @@ class Resolver:
         original = Original(
             view.query.meta[SOURCE], is_stored=bool(context.within and not self._opened)
         )
-        inside = _Context(None, {}, context.within, (*context.views, path), context.depth, original)
+        inside = Context(None, {}, context.within, (*context.views, path), context.depth, original)
         query, fields = self._nested(screened(view.query, self._backend, self._kinds), inside)
         fields = self._renamed(fields, view.column_names)
         if view.column_names:
@@ -176,7 +152,7 @@ class Resolver:
             original.column_names.extend([*view.column_names, *others])
         return (query, fields), original
 
-    def _nested(self, node: exp.Expr, context: _Context) -> Resolved:
+    def _nested(self, node: exp.Expr, context: Context) -> Resolved:
         if context.depth >= limits.NESTING:
             raise LimitError(
                 f"Views, CTEs and subqueries are nested deeper than the limit of {limits.NESTING}."
@@ -186,7 +162,7 @@ class Resolver:
         self.column_names.update(field.name.lower() for field in fields)
         return query, with_unique_names(fields)
 
-    def _query(self, node: exp.Expr, context: _Context) -> Resolved:
+    def _query(self, node: exp.Expr, context: Context) -> Resolved:
         dialect = self._backend.dialect
         context = self._with_ctes(node.args.get("with_"), context)
         if isinstance(node, exp.Select):
@@ -215,59 +191,35 @@ class Resolver:
         outer = exp.Select(expressions=[exp.Star()], **modifiers)
         return normal_select(outer, self._derived(resolved), context.outer, self._names(context))
 
-    def _with_ctes(self, clause: exp.Expr | None, context: _Context) -> _Context:
-        """A CTE sees those before it. Which others it sees depends on the database."""
-        if clause is None:
-            return context
-        dialect, is_recursive = self._backend.dialect, bool(clause.args.get("recursive"))
-        is_sqlite = dialect == "sqlite" and (not self._is_translated or bool(context.within))
-        sees_later = is_sqlite or (is_recursive and dialect == "postgres")
-        seen: list[dict[str, _Cte | RecursiveTable]] = [{} for _ in clause.expressions]
-        ctes = [
-            (self._key(node.args["alias"].this), _Cte(node, replace(context, ctes=own)))
-            for node, own in zip(clause.expressions, seen, strict=True)
-        ]
-        for place, (key, cte) in enumerate(ctes):
-            later = ctes[place + 1 :] if sees_later else []
-            seen[place].update([*context.ctes.items(), *later, *ctes[:place]])
-            if is_recursive or (is_sqlite and self._parts(cte.node)[1]):
-                seen[place][key] = cte
-        return replace(context, ctes={**context.ctes, **dict(ctes)})
+    def _with_ctes(self, clause: exp.Expr | None, context: Context) -> Context:
+        rules = self._backend.dialect if context.within else self._written_in
+        return context.with_ctes(clause, self._key, rules) if clause else context
 
-    def _parts(self, cte: exp.CTE) -> tuple[exp.Expr, list[exp.Expr]]:
-        key = self._key(cte.args["alias"].this)
-        return parts_of(cte.this.unnest(), lambda table: [*map(self._key, table.parts)] == [key])
-
-    def _cte(self, cte: _Cte, reader: _Context) -> Resolved:
-        heading = cte.node.args["alias"]
+    def _cte(self, cte: Cte, reader: Context) -> Resolved:
         if cte in reader.inside:
             raise UnsupportedSQLError(
-                f"The recursion of {heading.name} is not supported: a CTE may read itself only "
+                f"The recursion of {cte.node.alias} is not supported: a CTE may read itself only "
                 "after its last UNION, and not through another CTE of the same WITH.",
                 construct="recursion",
             )
         context = replace(cte.context, depth=reader.depth, inside=(*reader.inside, cte))
-        if context.ctes.get(self._key(heading.this)) is cte and (
-            resolved := self._recursion(cte.node, context)
-        ):
+        if cte.may_recur and (resolved := self._recursion(cte, context)):
             return resolved
         query, fields = self._nested(cte.node.this, context)
-        return query, self._renamed(fields, heading.columns)
+        return query, self._renamed(fields, cte.node.args["alias"].columns)
 
-    def _recursion(self, cte: exp.CTE, context: _Context) -> Resolved | None:
+    def _recursion(self, cte: Cte, context: Context) -> Resolved | None:
         """None if the CTE does not read itself after all."""
-        heading, union = cte.args["alias"], cte.this.unnest()
-        first, written = self._parts(cte)
-        if not written:
-            return None
+        union, names = cte.node.this.unnest(), self._names(context)
         context = self._with_ctes(union.args.get("with_"), context)
-        anchor, fields = self._nested(first, context)
-        fields = self._renamed(fields, heading.columns)
+        anchor, fields = self._nested(cte.anchor, context)
+        fields = self._renamed(fields, cte.node.args["alias"].columns)
         table = RecursiveTable(
-            cte, self.new_alias(), self._bare((anchor, fields)), fields, self._names(context)
-        ).with_cycle_columns()
-        within = replace(context, ctes={**context.ctes, self._key(heading.this): table})
-        steps = [self._bare(self._nested(step, within)) for step in written]
+            cte.node, self.new_alias(), self._bare((anchor, fields)), fields, names
+        )
+        table = table.with_cycle_columns()
+        within = replace(context, ctes={**context.ctes, cte.key: table})
+        steps = [self._bare(self._nested(step, within)) for step in cte.steps]
         if not any(map(self_references, steps)):
             return None
         query, fields = table.whole(steps, union, self.new_alias)
@@ -282,7 +234,7 @@ class Resolver:
         inner = self._derived(resolved)
         return sql.select(sql.numbered("c", (field.value for field in inner.fields)), inner.items)
 
-    def _set_operation(self, node: exp.SetOperation, context: _Context) -> Resolved:
+    def _set_operation(self, node: exp.SetOperation, context: Context) -> Resolved:
         allowed = ("this", "expression", "distinct", "with_", *_MODIFIERS)
         only_clauses(node, allowed, self._backend.dialect)
         sides = [self._query(side, context) for side in (node.this, node.expression)]
@@ -300,7 +252,7 @@ class Resolver:
             query.meta[TEXT if node.args.get("distinct") else BARRIER] = text
         return query, sides[0][1]
 
-    def _from(self, first: exp.Expr, joins: Sequence[exp.Join], context: _Context) -> FromClause:
+    def _from(self, first: exp.Expr, joins: Sequence[exp.Join], context: Context) -> FromClause:
         dialect = self._backend.dialect
         done, chain = FromClause(), self._source(first, FromClause(), context)
         for join in joins:
@@ -330,13 +282,13 @@ class Resolver:
         return done + chain
 
     def _on(
-        self, join: exp.Join, earlier: FromClause, context: _Context, fields: Sequence[Field]
+        self, join: exp.Join, earlier: FromClause, context: Context, fields: Sequence[Field]
     ) -> exp.Expr | None:
         scope = Scope(fields, outer=Scope(earlier.fields, outer=context.outer))
         on = join.args.get("on")
         return self._names(context).condition(on, scope) if on else None
 
-    def _source(self, node: exp.Expr, before: FromClause, context: _Context) -> FromClause:
+    def _source(self, node: exp.Expr, before: FromClause, context: Context) -> FromClause:
         """One item of FROM. A derived table may read those `before` it."""
         if joins := node.args.get("joins"):
             first = type(node)(**{**node.args, "joins": None})
@@ -371,7 +323,7 @@ class Resolver:
         named = partial(replace, qualifier=(self._key(alias.this),) if alias.this else ())
         return FromClause(source.items, tuple(map(named, self._renamed(visible, alias.columns))))
 
-    def _lateral_view(self, before: FromClause, node: exp.Expr, context: _Context) -> FromClause:
+    def _lateral_view(self, before: FromClause, node: exp.Expr, context: Context) -> FromClause:
         """Spark's older way to join a function's rows."""
         rows = self._source(node, before, context)
         join = exp.Join(this=rows.items[0])
@@ -380,7 +332,7 @@ class Resolver:
         join.meta[TEXT] = f"`{quoted(node, self._backend.dialect)}`"
         return before + FromClause((join,), rows.fields)
 
-    def _named(self, node: exp.Table, context: _Context) -> FromClause:
+    def _named(self, node: exp.Table, context: Context) -> FromClause:
         path = tuple(map(self._key, node.parts))
         if len(path) == 1 and path[0] in context.ctes:
             if isinstance(cte := context.ctes[path[0]], RecursiveTable):
@@ -412,7 +364,7 @@ class Resolver:
         )
         raise InputError(f"There is no table or view {written}.{hint}")
 
-    def _stored(self, node: exp.Table, stored: StoredView, context: _Context) -> FromClause:
+    def _stored(self, node: exp.Table, stored: StoredView, context: Context) -> FromClause:
         tree = parse_stored(stored.sql, self._backend.dialect, f"the view {node.name}")
         view = definition_of(tree, self._backend.dialect)
         names = tuple(map(sql.name, stored.column_names)) or view.column_names
@@ -441,7 +393,7 @@ class Resolver:
         return self._derived((sql.union(selects), fields), fields[0].qualifier)
 
     def _find(
-        self, path: tuple[str, ...], context: _Context
+        self, path: tuple[str, ...], context: Context
     ) -> Table | StoredView | Definition | None:
         """The file's own views come first, except for the database's views, which predate them."""
         ours = {} if context.within else self._definitions
@@ -472,7 +424,7 @@ class Resolver:
         return with_unique_names([*renamed, *fields[len(names) :]])
 
 
-def _note_reference(context: _Context, node: exp.Table, target: Table | Original) -> None:
+def _note_reference(context: Context, node: exp.Table, target: Table | Original) -> None:
     if context.original and (span := span_of_name(node)):
         start, end = span
         if only := node.args.get("only"):
