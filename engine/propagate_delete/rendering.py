@@ -95,7 +95,11 @@ class Verbatim(Generator):
     ) -> str:
         if key is None and isinstance(expression, exp.Expr):
             if spelling := spelling_of(expression):
-                return spelling.filled(expression, self.sql)
+                try:
+                    return spelling.filled(expression, self.sql)
+                except UnsupportedError:
+                    if self.unsupported_level != ErrorLevel.IGNORE:  # which is only for show
+                        raise
             if isinstance(expression, Opaque):
                 return self.sql(expression.this)
             if isinstance(expression, Let):

@@ -17,6 +17,9 @@ ALIKE = "alike"
 CLOCK = "clock"
 """In the `meta` of an expression of the user's that reads the clock."""
 
+SELECTED = "selected"
+"""In the `meta` of a derived table of ours, whose functions the user had in the select list."""
+
 # Each AND or OR in a row makes the expression deeper, and databases limit the depth.
 _LONGEST_CHAIN = 100
 
@@ -140,6 +143,16 @@ def bare(expression: exp.Expr) -> exp.Expr:
     while isinstance(expression, exp.Paren):
         expression = expression.this
     return expression
+
+
+def strings_in(value: exp.Expr) -> list[exp.Expr]:
+    """The string constants that `value` may hand on as they are."""
+    value = bare(value)
+    if isinstance(value, exp.Anonymous) and value.name.lower() in ("coalesce", "ifnull"):
+        return [text for argument in value.expressions for text in strings_in(argument)]
+    if isinstance(value, exp.Cast) and value.to.is_type(*exp.DataType.TEXT_TYPES):
+        return strings_in(value.this)
+    return [value] if value.is_string else []
 
 
 def select(

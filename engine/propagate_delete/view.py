@@ -215,9 +215,7 @@ class View:
 
         def question(inquiry: Inquiry) -> Plan:
             with self._backend.deadline(inquiry.budget):
-                views = [spec.bound(self._backend).view for spec in kept]
-                for view in views:
-                    check_recursions_end(view, inquiry.max_witnesses)
+                views = [spec.kept(self._backend, inquiry.max_witnesses) for spec in kept]
             request = Request(
                 self._target(inquiry, given),
                 solver,

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from .backends.base import Backend
-from .errors import InputError
+from .errors import InputError, UnsupportedSQLError
+from .lineage.exactness import ViewRows, exact_queries
+from .lineage.recursion_limits import check_recursions_end
 from .lineage.rules import Cost, ForeignKeyMode, Rules, read_rules
 from .query.options import Options
 from .query.parse.definitions import Definition
@@ -31,8 +33,19 @@ class ViewSpec:
     fds: Sequence[str]
     foreign_keys: ForeignKeyMode
 
-    def bound(self, backend: Backend) -> BoundView:
-        resolver = Resolver(backend, self.definitions, self.written_in)
+    def kept(self, backend: Backend, limit: int) -> ViewQuery:
+        """For `--keep`, a materialized view stays constant if its definition is refused."""
+        try:
+            view = self.bound(backend).view
+            check_recursions_end(view, limit)
+            if view.materialized(opened=True):
+                exact_queries(ViewRows(view, by_row=True), limit)
+        except UnsupportedSQLError:
+            return self.bound(backend, opens_materialized=False).view
+        return view
+
+    def bound(self, backend: Backend, *, opens_materialized: bool = True) -> BoundView:
+        resolver = Resolver(backend, self.definitions, self.written_in, opens_materialized)
         options = Options(backend, resolver)
         rules = read_rules(options, self.protect, self.cost, self.fds, self.foreign_keys)
         view = view_query(backend, resolver, self.definition, rules.protected)

@@ -102,3 +102,42 @@ def test_a_filter_keeps_a_function_from_the_rows_that_it_cannot_read(pg, db):
         "SELECT id, item::text FROM d, json_array_elements(j) item WHERE json_typeof(j) = 'array'"
     )
     assert db.view(items).resilience().cost == 1
+
+
+def test_a_join_keeps_it_from_them_too(pg, db):
+    pg.run("""
+        CREATE TABLE d (id int, j jsonb); INSERT INTO d VALUES (1, '{"a": [5]}'), (2, '{"a": 5}');
+        CREATE TABLE w (id int); INSERT INTO w VALUES (1)""")
+    items = "SELECT id, jsonb_array_elements_text(j->'a') AS item FROM d JOIN w USING (id)"
+    assert db.view(items).plan((1, "5")).cost == 1
+
+
+def test_the_declared_columns_of_a_record_are_its_keys(pg, db):
+    pg.run("""
+        CREATE TABLE d (id int, j jsonb);
+        INSERT INTO d VALUES (1, '[{"ok": true, "c0": false}]'), (2, '[{}]');
+        CREATE VIEW bad AS
+        SELECT id FROM d, jsonb_to_recordset(j) AS r (OK boolean) WHERE ok IS NOT TRUE""")
+    assert [row.row["id"] for row in db.view("bad").resilience().deletions] == [2]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "unnest(ARRAY[a, b]) AS n",
+        "LATERAL (VALUES (a), (b)) AS v (n)",
+        "LATERAL (SELECT n FROM unnest(ARRAY[a, b]) AS n ORDER BY n LIMIT 2) AS v",
+    ],
+)
+def test_a_lateral_item_may_begin_a_join_of_a_stored_view(pg, db, rows):
+    pg.run(f"{LOOPS} CREATE TABLE w (x int); INSERT INTO w VALUES (3)")
+    pg.run(f"CREATE VIEW touching AS SELECT x FROM e, {rows} JOIN w ON x = n")
+    assert deleted(db.view("touching", protect="w").plan(3)) == [("e", 2, 3), ("e", 3, 1)]
+
+
+def test_a_kept_materialized_view_whose_definition_is_refused_stays_constant(pg, db):
+    pg.run(
+        f"{STORED} CREATE MATERIALIZED VIEW many AS SELECT x FROM t GROUP BY x HAVING count(*) > 1"
+    )
+    plan = db.view("u").plan(1, keep="many")
+    assert (plan.cost, "many is read as it was last refreshed" in plan.notes[0]) == (1, True)

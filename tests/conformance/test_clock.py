@@ -17,12 +17,17 @@ THIS_YEAR = {
             "now()",
             "current_date",
             "clock_timestamp()",
-            "pg_catalog.statement_timestamp()",
+            "localtimestamp(0)",
         )
     ],
     "sqlite": [
         f"CAST({clock} AS INT)"
-        for clock in ("date('now', '+1 day')", "CURRENT_TIMESTAMP", "date()", "strftime('%Y')")
+        for clock in (
+            "date('now', '+1 day')",
+            "CURRENT_TIMESTAMP",
+            "date(ifnull(NULL, 'now'))",
+            "strftime('%Y')",
+        )
     ],
     "spark": ["year(now())", "year(current_date)", "year(DATE 'today')", "year(localtimestamp())"],
 }

@@ -73,8 +73,9 @@ def test_one_edge_breaks_both_cycles(engine, db, with_union):
         REACHED.format(union="UNION ALL", guard="b <> 3"),
         REACHED.format(union="UNION", guard="1 = 1"),
         REACHED.format(union="UNION", guard="steps >= 0"),
+        REACHED.format(union="UNION ALL", guard="steps >= 0 AND b <> 3"),
     ],
-    ids=["no guard", "a guard that misses a cycle", "a counter", "an idle bound"],
+    ids=["no guard", "a guard that misses a cycle", "a counter", "an idle bound", "and few rows"],
 )
 def test_a_recursion_that_never_ends_meets_a_limit(engine, db, with_union, query):
     engine.create([LOOPS])
@@ -103,6 +104,9 @@ def test_errors_show_the_way_and_near_rows(engine, db, with_union):
         db.view(ANCESTORS, protect="inside").plan(("ida", ANY))
     with pytest.raises(NotInViewError, match=r"Near matches: \('ida', 'root'\)"):
         db.view(ANCESTORS).plan(("ida", "roo"))
+    engine.create([ROADS])
+    with pytest.raises(NoPlanError, match="whatever its tables hold"):
+        db.view(REACHED.format(union="UNION", guard="1 = 1")).resilience()
 
 
 def test_a_plan_is_applied_and_undone_unless_a_new_way_has_opened(engine, db, tmp_path):

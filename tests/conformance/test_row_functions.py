@@ -15,6 +15,9 @@ UNNESTED = {
         "SELECT id, unnest(roles) AS role FROM board",
         "SELECT id, role FROM board LEFT JOIN unnest(roles) WITH ORDINALITY r (role, n) ON n > 0",
         "SELECT board.id, value ->> '$' AS role FROM board, json_each(to_json(roles))",
+        "SELECT id, unnest(j->>'$[*]') AS role FROM (SELECT id, to_json(roles) AS j FROM board)",
+        "SELECT id, r ->> '$' AS role FROM (SELECT id, to_json(roles) AS j FROM board), "
+        "unnest(j->'$[*]') AS t (r)",
         "SELECT id, roles[n] AS role FROM board, generate_series(1, len(roles)) AS g (n)",
     ],
     "postgres": [
@@ -70,8 +73,10 @@ def seen(boards, wears):
 
 
 @pytest.mark.every_engine
-@pytest.mark.parametrize("spelling", range(5))
+@pytest.mark.parametrize("spelling", range(7))
 def test_the_role_goes_if_the_board_is_protected(engine, spelling):
+    if spelling >= len(UNNESTED[engine.dialect]):
+        pytest.skip("the engine has fewer spellings")
     boards = [(1, ("ops", "dev")), (2, ()), (3, None)]
     with opened(engine, spelling, boards, [("ida", "ops")]) as db:
         [deletion] = db.view("sees", protect="board").plan(("ida", 1)).deletions

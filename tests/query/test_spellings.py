@@ -182,3 +182,11 @@ def test_a_translation_keeps_the_escape_of_like(dialect, pattern):
     connection.execute("CREATE TABLE t AS SELECT unnest(['tmp_1', 'tmpx']) s, 'tmp\\_%' pattern")
     view = connect(connection).view(f"SELECT s FROM t WHERE s NOT LIKE {pattern}", dialect=dialect)
     assert [row.row["s"] for row in view.resilience().deletions] == ["tmpx"]
+
+
+def test_explain_shows_a_stored_any_of_a_list():
+    with duckdb.connect() as connection:
+        connection.execute("""
+            CREATE TABLE d AS SELECT 1 AS id, [1] AS kids;
+            CREATE VIEW v AS SELECT a.id FROM d a JOIN d b ON b.id = ANY(a.kids)""")
+        assert "ANY" in connect(connection).view("v").explain().query

@@ -42,9 +42,10 @@ def protected_witness(
 ) -> NoPlanError:
     """The error for a witness of these `joins` of whose `rows` none can be deleted."""
     names = ", ".join(view.name for view in inquiry.view.materialized(opened=False))
+    beneath = (tables_in(atom.query) for block in joins for atom in block.atoms if atom.query)
     if rows:
         message = _explained(inquiry, joins, rows)
-    elif any(atom.query and tables_in(atom.query) for block in joins for atom in block.atoms):
+    elif any(tables and tables <= inquiry.rules.protected for tables in beneath):
         message = "No plan exists: the view has this row from protected tables alone. Protect less."
     elif names:
         message = "No plan exists: the view has this row whatever is deleted from its own tables."

@@ -28,6 +28,9 @@ _SMALL_ROWS = 200_000
 # ...which is tried only on tables of so few.
 _SMALL_TABLES = 20_000
 
+# The limit on a recursion's depth is that on its rows divided by this, and one for each source row.
+_ROWS_FOR_EACH_LEVEL = 50
+
 # Values that are computed round a cycle may settle, as `least(a, b)` does. They have this many rows
 # to do it in, and so many more for each row that the recursion has without them.
 _ROWS_TO_SETTLE = 10_000
@@ -92,8 +95,34 @@ def _check_size(backend: Backend, block: Block, limit: int) -> None:
         if atom.recursion and atom.query:
             for rule in atom.recursion.rules:
                 _check_size(backend, rule, limit)
-            if atom.recursion.growing and has_more_rows(backend, atom.query, limit):
+            if atom.recursion.growing and atom.recursion.keeps_copies:
+                _check_depth(backend, atom.recursion, limit)
+            elif atom.recursion.growing and has_more_rows(backend, atom.query, limit):
                 raise too_large(atom.label, limit)
+
+
+def _check_depth(backend: Backend, recursion: Recursion, limit: int) -> None:
+    """One that adds a few rows in each step would take minutes to reach the limit on rows."""
+    tables = tables_in(recursive_query(recursion, backend)[0])
+    deepest = limit // _ROWS_FOR_EACH_LEVEL + sum(table.size for table in tables)
+    [level] = backend.describe(sql.select({"_level": sql.number(0)}))
+    columns = (*recursion.columns, replace(level, loose=False))
+
+    def counting(rule: Block) -> Block:
+        if not any(atom.previous for atom in rule.atoms):
+            return rule.selecting([*rule.head, sql.number(0)])
+        before = sql.column(rule.previous.alias, level.name)
+        deeper = rule.selecting([*rule.head, exp.Add(this=before, expression=sql.number(1))])
+        return deeper + where(exp.LTE(this=before, expression=sql.number(deepest)))
+
+    rows, _ = recursive_query(replace(recursion.with_rules(counting), columns=columns), backend)
+    some = sql.select(
+        [sql.column("rows", level.name)], [sql.derived(rows, "rows")], limit=limit + 1
+    )
+    measures = [sql.count(), exp.Max(this=sql.column("some", level.name))]
+    [(count, depth)] = backend.rows(sql.select(measures, [sql.derived(some, "some")]))
+    if count > limit or (count and depth > deepest):
+        raise too_large(recursion.label, limit if count > limit else deepest)
 
 
 def oversized(backend: Backend, source: exp.Expr, limit: int) -> str:

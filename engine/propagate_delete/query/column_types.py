@@ -9,9 +9,11 @@ from ..backends.base import Backend
 from ..schema import Column
 from .normal_form import (
     ANCHOR,
+    RETURNS_ROWS,
     Anchor,
     fact,
     free_columns,
+    marked,
     row_function_of,
     self_references,
     substituted,
@@ -42,7 +44,16 @@ class ColumnTypes:
     def of_query(self, query: exp.Expr) -> tuple[Column, ...]:
         closed = _with_anchors(query)
         outside = {name: self.null_like(self.of_column(*name)) for name in free_columns(closed)}
-        closed = substituted(closed, outside) if outside else closed
+        if outside and self._backend.dialect == "duckdb" and marked(closed, RETURNS_ROWS):
+            # It folds `NULL ->> '$[*]'` to a NULL that is no list, so the NULLs go into columns.
+            rows = (
+                sql.derived(sql.select({n: v for (a, n), v in outside.items() if a == own}), own)
+                for own in dict.fromkeys(alias for alias, _ in outside)
+            )
+            every = exp.Column(this=exp.Star(), table=sql.name("_inner"))
+            closed = sql.select([every], [*rows, sql.derived(closed, "_inner")])
+        elif outside:
+            closed = substituted(closed, outside)
         assert isinstance(closed, exp.Query)
         return self._backend.describe(closed)
 

@@ -155,10 +155,10 @@ class ViewQuery:
         for condition in conditions:
             block += self._decomposer.condition(condition)
         found = branches(block.selecting(head), backend.check_time)
-        found = [with_plain_recursions(branch, backend) for branch in found]
+        found = [with_plain_recursions(branch, backend, self.protected) for branch in found]
         if narrow:
             found = [narrowed(branch, backend, self.protected) for branch in found]
-        return [with_plain_functions(branch, backend) for branch in found]
+        return [with_plain_functions(branch, backend, self.protected) for branch in found]
 
     def with_bound_head(self) -> list[Block]:
         """The shape of the view once a row is picked. It cannot be run."""

@@ -22,7 +22,9 @@ def notes_on(
         later = " Applying the plan reads it again." if deletes else ""
         notes.append(f"The clock was read once, when this question started.{later}")
     if names := ", ".join(view.columns[position].name for position in view.volatile):
-        notes.append(f"Volatile columns are not computed, and stand as NULL: {names}.")
+        notes.append(
+            f"Volatile columns stand as NULL, so rows that differ only there are one: {names}."
+        )
     for table in dict.fromkeys(t for own in views for t in own.materialized(opened=True)):
         note = f"The materialized view {table.name} is read through its definition."
         if deletes:

@@ -24,6 +24,7 @@ def rewritten(tree: exp.Expr, relations: Mapping[tuple[str, ...], Relation]) -> 
             column.replace(sql.cast(column.copy(), base))
     for node in reversed(list(tree.find_all(exp.Select, exp.NullSafeEQ, exp.CTE))):
         if isinstance(node, exp.Select):
+            _call_in_select_list(node)
             mark_lateral(node)
         elif isinstance(node, exp.CTE):
             _read_itself_once(node)
@@ -48,6 +49,20 @@ def _without_text_cast(value: exp.Expr) -> exp.Expr:
     value = sql.bare(value)
     is_cast = isinstance(value, exp.Cast) and value.to.this == exp.DType.TEXT
     return sql.bare(value.this) if is_cast else value
+
+
+def _call_in_select_list(select: exp.Select) -> None:
+    """Put such functions back, since in FROM they may be called on rows that a join would drop."""
+    join = (select.args.get("joins") or [None])[-1]
+    if join is None or not join.this.meta.get(sql.SELECTED) or select.args.get("group"):
+        return
+    calls = {output.alias: output.this for output in join.this.this.expressions}
+    uses = [column for column in select.find_all(exp.Column) if column.table == join.this.alias]
+    selected = [c for c in uses if isinstance(c.parent, exp.Alias) and c.parent.parent is select]
+    if len(selected) == len(uses) and {column.name for column in uses} == calls.keys():
+        for column in uses:
+            column.replace(calls[column.name].copy())
+        join.pop()
 
 
 def _read_itself_once(cte: exp.CTE) -> None:

@@ -69,11 +69,13 @@ def stopped(reading: exp.Expr, microseconds: int) -> exp.Expr | None:
     """See `Clock`."""
     now = call("timestamp_micros", sql.number(microseconds))
     name = reading.name.lower() if isinstance(reading, exp.Anonymous) else ""
-    if isinstance(reading, exp.CurrentTime):
+    if isinstance(reading, exp.CurrentTime) or name == "current_time":
         raise UnsupportedSQLError("current_time is not supported on Spark.", "current_time")
     if isinstance(reading, exp.Cast) or name == "date":
-        word = (reading.expressions[0] if name else reading.this).name.lower()
-        if word in _DAYS_FROM_TODAY:
+        given = sql.bare(reading.expressions[0] if name and reading.expressions else reading.this)
+        if not given.is_string:  # Spark knows these words only as constants
+            return None
+        if (word := given.name.lower()) in _DAYS_FROM_TODAY:
             now = call("date_add", sql.cast(now, "DATE"), sql.number(_DAYS_FROM_TODAY[word]))
         return exp.Cast(this=now, to=reading.args.get("to") or exp.DataType.build("DATE"))
     if isinstance(reading, exp.CurrentDate) or name in ("curdate", "current_date"):

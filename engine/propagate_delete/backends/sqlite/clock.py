@@ -25,7 +25,9 @@ def stopped(reading: exp.Expr, now: str) -> exp.Expr | None:
         return sql.call(name, moment)
     if not isinstance(reading, exp.Anonymous):
         return None
-    given = reading.expressions
-    arguments = [moment if a.is_string and a.name.lower() == "now" else a for a in given]
-    is_implied = len(given) == (reading.name.lower() == "strftime")
+    arguments = [exp.Paren(this=argument.copy()) for argument in reading.expressions]
+    for text in (text for argument in arguments for text in sql.strings_in(argument)):
+        if text.name.lower() == "now":
+            text.replace(moment.copy())
+    is_implied = len(arguments) == (reading.name.lower() == "strftime")
     return sql.call(reading.name, *([*arguments, moment] if is_implied else arguments))

@@ -155,9 +155,18 @@ class Decomposer:
             return Block((atom,))
         if fact(source, ANCHOR):
             return Block((replace(self._previous[source.name], alias=source.alias),))
+        if self._is_function_of_outer_columns(source):
+            columns = self._types.of_source(source)
+            return Block((Atom(source.alias, str(label or "subquery"), columns, item=source),))
         if aggregated:
             return self._filtered_aggregates(source.this, source.alias, aggregated)
         return self.derived(source.this, source.alias, str(label or "subquery"))
+
+    def _is_function_of_outer_columns(self, source: exp.Expr) -> bool:
+        """Like `LATERAL (VALUES (a), (b))`, which reads no table and cannot be inlined."""
+        if self._backend.dialect == "sqlite" or not marked(source, BARRIER):  # it has no LATERAL
+            return False
+        return bool(free_columns(source)) and not (tables_in(source) or marked(source, ANCHOR))
 
     def _recursive(self, query: exp.Expr) -> Block:
         """A recursive CTE as rules, if each of its rows follows from one previous row alone."""
@@ -183,7 +192,7 @@ class Decomposer:
     def _rules(self, operands: Sequence[exp.Expr], columns: Sequence[Column]) -> tuple[Block, ...]:
         blocks = (self._operand(operand, columns, compared=True) for operand in operands)
         rules = (rule for block in blocks for rule in branches(block, self._backend.check_time))
-        return tuple(with_plain_recursions(rule, self._backend) for rule in rules)
+        return tuple(with_plain_recursions(rule, self._backend, self._protected) for rule in rules)
 
     def _joined(self, rows: Block, join: exp.Join) -> Block:
         on, text = join.args.get("on"), str(fact(join, TEXT))

@@ -14,7 +14,7 @@ from ... import sql
 from ...backends.base import Backend
 from ...schema import Table
 from ..normal_form import ColumnName, free_columns, frozen, set_apart
-from .blocks import Atom, Block, Recursion, where
+from .blocks import Atom, Block, Recursion, reached, where
 from .branches import non_monotone_parts
 from .recursions import needed_columns, projected, with_recursion
 
@@ -47,7 +47,7 @@ def paired_columns(block: Block, atom: Atom) -> list[str]:
     starts = [name for name in recursion.carried if name not in needed_columns(recursion, ends)]
     tests = [test for test in block.tests if isinstance(sql.bare(test), exp.EQ | exp.NullSafeEQ)]
     ties = [_nodes(free_columns(test), atom.alias, starts) for test in tests]
-    return starts if ends and _STAYS in _reached(starts, ties) else []
+    return starts if ends and _STAYS in reached(starts, ties) else []
 
 
 def _moved(block: Block, atom: Atom, protected: Collection[Table]) -> Block:
@@ -66,7 +66,7 @@ def _moved(block: Block, atom: Atom, protected: Collection[Table]) -> Block:
     of_tests = [nodes(free_columns(test)) | stays(where(test)) for test in block.tests]
     of_head = {_STAYS, *nodes(name for value in block.head for name in free_columns(value))}
     ties = [*of_atoms, *of_tests, of_head]
-    free = _reached(set(recursion.carried) - _reached([_STAYS], ties), ties)
+    free = reached(set(recursion.carried) - reached([_STAYS], ties), ties)
 
     def part(*, moving: bool) -> Block:
         atoms = (a for a, own in zip(others, of_atoms, strict=True) if bool(own & free) == moving)
@@ -98,7 +98,7 @@ def _filter(block: Block, atom: Atom, protected: Collection[Table]) -> Block:
     for test, aliases in zip(tests, ties, strict=True):
         if not any(alias == atom.alias for alias, _ in free_columns(test)) or aliases & done:
             continue
-        done |= (joined := _reached(aliases, ties))
+        done |= (joined := reached(aliases, ties))
         atoms = tuple(other for other in plain.values() if other.alias in joined)
         among = where(*(t for t, own in zip(tests, ties, strict=True) if own & joined))
         filters.append(sql.exists(frozen((Block(atoms) + among).select())) if atoms else test)
@@ -142,13 +142,6 @@ def _nodes(columns: Iterable[ColumnName], alias: str, carried: Collection[str]) 
         (owner,) if owner != alias else name if name in carried else _STAYS
         for owner, name in columns
     }
-
-
-def _reached(start: Iterable[Hashable], ties: Sequence[Collection[Hashable]]) -> set[Hashable]:
-    reached = set(start)
-    while more := [tie for tie in ties if not reached.isdisjoint(tie) and not reached >= {*tie}]:
-        reached = reached.union(*more)
-    return reached
 
 
 def _read(block: Block, alias: str) -> set[str]:

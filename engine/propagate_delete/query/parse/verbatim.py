@@ -24,6 +24,7 @@ from .tokens import INFIX, PREFIX
 _SPECIAL_SYNTAX = {"CAST", "TRY_CAST", "EXTRACT", "OVERLAY", "POSITION", "SUBSTRING", "TRIM"}
 _WITHIN_GROUP = ("PERCENTILE_CONT", "PERCENTILE_DISC")  # sqlglot drops that clause from other calls
 _CONSTRUCTORS = (TokenType.ARRAY, TokenType.LIST, TokenType.MAP, TokenType.STRUCT)
+_KEYS = (TokenType.STRING, TokenType.NUMBER)
 _NORMAL_FORMS = ("NFC", "NFD", "NFKC", "NFKD")
 _WORDS = re.compile(r"\w+")
 
@@ -89,6 +90,15 @@ class _Mends(Parser):
         # sqlglot would take `array(a, b)[0]` for `ARRAY[0]`.
         is_indexed = call and self._curr.token_type == TokenType.L_BRACKET
         return Opaque(this=call) if is_indexed else call
+
+    def _parse_lambda(self, *args: Any, **options: Any) -> exp.Expr | None:
+        """In `f(document -> 'key')` the arrow is JSON's, if no lambda could stand there."""
+        has_lambdas = self.dialect in ("duckdb", "spark")
+        is_first, third = self._prev.token_type == TokenType.L_PAREN, self._index + 2
+        is_key = any(token.token_type in _KEYS for token in self._tokens[third : third + 1])
+        if self._next.token_type == TokenType.ARROW and (not has_lambdas or (is_first and is_key)):
+            return self._parse_select_or_expression()
+        return super()._parse_lambda(*args, **options)
 
     def _parse_unnest(self, with_alias: bool = True) -> None:
         """In FROM it is a call like any other."""

@@ -27,6 +27,7 @@ from ..normal_form import (
     marked,
     self_references,
     tables_in,
+    with_args,
 )
 from ..parse.definitions import Definition, definition_of
 from ..parse.spellings import SOURCE, span_of_name
@@ -59,11 +60,15 @@ class Resolver:
     """Resolves the queries of one view, which may use the `definitions` of its file."""
 
     def __init__(
-        self, backend: Backend, definitions: Sequence[Definition], written_in: str
+        self,
+        backend: Backend,
+        definitions: Sequence[Definition],
+        written_in: str,
+        opens_materialized: bool = True,
     ) -> None:
         self._backend = backend
         self._using_first = written_in not in ("duckdb", "sqlite")
-        self._written_in = written_in
+        self._written_in, self._opens_materialized = written_in, opens_materialized
         self._foreign_schema = written_in != backend.dialect and _DEFAULT_SCHEMAS.get(written_in)
         self._keys_group = written_in == "postgres"
         self._kinds: dict[str, FunctionKind | None] = {}
@@ -85,7 +90,7 @@ class Resolver:
             self._references = 0
             (query, fields), original = self._view(definition, path, Context())
             stored = {fact(item, MATERIALIZED) for item in marked(query, MATERIALIZED)}
-            if stored <= self._opened or tables_in(query):
+            if stored <= self._opened or tables_in(query) or not self._opens_materialized:
                 return query, fields, original
             self._opened |= stored
 
@@ -290,8 +295,15 @@ class Resolver:
 
     def _source(self, node: exp.Expr, before: FromClause, context: Context) -> FromClause:
         """One item of FROM. A derived table may read those `before` it."""
+        self._types.learn_items(before.items)
         if joins := node.args.get("joins"):
-            first = type(node)(**{**node.args, "joins": None})
+            first = with_args(node, joins=None)
+            if isinstance(node.this, exp.Lateral):  # to which sqlglot cannot attach joins
+                first = with_args(
+                    node.this, alias=node.args.get("alias") or node.this.args.get("alias")
+                )
+            if any(isinstance(item, exp.Lateral) for item in (first, *(j.this for j in joins))):
+                context = replace(context, outer=Scope(before.fields, outer=context.outer))
             return self._from(first, joins, context)
         self._references += 1
         if self._references > limits.TABLES:
@@ -299,7 +311,6 @@ class Resolver:
                 f"With its views and CTEs inlined, the view reads more than the limit of "
                 f"{limits.TABLES} tables."
             )
-        self._types.learn_items(before.items)
         alias = node.args.get("alias")
         is_lateral = isinstance(node, exp.Lateral) or self._backend.dialect == "duckdb"
         if isinstance(node, exp.Lateral) and isinstance(node.this, exp.Subquery):

@@ -62,11 +62,12 @@ class RowFunctions:
 
         alias = exp.TableAlias(this=sql.name(self.new_alias()))
         columns = shown
-        if dialect != "sqlite":  # whose aliases cannot name columns
+        if any(isinstance(name, exp.ColumnDef) for name in listed):
+            # Such names are arguments: `jsonb_to_recordset` looks them up as keys.
+            alias.set("columns", [name.copy() for name in listed])
+        elif dialect != "sqlite":  # whose aliases cannot name columns
             columns = tuple(replace(c, name=f"c{index}") for index, c in enumerate(shown))
-            kinds = [name.args.get("kind") for name in listed] + [None] * len(columns)
-            for column, kind in zip(columns, kinds, strict=False):
-                alias.append("columns", _declared(column.name, kind))
+            alias.set("columns", [sql.name(column.name) for column in columns])
         item.set("alias", alias)
         item.meta[ROWS] = RowFunction(function.name.lower(), columns, tuple(c.name for c in shown))
 
@@ -105,10 +106,11 @@ class RowFunctions:
         rows.meta[BARRIER] = fact(call, RETURNS_ROWS)
         columns = self.types.of_query(rows)
         if len(columns) != len(values):
-            raise _refusal(call, "it gives several columns. Call it in FROM")
+            raise _refusal(call, "it gives several columns. Call it in FROM, one level at a time")
 
         item = sql.derived(rows, self.new_alias())
         item.meta[ROWS] = RowFunction(call.name.lower(), columns, ("item",) * len(columns))
+        item.meta[sql.SELECTED] = True
         names = {sql.bare(value): f"c{index}" for index, value in enumerate(values)}
 
         def moved(value: exp.Expr) -> exp.Expr:
@@ -123,11 +125,6 @@ class RowFunctions:
             select.append("joins", exp.Join(this=item))
         else:
             select.set("from_", exp.From(this=item))
-
-
-def _declared(name: str, kind: exp.Expr | None) -> exp.Expr:
-    """A function that returns records, like `jsonb_to_recordset`, is told their columns' types."""
-    return exp.ColumnDef(this=sql.name(name), kind=kind.copy()) if kind else sql.name(name)
 
 
 def _calls_in(value: exp.Expr) -> list[exp.Expr]:

@@ -19,6 +19,7 @@ _CLOCKS = (
     *(exp.CurrentDate, exp.CurrentDatetime, exp.CurrentTime, exp.CurrentTimestamp),
     *(exp.Localtime, exp.Localtimestamp),
 )
+_CLOCKS_WITH_PRECISION = {"current_time", "current_timestamp", "localtime", "localtimestamp"}
 _DATE_READERS = {"date", "time", "datetime", "julianday", "unixepoch", "strftime", "timediff"}
 _MOMENTS = {"now", "today", "tomorrow", "yesterday"}
 _OF_NOW_WITH_ARGUMENTS = {"age": 1, "unix_timestamp": 0}
@@ -92,9 +93,10 @@ def _reads_the_clock(node: exp.Expr, name: str) -> bool:
     if name in _DATE_READERS or (
         isinstance(node, exp.Cast) and node.to.is_type(*exp.DataType.TEMPORAL_TYPES)
     ):
-        texts = {argument.name.lower() for argument in arguments if argument.is_string}
+        texts = {text.name.lower() for argument in arguments for text in sql.strings_in(argument)}
         return len(arguments) == (name == "strftime") or not texts.isdisjoint(_MOMENTS)
-    return isinstance(node, _CLOCKS) or _OF_NOW_WITH_ARGUMENTS.get(name) == len(arguments)
+    is_of_now = name in _CLOCKS_WITH_PRECISION or _OF_NOW_WITH_ARGUMENTS.get(name) == len(arguments)
+    return is_of_now or isinstance(node, _CLOCKS)
 
 
 def _is_windowed(call: exp.Expr) -> bool:

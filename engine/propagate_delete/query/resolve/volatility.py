@@ -104,5 +104,5 @@ class _Taint:
 
 def _refuse(*culprits: str) -> None:
     if culprit := next(filter(None, culprits), None):
-        where = "where it decides which rows the view has"
+        where = "where it may decide which rows the view has"
         raise volatile_error(culprit, where, "Write a constant in its place")
