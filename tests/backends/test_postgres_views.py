@@ -125,13 +125,15 @@ def test_the_declared_columns_of_a_record_are_its_keys(pg, db):
     "rows",
     [
         "unnest(ARRAY[a, b]) AS n",
+        "generate_series(0, ends[2]) AS m, unnest(ends) AS n",
         "LATERAL (VALUES (a), (b)) AS v (n)",
         "LATERAL (SELECT n FROM unnest(ARRAY[a, b]) AS n ORDER BY n LIMIT 2) AS v",
     ],
 )
 def test_a_lateral_item_may_begin_a_join_of_a_stored_view(pg, db, rows):
     pg.run(f"{LOOPS} CREATE TABLE w (x int); INSERT INTO w VALUES (3)")
-    pg.run(f"CREATE VIEW touching AS SELECT x FROM e, {rows} JOIN w ON x = n")
+    pg.run("CREATE VIEW arcs AS SELECT a, b, ARRAY[a, b] AS ends FROM e")
+    pg.run(f"CREATE VIEW touching AS SELECT x FROM arcs, {rows} JOIN w ON x = n")
     assert deleted(db.view("touching", protect="w").plan(3)) == [("e", 2, 3), ("e", 3, 1)]
 
 

@@ -199,7 +199,9 @@ def substituted(node: exp.Expr, values: Mapping[ColumnName, exp.Expr]) -> exp.Ex
 
     def replacement(inner: exp.Expr) -> exp.Expr:
         if isinstance(inner, exp.Column) and (inner.table, inner.name) in values:
-            return sql.enclosed(values[inner.table, inner.name])
+            value = sql.enclosed(values[inner.table, inner.name])
+            is_indexed = isinstance(inner.parent, exp.Bracket) and inner.arg_key == "this"
+            return exp.Paren(this=value) if is_indexed and isinstance(value, exp.Cast) else value
         return inner
 
     return replacement(node) if isinstance(node, exp.Column) else node.transform(replacement)

@@ -97,6 +97,8 @@ class _Taint:
                 numbered = (c for number, c in enumerate(culprits, 1) if str(number) in numbers)
                 _refuse(self.of_value(clause), *numbered)
         for output, culprit in zip(select.expressions, culprits, strict=True):
+            if output.find(exp.Window):
+                _refuse(culprit)
             if culprit:  # the dead branch keeps the column's type
                 output.set("this", sql.case(exp.false(), output.this, exp.Null()))
         return culprits
