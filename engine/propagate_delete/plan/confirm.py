@@ -52,8 +52,8 @@ class Goal:
             return self._is_met_between(lambda: source, without_rows(backend, source, rows))
         needs_identity = self.at_least is not None or self.reads_the_past
         is_enough = not needs_identity or all(column in view.visible for column in view.identity)
-        is_alike = backend.runs_as_written(view.query) and backend.holds_still(view.query)
-        if is_enough and view.may_run_as_written and is_alike:
+        is_alike = view.may_run_as_written and backend.holds_still(view.query)
+        if is_enough and is_alike and backend.runs_as_written(view.query):
             after = view.as_written(partial(_remaining, backend, rows))
             if backend.accepts(sql.select([], [after], self.conditions)):
                 return self._is_met_between(view.as_written, after)

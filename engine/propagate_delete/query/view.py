@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from sqlglot import exp
 
@@ -27,13 +28,12 @@ from .normal_form import (
     FENCE,
     MATERIALIZED,
     RECURSION,
+    TABLE,
     VOLATILE,
     fact,
-    marked,
     outputs,
     standalone_recursions,
     table_of,
-    tables_in,
     union_operands,
     with_args,
 )
@@ -82,7 +82,16 @@ class ViewQuery:
 
     @cached_property
     def tables(self) -> frozenset[Table]:
-        return tables_in(self.query)
+        return frozenset(filter(None, map(table_of, self._marked[TABLE])))
+
+    @cached_property
+    def _marked(self) -> defaultdict[str, list[exp.Expr]]:
+        """For each fact of the normal form, the nodes that have it, from one walk of the tree."""
+        found = defaultdict(list)
+        for node in self.query.walk():
+            for key in filter(partial(fact, node), node._meta or ()):
+                found[key].append(node)
+        return found
 
     def columns_read(self, table: Table) -> set[str]:
         aliases = {n.alias for n in self.query.find_all(exp.Table) if table_of(n) == table}
@@ -101,14 +110,18 @@ class ViewQuery:
     def tracer(self) -> Tracer:
         return Tracer(self.query)
 
-    @cached_property
+    @property
     def may_run_as_written(self) -> bool:
         """Not if the database would inline the text to an exponential size, or draw a `nextval`."""
-        return not any(fact(node, FENCE) or fact(node, VOLATILE) for node in self.query.walk())
+        return not (self._marked[FENCE] or self._marked[VOLATILE])
 
-    @cached_property
+    @property
+    def reads_clock(self) -> bool:
+        return bool(self._marked[sql.CLOCK])
+
+    @property
     def is_recursive(self) -> bool:
-        return bool(marked(self.query, RECURSION))
+        return bool(self._marked[RECURSION])
 
     @cached_property
     def recursions(self) -> list[Recursion]:
@@ -119,7 +132,7 @@ class ViewQuery:
 
     def materialized(self, *, opened: bool) -> list[Table]:
         """The materialized views that are read by their definitions, or else as they stand."""
-        items = reversed(marked(self.query, MATERIALIZED))  # each after those that it reads
+        items = reversed(self._marked[MATERIALIZED])  # each after those that it reads
         views = (fact(i, MATERIALIZED) for i in items if isinstance(i, exp.Subquery) == opened)
         return [*dict.fromkeys(view for view in views if isinstance(view, Table))]
 

@@ -17,8 +17,8 @@ def notes_on(
     view, rules, notes = inquiry.view, inquiry.rules, []
     views = [view, *kept]
     costs = (cost for cost in rules.costs.values() if not isinstance(cost, Decimal))
-    read = [*(own.query for own in views), target.where, *rules.protected_rows.values(), *costs]
-    if any(reads_clock(part) for part in read if part):
+    options = filter(None, [target.where, *rules.protected_rows.values(), *costs])
+    if any(own.reads_clock for own in views) or any(map(reads_clock, options)):
         later = " Applying the plan reads it again." if deletes else ""
         notes.append(f"The clock was read once, when this question started.{later}")
     if names := ", ".join(view.columns[position].name for position in view.volatile):
