@@ -94,6 +94,12 @@ def test_a_cycle_does_not_keep_its_own_rows(engine, db, with_union):
     assert view.responsibility(4, of="e(3, 2)").cost is None
 
 
+def test_a_group_of_a_closure_is_picked_by_its_count(engine, db):
+    engine.create([INSIDE])
+    counts = f"SELECT child, count(DISTINCT ancestor) FROM ({ANCESTORS}) a GROUP BY child"
+    assert db.view(counts).plan((ANY, 4)).cost == 2
+
+
 def test_errors_show_the_way_and_near_rows(engine, db, with_union):
     engine.create([INSIDE])
     with pytest.raises(

@@ -71,6 +71,15 @@ def test_cycles_are_found_on_the_graph_and_not_on_its_closure(connection):
         view.resilience(solver="flow")
 
 
+def test_a_small_closure_is_listed_where_the_view_allows_too_many_pairs(connection):
+    connection.execute("DELETE FROM e WHERE a % 10 > 0 OR a >= 10000")
+    same_parity = "SELECT x, y FROM r WHERE x % 2 = y % 2"
+    assert (
+        connect(connection).view(CLOSURE + same_parity).resilience(max_witnesses=10_000).cost
+        == 1000
+    )
+
+
 def test_explain_gives_the_rules_and_the_class(connection):
     explanation = connect(connection).view(CLOSURE + "SELECT * FROM r").explain()
     assert explanation.query.splitlines() == [

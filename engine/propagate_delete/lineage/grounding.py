@@ -6,7 +6,7 @@ One statement runs the recursions, numbers their rows, and joins each rule to th
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +16,7 @@ from .. import sql
 from ..arrays import NO_ROW, NOTHING, IntArray, distinct
 from ..backends.base import Backend
 from ..circuits import TRUE, Circuit
+from ..errors import LimitError
 from ..query.flatten.blocks import Atom, Block, Recursion, where
 from ..query.flatten.pushdown import paired_columns
 from ..query.flatten.recursions import projected, recursive_query
@@ -72,9 +73,9 @@ class Grounding:
 
     def of_any(self, blocks: Sequence[Block]) -> Derivations:
         """The derivations of any row of `blocks`: one goal, or one for each start of a closure."""
-        if len(blocks) == 1 and (pairs := self.pairs_in(blocks[0])):
-            return self.of_pairs(blocks[0], pairs)
-        return self.of_each(blocks, 0)
+        pairs = self.pairs_in(blocks[0]) if len(blocks) == 1 else None
+        found = replace(self, _names={}, _rules=[]).of_pairs(blocks[0], pairs) if pairs else None
+        return found or self.of_each(blocks, 0)
 
     def of_each(self, blocks: Sequence[Block], identity: int) -> Derivations:
         """A goal for each row of `blocks`, in the order of the first `identity` columns."""
@@ -98,8 +99,11 @@ class Grounding:
             Pairs(live[0], recursion, starts_of(self.backend, recursion, names)) if names else None
         )
 
-    def of_pairs(self, block: Block, pairs: Pairs) -> Derivations:
-        """Ground the graph that the recursion walks, which is far smaller than its closure."""
+    def of_pairs(self, block: Block, pairs: Pairs) -> Derivations | None:
+        """Ground the graph that the recursion walks, which is far smaller than its closure.
+
+        None if `block` allows too many pairs, of which the closure may still have few.
+        """
         recursion, starts, alias = pairs.recursion, self._added(pairs.starts), pairs.atom.alias
         walk = projected(recursion, [c.name for c in recursion.columns if c not in starts.columns])
         ends = self._added(facts_of(self.backend, walk, self.limit + 1))
@@ -111,8 +115,12 @@ class Grounding:
             self._add_derivation(step, walk, ends, {step.previous.alias: ends})
         moved = {(alias, c.name): sql.column("_start", c.name) for c in starts.columns}
         goal = block.substituted(moved) + self._row_of(starts, "_start")
-        self._add_rule(goal, {"key0": sql.column("_start", "id")}, None, {alias: ends})
-        return self._fetched(1, starts)
+        key = {"key0": sql.column("_start", "id")}
+        self._add_rule(goal, key, None, {alias: ends}, may_merge=False)  # which would list them all
+        try:
+            return self._fetched(1, starts)
+        except LimitError:
+            return None
 
     def _added(self, facts: Facts) -> Facts:
         self._names[facts] = f"_facts{len(self._names)}"
@@ -147,6 +155,8 @@ class Grounding:
         outputs: Mapping[str, exp.Expr],
         head: Facts | None,
         given: Mapping[str, Facts],
+        *,
+        may_merge: bool = True,
     ) -> None:
         """The premises are the atoms that are `given` as facts, and any other live recursions."""
         backend, premises = self.backend, dict(given)
@@ -163,7 +173,7 @@ class Grounding:
         ids = sql.numbered("premise", (sql.column(alias, "id") for alias in premises))
         ids |= sql.numbered("row", (backend.row_id(t, alias) for alias, t in wanted.items()))
         may_repeat = len(block.atoms) > len(ids) + bool(head)
-        select = block.select({**outputs, **ids}, source, distinct=may_repeat)
+        select = block.select({**outputs, **ids}, source, distinct=may_repeat and may_merge)
         self._rules.append(_Rule(select, head, [*premises.values()], [*wanted.values()]))
 
     def _fetched(self, identity: int, starts: Facts | None = None) -> Derivations:

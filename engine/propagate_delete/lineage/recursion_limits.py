@@ -154,9 +154,10 @@ def _without_idle_starts(view: ViewQuery, block: Block, limit: int) -> Block:
     """
     backend = view.backend
     grounding = Grounding(backend, view.protected, no_atoms, limit)
-    if not (pairs := grounding.pairs_in(block)):
+    pairs = grounding.pairs_in(block)
+    if not (pairs and (found := grounding.of_pairs(block, pairs))):
         return block
-    found, recursion = grounding.of_pairs(block, pairs), pairs.recursion
+    recursion = pairs.recursion
     ids = found.circuit.live_pairs()[0] - found.first[pairs.starts]
     is_live = backend.among(sql.column("_start", "id"), ids)
     starts = sql.derived(set_apart(pairs.starts.query, "_start"), "_start")

@@ -234,7 +234,7 @@ def frozen(node: Node) -> Node:
 
 
 def set_apart(query: Node, suffix: str) -> Node:
-    """A `frozen` copy of a query that reads no outer row, to stand beside or within its original.
+    """A `frozen` copy of a query, to stand beside or within its original.
 
     Its aliases get `suffix`, so that none can be taken for one of the original's.
     """

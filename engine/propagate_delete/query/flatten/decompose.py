@@ -24,12 +24,12 @@ from ..normal_form import (
     Anchor,
     fact,
     free_columns,
-    frozen,
     has_aggregate,
     marked,
     outputs,
     row_function_of,
     self_references,
+    set_apart,
     sources,
     table_of,
     tables_in,
@@ -217,8 +217,8 @@ class Decomposer:
         keys, values = select.args["group"].expressions, outputs(select)
         computed = [value for value in values if has_aggregate(value)]
         listing = sql.select(sql.numbered("c", [*keys, *computed])).expressions
-        groups = frozen(with_args(select, expressions=listing, distinct=None, order=None))
         alias = self._new_alias()
+        groups = set_apart(with_args(select, expressions=listing, distinct=None, order=None), alias)
         lookup = self._constant(
             groups, self._new_alias(), "groups", NonMonotone("`GROUP BY`", Tables())
         )

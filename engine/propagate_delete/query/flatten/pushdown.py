@@ -13,7 +13,7 @@ from sqlglot import exp
 from ... import sql
 from ...backends.base import Backend
 from ...schema import Table
-from ..normal_form import ColumnName, free_columns, frozen, set_apart
+from ..normal_form import ColumnName, free_columns, frozen
 from .blocks import Atom, Block, Recursion, reached, where
 from .branches import non_monotone_parts
 from .recursions import needed_columns, projected, with_recursion
@@ -81,7 +81,7 @@ def _filter(block: Block, atom: Atom, protected: Collection[Table]) -> Block:
     """Conditions that the carried columns meet in every row of `block`, as the data stands."""
     carried = _recursion(atom).carried
     plain = {
-        other.alias: replace(other, query=other.query and set_apart(other.query, atom.alias))
+        other.alias: other
         for other in block.atoms
         if not (other.recursion or other.previous or other.item)
         and not non_monotone_parts(Block((other,)), protected)
