@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import NOTHING, BoolArray, IntArray, marked
+from ..arrays import NOTHING, BoolArray, IntArray, distinct, marked
 from ..backends.writer import Writer
 from ..graphs import cycle_labels, heights
 from ..lineage.cascade import references
@@ -70,7 +70,7 @@ def _stages(
     parents = np.concatenate([NOTHING, *(parents for parents, _ in arcs.values())])
     children = np.concatenate([NOTHING, *(children for _, children in arcs.values())])
     tables = int(table_of.max(initial=-1)) + 1
-    links = np.unique(table_of[parents] * tables + table_of[children])
+    links = distinct(table_of[parents] * tables + table_of[children])
     above, below = np.divmod(links, max(tables, 1))
     group = cycle_labels(tables, above, below)
     group_of = group[table_of]

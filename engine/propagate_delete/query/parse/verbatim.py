@@ -79,8 +79,13 @@ def _spanned(rule: Callable[..., Any]) -> Callable[..., Any]:
 
 class _Mends(Parser):
     @property
+    def _database(self) -> str:
+        """Comparing the dialect itself with a name would import the dialect of that name."""
+        return type(self.dialect).__name__.lower()
+
+    @property
     def _is_postgres(self) -> bool:
-        return bool(self.dialect == "postgres")
+        return self._database == "postgres"
 
     def _parse_function_call(self, *args: Any, **options: Any) -> exp.Expr | None:
         """A quoted name has no special syntax: `"position"(text, part)` is a plain call."""
@@ -93,7 +98,7 @@ class _Mends(Parser):
 
     def _parse_lambda(self, *args: Any, **options: Any) -> exp.Expr | None:
         """In `f(document -> 'key')` the arrow is JSON's, if no lambda could stand there."""
-        has_lambdas = self.dialect in ("duckdb", "spark")
+        has_lambdas = self._database in ("duckdb", "spark")
         is_first, third = self._prev.token_type == TokenType.L_PAREN, self._index + 2
         is_key = any(token.token_type in _KEYS for token in self._tokens[third : third + 1])
         if self._next.token_type == TokenType.ARROW and (not has_lambdas or (is_first and is_key)):
@@ -180,7 +185,7 @@ class _Mends(Parser):
         if query := test.args.get("query"):
             query.meta[SPAN] = (start, self._prev.end + 1)
             is_doubled = isinstance(query.this, exp.Subquery)
-            if is_doubled and self.dialect == "sqlite" and _reads_doubled_as_one_value():
+            if is_doubled and self._database == "sqlite" and _reads_doubled_as_one_value():
                 test.set("query", None)
                 test.set("expressions", [query.this])
         return test
