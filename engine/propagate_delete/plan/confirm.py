@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
 
 from sqlglot import exp
 
@@ -13,10 +12,11 @@ from ..backends.base import Backend
 from ..lineage.exactness import ViewRows
 from ..lineage.joins import has_witness
 from ..lineage.recursion_limits import is_small
+from ..lineage.remaining import is_among, remaining, without_rows
 from ..query.flatten.conjunctive import ConjunctiveQuery
-from ..query.normal_form import Node, free_columns, table_of
+from ..query.normal_form import free_columns
 from ..query.view import VIEW, ViewQuery
-from ..schema import RowIds, Table
+from ..schema import RowIds
 from ..theory.dependencies import closed
 from ..theory.shape import declared_dependencies, hypergraph, independent_parts
 
@@ -54,7 +54,7 @@ class Goal:
         is_enough = not needs_identity or all(column in view.visible for column in view.identity)
         is_alike = view.may_run_as_written and backend.holds_still(view.query)
         if is_enough and is_alike and backend.runs_as_written(view.query):
-            after = view.as_written(partial(_remaining, backend, rows))
+            after = view.as_written(partial(remaining, backend, rows))
             if backend.accepts(sql.select([], [after], self.conditions)):
                 return self._is_met_between(view.as_written, after)
         return self._is_met_between(lambda: view.source, without_rows(backend, view.source, rows))
@@ -92,51 +92,6 @@ def may_explode(queries: Sequence[ConjunctiveQuery]) -> bool:
         if len(sizes) > 2 and math.prod(sizes) > _AFFORDABLE_ROWS:
             return True
     return False
-
-
-def without_rows(backend: Backend, node: Node, rows: RowIds) -> Node:
-    """`node` as it would read after these rows were deleted."""
-    return filtered(
-        backend,
-        node,
-        lambda t, alias: sql.negated(is_among(backend, t, alias, rows)) if t in rows else None,
-    )
-
-
-def filtered(backend: Backend, node: Node, test: Callable[[Table, str], exp.Expr | None]) -> Node:
-    """`node` over only those rows of each table that pass the `test` for it and its alias."""
-    read = {(column.table, column.name) for column in node.find_all(exp.Column)}
-
-    def replacement(inner: exp.Expr) -> exp.Expr:
-        table, alias = table_of(inner), inner.alias if isinstance(inner, exp.Table) else ""
-        if table is None or (condition := test(table, alias)) is None:
-            return inner
-        columns = {
-            c.name: sql.column(alias, c.name) for c in table.columns if (alias, c.name) in read
-        }
-        return sql.derived(sql.select(columns, [backend.scan(table, alias)], [condition]), alias)
-
-    return cast(Node, node.transform(replacement))
-
-
-def is_among(backend: Backend, table: Table, alias: str, rows: RowIds) -> exp.Expr:
-    return backend.among(backend.row_id(table, alias), rows[table])
-
-
-def _remaining(backend: Backend, rows: RowIds, table: Table, with_heirs: bool) -> exp.Expr:
-    """A reader of tables for the user's own text, to which these rows look deleted."""
-    if table not in rows and not table.heirs:
-        return sql.table(table.path)
-    columns = {column.name: sql.column("_kept", column.name) for column in table.columns}
-    selects = [
-        sql.select(
-            columns,
-            [backend.scan(member, "_kept")],
-            [sql.negated(is_among(backend, member, "_kept", rows))] if member in rows else [],
-        )
-        for member in (table, *(table.heirs if with_heirs else ()))
-    ]
-    return exp.Subquery(this=sql.union(selects))
 
 
 def _without(backend: Backend, query: ConjunctiveQuery, rows: RowIds) -> ConjunctiveQuery:

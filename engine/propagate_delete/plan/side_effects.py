@@ -8,10 +8,10 @@ from sqlglot import exp
 from .. import sql
 from ..lineage.facts import too_large
 from ..lineage.recursion_limits import affordable_source, oversized
+from ..lineage.remaining import filtered, is_among, without_rows
 from ..query.normal_form import BARRIER, fact, sources, table_of, union_operands
 from ..query.view import ViewQuery
 from ..schema import RowIds
-from .confirm import filtered, is_among, without_rows
 
 _SAMPLE_ROWS = 10
 

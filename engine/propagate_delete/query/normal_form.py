@@ -61,6 +61,9 @@ VOLATILE = "volatile"
 MATERIALIZED = "materialized"
 """On an item of FROM that stands for a materialized view, its `Table`."""
 
+ROW_ID = "row id"
+"""On a column that is no column of its table, but its `rowid` or `ctid`."""
+
 Node = TypeVar("Node", bound=exp.Expr)
 ColumnName = tuple[str, str]
 

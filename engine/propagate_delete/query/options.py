@@ -17,7 +17,7 @@ from ..errors import DatabaseError, InputError, did_you_mean
 from ..inputs.tuples import parse_tuple
 from ..rendering import rendered
 from ..schema import Table
-from .normal_form import RETURNS_ROWS, fact, has_aggregate, own_nodes
+from .normal_form import RETURNS_ROWS, fact, frozen, has_aggregate, own_nodes
 from .parse.text import parse_name
 from .resolve.acceptance import accepted
 from .resolve.resolver import Resolver
@@ -92,9 +92,19 @@ class Options:
         return self.over(fields, source, text, origin, test=test)
 
     def over(
-        self, fields: Sequence[Field], source: exp.Expr, text: str, origin: str, *, test: bool
+        self,
+        fields: Sequence[Field],
+        source: exp.Expr,
+        text: str,
+        origin: str,
+        *,
+        test: bool,
+        is_later: bool = False,
     ) -> exp.Expr:
-        """An expression that the database can compute for each row of `source`, with `fields`."""
+        """An expression that the database can compute for each row of `source`, with `fields`.
+
+        Its subqueries read the data as it stands, unless it `is_later` than the deletion.
+        """
         value = self.resolver.expression(text, fields, source, origin)
         if has_aggregate(value) or isinstance(value, exp.Window):
             raise InputError(
@@ -107,7 +117,7 @@ class Options:
             accepted(self.backend, query, self.resolver.column_names)
         except DatabaseError as error:
             raise InputError(f"{origin} is not valid: {error}") from None
-        return value
+        return value if is_later else frozen(value)
 
     def dependency(self, text: str) -> tuple[Table, tuple[str, ...], tuple[str, ...]]:
         """`W: x, y -> z`, as a table and two lists of its columns."""

@@ -23,7 +23,6 @@ from ..normal_form import (
     TABLE,
     TEXT,
     fact,
-    frozen,
     marked,
     self_references,
     tables_in,
@@ -97,10 +96,7 @@ class Resolver:
     def expression(
         self, text: str, fields: Sequence[Field], source: exp.Expr, origin: str
     ) -> exp.Expr:
-        """An option's expression over the `fields` of `source`.
-
-        Its subqueries read the data as it stands.
-        """
+        """An option's expression over the `fields` of `source`."""
         self._references, self._opened = 0, set()
         self._types.learn_items([source])
         node = parse(text, self._backend.dialect, origin)
@@ -110,7 +106,7 @@ class Resolver:
         value = self._names(Context()).expression(node, Scope(fields))
         refuse_volatile(value, origin)
         add_fences(value)
-        return frozen(value)
+        return value
 
     def fields_of(self, table: Table, alias: str, qualifier: Sequence[str] = ()) -> list[Field]:
         fold = self._backend.fold
