@@ -9,6 +9,8 @@ from ..errors import NotAppliedError
 from ..plan.script import Step, runs, tables_of
 from ..schema import Table
 
+_WAY_OUT = "Drop that for now, or run the plan's SQL yourself and check the outcome."
+
 Note = Callable[[Sequence[Step]], object]
 """Is told of each step, once, as soon as some of its rows may be gone."""
 
@@ -25,6 +27,21 @@ def delete(backend: Backend, steps: Sequence[Step], note: Note = lambda steps: N
                 if triggers := delete_triggers(backend, steps):
                     raise _miscounted(run, deleted, triggers)
                 run[0].check_count(len(run[0].rows) + deleted - planned)
+    _check_kept_copies(backend, steps)
+
+
+def _check_kept_copies(backend: Backend, steps: Sequence[Step]) -> None:
+    """The audit would let a trigger delete them, since the undo script brings them back."""
+    keeping = [step for step in steps if step.kept]
+    if not keeping or not (triggers := delete_triggers(backend, steps)):
+        return
+    with backend.snapshot():
+        harmed = next((step for step in keeping if not step.is_done(backend)), None)
+    if harmed:
+        raise NotAppliedError(
+            f"The copies that the plan keeps in {harmed.table.name} did not stay as they were: "
+            f"{' or '.join(triggers)} interferes. {_WAY_OUT}"
+        )
 
 
 def _delete_ring(backend: Backend, ring: Sequence[Step], note: Note, every: Sequence[Step]) -> None:
@@ -37,8 +54,8 @@ def _delete_ring(backend: Backend, ring: Sequence[Step], note: Note, every: Sequ
     for table, size in sizes.items():
         own, deleted = [step for step in ring if step.table == table], size - _size(backend, table)
         with backend.snapshot():
-            left = any(backend.any_row(backend.writer.find(step.rows)) for step in own)
-        if left or deleted != sum(len(step.rows) for step in own):
+            is_done = all(step.is_done(backend) for step in own)
+        if not is_done or deleted != sum(len(step.rows) for step in own):
             causes = delete_triggers(backend, every) or ["an ON DELETE action within their ring"]
             raise _miscounted(own, deleted, causes)
 
@@ -60,6 +77,5 @@ def _miscounted(run: Sequence[Step], deleted: int, causes: Sequence[str]) -> Not
     planned = sum(len(step.rows) for step in run)
     return NotAppliedError(
         f"The rows of {names} did not go as planned ({deleted:,} counted, {planned:,} planned): "
-        f"{' or '.join(causes)} kept, changed or deleted rows on the way. "
-        "Drop that for now, or run the plan's SQL yourself and check the outcome."
+        f"{' or '.join(causes)} kept, changed or deleted rows on the way. {_WAY_OUT}"
     )

@@ -51,7 +51,7 @@ class Safeguard:
             with self.backend.snapshot():
                 self.script.locate(self.backend)
             audit = audited(self.backend, _sizes(steps), partial(delete, self.backend, steps))
-            rehearse(self._whole_undo, [step.rows for step in steps], audit)
+            rehearse(self._whole_undo, [step.all_copies for step in steps], audit)
             writer.rollback()
             self.is_rehearsed = True
 
@@ -84,7 +84,7 @@ class Safeguard:
             return
         audit = audited(backend, expected, partial(delete, backend, steps, note))
         if self.undo and backend.writer.has_savepoints and not self.allow_partial_undo:
-            originals = [step.rows for step in steps] + [each.rows for each in self.overwrites]
+            originals = [step.all_copies for step in steps] + [o.rows for o in self.overwrites]
             undo = self._whole_undo
             with backend.writer.savepoint() as roll_back:
                 rehearse(undo, originals, audit)

@@ -278,6 +278,10 @@ class Reader(ABC):
         """Whether `constant`, once cast, compares with anything as a `column` equal to it does."""
         return True
 
+    def number_text(self, value: exp.Expr) -> exp.Expr:
+        """The text of a number of any type, with all its digits. NULL stays NULL."""
+        return exp.Cast(this=value, to=exp.DataType(this=exp.DType.TEXT))
+
     def rounded(self, value: exp.Expr, places: int) -> exp.Expr:
         """A number of any type, rounded to decimal `places`."""
         return exp.Round(this=value, decimals=sql.number(places))

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import json
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from typing import Any, TypeAlias
 
+import numpy as np
 from sqlglot import exp
 
 from ..arrays import IntArray
@@ -94,6 +96,18 @@ class Rows:
         """The distinct rows, in the order in which they first occur, and the copies of each."""
         copies = Counter(self.records)
         return replace(self, size=len(copies), load=lambda: list(copies)), list(copies.values())
+
+    def with_more_copies(self, more: int) -> Rows:
+        """These rows, and `more` further copies of each distinct one."""
+        if not more:
+            return self
+        records = self.records + self.grouped()[0].records * more
+        return replace(self, size=len(records), load=lambda: records)
+
+    def earlier_copies(self) -> IntArray:
+        """For each row, how many copies of it come before it."""
+        counters: defaultdict[str, Iterator[int]] = defaultdict(count)
+        return np.fromiter((next(counters[record]) for record in self.records), np.int64, len(self))
 
     def same_as(self, other: Rows) -> bool:
         """Whether both hold the same values, as often, in any order."""

@@ -17,6 +17,7 @@ from .. import sql
 from ..rendering import rendered
 from ..schema import Column
 from .rows import Change, Codec, Rows, Text, key_columns, stored_columns
+from .surplus import is_surplus
 from .writer import Writer
 
 # Up to these sizes a person can read a statement, and parsing it takes a few milliseconds.
@@ -77,6 +78,20 @@ class TextWriter(Writer):
         listed, condition = _match(self, rows, None)
         target = sql.table(rows.table.short_path, _PRESENT if listed else None, spell=self.name)
         return self.text(exp.Delete(this=target, using=listed, where=exp.Where(this=condition)))
+
+    def delete_surplus(self, rows: Rows, kept: int) -> str:
+        table, (listed, condition) = rows.table, _match(self, rows, None)
+        alias = _PRESENT if listed else None
+        fields = _fields(self, rows.grouped()[0], key_columns(table))
+        surplus = is_surplus(
+            [_column(self, name, alias) for name in self.copy_names(table)],
+            [field.stored(alias) for field in fields],
+            [sql.table(table.short_path, alias, spell=self.name), *listed],
+            condition,
+            kept,
+        )
+        target = sql.table(table.short_path, spell=self.name)
+        return self.text(exp.Delete(this=target, where=exp.Where(this=surplus)))
 
     def find(self, rows: Rows) -> exp.Query:
         backend = self.reader

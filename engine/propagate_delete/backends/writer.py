@@ -74,6 +74,17 @@ class Writer(ABC):
     def find(self, rows: Rows) -> exp.Query:
         """A query for the ids of the rows that `delete` would delete now."""
 
+    def copy_names(self, table: Table) -> tuple[str, ...]:
+        """The hidden columns by which a DELETE tells identical rows apart, if it can.
+
+        They order the copies of a row as their ids do.
+        """
+        return ()
+
+    def delete_surplus(self, rows: Rows, kept: int) -> str:
+        """A DELETE of all but the first `kept` copies of each of `rows`. It can be run twice."""
+        raise NotImplementedError("no table has `copy_names`")
+
     def restore(self, rows: Rows, path: Sequence[str]) -> str:
         """An INSERT into `path` of those of `rows` that it lacks, so that it can be run twice.
 

@@ -12,7 +12,7 @@ from typing import NoReturn
 import numpy as np
 
 from .. import sql
-from ..arrays import BoolArray, IntArray, distinct
+from ..arrays import NOTHING, BoolArray, IntArray, distinct
 from ..backends.base import Backend
 from ..backends.rows import Rows, key_columns
 from ..backends.writer import Writer
@@ -22,7 +22,7 @@ from ..schema import RowIds, Table
 
 @dataclass(frozen=True)
 class Batch:
-    """Rows of one table, with all their copies, that one statement deletes.
+    """Rows of one table, that go at the same time.
 
     Attributes:
         ids: Ascending.
@@ -40,49 +40,81 @@ class Batch:
 
 @dataclass(frozen=True)
 class Deletion:
-    """A row to delete, and how many identical `copies` of it the table has."""
+    """A row to delete, and how many identical `copies` of it go, and how many are `kept`."""
 
     table: str
     row: dict[str, object]
     copies: int
     cascaded: bool = False
+    kept: int = 0
 
 
 @dataclass(frozen=True)
 class Step:
-    """A batch whose rows have been copied out."""
+    """The rows that one statement deletes, copied out.
+
+    Attributes:
+        kept: How many further copies of each row stay: those with the lowest ids.
+    """
 
     writer: Writer
     rows: Rows
     cascaded: BoolArray
     in_ring: bool = False
+    kept: int = 0
 
     @property
     def table(self) -> Table:
         return self.rows.table
 
     @cached_property
+    def all_copies(self) -> Rows:
+        """The rows that go, and their copies that stay."""
+        return self.rows.with_more_copies(self.kept)
+
+    @cached_property
     def statement(self) -> str:
+        if self.kept:
+            return self.writer.delete_surplus(self.rows, self.kept)
         return self.writer.delete(self.rows)
 
     def undo_statement(self, path: Sequence[str]) -> str:
-        return self.writer.restore(self.rows, path)
+        return self.writer.restore(self.all_copies, path)
 
     def locate(self, backend: Backend) -> IntArray:
         """The rows that the statement would delete now, if they are the planned ones."""
-        [found] = backend.integers(self.writer.find(self.rows))
+        return self._locate(backend.writer)
+
+    def _locate(self, writer: Writer) -> IntArray:
+        [found] = writer.reader.integers(self.writer.find(self.rows))
         ids = distinct(found)
-        self.check_count(len(ids))
-        self.check_values(backend.writer, ids)
-        return ids
+        if not self.kept:
+            self.check_count(len(ids))
+        elif len(ids) != len(self.all_copies):
+            self._stale(f"it has {len(ids):,} copies of planned rows, not {len(self.all_copies):,}")
+        now = self._unchanged(writer, ids)
+        return ids[now.earlier_copies() >= self.kept] if self.kept else ids
+
+    def is_done(self, backend: Backend) -> bool:
+        """Whether the rows have gone, and the kept copies have not."""
+        return _matches(backend, self.rows) == len(self.all_copies) - len(self.rows)
 
     def check_count(self, matched: int) -> None:
         if matched != len(self.rows):
             self._stale(f"its statement matches {matched:,} of its rows, not {len(self.rows):,}")
 
     def check_values(self, writer: Writer, ids: IntArray) -> None:
-        if not writer.capture(self.table, ids).same_as(self.rows):
+        """The rows with the located `ids`, and their kept copies, are as planned for `writer`."""
+        if not self.kept:
+            self._unchanged(writer, ids)
+        elif not np.array_equal(self._locate(writer), ids):
+            self._stale("a copy of a planned row has been replaced")
+
+    def _unchanged(self, writer: Writer, ids: IntArray) -> Rows:
+        now = writer.capture(self.table, ids)
+        if not now.same_as(self.all_copies):
             self._stale("a planned row is not as it was")
+        return now
 
     def _stale(self, change: str) -> NoReturn:
         raise NotAppliedError(
@@ -111,7 +143,9 @@ class Script:
 
     @cached_property
     def deletions(self) -> list[Deletion]:
-        return [row for step in self.steps for row in _deletions(step.rows, step.cascaded)]
+        return [
+            row for step in self.steps for row in _deletions(step.rows, step.cascaded, step.kept)
+        ]
 
     def sample(self, n: int) -> list[Deletion]:
         """The first `n` deletions of each table."""
@@ -119,7 +153,7 @@ class Script:
         taken: Counter[Table] = Counter()
         for step in self.steps:
             if room := n - taken[step.table]:
-                found = _deletions(step.rows, step.cascaded, room)
+                found = _deletions(step.rows, step.cascaded, step.kept, room)
                 taken[step.table] += len(found)
                 sample += found
         return sample
@@ -150,7 +184,7 @@ class Script:
         """The ids that the planned rows have in the open snapshot.
 
         Raises:
-            NotAppliedError: A row has changed or gone, or has gained a copy.
+            NotAppliedError: A row has changed or gone, or has gained or lost a copy.
         """
         return by_table(self.steps, self.locate_steps(backend))
 
@@ -162,22 +196,77 @@ class Script:
         return [step.locate(backend) for step in self.steps]
 
 
-def write_script(backend: Backend, batches: Sequence[Batch]) -> Script:
-    """Copy the rows of `batches` out of the open snapshot, with one query for each table."""
-    writer = backend.writer
+def write_script(backend: Backend, batches: Sequence[Batch], kept: RowIds | None = None) -> Script:
+    """Copy the rows of `batches` out of the open snapshot, with one query for each table.
+
+    Args:
+        kept: The copies of planned rows that are to stay, as `last_copies` gives them. All other
+            copies must be planned.
+
+    Raises:
+        UnsupportedSQLError: No statement could delete just these rows.
+    """
+    writer, kept = backend.writer, kept or {}
     batches = [batch for batch in batches if len(batch.ids)]
     planned = by_table(batches, [batch.ids for batch in batches])
-    captured = {table: writer.capture(table, ids) for table, ids in planned.items()}
+    captured = {
+        table: _capture(backend, table, ids, kept.get(table, NOTHING))
+        for table, ids in planned.items()
+    }
     transactions: dict[Hashable, list[Step]] = {}
     for batch in batches:
-        rows = captured[batch.table]
+        rows, staying = captured[batch.table]
         if len(batch.ids) < len(rows):
-            rows = rows.take(np.searchsorted(planned[batch.table], batch.ids))
+            own = np.searchsorted(planned[batch.table], batch.ids)
+            rows, staying = rows.take(own), staying[own]
         key = writer.transaction_key(batch.table, batch.stage)
-        transactions.setdefault(key, []).append(Step(writer, rows, batch.cascaded, batch.in_ring))
-    for rows in captured.values():
-        _check_told_apart(backend, rows)
+        transactions.setdefault(key, []).extend(_steps(writer, batch, rows, staying))
     return Script(tuple(map(tuple, transactions.values())))
+
+
+def _capture(
+    backend: Backend, table: Table, ids: IntArray, kept: IntArray
+) -> tuple[Rows, IntArray]:
+    """The rows with these `ids`, and for each how many of its copies are among the `kept`."""
+    writer = backend.writer
+    if not len(kept):
+        rows = writer.capture(table, ids)
+        _check_told_apart(backend, rows)
+        return rows, np.zeros(len(ids), dtype=np.int64)
+    if not writer.copy_names(table):
+        _refuse_to_keep(table, "this database has no row id for it that a DELETE could use")
+    every = distinct(np.concatenate([ids, kept]))
+    all_copies = writer.capture(table, every)
+    going = np.searchsorted(every, ids)
+    rows = all_copies.take(going)
+    counts = Counter(all_copies.take(np.searchsorted(every, kept)).records)
+    staying = np.fromiter((counts[record] for record in rows.records), np.int64, len(rows))
+    are_last = (all_copies.earlier_copies()[going] >= staying).all()
+    if not are_last or _matches(backend, rows) != len(every):
+        _refuse_to_keep(table, "no DELETE can tell the copies that go from the rows that stay")
+    return rows, staying
+
+
+def _refuse_to_keep(table: Table, obstacle: str) -> NoReturn:
+    raise UnsupportedSQLError(
+        f"The plan would keep some copies of identical rows of {table.name}, but {obstacle}. "
+        "Give the table a column that tells its rows apart.",
+        construct="keeping some copies of identical rows",
+    )
+
+
+def _steps(writer: Writer, batch: Batch, rows: Rows, staying: IntArray) -> Iterator[Step]:
+    """One for each number of copies that stay.
+
+    Rows with copies come first. They have no key, so they may reference others of the batch, but
+    none references them.
+    """
+    if not staying.any():
+        yield Step(writer, rows, batch.cascaded, batch.in_ring)
+        return
+    for kept in reversed(distinct(staying).tolist()):
+        own = np.flatnonzero(staying == kept)
+        yield Step(writer, rows.take(own), batch.cascaded[own], batch.in_ring, kept)
 
 
 def deletions_of(backend: Backend, table: Table, ids: IntArray) -> Callable[[], list[Deletion]]:
@@ -227,7 +316,9 @@ def _atomic(steps: Sequence[Step]) -> str:
     return "\n".join([writer.opening, *texts, "COMMIT;"])
 
 
-def _deletions(rows: Rows, cascaded: BoolArray, limit: int | None = None) -> list[Deletion]:
+def _deletions(
+    rows: Rows, cascaded: BoolArray, kept: int = 0, limit: int | None = None
+) -> list[Deletion]:
     first: dict[str, int] = {}
     for position, record in enumerate(rows.records):
         first.setdefault(record, position)
@@ -237,7 +328,7 @@ def _deletions(rows: Rows, cascaded: BoolArray, limit: int | None = None) -> lis
     positions = np.fromiter(first.values(), np.int64, len(first))
     table, names = rows.table.name, [column.name for column in rows.table.columns]
     return [
-        Deletion(table, dict(zip(names, values, strict=True)), copies[record], flag)
+        Deletion(table, dict(zip(names, values, strict=True)), copies[record], flag, kept)
         for record, values, flag in zip(
             first, rows.take(positions).values(), cascaded[positions].tolist(), strict=True
         )
@@ -247,15 +338,19 @@ def _deletions(rows: Rows, cascaded: BoolArray, limit: int | None = None) -> lis
 def _check_told_apart(backend: Backend, rows: Rows) -> None:
     """Where a type's text is not known to be exact, ask the database what a statement matches."""
     doubtful = [column for column in key_columns(rows.table) if not rows.codec(column).proven]
-    if not doubtful:
-        return
-    matches = sql.derived(backend.writer.find(rows), "matches")
-    if backend.rows(sql.select([sql.count()], [matches])) != [(len(rows),)]:
+    if doubtful and _matches(backend, rows) != len(rows):
         raise UnsupportedSQLError(
             f"No DELETE can tell the planned rows of {rows.table.name} from others that differ "
             f"only in the {doubtful[0].type} column {doubtful[0].name}. "
             "Give the table a primary key."
         )
+
+
+def _matches(backend: Backend, rows: Rows) -> int:
+    """How many rows of the table a statement would take for copies of `rows`."""
+    matches = sql.derived(backend.writer.find(rows), "matches")
+    [(count,)] = backend.rows(sql.select([sql.count()], [matches]))
+    return int(count)
 
 
 def _check_definition(backend: Backend, table: Table) -> None:

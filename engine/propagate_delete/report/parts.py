@@ -97,7 +97,10 @@ def bar(share: float, label: str) -> Markup:
 
 def _rows_of(table: str, rows: Sequence[Deletion], total: int, why: bool) -> Markup:
     header, cells = list(rows[0].row), [list(row.row.values()) for row in rows]
-    if any(row.copies > 1 for row in rows):
+    if any(row.kept for row in rows):
+        header = ["kept", *header]
+        cells = [[row.kept, *own] for row, own in zip(rows, cells, strict=True)]
+    if any(row.copies > 1 or row.kept for row in rows):
         header = ["copies", *header]
         cells = [[row.copies, *own] for row, own in zip(rows, cells, strict=True)]
     if why:

@@ -54,7 +54,8 @@ class Result(ABC):
 
 
 def json_row(deletion: Deletion) -> dict[str, Any]:
-    return {"table": deletion.table, "row": json_value(deletion.row), "copies": deletion.copies}
+    row = {"table": deletion.table, "row": json_value(deletion.row), "copies": deletion.copies}
+    return {**row, "kept": deletion.kept} if deletion.kept else row
 
 
 def degree(cost: Amount | None) -> float:

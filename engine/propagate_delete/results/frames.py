@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any, Protocol
 
 from ..errors import InputError, did_you_mean
+from ..plan.script import Deletion
 from .values import json_value
 
 
@@ -30,7 +31,12 @@ class SourceRow(Protocol):
 def source_rows(
     rows: Sequence[SourceRow], table: str | None, **attributes: str | None
 ) -> list[Series]:
-    """Rows of any table as JSON, or those of one in its own columns; then their `attributes`."""
+    """Rows of any table as JSON, or those of one in its own columns; then their `attributes`.
+
+    A last column counts the kept copies, if any of `rows` has some.
+    """
+    if any(isinstance(row, Deletion) and row.kept for row in rows):
+        attributes["kept"] = "int64"
     if table is None:
         columns = [
             Series("table", [row.table for row in rows], "string"),

@@ -50,6 +50,10 @@ class _Generator(Verbatim, DuckDBGenerator):
         return f"{self.sql(expression.this)} {direction} NULLS {nulls}"
 
 
+def hides_rowid(table: Table) -> bool:
+    return any(column.name.lower() == "rowid" for column in table.columns)
+
+
 class DuckDBReader(Reader):
     dialect = "duckdb"
 
@@ -263,8 +267,7 @@ class DuckDBReader(Reader):
         return sql.column(alias, "rowid" if self._has_rowid(table) else _ROW_ID)
 
     def _has_rowid(self, table: Table) -> bool:
-        hidden = any(column.name.lower() == "rowid" for column in table.columns)
-        return not hidden and not self._catalog.is_frame(table)
+        return not hides_rowid(table) and not self._catalog.is_frame(table)
 
     def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
         if not len(ids):

@@ -16,7 +16,7 @@ from ..statements import TextWriter
 from ..writer import Writer
 from .codecs import sort_key, string
 from .driver import fetch, in_transaction, translated_errors
-from .reader import DuckDBReader
+from .reader import DuckDBReader, hides_rowid
 
 # Packing rows in the database costs two milliseconds, and saves several microseconds a row.
 _MOST_UNPACKED_ROWS = 500
@@ -96,6 +96,10 @@ class DuckDBWriter(TextWriter):
 
     def from_bytes(self, value: exp.Expr) -> exp.Expr:
         return call("decode", value)
+
+    def copy_names(self, table: Table) -> tuple[str, ...]:
+        """A DELETE cannot rename the columns, as a query can, to uncover a hidden rowid."""
+        return () if hides_rowid(table) else ("rowid",)
 
     def transaction_key(self, table: Table, stage: int) -> Hashable:
         """A parent cannot go in the same transaction as its child; nor can two databases' rows."""

@@ -81,6 +81,10 @@ class PostgresWriter(TextWriter):
     def from_bytes(self, value: exp.Expr) -> exp.Expr:
         return value
 
+    def copy_names(self, table: Table) -> tuple[str, ...]:
+        """Each partition has the same ctids as the others."""
+        return "tableoid", "ctid"
+
     def text(self, statement: exp.Expr) -> str:
         if not isinstance(statement, exp.Insert):
             return super().text(rewritten(statement, self._captured))

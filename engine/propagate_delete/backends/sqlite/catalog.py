@@ -15,11 +15,10 @@ from ...schema import Column, ForeignKey, StoredView, Table
 from ..foreign_keys import split_by_outcome
 from ..rows import stored_columns
 from . import ddl
-from .columns import ANY, BINARY, affinity_of, collation_of, stored_column
+from .columns import ANY, BINARY, affinity_of, collation_of, free_rowid_name, stored_column
 from .driver import fetch
 from .spelling import quoted
 
-_ROWID_NAMES = ("rowid", "_rowid_", "oid")
 _ACTIONS: dict[str, Any] = {
     "CASCADE": "cascade",
     "SET NULL": "set null",
@@ -192,10 +191,7 @@ class Catalog:
     def rowid_name(self, table: Table) -> str | None:
         """A name by which the rowid can be read, if there is one that no column hides."""
         entry = self._entries.get(self._folded(table.path))
-        if entry is None or entry.without_rowid:
-            return None
-        taken = {self._fold(column.name) for column in table.columns}
-        return next((name for name in _ROWID_NAMES if name not in taken), None)
+        return None if entry is None or entry.without_rowid else free_rowid_name(table)
 
     @cached_property
     def _references(self) -> list[tuple[_Entry, list[tuple[Any, ...]]]]:

@@ -4,13 +4,15 @@ from dataclasses import dataclass, field
 
 from sqlglot import exp
 
-from ...schema import Column
+from ...schema import Column, Table
 
 INTEGER, REAL, NUMERIC, TEXT, ANY = "INTEGER", "REAL", "NUMERIC", "TEXT", "ANY"
 """The affinities, which serve as the columns' types. ANY converts nothing."""
 
 NUMBERS = (INTEGER, REAL, NUMERIC)
 BINARY = "binary"
+
+ROWID_NAMES = ("rowid", "_rowid_", "oid")
 
 # In the order in which SQLite looks for them in the name of a type.
 _LETTERS = {
@@ -51,6 +53,12 @@ def stored_column(
     return SQLiteColumn(
         name, affinity, domain, loose, nullable, generated, collation=collation, origin=origin
     )
+
+
+def free_rowid_name(table: Table) -> str | None:
+    """The first name for a rowid that no column of `table` hides."""
+    taken = {column.name.lower() for column in table.columns}
+    return next((name for name in ROWID_NAMES if name not in taken), None)
 
 
 def collation_of(column: Column) -> str:

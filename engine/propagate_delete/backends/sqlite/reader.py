@@ -232,6 +232,10 @@ class SQLiteReader(Reader):
             text = sql.case(is_negative_zero(value), exp.Literal.string("-0.0"), text)
         return bytewise(sql.case(is_text, as_hex, text))
 
+    def number_text(self, value: exp.Expr) -> exp.Expr:
+        """A cast would round a real to fifteen digits."""
+        return call("nullif", call("quote", value), exp.Literal.string("NULL"))
+
     @cached_property
     def sees_signed_zeros(self) -> bool:
         """Without its optional mathematical functions, no query can tell 0.0 from -0.0."""

@@ -15,6 +15,7 @@ from ... import sql
 from ...schema import Column, Table
 from ...sql import call
 from ..rows import Change, Rows, key_columns, stored_columns
+from ..surplus import is_surplus
 from .columns import ANY, BINARY, collation_of
 from .spelling import (
     Value,
@@ -60,8 +61,16 @@ class Planned:
         return cls(rows.table, dict(zip(columns, values, strict=True)), encoding, signed)
 
     def delete(self) -> str:
+        return self._delete_where(self.condition())
+
+    def delete_surplus(self, rowid: str, kept: int) -> str:
+        """See `Writer.delete_surplus`."""
+        ids, source = [exp.column(rowid)], _table(self.table.short_path)
+        return self._delete_where(is_surplus(ids, self._whole(), [source], self.condition(), kept))
+
+    def _delete_where(self, condition: exp.Expr) -> str:
         target = _table(self.table.short_path)
-        return text_of(exp.Delete(this=target, where=exp.Where(this=self.condition()))) + ";"
+        return text_of(exp.Delete(this=target, where=exp.Where(this=condition))) + ";"
 
     def condition(self) -> exp.Expr:
         """True of these rows and their copies, and of no other row."""
@@ -105,13 +114,17 @@ class Planned:
         columns = list(self.values)
         untyped = [index for index, column in enumerate(columns) if column.type == ANY]
         listed = [(*row[:-1], *(self._class(row[i]) for i in untyped), row[-1]) for row in rows]
-        whole = [
-            *(bytewise(exp.Pos(this=_column(column.name))) for column in columns),
-            *(self._class_of(_column(columns[index].name)) for index in untyped),
-        ]
+        whole = self._whole()
         nth = exp.Window(this=exp.RowNumber(), partition_by=whole, over="OVER")
         present = sql.select([*whole, nth], [_table(path)], [self.condition()])
         return exp.Except(this=self._listing(listed), expression=present, distinct=True)
+
+    def _whole(self) -> list[exp.Expr]:
+        """What is equal in identical rows alone: each value's bytes, and then its storage class."""
+        return [
+            *(bytewise(exp.Pos(this=_column(column.name))) for column in self.values),
+            *(self._class_of(_column(column.name)) for column in self.values if column.type == ANY),
+        ]
 
     def _missing_one_by_one(self, path: Sequence[str], rows: Sequence[Row]) -> exp.Query:
         """Like `_missing`, with half as many columns, but a search of the table for each row."""

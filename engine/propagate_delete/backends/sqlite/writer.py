@@ -15,7 +15,7 @@ from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, RowIds, Table
 from ..rows import Change, Codec, Rows
 from ..writer import Writer
-from .columns import ANY
+from .columns import ANY, free_rowid_name
 from .driver import executed, fetch
 from .reader import SQLiteReader
 from .spelling import Value, is_negative_zero, quoted
@@ -80,6 +80,15 @@ class SQLiteWriter(Writer):
 
     def delete(self, rows: Rows) -> str:
         return self._planned(rows).delete()
+
+    def copy_names(self, table: Table) -> tuple[str, ...]:
+        """A table WITHOUT ROWID has a key, and so no identical rows."""
+        name = free_rowid_name(table)
+        return (name,) if name else ()
+
+    def delete_surplus(self, rows: Rows, kept: int) -> str:
+        [rowid] = self.copy_names(rows.table)
+        return self._planned(rows).delete_surplus(rowid, kept)
 
     def find(self, rows: Rows) -> exp.Query:
         condition = self._planned(rows).condition()
