@@ -47,6 +47,9 @@ class Reader(ABC):
     can_interrupt: bool = True
     """False while stopping a query would abort a transaction of the caller's."""
 
+    hidden_id_names: ClassVar[tuple[str, ...]] = ()
+    """The names by which a view can read a table's `hidden_id`, unless a column has them."""
+
     clock: Clock[Any] | None = None
     """None if the database's own stands still for a whole snapshot."""
 
@@ -196,6 +199,16 @@ class Reader(ABC):
     @abstractmethod
     def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
         """The condition that `row_id` is one of the ascending `ids`. Good for this snapshot."""
+
+    def hidden_id(self, table: Table) -> Column | None:
+        """The database's own id of a row, such as `rowid`, as a column that `scan` has.
+
+        It is one of the table's columns if it is another name for that. None if there is none.
+
+        Raises:
+            UnsupportedSQLError: There is one, but it does not tell the table's rows apart.
+        """
+        return None
 
     # Values
 

@@ -30,7 +30,7 @@ def is_surplus(
     nth = exp.Window(this=exp.RowNumber(), partition_by=list(values), order=order, over="OVER")
     names = [f"copy_{column.name}" for column in ids]
     outputs = [*map(exp.alias_, ids, names), exp.alias_(nth, _NTH)]
-    numbered = sql.select(outputs, sources, [condition]).subquery(_COPIES, copy=False)
+    numbered = sql.select(outputs, sources).where(condition, copy=False).subquery(_COPIES)
     is_later = exp.GT(this=exp.column(_NTH, _COPIES), expression=sql.number(kept))
     later = sql.select([exp.column(name, _COPIES) for name in names], [numbered], [is_later])
     return sql.within([exp.column(column.name) for column in ids], later)

@@ -6,7 +6,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
-from ..schema import Column
+from ..schema import Column, Table
 from .normal_form import (
     ANCHOR,
     RETURNS_ROWS,
@@ -69,9 +69,18 @@ class ColumnTypes:
         return self._known[source.alias]
 
     def of_column(self, alias: str, name: str) -> Column:
-        return next(
-            column for column in self.of_source(self._sources[alias]) if column.name == name
-        )
+        """A column of an item of FROM, or the hidden `rowid` or `ctid` of a table."""
+        source = self._sources[alias]
+        listed = (column for column in self.of_source(source) if column.name == name)
+        return next(listed, None) or self._hidden_id(source)
+
+    def _hidden_id(self, source: exp.Expr) -> Column:
+        assert isinstance(source, exp.Table), "only a table has a column that it does not list"
+        path = [self._backend.fold(part.name) for part in source.parts]
+        table = table_of(source) or self._backend.find(path)
+        column = self._backend.hidden_id(table) if isinstance(table, Table) else None
+        assert column, "the name was resolved"
+        return column
 
     def null_like(self, column: Column) -> exp.Expr:
         return self._backend.coerced(exp.Null(), column)

@@ -31,6 +31,9 @@ _LONGEST_ID_LIST = 32
 
 _ROW_ID = "propagate_delete_row"
 
+# A plain cast to text drops the tag that tells 1 from '1'.
+_TAGGED = re.compile(r"VARIANT|UNION\(")
+
 _scratch_numbers = count()
 
 
@@ -56,6 +59,7 @@ def hides_rowid(table: Table) -> bool:
 
 class DuckDBReader(Reader):
     dialect = "duckdb"
+    hidden_id_names = ("rowid",)
 
     def __init__(
         self,
@@ -266,6 +270,9 @@ class DuckDBReader(Reader):
     def row_id(self, table: Table, alias: str) -> exp.Expr:
         return sql.column(alias, "rowid" if self._has_rowid(table) else _ROW_ID)
 
+    def hidden_id(self, table: Table) -> Column | None:
+        return column_of("rowid", "BIGINT", "", nullable=False) if self._has_rowid(table) else None
+
     def _has_rowid(self, table: Table) -> bool:
         return not hides_rowid(table) and not self._catalog.is_frame(table)
 
@@ -322,7 +329,7 @@ class DuckDBReader(Reader):
         return self._codecs[column]
 
     def exact(self, value: exp.Expr, column: Column) -> exp.Expr:
-        text = self.codec(column).write(value) if "VARIANT" in column.type else value
+        text = self.codec(column).write(value) if _TAGGED.search(column.type) else value
         return sql.call("encode", self.cast(text, "VARCHAR"))
 
     def read_values(self, given: Sequence[object], column: Column) -> list[object | None]:

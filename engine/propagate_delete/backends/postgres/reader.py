@@ -10,7 +10,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...arrays import IntArray
-from ...errors import DatabaseError
+from ...errors import DatabaseError, UnsupportedSQLError
 from ...schema import Column, ForeignKey, StoredView, Table
 from ...sql import call, cast
 from ..clock import Clock
@@ -28,6 +28,9 @@ from .watch import Watch
 
 _LONGEST_NAME_BYTES = 63
 
+# The oid of the type of `ctid`.
+_TID = 27
+
 # A binary array of one dimension has a header, and a length before each item.
 _ARRAY_HEADER_BYTES = 20
 _ARRAY_ITEM = np.dtype([("length", ">i4"), ("value", ">i8")])
@@ -36,6 +39,7 @@ _ARRAY_ITEM = np.dtype([("length", ">i4"), ("value", ">i8")])
 class PostgresReader(Reader):
     dialect = "postgres"
     keeps_row_order = False
+    hidden_id_names = ("ctid",)
 
     def __init__(self, session: Session, *, owned: bool) -> None:
         self.session = session
@@ -210,6 +214,16 @@ class PostgresReader(Reader):
 
     def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
         return row_ids.among(row_id, ids)
+
+    def hidden_id(self, table: Table) -> Column:
+        if self.relation_of(table).partitions:
+            raise UnsupportedSQLError(
+                f"The ctid of {table.name} is not supported: rows of different partitions can "
+                "have the same. Tell the rows apart by a key, or by row_number().",
+                construct="ctid",
+            )
+        with self.snapshot():
+            return self.types.column("ctid", self.types.find(_TID), None, nullable=False)
 
     def exact(self, value: exp.Expr, column: Column) -> exp.Expr:
         return bytewise(text_of(value, self.types.of(column)))

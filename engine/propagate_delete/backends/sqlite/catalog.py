@@ -181,7 +181,7 @@ class Catalog:
         return overwrites or any(event == "DELETE" for _, _, event, _ in self._triggers)
 
     def is_virtual(self, table: Table) -> bool:
-        return self._entries[self._folded(table.path)].kind in ("virtual", "shadow")
+        return self._entry_of(table).kind in ("virtual", "shadow")
 
     def key_of(self, path: Path) -> tuple[str, ...]:
         """The declared primary key, which may admit NULL."""
@@ -192,6 +192,19 @@ class Catalog:
         """A name by which the rowid can be read, if there is one that no column hides."""
         entry = self._entries.get(self._folded(table.path))
         return None if entry is None or entry.without_rowid else free_rowid_name(table)
+
+    def rowid_alias(self, table: Table) -> Column | None:
+        """The INTEGER PRIMARY KEY, which is the rowid under another name."""
+        is_rowid = table.primary_key and self._is_keyed_by_rowid(self._entry_of(table))
+        return table.column(table.primary_key[0]) if is_rowid else None
+
+    def _is_keyed_by_rowid(self, entry: _Entry) -> bool:
+        """A key without an index is the rowid."""
+        indexes = self._about(entry.path, "index_list")
+        return entry.kind != "virtual" and all(index[3] != "pk" for index in indexes)
+
+    def _entry_of(self, table: Table) -> _Entry:
+        return self._entries[self._folded(table.path)]
 
     @cached_property
     def _references(self) -> list[tuple[_Entry, list[tuple[Any, ...]]]]:
@@ -206,8 +219,8 @@ class Catalog:
     def _table(self, entry: _Entry) -> Table:
         if entry.path not in self._tables:
             key, indexes = self.key_of(entry.path), self._about(entry.path, "index_list")
-            # A key without an index is the rowid. Any other may hold NULL, unless it says not to.
-            is_rowid = entry.kind != "virtual" and all(index[3] != "pk" for index in indexes)
+            # Any key but the rowid may hold NULL, unless it says not to.
+            is_rowid = self._is_keyed_by_rowid(entry)
             required = key if is_rowid or entry.without_rowid else ()
             table = Table(entry.path, self._short_path(entry.path), self._columns(entry, required))
             unique = [*([key] if key and is_rowid else []), *self._unique(table, indexes)]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from sqlglot import exp
 
+from ... import sql
 from ...schema import Column, Table
 
 INTEGER, REAL, NUMERIC, TEXT, ANY = "INTEGER", "REAL", "NUMERIC", "TEXT", "ANY"
@@ -59,6 +60,11 @@ def free_rowid_name(table: Table) -> str | None:
     """The first name for a rowid that no column of `table` hides."""
     taken = {column.name.lower() for column in table.columns}
     return next((name for name in ROWID_NAMES if name not in taken), None)
+
+
+def rowid_column(table: Table, name: str) -> SQLiteColumn:
+    origin = sql.select({"c0": sql.column("t", name)}, [sql.table(table.path, "t")])
+    return stored_column(name, INTEGER, BINARY, origin, nullable=False, generated=False)
 
 
 def collation_of(column: Column) -> str:

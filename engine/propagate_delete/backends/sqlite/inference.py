@@ -8,7 +8,16 @@ from sqlglot import exp
 
 from ... import sql
 from ...schema import Column, Table
-from .columns import ANY, BINARY, INTEGER, SQLiteColumn, affinity_of, collation_of
+from .columns import (
+    ANY,
+    BINARY,
+    INTEGER,
+    SQLiteColumn,
+    affinity_of,
+    collation_of,
+    free_rowid_name,
+    rowid_column,
+)
 
 
 @dataclass(frozen=True)
@@ -110,7 +119,9 @@ class Kinds:
         if alias not in self._known:
             self._known[alias] = {}  # a table's numbered scan reads the table under its own alias
             if table := self.table_of(alias):
-                kinds = {c.name: Kind(c.type, collation_of(c), stored=c) for c in table.columns}
+                rowid = free_rowid_name(table)
+                columns = [*table.columns, *([rowid_column(table, rowid)] if rowid else [])]
+                kinds = {c.name: Kind(c.type, collation_of(c), stored=c) for c in columns}
                 self._known[alias] = kinds
             elif alias in self._sources:
                 self._known[alias] = {

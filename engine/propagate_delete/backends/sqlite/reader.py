@@ -20,7 +20,7 @@ from ..reader import Event, FunctionKind, Reader
 from . import refusals, values
 from .catalog import Catalog, schemas, source_of
 from .clock import read_clock, stopped
-from .columns import ANY, INTEGER, NUMBERS, NUMERIC, TEXT, SQLiteColumn
+from .columns import ANY, INTEGER, NUMBERS, NUMERIC, ROWID_NAMES, TEXT, SQLiteColumn, rowid_column
 from .driver import executed, fetch, translated_errors
 from .inference import Kinds
 from .nesting import unnested
@@ -50,6 +50,7 @@ _STEPS_BETWEEN_CHECKS = 100_000
 class SQLiteReader(Reader):
     dialect = "sqlite"
     comma_binds_last = False
+    hidden_id_names = ROWID_NAMES
 
     def __init__(self, connection: sqlite3.Connection, *, owned: bool) -> None:
         self.connection = connection
@@ -195,6 +196,8 @@ class SQLiteReader(Reader):
         if self.rowid(table):
             return sql.table(table.path, alias)
         columns = {column.name: sql.column("numbered", column.name) for column in table.columns}
+        if rowid := self.catalog.rowid_name(table):  # some are negative
+            columns[rowid] = sql.column("numbered", rowid)
         keys = [
             exp.Ordered(this=columns[name], nulls_first=True)
             for name in table.primary_key or columns
@@ -205,6 +208,10 @@ class SQLiteReader(Reader):
 
     def row_id(self, table: Table, alias: str) -> exp.Expr:
         return sql.column(alias, self.rowid(table) or _ROW_ID)
+
+    def hidden_id(self, table: Table) -> Column | None:
+        name = self.catalog.rowid_name(table)
+        return (self.catalog.rowid_alias(table) or rowid_column(table, name)) if name else None
 
     def rowid(self, table: Table) -> str | None:
         """The name of the rowid, if it can be read and none is negative."""

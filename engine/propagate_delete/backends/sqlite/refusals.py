@@ -8,7 +8,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...errors import UnsupportedSQLError
-from .columns import BINARY, NUMBERS, TEXT
+from .columns import BINARY, NUMBERS, TEXT, free_rowid_name
 from .inference import Kind, Kinds
 
 _COMPARISONS = (
@@ -120,6 +120,8 @@ def _determined(
             every = {(alias, column.name) for column in table.columns}
             whole = (key for key in table.unique if not any(table.column(n).nullable for n in key))
             rules += [({(alias, name) for name in key}, every) for key in whole]
+            if rowid := free_rowid_name(table):
+                rules.append(({(alias, rowid)}, every))
     known = {_name(key) for key in keys if isinstance(key, exp.Column)}
     while more := [then for given, then in rules if given <= known and not then <= known]:
         known = known.union(*more)

@@ -10,6 +10,7 @@ from ...backends.base import Backend
 from ...errors import DatabaseError, UnsupportedSQLError
 from ...rendering import Spelling, shown, spelling_of
 from ...schema import Column, Table
+from ..normal_form import ROW_ID, fact
 
 _STRINGS = re.compile(r"'[^']*'")
 _WORDS = re.compile(r'"([^"]+)"|`([^`]+)`|\b(\w+)\b(?!\()')  # but not the name of a call
@@ -87,6 +88,8 @@ def _with_prefixed_columns(backend: Backend, query: exp.Query, prefix: str) -> e
         table = is_named and backend.find([part.name for part in node.parts])
         if isinstance(table, Table):
             outputs = {prefix + c.name: sql.column(node.alias, c.name) for c in table.columns}
+            ids = (c.name for c in columns if c.table == node.alias and fact(c, ROW_ID))
+            outputs |= {prefix + name: sql.column(node.alias, name) for name in ids}
             node.replace(sql.derived(sql.select(outputs, [node.copy()]), node.alias))
             aliases.add(node.alias)
     for column in (column for column in columns if column.table in aliases):

@@ -12,10 +12,15 @@ from ...errors import InputError, LimitError
 from ...rendering import shown
 from ..normal_form import TEXT, with_args
 from ..parse.text import quoted
-from .scope import Field, Scope
+from .scope import Field, Scope, expose_ids
 from .screen import only_clauses, refusal
 
 _NAMING_FUNCTIONS = ("struct", "struct_pack", "struct_insert", "struct_update", "xmlforest")
+_WITHOUT_ID = {
+    "duckdb": "a data frame",
+    "sqlite": "a table WITHOUT ROWID",
+    "postgres": "a partition",
+}
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,7 @@ class Names:
         fields = [field for field in scope.fields if field.is_under(qualifier) and not field.hidden]
         if not fields:
             raise scope.missing([*qualifier, "*"], quoted(item, self.backend.dialect))
+        expose_ids(scope.fields, qualifier)
 
         def named(name: exp.Expr) -> list[int]:
             *under, key = map(self.key, name.parts if isinstance(name, exp.Column) else [name])
@@ -118,6 +124,12 @@ class Names:
             raise InputError(f"{written} can only stand alone in a select list.")
         keys = [self.key(part) for part in parts]
         found = scope.find(keys)
+        if found is None and keys[-1] in self.backend.hidden_id_names:
+            raise InputError(
+                f"{scope.missing(keys, written)} Only a view's own SQL can read the hidden "
+                f"{keys[-1]}, and only of a table that has one: not of a subquery, a view or "
+                f"{_WITHOUT_ID.get(self.backend.dialect, 'the like')}."
+            )
         if found is None:
             raise scope.missing(keys, written)
         value, length = found

@@ -5,16 +5,23 @@ Nothing is changed in the text but the names of tables and views, and those only
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from sqlglot import exp
 
 from ...schema import Table
 from ..parse.spellings import Source, Span
+from .scope import HiddenId
 
-Rows = Callable[[Table, bool], exp.Expr]
-"""The FROM item, with no alias, to read in place of a table; with True, and of its heirs."""
+Rows = Callable[[Table, bool, Mapping[str, str]], exp.Expr]
+"""The FROM item, with no alias, to read in place of a table; with True, and of its heirs.
+
+The mapping has the names by which the text reads the row's id, each with the backend's name for it.
+"""
+
+# A FROM item that every database rejects.
+_INVALID = "()"
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,19 @@ class Reference:
     target: Table | Original
     alias: exp.Expr | None
     with_heirs: bool = True
+    ids: tuple[HiddenId, ...] = ()
+
+    def read_through(self, rows: Rows) -> str | exp.Expr:
+        """What stands in for the table.
+
+        A subquery can hand on a row's id only as a column, and a `*` would gain that. Nor can it
+        be left out, as the name could then mean an outer table's id, or on SQLite NULL.
+        """
+        assert isinstance(self.target, Table)
+        read = [hidden for hidden in self.ids if hidden.is_read]
+        item = rows(self.target, self.with_heirs, {hidden.name: hidden.column for hidden in read})
+        gains_a_column = any(hidden.is_exposed for hidden in read)
+        return _INVALID if gains_a_column and not isinstance(item, exp.Table) else item
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +52,13 @@ class Original:
 
     Attributes:
         is_stored: The database knows it by its name.
+        id_names: The names in it that may mean a row's id, such as `rowid`.
         column_names: Those that CREATE VIEW gave, and those that its query has for the rest.
     """
 
     source: Source
     is_stored: bool
+    id_names: frozenset[str] = frozenset()
     references: dict[Span, Reference] = field(default_factory=dict)
     column_names: list[exp.Expr] = field(default_factory=list)
 
@@ -45,6 +67,8 @@ class Original:
 
         With `rows`, every table is read through those. Each view that has to be written out is a
         table of one WITH, where no CTE of its reader can capture a name in it.
+
+        If that would change what the text means, no database `accepts` the result.
         """
         tables: list[list[str | exp.Expr]] = []
         last = self._add_to(tables, names, rows)
@@ -65,7 +89,7 @@ class Original:
             if isinstance(target, Original):
                 body.append(target._add_to(tables, target.column_names, rows))
             elif rows:
-                body.append(rows(target, reference.with_heirs))
+                body.append(reference.read_through(rows))
             body += (" AS ", reference.alias.copy(), " ") if reference.alias else (" ",)
             position = stop
         name = f"_original{len(tables)}"

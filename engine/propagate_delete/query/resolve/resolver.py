@@ -36,12 +36,13 @@ from .clauses import normal_select
 from .constants import values
 from .context import Context, Cte
 from .fences import add_fences
+from .hidden_ids import drop_unread_ids, id_fields, id_names_in
 from .joins import FromClause, joined, shared_keys
 from .names import Names, with_unique_names
 from .original import Original, Reference
 from .recursion import RecursiveTable
 from .row_functions import RowFunctions
-from .scope import Field, Resolved, Scope
+from .scope import Field, Resolved, Scope, expose_ids, hidden_ids
 from .screen import only_clauses, refusal, screened
 from .volatility import refuse_volatile
 
@@ -143,7 +144,9 @@ class Resolver:
                 construct="recursion",
             )
         original = Original(
-            view.query.meta[SOURCE], is_stored=bool(context.within and not self._opened)
+            view.query.meta[SOURCE],
+            is_stored=bool(context.within and not self._opened),
+            id_names=id_names_in(view.query, self._backend),
         )
         inside = Context(None, {}, context.within, (*context.views, path), context.depth, original)
         query, fields = self._nested(screened(view.query, self._backend, self._kinds), inside)
@@ -175,6 +178,7 @@ class Resolver:
                 source = self._lateral_view(source, lateral, context)
             self._types.learn_items(source.items)
             select, fields = normal_select(node, source, context.outer, self._names(context))
+            drop_unread_ids(source.fields)
             self._functions.move_to_from(select)
             return select, fields
         if isinstance(node, exp.Values):
@@ -270,6 +274,8 @@ class Resolver:
 
             self._types.learn_items([*done.items, *chain.items, *right.items])
             using = [self._key(name.find(exp.Identifier)) for name in join.args.get("using") or []]
+            if join.method:
+                expose_ids(chain.fields + right.fields)
             chain = joined(
                 chain,
                 right,
@@ -328,7 +334,8 @@ class Resolver:
         source.items[0].meta[LABEL] = alias.name
         visible = with_unique_names(field for field in source.fields if not field.merged)
         named = partial(replace, qualifier=(self._key(alias.this),) if alias.this else ())
-        return FromClause(source.items, tuple(map(named, self._renamed(visible, alias.columns))))
+        fields = [*self._renamed(visible, alias.columns), *hidden_ids(source.fields)]
+        return FromClause(source.items, tuple(map(named, fields)))
 
     def _lateral_view(self, before: FromClause, node: exp.Expr, context: Context) -> FromClause:
         """Spark's older way to join a function's rows."""
@@ -354,8 +361,13 @@ class Resolver:
             source.items[0].meta[MATERIALIZED] = found
             return source
         if isinstance(found, Table):
-            _note_reference(context, node, found)
-            return self._table(found, () if node.args.get("only") else found.heirs)
+            with_heirs = not node.args.get("only")
+            source = self._table(found, found.heirs if with_heirs else ())
+            names = context.original.id_names if context.original else ()
+            alias = source.items[0].alias
+            ids = id_fields(self._backend, found, alias, names, with_heirs=with_heirs)
+            _note_reference(context, node, found, ids)
+            return source + FromClause(fields=ids)
         if isinstance(found, StoredView):
             return self._stored(node, found, context)
         if found is not None:
@@ -431,13 +443,16 @@ class Resolver:
         return with_unique_names([*renamed, *fields[len(names) :]])
 
 
-def _note_reference(context: Context, node: exp.Table, target: Table | Original) -> None:
+def _note_reference(
+    context: Context, node: exp.Table, target: Table | Original, ids: Sequence[Field] = ()
+) -> None:
     if context.original and (span := span_of_name(node)):
         start, end = span
         if only := node.args.get("only"):
             start = context.original.source.text.upper().rindex("ONLY", 0, start)
         alias = None if node.alias else node.parts[-1]
-        context.original.references[start, end] = Reference(target, alias, with_heirs=not only)
+        hidden = tuple(filter(None, (field.hidden_id for field in ids)))
+        context.original.references[start, end] = Reference(target, alias, not only, hidden)
 
 
 def _is_parenthesized_join(node: exp.Subquery) -> bool:

@@ -7,8 +7,27 @@ from dataclasses import dataclass
 
 from sqlglot import exp
 
-from ...errors import InputError, did_you_mean
+from ...errors import InputError, UnsupportedSQLError, did_you_mean
 from ...schema import Column
+
+
+@dataclass(eq=False)
+class HiddenId:
+    """One name for the `rowid` or `ctid` of one table in FROM, and what the query does with it.
+
+    Attributes:
+        column: What the backend calls it.
+        value: The node that reads it from the table.
+        refusal: Why it may not be read, if so.
+        is_exposed: A `*` or a NATURAL JOIN would take it in, if it were a column.
+    """
+
+    name: str
+    column: str
+    value: exp.Expr
+    refusal: UnsupportedSQLError | None = None
+    is_read: bool = False
+    is_exposed: bool = False
 
 
 @dataclass(frozen=True)
@@ -24,6 +43,7 @@ class Field:
         is_alias: A select list named it with AS.
         column: The table's column, if that is what it is.
         in_key: It is part of a primary key, by which GROUP BY groups the table's other columns too.
+        hidden_id: What it is, if it is no column but a row's id. It is then `hidden` and `merged`.
     """
 
     name: str
@@ -36,6 +56,7 @@ class Field:
     is_alias: bool = False
     column: Column | None = None
     in_key: bool = False
+    hidden_id: HiddenId | None = None
 
     def is_under(self, qualifier: Sequence[str]) -> bool:
         if not qualifier:
@@ -63,6 +84,12 @@ class Scope:
                 unsure = length < len(parts) and not found.has_members
                 outside = self.outer.find(parts) if self.outer and unsure else None
                 return outside if outside and outside[1] > length else (found.value, length)
+        *qualifier, key = parts
+        ids = [field for field in hidden_ids(self.fields, qualifier) if field.key == key]
+        if len(ids) == 1:
+            return _read_id(ids[0]), len(parts)
+        if ids and not self._has_other(key):
+            raise _ambiguous(ids)
         outside = self.outer.find(parts) if self.outer else None
         alias = next((field for field in reversed(self.aliases) if field.key == parts[0]), None)
         if alias is None or (outside and outside[1] > 1):
@@ -73,6 +100,11 @@ class Scope:
                 "enclosing query. Qualify the column or rename the alias."
             )
         return alias.value, 1
+
+    def _has_other(self, key: str) -> bool:
+        """Whether an alias or an outer column has this name. SQLite then takes that for it."""
+        named = any(f.key == key and not f.hidden_id for f in (*self.fields, *self.aliases))
+        return named or bool(self.outer and self.outer._has_other(key))
 
     def missing(self, parts: Sequence[str], written: str) -> InputError:
         """The error for a name that `find` does not know."""
@@ -91,8 +123,30 @@ class Scope:
 
 
 def only_field(fields: Sequence[Field], key: str, qualifier: Sequence[str] = ()) -> Field | None:
-    found = [field for field in fields if field.key == key and field.is_under(qualifier)]
+    found = [f for f in fields if f.key == key and f.is_under(qualifier) and not f.hidden_id]
     if len(found) > 1:
-        choices = " or ".join(".".join([*field.qualifier[-1:], field.name]) for field in found)
-        raise InputError(f"The column {found[0].name} is ambiguous: it could be {choices}.")
+        raise _ambiguous(found)
     return found[0] if found else None
+
+
+def hidden_ids(fields: Sequence[Field], qualifier: Sequence[str] = ()) -> list[Field]:
+    return [f for f in fields if f.hidden_id and (not qualifier or f.is_under(qualifier))]
+
+
+def expose_ids(fields: Sequence[Field], qualifier: Sequence[str] = ()) -> None:
+    """Note that the query takes in all columns of these tables. See `HiddenId.is_exposed`."""
+    for hidden in filter(None, (field.hidden_id for field in hidden_ids(fields, qualifier))):
+        hidden.is_exposed = True
+
+
+def _read_id(field: Field) -> exp.Expr:
+    assert field.hidden_id
+    if field.hidden_id.refusal:
+        raise field.hidden_id.refusal
+    field.hidden_id.is_read = True
+    return field.value
+
+
+def _ambiguous(fields: Sequence[Field]) -> InputError:
+    choices = " or ".join(".".join([*field.qualifier[-1:], field.name]) for field in fields)
+    return InputError(f"The column {fields[0].name} is ambiguous: it could be {choices}.")
