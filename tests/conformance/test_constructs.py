@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from propagate_delete import NoPlanError, UnsupportedSQLError, connect
+from propagate_delete import NoPlanError, connect
 from tests.conformance.checks import check_statements, explained, generators, source_rows
 from tests.oracle.cases import WILD, Target
 from tests.oracle.random_views import GROUPED, GUARDED, MONOTONE, RECURSIVE, random_instance
@@ -27,23 +27,14 @@ def instance(engine, rng, construct, depth):
 
 
 def solved(engine, tables, view, ask):
-    """The answer, or None if there is no plan; and the oracle under the protection it needed."""
-
-    def attempt(protect):
-        try:
-            return ask(database.view(engine.adapted(view.sql), protect=protect)).to_dict()
-        except NoPlanError:
-            return None
-
+    """The answer, or None if there is no plan; and the oracle. The view's guards are protected."""
+    protect = sorted(view.guards)
     with connect(engine.source()) as database:
         try:
-            return attempt([]), Subsets(tables, view)
-        except UnsupportedSQLError as refusal:
-            if not refusal.protect:
-                raise
-            protect = refusal.protect
-        assert set(protect) <= view.guards
-        return attempt(protect), Subsets(tables, view, protect)
+            result = ask(database.view(engine.adapted(view.sql), protect=protect)).to_dict()
+        except NoPlanError:
+            result = None
+    return result, Subsets(tables, view, protect)
 
 
 def check_plan(engine, rng, construct, depth, **objective):

@@ -158,7 +158,7 @@ GUARDED = PADDED | {
     ),
     "scalar subquery": "SELECT x.a, x.b FROM {x} WHERE x.b <= (SELECT MAX(g.a) FROM {g})",
 }
-"""Constructs that are exact once the tables behind g and h are protected."""
+"""Constructs that are monotone once the tables behind g and h are protected."""
 
 GROUPED = {
     "group by": ("SELECT x.a, {aggregate} AS b{keys} FROM {x} GROUP BY x.a", "x.a"),
@@ -199,7 +199,7 @@ class View:
     """The (name, SQL) of the stored views that it reads, innermost first."""
     tables: frozenset = frozenset()
     guards: frozenset = frozenset()
-    """Tables whose protection makes every question about the view answerable."""
+    """Tables whose protection keeps a deletion from creating rows of the view."""
     keyed_sql: str | None = None
     """For a grouped view, its SQL with each group's key after a and b. Other rows are their key."""
 

@@ -1,10 +1,9 @@
 """Views of every construct, against an oracle that deletes each subset and runs their SQL.
 
-A view is solved exactly, or refused with the tables whose protection makes it solvable. It may be
-refused only for the tables behind a part where a deletion can create or change rows.
+The tables behind a part where a deletion can create or change rows are protected here.
+`test_any_sql.py` leaves them open.
 """
 
-import re
 from collections import Counter
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -55,21 +54,12 @@ class Trial:
         return Subsets(self.tables.values(), self.view, protected)
 
     def solve(self, ask, guards=None):
-        """The answer (None if there is no plan), and the tables that had to be protected for it."""
-
-        def attempt(protect):
-            try:
-                return ask(self.database.view(self.view.sql, protect=protect)).to_dict()
-            except NoPlanError:
-                return None
-
+        """The answer (None if there is no plan), and the tables that were protected for it."""
+        protect = noted(sorted(self.view.guards if guards is None else guards))
         try:
-            return attempt([]), []
-        except UnsupportedSQLError as refusal:
-            named = re.findall(r"--protect ['\"]?(\w+)", str(refusal))
-            assert named, refusal
-            assert set(named) <= (self.view.guards if guards is None else guards), refusal
-        return attempt(noted(named)), named
+            return ask(self.database.view(self.view.sql, protect=protect)).to_dict(), protect
+        except NoPlanError:
+            return None, protect
 
     def pattern(self, rng):
         """A view row, perhaps with a wildcard."""

@@ -1,0 +1,109 @@
+"""Negation, thresholds and ranks, nested at random, against an oracle that tries every deletion."""
+
+from contextlib import contextmanager
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, note, settings
+from hypothesis import strategies as st
+
+from propagate_delete import connect
+from tests.oracle.constructs import CONSTRUCTS, GLUE, ONE_ROW
+from tests.oracle.deletions import Goal
+from tests.oracle.random_sql import random_instance, random_nesting, random_target, random_until
+from tests.oracle.strategies import generators
+from tests.properties.any_sql_checks import Trial
+from tests.properties.checks import loaded
+
+ANY_CONSTRUCT = list(CONSTRUCTS.values())
+WITH_TOTALS = [ONE_ROW, *(each for each in ANY_CONSTRUCT if each.computed)]
+
+for_each_construct = settings(max_examples=max(1, settings.default.max_examples // 15))
+more_often = settings(max_examples=2 * settings.default.max_examples)
+
+
+@contextmanager
+def trial(rng, depth, constructs=ANY_CONSTRUCT, **features):
+    instance = random_instance(rng, rng.choice(constructs), depth, **features)
+    sql, rules = instance.view.sql("duckdb"), instance.rules()
+    note("\n".join([*instance.statements(), f"view = db.view({sql!r}, **{rules})"]))
+    with loaded(instance.statements()) as connection, connect(connection) as db:
+
+        def run(statement):
+            return connection.execute(statement).fetchall()
+
+        yield Trial(db.view(sql, **rules), sql, instance.oracle(), run, run, note)
+
+
+def some_rows_or_all(rng, oracle):
+    return random_target(rng, oracle) if rng.random() < 0.75 else Goal()
+
+
+@pytest.mark.parametrize("name", [name for name in CONSTRUCTS if name not in GLUE])
+@for_each_construct
+@given(generators())
+def test_each_construct(name, rng):
+    rng.seed(f"{name} {rng.random()}")  # or the first case of each would have the same choices
+    with trial(rng, 0, [CONSTRUCTS[name]]) as t:
+        t.check_plan(some_rows_or_all(rng, t.oracle))
+
+
+@more_often
+@given(generators(), st.integers(1, 2))
+def test_constructs_nest(rng, depth):
+    with trial(rng, depth) as t:
+        t.check_plan(some_rows_or_all(rng, t.oracle))
+
+
+@given(generators())
+def test_unions_of_constructs(rng):
+    with trial(rng, 1, [GLUE["union"], GLUE["union all"]]) as t:
+        t.check_plan(some_rows_or_all(rng, t.oracle))
+
+
+@more_often
+@given(generators(), st.integers(0, 1))
+def test_until(rng, depth):
+    with trial(rng, depth, rng.choice([ANY_CONSTRUCT, WITH_TOTALS, WITH_TOTALS, [ONE_ROW]])) as t:
+        t.check_plan(random_until(rng, t.oracle))
+
+
+@given(generators(), st.integers(0, 1))
+def test_a_kept_view_loses_no_row(rng, depth):
+    with trial(rng, depth) as t:
+        keep = random_nesting(rng, rng.choice(ANY_CONSTRUCT), 0, "duckdb", list(t.oracle.tables))
+        goal = replace(random_target(rng, t.oracle), keep=keep.shape)
+        t.check_plan(goal, keep.sql("duckdb"))
+
+
+@given(generators(), st.integers(0, 1))
+def test_least_damage_to_the_view(rng, depth):
+    with trial(rng, depth) as t:
+        t.check_plan(replace(random_target(rng, t.oracle), minimize="view"))
+
+
+@given(generators(), st.integers(0, 1), st.sampled_from(["source", "source", "view"]))
+def test_at_least(rng, depth, minimize):
+    with trial(rng, depth) as t:
+        goal = random_target(rng, t.oracle)
+        goal = goal if minimize == "view" else rng.choice([goal, Goal()])
+        quota = rng.randint(1, len(t.oracle.targeted(goal)))
+        t.check_plan(replace(goal, at_least=quota, minimize=minimize))
+
+
+@given(generators(), st.integers(0, 1))
+def test_responsibility(rng, depth):
+    with trial(rng, depth) as t:
+        t.check_responsibility(some_rows_or_all(rng, t.oracle), rng)
+
+
+@given(generators(), st.integers(0, 1))
+def test_causes(rng, depth):
+    with trial(rng, depth, foreign_keys=False) as t:
+        t.check_causes(some_rows_or_all(rng, t.oracle))
+
+
+@given(generators(), st.integers(0, 1))
+def test_robustness(rng, depth):
+    with trial(rng, depth) as t:
+        t.check_robustness()
