@@ -38,6 +38,19 @@ def count_of_join(case: Case, repeats: int) -> Measurement:
     return query(case, f"SELECT count(*) FROM ({case.view})", repeats)
 
 
+def surplus_rows(case: Case, repeats: int) -> Measurement:
+    """List all but the dearest person of each email."""
+    number = "row_number() OVER (PARTITION BY email ORDER BY weight DESC, id)"
+    with case.open() as db:
+        sql = f"SELECT id FROM person QUALIFY {number} > 1"
+        return measure(lambda _: db.execute(sql).fetchnumpy()["id"], repeats)
+
+
+def runs_of_view(case: Case, runs: int, repeats: int) -> Measurement:
+    with case.open() as db:
+        return measure(lambda _: [db.execute(case.view).fetchall() for _ in range(runs)], repeats)
+
+
 def bare_max_flow(case: Case, repeats: int) -> Measurement:
     """Only OR-Tools is timed: the network is in arrays before the clock starts."""
     with case.open() as db:

@@ -31,6 +31,8 @@ TPCH_KEYS = {
 
 CHAIN_TABLES = ("R1", "R2", "R3", "R4", "R5")
 
+LARGE_QUANTITY = 300
+
 Connection: TypeAlias = duckdb.DuckDBPyConnection
 Variant: TypeAlias = Literal["uniform", "skewed", "weighted"]
 """Skewed: one value is in a tenth of the rows. Weighted: a row costs from 1 to 100."""
@@ -188,6 +190,56 @@ def cycles(nodes: int) -> Case:
             SELECT origin, edge.b FROM reaches JOIN edge ON edge.a = node)
         SELECT origin FROM reaches WHERE origin = node"""
     return Case(_cached(f"cycles-{nodes}", fill), view, ("edge",))
+
+
+def people(rows: int, rules: tuple[str, ...]) -> Case:
+    """The values that repeat in any of these columns. Each has five values for each row."""
+
+    def fill(db: Connection) -> None:
+        random = np.random.default_rng(6)
+        email, phone = random.integers(5 * rows, size=(2, rows))
+        weight = random.integers(1, 101, size=rows)
+        db.register("arrays", {"id": np.arange(rows), "e": email, "p": phone, "weight": weight})
+        db.execute("""
+            CREATE TABLE person (id INTEGER PRIMARY KEY, email TEXT, phone TEXT, weight INTEGER);
+            INSERT INTO person
+            SELECT id, format('user{}@example.com', e), format('+1555{:07d}', p), weight
+            FROM arrays""")
+
+    repeated = "SELECT {0} AS repeated FROM person GROUP BY {0} HAVING count(*) > 1"
+    view = " UNION ".join(map(repeated.format, rules))
+    return Case(_cached(f"people-{rows}", fill), view, ("person",), weighted=True)
+
+
+def orphans(rows: int) -> Case:
+    """A tree in which a node has three children, less one node in 10,000. Keys are shuffled.
+
+    Each missing node had three levels beneath it.
+    """
+
+    def fill(db: Connection) -> None:
+        random = np.random.default_rng(7)
+        keys, places = random.permutation(rows), np.arange(rows)
+        missing = random.choice(places[rows // 81 + 1 : rows // 27 - 1], rows // 10_000, False)
+        places = np.delete(places, missing)
+        db.register("arrays", {"id": keys[places], "up": keys[np.maximum(places - 1, 0) // 3]})
+        db.execute("""
+            CREATE TABLE node (id INTEGER PRIMARY KEY, up INTEGER);
+            INSERT INTO node SELECT id, nullif(up, id) FROM arrays ORDER BY id""")
+
+    view = """
+        SELECT id, up FROM node
+        WHERE up IS NOT NULL
+          AND NOT EXISTS (SELECT 1 FROM node AS parent WHERE parent.id = node.up)"""
+    return Case(_cached(f"orphans-{rows}", fill), view, ("node",))
+
+
+def large_orders(scale: float) -> Case:
+    """The groups of TPC-H Q18's subquery."""
+    view = f"""
+        SELECT l_orderkey FROM lineitem
+        GROUP BY l_orderkey HAVING sum(l_quantity) > {LARGE_QUANTITY}"""
+    return Case(tpch("q18", scale).database, view, ("lineitem",))
 
 
 def _store(

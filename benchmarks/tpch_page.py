@@ -1,4 +1,4 @@
-"""Write docs/tpch.md, by asking the product to remove a row of each TPC-H view."""
+"""Write docs/tpch.md, by asking the product for a plan on each TPC-H view, and running it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,111 +6,108 @@ from typing import Any
 import sqlglot
 from sqlglot import exp
 
-from propagate_delete import ANY, connect
-from propagate_delete.errors import NoPlanError, UnsupportedSQLError
+from propagate_delete import connect
 
-from . import data
-from .data import Connection
+from . import data, verify
+from .data import Case
 
 PAGE = data.ROOT / "docs" / "tpch.md"
 VIEWS = tuple(f"q{number:02}" for number in range(1, 23))
 
-SCALE = 0.01
-"""The smallest at which every view has a row."""
+SCALE = 0.02
+"""At 0.01, the one value of Q17 is NULL."""
 
 _INTRODUCTION = """\
 # TPC-H views
 
 [`sql/tpch/`](../sql/tpch) has a view modelled on each of the 22 TPC-H queries, with the query's
-constructs and without its top-N limit. Of these, {plain} are solved as they are, {protected} are
-solved with some tables protected, and {refused} are refused.
+constructs and without its top-N limit. Each has a plan with no table protected, and {proven} of the
+plans are proven optimal.
 
 The question is to remove the view's first row in the order of its columns, with `*` for each
-aggregate. The data has scale factor {scale} and no declared keys. The cost is the number of source
-rows deleted; each is proven optimal. `python -m benchmarks.tpch_page` writes this page.
+aggregate. A view that is one total always has its row, so there the question is to take a tenth off
+the total, with `--until`. The data has scale factor {scale} and no declared keys. The cost is the
+number of source rows deleted. `python -m benchmarks.tpch_page` writes this page, and checks each
+plan by running its statements on a copy of the data.
 
-| View | What it is | Outcome | Why | Cost |
-| --- | --- | --- | --- | --- |
+| View | What it is | Question | Cost |
+| --- | --- | --- | --- |
 """
 
 
 @dataclass(frozen=True)
-class Attempt:
-    """What came of removing one row of a view.
+class Question:
+    """One of the two predicates is set.
 
     Attributes:
-        target: The values that name the row, by column. Aggregates are left out.
-        constructs: Those that the product refused on the way, each once.
-        plan: None if the view is refused.
+        where: Names the view's first row by the columns that are not aggregates.
+        until: Bounds the total of a view that has no other column.
     """
 
     view: str
-    target: dict[str, object]
-    protected: tuple[str, ...]
-    constructs: tuple[str, ...]
-    plan: Any
+    where: str | None = None
+    until: str | None = None
+
+    @property
+    def case(self) -> Case:
+        return data.tpch(self.view, SCALE)
+
+    @property
+    def unwanted(self) -> str:
+        """The rows that the view has before a plan, and must not have after it."""
+        return self.where or f"NOT ({self.until})"
 
 
-def attempt(db: Connection, view: str) -> Attempt:
-    """Ask for a plan, and protect the tables that each refusal names until none is left to try."""
-    sql = data.tpch_view(view)
-    first = db.execute(f"SELECT * FROM ({sql}) ORDER BY ALL LIMIT 1").fetchone()
-    columns = sqlglot.parse_one(sql, "duckdb").selects
-    target = {
-        column.output_name: value
-        for column, value in zip(columns, first, strict=True)
-        if not column.find(exp.AggFunc)
-    }
-    row = tuple(target.get(column.output_name, ANY) for column in columns)
-    protected: set[str] = set()
-    constructs, plan = [], None
-    with connect(db) as database:
-        while plan is None:
-            try:
-                plan = database.view(sql, protect=sorted(protected)).plan(row, side_effects=False)
-                plan = plan.to_dict()
-            except UnsupportedSQLError as refusal:
-                constructs.append(refusal.construct)
-                if protected.issuperset(refusal.protect):
-                    break
-                protected.update(refusal.protect)
-            except NoPlanError:
-                if not protected:
-                    raise
-                break
-    return Attempt(view, target, tuple(sorted(protected)), tuple(dict.fromkeys(constructs)), plan)
+def question(view: str) -> Question:
+    case = data.tpch(view, SCALE)
+    with case.open() as db:
+        rows = db.execute(f"SELECT * FROM ({case.view}) ORDER BY ALL LIMIT 1")
+        first = dict(zip([column[0] for column in rows.description], rows.fetchone(), strict=True))
+    aggregates = _aggregates(case.view)
+    if named := [name for name in first if name not in aggregates]:
+        tests = (f"{name} = {exp.convert(first[name]).sql('duckdb')}" for name in named)
+        return Question(view, where=" AND ".join(tests))
+    [(name, total)] = first.items()
+    return Question(view, until=f"{name} <= {0.9 * float(total):.2f}")
 
 
-def page(attempts: list[Attempt]) -> str:
-    solved = [each for each in attempts if each.plan]
-    plain = sum(not each.protected for each in solved)
+def checked_plan(asked: Question) -> dict[str, Any]:
+    """The plan's JSON. Raises WrongAnswerError unless its statements do what it claims."""
+    case = asked.case
+    with case.open() as db, connect(db) as database:
+        view = database.view(case.view)
+        plan = view.plan(where=asked.where, until=asked.until, side_effects=False).to_dict()
+    verify.plan_works(case, plan, asked.unwanted)
+    return plan
+
+
+def page(plans: dict[Question, dict[str, Any]]) -> str:
+    proven = sum(plan["optimal"] for plan in plans.values())
     introduction = _INTRODUCTION.format(
-        plain=plain, protected=len(solved) - plain, refused=len(attempts) - len(solved), scale=SCALE
+        proven="all" if proven == len(plans) else proven, scale=SCALE
     )
-    return introduction + "".join(map(_line, attempts))
+    return introduction + "".join(_line(asked, plan) for asked, plan in plans.items())
 
 
-def _line(attempt: Attempt) -> str:
-    tables = ", ".join(f"`{table}`" for table in attempt.protected)
-    why = "; ".join(attempt.constructs).replace("|", r"\|")
-    if attempt.plan:
-        outcome = f"solved with {tables} protected" if tables else "solved as it is"
-    else:
-        outcome = "refused"
-        why += f"; with {tables} protected, no plan is left" if tables else ""
+def _aggregates(sql: str) -> set[str]:
+    """The names that a view gives to aggregates, but for those that it then groups by."""
+    select = sqlglot.parse_one(sql, "duckdb")
+    keys = {key.name for key in select.args.get("group", exp.Group()).expressions}
+    return {each.alias for each in select.find_all(exp.Alias) if each.find(exp.AggFunc)} - keys
+
+
+def _line(asked: Question, plan: dict[str, Any]) -> str:
     cells = (
-        f"[Q{int(attempt.view[1:])}](../sql/tpch/{attempt.view}.sql)",
-        data.tpch_view(attempt.view).splitlines()[0].removeprefix("-- "),
-        outcome,
-        why,
-        str(attempt.plan["cost"]) if attempt.plan else "",
+        f"[Q{int(asked.view[1:])}](../sql/tpch/{asked.view}.sql)",
+        data.tpch_view(asked.view).splitlines()[0].removeprefix("-- "),
+        f"`--until '{asked.until}'`" if asked.until else "Remove the first row",
+        f"{plan['cost']}" + ("" if plan["optimal"] else f" (at least {plan['lower_bound']})"),
     )
     return f"| {' | '.join(cells)} |\n"
 
 
 def main() -> None:
-    with data.tpch("chain", SCALE).open() as db:
-        PAGE.write_text(page([attempt(db, view) for view in VIEWS]))
+    PAGE.write_text(page({asked: checked_plan(asked) for asked in map(question, VIEWS)}))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from typing import get_args
 
 import propagate_delete
 
-from . import baselines, data, graphs, optima, product, verify
+from . import baselines, cleanups, data, graphs, optima, product, verify
 from .baselines import Bounds
 from .data import Case, Variant
 from .measure import ONCE, Measurement, apart
@@ -219,6 +219,43 @@ def cycles(scale: float, repeats: int) -> Outcome:
     return Outcome(f"cycles({nodes:,}) resilience", ours, "none", None, score, optimum)
 
 
+def duplicates(scale: float, repeats: int) -> Outcome:
+    rows = round(10**6 * scale)
+    case = data.people(rows, ("email",))
+    ours, baseline = _resilience(case, repeats), apart(baselines.surplus_rows, case, repeats)
+    optimum = verify.is_optimal(ours.answer.result, cleanups.all_but_the_dearest(case))
+    title, score = f"duplicates({rows:,}) resilience", at_most(3, ours, baseline)
+    return Outcome(title, ours, "listing them by row_number()", baseline, score, optimum)
+
+
+def two_rules(scale: float, repeats: int) -> Outcome:
+    rows = round(10**6 * scale)
+    case = data.people(rows, ("email", "phone"))
+    ours, baseline = _resilience(case, repeats), apart(baselines.surplus_rows, case, repeats)
+    optimum = verify.is_optimal(ours.answer.result, cleanups.all_but_a_matching(case))
+    title, score = f"two-rules({rows:,}) resilience", at_most(10, ours, baseline)
+    return Outcome(title, ours, "listing one rule's by row_number()", baseline, score, optimum)
+
+
+def orphans(scale: float, repeats: int) -> Outcome:
+    rows = round(10**6 * scale)
+    case = data.orphans(rows)
+    cut_off, levels = cleanups.cut_off_nodes(case)
+    ours = _resilience(case, repeats)
+    baseline = apart(baselines.runs_of_view, case, levels, repeats)
+    optimum = verify.is_optimal(ours.answer.result, cut_off)
+    title, score = f"orphans({rows:,}) resilience", at_most(5, ours, baseline)
+    return Outcome(title, ours, f"{levels} runs of the view", baseline, score, optimum)
+
+
+def q18(scale: float, repeats: int) -> Outcome:
+    case = data.large_orders(scale)
+    ours, baseline = _resilience(case, repeats), apart(baselines.query, case, case.view, repeats)
+    optimum = verify.is_optimal(ours.answer.result, cleanups.largest_items(case))
+    title = f"Resilience of Q18's groups, scale {scale:g}"
+    return Outcome(title, ours, "the view", baseline, at_most(4, ours, baseline), optimum)
+
+
 @cache
 def tpch_resilience(view: str, scale: float, repeats: int) -> tuple[Measurement, str]:
     """Measured and checked once in a run, however many workloads compare with it."""
@@ -279,4 +316,8 @@ WORKLOADS = {
     "robustness": Workload(robustness),
     "nested-groups": Workload(nested_groups),
     "cycles": Workload(cycles, 10),
+    "duplicates": Workload(duplicates),
+    "two-rules": Workload(two_rules),
+    "orphans": Workload(orphans, 10),
+    "q18": Workload(q18, math.inf),
 }

@@ -4,7 +4,7 @@ import duckdb
 import numpy as np
 import pytest
 
-from benchmarks import baselines, check, data, graphs, optima, verify
+from benchmarks import baselines, check, cleanups, data, graphs, optima, verify
 from benchmarks.baselines import Bounds
 from benchmarks.measure import ONCE, Measurement
 from benchmarks.results import GIGABYTE, Record, at_most
@@ -128,3 +128,45 @@ def test_the_ways_to_a_file_share_no_row(tmp_path):
             CREATE TABLE nesting AS FROM (VALUES (0, 3), (1, 3), (3, 4), (2, 4)) t(a, b);
             CREATE TABLE file_grant AS FROM (VALUES (4, 9), (4, 9), (4, 9), (0, 5)) t(a, b);""")
     assert graphs.separate_ways(data.Case(tmp_path / "groups.duckdb", "", ()), 7, 9) == 2
+
+
+def test_two_rules_cost_less_together_than_one_after_the_other(tmp_path):
+    with duckdb.connect(tmp_path / "people.duckdb") as db:
+        db.execute("""
+            CREATE TABLE person AS FROM (VALUES
+                (1, 'a', 'x', 5), (2, 'a', 'y', 4), (3, 'b', 'x', 3), (4, 'c', 'z', 9),
+                (5, 'd', 'w', 1), (6, 'd', 'w', 2)) t(id, email, phone, weight)""")
+    case = data.Case(tmp_path / "people.duckdb", "", ())
+    assert cleanups.all_but_the_dearest(case) == 4 + 1
+    assert cleanups.all_but_a_matching(case) == 5 + 1
+
+
+def test_the_baseline_of_duplicates_lists_a_cheapest_plan():
+    case = data.people(1000, ("email",))
+    ids = baselines.surplus_rows(case, ONCE).answer.tolist()
+    plan = {
+        "cost": cleanups.all_but_the_dearest(case),
+        "statements": [f"DELETE FROM person WHERE id IN {ids}"],
+    }
+    verify.plan_works(case, plan)
+    with pytest.raises(WrongAnswerError, match="leave a targeted row"):
+        verify.plan_works(data.people(1000, ("email", "phone")), plan)
+
+
+def test_orphans_go_level_by_level():
+    case = data.orphans(20_000)
+    cost, levels = cleanups.cut_off_nodes(case)
+    assert levels == 3
+    purge = f"DELETE FROM node WHERE id IN (SELECT id FROM ({case.view}))"
+    verify.plan_works(case, {"cost": cost, "statements": [purge] * levels})
+    with pytest.raises(WrongAnswerError, match="leave a targeted row"):
+        verify.plan_works(case, {"cost": 2 * 3, "statements": [purge]})
+
+
+def test_a_large_order_loses_its_largest_items(tmp_path):
+    with duckdb.connect(tmp_path / "orders.duckdb") as db:
+        db.execute("""
+            CREATE TABLE lineitem AS SELECT l_orderkey, unnest(items) AS l_quantity FROM (VALUES
+                (1, [150, 150]), (2, [1, 1, 299, 2]), (3, [200, 200, 200, 100])
+            ) t(l_orderkey, items)""")
+    assert cleanups.largest_items(data.Case(tmp_path / "orders.duckdb", "", ())) == 0 + 1 + 2

@@ -1,4 +1,6 @@
-"""The 22 TPC-H views, and the page that says which of them are solved."""
+"""The 22 TPC-H views, and the page that lists their plans."""
+
+from functools import cache
 
 import duckdb
 import pytest
@@ -7,52 +9,29 @@ from benchmarks import data, tpch_page
 
 pytestmark = pytest.mark.slow
 
-
-@pytest.fixture(scope="module")
-def db():
-    with duckdb.connect() as connection:
-        data.load_tpch(connection, tpch_page.SCALE)
-        yield connection
+question = cache(tpch_page.question)
+checked_plan = cache(tpch_page.checked_plan)
 
 
-@pytest.fixture(scope="module")
-def attempts(db):
-    return [tpch_page.attempt(db, view) for view in tpch_page.VIEWS]
+@pytest.mark.parametrize("view", tpch_page.VIEWS)
+def test_each_question_is_about_one_row(view):
+    asked = question(view)
+    with asked.case.open() as db:
+        assert len(db.execute(f"FROM ({asked.case.view}) WHERE {asked.unwanted}").fetchall()) == 1
+    assert bool(asked.until) == (view in ("q06", "q14", "q17", "q19"))
 
 
-def test_the_page_is_current(attempts):
+@pytest.mark.parametrize("view", tpch_page.VIEWS)
+def test_each_view_has_a_plan_that_works(view):
+    plan = checked_plan(question(view))
+    assert 0 <= plan["lower_bound"] <= plan["cost"]
+    assert plan["optimal"] == (plan["lower_bound"] == plan["cost"])
+
+
+def test_the_page_is_current():
+    plans = {asked: checked_plan(asked) for asked in map(question, tpch_page.VIEWS)}
     advice = "Run `python -m benchmarks.tpch_page`."
-    assert tpch_page.PAGE.read_text() == tpch_page.page(attempts), advice
-
-
-def test_at_least_14_views_are_solved_to_optimality(attempts):
-    plans = [attempt.plan for attempt in attempts if attempt.plan]
-    assert len(plans) >= 14
-    assert all(plan["optimal"] for plan in plans)
-
-
-def test_every_plan_removes_its_row_at_its_cost_and_spares_protected_tables(db, attempts):
-    def sizes():
-        return {table: len(db.table(table)) for table in data.TPCH_KEYS}
-
-    def matching(attempt):
-        picked = " AND ".join(f"{column} = ?" for column in attempt.target)
-        sql = f"SELECT * FROM ({data.tpch_view(attempt.view)}) WHERE {picked}"
-        return db.execute(sql, list(attempt.target.values())).fetchall()
-
-    before = sizes()
-    for attempt in (attempt for attempt in attempts if attempt.plan):
-        assert matching(attempt), attempt.view
-        db.begin()
-        try:
-            for statement in attempt.plan["statements"]:
-                db.execute(statement)
-            lost = {table: before[table] - size for table, size in sizes().items()}
-            assert not matching(attempt), attempt.view
-            assert sum(lost.values()) == attempt.plan["cost"], attempt.view
-            assert not any(lost[table] for table in attempt.protected), attempt.view
-        finally:
-            db.rollback()
+    assert tpch_page.PAGE.read_text() == tpch_page.page(plans), advice
 
 
 def test_the_two_schemas_differ_only_in_their_keys():
