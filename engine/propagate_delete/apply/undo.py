@@ -73,7 +73,7 @@ class Undo:
             rows = sum(len(step.rows) for step in self.steps if step.table == table)
             yield f"{'.'.join(table.path)}: {counted(rows)}"
             if any(step.kept for step in self.steps if step.table == table):
-                yield "  The copies that the plan kept are listed too, to restore their number."
+                yield "  Where the plan kept some copies of a row, their whole number is restored."
             for trigger in self.backend.triggers(table, "DELETE"):
                 yield f"  What the delete trigger {trigger} did is not undone."
             for trigger in self.backend.triggers(table, "INSERT"):

@@ -104,6 +104,10 @@ class TextWriter(Writer):
         if len(distinct) < len(rows):
             rows = distinct.take(np.repeat(np.arange(len(distinct)), copies))
         nth: list[Text] = [str(n + 1) for count in copies for n in range(count)]
+        return self.text(self.insertion(rows, nth, path))
+
+    def insertion(self, rows: Rows, nth: Sequence[Text], path: Sequence[str]) -> exp.Insert:
+        """An INSERT of each of `rows` of which `path` has fewer copies than its `nth`."""
         columns = stored_columns(rows.table)
         fields = _fields(self, rows, columns)
         there = sql.select(
@@ -116,7 +120,7 @@ class TextWriter(Writer):
             this=sql.table(path, spell=self.name),
             expressions=[self.name(column.name) for column in columns],
         )
-        return self.text(exp.Insert(this=target, expression=query))
+        return exp.Insert(this=target, expression=query)
 
     def revert(self, change: Change, path: Sequence[str]) -> str:
         matched = _fields(self, change.after, [*key_columns(change.table), *change.columns])

@@ -93,6 +93,10 @@ class Writer(ABC):
         """
         raise NotImplementedError("this database is never written to")
 
+    def restore_surplus(self, rows: Rows, kept: int, path: Sequence[str]) -> str:
+        """Takes `delete_surplus` back: each row gets as many copies as it had before."""
+        return self.restore(rows.with_more_copies(kept), path)
+
     def revert(self, change: Change, path: Sequence[str]) -> str:
         """An UPDATE of `path` that takes `change` back. It spares rows that have changed since."""
         raise NotImplementedError("this database is never written to")

@@ -79,7 +79,9 @@ class Step:
         return self.writer.delete(self.rows)
 
     def undo_statement(self, path: Sequence[str]) -> str:
-        return self.writer.restore(self.all_copies, path)
+        if self.kept:
+            return self.writer.restore_surplus(self.rows, self.kept, path)
+        return self.writer.restore(self.rows, path)
 
     def locate(self, backend: Backend) -> IntArray:
         """The rows that the statement would delete now, if they are the planned ones."""

@@ -88,9 +88,18 @@ class PostgresWriter(TextWriter):
     def text(self, statement: exp.Expr) -> str:
         if not isinstance(statement, exp.Insert):
             return super().text(rewritten(statement, self._captured))
-        target = statement.this.sql("postgres")
-        rows = super().text(rewritten(_counted_by_join(statement.expression), self._captured))
-        return f"INSERT INTO {target} OVERRIDING SYSTEM VALUE {rows}"  # for identity columns
+        return self._insert(statement.this, _counted_by_join(statement.expression))
+
+    def restore_surplus(self, rows: Rows, kept: int, path: Sequence[str]) -> str:
+        """Lists each row once. A list of all copies would join each with each that is present."""
+        distinct, copies = rows.grouped()
+        insert = self.insertion(distinct, [str(kept + count) for count in copies], path)
+        return self._insert(insert.this, _repeated(_counted_by_join(insert.expression)))
+
+    def _insert(self, target: exp.Expr, query: exp.Expr) -> str:
+        """OVERRIDING is for identity columns."""
+        rows = super().text(rewritten(query, self._captured))
+        return f"INSERT INTO {target.sql('postgres')} OVERRIDING SYSTEM VALUE {rows}"
 
     def at_once(self, statements: Sequence[str]) -> str:
         """Foreign keys are checked, and cascade, only when the whole statement has run."""
@@ -201,3 +210,14 @@ def _counted_by_join(missing: exp.Expr) -> exp.Expr:
     query = sql.select(missing.expressions, [planned, joined], group_by=keys)
     count = exp.Count(this=exp.column("ctid", present.alias))
     return query.having(exp.GT(this=test.this, expression=count), copy=False)
+
+
+def _repeated(counted: exp.Expr) -> exp.Expr:
+    """Each row of `_counted_by_join`, once for each copy that the table lacks."""
+    test = counted.args["having"].this
+    outputs = sql.numbered("c", counted.expressions)
+    missing = exp.Sub(this=test.this, expression=test.expression)
+    selected = sql.select({**outputs, "missing": missing}).expressions
+    lacking = sql.derived(exp.Select(**{**counted.args, "expressions": selected}), "lacking")
+    times = exp.Table(this=call("generate_series", sql.number(1), sql.column("lacking", "missing")))
+    return sql.select(sql.columns("lacking", "c", len(outputs)), [lacking, times])
