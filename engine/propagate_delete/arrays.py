@@ -1,5 +1,6 @@
 """The integer arrays in which lineage crosses from the database to the solvers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -40,6 +41,19 @@ def marked(indexes: IntArray, size: int) -> BoolArray:
     mask = np.zeros(size + 1, dtype=bool)  # `NO_ROW` selects the spare element at the end
     mask[indexes] = True
     return mask[:size]
+
+
+def sorted_order(keys: Sequence[IntArray]) -> IntArray:
+    """Like `np.lexsort` with the first key first, but faster, as narrow keys share one word."""
+    words, room = [np.zeros(len(keys[0]), dtype=np.int64)], 2**62
+    for key in keys if len(keys[0]) else ():
+        least = int(key.min())
+        width = int(key.max()) - least + 1
+        if width > room:
+            words, room = [*words, key - least], 2**62 // width
+        elif width > 1:
+            words[-1], room = words[-1] * width + (key - least), room // width
+    return np.lexsort(words[::-1]) if words[1:] else np.argsort(words[0], kind="stable")
 
 
 def spans(starts: IntArray, lengths: IntArray) -> IntArray:

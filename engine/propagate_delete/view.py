@@ -92,6 +92,7 @@ class View:
         at_least: int | None = None,
         solver: Solver = "auto",
         side_effects: bool = True,
+        until: str | None = None,
         **common: Unpack[Common],
     ) -> Plan:
         """The cheapest deletion that removes the targeted rows.
@@ -101,13 +102,14 @@ class View:
             keep: Other views, of which no row may be lost.
             at_least: Remove at least so many of the targeted rows, rather than all.
             side_effects: Whether to count the other view rows that the plan removes.
+            until: A predicate, read after the deletion. A targeted row that meets it may stay.
         """
-        if not tuples and where is None and tuples_from is None:
+        if not tuples and where is None and tuples_from is None and until is None:
             raise InputError(
-                "A plan needs a target: --tuple, --where or --tuples-from. "
+                "A plan needs a target: --tuple, --where, --tuples-from or --until. "
                 "To empty the view, ask for its resilience."
             )
-        given = TargetSpec(tuples, where, tuples_from)
+        given = TargetSpec(tuples, where, tuples_from, until)
         return self._plan(given, minimize, keep, at_least, solver, side_effects, common)
 
     def resilience(
@@ -118,10 +120,13 @@ class View:
         at_least: int | None = None,
         solver: Solver = "auto",
         side_effects: bool = True,
+        until: str | None = None,
         **common: Unpack[Common],
     ) -> Plan:
         """The cheapest deletion that empties the view. The arguments are those of `plan`."""
-        return self._plan(TargetSpec(), minimize, keep, at_least, solver, side_effects, common)
+        return self._plan(
+            TargetSpec(until=until), minimize, keep, at_least, solver, side_effects, common
+        )
 
     def explain(
         self,

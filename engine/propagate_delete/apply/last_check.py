@@ -5,7 +5,7 @@ target. It owes nothing to how we read the view, so it would catch a mistake in 
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sqlglot import exp
 
@@ -23,10 +23,10 @@ _MOST_COMPARED_ROWS = 200_000
 
 @dataclass
 class LastCheck:
-    """`queries` are the targeted rows, as they were flattened for planning."""
+    """`queries` are the targeted rows, if they were flattened for planning."""
 
     goal: Goal
-    queries: Sequence[ConjunctiveQuery]
+    queries: Sequence[ConjunctiveQuery] | None
     as_written: bool = False
     _targeted: Counter[str] | None = None
     _every: Counter[str] | None = None
@@ -41,7 +41,7 @@ class LastCheck:
         with suppress(DatabaseError, OutOfTimeError), backend.snapshot():
             if not view.may_run_as_written or not backend.accepts(count):
                 return
-            is_doubtful = may_explode(self.queries) or not backend.runs_as_written(view.query)
+            is_doubtful = may_explode(self.queries or ()) or not backend.runs_as_written(view.query)
             if is_doubtful or not is_small(view):
                 if not backend.can_interrupt:
                     return
@@ -61,16 +61,16 @@ class LastCheck:
                     f"made for {ours:,}. This happens if the view is not deterministic; otherwise "
                     "it is a bug."
                 )
-        if self._is_by_row and (rows := self._rows()) is not None:
+        if self._is_by_row and (rows := self._rows(self.goal.picking)) is not None:
             self._targeted = Counter(key for key, is_targeted in rows if is_targeted)
             self._every = Counter(key for key, _ in rows)
 
-    def after_deleting(self, queries: Sequence[ConjunctiveQuery]) -> None:
+    def after_deleting(self, queries: Sequence[ConjunctiveQuery] | None) -> None:
         goal = self.goal
         if self._is_by_row:
             is_met = self._have_enough_gone()
         elif self.as_written:
-            left = sql.select([], [goal.view.as_written()], goal.conditions)
+            left = sql.select([], [goal.view.as_written()], [*goal.conditions, *goal.failing()])
             is_met = not goal.view.backend.any_row(left)
         else:
             is_met = goal.is_met({}, queries)
@@ -80,13 +80,15 @@ class LastCheck:
     @property
     def _is_by_row(self) -> bool:
         """Whether the conditions alone cannot tell, so that rows have to be remembered."""
-        return self.goal.at_least is not None or self.goal.reads_the_past
+        return self.goal.reads_the_past
 
     def _have_enough_gone(self) -> bool:
-        if self._targeted is None or self._every is None or (rows := self._rows()) is None:
+        rows = self._rows(self.goal.failing())
+        if self._targeted is None or self._every is None or rows is None:
             return True  # too many to remember; the check before deleting stands
-        left = Counter(key for key, _ in rows)
-        if self._hides_keys:  # groups that look alike are told apart by their number
+        left = Counter(key for key, fails in rows if fails)
+        # Rows that look alike are told apart by their number.
+        if self._hides_keys or self.goal.counts_copies:
             gone, wanted = ((self._every - left) & self._targeted).total(), self._targeted.total()
         else:
             gone, wanted = len(self._targeted.keys() - left), len(self._targeted)
@@ -96,20 +98,21 @@ class LastCheck:
     def _hides_keys(self) -> bool:
         return any(column not in self.goal.view.visible for column in self.goal.view.identity)
 
-    def _rows(self) -> list[tuple[str, bool]] | None:
-        """Each row's plain columns, and whether it is targeted. None if they cannot be compared."""
-        view, conditions = self.goal.view, self.goal.conditions
+    def _rows(self, tests: Sequence[exp.Expr]) -> list[tuple[str, bool]] | None:
+        """Each row's plain columns, and whether it passes. None if they cannot be compared."""
+        view, goal = self.goal.view, self.goal
         selects = view.query.find_all(exp.Select)
         may_merge = view.query.find(exp.Union) or any(s.args.get("distinct") for s in selects)
         if self._hides_keys and may_merge:
             return None
-        filters = () if self.goal.reads_the_past else conditions
+        is_timeless = not replace(goal, at_least=None).reads_the_past
+        filters, as_written = goal.conditions if is_timeless else (), self.as_written
         plain = [column for i, column in enumerate(view.visible) if i not in view.aggregated]
+        if self._hides_keys and self.queries is None:  # a new row may look like one that has gone
+            plain, as_written = list(view.identity), False
         query = sql.select(
-            sql.numbered(
-                "c", [sql.case(sql.all_of(conditions), sql.number(1), sql.number(0)), *plain]
-            ),
-            [view.as_written() if self.as_written else affordable_source(view, filters)],
+            sql.numbered("c", [sql.case(sql.all_of(tests), sql.number(1), sql.number(0)), *plain]),
+            [view.as_written() if as_written else affordable_source(view, filters)],
             filters,
             limit=_MOST_COMPARED_ROWS + 1,
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import DatabaseError, InputError, NotAppliedError
-from ..lineage.exactness import exact_queries
+from ..lineage.exactness import NotConjunctive, exact_queries
 from ..lineage.inquiry import Inquiry
 from ..plan.script import Script
 from ..plan.side_effects import SideEffects, side_effects
@@ -17,11 +17,11 @@ from .staleness import Promise
 
 @dataclass(frozen=True)
 class LivePlan:
-    """`reopen` gives a new snapshot. `queries` are the targeted rows, flattened when planning."""
+    """`reopen` gives a new snapshot. `queries` are the targeted rows, if they flattened."""
 
     reopen: Callable[[], AbstractContextManager[Inquiry]]
     promise: Promise
-    queries: Sequence[ConjunctiveQuery]
+    queries: Sequence[ConjunctiveQuery] | None
     script: Script
 
     def side_effects(self) -> SideEffects:
@@ -31,7 +31,7 @@ class LivePlan:
             return side_effects(goal.view, goal.conditions, rows, inquiry.max_witnesses)
 
     @contextmanager
-    def revisit(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery], RowIds]]:
+    def revisit(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery] | None, RowIds]]:
         """A new snapshot, with the target's queries and the planned rows as they are there.
 
         Raises:
@@ -67,10 +67,15 @@ class LivePlan:
         )
 
     @contextmanager
-    def _checking(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery]]]:
+    def _checking(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery] | None]]:
         try:
             with self.reopen() as inquiry:
-                yield inquiry, exact_queries(self.promise.goal.rows, inquiry.max_witnesses)
+                goal, is_flat = self.promise.goal, self.queries is not None
+                yield inquiry, exact_queries(goal.rows, inquiry.max_witnesses) if is_flat else None
+        except NotConjunctive as error:
+            raise _stale(
+                f"deleting rows could now create others, through {error.construct}"
+            ) from error
         except DatabaseError as error:
             raise NotAppliedError(str(error)) from error
         except InputError as error:

@@ -1,7 +1,8 @@
 """Finds what has changed in a database, since a plan was made, that the plan must not ignore."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from ..arrays import PROTECTED, marked
 from ..lineage.cascade import Cascade, fetch_cascade
@@ -17,22 +18,31 @@ from ..query.view import ViewQuery
 from ..schema import RowIds
 from ..theory.shape import independent_parts
 
+Recheck: TypeAlias = Callable[[Inquiry, RowIds], str]
+"""Says why planned rows would now be more than need go; or nothing."""
+
 
 @dataclass(frozen=True)
 class Promise:
-    """What a plan was made to do, and the side effects that were `reported` for it."""
+    """What a plan was made to do, and the side effects that were `reported` for it.
+
+    A plan that no witnesses decide has a `recheck` in their place.
+    """
 
     goal: Goal
     target: Target
     keep: Sequence[ViewQuery]
     reported: SideEffects | None
+    recheck: Recheck | None = None
 
-    def breach(self, inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], rows: RowIds) -> str:
+    def breach(
+        self, inquiry: Inquiry, queries: Sequence[ConjunctiveQuery] | None, rows: RowIds
+    ) -> str:
         """Why deleting `rows` would no longer keep it, in the snapshot of `inquiry`; or nothing."""
         view, backend, limit = self.goal.view, inquiry.backend, inquiry.max_witnesses
         if backend.render(inquiry.view.query) != backend.render(view.query):
             return "the view's definition has changed"
-        present = any(has_witness(backend, [query]) for query in queries)
+        present = queries is None or any(has_witness(backend, [query]) for query in queries)
         if rows and not (present and not missing_tuples(view, self.target)):
             return "a targeted row is no longer in the view"
         cascade = fetch_cascade(inquiry, rows)
@@ -40,18 +50,19 @@ class Promise:
             return "a row that is not planned now references one that is"
         if (cascade.cost == PROTECTED).any():
             return "a planned row is now protected or referenced"
-        if not _is_needed(inquiry, queries, cascade):
+        if queries is not None and not _is_needed(inquiry, queries, cascade):
             return "a planned row is no longer in any witness of the target"
         if not self.goal.is_met(rows, queries):
             return "the target has a witness that the plan would leave"
         if not keeps(self.keep, rows, limit):
             return "it would now remove a row of a kept view"
-        if (
-            self.reported
-            and side_effects(view, self.goal.conditions, rows, limit).count > self.reported.count
-        ):
-            return "it would now remove more other rows of the view"
-        return ""
+        if self.reported:
+            effects = side_effects(view, self.goal.conditions, rows, limit)
+            if effects.count > self.reported.count:
+                return "it would now remove more other rows of the view"
+            if effects.gained > self.reported.gained:
+                return "it would now add more rows to the view"
+        return self.recheck(inquiry, rows) if self.recheck else ""
 
 
 def _is_needed(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], plan: Cascade) -> bool:

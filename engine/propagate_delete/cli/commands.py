@@ -19,7 +19,7 @@ from .session import exit_codes, opened_view
 T = TypeVar("T", bound=Result)
 
 _KEYWORDS = (
-    *("where", "tuples_from", "of", "minimize", "at_least", "top", "max"),
+    *("where", "tuples_from", "of", "minimize", "at_least", "until", "top", "max"),
     *("solver", "time_limit", "max_witnesses", "side_effects", "report"),
 )
 

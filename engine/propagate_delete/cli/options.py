@@ -82,6 +82,9 @@ OBJECTIVE = (
         "source",
     ),
     _option("keep", list[str], "VIEW", "Lose no row of this other view. Repeatable."),
+    _option(
+        "until", str, "PREDICATE", "Delete only until each targeted row is gone or meets this."
+    ),
     _option("at_least", int, "K", "Remove at least K of the targeted rows, not all."),
 )
 

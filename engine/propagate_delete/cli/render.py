@@ -26,12 +26,14 @@ _SHOWN_SIDE_EFFECTS = 5
 
 def plan_summary(plan: Plan) -> str:
     if not plan.tables:
-        return words.ALREADY_EMPTY
+        return printable(words.nothing_to_do(plan))
     lines = [f"{words.purpose(plan)}:"]
     for count in plan.tables:
         because = f"{count.cascaded:,} of them" if count.cascaded < count.rows else "all"
         reason = f" ({because} because of a foreign key)" if count.cascaded else ""
         lines.append(f"  {count.table}: {words.counted(count.rows)}{reason}")
+    if any(step.kept for step in plan.script.steps):
+        lines.append("Of identical rows, some copies stay.")
     proof = _proof(plan.optimal, words.bound(plan))
     lines.append(f"Cost {plan.cost:,}, {proof}. Method: {words.METHODS[plan.method]}.")
     if effects := plan.counted:
@@ -41,8 +43,8 @@ def plan_summary(plan: Plan) -> str:
         if 0 < len(shown) < effects.count:
             listed += f" and {effects.count - len(shown):,} more"
         go = "other view rows go" if effects.count > 1 else "other view row goes"
-        lost = f"{effects.count:,} {go} too{listed}"
-        lines.append(f"Side effects: {lost if effects.count else 'none'}.")
+        lost = [f"{effects.count:,} {go} too{listed}"] if effects.count else []
+        lines.append(f"Side effects: {'; '.join(lost + words.other_effects(effects)) or 'none'}.")
     if plan.script.staged:
         lines.append(words.STAGED)
     return _lines([*lines, *notes(plan.notes)])

@@ -1,4 +1,4 @@
-"""Flattens a question, and refuses it if a deletion could create or change one of its rows."""
+"""Flattens a question to conjunctive queries, unless a deletion could create or change its rows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,15 +6,22 @@ from dataclasses import dataclass, replace
 from sqlglot import exp
 
 from .. import sql
-from ..errors import UnsupportedSQLError
-from ..query.flatten.blocks import Atom, Block, NonMonotone, of_atom, where
-from ..query.flatten.branches import non_monotone_parts, relaxed
+from ..query.flatten.blocks import Atom, Block, of_atom, where
+from ..query.flatten.branches import TooManyBranches, non_monotone_parts, relaxed
 from ..query.flatten.conjunctive import ConjunctiveQuery, conjunctive_query
+from ..query.flatten.decompose import Correlated
 from ..query.normal_form import frozen, tables_in
-from ..query.options import flag, option_name
 from ..query.view import VIEW, ViewQuery
 from .joins import has_witness
 from .recursion_limits import affordable
+
+
+class NotConjunctive(Exception):
+    """No witnesses decide the question, so it needs a circuit. `construct` is to blame."""
+
+    def __init__(self, construct: str) -> None:
+        self.construct = construct
+        self.reason = f"deleting rows can create or change rows through {construct}"
 
 
 @dataclass(frozen=True)
@@ -42,17 +49,16 @@ def exact_queries(rows: ViewRows, limit: int) -> list[ConjunctiveQuery]:
 
     Args:
         limit: The most rows that a recursion among their atoms may have.
+
+    Raises:
+        NotConjunctive: There are none.
     """
     return all_exact([rows], limit)[0]
 
 
 def all_exact(wanted: Sequence[ViewRows], limit: int) -> list[list[ConjunctiveQuery]]:
-    """`exact_queries` for each, or one refusal that names all that they need."""
-    unmet: list[NonMonotone] = []
-    flattened = [_exact_branches(rows, unmet) for rows in wanted]
-    view = wanted[0].view
-    if unmet:
-        raise _refusal(unmet, view)
+    """`exact_queries` for each."""
+    flattened, view = list(map(_exact_branches, wanted)), wanted[0].view
     unions = [
         [conjunctive_query(affordable(rows.view, b, limit), view.backend) for b in branches]
         for rows, branches in zip(wanted, flattened, strict=True)
@@ -63,18 +69,24 @@ def all_exact(wanted: Sequence[ViewRows], limit: int) -> list[list[ConjunctiveQu
     ]
 
 
-def _exact_branches(rows: ViewRows, unmet: list[NonMonotone]) -> list[Block]:
+def _exact_branches(rows: ViewRows) -> list[Block]:
     view, branches = rows.view, []
-    for branch in view.flattened(
-        rows.conditions, [*view.identity, *rows.also] if rows.by_row else []
-    ):
+    if view.reads_row_ids:
+        raise NotConjunctive("the ids of rows")
+    try:
+        found = view.flattened(rows.conditions, [*view.identity, *rows.also] if rows.by_row else [])
+    except Correlated as error:
+        raise NotConjunctive(error.construct) from None
+    except TooManyBranches:
+        raise NotConjunctive("its many unions, outer joins and ORs") from None
+    for branch in found:
         missing = non_monotone_parts(branch, view.protected)
         if not missing:
             branches.append(branch)
         elif _only_grows(view, branch, rows.by_row):
             branches.append(_as_it_stands(branch))
         elif _has_witness(view, relaxed(branch, view.protected)):
-            unmet += missing
+            raise NotConjunctive(missing[0].construct)
     return branches
 
 
@@ -100,17 +112,3 @@ def _as_it_stands(branch: Block) -> Block:
     return replace(
         branch, conditions=tuple(replace(c, test=frozen(c.test)) for c in branch.conditions)
     )
-
-
-def _refusal(unmet: Sequence[NonMonotone], view: ViewQuery) -> UnsupportedSQLError:
-    tables = frozenset().union(*(part.tables for part in unmet))
-    names = sorted(option_name(view.backend, table) for table in tables)
-    constructs = " and ".join(dict.fromkeys(part.construct for part in unmet))
-    flags = " ".join(flag("--protect", name) for name in names)
-    message = (
-        f"Deleting rows can create or change rows of the view through {constructs}. "
-        f"The answer is exact if what lies behind that is constant: add {flags}"
-    )
-    if tables >= view.tables - view.protected:
-        message += " (but then no table of the view is left to delete from, so rewrite the view)"
-    return UnsupportedSQLError(f"{message}.", constructs, names)

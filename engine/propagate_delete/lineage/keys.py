@@ -4,14 +4,16 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import combinations
 
+import numpy as np
 from sqlglot import exp
 
 from .. import sql
-from ..arrays import distinct
+from ..arrays import IntArray, distinct, positions
 from ..backends.base import Backend
 from ..errors import InputError
 from ..inputs.tuples import format_row
 from ..query.options import ROW
+from ..schema import Table
 from ..theory.dependencies import Dependency
 from ..theory.hypergraph import Hypergraph, Variables
 from ..theory.shape import StatedDependency
@@ -99,3 +101,18 @@ def share_a_row(joiner: Joiner, first: str, second: str) -> bool:
     theirs = joiner.atom(second).select([joiner.row_id(second)])
     ours = joiner.atom(first).where(sql.within([joiner.row_id(first)], theirs))
     return joiner.backend.any_row(ours.select())
+
+
+def key_ranks(backend: Backend, table: Table, ids: IntArray) -> IntArray:
+    """The place of each of the ascending `ids` in the order of its key, or else of its columns."""
+    names = table.primary_key or [column.name for column in table.columns if column.domain]
+    row_id = backend.row_id(table, ROW)
+    place = sql.rank([*(sql.column(ROW, name) for name in names), row_id])
+    found, places = backend.integers(
+        sql.select(
+            {"id": row_id, "place": place}, [backend.scan(table, ROW)], [backend.among(row_id, ids)]
+        )
+    )
+    ranks = np.empty_like(ids)
+    ranks[positions(ids, found)] = places
+    return ranks

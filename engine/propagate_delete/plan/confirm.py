@@ -1,7 +1,7 @@
 """Has the database show, without writing, that a target is gone once some rows are."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,13 +9,13 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
-from ..lineage.exactness import ViewRows
+from ..lineage.exactness import NotConjunctive, ViewRows
+from ..lineage.faults import Aim, count_of
 from ..lineage.joins import has_witness
 from ..lineage.recursion_limits import is_small
 from ..lineage.remaining import is_among, remaining, without_rows
 from ..query.flatten.conjunctive import ConjunctiveQuery
-from ..query.normal_form import free_columns
-from ..query.view import VIEW, ViewQuery
+from ..query.normal_form import tables_in
 from ..schema import RowIds
 from ..theory.dependencies import closed
 from ..theory.shape import declared_dependencies, hypergraph, independent_parts
@@ -25,60 +25,51 @@ _AFFORDABLE_ROWS = 10**8
 
 
 @dataclass(frozen=True)
-class Goal:
-    """The rows of `view` that meet `conditions` are to go: all of them, or `at_least` so many."""
-
-    view: ViewQuery
-    conditions: Sequence[exp.Expr]
-    at_least: int | None = None
-
+class Goal(Aim):
     @property
     def rows(self) -> ViewRows:
-        return ViewRows(self.view, self.conditions, by_row=self.at_least is not None)
+        """Raises `NotConjunctive` if `until` reads more than the plain columns of a row."""
+        if self.until and (Aim(self.view, [self.until]).picks or tables_in(self.until)):
+            raise NotConjunctive("--until")
+        tests = [*self.conditions, *self.failing()]
+        return ViewRows(self.view, tests, by_row=self.at_least is not None)
 
-    def is_met(self, rows: RowIds, queries: Sequence[ConjunctiveQuery]) -> bool:
-        """Whether deleting `rows` would do it. `queries` are the targeted rows, flattened.
+    def is_met(self, rows: RowIds, queries: Sequence[ConjunctiveQuery] | None) -> bool:
+        """Whether deleting `rows` would do it. `queries` are the targeted rows, if they flatten.
 
         The user's own text decides, read without those rows. Where that would be slow or the
         database rejects it, the normal form does. Where the joins could be far larger than the
         tables they run as semijoins, and a large recursion runs with the target pushed into it.
         """
         backend, view = self.view.backend, self.view
-        is_large = not is_small(view)
-        if self.at_least is None and (is_large or may_explode(queries)):
+        is_large = queries is not None and not is_small(view)
+        if queries is not None and not self.at_least and (is_large or may_explode(queries)):
             return not any(has_witness(backend, [_without(backend, q, rows)]) for q in queries)
         if is_large:
             source = view.narrowed_source(self.conditions)
-            return self._is_met_between(lambda: source, without_rows(backend, source, rows))
-        needs_identity = self.at_least is not None or self.reads_the_past
-        is_enough = not needs_identity or all(column in view.visible for column in view.identity)
+            return self._is_met_between(source, without_rows(backend, source, rows), rows)
+        is_enough = not self.picks or all(column in view.visible for column in view.identity)
         is_alike = view.may_run_as_written and backend.holds_still(view.query)
         if is_enough and is_alike and backend.runs_as_written(view.query):
             after = view.as_written(partial(remaining, backend, rows))
             if backend.accepts(sql.select([], [after], self.conditions)):
-                return self._is_met_between(view.as_written, after)
-        return self._is_met_between(lambda: view.source, without_rows(backend, view.source, rows))
+                return self._is_met_between(view.as_written() if self.picks else after, after, rows)
+        return self._is_met_between(view.source, without_rows(backend, view.source, rows), rows)
 
-    def _is_met_between(self, before: Callable[[], exp.Expr], after: exp.Expr) -> bool:
-        backend, identity = self.view.backend, self.view.identity
-        if self.at_least is None and not self.reads_the_past:
-            return not backend.any_row(sql.select([], [after], self.conditions))
-        targeted = sql.select(identity, [before()], self.conditions)
-        left = sql.select(identity, [after])
-        if self.at_least is None:
-            return not backend.any_row(exp.Intersect(this=targeted, expression=left, distinct=True))
-        gone = exp.Except(this=targeted, expression=left, distinct=True)
-        [(count,)] = backend.rows(sql.select([sql.count()], [sql.derived(gone, "gone")]))
-        return bool(count >= self.at_least)
+    def _is_met_between(self, before: exp.Expr, after: exp.Expr, rows: RowIds) -> bool:
+        view = self.view
+        if not self.picks:
+            tests = [*self.conditions, *self.failing(rows)]
+            return not view.backend.any_row(sql.select([], [after], tests))
+        left = self.shown(before, after, rows)
+        if not self.at_least:
+            return not view.backend.any_row(left)
+        return count_of(view, self.picked(before)) - count_of(view, left) >= self.at_least
 
     @property
     def reads_the_past(self) -> bool:
         """Whether the conditions pick rows by something that the deletion itself may change."""
-        picks = {(VIEW, f"c{index}") for index in self.view.aggregated}
-        return any(
-            test.find(exp.Table) or not picks.isdisjoint(free_columns(test))
-            for test in self.conditions
-        )
+        return self.picks or any(test.find(exp.Table) for test in self.conditions)
 
 
 def may_explode(queries: Sequence[ConjunctiveQuery]) -> bool:

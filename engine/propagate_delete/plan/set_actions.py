@@ -18,9 +18,17 @@ from .confirm import Goal
 
 
 def check_set_actions(
-    keys: Sequence[ForeignKey], rows: RowIds, goal: Goal, watched: Sequence[ViewQuery]
+    keys: Sequence[ForeignKey],
+    rows: RowIds,
+    goal: Goal,
+    watched: Sequence[ViewQuery],
+    *,
+    is_flat: bool,
 ) -> list[str]:
     """Notes on the actions that deleting `rows` sets off along `keys`.
+
+    Args:
+        is_flat: The target has conjunctive queries, which show more exactly what can revive it.
 
     Raises:
         UnsupportedSQLError: They could change the target or a `watched` view, or would fail.
@@ -30,9 +38,11 @@ def check_set_actions(
         action = (
             f"ON DELETE {key.on_delete.upper()} on {key.child.name}({', '.join(key.child_columns)})"
         )
-        may_revive = any(
-            _could_gain_a_witness(b, key) for b in goal.view.flattened(goal.conditions)
-        )
+        if is_flat:
+            branches = goal.view.flattened(goal.rows.conditions)
+            may_revive = any(_could_gain_a_witness(branch, key) for branch in branches)
+        else:
+            may_revive = any(_reads(node, key) for node in (goal.view.query, *goal.failing()))
         if may_revive or any(_reads(view.query, key) for view in watched):
             trouble = "changes rows that this question depends on"
         else:

@@ -1,12 +1,14 @@
-"""The other view rows that a plan removes."""
+"""The other view rows that a plan removes, creates or changes."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sqlglot import exp
 
 from .. import sql
 from ..lineage.facts import too_large
+from ..lineage.faults import Aim, count_of
 from ..lineage.recursion_limits import affordable_source, oversized
 from ..lineage.remaining import filtered, is_among, without_rows
 from ..query.normal_form import BARRIER, fact, sources, table_of, union_operands
@@ -14,20 +16,30 @@ from ..query.view import ViewQuery
 from ..schema import RowIds
 
 _SAMPLE_ROWS = 10
+_SAME_SHARE = "1e-12"
 
 
 @dataclass(frozen=True)
 class SideEffects:
-    """How many distinct rows, or groups, leave the view besides the target; and the first few."""
+    """How many distinct rows, or groups, leave the view besides the target; and the first few.
+
+    Attributes:
+        gained: How many rows are new.
+        changed: How many stay, but with another value in a column that is computed from other rows.
+    """
 
     count: int
     sample: tuple[tuple[object, ...], ...] = ()
+    gained: int = 0
+    changed: int = 0
 
 
 def side_effects(
     view: ViewQuery, target: Sequence[exp.Expr] | None, rows: RowIds, limit: int
 ) -> SideEffects:
-    """The rows of `view` that deleting `rows` removes, but for those that meet all of `target`.
+    """What deleting `rows` does to the rows of `view`, but for those that meet all of `target`.
+
+    With no target, only the rows that are lost are counted.
 
     Raises:
         LimitError: That takes a recursion of more rows than `limit`.
@@ -37,6 +49,57 @@ def side_effects(
     backend, whole = view.backend, affordable_source(view, [])
     if whole.this is not view.query and (name := oversized(backend, whole, limit)):
         raise too_large(name, limit)
+    effects = _lost(view, whole, target, rows)
+    if target is None:
+        return effects
+    aim, after = Aim(view, target), without_rows(backend, whole, rows)
+    may_gain = not (_is_positive(view.query) or view.is_monotone)
+    gained = count_of(view, aim.gained(whole, after)) if may_gain else 0
+    changed = count_of(view, _changed(aim, whole, after)) if view.aggregated else 0
+    return replace(effects, gained=gained, changed=changed)
+
+
+def _changed(aim: Aim, before: exp.Expr, after: exp.Expr) -> exp.Query:
+    """The untargeted identities that stay, but with a row that has no like before or after."""
+    view = aim.view
+    values = sql.numbered("v", (view.visible[place] for place in sorted(view.aggregated)))
+    untargeted = [sql.unless(sql.all_of(aim.conditions))]
+    sides = {
+        "_now": sql.select(aim.keys | values, [before], untargeted),
+        "_later": sql.select(aim.keys | values, [after]),
+    }
+
+    def same_row(a: str, b: str) -> list[exp.Expr]:
+        return [sql.equal(sql.column(a, k), sql.column(b, k), nulls_match=True) for k in aim.keys]
+
+    def unmatched(ours: str, theirs: str) -> exp.Query:
+        pairs = zip(values, sorted(view.aggregated), strict=True)
+        alike = [_alike(view, place, sql.column("a", v), sql.column("b", v)) for v, place in pairs]
+        others = [sql.table([theirs], "b")]
+        stays = sql.exists(sql.select([], others, same_row("a", "b")))
+        has_like = sql.exists(sql.select([], others, [*same_row("a", "b"), *alike]))
+        keys = {name: sql.column("a", name) for name in aim.keys}
+        return sql.select(keys, [sql.table([ours], "a")], [stays, sql.negated(has_like)])
+
+    either = sql.union([unmatched("_now", "_later"), unmatched("_later", "_now")], distinct=True)
+    return sql.with_tables(sides, sql.select([], [sql.derived(either, "either")]))
+
+
+def _alike(view: ViewQuery, place: int, a: exp.Expr, b: exp.Expr) -> exp.Expr:
+    """Two runs of one query may add floating numbers, or gather a list, in another order."""
+    if view.tracer.is_unordered_list(place):
+        a, b = (sql.call("length", view.backend.number_text(value)) for value in (a, b))
+    elif re.match("double|float|real", view.columns[place].type, re.IGNORECASE):
+        share = exp.Mul(this=sql.call("abs", a), expression=exp.Literal.number(_SAME_SHARE))
+        is_near = exp.LTE(this=sql.call("abs", exp.Sub(this=a, expression=b)), expression=share)
+        return sql.any_of([sql.equal(a, b, nulls_match=True), is_near])
+    return sql.equal(a, b, nulls_match=True)
+
+
+def _lost(
+    view: ViewQuery, whole: exp.Expr, target: Sequence[exp.Expr] | None, rows: RowIds
+) -> SideEffects:
+    backend = view.backend
     untargeted = [sql.unless(sql.all_of(target))] if target else []
     identity = sql.numbered("k", view.identity or [sql.number(1)])
     keys = sql.columns("lost", "k", len(identity))

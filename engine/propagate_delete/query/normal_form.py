@@ -68,14 +68,14 @@ Node = TypeVar("Node", bound=exp.Expr)
 ColumnName = tuple[str, str]
 
 
-class _Shared:
+class Shared:
     def __deepcopy__(self, memo: object) -> Self:
         """Syntax trees are copied often; what their `meta` points to need not be."""
         return self
 
 
 @dataclass(frozen=True, eq=False)
-class Anchor(_Shared):
+class Anchor(Shared):
     """The part of a recursive CTE that does not read it, and so gives its columns their types.
 
     Attributes:
@@ -87,7 +87,7 @@ class Anchor(_Shared):
 
 
 @dataclass(frozen=True)
-class RowFunction(_Shared):
+class RowFunction(Shared):
     """`names` are what the user calls its `columns`."""
 
     name: str

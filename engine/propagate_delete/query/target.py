@@ -44,11 +44,13 @@ class Pattern:
 
 @dataclass(frozen=True)
 class Target:
-    """Tuples, or a predicate; with neither, every row."""
+    """Tuples, or a predicate; with neither, every row. One that meets `until` may stay."""
 
     patterns: tuple[Pattern, ...] = ()
     where: exp.Expr | None = None
     text: str = ""
+    until: exp.Expr | None = None
+    until_text: str | None = None
 
     @property
     def is_given(self) -> bool:

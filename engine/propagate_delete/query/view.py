@@ -17,17 +17,19 @@ from ..rendering import spliced
 from ..schema import Column, Table
 from .column_types import ColumnTypes
 from .flatten.blocks import Block, Recursion
-from .flatten.branches import branches
+from .flatten.branches import TooManyBranches, branches, non_monotone_parts
 from .flatten.conjunctive import some_value
-from .flatten.decompose import Decomposer
+from .flatten.decompose import Correlated, Decomposer
 from .flatten.groups import Aggregates, with_identity
 from .flatten.laterals import with_plain_functions, with_plain_recursions
 from .flatten.pushdown import narrowed
+from .flatten.ties import is_row_number
 from .normal_form import (
     BARRIER,
     FENCE,
     MATERIALIZED,
     RECURSION,
+    ROW_ID,
     TABLE,
     VOLATILE,
     fact,
@@ -62,7 +64,7 @@ class ViewQuery:
         query: In normal form. After the visible columns come any hidden keys of its groups.
         columns: The visible columns.
         identity: The columns that tell one row from another. See `groups`.
-        aggregated: The visible columns that only pick a group.
+        aggregated: The visible columns that are computed from other rows, and so only pick a row.
         volatile: What to call the volatile value behind each column that has one. Those are NULL.
         original_columns: The visible columns as `original` has them, not all of them comparable.
     """
@@ -118,6 +120,35 @@ class ViewQuery:
     @property
     def reads_clock(self) -> bool:
         return bool(self._marked[sql.CLOCK])
+
+    @property
+    def reads_row_ids(self) -> bool:
+        return bool(self._marked[ROW_ID])
+
+    @cached_property
+    def numbers_rows(self) -> bool:
+        windows = self.query.find_all(exp.Window) if self.aggregated else ()
+        return any(map(is_row_number, windows))
+
+    @cached_property
+    def is_monotone(self) -> bool:
+        """Whether it is plain to see that no deletion creates a row."""
+        try:
+            found = [] if self.reads_row_ids else self.flattened([], self.identity, narrow=False)
+        except (Correlated, TooManyBranches):
+            return False
+        return bool(found) and not any(non_monotone_parts(own, self.protected) for own in found)
+
+    def refuse_one_row(self) -> None:
+        """For a question that is about removing a row."""
+        barrier = str(fact(self.query, BARRIER) or "")
+        is_filtered = any(map(self.query.args.get, ("having", "qualify", "limit", "offset")))
+        if barrier.endswith(WITHOUT_GROUP_BY) and not is_filtered:
+            raise UnsupportedSQLError(
+                f"The view is {barrier}, and no deletion removes its one row. "
+                "Say with --until what it is to show, or group it.",
+                construct=barrier,
+            )
 
     @property
     def is_recursive(self) -> bool:
@@ -196,7 +227,8 @@ def view_query(
 ) -> ViewQuery:
     """The passes from a parsed view to its normal form. `ViewQuery.flattened` runs the last one."""
     query, fields, original = resolver.view(definition)
-    query = _without_idle_order(query)
+    if not fact(query, BARRIER):  # ORDER BY matters only where it picks rows
+        query = with_args(query, order=None)
     volatile = blank_volatile_columns(query)
     add_fences(query)
     written = _named(accepted(backend, query, resolver.column_names), fields)
@@ -225,18 +257,6 @@ def view_query(
         original,
         tuple(written),
     )
-
-
-def _without_idle_order(query: exp.Query) -> exp.Query:
-    """ORDER BY matters only where it picks rows. A view with just one row is refused here too."""
-    barrier = str(fact(query, BARRIER) or "")
-    if barrier.endswith(WITHOUT_GROUP_BY):
-        raise UnsupportedSQLError(
-            f"The view is {barrier}, and no deletion removes its one row. "
-            "Group it, or target the rows beneath it.",
-            construct=barrier,
-        )
-    return query if barrier else with_args(query, order=None)
 
 
 def _comparable(

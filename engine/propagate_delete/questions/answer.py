@@ -1,7 +1,7 @@
 """What the solvers of deletion problems share: their input, their answer and their errors."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -44,6 +44,12 @@ class Answer:
     """Rows to delete. With `--minimize view` the bound is on the `loss` of other view rows.
 
     It is `confirmed` if the view's own SQL has shown already that the target goes with the rows.
+
+    Attributes:
+        kept: The copies of its rows that stay.
+        indirect: Its rows that go only to move a threshold, a rank or a negation.
+        moved: The aggregates that they may move.
+        lineage_size: How many rows the targeted rows depend on now, where that was counted.
     """
 
     rows: RowIds
@@ -53,6 +59,10 @@ class Answer:
     method: Method
     loss: int | None = None
     confirmed: bool = False
+    kept: RowIds = field(default_factory=dict)
+    indirect: RowIds = field(default_factory=dict)
+    moved: frozenset[str] = frozenset()
+    lineage_size: int = 0
 
 
 @dataclass(frozen=True)
@@ -100,8 +110,8 @@ def too_few_removable(at_least: int, removable: BoolArray) -> NoPlanError:
     )
 
 
-def cannot_keep(wanted: Requirements) -> NoPlanError:
-    names = " or of ".join(view.title for view, _ in wanted.keep)
+def cannot_keep(views: Iterable[ViewQuery]) -> NoPlanError:
+    names = " or of ".join(view.title for view in views)
     return NoPlanError(
         f"No plan exists: every deletion that would do also removes a row of {names}."
     )

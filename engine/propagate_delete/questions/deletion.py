@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 
 from ..apply.live_plan import LivePlan
-from ..apply.staleness import Promise
+from ..apply.staleness import Promise, Recheck
 from ..budget import Budget
 from ..errors import (
     LimitError,
@@ -14,10 +15,11 @@ from ..errors import (
     UnsupportedSQLError,
 )
 from ..lineage.display import targeted_columns, view_columns
-from ..lineage.exactness import ViewRows, all_exact
+from ..lineage.exactness import NotConjunctive, ViewRows, all_exact
 from ..lineage.inquiry import Inquiry
 from ..lineage.presence import absent, check_each_present
 from ..lineage.recursion_limits import is_small
+from ..lineage.row_index import RowIndex
 from ..plan.confirm import Goal, may_explode
 from ..plan.script import write_script
 from ..plan.set_actions import check_set_actions
@@ -30,9 +32,9 @@ from ..results.plan import Plan
 from ..schema import RowIds
 from .answer import Answer, NoWitness, Requirements
 from .least_cost import least_cost
-from .notes import notes_on
+from .notes import note_on_indirect, notes_on
 from .single_row import by_single_row
-from .strategy import Solver
+from .strategy import Solver, require_flow
 from .trimming import trimmed
 
 # Side effects may take this many times as long as planning did, and at least so many seconds.
@@ -58,20 +60,18 @@ def make_plan(
     """`reopen` gives an inquiry in a later snapshot, for what the plan is asked to do then."""
     view, target, backend = inquiry.view, request.target, inquiry.backend
     limit = inquiry.max_witnesses
-    goal = Goal(view, target.conditions, request.at_least)
-    with inquiry.reading("reading the view"):
-        queries, requirements = _flattened(goal, request, limit)
-        check_each_present(view, target)
+    goal = Goal(view, target.conditions, request.at_least, target.until)
+    queries, recheck = None, None
     try:
+        with inquiry.reading("reading the view"):
+            check_each_present(view, target)
+            queries, requirements = _flattened(goal, request, limit)
         answer = _answer(inquiry, goal, queries, requirements, request.solver)
+    except NotConjunctive as obstacle:
+        require_flow(request.solver, obstacle.reason)
+        answer, recheck = _on_gates(inquiry, goal, request)
     except NoWitness:
-        if target.is_given:
-            raise absent(view, target) from None
-        if request.at_least:
-            raise NoPlanError(
-                "No plan exists: --at-least asks for rows, but the view is empty."
-            ) from None
-        answer = Answer({}, 0, 0, True, "reduction")
+        answer = _nothing_to_do(inquiry, goal, target)
 
     with inquiry.finishing("confirming the plan"):
         is_met = answer.confirmed or not answer.rows or goal.is_met(answer.rows, queries)
@@ -81,11 +81,14 @@ def make_plan(
                 "view is not deterministic; otherwise it is a bug."
             )
         staging = staged(inquiry, answer.rows)
-        script = write_script(backend, staging.batches)
+        script = write_script(backend, staging.batches, answer.kept)
         watched = [*request.keep, view] if request.minimize_view else request.keep
-        on_actions = check_set_actions(staging.overwriting, answer.rows, goal, watched)
+        on_actions = check_set_actions(
+            staging.overwriting, answer.rows, goal, watched, is_flat=queries is not None
+        )
+        on_indirect = note_on_indirect(backend, answer)
     notes = [*inquiry.prices.notes, *staging.notes, *_trigger_notes(inquiry, answer.rows)]
-    notes += [*on_actions, *notes_on(inquiry, target, request.keep, deletes=True)]
+    notes += [*on_indirect, *on_actions, *notes_on(inquiry, target, request.keep, deletes=True)]
 
     effects = None
     if request.side_effects:  # last, because running out of time here ends the snapshot
@@ -108,9 +111,36 @@ def make_plan(
         work=inquiry.work,
         script=script,
         counted=effects,
-        source=LivePlan(reopen, Promise(goal, target, request.keep, effects), queries, script),
+        source=LivePlan(
+            reopen, Promise(goal, target, request.keep, effects, recheck), queries, script
+        ),
         shown_columns=view_columns(view, targeted_columns(view, target)),
+        until=target.until_text,
+        indirect=len(RowIndex(answer.indirect)),
     )
+
+
+def _on_gates(inquiry: Inquiry, goal: Goal, request: Request) -> tuple[Answer, Recheck | None]:
+    from .on_gates.deletion import GateQuestion
+
+    question = GateQuestion(goal, request.keep, request.minimize_view, request.solver)
+    try:
+        answer = question.answer(inquiry)
+    except NoWitness:
+        return _nothing_to_do(inquiry, goal, request.target), None
+    return answer, partial(question.breach, answer)
+
+
+def _nothing_to_do(inquiry: Inquiry, goal: Goal, target: Target) -> Answer:
+    """No targeted row is there, or none that fails `until`."""
+    if target.is_given:
+        with inquiry.finishing("looking for the target"):
+            if not goal.until or Goal(goal.view, goal.conditions).is_met({}, None):
+                raise absent(goal.view, target) from None
+    if goal.at_least:
+        reason = "every targeted row meets --until" if goal.until else "the view is empty"
+        raise NoPlanError(f"No plan exists: --at-least asks for rows, but {reason}.") from None
+    return Answer({}, 0, 0, True, "reduction")
 
 
 def _flattened(
@@ -120,7 +150,10 @@ def _flattened(
     kept = [ViewRows(view, by_row=True) for view in request.keep]
     others: list[ConjunctiveQuery] | None = [] if request.minimize_view else None
     if request.minimize_view and goal.conditions:
-        queries, *to_keep, others = all_exact([goal.rows, *kept, goal.rows.others], limit)
+        if not goal.view.is_monotone:
+            raise NotConjunctive("--minimize view")
+        untargeted = ViewRows(goal.view, goal.conditions).others
+        queries, *to_keep, others = all_exact([goal.rows, *kept, untargeted], limit)
     else:
         queries, *to_keep = all_exact([goal.rows, *kept], limit)
     if not (request.minimize_view or kept or request.at_least):
@@ -161,13 +194,13 @@ def _trigger_notes(inquiry: Inquiry, rows: RowIds) -> list[str]:
 
 
 def _side_effects_in_time(
-    inquiry: Inquiry, goal: Goal, answer: Answer, queries: Sequence[ConjunctiveQuery]
+    inquiry: Inquiry, goal: Goal, answer: Answer, queries: Sequence[ConjunctiveQuery] | None
 ) -> SideEffects | None:
     backend = inquiry.backend
     if (
         goal.conditions
         and not backend.can_interrupt
-        and (may_explode(queries) or not is_small(goal.view))
+        and (may_explode(queries or ()) or not is_small(goal.view))
     ):
         return None
     inquiry.budget.report("counting side effects")

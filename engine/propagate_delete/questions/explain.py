@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ..errors import LimitError
-from ..lineage.exactness import ViewRows, exact_queries
+from ..inputs.text import printable
+from ..lineage.exactness import NotConjunctive, ViewRows, exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
 from ..lineage.presence import absent, check_each_present
+from ..plan.confirm import Goal
 from ..query.flatten.blocks import Block
 from ..query.flatten.branches import non_monotone_parts
 from ..query.flatten.conjunctive import ConjunctiveQuery, conjunctive_query
@@ -24,15 +26,39 @@ from .reasons import Reasons, difference
 from .recursive_classes import recursive_verdict
 from .strategy import deletable_atoms
 
+_NO_HEAD_DOMINATION = "Head domination is defined for one self-join-free query with plain columns."
+
 
 def explain(inquiry: Inquiry, target: Target) -> Explanation:
     view, backend = inquiry.view, inquiry.backend
     with inquiry.reading("reading the view"):
-        queries = exact_queries(ViewRows(view, target.conditions), inquiry.max_witnesses)
         check_each_present(view, target)
+        try:
+            queries = exact_queries(ViewRows(view, target.conditions), inquiry.max_witnesses)
+        except NotConjunctive as obstacle:
+            if target.is_given and Goal(view, target.conditions).is_met({}, None):
+                raise absent(view, target) from None
+            return _not_conjunctive(inquiry, target, obstacle)
         if target.is_given and not any(has_witness(backend, [query]) for query in queries):
             raise absent(view, target)
         return _explanation(inquiry, target, queries)
+
+
+def _not_conjunctive(inquiry: Inquiry, target: Target, obstacle: NotConjunctive) -> Explanation:
+    view = inquiry.view
+    reasons = (
+        f"The dichotomy covers conjunctive queries, and here {obstacle.reason}.",
+        "It is solved on a circuit: in closed form where that falls into simple parts, and "
+        "otherwise by a search with a proven bound.",
+    )
+    verdict = Verdict("unknown", reasons=reasons)
+    columns = ", ".join(column.name for column in view.columns)
+    tables = ", ".join(sorted(table.name for table in view.tables))
+    rule = printable(f"q({columns}) :- a circuit over {tables}")
+    notes = tuple(notes_on(inquiry, target))
+    return Explanation(
+        rule, verdict, verdict, verdict, None, _NO_HEAD_DOMINATION, notes, inquiry.work
+    )
 
 
 def _explanation(
@@ -129,7 +155,7 @@ def _head_domination(
     query = queries[0] if len(queries) == 1 and not inquiry.is_recursive(queries) else None
     tables = [atom.table for atom in query.atoms if atom.table] if query else []
     if not query or len(set(tables)) < len(tables) or (variables := query.head_variables) is None:
-        return None, "Head domination is defined for one self-join-free query with plain columns."
+        return None, _NO_HEAD_DOMINATION
     part = undominated_part(hypergraph(query, (), bags=False), variables)
     if part is None:
         return (

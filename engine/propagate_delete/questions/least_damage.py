@@ -126,4 +126,4 @@ def _no_plan(
     elif not any(hit(sub.task.problem.witnesses, sub.task.problem.cost >= 0).all() for sub in subs):
         stuck = (sub.index.rows(np.flatnonzero(sub.task.problem.cost < 0)) for sub in subs)
         return no_plan(inquiry, listed, gathered(part for rows in stuck for part in rows.items()))
-    return cannot_keep(wanted)
+    return cannot_keep(view for view, _ in wanted.keep)

@@ -3,11 +3,18 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
+from ..backends.base import Backend
+from ..lineage.display import shown_row
 from ..lineage.inquiry import Inquiry
+from ..lineage.row_index import RowIndex
 from ..query.normal_form import reads_clock
 from ..query.options import sql_name
 from ..query.target import Target
 from ..query.view import ViewQuery
+from .answer import Answer
+
+_NAMED_ROWS = 3
+_MOVED = {"avg": "average", "sum": "total", "count": "count", "rank": "rank"}
 
 
 def notes_on(
@@ -17,7 +24,7 @@ def notes_on(
     view, rules, notes = inquiry.view, inquiry.rules, []
     views = [view, *kept]
     costs = (cost for cost in rules.costs.values() if not isinstance(cost, Decimal))
-    options = filter(None, [target.where, *rules.protected_rows.values(), *costs])
+    options = filter(None, [target.where, target.until, *rules.protected_rows.values(), *costs])
     if any(own.reads_clock for own in views) or any(map(reads_clock, options)):
         later = " Applying the plan reads it again." if deletes else ""
         notes.append(f"The clock was read once, when this question started.{later}")
@@ -37,3 +44,19 @@ def notes_on(
             "constant. A refresh may change the answer."
         )
     return notes
+
+
+def note_on_indirect(backend: Backend, answer: Answer) -> list[str]:
+    rows = [
+        (table, row) for table, ids in answer.indirect.items() for row in ids[:_NAMED_ROWS].tolist()
+    ]
+    if not (count := len(RowIndex(answer.indirect))):
+        return []
+    named = ", ".join(shown_row(backend, table, row, ()) for table, row in rows[:_NAMED_ROWS])
+    named += f" and {count - _NAMED_ROWS:,} more" if count > _NAMED_ROWS else ""
+    moved = " or ".join(words for name, words in _MOVED.items() if name in answer.moved)
+    return [
+        f"{named} {'is' if count == 1 else 'are'} no part of a targeted row, and "
+        f"{'goes' if count == 1 else 'go'} only to move a threshold, a rank or a negation"
+        + (f": the {moved}." if moved else ".")
+    ]

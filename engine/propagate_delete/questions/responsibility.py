@@ -2,33 +2,36 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
 
+from .. import limits
 from ..arrays import IntArray
 from ..errors import InputError
 from ..lineage.display import source_columns, tested_columns
-from ..lineage.exactness import ViewRows, exact_queries
+from ..lineage.exactness import NotConjunctive, ViewRows, exact_queries
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import has_witness
 from ..lineage.presence import absent, check_each_present
+from ..plan.confirm import Goal
 from ..plan.script import deletions_of
-from ..query.flatten.branches import non_monotone_parts
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.options import TableRows
 from ..query.target import Target
 from ..query.view import ViewQuery
 from ..results.causes import Cause, Causes
 from ..results.responsibility import Responsibility
-from ..schema import Table
+from ..schema import RowIds, Table
 from ..solve.responsibility import cheapest_contingency, rank_causes
 from ..solve.responsibility.ranking import Ranking
 from .answer import NoWitness
 from .causal_lineage import CausalLineage, causal_groups, fetch_causal_lineage
 from .notes import notes_on
+from .on_gates.responsibility import Contingencies
 from .recursive import flow_only_if_exact
-from .strategy import Solver
+from .strategy import Solver, require_flow
 
 
 def responsibility(
@@ -41,6 +44,7 @@ def responsibility(
     table = suspects.table
     backend, found, lineage = inquiry.backend, None, None
     queries: list[ConjunctiveQuery] = []
+    on_gates, contingency = None, RowIds()
     if not table.deletable:
         kind = "materialized view" if table.definition else "foreign table"
         raise InputError(f"--of names the {kind} {table.name}, from which no row can be deleted.")
@@ -48,19 +52,29 @@ def responsibility(
         ids = suspects.ids(backend)
         if not len(ids):
             raise InputError(f"--of {text} matches no row of {table.name}.")
-        queries = _queries(inquiry, target)
-        _refuse_if_constant(inquiry.view, target, table)
-        groups = causal_groups(queries, {*(inquiry.view.tables - inquiry.rules.protected), table})
-        own = next((g for g in groups if any(table in q.tables for q in g)), None)
-        _require_witnesses(inquiry, [group for group in groups if group is not own])
-        lineage = own and fetch_causal_lineage(inquiry, own, solver, table)
+        try:
+            queries = _queries(inquiry, target)
+            _check_may_change(inquiry.view, target, table)
+        except NotConjunctive as obstacle:
+            on_gates = _on_gates(inquiry, target, solver, obstacle, table)
+        else:
+            groups = causal_groups(
+                queries, {*(inquiry.view.tables - inquiry.rules.protected), table}
+            )
+            own = next((g for g in groups if any(table in q.tables for q in g)), None)
+            _require_witnesses(inquiry, [group for group in groups if group is not own])
+            lineage = own and fetch_causal_lineage(inquiry, own, solver, table)
     if lineage:
         with inquiry.solving(), flow_only_if_exact(solver):
             split = lineage.lineage.split_by(lineage.numbers(table, ids))
             found = cheapest_contingency(split, inquiry.budget)
+        contingency = lineage.rows(found.rows) if found else {}
+    elif on_gates:
+        with inquiry.solving():
+            found = on_gates.cheapest({table: np.sort(ids)}, inquiry.budget)
+        contingency = on_gates.rows.cascade.index.rows(found.rows) if found else {}
 
-    rows_of = lineage.rows(found.rows).items() if lineage and found else ()
-    parts = [deletions_of(backend, *part) for part in rows_of]
+    parts = [deletions_of(backend, *part) for part in contingency.items()]
     return Responsibility(
         cost=inquiry.prices.amount(found.cost) if found else None,
         optimal=found.optimal if found else True,
@@ -85,17 +99,27 @@ def causes(
     deletable = inquiry.view.tables - inquiry.rules.protected
     lineages: list[CausalLineage] = []
     queries: list[ConjunctiveQuery] = []
+    on_gates = None
     with _lineage_of(inquiry, target):
-        queries = _queries(inquiry, target)
-        groups = causal_groups(queries, deletable)
-        active = [g for g in groups if any(deletable & q.tables for q in g)]
-        constant = [group for group in groups if not any(group is g for g in active)]
-        _require_witnesses(inquiry, constant)
-        lineages = [fetch_causal_lineage(inquiry, group, solver, None) for group in active]
+        try:
+            queries = _queries(inquiry, target)
+        except NotConjunctive as obstacle:
+            on_gates = _on_gates(inquiry, target, solver, obstacle, None)
+        else:
+            groups = causal_groups(queries, deletable)
+            active = [g for g in groups if any(deletable & q.tables for q in g)]
+            constant = [group for group in groups if not any(group is g for g in active)]
+            _require_witnesses(inquiry, constant)
+            lineages = [fetch_causal_lineage(inquiry, group, solver, None) for group in active]
+    runs = [run for own in lineages for run in own.runs]
     with inquiry.solving("ranking causes"), flow_only_if_exact(solver):
-        ranking = rank_causes(
-            [own.lineage for own in lineages], inquiry.budget, top=top, only_max=only_max
-        )
+        if on_gates:
+            runs = [*on_gates.rows.cascade.index.ids.items()]
+            ranking = on_gates.ranking(inquiry.budget, top, only_max=only_max)
+        else:
+            ranking = rank_causes(
+                [own.lineage for own in lineages], inquiry.budget, top=top, only_max=only_max
+            )
     if ranking.unranked and not len(ranking.rows):
         raise inquiry.budget.out_of_time()
     inquiry.work.rows_solved = ranking.solves
@@ -105,7 +129,7 @@ def causes(
             f"The time limit ran out with {ranking.unranked:,} rows not examined, which may "
             "belong in this ranking. Raise --time-limit, or ask for --top or --max."
         )
-    load = _loader(inquiry, [run for own in lineages for run in own.runs], ranking)
+    load = _loader(inquiry, runs, ranking)
     count, shown = len(ranking.rows), _shown_columns(inquiry, queries)
     return Causes(count, ranking.unranked, target.text, tuple(notes), inquiry.work, load, shown)
 
@@ -127,11 +151,22 @@ def _lineage_of(inquiry: Inquiry, target: Target) -> Iterator[None]:
 
 
 def _queries(inquiry: Inquiry, target: Target) -> list[ConjunctiveQuery]:
-    queries = exact_queries(ViewRows(inquiry.view, target.conditions), inquiry.max_witnesses)
     check_each_present(inquiry.view, target)
+    queries = exact_queries(ViewRows(inquiry.view, target.conditions), inquiry.max_witnesses)
     if not queries:
         raise NoWitness
     return queries
+
+
+def _on_gates(
+    inquiry: Inquiry,
+    target: Target,
+    solver: Solver,
+    obstacle: NotConjunctive,
+    suspect: Table | None,
+) -> Contingencies:
+    require_flow(solver, obstacle.reason)
+    return Contingencies(inquiry, Goal(inquiry.view, target.conditions), solver, suspect)
 
 
 def _require_witnesses(inquiry: Inquiry, groups: Sequence[Sequence[ConjunctiveQuery]]) -> None:
@@ -145,16 +180,12 @@ def _protection_note(inquiry: Inquiry, table: Table) -> list[str]:
     return [note] if table in inquiry.rules.protected else []
 
 
-def _refuse_if_constant(view: ViewQuery, target: Target, table: Table) -> None:
-    """Some views are exact only while a protected table never changes. It cannot be a suspect."""
-    others = view.tables - {table}
-    if (
-        any(non_monotone_parts(branch, others) for branch in view.flattened(target.conditions))
-        and table in view.protected
-    ):
-        raise InputError(
-            f"--of names rows of {table.name}, but the view is exact only while that table is "
-            "constant."
+def _check_may_change(view: ViewQuery, target: Target, table: Table) -> None:
+    """Some views are conjunctive only while a protected table stays as it is."""
+    if table in view.protected:
+        exact_queries(
+            ViewRows(replace(view, protected=view.protected - {table}), target.conditions),
+            limits.WITNESSES,
         )
 
 

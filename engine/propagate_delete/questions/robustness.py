@@ -1,11 +1,13 @@
 """What it would cost to remove each row of a view, from one list of all witnesses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from ..arrays import NOTHING, BoolArray, IntArray
-from ..lineage.exactness import ViewRows, exact_queries
+from ..lineage.exactness import NotConjunctive, ViewRows, exact_queries
+from ..lineage.faults import Aim
 from ..lineage.inquiry import Inquiry
 from ..lineage.witnesses import Listed, fetch_view_rows, fetch_witnesses
 from ..query.flatten.conjunctive import ConjunctiveQuery
@@ -29,19 +31,35 @@ from .strategy import (
 
 def robustness(inquiry: Inquiry, solver: Solver, top: int | None) -> Robustness:
     view = inquiry.view
-    with inquiry.reading("reading the view"):
-        every = ViewRows(view, by_row=True, also=view.visible)
-        queries = exact_queries(every, inquiry.max_witnesses)
-    solve = cost_of_each_row if inquiry.is_recursive(queries) else _by_witnesses
-    cost, optimal = solve(inquiry, queries, solver)
+    view.refuse_one_row()
+    cost, optimal, rows_numbered = _costs(inquiry, solver)
     dearest_first = np.lexsort([-cost, cost != IRREMOVABLE])[:top]
-    values = fetch_view_rows(inquiry, queries, np.sort(dearest_first)) if len(cost) else {}
+    values = rows_numbered(np.sort(dearest_first)) if len(cost) else {}
     units = cost[dearest_first].tolist()
     amounts = [None if own == IRREMOVABLE else inquiry.prices.amount(own) for own in units]
     view_rows = [values[row] for row in dearest_first.tolist()]
     rows = map(RobustRow, view_rows, amounts, optimal[dearest_first].tolist())
     notes = (*inquiry.prices.notes, *notes_on(inquiry, Target()))
     return Robustness(tuple(rows), tuple(c.name for c in view.columns), notes, inquiry.work)
+
+
+def _costs(
+    inquiry: Inquiry, solver: Solver
+) -> tuple[IntArray, BoolArray, Callable[[IntArray], Mapping[int, tuple[object, ...]]]]:
+    """Each view row's cost, whether that is proven, and what fetches some rows by their numbers."""
+    view, limit = inquiry.view, inquiry.max_witnesses
+    try:
+        with inquiry.reading("reading the view"):
+            queries = exact_queries(ViewRows(view, by_row=True, also=view.visible), limit)
+    except NotConjunctive as obstacle:
+        from ..lineage.circuit import Watcher
+        from .on_gates.robustness import cost_of_each_row as on_gates
+
+        require_flow(solver, obstacle.reason)
+        watcher = Watcher(Aim(view, []), inquiry.rules.protected, limit)
+        return *on_gates(inquiry, watcher, solver), watcher.view_rows
+    solve = cost_of_each_row if inquiry.is_recursive(queries) else _by_witnesses
+    return *solve(inquiry, queries, solver), partial(fetch_view_rows, inquiry, queries)
 
 
 def _by_witnesses(

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import is_not
 from typing import TypeAlias
 
@@ -29,8 +29,19 @@ class TargetSpec:
     tuples: Sequence[Tuple] = ()
     where: str | None = None
     file: str | os.PathLike[str] | None = None
+    until: str | None = None
 
     def read(self, view: ViewQuery, options: Options, encoding: str | None) -> Target:
+        if self.until is None:
+            view.refuse_one_row()
+            return self._rows(view, options, encoding)
+        test = options.over(
+            view.fields, view.source, self.until, "--until", test=True, is_later=True
+        )
+        _refuse_volatile(view, targeted_columns(view, Target(where=test)))
+        return replace(self._rows(view, options, encoding), until=test, until_text=self.until)
+
+    def _rows(self, view: ViewQuery, options: Options, encoding: str | None) -> Target:
         if self.where is not None:
             if self.tuples or self.file is not None:
                 raise InputError("Give tuples or --where, not both.")

@@ -40,9 +40,9 @@ _LEGEND = {
 
 
 def plan_page(plan: Plan) -> Page:
-    command = "plan" if plan.target else "resilience"
+    command = "plan" if plan.target or plan.until else "resilience"
     if not plan.tables:
-        return Page(command, words.ALREADY_EMPTY, notes(plan.notes))
+        return Page(command, words.nothing_to_do(plan), notes(plan.notes))
     cut_first = sorted(plan.tables, key=lambda count: count.cascaded == count.rows)
     totals = {count.table: count.rows for count in cut_first}
     sections = [
@@ -79,6 +79,8 @@ def _facts(plan: Plan) -> Markup:
 def _lineage(plan: Plan) -> Content:
     try:
         with plan.source.revisit() as (inquiry, queries, planned):
+            if queries is None:
+                return _on_gates(plan)
             if inquiry.is_recursive(queries):
                 return _graph(inquiry, queries, planned)
             found, parts = sketches(inquiry, queries, planned, Budget(LINEAGE_SECONDS))
@@ -112,6 +114,24 @@ def _lineage(plan: Plan) -> Content:
         tag("div", strips, class_="pd-figures"),
         _legend(found, cascaded),
         map(aside, left_out),
+    ]
+
+
+def _on_gates(plan: Plan) -> Content:
+    """There are no witnesses to draw, but each row has one of three reasons."""
+    cascaded = sum(count.cascaded for count in plan.tables)
+    reasons = {
+        "A targeted row is made of it, now or once others are gone": (
+            sum(count.rows for count in plan.tables) - cascaded - plan.indirect
+        ),
+        "It moves a threshold, a rank or a negation": plan.indirect,
+        "It references a row that goes": cascaded,
+    }
+    return [
+        aside(
+            "In this view a deletion can create or change rows, so no witnesses decide the plan."
+        ),
+        value_table(("why a row goes", "rows"), [pair for pair in reasons.items() if pair[1]]),
     ]
 
 
@@ -183,12 +203,14 @@ def _side_effects(plan: Plan) -> Content:
     if plan.counted is None:
         return tag("p", "They were not counted, so other rows of the view may go too.")
     count, sample = plan.counted.count, plan.counted.sample
+    others = [tag("p", f"{text}.") for text in words.other_effects(plan.counted)]
     if not count:
-        return tag("p", "No other row of the view is lost.")
+        return [tag("p", "No other row of the view is lost."), others]
     return [
         tag("p", f"The view also loses {counted(count, 'other row')}."),
         value_table(plan.columns, sample) if sample else None,
         aside(f"{counted(count - len(sample), 'row')} left out.") if count > len(sample) else None,
+        others,
     ]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from ..inputs.text import printable
 from ..inputs.tuples import format_row
+from ..plan.side_effects import SideEffects
 from ..results.base import Amount
 from ..results.plan import Plan
 
@@ -14,7 +15,6 @@ QUESTIONS = {
     "resilience": "Resilience (emptying the view)",
     "responsibility": "Responsibility for a view row",
 }
-ALREADY_EMPTY = "The view is already empty; there is nothing to delete."
 NO_CAUSES = "No row is a cause: the view is empty, or a witness is wholly protected."
 STAGED = "Foreign keys force the database to commit this plan in stages."
 
@@ -28,12 +28,28 @@ def purpose(plan: Plan) -> str:
     aim = f"remove {plan.target}" if plan.target else "empty the view"
     if plan.at_least is not None:
         aim = f"remove at least {counted(plan.at_least)} of {plan.target or 'the view'}"
+    if plan.until is not None:
+        rows = plan.target or "the view's rows"
+        rows = f"at least {plan.at_least:,} of {rows}" if plan.at_least else rows
+        aim = f"remove {rows}, or make {plan.until} hold there"
+        aim = aim if plan.target or plan.at_least else f"make {plan.until} hold in the whole view"
     return f"Delete {counted(sum(count.rows for count in plan.tables))} to {aim}"
+
+
+def nothing_to_do(plan: Plan) -> str:
+    reason = "The view is already empty" if plan.until is None else f"{plan.until} holds already"
+    return f"{reason}; there is nothing to delete."
+
+
+def other_effects(effects: SideEffects) -> list[str]:
+    """On the rows that are gained or changed."""
+    kinds = (effects.gained, "new row", "appear"), (effects.changed, "other row", "change")
+    return [f"{counted(n, noun)} {verb}{'s' * (n == 1)}" for n, noun, verb in kinds if n]
 
 
 def bound(plan: Plan) -> str:
     if plan.minimized == "view":
-        return f"at least {counted(int(plan.lower_bound), 'other row')} of the view must be lost"
+        return f"at least {counted(int(plan.lower_bound), 'other row')} of the view must be lost or gained"
     return f"no plan costs less than {plan.lower_bound:,}"
 
 

@@ -37,6 +37,8 @@ class Plan(Result):
         counted: The side effects, if they were counted while planning.
         at_least: How many of the targeted rows are to go, if not all.
         shown_columns: The positions of the columns by which a summary names the view's rows.
+        until: The predicate that a targeted row may meet instead of going.
+        indirect: How many rows go only to move a threshold, a rank or a negation.
     """
 
     cost: Amount
@@ -53,6 +55,8 @@ class Plan(Result):
     source: LivePlan = field(repr=False)
     at_least: int | None = None
     shown_columns: tuple[int, ...] = ()
+    until: str | None = None
+    indirect: int = 0
 
     @property
     def deletions(self) -> list[Deletion]:
@@ -105,8 +109,7 @@ class Plan(Result):
             "method": self.method,
             "deletions": [json_row(deletion) for deletion in self.deletions],
             "statements": self.statements,
-            "side_effects": effects
-            and {"count": effects.count, "sample": json_value(effects.sample)},
+            "side_effects": effects and _json_effects(effects),
             **({"notes": list(self.notes)} if self.notes else {}),
         }
 
@@ -117,3 +120,12 @@ class Plan(Result):
         rows = ", ".join(f"{count.rows:,} from {count.table}" for count in self.tables)
         status = proof(self.optimal, self.lower_bound)
         return f"<Plan: delete {rows or 'nothing'}; cost {self.cost}, {status} ({self.method})>"
+
+
+def _json_effects(effects: SideEffects) -> dict[str, Any]:
+    others = {"gained": effects.gained, "changed": effects.changed}
+    return {
+        "count": effects.count,
+        "sample": json_value(effects.sample),
+        **{name: count for name, count in others.items() if count},
+    }

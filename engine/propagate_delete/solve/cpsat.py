@@ -50,22 +50,33 @@ class Clauses:
 
 @dataclass(frozen=True)
 class Linear:
-    """The coefficients of the true variables sum to at least `lower` and at most `upper`."""
+    """The variables, times their coefficients, sum to at least `lower` and at most `upper`.
+
+    That need only hold if all of `only_if` do, where `~variable` stands for its being false.
+    """
 
     variables: IntArray
     coefficients: IntArray
     lower: int = -(2**62)
     upper: int = 2**62
+    only_if: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
 class Model:
-    """Minimise the cost of the true variables. `cost` has an entry of at least 0 for each."""
+    """Minimise the cost of the true variables. `cost` has an entry of at least 0 for each.
+
+    Attributes:
+        domains: A line for each variable with its least and greatest value, if not all are 0 or 1.
+        products: Lines of three variables, of which the first is the product of the others.
+    """
 
     cost: IntArray
     clauses: Sequence[Clauses]
     linear: Sequence[Linear] = ()
     seek_symmetry: bool = True
+    domains: IntArray | None = None
+    products: Sequence[Sequence[int]] = ()
 
 
 @dataclass(frozen=True)
@@ -118,8 +129,17 @@ def symmetry_pays(problem: HittingSet) -> bool:
     return len(parents) < _MANY_REFERENCES or not is_deep(len(problem.cost), parents, children)
 
 
-def minimise(model: Model, budget: Budget, hint: BoolArray | None = None) -> Outcome:
-    """Search until the optimum is proven or the budget is spent, starting from `hint`."""
+def minimise(
+    model: Model,
+    budget: Budget,
+    hint: BoolArray | IntArray | None = None,
+    effort: float | None = None,
+) -> Outcome:
+    """Search until the optimum is proven or the budget is spent, starting from `hint`.
+
+    Args:
+        effort: A limit in about seconds, by a count of work that is the same in every run.
+    """
     nothing = Outcome(None, 0, proven=False)
     literals = sum(clauses.positive.size for clauses in model.clauses) + len(model.cost)
     if budget.remaining <= literals * _SECONDS_PER_LITERAL:
@@ -138,6 +158,8 @@ def minimise(model: Model, budget: Budget, hint: BoolArray | None = None) -> Out
     parameters.merge_text_format(_PARAMETERS)
     if not model.seek_symmetry:
         parameters.symmetry_level = 0
+    if effort:
+        parameters.max_deterministic_time = effort
     parameters.max_time_in_seconds = budget.remaining
     solver.set_parameters(parameters)
     response = run_interruptibly(lambda: solver.solve(proto), solver.stop_search)
@@ -156,14 +178,22 @@ def minimise(model: Model, budget: Budget, hint: BoolArray | None = None) -> Out
 
 def _fill(proto: Any, model: Model, budget: Budget) -> bool:
     """Write the model as protobuf text, the only form that is read in bulk. False if too late."""
-    proto.merge_text_format("variables{domain:[0,1]}" * len(model.cost))
+    if model.domains is None:
+        proto.merge_text_format("variables{domain:[0,1]}" * len(model.cost))
+    else:
+        ends = tuple(model.domains.ravel().tolist())
+        proto.merge_text_format("variables{domain:[%d,%d]}" * len(model.cost) % ends)
+    product = "constraints{int_prod{target{vars:%d coeffs:1}" + "exprs{vars:%d coeffs:1}" * 2 + "}}"
+    proto.merge_text_format("".join(product % tuple(line) for line in model.products))
     for clauses in model.clauses:
         for start in range(0, len(clauses.positive), _CLAUSES_PER_BATCH):
             if budget.expired:
                 return False
             proto.merge_text_format(_text(clauses, slice(start, start + _CLAUSES_PER_BATCH)))
     for linear in model.linear:
-        constraint = proto.constraints.add().linear
+        whole = proto.constraints.add()
+        whole.enforcement_literal.extend(linear.only_if)
+        constraint = whole.linear
         constraint.vars.extend(linear.variables.tolist())
         constraint.coeffs.extend(linear.coefficients.tolist())
         constraint.domain.extend([linear.lower, linear.upper])

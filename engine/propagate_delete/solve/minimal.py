@@ -1,8 +1,11 @@
 """Takes out of a deletion the rows that it does not need."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import NO_ROW, BoolArray, HittingSet, IntArray, marked
+from ..budget import Budget
 from ..graphs import cycle_labels, descendants, postorder
 from .witness_matrix import across, blocks, hit, packed, select
 
@@ -81,3 +84,30 @@ def _minimal_in_acyclic(problem: HittingSet) -> BoolArray:
         doubtful &= ~needed
         witnesses = select(witnesses, ~hit(witnesses, needed))
     return needed
+
+
+def by_halving(
+    problem: HittingSet,
+    deleted: BoolArray,
+    doubtful: BoolArray,
+    is_enough: Callable[[BoolArray], bool],
+    budget: Budget,
+) -> BoolArray:
+    """`deleted` without those of the `doubtful` rows that it can spare, as far as time allows.
+
+    `is_enough` stands in for the witnesses. The dearest rows are tried first, many at once and
+    then in halves.
+    """
+    rows = np.flatnonzero(deleted & doubtful)
+    pending = [rows[np.argsort(-problem.cost[rows], kind="stable")]]
+    while pending and not budget.expired:
+        rows = pending.pop()
+        rows = rows[deleted[rows]]
+        fewer = deleted & ~descendants(
+            marked(rows, len(deleted)), problem.children, problem.parents
+        )
+        if not len(rows) or is_enough(fewer):
+            deleted = fewer
+        elif len(rows) > 1:
+            pending += reversed(np.array_split(rows, 2))
+    return deleted

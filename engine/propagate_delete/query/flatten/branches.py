@@ -22,13 +22,17 @@ _NULL_ON_EITHER = (
 _Values = Mapping[ColumnName, exp.Expr]
 
 
+class TooManyBranches(LimitError):
+    pass
+
+
 def branches(block: Block, check_time: Callable[[], None]) -> list[Block]:
     """Blocks without choices that together have the rows of `block`, taken as a set."""
     found = []
     for branch in _expanded(block, check_time):
         found.append(branch)
         if len(found) > limits.BRANCHES:
-            raise LimitError(
+            raise TooManyBranches(
                 f"The view's unions, outer joins and ORs of subqueries flatten to more than the "
                 f"limit of {limits.BRANCHES} conjunctive queries."
             )

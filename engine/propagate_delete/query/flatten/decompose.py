@@ -45,7 +45,7 @@ from .laterals import with_plain_recursions
 _COMPARISONS = (exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE)
 
 
-class _Correlated(UnsupportedSQLError):
+class Correlated(UnsupportedSQLError):
     """A part that would have to be a constant atom reads the query around it."""
 
 
@@ -100,7 +100,7 @@ class Decomposer:
             # A function's rows would make a worse join than a test.
             if not (is_settled and marked(test, ROWS)) and (block := self._existence(test, text)):
                 return block
-        except _Correlated:
+        except Correlated:
             pass
         return Block(conditions=(Condition(test, text or "a subquery"),))
 
@@ -282,18 +282,13 @@ class Decomposer:
         return self.derived(query, alias)
 
     def _filtered_aggregates(self, query: exp.Expr, alias: str, tables: Tables) -> Block:
-        call = next(
-            node for node in query.walk() if has_aggregate(node) and isinstance(node, exp.Func)
-        )
-        name = call.name if isinstance(call, exp.Anonymous) else call.sql_name()
-        return self._constant(
-            query, alias, "groups", NonMonotone(f"a filter or grouping on `{name}(...)`", tables)
-        )
+        construct = str(fact(query, BARRIER) or "a filter or grouping on a computed column")
+        return self._constant(query, alias, "groups", NonMonotone(construct, tables))
 
     def _constant(self, query: exp.Expr, alias: str, label: str, part: NonMonotone) -> Block:
         if free_columns(query):
             construct = f"a LATERAL subquery with {part.construct or 'no table'}"
-            raise _Correlated(f"The view has {construct}, which is not supported.", construct)
+            raise Correlated(f"The view has {construct}, which is not supported.", construct)
         assert isinstance(query, exp.Query)
         columns = tuple(replace(c, name=f"c{i}") for i, c in enumerate(self._types.of_query(query)))
         return of_atom(Atom(alias, label, columns, query=query, non_monotone=part))

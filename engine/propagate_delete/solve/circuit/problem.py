@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import PROTECTED, BoolArray, HittingSet, IntArray, marked
+from ...arrays import PROTECTED, BoolArray, HittingSet, IntArray
 from ...budget import Budget
 from ...circuits import Circuit
 from ...graphs import descendants
 from ..hitting_set.parts import part_with
+from ..minimal import by_halving
 from ..witness_matrix import only
 
 
@@ -53,18 +54,4 @@ class CircuitProblem:
         is_enough: Callable[[BoolArray], bool],
         budget: Budget,
     ) -> BoolArray:
-        """`deleted` without those of the `doubtful` rows that it can spare, as far as time allows.
-
-        The dearest are tried first, many at once and then in halves.
-        """
-        rows = np.flatnonzero(deleted & doubtful)
-        pending = [rows[np.argsort(-self.cost[rows], kind="stable")]]
-        while pending and not budget.expired:
-            rows = pending.pop()
-            rows = rows[deleted[rows]]
-            fewer = deleted & ~descendants(marked(rows, len(deleted)), self.children, self.parents)
-            if not len(rows) or is_enough(fewer):
-                deleted = fewer
-            elif len(rows) > 1:
-                pending += reversed(np.array_split(rows, 2))
-        return deleted
+        return by_halving(self.hitting(self.circuit.rows), deleted, doubtful, is_enough, budget)

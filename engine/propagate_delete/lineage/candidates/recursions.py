@@ -1,0 +1,54 @@
+"""The candidates of a recursion: the facts that follow if no deletion can stop a rule."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+from sqlglot import exp
+
+from ... import sql
+from ...backends.base import Backend
+from ...query.flatten.blocks import Block, Recursion
+from ...query.flatten.branches import non_monotone_parts
+from ...query.normal_form import tables_in
+from ...schema import Table
+from ..facts import Facts, facts_of
+from .terms import Follows, Inexact, Relation, Rules, term
+
+RuleBody = Callable[[Block], Relation]
+"""The candidates of a rule, with its head, apart from its atom for the previous rows."""
+
+
+def recursive_rows(
+    backend: Backend,
+    recursion: Recursion,
+    alias: str,
+    protected: Collection[Table],
+    body_of: RuleBody,
+    limit: int,
+) -> Relation:
+    """Each distinct row once."""
+
+    def relaxed(rule: Block) -> Block:
+        if non_monotone_parts(replace(rule, conditions=()), protected):
+            raise Inexact
+        static = (c for c in rule.conditions if tables_in(c.test).issubset(protected))
+        return replace(rule, conditions=tuple(static))
+
+    facts = facts_of(backend, recursion.with_rules(relaxed), limit + 1)
+
+    def clauses(rule: Block) -> Relation:
+        previous = [atom.alias for atom in rule.atoms if atom.previous]
+        rows = Relation(tuple(_item(facts, own) for own in previous)) + body_of(rule)
+        rows += Relation((_item(facts, "_head"),))
+        premise = sql.column(previous[0], "id") if previous else sql.number(-1)
+        rows = rows.where(*facts.matching("_head", rule, recursion.columns))
+        return rows.selecting([sql.column("_head", "id"), premise])
+
+    number = sql.column(alias, "id")
+    follows = term(Follows, Rules(tuple(map(clauses, recursion.rules))), number)
+    head = tuple(sql.column(alias, column.name) for column in recursion.columns)
+    return Relation((_item(facts, alias),), (), (follows,), head, (number,))
+
+
+def _item(facts: Facts, alias: str) -> exp.Expr:
+    return sql.derived(facts.query, alias)

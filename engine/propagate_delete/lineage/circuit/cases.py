@@ -1,0 +1,179 @@
+"""Rewrites conditions and values over terms into the few forms that gates are made for."""
+
+from itertools import product
+from typing import NamedTuple
+
+from sqlglot import exp
+
+from ... import sql
+from ...query.normal_form import with_args
+from ..candidates.aggregates import arguments_of, name_of
+from ..candidates.subqueries import OPPOSITE
+from ..candidates.terms import Fold, Follows, Inexact, Stays, exists, is_static, outer, reopened
+
+_MOST_CASES = 64
+
+_OPERATORS: tuple[type[exp.Expr], ...] = (
+    exp.Add,
+    exp.Sub,
+    exp.Mul,
+    exp.Div,
+    exp.Neg,
+    exp.Cast,
+    *OPPOSITE,
+)
+_TESTS = (exp.Predicate, exp.Connector, exp.Not, Stays, Follows)
+
+# The outcomes of `a - b` that make each comparison true.
+SIGNS: dict[type[exp.Expr], frozenset[int]] = {
+    exp.LT: frozenset({-1}),
+    exp.EQ: frozenset({0}),
+    exp.GT: frozenset({1}),
+    exp.GTE: frozenset({0, 1}),
+    exp.NEQ: frozenset({-1, 1}),
+    exp.LTE: frozenset({-1, 0}),
+}
+
+
+class Case(NamedTuple):
+    """The `value` of an expression while all `conditions` are true."""
+
+    conditions: tuple[exp.Expr, ...]
+    value: exp.Expr
+
+
+def is_true(test: exp.Expr) -> exp.Expr:
+    """Never NULL."""
+    return exp.Is(this=sql.enclosed(test), expression=exp.true())
+
+
+def is_known(value: exp.Expr) -> exp.Expr:
+    return sql.negated(sql.is_null(value))
+
+
+def is_test(node: exp.Expr) -> bool:
+    return isinstance(node, _TESTS) or (
+        isinstance(node, Fold) and node.payload.function == "exists"
+    )
+
+
+def cases(value: exp.Expr) -> list[Case]:
+    """`value` with CASE and its kin lifted out. Just one case holds at a time."""
+    value = sql.bare(value)
+    if is_static(value):
+        return [Case((), value)]
+    if is_test(value):
+        outcomes = {
+            value: exp.true(),
+            sql.negated(value): exp.false(),
+            sql.is_null(value): exp.Null(),
+        }
+        return [Case((test,), outcome) for test, outcome in outcomes.items()]
+    if not (branches := _branches(value)):
+        return cases_of_operands(value) if isinstance(value, _OPERATORS) else [Case((), value)]
+    found, earlier = list[Case](), list[exp.Expr]()
+    for test, result in branches:
+        found += (Case((*earlier, test, *own), inner) for own, inner in cases(result))
+        earlier.append(sql.negated(is_true(test)))
+    return _few(found)
+
+
+def cases_of_operands(node: exp.Expr) -> list[Case]:
+    names = [name for name in ("this", "expression") if node.args.get(name)]
+    each = [cases(node.args[name]) for name in names]
+    if all(len(own) == 1 and not own[0].conditions for own in each):
+        return [Case((), node)]
+    # Among its branches CASE finds one type, and on that it depends how `/` rounds.
+    if isinstance(node, exp.Div) and any(_is_of_mixed_types(own) for own in each):
+        raise Inexact
+    return _few(
+        [
+            Case(
+                tuple(test for case in chosen for test in case.conditions),
+                with_args(
+                    node, **{n: sql.enclosed(c.value) for n, c in zip(names, chosen, strict=True)}
+                ),
+            )
+            for chosen in product(*each)
+        ]
+    )
+
+
+def simpler_test(test: exp.Expr) -> exp.Expr | None:
+    """`test` by AND, OR, NOT and plain comparisons."""
+    this = test.args.get("this")
+    if isinstance(test, exp.Between) and not test.args.get("symmetric"):
+        low, high = (test.args[end] for end in ("low", "high"))
+        return sql.all_of([exp.GTE(this=this, expression=low), exp.LTE(this=this, expression=high)])
+    if isinstance(test, exp.In) and test.expressions and not isinstance(this, exp.Tuple):
+        return sql.any_of(sql.equal(test.this, value) for value in test.expressions)
+    if isinstance(test, exp.NullSafeEQ | exp.NullSafeNEQ):
+        sides = test.this, test.expression
+        same = sql.any_of([is_true(sql.equal(*sides)), sql.all_of(map(sql.is_null, sides))])
+        return same if isinstance(test, exp.NullSafeEQ) else sql.negated(same)
+    return None
+
+
+def by_members(
+    left: exp.Expr, right: exp.Expr, signs: frozenset[int], dialect: str
+) -> exp.Expr | None:
+    """Whether `left - right` has one of `signs`, if either is a least, greatest or only value.
+
+    The database then compares each member, so that this holds for values of any type.
+    """
+    if not _is_a_member(left):
+        flipped = frozenset(-sign for sign in signs)
+        return by_members(right, left, flipped, dialect) if _is_a_member(right) else None
+    assert isinstance(left, Fold)
+    bag, other, function = reopened(left), sql.enclosed(outer(right)), left.payload.function
+    member = sql.enclosed(bag.head[0])
+    if dialect == "sqlite" and function != "only":
+        member = exp.Pos(this=member)  # an aggregate has no affinity
+
+    def some(own: frozenset[int]) -> exp.Expr:
+        operator = next(kind for kind, its in SIGNS.items() if its == own)
+        return exists(bag.where(operator(this=member, expression=other)))
+
+    if function == "only":
+        return some(signs)
+    beyond = frozenset({1 if function == "max" else -1})
+    if signs in (beyond, beyond | {0}):
+        return some(signs)
+    within = signs - beyond
+    stops = sql.all_of([some(within), sql.negated(some(beyond if 0 in within else beyond | {0}))])
+    return sql.any_of([stops, some(beyond)]) if beyond <= signs else stops
+
+
+def _is_a_member(value: exp.Expr) -> bool:
+    is_whole = isinstance(value, Fold) and value.payload.frame == "all"
+    return is_whole and value.payload.function in ("min", "max", "only")  # type: ignore[attr-defined]
+
+
+def _branches(value: exp.Expr) -> list[tuple[exp.Expr, exp.Expr]]:
+    if isinstance(value, exp.Case):
+        tests = [own.this for own in value.args["ifs"]]
+        tests = [sql.equal(value.this, test) for test in tests] if value.this else tests
+        results = [own.args["true"] for own in value.args["ifs"]]
+        last = exp.true(), value.args.get("default") or exp.Null()
+        return [*zip(tests, results, strict=True), last]
+    name, values = (
+        (name_of(value), arguments_of(value)) if isinstance(value, exp.Func) else ("", [])
+    )
+    if name in ("coalesce", "ifnull", "nvl"):
+        return [*((is_known(own), own) for own in values[:-1]), (exp.true(), values[-1])]
+    if name == "nullif" and len(values) == 2:
+        return [(sql.equal(*values), exp.Null()), (exp.true(), values[0])]
+    if name in ("if", "iif") and len(values) == 3:
+        return [(values[0], values[1]), (exp.true(), values[2])]
+    return []
+
+
+def _is_of_mixed_types(found: list[Case]) -> bool:
+    values = {case.value for case in found if not isinstance(case.value, exp.Null)}
+    return len(values - {sql.number(0)}) > 1
+
+
+def _few(found: list[Case]) -> list[Case]:
+    if len(found) > _MOST_CASES:
+        raise Inexact
+    return found

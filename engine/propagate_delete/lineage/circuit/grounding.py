@@ -1,0 +1,79 @@
+"""Fetches the lines of some candidates, and of all that their conditions read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import NO_ROW, IntArray, sorted_order
+from ...backends.base import Backend
+from ...errors import LimitError
+from ...schema import RowIds
+from ...wiring import Wiring
+from ..candidates.terms import Inexact, Relation
+from ..row_index import gathered
+from .layers import Layer, Statement
+from .truths import Lines, RowLiterals
+
+
+@dataclass(frozen=True)
+class Grounded:
+    """The lines of `root` are in the order of the head of its candidates."""
+
+    root: Layer
+
+    def __len__(self) -> int:
+        return len(self.root)
+
+    @property
+    def rows(self) -> RowIds:
+        found = (
+            (table, layer.integer(value))
+            for layer in self.root.family()
+            for value, table in layer.tables.items()
+        )
+        return gathered((table, ids[ids != NO_ROW]) for table, ids in found)
+
+    def wired(self, wiring: Wiring, stays: RowLiterals) -> Lines:
+        return Lines(self.root, wiring, stays)
+
+
+def ground(backend: Backend, rows: Relation, limit: int, *, checks: bool) -> Grounded:
+    """The head of `rows` has whole numbers.
+
+    Raises:
+        Inexact: It `checks` first, and the database does not take the statement.
+        LimitError: There are more lines than `limit`.
+    """
+    root = Layer(backend, rows)
+    for value in rows.head:
+        root.integer(value)
+    _ = Lines(root, Wiring(), lambda _, ids: ids).presence
+    statement = Statement(root, limit)
+    if checks and not backend.accepts(statement.query):
+        raise Inexact
+    (numbers, *columns), texts = _fetched(backend, statement)
+    if len(numbers) > limit:
+        raise LimitError(
+            f"The lineage of this question has more parts than the limit of {limit:,}. Narrow the "
+            "target, protect a table, or raise --max-witnesses if memory allows."
+        )
+    for number, layer in enumerate(statement.layers):
+        own = np.flatnonzero(numbers == number)
+        own = own[sorted_order([column[own] for column in columns[: layer.width]])]
+        layer.columns = [column[own] for column in columns[: layer.width]]
+        layer.text_columns = [
+            [column[i] for i in own.tolist()] for column in texts[: len(layer.texts)]
+        ]
+    return Grounded(root)
+
+
+def _fetched(
+    backend: Backend, statement: Statement
+) -> tuple[list[IntArray], list[tuple[str | None, ...]]]:
+    if not statement.texts:
+        return backend.integers(statement.query), []
+    width = 1 + statement.width
+    columns = list(zip(*backend.rows(statement.query), strict=True)) or [()] * (
+        width + statement.texts
+    )
+    return [np.array(column, dtype=np.int64) for column in columns[:width]], columns[width:]

@@ -1,0 +1,191 @@
+"""Finds the view rows that speak against a deletion, and grounds those alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from sqlglot import exp
+
+from ... import sql
+from ...arrays import IntArray
+from ...errors import UnsupportedSQLError
+from ...query.flatten.groups import Aggregates
+from ...query.flatten.ties import picks_by_order, with_ties_broken
+from ...query.normal_form import ColumnName, tables_in
+from ...query.view import VIEW
+from ...schema import RowIds, Table
+from ..candidates import Relation, Translator
+from ..candidates.algebra import made_of
+from ..candidates.terms import Inexact, alike, fold
+from ..facts import too_large
+from ..faults import SPARED, Aim
+from ..recursion_limits import is_small, oversized
+from ..remaining import without_rows
+from .grounding import Grounded, ground
+
+_WANTED = "_wanted"
+
+
+@dataclass(frozen=True)
+class Faults:
+    """Which rows of a view to look for: see `Aim`. They are numbered in the order of their keys.
+
+    Attributes:
+        only: If given, just the row that has this number now.
+    """
+
+    kind: Literal["shown", "lost", "gained"]
+    only: int | None = None
+
+
+class Watcher:
+    """For one `aim`, in one snapshot. No row of a `constant` table is deleted."""
+
+    def __init__(self, aim: Aim, constant: Collection[Table], limit: int) -> None:
+        self.aim, self._view, self._backend, self._limit = aim, aim.view, aim.view.backend, limit
+        if not is_small(aim.view) and (name := oversized(self._backend, aim.view.query, limit)):
+            raise too_large(name, limit)
+        self._source = self._with_ties_broken(descending=False)
+        whole = exp.Tuple(expressions=[self._source, *aim.conditions, *aim.failing()])
+        self._translator = Translator(self._backend, whole, constant, limit)
+        self._is_opaque, self._accepted = False, set[object]()
+
+    def keys(self, faults: Faults, rows: RowIds) -> list[str]:
+        """For each fault that deleting `rows` has, a text that it has under any deletion."""
+        keys = [sql.column(_WANTED, name) for name in ("number", *self.aim.keys)]
+        found = self._backend.values(sql.select(keys, [self._wanted(faults, rows)]))
+        return [repr(row[1:]) for row in sorted(found, key=lambda row: row[0])]
+
+    def grounded(self, faults: Faults, rows: RowIds, numbers: IntArray | None = None) -> Grounded:
+        """A line for each of those faults, or for some. It is present if its view row is."""
+        number = sql.column(_WANTED, "number")
+        some = () if numbers is None else (self._backend.among(number, numbers),)
+        wanted = Relation((self._wanted(faults, rows),), some, head=(number,))
+
+        def lines(candidates: Relation) -> Relation:
+            keys = sql.columns(_WANTED, "k", len(self._view.identity))
+            bag = candidates.where(*alike(candidates.head, keys))
+            if not (self.aim.counts_copies and faults.kind == "shown"):
+                return wanted.where(made_of(bag))
+            spared = sql.column(_WANTED, SPARED)
+            is_over = exp.GT(this=fold("count", bag), expression=spared)
+            return wanted.where(sql.any_of([exp.true(), made_of(bag)]), is_over)
+
+        return self._ground(lines, wanted, faults.kind)
+
+    def every_candidate(self) -> Grounded:
+        """Lines of which one is present just if a targeted row is, whatever is deleted."""
+        if self.aim.picks:
+            return self.grounded(Faults("shown"), {})
+        return self._ground(lambda rows: rows.selecting(()), Relation(), "every")
+
+    def view_rows(self, numbers: IntArray) -> dict[int, tuple[object, ...]]:
+        """The visible columns of the targeted rows that have these ascending numbers now."""
+        number, keys = sql.column(_WANTED, "number"), self._view.identity
+        same = (
+            sql.equal(key, sql.column(_WANTED, f"k{index}"), nulls_match=True)
+            for index, key in enumerate(keys)
+        )
+        sources = [self._wanted(Faults("shown"), {}), self._source]
+        query = sql.select(
+            [number, *self._view.visible], sources, [self._backend.among(number, numbers), *same]
+        )
+        return {row[0]: row[1:] for row in self._backend.values(query)}
+
+    def check_ties(self, rows: RowIds) -> None:
+        """Refuse if it is up to the order of rows that tie what is targeted, or left by `rows`."""
+        if self._source is self._plain:
+            return
+        other, aim = self._with_ties_broken(descending=True), self.aim
+        if rows:
+            after = without_rows(self._backend, other, rows)
+            is_tied = not aim.at_least and self._backend.any_row(
+                aim.shown(self._source, after, rows)
+            )
+        else:
+            ours, theirs = aim.picked(self._source), aim.picked(other)
+            is_tied = picks_by_order(other, with_windows=False) and any(
+                self._backend.any_row(exp.Except(this=a, expression=b, distinct=True))
+                for a, b in ((ours, theirs), (theirs, ours))
+            )
+        if is_tied:
+            raise self.not_deterministic()
+
+    def not_deterministic(self) -> UnsupportedSQLError:
+        if self._source is not self._plain:
+            return UnsupportedSQLError(
+                "Which rows the view shows is up to the order of rows that tie, so no plan can be "
+                "confirmed. Give its LIMIT, DISTINCT ON or window a total order, such as by a key.",
+                "rows that tie in an order",
+            )
+        return UnsupportedSQLError(
+            "The database does not confirm the lineage, so no answer is given. This happens if the "
+            "view is not deterministic; otherwise it is a bug."
+        )
+
+    @cached_property
+    def _plain(self) -> exp.Expr:
+        return self._view.source
+
+    def _with_ties_broken(self, *, descending: bool) -> exp.Expr:
+        if not picks_by_order(self._plain):
+            return self._plain
+        source = with_ties_broken(
+            self._plain, Aggregates(self._view.protected), descending=descending
+        )
+        return source if self._backend.accepts(sql.select([], [source])) else self._plain
+
+    def _wanted(self, faults: Faults, rows: RowIds) -> exp.Expr:
+        aim, before = self.aim, self._source
+        after = without_rows(self._backend, before, rows) if rows else before
+        if faults.kind == "shown":
+            found: exp.Query = aim.shown(before, after, rows)
+        else:
+            found = (aim.lost if faults.kind == "lost" else aim.gained)(before, after)
+        if faults.only is not None:
+            keys = {name: sql.column(_WANTED, name) for name in (*aim.keys, SPARED)}
+            is_it = sql.equal(sql.column(_WANTED, "number"), sql.number(faults.only))
+            one = sql.select(keys, [self._wanted(Faults("shown"), {})], [is_it])
+            found = exp.Intersect(this=found, expression=one, distinct=True)
+        number = sql.rank(sql.columns("found", "k", len(aim.keys)))
+        every = exp.Column(this=exp.Star(), table=sql.name("found"))
+        numbered = [every, exp.Alias(this=number, alias=sql.name("number"))]
+        return sql.derived(sql.select(numbered, [sql.derived(found, "found")]), _WANTED)
+
+    def _ground(
+        self, lines: Callable[[Relation], Relation], blind: Relation, kind: str
+    ) -> Grounded:
+        """If there are no candidates to be had, each line of `blind` may depend on any row."""
+        if not self._is_opaque:
+            try:
+                rows = lines(self._targeted if kind in ("shown", "every") else self._candidates)
+                found = ground(self._backend, rows, self._limit, checks=kind not in self._accepted)
+            except Inexact:
+                self._is_opaque = True
+            else:
+                self._accepted.add(kind)
+                return found
+        tables = self._view.tables.union(*map(tables_in, self.aim.failing()))
+        rows = blind.where(self._translator.anything(tables))
+        return ground(self._backend, rows, self._limit, checks=False)
+
+    @cached_property
+    def _columns(self) -> tuple[Relation, dict[ColumnName, exp.Expr]]:
+        rows = self._translator.relation(self._source.this, {}, as_set=not self.aim.counts_copies)
+        return rows, {(VIEW, f"c{index}"): value for index, value in enumerate(rows.head)}
+
+    @cached_property
+    def _candidates(self) -> Relation:
+        """With the identity as their head."""
+        rows, scope = self._columns
+        return rows.selecting(scope[VIEW, key.name] for key in self._view.identity)
+
+    @cached_property
+    def _targeted(self) -> Relation:
+        tests = [*([] if self.aim.picks else self.aim.conditions), *self.aim.failing()]
+        return self._candidates.where(
+            *(self._translator.expression(t, self._columns[1]) for t in tests)
+        )

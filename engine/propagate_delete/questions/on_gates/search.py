@@ -1,0 +1,197 @@
+"""Finds the best deletion on a circuit that is grounded only as far as the search needs.
+
+It starts from the targeted rows that exist now. Each round solves, has the database run the views
+without those rows, and grounds whatever speaks against that. A round's optimum is a lower bound, so
+the first that the database confirms is optimal.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import NOTHING, BoolArray, IntArray
+from ...budget import Budget
+from ...errors import LimitError
+from ...gates import TRUE
+from ...lineage.inquiry import Inquiry
+from ...schema import RowIds
+from ...solve.gates import GateProblem, Stage, solve_gates
+from ...solve.minimal import by_halving
+from ...solve.solution import Method, Objective, strongest
+from .lessons import Clauses, Watch
+from .source_rows import INDIRECT, SourceRows
+
+# All candidates are grounded after so many rounds, and one more for so many rows of the tables.
+_LAZY_ROUNDS, _ROWS_FOR_A_ROUND = 3, 50_000
+
+# Among equally cheap plans, so many are tried for fewer side effects, if they have few enough.
+_ROUNDS_FOR_TIES, _MOST_SIDE_EFFECTS = 4, 100
+
+
+@dataclass(frozen=True)
+class Found:
+    """A deletion that the database has confirmed. `harm` is for breaking ties."""
+
+    rows: RowIds
+    objective: Objective
+    harm: tuple[int, int] = (0, 0)
+
+
+@dataclass
+class Search:
+    """The faults of `target` are to go, all but `allowed` of them, and so are all of `kept`.
+
+    Attributes:
+        counted: Faults to have as few of as can be, before cost counts.
+        is_met: Whether a deletion removes the target, by a check that owes nothing to the circuit.
+        among: If given, no other row may be deleted.
+        bound: No deletion does better. None once it is proven that there is none.
+    """
+
+    inquiry: Inquiry
+    rows: SourceRows
+    clauses: Clauses
+    target: Watch
+    is_met: Callable[[RowIds], bool] | None = None
+    allowed: int = 0
+    kept: Sequence[Watch] = ()
+    counted: Sequence[Watch] = ()
+    among: RowIds | None = None
+    force_cpsat: bool = False
+    best: Found | None = None
+    bound: Objective | None = (0, 0)
+    method: Method = "reduction"
+    _side_effects: Sequence[Watch] = ()
+
+    @property
+    def is_proven(self) -> bool:
+        return self.bound is None or (self.best is not None and self.best.objective <= self.bound)
+
+    def run(self, budget: Budget) -> None:
+        """`target` has looked at the data as it is."""
+        size = sum(table.size for table in self.inquiry.view.tables)
+        rounds, has_guessed, deleted = 0, False, RowIds()
+        while not self.is_proven and not (budget.expired and rounds):
+            rounds += 1
+            if rounds == _LAZY_ROUNDS + size // _ROWS_FOR_A_ROUND:
+                self._ground_everything()
+            share = Budget(budget.remaining / (1 if self.best or has_guessed else 2))
+            if (proposed := self._proposal(share)) is not None:
+                self._try(deleted := proposed)
+            is_late = proposed is None or budget.elapsed > budget.seconds / 3
+            if is_late and not (self.best or self.is_proven or has_guessed):
+                has_guessed = True
+                self._guess(deleted, Budget(budget.remaining / 2))
+            elif proposed is None:
+                return
+
+    def lessen(self, side_effects: Sequence[Watch], budget: Budget) -> None:
+        """Look among the plans that are as good as `best` for one with fewer of these faults."""
+        assert self.best
+        self._side_effects, rows, self.best = (
+            side_effects,
+            self.best.rows,
+            replace(self.best, harm=(2**62, 0)),
+        )
+        method, tried = self.method, []
+        with suppress(LimitError):
+            for _ in range(_ROUNDS_FOR_TIES):
+                self._try(rows)
+                tried.append(self.rows.cascade.index.all_numbers(rows).tobytes())
+                if not self.best.harm[1] or (proposed := self._proposal(budget)) is None:
+                    break
+                if self.rows.cascade.index.all_numbers(rows := proposed).tobytes() == tried[-1]:
+                    break
+        self.method = method
+
+    def _proposal(self, budget: Budget) -> RowIds | None:
+        """The best deletion as far as is known, which also raises the bound."""
+        choices = self.rows.choices()
+        wiring, faults = choices.wiring, self.target.literals
+        required = [choices.required, self.clauses.wired(wiring), *(~w.literals for w in self.kept)]
+        if self.allowed:
+            ends = np.array([0]), np.array([len(faults)])
+            required.append(~wiring.at_least(faults, np.ones_like(faults), *ends, self.allowed + 1))
+        else:
+            required.append(~faults)
+        if self.among is not None:
+            required.append(~choices.gate[~self.rows.mask(self.among)])
+        stages = [*_counting(self.counted), choices.cost, choices.directness]
+        stages += [*_counting(self._side_effects, breaks_ties=True), choices.key_order]
+        gates = wiring.gates()
+        start = choices.chosen(gates, self.rows.mask(self.best.rows)) if self.best else None
+        with self.inquiry.solving():
+            problem = GateProblem(gates, np.concatenate(required), stages)
+            found = solve_gates(problem, budget, force_cpsat=self.force_cpsat, start=start)
+        assert self.bound is not None
+        self.method = strongest([self.method, found.method])
+        bound = (found.bound, 0) if self.counted else (0, found.bound)
+        if found.chosen is None:
+            self.bound = None if found.proven and not self.best else max(self.bound, bound)
+            return None
+        deleted = choices.deleted(gates, found.chosen)
+        self.bound = max(self.bound, (bound[0], self._cost(deleted)) if found.proven else bound)
+        return self.rows.rows(deleted)
+
+    def _try(self, deleted: RowIds) -> None:
+        """Have the database judge a deletion, and learn from what speaks against it."""
+        with self.inquiry.finishing("confirming the plan"):
+            faults = self._faults(deleted)
+            loss = sum(len(watch.look(deleted)) for watch in self.counted)
+            if len(faults):
+                return
+            harm = sum(len(w.look(deleted, _MOST_SIDE_EFFECTS)) for w in self._side_effects)
+        mask = self.rows.mask(deleted)
+        found = Found(deleted, (loss, self._cost(mask)), (int(self.rows.level()[mask].sum()), harm))
+        if not self.best or (found.objective, found.harm) < (self.best.objective, self.best.harm):
+            self.best = found
+
+    def _faults(self, deleted: RowIds) -> IntArray:
+        """Those that rule a deletion out."""
+        faults = NOTHING
+        if not (self.is_met and self.is_met(deleted)):
+            faults = self.target.look(deleted)
+            if self.is_met and len(faults) <= self.allowed:
+                raise self.target.watcher.not_deterministic()
+        return np.concatenate([faults, *(watch.look(deleted) for watch in self.kept)])
+
+    def _cost(self, deleted: BoolArray) -> int:
+        return int(self.rows.cascade.cost[deleted].sum())
+
+    def _ground_everything(self) -> None:
+        """For where each round would find only the next few rows, as under a LIMIT."""
+        if not (self.target.is_counted or self.target.watcher.aim.picks):
+            with suppress(LimitError), self.inquiry.finishing("reading the whole lineage"):
+                self.target.add_every_candidate()
+
+    def _guess(self, deleted: RowIds, budget: Budget) -> None:
+        """Delete all that the faults are made of until none is left, and then spare what it can."""
+        rows, grace = self.rows, Budget(max(budget.seconds, 1))
+        with self.inquiry.finishing("looking for any plan"):
+            while len(faults := self.target.look(deleted)) > self.allowed:
+                gates, mask = rows.wiring.gates(), rows.mask(deleted)
+                is_behind = gates.behind(faults, through_unknowns=True)
+                more = (rows.gate > TRUE) & is_behind[np.maximum(rows.gate, TRUE)] & ~mask
+                if not more.any():
+                    return
+                level = rows.level()
+                nearest = level[more].min() if not grace.expired else INDIRECT
+                deleted = rows.rows(rows.closed(mask | (more & (level <= nearest))))
+
+            def is_enough(fewer: BoolArray) -> bool:
+                return self.is_met(rows.rows(fewer)) if self.is_met else False
+
+            mask = rows.mask(deleted)
+            deleted = rows.rows(by_halving(rows.hitting_set(), mask, mask, is_enough, budget))
+        self._try(deleted)
+
+
+def _counting(watches: Sequence[Watch], *, breaks_ties: bool = False) -> list[Stage]:
+    if not watches:
+        return []
+    literals = np.concatenate([watch.literals for watch in watches])
+    return [Stage(literals, np.ones_like(literals), breaks_ties)]

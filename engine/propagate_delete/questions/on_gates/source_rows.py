@@ -1,0 +1,161 @@
+"""The source rows that a circuit reads so far: their gates, their costs and their cascades."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import NOTHING, PROTECTED, BoolArray, HittingSet, IntArray, marked
+from ...gates import TRUE, Gates
+from ...graphs import descendants, roots
+from ...lineage.cascade import Cascade
+from ...lineage.circuit import Grounded, Lines
+from ...lineage.copies import later_copies
+from ...lineage.inquiry import Inquiry
+from ...lineage.keys import key_ranks
+from ...lineage.row_index import RowIndex, gathered
+from ...schema import RowIds, Table
+from ...solve.gates import Stage
+from ...wiring import Wiring
+from ..answer import priced_cascade
+
+SHOWN, WITNESS, INDIRECT = range(3)
+"""A row is part of a targeted row now; or of its EXISTS, or of a later one; or of none."""
+
+
+class SourceRows:
+    """Each row that a gate reads has a choice of its own, which is true if the row is deleted.
+
+    Arrays have a place for each row of `cascade`.
+
+    Attributes:
+        gate: That choice. `~TRUE` for a protected row, and `TRUE` for one that no gate reads.
+        parts: Rows that targeted rows are made of, by their literals, each set with its level.
+        functions: The aggregates in the circuit.
+    """
+
+    def __init__(self, inquiry: Inquiry, *, tells_copies_apart: bool) -> None:
+        self._inquiry, self._tells_copies_apart = inquiry, tells_copies_apart
+        self.wiring = Wiring()
+        self.cascade = Cascade(RowIndex({}), NOTHING, NOTHING, NOTHING)
+        self.gate = self.key_rank = NOTHING
+        self.parts: list[tuple[int, IntArray]] = []
+        self.functions: set[str] = set()
+        self._read: RowIds = {}
+
+    def wired(self, grounded: Grounded) -> Lines:
+        self.add(grounded.rows)
+        self.functions.update(*(layer.functions for layer in grounded.root.family()))
+        return grounded.wired(self.wiring, self.stays)
+
+    def stays(self, table: Table, ids: IntArray) -> IntArray:
+        return ~self.gate[self.cascade.index.numbers(table, ids)]
+
+    def add(self, rows: RowIds) -> None:
+        inquiry, before = self._inquiry, self._read
+        read = gathered([*before.items(), *rows.items()]) if before else rows
+        if len(RowIndex(read)) == len(RowIndex(before)):
+            return
+        # A statement can delete only the last copies of a row, which matters if ids are read.
+        copies = later_copies(inquiry.backend, read) if self._tells_copies_apart else []
+        if copies:
+            read = gathered([*read.items(), *((t, ids) for t, *pair in copies for ids in pair)])
+        cascade = priced_cascade(inquiry, read)
+        index = cascade.index
+        parents = np.concatenate([cascade.parents, *(index.numbers(t, a) for t, a, _ in copies)])
+        children = np.concatenate([cascade.children, *(index.numbers(t, b) for t, _, b in copies)])
+        gate = np.full(len(index), TRUE)
+        gate[index.all_numbers(before)] = self.gate[self.cascade.index.all_numbers(before)]
+        numbers = index.all_numbers(read)
+        new = numbers[gate[numbers] == TRUE]
+        gate[new] = ~TRUE
+        new = new[cascade.cost[new] != PROTECTED]
+        gate[new] = self.wiring.choices(len(new))
+        self.key_rank = np.zeros_like(gate)
+        for table, ids in read.items():
+            self.key_rank[index.numbers(table, ids)] = key_ranks(inquiry.backend, table, ids)
+        self.cascade = Cascade(index, cascade.cost, parents, children)
+        self.gate, self._read = gate, read
+
+    def level(self) -> IntArray:
+        """`SHOWN`, `WITNESS` or `INDIRECT` for each row."""
+        found = np.full(self.wiring.size, INDIRECT)
+        for level, literals in sorted(self.parts, key=lambda part: -part[0]):
+            found[~literals[literals < ~TRUE]] = level
+        return found[np.maximum(self.gate, TRUE)]
+
+    def mask(self, rows: RowIds) -> BoolArray:
+        return marked(self.cascade.index.all_numbers(rows), len(self.gate))
+
+    def rows(self, mask: BoolArray) -> RowIds:
+        return self.cascade.index.rows(np.flatnonzero(mask))
+
+    def closed(self, mask: BoolArray) -> BoolArray:
+        return descendants(mask, self.cascade.parents, self.cascade.children)
+
+    def values(self, gates: Gates, deleted: BoolArray) -> IntArray:
+        """Of all literals under a deletion. Unknowns are taken to be false."""
+        return gates.evaluated(marked(np.maximum(self.gate[deleted], TRUE), len(gates))[gates.free])
+
+    def hitting_set(self) -> HittingSet:
+        """With no witnesses."""
+        cascade = self.cascade
+        return HittingSet(NOTHING[:, None], cascade.cost, cascade.parents, cascade.children)
+
+    def choices(self) -> Choices:
+        """A row that only one other leads to, and that no gate reads, shares that one's choice."""
+        wiring, gate, cascade = self.wiring.fork(), self.gate.copy(), self.cascade
+        is_live = cascade.cost[cascade.parents] != PROTECTED
+        parents, children = cascade.parents[is_live], cascade.children[is_live]
+        parent_count = np.bincount(children, minlength=len(gate))
+        gate[(gate == TRUE) & (parent_count == 0)] = ~TRUE
+        is_shared = (gate == TRUE) & (parent_count > 1)
+        gate[is_shared] = wiring.choices(int(is_shared.sum()))
+        above, follows = np.arange(len(gate)), gate[children] == TRUE
+        above[children[follows]] = parents[follows]
+        gate = gate[roots(above)]
+        gate[gate == TRUE] = ~TRUE
+        ours, theirs = gate[parents], gate[children]
+        differs = ours != theirs
+        cascades = wiring.any_of([~ours[differs], theirs[differs]])
+        return Choices(self, wiring, gate, cascades)
+
+
+@dataclass(frozen=True)
+class Choices:
+    """A fork of the wiring in which every row has a literal, true if the row is deleted.
+
+    Attributes:
+        required: The literals that deleting a row deletes those that reference it.
+    """
+
+    rows: SourceRows
+    wiring: Wiring
+    gate: IntArray
+    required: IntArray
+
+    @property
+    def cost(self) -> Stage:
+        return self._stage(self.rows.cascade.cost)
+
+    @property
+    def directness(self) -> Stage:
+        """Spares the rows that the targeted rows are not made of."""
+        return self._stage(self.rows.level(), breaks_ties=True)
+
+    @property
+    def key_order(self) -> Stage:
+        """Spares the lowest keys, and every row that need not go."""
+        ranks = self.rows.key_rank
+        return self._stage(ranks.max(initial=0) + 1 - ranks, breaks_ties=True)
+
+    def deleted(self, gates: Gates, chosen: BoolArray) -> BoolArray:
+        return marked(gates.free[chosen], len(gates))[np.maximum(self.gate, TRUE)]
+
+    def chosen(self, gates: Gates, deleted: BoolArray) -> BoolArray:
+        return marked(np.maximum(self.gate[deleted], TRUE), len(gates))[gates.free]
+
+    def _stage(self, weights: IntArray, *, breaks_ties: bool = False) -> Stage:
+        counts = (self.gate > TRUE) & (weights > 0)
+        return Stage(self.gate[counts], weights[counts], breaks_ties)

@@ -1,0 +1,128 @@
+"""Writes gates for CP-SAT, each as the variable of its own number."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...arrays import NO_ROW, IntArray, spans
+from ...gates import Gates, Kind, gate_of
+from ...graphs import cycle_labels
+from ..cpsat import Clauses, Linear, Model
+
+# On larger models CP-SAT's search for symmetry can overrun the time limit.
+_MOST_GATES_FOR_SYMMETRY = 2_000
+
+
+@dataclass
+class Encoding:
+    gates: Gates
+    linear: list[Linear] = field(default_factory=list)
+    _clauses: list[Clauses] = field(default_factory=list)
+    _products: list[list[int]] = field(default_factory=list)
+    _domains: list[IntArray] = field(default_factory=list)
+    _size: int = 0
+
+    def __post_init__(self) -> None:
+        gates = self.gates
+        self._new(gates.low, gates.high)
+        self._add_disjunctions(np.flatnonzero(np.isin(gates.kind, [Kind.ANY, Kind.FACT])))
+        sums = np.flatnonzero(gates.kind == Kind.SUM)
+        for gate, shorter, start in np.column_stack([sums, *self._shorter(sums)]).tolist():
+            # A running total is the one before it, and what lies between.
+            own, weights, offset = self._terms(gate, start)
+            if shorter != NO_ROW:
+                own, weights = np.append(own, shorter), np.append(weights, 1)
+                offset -= int(gates.offset[shorter])
+            self.linear.append(
+                Linear(np.append(own, gate), np.append(weights, -1), -offset, -offset)
+            )
+        for gate in np.flatnonzero(gates.kind == Kind.AT_LEAST).tolist():
+            own, weights, offset = self._terms(gate, gates.start[gate])
+            self.linear.append(Linear(own, weights, lower=-offset, only_if=[gate]))
+            self.linear.append(Linear(own, weights, upper=-offset - 1, only_if=[~gate]))
+        products = np.flatnonzero(gates.kind == Kind.PRODUCT)
+        factors = (self.variables(gates.inputs[gates.start[products] + i]) for i in (0, 1))
+        self._products = np.column_stack([products, *factors]).tolist()
+
+    def require(self, literals: IntArray) -> None:
+        self._add_clauses(literals[:, None])
+
+    def variables(self, literals: IntArray) -> IntArray:
+        """A variable for each literal: a new one, if it is negated."""
+        found, negated = literals.copy(), literals[literals < 0]
+        found[literals < 0] = new = self._new(np.zeros_like(negated), np.ones_like(negated))
+        self._add_clauses(np.column_stack([np.append(~new, new), np.append(negated, ~negated)]))
+        return found
+
+    def require_foundation(self) -> None:
+        """Keep a cycle of facts from supporting itself: each needs a premise of a lower level."""
+        gates = self.gates
+        facts = np.flatnonzero(gates.kind == Kind.FACT)
+        heads, clauses = self._inputs(facts)
+        readers, read = self._inputs(~clauses)
+        tails = gate_of(read)
+        labels = cycle_labels(len(gates), tails, facts[heads[readers]])
+        inner = labels[tails] == labels[facts[heads[readers]]]
+        level = np.zeros(len(gates), dtype=np.int64)
+        level[facts] = self._new(np.zeros_like(facts), np.bincount(labels)[labels[facts]] - 1)
+        used = self._new(np.zeros_like(clauses), np.ones_like(clauses))
+        self._add_clauses(np.column_stack([~used, clauses]))
+        self._add_ragged(~facts, heads, used)
+        for clause, tail in zip(readers[inner].tolist(), tails[inner].tolist(), strict=True):
+            ends = level[[facts[heads[clause]], tail]]
+            self.linear.append(Linear(ends, np.array([1, -1]), 1, only_if=[int(used[clause])]))
+
+    def model(self, variables: IntArray, weights: IntArray) -> Model:
+        cost = np.zeros(self._size, dtype=np.int64)
+        np.add.at(cost, variables, weights)
+        seek_symmetry, domains = len(cost) <= _MOST_GATES_FOR_SYMMETRY, np.vstack(self._domains)
+        return Model(cost, self._clauses, self.linear, seek_symmetry, domains, self._products)
+
+    def _new(self, low: IntArray, high: IntArray) -> IntArray:
+        self._domains.append(np.column_stack([low, high]))
+        self._size += len(low)
+        return np.arange(self._size - len(low), self._size)
+
+    def _terms(self, gate: int, start: int) -> tuple[IntArray, IntArray, int]:
+        """The gate's total from `start` on, as variables, their coefficients and a constant."""
+        own = slice(start, self.gates.end[gate])
+        literals, weights = self.gates.inputs[own], self.gates.weights[own]
+        constant = int(self.gates.offset[gate] + weights[literals < 0].sum())
+        return gate_of(literals), np.where(literals < 0, -weights, weights), constant
+
+    def _shorter(self, own: IntArray) -> tuple[IntArray, IntArray]:
+        """For each gate, one that reads the beginning of its range, and where the rest starts."""
+        start, end = self.gates.start[own], self.gates.end[own]
+        order = np.lexsort([end, start])
+        extends = (np.diff(start[order]) == 0) & (end > start)[order[:-1]]
+        longer, before = order[1:][extends], order[:-1][extends]
+        shorter = np.full(len(own), NO_ROW)
+        shorter[longer], start[longer] = own[before], end[before]
+        return shorter, start
+
+    def _inputs(self, own: IntArray, starts: IntArray | None = None) -> tuple[IntArray, IntArray]:
+        """The inputs of these gates, each with the place of its gate among them."""
+        starts = self.gates.start[own] if starts is None else starts
+        lengths = self.gates.end[own] - starts
+        return np.repeat(np.arange(len(own)), lengths), self.gates.inputs[spans(starts, lengths)]
+
+    def _add_disjunctions(self, own: IntArray) -> None:
+        shorter, starts = self._shorter(own)
+        owner, inputs = self._inputs(own, starts)
+        owner = np.append(owner, np.flatnonzero(shorter != NO_ROW))
+        inputs = np.append(inputs, shorter[shorter != NO_ROW])
+        self._add_clauses(np.column_stack([own[owner], ~inputs]))
+        self._add_ragged(~own, owner, inputs)
+
+    def _add_ragged(self, firsts: IntArray, owner: IntArray, others: IntArray) -> None:
+        """A clause for each of `firsts`, with those `others` that it is the `owner` of."""
+        others = others[np.argsort(owner, kind="stable")]
+        counts = np.bincount(owner, minlength=len(firsts))
+        starts = np.cumsum(counts) - counts
+        for count in np.flatnonzero(np.bincount(counts)):
+            alike = counts == count
+            rest = others[starts[alike, None] + np.arange(count)]
+            self._add_clauses(np.column_stack([firsts[alike], rest]))
+
+    def _add_clauses(self, literals: IntArray) -> None:
+        self._clauses.append(Clauses(np.maximum(literals, NO_ROW), np.maximum(~literals, NO_ROW)))
