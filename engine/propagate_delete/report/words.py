@@ -49,7 +49,8 @@ def other_effects(effects: SideEffects) -> list[str]:
 
 def bound(plan: Plan) -> str:
     if plan.minimized == "view":
-        return f"at least {counted(int(plan.lower_bound), 'other row')} of the view must be lost or gained"
+        rows = counted(int(plan.lower_bound), "other row")
+        return f"at least {rows} of the view must be lost or gained"
     return f"no plan costs less than {plan.lower_bound:,}"
 
 

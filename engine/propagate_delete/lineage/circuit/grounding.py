@@ -21,9 +21,6 @@ class Grounded:
 
     root: Layer
 
-    def __len__(self) -> int:
-        return len(self.root)
-
     @property
     def rows(self) -> RowIds:
         found = (

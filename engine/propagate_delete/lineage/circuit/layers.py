@@ -45,7 +45,8 @@ class Layer:
     text_columns: Sequence[Sequence[str | None]] = ()
     _types: dict[exp.Expr, Column] = field(default_factory=dict)
 
-    def __len__(self) -> int:
+    @property
+    def size(self) -> int:
         return len(self.contexts)
 
     @property

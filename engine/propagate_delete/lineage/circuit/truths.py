@@ -90,7 +90,7 @@ class Lines:
         return self._beneath[layer]
 
     def _all(self, literal: int) -> IntArray:
-        return np.full(len(self.layer), literal)
+        return np.full(self.layer.size, literal)
 
     def _holds(self, test: exp.Expr, outcome: bool) -> IntArray:
         if isinstance(test, exp.Null | exp.Boolean):

@@ -60,14 +60,14 @@ class Values:
 
     def is_known(self, node: Fold) -> IntArray:
         if node.payload.function in ("count", "places"):
-            return np.full(len(self._layer), TRUE)
+            return np.full(self._layer.size, TRUE)
         if node.payload.function == "hidden":
             raise Inexact
         bags, members = self._lines.bags(node)
         return bags.any(_taking_part(members, is_known(node.payload.bag.head[0])))
 
     def _static(self, value: exp.Expr) -> Number:
-        count = len(self._layer)
+        count = self._layer.size
         if isinstance(value, exp.Null) or (value.is_int and abs(value.to_py()) < 2**31):
             text = None if isinstance(value, exp.Null) else str(value.to_py())
             one = constant([text], 0.0, is_integer=True)
