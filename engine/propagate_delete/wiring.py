@@ -114,6 +114,13 @@ class Wiring:
                 columns = [np.where(column == implied, TRUE, column) for column in columns]
         return ~self.any_of([~column for column in columns])
 
+    def most_of(self, literals: IntArray, but: int) -> IntArray:
+        """Literals that are all true just if all of these are, `but` so many."""
+        if not but:
+            return literals
+        ends = np.array([0]), np.array([len(literals)])
+        return self.at_least(literals, np.ones_like(literals), *ends, len(literals) - but)
+
     def note_implied(self, literals: IntArray, implied: IntArray) -> None:
         """Each of these gates can be true only if the earlier one that it implies is."""
         is_later = literals > gate_of(implied)
@@ -122,11 +129,11 @@ class Wiring:
     def facts(self, count: int, heads: IntArray, premises: IntArray, bodies: IntArray) -> IntArray:
         """The facts that follow from Horn clauses, which are in the order of their `heads`.
 
-        A clause needs its literal of `bodies`, and the fact that is its premise, unless that is -1.
+        A clause needs its literal of `bodies`, and the facts in its line of `premises`, bar -1.
         """
         facts = self.size + len(heads) + np.arange(count)
         is_live = bodies != FALSE
-        inputs, starts, ends = lines([~bodies, np.where(premises < 0, FALSE, ~facts[premises])])
+        inputs, starts, ends = lines([~bodies, *np.where(premises < 0, FALSE, ~facts[premises]).T])
         self._reserve(len(heads) + count)
         blocked = self._add(Kind.ANY, *_among(inputs, starts, ends, gate_of(inputs) != TRUE))
         self._add(Kind.FACT, *_among(~blocked, *ranges_of(heads, count), is_live))
@@ -134,7 +141,8 @@ class Wiring:
         return facts
 
     def _implied_by(self, literals: IntArray) -> IntArray:
-        return self._facts[_IMPLIED, np.maximum(literals, TRUE)]
+        implied: IntArray = self._facts[_IMPLIED, np.maximum(literals, TRUE)]
+        return implied
 
     def _linear(
         self,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import groupby
 from typing import NoReturn
@@ -271,10 +271,19 @@ def _steps(writer: Writer, batch: Batch, rows: Rows, staying: IntArray) -> Itera
         yield Step(writer, rows.take(own), batch.cascaded[own], batch.in_ring, kept)
 
 
-def deletions_of(backend: Backend, table: Table, ids: IntArray) -> Callable[[], list[Deletion]]:
+def deletions_of(
+    backend: Backend, table: Table, ids: IntArray, kept: IntArray = NOTHING
+) -> Callable[[], list[Deletion]]:
     """Copy rows out of the open snapshot now, and group the identical ones when asked."""
     rows = backend.writer.capture(table, ids)
-    return cache(lambda: _deletions(rows, np.zeros(len(ids), dtype=np.bool_)))
+    others = Counter(backend.writer.capture(table, kept).records if len(kept) else ())
+
+    def grouped() -> list[Deletion]:
+        found = _deletions(rows, np.zeros(len(ids), dtype=np.bool_))
+        pairs = zip(found, dict.fromkeys(rows.records), strict=True)
+        return [replace(own, kept=others[record]) for own, record in pairs] if others else found
+
+    return cache(grouped)
 
 
 def runs(

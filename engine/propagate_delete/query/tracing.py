@@ -43,6 +43,9 @@ class Tracer:
             )
         return self._unordered[position]
 
+    def aliases_behind(self, position: int) -> set[str]:
+        return {node.table for node in self._parts(position) if isinstance(node, exp.Column)}
+
     def _parts(self, position: int) -> Iterator[exp.Expr]:
         pending = [outputs(operand)[position] for operand in union_operands(self._query)]
         seen = set()

@@ -112,6 +112,11 @@ class ViewQuery:
     def tracer(self) -> Tracer:
         return Tracer(self.query)
 
+    @cached_property
+    def shown_aliases(self) -> set[str]:
+        """The items of FROM, at any depth, whose columns are behind a visible one."""
+        return set().union(*map(self.tracer.aliases_behind, range(len(self.columns))))
+
     @property
     def may_run_as_written(self) -> bool:
         """Not if the database would inline the text to an exponential size, or draw a `nextval`."""

@@ -20,6 +20,7 @@ from ..solve.flow import cut_witnesses, min_cut
 from ..solve.subtrees import subtree_costs
 from ..theory.shape import independent_parts
 from .answer import Answer, Impossible, NoWitness, hitting_set, priced_cascade, undeletable
+from .duplicates import sparing_the_expected
 from .strategy import (
     UNION_OBSTACLE,
     Solver,
@@ -147,5 +148,7 @@ def _by_witnesses(
             found = solve_hitting_set(problem, budget, force_cpsat=solver == "cpsat")
     if found is None:
         return Impossible(undeletable(cascade))
-    rows = cascade.index.rows(found.rows)
-    return Answer(rows, found.cost, found.lower_bound, found.optimal, found.method)
+    rows = sparing_the_expected(inquiry, listed, witnesses, cascade.index, problem, found.rows)
+    return Answer(
+        cascade.index.rows(rows), found.cost, found.lower_bound, found.optimal, found.method
+    )

@@ -8,8 +8,9 @@ from decimal import Decimal
 import numpy as np
 
 from .. import limits
-from ..arrays import IntArray
+from ..arrays import NOTHING, IntArray
 from ..errors import InputError
+from ..lineage.copies import last_copies
 from ..lineage.display import source_columns, tested_columns
 from ..lineage.exactness import NotConjunctive, ViewRows, exact_queries
 from ..lineage.inquiry import Inquiry
@@ -44,7 +45,7 @@ def responsibility(
     table = suspects.table
     backend, found, lineage = inquiry.backend, None, None
     queries: list[ConjunctiveQuery] = []
-    on_gates, contingency = None, RowIds()
+    on_gates, contingency, kept = None, RowIds(), RowIds()
     if not table.deletable:
         kind = "materialized view" if table.definition else "foreign table"
         raise InputError(f"--of names the {kind} {table.name}, from which no row can be deleted.")
@@ -72,9 +73,10 @@ def responsibility(
     elif on_gates:
         with inquiry.solving():
             found = on_gates.cheapest({table: np.sort(ids)}, inquiry.budget)
-        contingency = on_gates.rows.cascade.index.rows(found.rows) if found else {}
+        if found:
+            contingency, kept = last_copies(backend, on_gates.rows.cascade.index.rows(found.rows))
 
-    parts = [deletions_of(backend, *part) for part in contingency.items()]
+    parts = [deletions_of(backend, t, ids, kept.get(t, NOTHING)) for t, ids in contingency.items()]
     return Responsibility(
         cost=inquiry.prices.amount(found.cost) if found else None,
         optimal=found.optimal if found else True,

@@ -102,21 +102,6 @@ def all_false(variables: IntArray) -> Clauses:
     return Clauses(np.full((len(variables), 1), NO_ROW), variables[:, None])
 
 
-def grouped(conclusions: IntArray, group: IntArray, premises: IntArray) -> list[Clauses]:
-    """`conclusions[g]` is true if all those `premises` are whose `group` is `g`. It has some.
-
-    A matrix of clauses is as wide as its longest, so they are sorted by length to a factor of two.
-    """
-    premises = np.append(premises[np.argsort(group, kind="stable")], NO_ROW)
-    counts = np.bincount(group, minlength=len(conclusions))
-    starts, scale, clauses = np.cumsum(counts) - counts, np.frexp(counts)[1], []
-    for alike in (np.flatnonzero(scale == value) for value in np.unique(scale)):
-        offsets = np.arange(counts[alike].max())
-        places = np.where(offsets < counts[alike, None], starts[alike, None] + offsets, -1)
-        clauses.append(Clauses(conclusions[alike, None], premises[places]))
-    return clauses
-
-
 def hitting_model(problem: HittingSet) -> Model:
     """A variable for each row, true if it is deleted. No row may be protected."""
     cascades = implications(problem.parents, problem.children)

@@ -10,7 +10,6 @@ from sqlglot import exp
 
 from ... import sql
 from ...query.normal_form import ColumnName, Shared, free_columns, substituted
-from ...schema import Table
 
 GIVEN = "_given"
 """The alias under which the members of a bag read the row that the bag belongs to."""
@@ -92,6 +91,10 @@ class Term(exp.Expression, exp.Condition):
 
 class Stays(Term):
     """Whether the row with this id stays in the table of its `payload`."""
+
+
+UNSHOWN = "unshown"
+"""In the `meta` of `Stays`: the view shows another row of that table, and only joins this one."""
 
 
 class Follows(Term):
@@ -185,8 +188,3 @@ def alike(ours: Sequence[exp.Expr], theirs: Sequence[exp.Expr]) -> list[exp.Expr
 def hidden(*bags: Relation) -> exp.Expr:
     """A value of which all that is known is that it depends on these bags alone."""
     return sql.call("hidden", *(fold("hidden", b, exp.Tuple(expressions=[*b.head])) for b in bags))
-
-
-def table_rows(item: exp.Expr, table: Table, row_id: exp.Expr, *, is_constant: bool) -> Relation:
-    presence = () if is_constant else (term(Stays, table, row_id),)
-    return Relation((item,), presence=presence, key=(row_id,))

@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping, Sequence
 from sqlglot import exp
 
 from ... import sql
-from ...backends.base import Backend
 from ...query.column_types import ColumnTypes
 from ...query.flatten.blocks import Block
 from ...query.flatten.decompose import Decomposer
@@ -26,12 +25,13 @@ from ...query.normal_form import (
     union_operands,
     with_args,
 )
+from ...query.view import ViewQuery
 from ...schema import Table
 from .algebra import Algebra
 from .grouping import grouped, is_grouped
 from .recursions import recursive_rows
 from .subqueries import OPPOSITE, for_all, for_any, only_value
-from .terms import Inexact, Relation, alike, exists, fold, hidden, is_static, table_rows
+from .terms import UNSHOWN, Inexact, Relation, Stays, alike, exists, fold, hidden, is_static, term
 from .windows import rank, row_number, window_value
 
 Scope = Mapping[ColumnName, exp.Expr]
@@ -45,9 +45,13 @@ class Translator:
     """
 
     def __init__(
-        self, backend: Backend, whole: exp.Expr, constant: Collection[Table], limit: int
+        self, view: ViewQuery, whole: exp.Expr, constant: Collection[Table], limit: int
     ) -> None:
+        backend, tables = view.backend, view.query.find_all(exp.Table)
         self._backend, self._constant, self._limit = backend, constant, limit
+        self._shown = {
+            item.alias: table_of(item) for item in tables if item.alias in view.shown_aliases
+        }
         self._types = ColumnTypes(backend, whole)
         self._algebra = Algebra(backend, self._types)
         self._decomposer = Decomposer(backend, whole, constant)
@@ -137,7 +141,11 @@ class Translator:
 
     def _table(self, table: Table, alias: str) -> Relation:
         item, row_id = self._backend.scan(table, alias), self._backend.row_id(table, alias)
-        return table_rows(item, table, row_id, is_constant=table in self._constant)
+        if table in self._constant:
+            return Relation((item,), key=(row_id,))
+        stays = term(Stays, table, row_id)
+        stays.meta[UNSHOWN] = alias not in self._shown and table in self._shown.values()
+        return Relation((item,), presence=(stays,), key=(row_id,))
 
     def _recursion(self, query: exp.Expr, *, as_set: bool) -> Relation:
         if fact(query, BARRIER) or free_columns(query):

@@ -16,7 +16,7 @@ from ...schema import Table
 from ...wiring import TooLarge, Wiring, lines
 from ..candidates.algebra import MADE_OF
 from ..candidates.subqueries import OPPOSITE
-from ..candidates.terms import Fold, Follows, Inexact, Rules, Stays, Term, is_static
+from ..candidates.terms import UNSHOWN, Fold, Follows, Inexact, Rules, Stays, Term, is_static
 from .bags import Bags
 from .cases import SIGNS, by_members, cases, cases_of_operands, is_known, is_test, simpler_test
 from .layers import Layer
@@ -71,10 +71,10 @@ class Lines:
     def parts(
         self, wanted: BoolArray, is_there: Callable[[IntArray], BoolArray], level: int = 0
     ) -> Iterator[tuple[int, IntArray]]:
-        """The rows that these lines are made of, as literals; at level 1, those of their EXISTS."""
+        """The rows that these lines are made of, as literals; at level 1, those that they join."""
         for node in _conjuncts_and_disjuncts(sql.all_of(self.layer.rows.presence)):
             if isinstance(node, Stays):
-                yield level, self.holds(node)[wanted]
+                yield max(level, node.meta[UNSHOWN]), self.holds(node)[wanted]
             elif isinstance(node, Follows):
                 for rule in map(self._lines, self.layer.rules(node.payload)):
                     yield from rule.parts(is_there(rule.presence), is_there, level)
@@ -209,7 +209,7 @@ class Lines:
             heads, premises, bodies = map(np.concatenate, zip(*clauses, strict=True))
             order, count = np.argsort(heads, kind="stable"), int(heads.max(initial=-1)) + 1
             self._facts[rules] = self.wiring.facts(
-                count, heads[order], premises[order], bodies[order]
+                count, heads[order], premises[order, None], bodies[order]
             )
         return self._facts[rules]
 

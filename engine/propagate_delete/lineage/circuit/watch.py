@@ -50,7 +50,7 @@ class Watcher:
             raise too_large(name, limit)
         self._source = self._with_ties_broken(descending=False)
         whole = exp.Tuple(expressions=[self._source, *aim.conditions, *aim.failing()])
-        self._translator = Translator(self._backend, whole, constant, limit)
+        self._translator = Translator(aim.view, whole, constant, limit)
         self._is_opaque, self._accepted = False, set[object]()
 
     def keys(self, faults: Faults, rows: RowIds) -> list[str]:

@@ -4,7 +4,7 @@ from bisect import insort
 
 import numpy as np
 
-from ...arrays import IntArray
+from ...arrays import NOTHING, IntArray
 from ...budget import Budget
 from ...errors import OutOfTimeError
 from ...gates import FALSE, TRUE
@@ -49,10 +49,18 @@ class Contingencies:
             return np.where(np.isin(ids, suspects.get(table, ())), FALSE, rows.stays(table, ids))
 
         base = rows.choices()
+        spared = np.concatenate(
+            [
+                rows.stays(table, ids[np.isin(ids, suspects.get(table, NOTHING))])
+                for table, ids in rows.read.items()
+            ]
+            or [NOTHING]
+        )
         survives = _any(base.wiring, self._grounded.wired(base.wiring, stays).presence)
         while not budget.expired:
             wiring = base.wiring.fork()
-            required = [self._holds, ~survives, self._clauses.wired(wiring), lessons.wired(wiring)]
+            required = [self._holds, ~survives, spared]
+            required += [self._clauses.wired(wiring), lessons.wired(wiring)]
             gates = wiring.gates()
             problem = GateProblem(gates, np.concatenate(required), [base.cost, base.key_order])
             found = solve_gates(problem, budget, force_cpsat=self._force_cpsat)

@@ -113,11 +113,7 @@ class Search:
         choices = self.rows.choices()
         wiring, faults = choices.wiring, self.target.literals
         required = [choices.required, self.clauses.wired(wiring), *(~w.literals for w in self.kept)]
-        if self.allowed:
-            ends = np.array([0]), np.array([len(faults)])
-            required.append(~wiring.at_least(faults, np.ones_like(faults), *ends, self.allowed + 1))
-        else:
-            required.append(~faults)
+        required.append(wiring.most_of(~faults, but=self.allowed))
         if self.among is not None:
             required.append(~choices.gate[~self.rows.mask(self.among)])
         stages = [*_counting(self.counted), choices.cost, choices.directness]

@@ -21,7 +21,7 @@ from ...wiring import Wiring
 from ..answer import priced_cascade
 
 SHOWN, WITNESS, INDIRECT = range(3)
-"""A row is part of a targeted row now; or of its EXISTS, or of a later one; or of none."""
+"""A row is part of a targeted row now; or only joins one, or is part of a later one; or of none."""
 
 
 class SourceRows:
@@ -32,6 +32,7 @@ class SourceRows:
     Attributes:
         gate: That choice. `~TRUE` for a protected row, and `TRUE` for one that no gate reads.
         parts: Rows that targeted rows are made of, by their literals, each set with its level.
+        read: The rows that have a gate.
         functions: The aggregates in the circuit.
     """
 
@@ -42,7 +43,7 @@ class SourceRows:
         self.gate = self.key_rank = NOTHING
         self.parts: list[tuple[int, IntArray]] = []
         self.functions: set[str] = set()
-        self._read: RowIds = {}
+        self.read: RowIds = {}
 
     def wired(self, grounded: Grounded) -> Lines:
         self.add(grounded.rows)
@@ -53,7 +54,7 @@ class SourceRows:
         return ~self.gate[self.cascade.index.numbers(table, ids)]
 
     def add(self, rows: RowIds) -> None:
-        inquiry, before = self._inquiry, self._read
+        inquiry, before = self._inquiry, self.read
         read = gathered([*before.items(), *rows.items()]) if before else rows
         if len(RowIndex(read)) == len(RowIndex(before)):
             return
@@ -76,7 +77,7 @@ class SourceRows:
         for table, ids in read.items():
             self.key_rank[index.numbers(table, ids)] = key_ranks(inquiry.backend, table, ids)
         self.cascade = Cascade(index, cascade.cost, parents, children)
-        self.gate, self._read = gate, read
+        self.gate, self.read = gate, read
 
     def level(self) -> IntArray:
         """`SHOWN`, `WITNESS` or `INDIRECT` for each row."""

@@ -2,7 +2,7 @@
 
 `cheapest_deletion` leaves no goal derivable. Where each row is one arc of a graph with one source,
 that is a minimum cut. Otherwise it is NP-hard, and surviving derivations are fed to the hitting set
-solver until none is left. `least_damage` also minds other view rows, by CP-SAT.
+solver until none is left. `least_damage` also minds other view rows, on gates.
 """
 
 from .cheapest import cheapest_deletion, cost_of_each_goal, uncuttable_witness

@@ -4,10 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import NO_ROW, PROTECTED, BoolArray, IntArray, distinct, positions
+from ...arrays import NO_ROW, PROTECTED, BoolArray, IntArray
 from ...circuits import TRUE, Circuit
-from ...graphs import cycle_labels
-from ..cpsat import Clauses, Linear, Model, all_false, grouped, implications, symmetry_pays
+from ..cpsat import Clauses, Linear, Model, all_false, implications, symmetry_pays
 from .problem import CircuitProblem
 
 
@@ -19,18 +18,6 @@ class _Falling:
     holds: IntArray
 
 
-@dataclass(frozen=True)
-class _Standing:
-    """A circuit whose goals are to stand, with a variable for each fact and for each clause.
-
-    In a solution that has no unfounded loop, each is true if its fact is lost or clause blocked.
-    """
-
-    circuit: Circuit
-    lost: IntArray
-    blocked: IntArray
-
-
 @dataclass
 class Encoding:
     problem: CircuitProblem
@@ -38,7 +25,6 @@ class Encoding:
     clauses: list[Clauses] = field(default_factory=list)
     linear: list[Linear] = field(default_factory=list)
     _falling: list[_Falling] = field(default_factory=list)
-    _standing: list[_Standing] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         problem = self.problem
@@ -62,23 +48,6 @@ class Encoding:
         self._falling.append(_Falling(circuit, holds))
         return holds[circuit.goals]
 
-    def losing(self, circuit: Circuit) -> IntArray:
-        """For each goal, a variable that must be true if it cannot be derived.
-
-        That takes `forbid_unfounded_loops`, since these clauses let a cycle support itself.
-        """
-        circuit = circuit.ordered()
-        standing = _Standing(circuit, self.new(circuit.size), self.new(len(circuit)))
-        for causes in (circuit.rows, _of_premises(standing.lost, circuit)):
-            at, columns = np.nonzero(causes != NO_ROW)
-            self.clauses.append(implications(causes[at, columns], standing.blocked[at]))
-        supported = distinct(circuit.heads)
-        supports = positions(supported, circuit.heads)
-        self.clauses += grouped(standing.lost[supported], supports, standing.blocked)
-        self._standing.append(standing)
-        self._add_loops(standing, np.ones(len(circuit), dtype=bool))
-        return standing.lost[circuit.goals]
-
     def path(self, graph: Circuit) -> IntArray:
         """For each arc, a variable such that the true ones are intact and lead to some goal."""
         used, ends = self.new(len(graph)), self.new(len(graph.goals))
@@ -96,21 +65,6 @@ class Encoding:
             self.linear.append(Linear(variables[own], np.maximum(signs[own], 0), upper=1))
         return used
 
-    def forbid_unfounded_loops(self, values: BoolArray) -> bool:
-        """Whether a goal stands in `values` only by a cycle. It will not in any later solution.
-
-        These are the loop formulas of Lin and Zhao (2004), added as they are needed.
-        """
-        deleted, is_unfounded = values[: len(self.problem.cost)], False
-        for standing in self._standing:
-            circuit = standing.circuit
-            unfounded = ~values[standing.lost] & ~circuit.without(deleted).derivable()
-            if unfounded[circuit.goals].any():
-                is_unfounded = True
-                self._add_loops(standing, unfounded[circuit.heads] & ~values[standing.blocked])
-                self._require_support(standing, np.where(unfounded, 0, NO_ROW))
-        return is_unfounded
-
     def values(self, deleted: BoolArray | None) -> BoolArray | None:
         """The variables under a deletion, as a hint."""
         if deleted is None:
@@ -119,11 +73,6 @@ class Encoding:
         values[: len(deleted)] = deleted
         for falling in self._falling:
             values[falling.holds] = falling.circuit.without(deleted).derivable()
-        for standing in self._standing:
-            circuit = standing.circuit
-            holds = circuit.without(deleted).derivable()
-            values[standing.lost] = ~holds
-            values[standing.blocked] = ~(circuit.intact(deleted) & holds[circuit.premises].all(1))
         return values
 
     def model(self, variables: IntArray, costs: IntArray | int) -> Model:
@@ -131,24 +80,6 @@ class Encoding:
         cost[variables] = costs
         hitting = self.problem.hitting(self.problem.circuit.rows)
         return Model(cost, self.clauses, self.linear, symmetry_pays(hitting))
-
-    def _add_loops(self, standing: _Standing, among: BoolArray) -> None:
-        """Each strong component of these clauses needs support from outside."""
-        circuit = standing.circuit.subset(among)
-        heads = np.tile(circuit.heads, circuit.premises.shape[1])
-        labels = cycle_labels(circuit.size, circuit.premises.ravel(order="F"), heads)
-        is_loop = np.bincount(labels, minlength=circuit.size)[labels] > 1
-        self._require_support(standing, np.where(is_loop, labels, NO_ROW))
-
-    def _require_support(self, standing: _Standing, group: IntArray) -> None:
-        """The facts of each group are lost if every clause that leads into it is blocked."""
-        circuit, members = standing.circuit, np.flatnonzero(group != NO_ROW)
-        groups = distinct(group[members])
-        cut_off, into = self.new(len(groups)), group[circuit.heads]
-        outer = (into != NO_ROW) & (group[circuit.premises] != into[:, None]).all(axis=1)
-        self.clauses += grouped(cut_off, positions(groups, into[outer]), standing.blocked[outer])
-        own = cut_off[positions(groups, group[members])]
-        self.clauses.append(implications(own, standing.lost[members]))
 
 
 def _of_premises(variables: IntArray, circuit: Circuit) -> IntArray:

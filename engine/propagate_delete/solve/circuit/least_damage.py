@@ -1,16 +1,16 @@
 """Deletion on a circuit with side effects: the view rows lost come first, and then the cost."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ...arrays import NOTHING, PROTECTED, BoolArray, IntArray, marked
+from ...arrays import NOTHING, PROTECTED, BoolArray, marked
 from ...budget import Budget
 from ...circuits import TRUE, Circuit
-from ..cpsat import Linear, all_false, minimise
+from ..gates import Conditions
 from ..solution import Incumbent, strongest
 from .cheapest import cheapest_deletion
-from .encoding import Encoding
 from .problem import CircuitProblem, NeedsSearch
 
 
@@ -56,9 +56,11 @@ def least_damage(
     if not task.is_enough(deletable):
         return Incumbent(None, None, None, "reduction")
     incumbent = _without_search(task, budget, force_cpsat=force_cpsat, only_flow=only_flow)
-    if not incumbent.proven and only_flow:
+    if incumbent.proven:
+        return incumbent
+    if only_flow:
         raise NeedsSearch
-    return incumbent if incumbent.proven else _searched(task, incumbent, budget)
+    return _searched(task, incumbent, budget, force_cpsat=force_cpsat)
 
 
 def _at_risk(view: Circuit, deletable: BoolArray) -> Circuit:
@@ -92,37 +94,11 @@ def _without_search(
     return incumbent
 
 
-def _searched(task: _Task, incumbent: Incumbent, budget: Budget) -> Incumbent:
-    assert incumbent.bound is not None
-    problem, (loss, cost) = task.problem, incumbent.bound
-    encoding = Encoding(problem)
-    holding = encoding.holding(problem.circuit)
-    encoding.linear.append(Linear(holding, np.ones_like(holding), upper=len(holding) - task.quota))
-    encoding.clauses += [all_false(encoding.losing(view)) for view in task.kept]
-    lost = np.concatenate([holding[:0], *map(encoding.losing, task.counted)])
-    incumbent = replace(incumbent, method="cpsat")
-
-    def least(variables: IntArray, costs: IntArray | int, which: int) -> int | None:
-        """A bound on this part of the objective, which the incumbent meets if time allows."""
-        nonlocal incumbent
-        bound = 0
-        while not (incumbent.objective and incumbent.objective[which] <= bound):
-            model = encoding.model(variables, costs)
-            outcome = minimise(model, budget, encoding.values(incumbent.deleted))
-            bound = max(bound, outcome.lower_bound)
-            if outcome.values is None:
-                return None if outcome.proven else bound
-            incumbent = task.improved(incumbent, outcome.values[: len(problem.cost)], Budget())
-            if not (encoding.forbid_unfounded_loops(outcome.values) and outcome.proven):
-                break
-        return bound
-
-    if len(lost):
-        if (fewest := least(lost, 1, 0)) is None:
-            return replace(incumbent, bound=None)
-        loss = fewest
-        if not (incumbent.objective and incumbent.objective[0] == loss):
-            return replace(incumbent, bound=(loss, cost))
-        encoding.linear.append(Linear(lost, np.ones_like(lost), upper=loss))
-    cheapest = least(np.arange(len(problem.cost)), np.maximum(problem.cost, 0), 1)
-    return replace(incumbent, bound=None if cheapest is None else (loss, max(cost, cheapest)))
+def _searched(task: _Task, incumbent: Incumbent, budget: Budget, *, force_cpsat: bool) -> Incumbent:
+    conditions = Conditions(task.problem)
+    conditions.require(conditions.underivable(task.problem.circuit), task.quota)
+    for view in task.kept:
+        conditions.require(~conditions.underivable(view))
+    counted = list(map(conditions.underivable, task.counted))
+    offer = partial(task.improved, budget=Budget())
+    return conditions.searched(incumbent, counted, offer, budget, force_cpsat=force_cpsat)

@@ -5,7 +5,8 @@ NP-hard, but most circuits fall into small parts. Those are settled all at once,
 by trying every choice, and CP-SAT gets the rest.
 """
 
+from .conditions import Conditions
 from .problem import Choice, GateProblem, Stage
 from .solver import solve_gates
 
-__all__ = ["Choice", "GateProblem", "Stage", "solve_gates"]
+__all__ = ["Choice", "Conditions", "GateProblem", "Stage", "solve_gates"]

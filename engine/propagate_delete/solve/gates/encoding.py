@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import NO_ROW, IntArray, spans
+from ...arrays import NO_ROW, BoolArray, IntArray, marked, spans
 from ...gates import Gates, Kind, gate_of
 from ...graphs import cycle_labels
 from ..cpsat import Clauses, Linear, Model
@@ -43,6 +43,7 @@ class Encoding:
         products = np.flatnonzero(gates.kind == Kind.PRODUCT)
         factors = (self.variables(gates.inputs[gates.start[products] + i]) for i in (0, 1))
         self._products = np.column_stack([products, *factors]).tolist()
+        self._forbid_loops(np.flatnonzero(gates.kind == Kind.FACT), np.ones(len(gates), dtype=bool))
 
     def require(self, literals: IntArray) -> None:
         self._add_clauses(literals[:, None])
@@ -54,23 +55,45 @@ class Encoding:
         self._add_clauses(np.column_stack([np.append(~new, new), np.append(negated, ~negated)]))
         return found
 
-    def require_foundation(self) -> None:
-        """Keep a cycle of facts from supporting itself: each needs a premise of a lower level."""
+    def forbid_unfounded_loops(self, claimed: BoolArray, values: IntArray) -> None:
+        """Rule out the facts of a solution that only a cycle supports.
+
+        Args:
+            claimed, values: The gates as the solution has them, and as its choices really set them.
+        """
         gates = self.gates
-        facts = np.flatnonzero(gates.kind == Kind.FACT)
+        is_unfounded = (
+            (gates.kind == Kind.FACT) & claimed[: len(gates)] & (values[: len(gates)] == 0)
+        )
+        facts = np.flatnonzero(is_unfounded)
+        self._require_support(facts, np.searchsorted(gates.layers, facts, side="right"))
+        self._forbid_loops(facts, ~claimed)
+
+    def _forbid_loops(self, facts: IntArray, is_live: BoolArray) -> None:
+        """Each strong component of their live clauses needs support from outside."""
+        heads, clauses, readers, premises = self._derivations(facts)
+        arcs = is_live[~clauses[readers]]
+        labels = cycle_labels(len(self.gates), premises[arcs], facts[heads[readers[arcs]]])
+        looped = facts[np.bincount(labels)[labels[facts]] > 1]
+        self._require_support(looped, labels[looped])
+
+    def _require_support(self, facts: IntArray, labels: IntArray) -> None:
+        """If a fact holds, so does a clause that leads from outside to one that has its label."""
+        group = np.full(len(self.gates), NO_ROW)
+        names, group[facts] = np.unique(labels, return_inverse=True)
+        heads, clauses, readers, premises = self._derivations(facts)
+        into = group[facts[heads]]
+        is_outer = ~marked(readers[group[premises] == into[readers]], len(clauses))
+        is_supported = self._new(np.zeros_like(names), np.ones_like(names))
+        self._add_clauses(np.column_stack([~facts, is_supported[group[facts]]]))
+        self._add_ragged(~is_supported, into[is_outer], clauses[is_outer])
+
+    def _derivations(self, facts: IntArray) -> tuple[IntArray, IntArray, IntArray, IntArray]:
+        """Their clauses, each with the place of its fact; and those clauses' premises, likewise."""
         heads, clauses = self._inputs(facts)
         readers, read = self._inputs(~clauses)
-        tails = gate_of(read)
-        labels = cycle_labels(len(gates), tails, facts[heads[readers]])
-        inner = labels[tails] == labels[facts[heads[readers]]]
-        level = np.zeros(len(gates), dtype=np.int64)
-        level[facts] = self._new(np.zeros_like(facts), np.bincount(labels)[labels[facts]] - 1)
-        used = self._new(np.zeros_like(clauses), np.ones_like(clauses))
-        self._add_clauses(np.column_stack([~used, clauses]))
-        self._add_ragged(~facts, heads, used)
-        for clause, tail in zip(readers[inner].tolist(), tails[inner].tolist(), strict=True):
-            ends = level[[facts[heads[clause]], tail]]
-            self.linear.append(Linear(ends, np.array([1, -1]), 1, only_if=[int(used[clause])]))
+        is_premise = (read < 0) & (self.gates.kind[gate_of(read)] == Kind.FACT)
+        return heads, clauses, readers[is_premise], ~read[is_premise]
 
     def model(self, variables: IntArray, weights: IntArray) -> Model:
         cost = np.zeros(self._size, dtype=np.int64)

@@ -94,7 +94,7 @@ class GateProblem:
         gates, renamed = self.gates.only(kept)
 
         def is_ours(literals: IntArray) -> BoolArray:
-            return np.logical_and(kept[gate_of(literals)], gate_of(literals) != TRUE)
+            return kept.take(gate_of(literals)) & np.not_equal(gate_of(literals), TRUE)
 
         stages = [
             Stage(renamed[stage.literals[ours]], stage.weights[ours], stage.breaks_ties)

@@ -1,6 +1,6 @@
 """Solves one part of a circuit by CP-SAT, a stage at a time."""
 
-import numpy as np
+from itertools import count
 
 from ...arrays import BoolArray
 from ...budget import Budget
@@ -8,9 +8,10 @@ from ..cpsat import Linear, Outcome, minimise
 from .encoding import Encoding
 from .problem import Choice, GateProblem, Stage
 
-# About the seconds that a stage gets if it only breaks ties, and the most gates it is tried on.
+# What a stage gets if it only breaks ties: about so many seconds, on so few gates, so often.
 _EFFORT_FOR_TIES = 0.2
 _MOST_GATES_FOR_TIES = 20_000
+_ROUNDS_FOR_TIES = 5
 
 
 def search(problem: GateProblem, budget: Budget, start: BoolArray | None = None) -> Choice:
@@ -24,7 +25,6 @@ class _Search:
         self._encoding = Encoding(problem.gates)
         self._encoding.require(problem.required)
         self._best = start if start is not None and self._scores(start) is not None else None
-        self._is_founded = False
 
     def run(self) -> Choice:
         bounds = []
@@ -42,25 +42,24 @@ class _Search:
 
     def _minimised(self, number: int, stage: Stage) -> Outcome:
         """Cycles of facts are let support themselves, until that misleads the search."""
-        gates, before = self._problem.gates, self._scores(self._best)
-        if before and not before[number]:
-            return Outcome(None, 0, proven=True)
-        hint = None if self._best is None else gates.evaluated(self._best)[: len(gates)]
-        model = self._encoding.model(stage.literals, stage.weights)
+        gates, bound = self._problem.gates, 0
         effort = _EFFORT_FOR_TIES if stage.breaks_ties else None
-        outcome = minimise(model, self._budget, hint, effort)
-        if outcome.values is None:
-            return outcome
-        scores = self._scores(chosen := outcome.values[gates.free])
-        if scores and (before is None or scores < before):
-            self._best, before = chosen, scores
-        claimed = int(model.cost @ outcome.values.astype(np.int64))
-        if (before and before[number] <= claimed) or self._is_founded:
-            return outcome
-        self._encoding.require_foundation()
-        self._is_founded = True
-        again = self._minimised(number, stage)
-        return Outcome(again.values, max(again.lower_bound, outcome.lower_bound), again.proven)
+        for _ in range(_ROUNDS_FOR_TIES) if stage.breaks_ties else count():
+            if (before := self._scores(self._best)) and before[number] <= bound:
+                return Outcome(None, bound, proven=True)
+            hint = None if self._best is None else gates.evaluated(self._best)[: len(gates)]
+            model = self._encoding.model(stage.literals, stage.weights)
+            outcome = minimise(model, self._budget, hint, effort)
+            bound = max(bound, outcome.lower_bound)
+            if outcome.values is None:
+                return Outcome(None, bound, outcome.proven)
+            scores = self._scores(chosen := outcome.values[gates.free])
+            if scores and (before is None or scores < before):
+                self._best = chosen
+            if not outcome.proven:
+                break
+            self._encoding.forbid_unfounded_loops(outcome.values, gates.evaluated(chosen))
+        return Outcome(None, bound, proven=False)
 
     def _scores(self, chosen: BoolArray | None) -> list[int] | None:
         """What each stage charges. None if a requirement is not met."""

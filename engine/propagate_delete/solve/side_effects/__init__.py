@@ -2,7 +2,7 @@
 
 It minimises first the number of other view rows lost, then the cost. It needs the witnesses of
 every view row at risk, and is NP-hard. `solve_without_search` takes up to four plain hitting sets,
-which often prove an optimum. `solve_by_search` goes on from there with CP-SAT.
+which often prove an optimum. `solve_by_search` goes on from there on gates.
 """
 
 from .search import solve_by_search
