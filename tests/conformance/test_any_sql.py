@@ -200,6 +200,15 @@ def test_one_copy_stays_in_a_table_with_no_key(writable, way):
         assert stored(writable, "tap") == Counter(set(TAPS.rows))
 
 
+def test_picking_later_copies_by_their_number_spares_the_first(writable, tmp_path):
+    check_apply_and_undo(writable, [TAPS], _COUNTED, tmp_path / "undo.sql", where="n > 1")
+    with connect(writable.source()) as database:
+        plan = database.view(_COUNTED).plan(where="n > 1")
+    writable.run_script(plan.sql())
+    assert stored(writable, "tap") == Counter(set(TAPS.rows))
+    assert plan.to_dict()["side_effects"] == {"count": 0, "sample": []}
+
+
 @pytest.mark.parametrize("way", BY_ADDRESS)
 def test_the_first_row_stored_stays_where_the_view_says_so(writable, way):
     writable.create([VISITS])

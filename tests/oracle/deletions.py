@@ -9,7 +9,7 @@ import re
 import sqlite3
 import statistics
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -76,10 +76,10 @@ class Deletions:
         if (shape, deleted) not in self._results:
             self._leave_out(dict(deleted))
             computed = {shape.columns.index(name) for name in shape.computed}
-            found = defaultdict(set)
+            found = defaultdict(list)
             for row in self._connection.execute(shape.keyed_sql):
                 identity = tuple(value for i, value in enumerate(row) if i not in computed)
-                found[identity].add(row[: len(shape.columns)])
+                found[identity].append(row[: len(shape.columns)])
             self._results[shape, deleted] = dict(found)
         return self._results[shape, deleted]
 
@@ -94,32 +94,38 @@ class Deletions:
         return self._verdicts[predicate, row]
 
     def targeted(self, goal, deleted=NOTHING):
-        """The targeted identities that are in the view after this deletion."""
-        after = self.rows(deleted)
-        judged = self.rows() if self._reads_computed(goal) else after
+        """The targeted identities that are in the view after this deletion, and fail `until`.
+
+        Where a window tells copies apart, as many may stay as are not picked now.
+        """
+        left = {
+            identity: [r for r in rows if not goal.until or self.passes(f"NOT ({goal.until})", r)]
+            for identity, rows in self.rows(deleted).items()
+        }
+        if not self._reads_computed(goal):
+            return {each for each, rows in left.items() if any(self._picks(goal, r) for r in rows)}
         return {
             identity
-            for identity, rows in judged.items()
-            if identity in after and any(self._picks(goal, row) for row in rows)
+            for identity, rows in self.rows().items()
+            if len(rows) > len(self._unpicked(goal, rows)) < len(left.get(identity, ()))
         }
 
     def reaches(self, goal, deleted):
-        after = self.rows(deleted)
         if goal.keep and self.rows(NOTHING, goal.keep).keys() - self.rows(deleted, goal.keep):
             return False
         if goal.at_least:
-            return len(self.targeted(goal) - after.keys()) >= goal.at_least
-        left = (row for identity in self.targeted(goal, deleted) for row in after[identity])
-        return not any(not goal.until or self.passes(f"NOT ({goal.until})", row) for row in left)
+            return len(self.targeted(goal) - self.targeted(goal, deleted)) >= goal.at_least
+        return not self.targeted(goal, deleted)
 
     def side_effects(self, goal, deleted):
         """How many untargeted identities are lost, gained, and left with other values."""
         before, after = self.rows(), self.rows(deleted)
-        others = before.keys() - self.targeted(goal)
+        others = {each: set(own) for each in before if (own := self._unpicked(goal, before[each]))}
+        new = after.keys() - before.keys() - self.targeted(replace(goal, until=None), deleted)
         return {
-            "count": len(others - after.keys()),
-            "gained": len(after.keys() - before.keys() - self.targeted(goal, deleted)),
-            "changed": sum(before[each] != after[each] for each in others & after.keys()),
+            "count": len(others.keys() - after.keys()),
+            "gained": len(new),
+            "changed": sum(others[each] != set(after[each]) for each in others.keys() & after),
         }
 
     def cost(self, deleted):
@@ -174,6 +180,9 @@ class Deletions:
         if goal.where:
             return self.passes(goal.where, row)
         return not goal.patterns or any(matches(p, row, [False] * len(row)) for p in goal.patterns)
+
+    def _unpicked(self, goal, rows):
+        return [row for row in rows if not self._picks(goal, row)]
 
     def _reads_computed(self, goal):
         read = set(re.findall(r"\w+", goal.where or ""))

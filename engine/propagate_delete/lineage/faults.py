@@ -46,7 +46,7 @@ class Aim:
 
     @property
     def counts_copies(self) -> bool:
-        """Copies of a row that only `row_number` tells apart go only as far as they are picked."""
+        """Copies of a row that only a window tells apart go only as far as they are picked."""
         return self.picks and self.view.numbers_rows
 
     @property

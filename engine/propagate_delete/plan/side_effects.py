@@ -124,7 +124,9 @@ def _lost(
         same = [
             sql.equal(a, b, nulls_match=True) for a, b in zip(keys, view.identity, strict=False)
         ]
-    query = sql.select([total, *keys, *shown], items, same, distinct=bool(same))
+    query = sql.select(
+        [total, *keys, *shown], items, [*same, *(untargeted if same else ())], distinct=bool(same)
+    )
     query = query.order_by(*(sql.number(2 + index) for index in range(len(keys))), copy=False)
     found = backend.values(sql.with_tables({"_at_risk": at_risk, "_lost": lost}, query))
     return SideEffects(

@@ -23,7 +23,7 @@ from .flatten.decompose import Correlated, Decomposer
 from .flatten.groups import Aggregates, with_identity
 from .flatten.laterals import with_plain_functions, with_plain_recursions
 from .flatten.pushdown import narrowed
-from .flatten.ties import is_row_number
+from .flatten.ties import numbers_rows
 from .normal_form import (
     BARRIER,
     FENCE,
@@ -132,8 +132,7 @@ class ViewQuery:
 
     @cached_property
     def numbers_rows(self) -> bool:
-        windows = self.query.find_all(exp.Window) if self.aggregated else ()
-        return any(map(is_row_number, windows))
+        return bool(self.aggregated) and numbers_rows(self.query)
 
     @cached_property
     def is_monotone(self) -> bool:

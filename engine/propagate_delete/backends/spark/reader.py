@@ -65,14 +65,13 @@ class SparkReader(Reader):
         return name in ROW_FUNCTIONS
 
     def describe(self, query: exp.Query) -> tuple[Column, ...]:
+        for node, table in _scans_with_ids(query := query.copy()):  # their type needs no census
+            node.replace(sql.derived(row_ids.numbered(table, most_alike=1), node.alias))
+        for cte in query.find_all(exp.CTE):
+            cte.set("materialized", None)
         text = self.render(query)
         with self._session.errors():
             return tuple(map(column_of, self._session.spark.sql(text).schema))
-
-    def _check(self, query: exp.Query) -> None:
-        with self.snapshot():
-            self._add_row_ids(query := query.copy())
-            self.describe(query)
 
     def fold(self, name: str, *, quoted: bool = True) -> str:
         return name if self._catalog.is_case_sensitive else name.lower()
@@ -167,10 +166,8 @@ class SparkReader(Reader):
 
     def _add_row_ids(self, query: exp.Query) -> None:
         assert self._reading
-        nodes = list(query.find_all(exp.Table))
-        paths = (tuple(part.name for part in node.parts) for node in nodes)
-        aliases = {c.table for c in query.find_all(exp.Column) if c.name == row_ids.ROW_ID}
-        scans = [(n, n.meta[_SCANNED]) for n in nodes if n.alias in aliases and _SCANNED in n.meta]
+        paths = [tuple(part.name for part in node.parts) for node in query.find_all(exp.Table)]
+        scans = _scans_with_ids(query)
         with_ids = list(dict.fromkeys(table for _, table in scans))
         tables = dict.fromkeys([*filter(None, map(self._catalog.table_at, paths)), *with_ids])
         most_alike = self._reading.note(tables, with_ids)
@@ -188,3 +185,9 @@ class SparkReader(Reader):
             for node in uses:
                 node.replace(sql.derived(body.copy(), node.alias_or_name))
         query.set("with_", None)
+
+
+def _scans_with_ids(query: exp.Query) -> list[tuple[exp.Table, Table]]:
+    aliases = {c.table for c in query.find_all(exp.Column) if c.name == row_ids.ROW_ID}
+    nodes = query.find_all(exp.Table)
+    return [(n, n.meta[_SCANNED]) for n in nodes if n.alias in aliases and _SCANNED in n.meta]

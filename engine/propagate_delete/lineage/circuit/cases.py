@@ -1,5 +1,6 @@
 """Rewrites conditions and values over terms into the few forms that gates are made for."""
 
+from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -86,17 +87,13 @@ def cases_of_operands(node: exp.Expr) -> list[Case]:
     # Among its branches CASE finds one type, and on that it depends how `/` rounds.
     if isinstance(node, exp.Div) and any(_is_of_mixed_types(own) for own in each):
         raise Inexact
-    return _few(
-        [
-            Case(
-                tuple(test for case in chosen for test in case.conditions),
-                with_args(
-                    node, **{n: sql.enclosed(c.value) for n, c in zip(names, chosen, strict=True)}
-                ),
-            )
-            for chosen in product(*each)
-        ]
-    )
+
+    def combined(chosen: Sequence[Case]) -> Case:
+        operands = {name: sql.enclosed(c.value) for name, c in zip(names, chosen, strict=True)}
+        value = exp.Null() if exp.Null() in operands.values() else with_args(node, **operands)
+        return Case(tuple(test for case in chosen for test in case.conditions), value)
+
+    return _few(list(map(combined, product(*each))))
 
 
 def simpler_test(test: exp.Expr) -> exp.Expr | None:

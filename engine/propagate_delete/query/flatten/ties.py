@@ -12,12 +12,15 @@ from ... import sql
 from ..normal_form import Node, free_columns, has_aggregate, outputs, own_nodes, sources, with_args
 from .groups import Aggregates, group_keys
 
+_NULL_TREATMENTS = (exp.IgnoreNulls, exp.RespectNulls)
+_TELL_PEERS_APART = {
+    *("row_number", "rownumber", "ntile", "lag", "lead"),
+    *("first_value", "firstvalue", "last_value", "lastvalue", "nth_value", "nthvalue"),
+}
+
 
 def picks_by_order(node: exp.Expr, *, with_windows: bool = True) -> bool:
-    return any(
-        _picks(select) or (with_windows and any(_numbering(select)))
-        for select in node.find_all(exp.Select)
-    )
+    return any(map(_picks, node.find_all(exp.Select))) or (with_windows and numbers_rows(node))
 
 
 def with_ties_broken(node: Node, aggregates: Aggregates, *, descending: bool) -> Node:
@@ -53,8 +56,9 @@ def with_named_windows(select: exp.Expr) -> exp.Expr:
     return copy
 
 
-def is_row_number(window: exp.Window) -> bool:
-    return isinstance(window.this, exp.RowNumber) or window.this.name.lower() == "row_number"
+def numbers_rows(node: exp.Expr) -> bool:
+    """Whether a window may give identical rows different values."""
+    return any(map(_numbering, node.find_all(exp.Select)))
 
 
 def _picks(select: exp.Expr) -> bool:
@@ -76,7 +80,10 @@ def _numbering(select: exp.Expr) -> list[exp.Window]:
 
     def counts_rows(window: exp.Window) -> bool:
         spec = _resolved(window, select).args.get("spec")
-        return is_row_number(window) or bool(spec and str(spec.args.get("kind")).upper() == "ROWS")
+        call = window.this.this if isinstance(window.this, _NULL_TREATMENTS) else window.this
+        name = call.name.lower() if isinstance(call, exp.Anonymous) else call.key
+        is_by_rows = spec is not None and str(spec.args.get("kind")).upper() == "ROWS"
+        return is_by_rows or name in _TELL_PEERS_APART
 
     return list(filter(counts_rows, _windows(select)))
 
