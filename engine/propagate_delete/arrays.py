@@ -53,7 +53,11 @@ def sorted_order(keys: Sequence[IntArray]) -> IntArray:
             words, room = [*words, key - least], 2**62 // width
         elif width > 1:
             words[-1], room = words[-1] * width + (key - least), room // width
-    return np.lexsort(words[::-1]) if words[1:] else np.argsort(words[0], kind="stable")
+    count = len(words[0])
+    if words[1:] or room >> count.bit_length() == 0:
+        return np.lexsort(words[::-1])
+    places = (words[0] << count.bit_length()) + np.arange(count)  # sorting values is faster still
+    return np.sort(places) & ((1 << count.bit_length()) - 1)
 
 
 def spans(starts: IntArray, lengths: IntArray) -> IntArray:

@@ -9,6 +9,9 @@ from ..backends.base import Backend
 from ..query.options import ROW
 from ..schema import RowIds, Table
 
+# A column store compares so many first, and reads the rest only of the rows that they leave.
+_FIRST_COLUMNS = 2
+
 
 def first_copies(backend: Backend, table: Table, ids: IntArray) -> IntArray:
     """For each of the ascending `ids`, the least id of a row identical to it."""
@@ -92,6 +95,10 @@ def _sets_of_copies(backend: Backend, table: Table, ids: IntArray) -> tuple[IntA
     ]
     # CROSS has SQLite index the given rows. It could not index the table's computed values.
     join = exp.Join(this=sql.table(["_given"], "given"), kind="CROSS")
+    if backend.dialect == "duckdb" and len(same) > 2 * _FIRST_COLUMNS:
+        similar = sql.select([row_id], [source, join], same[:_FIRST_COLUMNS], distinct=True)
+        [found] = backend.integers(sql.with_tables({"_given": given}, similar))
+        same.append(backend.among(row_id, np.sort(found)))
     pairs = sql.select({"copy": row_id, "given": sql.column("given", "id")}, [source, join], same)
     copies, labels = backend.integers(sql.with_tables({"_given": given}, pairs))
     order = np.lexsort((copies, labels))

@@ -1,5 +1,6 @@
 """Outer joins, unions and groups of candidates: the operations that need a derived table."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import count
@@ -18,6 +19,7 @@ class Algebra:
     def __init__(self, backend: Backend, types: ColumnTypes) -> None:
         self._backend, self._types = backend, types
         self._numbers = count()
+        self._widths: dict[str, int] = {}  # of the items that list the keys of groups
 
     def new_alias(self) -> str:
         return f"_c{next(self._numbers)}"
@@ -139,13 +141,26 @@ class Algebra:
             alias = self.new_alias()
             item = self.derived(rows.select(sql.numbered("k", keys), distinct=True), alias)
             listed = tuple(sql.columns(alias, "k", len(keys)))
-            members = rows.where(*alike(keys, listed))
+            members, self._widths[alias] = rows.where(*alike(keys, listed)), len(keys)
             return Relation((item,), (), (made_of(members),), listed, listed), members
         members = rows.where(*alike(keys, keys))
         leaders = rows.where(sql.any_of([exp.true(), made_of(members)]))
         if led_by or not as_set:
             leaders = leaders.where(sql.equal(row_number(rows, keys, led_by), sql.number(1)))
         return leaders.selecting(keys), members
+
+    def with_head(self, rows: Relation, values: Sequence[exp.Expr]) -> Relation:
+        """Those whose head has these outer `values`. Groups that they name need not be listed."""
+        head = list(map(sql.bare, rows.head))
+        pairs = zip(head, values, strict=True)
+        known = {(a.table, a.name): b for a, b in pairs if isinstance(a, exp.Column)}
+        counts = Counter(alias for alias, _ in known)
+        named = {alias for alias, width in self._widths.items() if counts[alias] == width}
+        known = {name: value for name, value in known.items() if name[0] in named}
+        rows = replace(rows, items=tuple(item for item in rows.items if item.alias not in named))
+        rows = rows.mapped(lambda node: substituted(node, known))
+        pairs = zip(map(sql.bare, rows.head), values, strict=True)
+        return rows.where(*(sql.equal(a, b, nulls_match=True) for a, b in pairs if a != b))
 
     def distinct(self, rows: Relation, *, as_set: bool) -> Relation:
         return rows if as_set else self.groups(rows, rows.head, as_set=False)[0]
@@ -167,6 +182,8 @@ MADE_OF = "made of"
 
 def made_of(members: Relation) -> exp.Expr:
     """Whether a group has a member."""
+    if not members.items:
+        return sql.all_of([*members.tests, *members.presence])
     test = exists(members)
     test.meta[MADE_OF] = True
     return test

@@ -1,6 +1,7 @@
 """Walks a query in normal form, clause by clause, and gives its candidates."""
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 
 from sqlglot import exp
 
@@ -53,7 +54,7 @@ class Translator:
             item.alias: table_of(item) for item in tables if item.alias in view.shown_aliases
         }
         self._types = ColumnTypes(backend, whole)
-        self._algebra = Algebra(backend, self._types)
+        self.algebra = Algebra(backend, self._types)
         self._decomposer = Decomposer(backend, whole, constant)
         self._needs_keys = picks_by_order(whole) or bool(whole.find(exp.Except, exp.Intersect))
 
@@ -73,7 +74,13 @@ class Translator:
         if isinstance(query, exp.SetOperation):
             return self._set_operation(query, scope, as_set=as_set)
         rows = self._select(with_named_windows(query), scope, as_set=as_set, leads=leads)
-        return self._algebra.fenced(rows) if fact(query, FENCE) and not rows.inputs else rows
+        return self.algebra.fenced(rows) if fact(query, FENCE) and not rows.inputs else rows
+
+    def operands(self, query: exp.Expr) -> list[Relation]:
+        """The candidates as a set, apart for each operand of a union."""
+        if not isinstance(query, exp.Union) or fact(query, RECURSION) or self._is_static(query, {}):
+            return [self.relation(query, {}, as_set=True)]
+        return [self._operand(part, query, {}, as_set=True) for part in union_operands(query)]
 
     def expression(self, node: exp.Expr, scope: Scope, rows: Relation | None = None) -> exp.Expr:
         """`rows` are those of its window functions."""
@@ -127,14 +134,14 @@ class Translator:
         return (for_all if is_all else for_any)(left, operator, rows)
 
     def _as_it_is(self, query: exp.Expr) -> Relation:
-        alias, width = self._algebra.new_alias(), len(outputs(query))
+        alias, width = self.algebra.new_alias(), len(outputs(query))
         head = tuple(sql.columns(alias, "c", width))
         if not self._needs_keys:
-            return Relation((self._algebra.derived(query, alias),), head=head, key=None)
+            return Relation((self.algebra.derived(query, alias),), head=head, key=None)
         order = exp.Order(expressions=[exp.Ordered(this=value) for value in head])
         number = exp.Window(this=exp.RowNumber(), order=order, over="OVER")
         listed = sql.select({**sql.numbered("c", head), "n": number}, [sql.derived(query, alias)])
-        item = self._algebra.derived(listed, own := self._algebra.new_alias())
+        item = self.algebra.derived(listed, own := self.algebra.new_alias())
         return Relation(
             (item,), (), (), tuple(sql.columns(own, "c", width)), (sql.column(own, "n"),)
         )
@@ -150,7 +157,7 @@ class Translator:
     def _recursion(self, query: exp.Expr, *, as_set: bool) -> Relation:
         if fact(query, BARRIER) or free_columns(query):
             raise Inexact
-        alias = self._algebra.new_alias()
+        alias = self.algebra.new_alias()
         recursion = self._decomposer.derived(query, alias).atoms[0].recursion
         if not recursion or (recursion.keeps_copies and not as_set):
             raise Inexact
@@ -172,12 +179,12 @@ class Translator:
                 )
         return rows.where(*(self.expression(test, {}) for test in rule.tests))
 
+    def _operand(self, part: exp.Expr, query: exp.Expr, scope: Scope, *, as_set: bool) -> Relation:
+        return self.algebra.coerced(part, query)(self.relation(part, scope, as_set=as_set))
+
     def _set_operation(self, query: exp.SetOperation, scope: Scope, *, as_set: bool) -> Relation:
-        algebra, is_distinct = self._algebra, bool(query.args.get("distinct"))
-
-        def operand(part: exp.Expr, *, as_set: bool) -> Relation:
-            return algebra.coerced(part, query)(self.relation(part, scope, as_set=as_set))
-
+        algebra, is_distinct = self.algebra, bool(query.args.get("distinct"))
+        operand = partial(self._operand, query=query, scope=scope)
         if isinstance(query, exp.Union):
             parts = [operand(part, as_set=as_set or is_distinct) for part in union_operands(query)]
             return algebra.distinct(algebra.union_all(parts), as_set=as_set or not is_distinct)
@@ -202,7 +209,7 @@ class Translator:
         if is_grouped(select):
             leads = leads and merges
             rows, select, own = grouped(
-                self._algebra,
+                self.algebra,
                 rows,
                 select,
                 lambda node: self.expression(node, scope),
@@ -234,7 +241,7 @@ class Translator:
             result = result.where(sql.equal(row_number(result, picked, order), sql.number(1)))
         elif distinct and (is_limited or not as_set):
             result = result.selecting([*head, *(key.this for key in order)])
-            result = self._algebra.distinct(result, as_set=False)
+            result = self.algebra.distinct(result, as_set=False)
             head, keys = list(result.head[: len(head)]), result.head[len(head) :]
             order = [with_args(key, this=new) for key, new in zip(order, keys, strict=True)]
         if is_limited:
@@ -278,10 +285,10 @@ class Translator:
                 rows = rows.where(sql.negated(test) if join.kind == "ANTI" else test)
             elif join and join.side:
                 left = rows.selecting(substituted(sql.column(*name), scope) for name in names)
-                rows = self._algebra.left_join(left, right, on)
+                rows = self.algebra.left_join(left, right, on)
                 scope = {**scope, **dict(zip(own, rows.head, strict=True))}
                 if join.side == "FULL":
-                    rows = self._algebra.with_unmatched(rows, left, right, on)
+                    rows = self.algebra.with_unmatched(rows, left, right, on)
                     scope = {**scope, **dict(zip([*names, *own], rows.head, strict=True))}
             else:
                 rows, scope = (rows + right).where(on), inside

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -14,12 +14,12 @@ from ...arrays import IntArray
 from ...errors import UnsupportedSQLError
 from ...query.flatten.groups import Aggregates
 from ...query.flatten.ties import picks_by_order, with_ties_broken
-from ...query.normal_form import ColumnName, tables_in
+from ...query.normal_form import tables_in
 from ...query.view import VIEW
 from ...schema import RowIds, Table
 from ..candidates import Relation, Translator
 from ..candidates.algebra import made_of
-from ..candidates.terms import Inexact, alike, fold
+from ..candidates.terms import Inexact, fold
 from ..facts import too_large
 from ..faults import SPARED, Aim
 from ..recursion_limits import is_small, oversized
@@ -65,14 +65,14 @@ class Watcher:
         some = () if numbers is None else (self._backend.among(number, numbers),)
         wanted = Relation((self._wanted(faults, rows),), some, head=(number,))
 
-        def lines(candidates: Relation) -> Relation:
+        def lines() -> Relation:
             keys = sql.columns(_WANTED, "k", len(self._view.identity))
-            bag = candidates.where(*alike(candidates.head, keys))
+            candidates = self._candidates(targeted=faults.kind == "shown")
+            bags = [self._translator.algebra.with_head(rows, keys) for rows in candidates]
             if not (self.aim.counts_copies and faults.kind == "shown"):
-                return wanted.where(made_of(bag))
-            spared = sql.column(_WANTED, SPARED)
-            is_over = exp.GT(this=fold("count", bag), expression=spared)
-            return wanted.where(sql.any_of([exp.true(), made_of(bag)]), is_over)
+                return wanted.where(sql.any_of(map(made_of, bags)))
+            is_over = exp.GT(this=fold("count", bags[0]), expression=sql.column(_WANTED, SPARED))
+            return wanted.where(sql.any_of([exp.true(), made_of(bags[0])]), is_over)
 
         return self._ground(lines, wanted, faults.kind)
 
@@ -80,7 +80,12 @@ class Watcher:
         """Lines of which one is present just if a targeted row is, whatever is deleted."""
         if self.aim.picks:
             return self.grounded(Faults("shown"), {})
-        return self._ground(lambda rows: rows.selecting(()), Relation(), "every")
+
+        def lines() -> Relation:
+            each = [rows.selecting(()) for rows in self._candidates(targeted=True)]
+            return self._translator.algebra.union_all(each)
+
+        return self._ground(lines, Relation(), "every")
 
     def view_rows(self, numbers: IntArray) -> dict[int, tuple[object, ...]]:
         """The visible columns of the targeted rows that have these ascending numbers now."""
@@ -155,14 +160,12 @@ class Watcher:
         numbered = [every, exp.Alias(this=number, alias=sql.name("number"))]
         return sql.derived(sql.select(numbered, [sql.derived(found, "found")]), _WANTED)
 
-    def _ground(
-        self, lines: Callable[[Relation], Relation], blind: Relation, kind: str
-    ) -> Grounded:
+    def _ground(self, lines: Callable[[], Relation], blind: Relation, kind: str) -> Grounded:
         """If there are no candidates to be had, each line of `blind` may depend on any row."""
         if not self._is_opaque:
             try:
-                rows = lines(self._targeted if kind in ("shown", "every") else self._candidates)
-                found = ground(self._backend, rows, self._limit, checks=kind not in self._accepted)
+                checks = kind not in self._accepted
+                found = ground(self._backend, lines(), self._limit, checks=checks)
             except Inexact:
                 self._is_opaque = True
             else:
@@ -173,19 +176,16 @@ class Watcher:
         return ground(self._backend, rows, self._limit, checks=False)
 
     @cached_property
-    def _columns(self) -> tuple[Relation, dict[ColumnName, exp.Expr]]:
-        rows = self._translator.relation(self._source.this, {}, as_set=not self.aim.counts_copies)
-        return rows, {(VIEW, f"c{index}"): value for index, value in enumerate(rows.head)}
+    def _operands(self) -> list[Relation]:
+        """Together they have the view's candidates."""
+        if self.aim.counts_copies:
+            return [self._translator.relation(self._source.this, {}, as_set=False)]
+        return self._translator.operands(self._source.this)
 
-    @cached_property
-    def _candidates(self) -> Relation:
+    def _candidates(self, *, targeted: bool) -> Iterator[Relation]:
         """With the identity as their head."""
-        rows, scope = self._columns
-        return rows.selecting(scope[VIEW, key.name] for key in self._view.identity)
-
-    @cached_property
-    def _targeted(self) -> Relation:
         tests = [*([] if self.aim.picks else self.aim.conditions), *self.aim.failing()]
-        return self._candidates.where(
-            *(self._translator.expression(t, self._columns[1]) for t in tests)
-        )
+        for rows in self._operands:
+            scope = {(VIEW, f"c{index}"): value for index, value in enumerate(rows.head)}
+            own = (self._translator.expression(test, scope) for test in tests if targeted)
+            yield rows.where(*own).selecting(scope[VIEW, key.name] for key in self._view.identity)
