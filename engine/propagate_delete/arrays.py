@@ -57,7 +57,7 @@ def sorted_order(keys: Sequence[IntArray]) -> IntArray:
     if words[1:] or room >> count.bit_length() == 0:
         return np.lexsort(words[::-1])
     places = (words[0] << count.bit_length()) + np.arange(count)  # sorting values is faster still
-    return np.sort(places) & ((1 << count.bit_length()) - 1)
+    return np.bitwise_and(np.sort(places), (1 << count.bit_length()) - 1, out=places)
 
 
 def spans(starts: IntArray, lengths: IntArray) -> IntArray:

@@ -54,11 +54,8 @@ def database():
         ("SELECT id FROM orders WHERE id = ?", "parameter"),
         ("PIVOT orders ON customer USING sum(total)", "PIVOT"),
         ("WITH RECURSIVE t AS (FROM t UNION FROM returns) FROM t", "after its last UNION"),
-        ("WITH RECURSIVE t AS (FROM returns UNION SELECT t.id FROM t, t u) FROM t", "one previous"),
-        ("WITH RECURSIVE t AS (FROM returns UNION SELECT max(id) FROM t) FROM t", "one previous"),
         ("WITH RECURSIVE t USING KEY (id) AS (FROM returns UNION FROM t) FROM t", "USING KEY"),
         ("CREATE VIEW a AS FROM b; CREATE VIEW b AS FROM a", "reads itself"),
-        ("SELECT r.id FROM returns r, (FROM orders WHERE id > r.id LIMIT 1)", "LATERAL"),
     ],
 )
 def test_refused_by_name(database, query, named):
@@ -67,26 +64,40 @@ def test_refused_by_name(database, query, named):
 
 
 @pytest.mark.parametrize(
-    ("condition", "quoted"),
+    "condition",
     [
-        ("WHERE NOT EXISTS (SELECT 1 FROM returns r WHERE r.id = o.id)", "NOT EXISTS"),
-        ("WHERE id NOT IN (SELECT id FROM returns)", "id NOT IN"),
-        ("WHERE id <> (SELECT max(id) FROM returns)", "max"),
-        ("ANTI JOIN returns USING (id)", "ANTI JOIN"),
-        ("LEFT JOIN returns r ON r.id = o.id WHERE r.id IS NULL", "LEFT JOIN"),
-        ("EXCEPT SELECT id FROM returns", "EXCEPT"),
-        ("JOIN (SELECT id + 1 AS n FROM returns LIMIT 1) ON o.id <= n", "LIMIT 1"),
-        ("JOIN (SELECT rank() OVER (ORDER BY id) n FROM returns) ON o.id >= n", "OVER"),
-        ("JOIN (SELECT count(*) n FROM returns GROUP BY id) ON o.id >= n", "count"),
-        ("JOIN (SELECT id n FROM returns GROUP BY id HAVING count(*) > 0) ON o.id < n", "HAVING"),
+        "WHERE NOT EXISTS (SELECT 1 FROM returns r WHERE r.id = o.id)",
+        "WHERE id NOT IN (SELECT id FROM returns)",
+        "WHERE id <> (SELECT max(id) FROM returns)",
+        "ANTI JOIN returns USING (id)",
+        "LEFT JOIN returns r ON r.id = o.id WHERE r.id IS NULL",
+        "EXCEPT SELECT id FROM returns",
+        "JOIN (SELECT id + 1 AS n FROM returns LIMIT 1) ON o.id <= n",
+        "JOIN (SELECT rank() OVER (ORDER BY id) n FROM returns) ON o.id >= n",
+        "JOIN (SELECT count(*) n FROM returns GROUP BY id) ON o.id >= n",
+        "JOIN (SELECT id n FROM returns GROUP BY id HAVING count(*) > 0) ON o.id < n",
     ],
 )
-def test_the_named_protection_makes_it_exact(database, condition, quoted):
+def test_protection_is_not_needed_but_makes_it_conjunctive(database, condition):
     query = f"SELECT o.id FROM orders o {condition}"
-    with pytest.raises(UnsupportedSQLError, match=f"{quoted}.*--protect returns") as refusal:
-        database.view(query).resilience()
-    assert refusal.value.protect == ("returns",)
-    assert database.view(query, protect=["returns"]).plan((1,)).cost == 1
+    plan = database.view(query).plan((1,))
+    assert (plan.cost, plan.optimal) == (1, True)
+    with pytest.raises(InputError, match=r"flow would not be exact.*create or change rows"):
+        database.view(query).resilience(solver="flow")
+    assert database.view(query, protect=["returns"]).plan((1,), solver="flow").cost == 1
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "WITH RECURSIVE t AS (FROM returns UNION SELECT t.id FROM t, t u) FROM t",
+        "WITH RECURSIVE t AS (FROM returns UNION SELECT max(id) FROM t) FROM t WHERE id > 0",
+        "SELECT r.id FROM returns r, (FROM orders WHERE id > r.id LIMIT 1)",
+    ],
+)
+def test_no_view_is_refused_for_its_shape(database, query):
+    plan = database.view(query).resilience()
+    assert (plan.cost, plan.optimal) == (1, True)
 
 
 @pytest.mark.parametrize(
@@ -163,17 +174,24 @@ def test_a_wholly_protected_witness_is_shown(database):
         ("SELECT * FROM (" * 45 + "FROM orders" + ")" * 45, "nested"),
         ("SELECT 1 FROM " + ", ".join(f"orders t{i}" for i in range(201)), "200 tables"),
         (f"SELECT id FROM orders WHERE '{'x' * limits.SQL_CHARACTERS}' > ''", "characters"),
-        (
-            "WITH u AS (SELECT id FROM orders UNION FROM returns) SELECT 1 FROM "
-            + ", ".join(f"u u{i}" for i in range(9)),
-            "256 conjunctive queries",
-        ),
     ],
-    ids=["parentheses", "subqueries", "tables", "length", "branches"],
+    ids=["parentheses", "subqueries", "tables", "length"],
 )
 def test_limits(database, query, message):
     with pytest.raises(LimitError, match=message):
         database.view(query).resilience()
+
+
+def test_more_unions_than_flatten_go_to_the_circuit(database):
+    nine = ", ".join(f"u u{i}" for i in range(9))
+    view = database.view(f"WITH u AS (FROM returns UNION FROM returns) SELECT 1 FROM {nine}")
+    assert view.resilience().cost == 1
+
+
+def test_a_circuit_has_a_limit(database):
+    view = database.view("SELECT customer FROM orders GROUP BY 1 HAVING count(*) > 1")
+    with pytest.raises(LimitError, match=r"limit of 2.*--max-witnesses"):
+        view.resilience(max_witnesses=2)
 
 
 def test_the_witness_limit_can_be_raised(database):

@@ -6,7 +6,7 @@ from decimal import Decimal
 import duckdb
 import pytest
 
-from propagate_delete import InputError, UnsupportedSQLError, connect
+from propagate_delete import UnsupportedSQLError, connect
 
 
 def database(statements):
@@ -61,8 +61,7 @@ def test_an_outer_join_on_a_subquery_can_lose_its_padding():
         SELECT x FROM (SELECT x, (SELECT max(k) FROM c) AS m FROM a)
         LEFT JOIN b ON k = m WHERE k IS NULL
     """)
-    with pytest.raises(UnsupportedSQLError, match="--protect c"):
-        view.plan((1,))
+    assert [deletion.row for deletion in view.plan((1,)).deletions] == [{"k": 6}]
 
 
 def test_a_free_row_is_left_alone_if_another_part_needs_less():
@@ -106,10 +105,10 @@ def test_a_temporary_table_hides_a_table_from_a_stored_view_too():
         "SELECT x FROM b UNION SELECT x FROM a WHERE x NOT IN (SELECT x FROM b)",
     ],
 )
-def test_a_table_that_must_be_constant_cannot_be_a_suspect(query):
+def test_a_protected_suspect_may_be_replaced_by_another_row(query):
     tables = database("CREATE TABLE a AS SELECT 1 AS x; CREATE TABLE b AS SELECT 1 AS x, 5 AS y")
-    with pytest.raises(InputError, match="constant"):
-        tables.view(query, protect=["b"]).responsibility((1,), of="b")
+    share = tables.view(query, protect=["b"]).responsibility((1,), of="b")
+    assert share.cost == (None if "LEFT" in query else 1)  # once a's row is gone, none replaces it
 
 
 @pytest.mark.parametrize(

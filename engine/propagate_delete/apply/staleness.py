@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from .. import sql
 from ..arrays import PROTECTED, marked
 from ..lineage.cascade import Cascade, fetch_cascade
 from ..lineage.grounding import table_atoms
@@ -51,7 +52,7 @@ class Promise:
         if (cascade.cost == PROTECTED).any():
             return "a planned row is now protected or referenced"
         if queries is not None and not _is_needed(inquiry, queries, cascade):
-            return "a planned row is no longer in any witness of the target"
+            return "a planned row is no longer in any witness that needs it to go"
         if not self.goal.is_met(rows, queries):
             return "the target has a witness that the plan would leave"
         if not keeps(self.keep, rows, limit):
@@ -66,7 +67,10 @@ class Promise:
 
 
 def _is_needed(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], plan: Cascade) -> bool:
-    """Whether each row that no foreign key brings into the plan is in some witness."""
+    """Whether each row that no foreign key brings into the plan is in some witness.
+
+    A duplicate needs one in which it meets no other planned row, or else none of them would stay.
+    """
     backend, needed = inquiry.backend, marked(plan.children, len(plan.cost))
     if inquiry.is_recursive(queries):
         found = inquiry.grounding(table_atoms).of_any([query.branch for query in queries])
@@ -78,10 +82,14 @@ def _is_needed(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], plan: Casc
                 (a.alias, a.table) for a in part.atoms if a.table in plan.index.ids
             ):
                 assert table is not None
-                row_id = backend.row_id(table, alias)
-                planned = part.selecting(alias, backend.among(row_id, plan.index.ids[table]))
-                [ids] = backend.integers(
-                    Joiner(backend, planned).whole(keep=[alias]).select([row_id], distinct=True)
+                row_id, own = backend.row_id(table, alias), plan.index.ids[table]
+                planned = part.selecting(alias, backend.among(row_id, own))
+                rivals = part.rivals(alias)
+                alone = (
+                    sql.any_of([sql.equal(other, row_id), sql.negated(backend.among(other, own))])
+                    for other in (backend.row_id(table, rival) for rival in rivals)
                 )
+                join = Joiner(backend, planned).whole(keep=[alias, *rivals]).where(*alone)
+                [ids] = backend.integers(join.select([row_id], distinct=True))
                 needed[plan.index.numbers(table, ids)] = True
     return bool(needed.all())

@@ -1,14 +1,16 @@
 """Which row stays, of duplicates that a self-join finds: the one that a user would expect."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import HittingSet, IntArray, marked
+from ..arrays import HittingSet, marked
 from ..lineage.inquiry import Inquiry
 from ..lineage.keys import key_ranks
 from ..lineage.row_index import RowIndex
 from ..lineage.witnesses import Listed, Witnesses
+from ..solve.solution import Solution
 from ..solve.swaps import with_preferred_rows
 
 
@@ -18,14 +20,11 @@ def sparing_the_expected(
     witnesses: Witnesses,
     index: RowIndex,
     problem: HittingSet,
-    rows: IntArray,
-) -> IntArray:
-    """`rows`, or others at the same cost: those that the view shows, and the highest keys."""
-    if not any(
-        query.predicates and len({query.atom(alias).table for alias in aliases}) < len(aliases)
-        for query, aliases in listed
-    ):
-        return rows
+    found: Solution,
+) -> Solution:
+    """`found`, or other rows at no more cost: those that the view shows, and the highest keys."""
+    if not any(query.rivals(alias) for query, aliases in listed for alias in aliases):
+        return found
     shown, rank = inquiry.view.shown_aliases, np.zeros_like(problem.cost)
     with inquiry.finishing("choosing among duplicates"):
         for table, ids in witnesses.rows().items():
@@ -35,4 +34,5 @@ def sparing_the_expected(
         columns = [place for place, alias in enumerate(aliases) if alias in shown]
         is_shown |= marked(problem.witnesses[witnesses.query == number][:, columns], len(rank))
     rank[is_shown] += rank.max() + 1
-    return np.flatnonzero(with_preferred_rows(problem, marked(rows, len(rank)), rank))
+    rows = np.flatnonzero(with_preferred_rows(problem, marked(found.rows, len(rank)), rank))
+    return replace(found, rows=rows, cost=int(problem.cost[rows].sum()))

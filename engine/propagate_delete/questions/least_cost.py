@@ -148,7 +148,6 @@ def _by_witnesses(
             found = solve_hitting_set(problem, budget, force_cpsat=solver == "cpsat")
     if found is None:
         return Impossible(undeletable(cascade))
-    rows = sparing_the_expected(inquiry, listed, witnesses, cascade.index, problem, found.rows)
-    return Answer(
-        cascade.index.rows(rows), found.cost, found.lower_bound, found.optimal, found.method
-    )
+    found = sparing_the_expected(inquiry, listed, witnesses, cascade.index, problem, found)
+    rows = cascade.index.rows(found.rows)
+    return Answer(rows, found.cost, found.lower_bound, found.optimal, found.method)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import NO_ROW, BoolArray, HittingSet, IntArray, distinct, marked, sorted_order
 from ..graphs import descendants
+from .minimal import without_needless_rows
 from .subtrees import subtree_costs
 from .witness_matrix import across, hit, holds, lengths, only, packed, select
 
@@ -12,7 +13,7 @@ _ROUNDS = 8
 
 
 def with_preferred_rows(problem: HittingSet, deleted: BoolArray, rank: IntArray) -> BoolArray:
-    """A deletion of the same cost, whose rows are of a higher `rank` where one swap can do that."""
+    """A deletion that costs no more, with rows of a higher `rank` where single swaps allow it."""
     witnesses, size = packed(problem.witnesses), len(deleted)
     rows = distinct(witnesses[witnesses != NO_ROW])
     cost = subtree_costs(problem, rows) if len(problem.parents) else problem.cost
@@ -24,7 +25,7 @@ def with_preferred_rows(problem: HittingSet, deleted: BoolArray, rank: IntArray)
         if not len(spared):
             break
         chosen[spared], chosen[taken] = False, True
-    return descendants(chosen, problem.parents, problem.children)
+    return without_needless_rows(problem, descendants(chosen, problem.parents, problem.children))
 
 
 def _best_swaps(

@@ -100,6 +100,11 @@ class ConjunctiveQuery:
             predicates=tuple(p for p in self.predicates if p.variables <= held),
         )
 
+    def rivals(self, alias: str) -> list[str]:
+        """The other atoms on its table, if the query compares rows, as one for duplicates does."""
+        table = self.atom(alias).table if self.predicates else None
+        return [a.alias for a in self.atoms if table and a.table == table and a.alias != alias]
+
     def selecting(self, alias: str, test: exp.Expr) -> ConjunctiveQuery:
         """The query with one more selection on an atom."""
         return replace(self, selections={**self.selections, alias: (*self.selections[alias], test)})
