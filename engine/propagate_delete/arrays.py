@@ -56,8 +56,9 @@ def sorted_order(keys: Sequence[IntArray]) -> IntArray:
     count = len(words[0])
     if words[1:] or room >> count.bit_length() == 0:
         return np.lexsort(words[::-1])
-    places = (words[0] << count.bit_length()) + np.arange(count)  # sorting values is faster still
-    return np.bitwise_and(np.sort(places), (1 << count.bit_length()) - 1, out=places)
+    order: IntArray = (words[0] << count.bit_length()) + np.arange(count)
+    order.sort()  # faster again than `argsort`
+    return order & ((1 << count.bit_length()) - 1)
 
 
 def spans(starts: IntArray, lengths: IntArray) -> IntArray:

@@ -83,12 +83,16 @@ class Gates:
         """The gates that a solver chooses."""
         return np.flatnonzero(self.kind <= Kind.UNKNOWN)[1:]
 
+    def is_free(self, literals: IntArray) -> BoolArray:
+        """Whether each is such a gate, and not negated."""
+        return (literals > 0) & (self.kind[gate_of(literals)] <= Kind.UNKNOWN)
+
     def evaluated(self, chosen: BoolArray) -> IntArray:
         """The value of every literal, given those of the `free` gates in one or several columns."""
         values = np.empty((2 * len(self), *chosen.shape[1:]), dtype=np.int64)
         values[TRUE], values[FALSE] = 1, 0
         values[self.free], values[~self.free] = chosen, ~chosen
-        layers = self._slices()
+        layers = self.slices
         for gates, following in zip(layers, [*layers[1:], None], strict=False):
             if following and self._is_loop(following):
                 self._fixed_point(values, gates, following)
@@ -100,7 +104,7 @@ class Gates:
         """The gates that these are computed from, and themselves."""
         found = marked(gate_of(literals), len(self))
         first_read = Kind.UNKNOWN if through_unknowns else Kind.SUM
-        layers = self._slices()
+        layers = self.slices
         while layers:
             gates = layers.pop()
             is_loop = self._is_loop(gates)
@@ -111,9 +115,28 @@ class Gates:
         found[TRUE] = True
         return found
 
-    def read_by(self, gates: IntArray) -> BoolArray:
+    def helpful(self, literals: IntArray) -> BoolArray:
+        """The literals whose truth may help to make these true. For a sum, `~gate` is a low one."""
+        found = np.zeros(2 * len(self), dtype=bool)
+        found[literals] = True
+        for layer in reversed(self.slices):
+            kind, gates = self.kind[layer.start], np.arange(layer.start, layer.stop)
+            for sign in (0, ~0) if kind > Kind.UNKNOWN else ():
+                own = gates[found[gates ^ sign]]
+                if kind == Kind.FACT and len(own):  # any may lead to those, by the layer before
+                    found[(own := gates) ^ sign] = True
+                places = self.read_by(own)
+                read = self.inputs[places] ^ sign ^ np.where(self.weights[places] < 0, ~0, 0)
+                found[np.append(read, ~read) if kind == Kind.PRODUCT else read] = True
+        return found
+
+    def read_by(self, gates: IntArray) -> IntArray:
         """The places in `inputs` that these gates read."""
-        return covered(self.start[gates], self.end[gates], len(self.inputs))
+        if not len(gates):
+            return gates
+        starts, ends = self.start[gates], self.end[gates]
+        first, last = int(starts.min()), int(ends.max())
+        return first + np.flatnonzero(covered(starts - first, ends - first, last - first))
 
     def only(self, kept: BoolArray) -> tuple[Gates, IntArray]:
         """The gates that `behind` has marked, and the new literal for each old one."""
@@ -138,7 +161,9 @@ class Gates:
         left, right = np.append(readers, read[beside]), read[np.append(starts, beside + 1)]
         return component_labels(len(self), left, right)
 
-    def _slices(self) -> list[slice]:
+    @property
+    def slices(self) -> list[slice]:
+        """The gates of each layer."""
         return [slice(a, b) for a, b in pairwise(self.layers.tolist()) if a < b]
 
     def _is_loop(self, gates: slice) -> bool:
@@ -147,11 +172,7 @@ class Gates:
 
     def _mark_inputs(self, found: BoolArray, gates: slice) -> bool:
         """Whether that has marked any more."""
-        starts, ends = self.start[gates][found[gates]], self.end[gates][found[gates]]
-        if not len(starts):
-            return False
-        first, last = int(starts.min()), int(ends.max())
-        read = gate_of(self.inputs[first:last][covered(starts - first, ends - first, last - first)])
+        read = gate_of(self.inputs[self.read_by(gates.start + np.flatnonzero(found[gates]))])
         is_new = not found[read].all()
         found[read] = True
         return is_new

@@ -123,7 +123,7 @@ class Wiring:
 
     def note_implied(self, literals: IntArray, implied: IntArray) -> None:
         """Each of these gates can be true only if the earlier one that it implies is."""
-        is_later = literals > gate_of(implied)
+        is_later = (literals > gate_of(implied)) & (implied != TRUE)
         self._facts[_IMPLIED][literals[is_later]] = implied[is_later]
 
     def facts(self, count: int, heads: IntArray, premises: IntArray, bodies: IntArray) -> IntArray:

@@ -313,6 +313,10 @@ _OVER_RECURSION = {
         f"{_EDGES}{_STEP}) SELECT y.a, y.b FROM {{y}} "
         "WHERE NOT EXISTS (SELECT 1 FROM c WHERE c.a = y.a AND c.b = y.b)"
     ),
+    "reached but not barred": (
+        f"{_EDGES}{_STEP}) SELECT c.a, c.b FROM c "
+        "WHERE NOT EXISTS (SELECT 1 FROM {g} WHERE g.a = c.a AND g.b = c.b + 1)"
+    ),
     "reached only indirectly": f"{_EDGES}{_STEP}) SELECT a, b FROM c EXCEPT SELECT a, b FROM e",
     "having over a closure": (
         f"{_EDGES}{_STEP}) SELECT g.a, 1 AS b FROM c g GROUP BY g.a HAVING {{measure}} {{op}} {{k}}"

@@ -8,7 +8,8 @@ from hypothesis import given, note, settings
 from hypothesis import strategies as st
 
 from propagate_delete import connect
-from tests.oracle.constructs import CONSTRUCTS, GLUE, ONE_ROW
+from propagate_delete.lineage import recursion_limits
+from tests.oracle.constructs import CONSTRUCTS, GLUE, ONE_ROW, RECURSIONS
 from tests.oracle.deletions import Goal
 from tests.oracle.random_sql import random_instance, random_nesting, random_target, random_until
 from tests.oracle.strategies import generators
@@ -59,6 +60,15 @@ def test_constructs_nest(rng, depth):
 def test_unions_of_constructs(rng):
     with trial(rng, 1, [GLUE["union"], GLUE["union all"]]) as t:
         t.check_plan(some_rows_or_all(rng, t.oracle))
+
+
+@more_often
+@given(generators(), st.integers(0, 1))
+def test_the_target_is_pushed_into_a_large_recursion(rng, depth):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(recursion_limits, "_SMALL_TABLES", -1)
+        with trial(rng, depth, list(RECURSIONS.values())) as t:
+            t.check_plan(random_target(rng, t.oracle))
 
 
 @more_often

@@ -13,6 +13,7 @@ from .. import sql
 from ..query.normal_form import free_columns, frozen
 from ..query.view import VIEW, ViewQuery
 from ..schema import RowIds
+from .recursion_limits import affordable_source
 from .remaining import without_rows
 
 SPARED = "spared"
@@ -53,6 +54,12 @@ class Aim:
     def picking(self) -> list[exp.Expr]:
         """`at_least` counts only rows that fail `until` now."""
         return [*self.conditions, *(map(frozen, self.failing()) if self.at_least else ())]
+
+    @property
+    def source(self) -> exp.Expr:
+        """The view as an item of FROM, with at least the rows that may be targeted."""
+        is_narrow = self.conditions and not Aim(self.view, self.conditions).picks
+        return affordable_source(self.view, self.conditions) if is_narrow else self.view.source
 
     @property
     def keys(self) -> dict[str, exp.Expr]:

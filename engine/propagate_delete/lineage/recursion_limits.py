@@ -10,6 +10,8 @@ from .. import sql
 from ..backends.base import Backend
 from ..errors import LimitError
 from ..query.flatten.blocks import Block, Recursion, where
+from ..query.flatten.branches import TooManyBranches
+from ..query.flatten.decompose import Correlated
 from ..query.flatten.recursions import projected, recursive_query, with_recursion
 from ..query.normal_form import (
     RECURSION,
@@ -144,7 +146,10 @@ def is_small(view: ViewQuery) -> bool:
 
 def affordable_source(view: ViewQuery, conditions: Sequence[exp.Expr]) -> exp.Expr:
     """The view as an item of FROM, with at least the rows that meet `conditions`."""
-    return view.source if is_small(view) else view.narrowed_source(conditions)
+    with suppress(Correlated, TooManyBranches):
+        if not is_small(view):
+            return view.narrowed_source(conditions)
+    return view.source
 
 
 def _without_idle_starts(view: ViewQuery, block: Block, limit: int) -> Block:

@@ -42,11 +42,11 @@ class Goal(Aim):
         tables they run as semijoins, and a large recursion runs with the target pushed into it.
         """
         backend, view = self.view.backend, self.view
-        is_large = queries is not None and not is_small(view)
+        is_large = not is_small(view)
         if queries is not None and not self.at_least and (is_large or may_explode(queries)):
             return not any(has_witness(backend, [_without(backend, q, rows)]) for q in queries)
         if is_large:
-            source = view.narrowed_source(self.conditions)
+            source = self.source if queries is None else view.narrowed_source(self.conditions)
             return self._is_met_between(source, without_rows(backend, source, rows), rows)
         is_enough = not self.picks or all(column in view.visible for column in view.identity)
         is_alike = view.may_run_as_written and backend.holds_still(view.query)

@@ -46,6 +46,9 @@ WIDENING = "widening"
 RECURSION = "recursion"
 """On the SELECT that holds a recursive CTE, the name that the user gave that."""
 
+RULES = "rules"
+"""On a derived table of ours that holds a recursion, its `Recursion`."""
+
 ANCHOR = "anchor"
 """On a table node that reads a recursive CTE, its `Anchor`."""
 

@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from propagate_delete.budget import Budget
+from propagate_delete.solve.gates import conditions
 from propagate_delete.solve.side_effects import problem as module
 from propagate_delete.solve.side_effects import (
-    search,
     solve_by_search,
     solve_without_search,
     without_search,
@@ -58,16 +58,10 @@ def test_protecting_the_rows_of_kept_witnesses_gives_a_plan_without_search():
 
 def test_a_loss_that_is_proven_least_takes_no_search_of_its_own(monkeypatch):
     task = SideEffectProblem(problem_of([[0, 2], [1, 3]], [1, 1, 2, 2]), NO_ROWS, view([[0], [1]]))
-    searches = spy(monkeypatch, search, "minimise")
+    searches = spy(monkeypatch, conditions, "solve_gates")
     found = solve_by_search(task, solve_without_search(task, Budget()), Budget())
-    assert (found.objective, found.proven, len(searches)) == ((0, 3), True, 1)
-
-
-def test_one_view_row_with_many_witnesses_does_not_widen_the_clauses_of_the_others():
-    counted = view([[row] for row in range(100)], *([[row]] for row in range(100)))
-    task = SideEffectProblem(problem_of([[0]], [1] * 100), NO_ROWS, counted)
-    negatives = [c.negative for c in search._Encoding(task).clauses if c.negative is not None]
-    assert sum(matrix.size for matrix in negatives) < 1000
+    [(problem, _)] = searches
+    assert (found.objective, found.proven, len(problem.stages)) == ((0, 3), True, 1)
 
 
 def test_a_chain_is_spared_in_bulk(monkeypatch):

@@ -7,13 +7,14 @@ from sqlglot import exp
 
 from ... import sql
 from ...query.column_types import ColumnTypes
-from ...query.flatten.blocks import Block
+from ...query.flatten.blocks import Block, Recursion
 from ...query.flatten.decompose import Decomposer
 from ...query.flatten.ties import picks_by_order, with_named_windows
 from ...query.normal_form import (
     BARRIER,
     FENCE,
     RECURSION,
+    RULES,
     ColumnName,
     fact,
     free_columns,
@@ -154,12 +155,12 @@ class Translator:
         stays.meta[UNSHOWN] = alias not in self._shown and table in self._shown.values()
         return Relation((item,), presence=(stays,), key=(row_id,))
 
-    def _recursion(self, query: exp.Expr, *, as_set: bool) -> Relation:
+    def _recursion(self, query: exp.Expr, rules: object = None, *, as_set: bool) -> Relation:
         if fact(query, BARRIER) or free_columns(query):
             raise Inexact
         alias = self.algebra.new_alias()
-        recursion = self._decomposer.derived(query, alias).atoms[0].recursion
-        if not recursion or (recursion.keeps_copies and not as_set):
+        recursion = rules or self._decomposer.derived(query, alias).atoms[0].recursion
+        if not isinstance(recursion, Recursion) or (recursion.keeps_copies and not as_set):
             raise Inexact
         rows = recursive_rows(
             self._backend, recursion, alias, self._constant, self._rule, self._limit
@@ -275,9 +276,10 @@ class Translator:
             right = self._source(source, scope, as_set=as_set or is_filter)
             own = [name for name in _columns_read(select) if name[0] == source.alias]
             is_derived = isinstance(source, exp.Subquery) and not row_function_of(source)
-            right = right.selecting(
-                right.head[int(name[1][1:])] if is_derived else sql.column(*name) for name in own
+            values = (
+                dict(zip(source.this.named_selects, right.head, strict=False)) if is_derived else {}
             )
+            right = right.selecting(values.get(name[1], sql.column(*name)) for name in own)
             inside = {**scope, **dict(zip(own, right.head, strict=True))} if is_derived else scope
             on = self.expression((join and join.args.get("on")) or exp.true(), inside)
             if join and is_filter:
@@ -299,6 +301,8 @@ class Translator:
     def _source(self, source: exp.Expr, scope: Scope, *, as_set: bool) -> Relation:
         if table := table_of(source):
             return self._table(table, source.alias)
+        if (rules := fact(source, RULES)) and not self._is_static(source, scope):
+            return self._recursion(source.this, rules, as_set=as_set)
         if isinstance(source, exp.Subquery) and not row_function_of(source):
             return self.relation(source.this, scope, as_set=as_set)
         if not self._is_static(source, scope):

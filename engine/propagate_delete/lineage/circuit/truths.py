@@ -138,7 +138,9 @@ class Lines:
             return self.holds(simpler)
         self._prepare_for_doubt(test)
         a, b = map(self.values.number, sides)
-        return self.between(*self.values.arithmetic.compared(a, b, signs), test)
+        holds = self.between(*self.values.arithmetic.compared(a, b, signs), test)
+        self.wiring.note_implied(holds, np.where(a.known == TRUE, b.known, a.known))
+        return holds
 
     def between(self, sure: IntArray, may: IntArray, node: exp.Expr) -> IntArray:
         """True if it is `sure`, and up to the database if it only `may` be."""

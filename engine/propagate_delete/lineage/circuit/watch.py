@@ -42,11 +42,17 @@ class Faults:
 
 
 class Watcher:
-    """For one `aim`, in one snapshot. No row of a `constant` table is deleted."""
+    """For one `aim`, in one snapshot. No row of a `constant` table is deleted.
 
-    def __init__(self, aim: Aim, constant: Collection[Table], limit: int) -> None:
+    Unless it `sees_all`, a large recursion computes only the rows that may be targeted.
+    """
+
+    def __init__(
+        self, aim: Aim, constant: Collection[Table], limit: int, *, sees_all: bool = False
+    ) -> None:
         self.aim, self._view, self._backend, self._limit = aim, aim.view, aim.view.backend, limit
-        if not is_small(aim.view) and (name := oversized(self._backend, aim.view.query, limit)):
+        self._plain = aim.view.source if sees_all else aim.source
+        if not is_small(aim.view) and (name := oversized(self._backend, self._plain, limit)):
             raise too_large(name, limit)
         self._source = self._with_ties_broken(descending=False)
         whole = exp.Tuple(expressions=[self._source, *aim.conditions, *aim.failing()])
@@ -130,10 +136,6 @@ class Watcher:
             "The database does not confirm the lineage, so no answer is given. This happens if the "
             "view is not deterministic; otherwise it is a bug."
         )
-
-    @cached_property
-    def _plain(self) -> exp.Expr:
-        return self._view.source
 
     def _with_ties_broken(self, *, descending: bool) -> exp.Expr:
         if not picks_by_order(self._plain):

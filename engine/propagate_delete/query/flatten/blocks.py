@@ -14,7 +14,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...schema import Column, Table
-from ..normal_form import TABLE, ColumnName, free_columns, substituted
+from ..normal_form import RULES, TABLE, ColumnName, Shared, free_columns, substituted
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class NonMonotone:
 
 
 @dataclass(frozen=True)
-class Recursion:
+class Recursion(Shared):
     """A recursive CTE as rules, each a block without choices that selects its columns.
 
     Attributes:
@@ -103,7 +103,9 @@ class Atom:
     def source(self) -> exp.Expr:
         """The atom as an item of FROM."""
         if self.query:
-            return sql.derived(self.query, self.alias)
+            derived = sql.derived(self.query, self.alias)
+            derived.meta[RULES] = self.recursion
+            return derived
         if self.item:
             return self.item
         source = sql.table(self.table.path if self.table else [self.previous], self.alias)

@@ -10,6 +10,7 @@ from ...lineage.circuit import Faults, Watcher
 from ...lineage.copies import last_copies
 from ...lineage.faults import Aim
 from ...lineage.inquiry import Inquiry
+from ...lineage.recursion_limits import is_small
 from ...plan.confirm import Goal
 from ...query.view import ViewQuery
 from ...schema import RowIds
@@ -44,8 +45,14 @@ class GateQuestion:
         if not search.best:
             raise inquiry.budget.out_of_time()
         is_optimal = search.is_proven
-        is_small = sum(table.size for table in view.tables) <= _MOST_ROWS_FOR_TIES
-        if is_optimal and is_small and goal.conditions and not self.minimize_view:
+        is_cheap = sum(table.size for table in view.tables) <= _MOST_ROWS_FOR_TIES
+        if (
+            is_optimal
+            and is_cheap
+            and goal.conditions
+            and not self.minimize_view
+            and is_small(view)
+        ):
             search.lessen(_side_effects(search), Budget(inquiry.budget.remaining))
         rows, (loss, cost) = search.rows, search.best.objective
         deleted = rows.mask(search.best.rows)
@@ -92,14 +99,14 @@ class GateQuestion:
         reads_ids = any(view.reads_row_ids for view in (goal.view, *self.keep))
         rows = SourceRows(inquiry, tells_copies_apart=reads_ids)
         with inquiry.reading("fetching the lineage"):
-            watcher = Watcher(goal, inquiry.rules.protected, limit)
+            watcher = Watcher(goal, inquiry.rules.protected, limit, sees_all=self.minimize_view)
             watcher.check_ties({})
             target = Watch(watcher, Faults("shown"), rows, clauses, is_counted=bool(goal.at_least))
             if not (count := len(target.look({}))):
                 raise NoWitness
             kept = [
                 Watch(
-                    Watcher(Aim.at_nothing(view), inquiry.rules.protected, limit),
+                    Watcher(Aim.at_nothing(view), inquiry.rules.protected, limit, sees_all=True),
                     Faults("lost"),
                     rows,
                     clauses,

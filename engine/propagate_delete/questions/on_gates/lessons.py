@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import NOTHING, BoolArray, IntArray
 from ...errors import LimitError
-from ...gates import FALSE, Gates, Kind
+from ...gates import FALSE, Gates, Kind, gate_of
 from ...lineage.circuit import Faults, Grounded, Lines, Watcher
 from ...schema import RowIds
 from ...wiring import Wiring
@@ -23,6 +23,9 @@ class Clauses:
     _clauses: list[IntArray] = field(default_factory=list)
     _supports: dict[int, IntArray] = field(default_factory=dict)
     _seen: set[bytes] = field(default_factory=set)
+
+    def __len__(self) -> int:
+        return len(self._clauses)
 
     def learn(self, gates: Gates, values: IntArray, true: IntArray) -> None:
         """The literals of `true` are so, where the choices have these `values`."""
@@ -71,6 +74,7 @@ class Watch:
             LimitError: More than `most_new` are new.
         """
         watcher, faults, grounded = self.watcher, self.faults, None
+        known = self.rows.wiring.size
         if not self.is_counted:
             found, lines = self._added(grounded := watcher.grounded(faults, deleted))
             if self.rows.wiring.is_doubtful(found).any():
@@ -92,7 +96,10 @@ class Watch:
             is_doubtful = self.rows.wiring.is_doubtful(found)
             if not values[found[~is_doubtful]].all():
                 raise watcher.not_deterministic()
-            self.clauses.learn(gates, values, found[is_doubtful])
+            if is_doubtful.any():  # but a new one may be true whatever its unknowns are
+                other = self.rows.values(gates, self.rows.mask(deleted), unknowns=True)
+                is_plain = (gate_of(found) >= known) & (values[found] + other[found] == 2)
+                self.clauses.learn(gates, values, found[is_doubtful & ~is_plain])
             if grounded and faults.kind == "shown":
                 self._note_parts(lines, values, WITNESS if deleted else SHOWN)
         return found

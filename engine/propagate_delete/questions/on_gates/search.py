@@ -32,7 +32,7 @@ _LAZY_ROUNDS, _ROWS_FOR_A_ROUND = 3, 50_000
 _ROUNDS_FOR_TIES, _MOST_SIDE_EFFECTS = 4, 100
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Found:
     """A deletion that the database has confirmed. `harm` is for breaking ties."""
 
@@ -75,18 +75,21 @@ class Search:
         """`target` has looked at the data as it is."""
         size = sum(table.size for table in self.inquiry.view.tables)
         rounds, has_guessed, deleted = 0, False, RowIds()
+        self.bound = 0, self.rows.least_cost
         while not self.is_proven and not (budget.expired and rounds):
             rounds += 1
             if rounds == _LAZY_ROUNDS + size // _ROWS_FOR_A_ROUND:
                 self._ground_everything()
-            share = Budget(budget.remaining / (1 if self.best or has_guessed else 2))
+            share = Budget(budget.remaining / (1 if self.best or has_guessed else 1.5))
+            before = self.best, self.bound, self.rows.wiring.size, len(self.clauses)
             if (proposed := self._proposal(share)) is not None:
                 self._try(deleted := proposed)
+            after = self.best, self.bound, self.rows.wiring.size, len(self.clauses)
             is_late = proposed is None or budget.elapsed > budget.seconds / 3
             if is_late and not (self.best or self.is_proven or has_guessed):
                 has_guessed = True
                 self._guess(deleted, Budget(budget.remaining / 2))
-            elif proposed is None:
+            elif before == after:
                 return
 
     def lessen(self, side_effects: Sequence[Watch], budget: Budget) -> None:

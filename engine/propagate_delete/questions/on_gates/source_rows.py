@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import NOTHING, PROTECTED, BoolArray, HittingSet, IntArray, marked
-from ...gates import TRUE, Gates
+from ...gates import TRUE, Gates, Kind
 from ...graphs import descendants, roots
 from ...lineage.cascade import Cascade
 from ...lineage.circuit import Grounded, Lines
@@ -79,6 +79,12 @@ class SourceRows:
         self.cascade = Cascade(index, cascade.cost, parents, children)
         self.gate, self.read = gate, read
 
+    @property
+    def least_cost(self) -> int:
+        """That of the cheapest row that a gate reads."""
+        costs = self.cascade.cost[self.gate > TRUE]
+        return int(costs.min()) if len(costs) else 0
+
     def level(self) -> IntArray:
         """`SHOWN`, `WITNESS` or `INDIRECT` for each row."""
         found = np.full(self.wiring.size, INDIRECT)
@@ -95,9 +101,10 @@ class SourceRows:
     def closed(self, mask: BoolArray) -> BoolArray:
         return descendants(mask, self.cascade.parents, self.cascade.children)
 
-    def values(self, gates: Gates, deleted: BoolArray) -> IntArray:
-        """Of all literals under a deletion. Unknowns are taken to be false."""
-        return gates.evaluated(marked(np.maximum(self.gate[deleted], TRUE), len(gates))[gates.free])
+    def values(self, gates: Gates, deleted: BoolArray, *, unknowns: bool = False) -> IntArray:
+        """Of all literals under a deletion, if all `unknowns` have this value."""
+        is_true = marked(np.maximum(self.gate[deleted], TRUE), len(gates))
+        return gates.evaluated((is_true | (unknowns & (gates.kind == Kind.UNKNOWN)))[gates.free])
 
     def hitting_set(self) -> HittingSet:
         """With no witnesses."""

@@ -17,31 +17,15 @@ from .problem import GateProblem
 
 def closed_forms(problem: GateProblem) -> tuple[BoolArray, BoolArray]:
     """Values for the free gates, and the parts in which they are optimal."""
-    gates, weights = problem.gates, _own_weights(problem)
-    is_true = _forced(problem)
-    by_sort, sorted_parts = _by_sort(problem, weights)
+    gates, is_true = problem.gates, _forced(problem)
+    by_sort, sorted_parts = _by_sort(problem)
     is_true = np.where(sorted_parts[problem.part_of], by_sort, is_true)
     values = gates.evaluated(chosen := is_true[gates.free])
     unmet = [problem.required[values[problem.required] == 0]]
     for stage in problem.stages:
-        others = stage.literals[~_is_free(gates, stage.literals)]
+        others = stage.literals[~gates.is_free(stage.literals)]
         unmet.append(others[values[others] == 1])
     return chosen, ~problem.parts_with(np.concatenate(unmet))
-
-
-def _is_free(gates: Gates, literals: IntArray) -> BoolArray:
-    """Whether each is a free gate, and not negated."""
-    return (literals > 0) & (gates.kind[gate_of(literals)] <= Kind.UNKNOWN)
-
-
-def _own_weights(problem: GateProblem) -> list[IntArray]:
-    """For each stage, what it charges for each free gate."""
-    found = []
-    for stage in problem.stages:
-        found.append(weights := np.zeros(len(problem.gates), dtype=np.int64))
-        own = _is_free(problem.gates, stage.literals)
-        np.add.at(weights, stage.literals[own], stage.weights[own])
-    return found
 
 
 def _required_pairs(problem: GateProblem) -> tuple[IntArray, IntArray]:
@@ -50,15 +34,15 @@ def _required_pairs(problem: GateProblem) -> tuple[IntArray, IntArray]:
     starts = gates.start[required]
     starts = starts[(gates.kind[required] == Kind.ANY) & (gates.end[required] == starts + 2)]
     ones, others = gates.inputs[np.append(starts, starts + 1)], np.append(starts + 1, starts)
-    is_free = _is_free(gates, ones)
+    is_free = gates.is_free(ones)
     return ones[is_free], gates.inputs[others[is_free]]
 
 
 def _forced(problem: GateProblem) -> BoolArray:
     """The free gates that are required, and those that they imply."""
     gates, (conclusions, others) = problem.gates, _required_pairs(problem)
-    given = marked(problem.required[_is_free(gates, problem.required)], len(gates))
-    implies = _is_free(gates, ~others)
+    given = marked(problem.required[gates.is_free(problem.required)], len(gates))
+    implies = gates.is_free(~others)
     return descendants(given, ~others[implies], conclusions[implies])
 
 
@@ -114,7 +98,7 @@ def _covers_of_ranks(problem: GateProblem) -> _Covers:
     return _Covers(owner, literals, np.full(len(owner), -1), -most[last] - 1)
 
 
-def _by_sort(problem: GateProblem, weights: list[IntArray]) -> tuple[BoolArray, BoolArray]:
+def _by_sort(problem: GateProblem) -> tuple[BoolArray, BoolArray]:
     """For a part with one cover: the heaviest gates first, and of those the cheapest.
 
     That is optimal if all weigh the same, or all cost the same.
@@ -132,9 +116,10 @@ def _by_sort(problem: GateProblem, weights: list[IntArray]) -> tuple[BoolArray, 
     part_of_cover = np.zeros(len(least), dtype=np.int64)
     part_of_cover[owner] = problem.part_of[members]
     is_simple = np.bincount(part_of_cover, minlength=problem.parts) == 1
-    is_plain = _is_free(gates, members) & (np.bincount(members)[members] == 1)
+    is_plain = gates.is_free(members) & (np.bincount(members)[members] == 1)
     is_simple &= ~problem.parts_with(members[~is_plain])
 
+    weights = problem.own_weights
     useful = (gain > 0) & is_simple[problem.part_of[members]]
     members, owner, gain = members[useful], owner[useful], gain[useful]
     order = sorted_order([owner, -gain, *(own[members] for own in weights)])

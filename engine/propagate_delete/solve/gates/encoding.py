@@ -15,7 +15,10 @@ _MOST_GATES_FOR_SYMMETRY = 2_000
 
 @dataclass
 class Encoding:
+    """Only a literal that is `helpful` is kept from being true in a solution without cause."""
+
     gates: Gates
+    helpful: BoolArray
     linear: list[Linear] = field(default_factory=list)
     _clauses: list[Clauses] = field(default_factory=list)
     _products: list[list[int]] = field(default_factory=list)
@@ -38,12 +41,14 @@ class Encoding:
             )
         for gate in np.flatnonzero(gates.kind == Kind.AT_LEAST).tolist():
             own, weights, offset = self._terms(gate, gates.start[gate])
-            self.linear.append(Linear(own, weights, lower=-offset, only_if=[gate]))
-            self.linear.append(Linear(own, weights, upper=-offset - 1, only_if=[~gate]))
+            if self.helpful[gate]:
+                self.linear.append(Linear(own, weights, lower=-offset, only_if=[gate]))
+            if self.helpful[~gate]:
+                self.linear.append(Linear(own, weights, upper=-offset - 1, only_if=[~gate]))
         products = np.flatnonzero(gates.kind == Kind.PRODUCT)
         factors = (self.variables(gates.inputs[gates.start[products] + i]) for i in (0, 1))
         self._products = np.column_stack([products, *factors]).tolist()
-        self._forbid_loops(np.flatnonzero(gates.kind == Kind.FACT), np.ones(len(gates), dtype=bool))
+        self._forbid_loops(self._facts_to_found, np.ones(len(gates), dtype=bool))
 
     def require(self, literals: IntArray) -> None:
         self._add_clauses(literals[:, None])
@@ -62,12 +67,15 @@ class Encoding:
             claimed, values: The gates as the solution has them, and as its choices really set them.
         """
         gates = self.gates
-        is_unfounded = (
-            (gates.kind == Kind.FACT) & claimed[: len(gates)] & (values[: len(gates)] == 0)
-        )
-        facts = np.flatnonzero(is_unfounded)
+        facts = self._facts_to_found
+        facts = facts[claimed[facts] & (values[facts] == 0)]
         self._require_support(facts, np.searchsorted(gates.layers, facts, side="right"))
         self._forbid_loops(facts, ~claimed)
+
+    @property
+    def _facts_to_found(self) -> IntArray:
+        """To make a fact false, any model of the clauses will do."""
+        return np.flatnonzero((self.gates.kind == Kind.FACT) & self.helpful[: len(self.gates)])
 
     def _forbid_loops(self, facts: IntArray, is_live: BoolArray) -> None:
         """Each strong component of their live clauses needs support from outside."""
@@ -130,12 +138,17 @@ class Encoding:
         return np.repeat(np.arange(len(own)), lengths), self.gates.inputs[spans(starts, lengths)]
 
     def _add_disjunctions(self, own: IntArray) -> None:
+        need_cause, must_follow = own[self.helpful[own]], own[self.helpful[~own]]
+        self._add_ragged(~need_cause, *self._operands(need_cause))
+        owner, inputs = self._operands(must_follow)
+        self._add_clauses(np.column_stack([must_follow[owner], ~inputs]))
+
+    def _operands(self, own: IntArray) -> tuple[IntArray, IntArray]:
+        """Like `_inputs`, but a shorter disjunction stands for those that it has."""
         shorter, starts = self._shorter(own)
         owner, inputs = self._inputs(own, starts)
         owner = np.append(owner, np.flatnonzero(shorter != NO_ROW))
-        inputs = np.append(inputs, shorter[shorter != NO_ROW])
-        self._add_clauses(np.column_stack([own[owner], ~inputs]))
-        self._add_ragged(~own, owner, inputs)
+        return owner, np.append(inputs, shorter[shorter != NO_ROW])
 
     def _add_ragged(self, firsts: IntArray, owner: IntArray, others: IntArray) -> None:
         """A clause for each of `firsts`, with those `others` that it is the `owner` of."""

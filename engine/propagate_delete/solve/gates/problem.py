@@ -60,9 +60,7 @@ class GateProblem:
         while len(pending):
             is_conjunction = (pending < 0) & (gates.kind[gate_of(pending)] == Kind.ANY)
             done.append(pending[~is_conjunction])
-            whole = distinct(~pending[is_conjunction])
-            is_read = gates.read_by(whole)
-            pending = ~gates.inputs[is_read]
+            pending = ~gates.inputs[gates.read_by(~pending[is_conjunction])]
         required = np.concatenate([self.required[:0], *done])
         whole_problem = GateProblem(gates, required[required != TRUE], self.stages)
         read = np.concatenate([required, *(stage.literals for stage in self.stages)])
@@ -87,6 +85,33 @@ class GateProblem:
         problem.__dict__["part_of"] = positions(distinct(labels), labels)  # spares finding them
         return problem, places
 
+    @cached_property
+    def own_weights(self) -> list[IntArray]:
+        """For each stage, what it charges for each gate that is free."""
+        found = []
+        for stage in self.stages:
+            found.append(weights := np.zeros(len(self.gates), dtype=np.int64))
+            own = self.gates.is_free(stage.literals)
+            np.add.at(weights, stage.literals[own], stage.weights[own])
+        return found
+
+    def scores(self, values: IntArray) -> IntArray:
+        """A column for each part: how many requirements it fails, and what each stage charges."""
+        stages = [Stage(~self.required, np.ones_like(self.required)), *self.stages]
+        found = np.zeros((len(stages), self.parts), dtype=np.int64)
+        for line, stage in zip(found, stages, strict=True):
+            np.add.at(
+                line, self.part_of[gate_of(stage.literals)], stage.weights * values[stage.literals]
+            )
+        return found
+
+    def floors(self) -> IntArray:
+        """A bound for each part in the first stage: if it needs any free gate, its cheapest."""
+        free, nothing = self.gates.free, np.zeros(len(self.gates.free), dtype=bool)
+        least = np.full(self.parts, 2**53)
+        np.minimum.at(least, self.part_of[free], self.own_weights[0][free])
+        return np.where(self.scores(self.gates.evaluated(nothing))[0] > 0, least, 0)
+
     def parts_with(self, literals: IntArray) -> BoolArray:
         return marked(self.part_of[gate_of(literals)], self.parts)
 
@@ -103,3 +128,10 @@ class GateProblem:
         ]
         required = renamed[self.required[kept[gate_of(self.required)]]]
         return GateProblem(gates, required, stages), np.flatnonzero(kept[self.gates.free])
+
+
+def no_worse(ours: IntArray, theirs: IntArray) -> BoolArray:
+    """For each part, by the first of its `scores` in which the two differ."""
+    change = ours - theirs
+    is_no_worse: BoolArray = change[(change != 0).argmax(axis=0), np.arange(change.shape[1])] <= 0
+    return is_no_worse

@@ -2,6 +2,8 @@
 
 from itertools import count
 
+import numpy as np
+
 from ...arrays import BoolArray
 from ...budget import Budget
 from ..cpsat import Linear, Outcome, minimise
@@ -10,26 +12,27 @@ from .problem import Choice, GateProblem, Stage
 
 # What a stage gets if it only breaks ties: about so many seconds, on so few gates, so often.
 _EFFORT_FOR_TIES = 0.2
-_MOST_GATES_FOR_TIES = 20_000
+MOST_GATES_FOR_TIES = 5_000
 _ROUNDS_FOR_TIES = 5
 
 
-def search(problem: GateProblem, budget: Budget, start: BoolArray | None = None) -> Choice:
+def search(problem: GateProblem, budget: Budget, start: BoolArray) -> Choice:
     """`start` is a choice to improve on, if it is feasible."""
     return _Search(problem, budget, start).run()
 
 
 class _Search:
-    def __init__(self, problem: GateProblem, budget: Budget, start: BoolArray | None) -> None:
+    def __init__(self, problem: GateProblem, budget: Budget, start: BoolArray) -> None:
         self._problem, self._budget = problem, budget
-        self._encoding = Encoding(problem.gates)
+        wanted = np.concatenate([problem.required, *(~stage.literals for stage in problem.stages)])
+        self._encoding = Encoding(problem.gates, problem.gates.helpful(wanted))
         self._encoding.require(problem.required)
-        self._best = start if start is not None and self._scores(start) is not None else None
+        self._best = start if self._scores(start) is not None else None
 
     def run(self) -> Choice:
         bounds = []
         for number, stage in enumerate(self._problem.stages):
-            if stage.breaks_ties and len(self._problem.gates) > _MOST_GATES_FOR_TIES:
+            if stage.breaks_ties and len(self._problem.gates) > MOST_GATES_FOR_TIES:
                 break
             variables = self._encoding.variables(stage.literals)
             outcome = self._minimised(number, Stage(variables, stage.weights, stage.breaks_ties))

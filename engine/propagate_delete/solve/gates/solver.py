@@ -7,13 +7,17 @@ import numpy as np
 
 from ...arrays import BoolArray, IntArray
 from ...budget import Budget
-from ...gates import FALSE, TRUE
+from ...gates import FALSE, TRUE, Kind
+from ..solution import Method
 from .closed_forms import closed_forms
 from .enumeration import best_of_all, small_batches
-from .problem import Choice, GateProblem
-from .search import search
+from .greedy import greedy, trimmed
+from .problem import Choice, GateProblem, no_worse
+from .search import MOST_GATES_FOR_TIES, search
 
 _INFEASIBLE = Choice(None, 0, proven=True)
+
+_SECONDS_TO_TRIM = 2
 
 
 def solve_gates(
@@ -30,31 +34,76 @@ def solve_gates(
     problem, places = problem.simplified()
     if (problem.required == FALSE).any():
         return _INFEASIBLE
-    rest, left = problem, np.arange(len(places))
+    rest, left = problem, places
     if not force_cpsat:
         chosen[places], is_done = closed_forms(problem)
-        rest, left = problem.restricted_to(~is_done)
-        is_done = np.zeros(rest.parts, dtype=bool)
+        rest, own = problem.restricted_to(~is_done)
+        left, is_done = places[own], np.zeros(rest.parts, dtype=bool)
         for batch in small_batches(rest):
             small, own = rest.restricted_to(batch)
             if (best := best_of_all(small)) is None:
                 return _INFEASIBLE
-            chosen[places[left[own]]] = best
+            chosen[left[own]] = best
             is_done |= batch
         rest, own = rest.restricted_to(~is_done)
         left = left[own]
 
-    gap, is_proven, method = 0, True, "reduction"
-    for number, (part, own) in enumerate(_each_part(rest, places[left])):
+    found = _searched(rest, budget, None if start is None else start[left])
+    if found.chosen is None:
+        return replace(found, bound=unavoidable + found.bound)
+    chosen[left] = found.chosen
+    gap = _first_stage(rest, found.chosen) - found.bound
+    return replace(
+        found, chosen=chosen, bound=unavoidable + _first_stage(problem, chosen[places]) - gap
+    )
+
+
+def _searched(problem: GateProblem, budget: Budget, start: BoolArray | None) -> Choice:
+    """From the better of `start` and a greedy choice, for as long as time allows."""
+    gates, free = problem.gates, problem.gates.free
+    if problem.parts == 1:
+        return Choice(np.zeros(0, dtype=bool), 0, proven=True)
+    chosen, part_of = greedy(problem), problem.part_of[free]
+    if start is not None:
+        ours, theirs = (problem.scores(gates.evaluated(own)) for own in (chosen, start))
+        chosen = np.where(no_worse(theirs, ours)[part_of], start, chosen)
+    bounds, (unmet, reached, *_) = problem.floors(), problem.scores(gates.evaluated(chosen))
+    is_proven = (unmet == 0) & (reached == bounds) & all(s.breaks_ties for s in problem.stages[1:])
+    is_open = ~is_proven | (np.bincount(problem.part_of) <= MOST_GATES_FOR_TIES)
+    is_proven[0], is_open[0] = True, False
+    waiting = np.flatnonzero(is_open).tolist()
+    for number, (part, own) in enumerate(_each_part(*problem.restricted_to(is_open))):
+        if budget.expired:
+            break
         # Half of what is left, since most parts take no time at all.
-        share = Budget(budget.remaining / min(2, rest.parts - 1 - number))
-        found = search(part, share, None if start is None else start[own])
-        if found.chosen is None:
-            return replace(found, bound=unavoidable + found.bound)
-        chosen[own], is_proven, method = found.chosen, is_proven and found.proven, "cpsat"
-        gap += part.stages[0].total(part.gates.evaluated(found.chosen)) - found.bound
-    reached = problem.stages[0].total(problem.gates.evaluated(chosen[places]))
-    return Choice(chosen, unavoidable + reached - gap, is_proven, method)  # type: ignore[arg-type]
+        found = search(part, Budget(budget.remaining / min(2, len(waiting) - number)), chosen[own])
+        if found.chosen is None and found.proven:
+            return _INFEASIBLE
+        chosen[own] = chosen[own] if found.chosen is None else found.chosen
+        is_proven[waiting[number]] |= found.proven
+        bounds[waiting[number]] = max(bounds[waiting[number]], found.bound)
+
+    method: Method = "cpsat" if waiting else "reduction"
+    if not gates.evaluated(chosen)[problem.required].all():
+        return Choice(None, int(bounds.sum()), False, method)
+    is_priced = [
+        own[free] > 0
+        for own, stage in zip(problem.own_weights, problem.stages, strict=True)
+        if not stage.breaks_ties
+    ]
+    is_needed = (is_proven[part_of] & np.any(is_priced, axis=0)) | (
+        gates.kind[free] == Kind.UNKNOWN
+    )
+    chosen = trimmed(problem, chosen, ~is_needed, Budget(_SECONDS_TO_TRIM))
+    return Choice(chosen, int(bounds.sum()), bool(is_proven.all()), method)
+
+
+def _first_stage(problem: GateProblem, chosen: BoolArray) -> int:
+    """The gates are run only if that stage reads more than free ones."""
+    stage, gates = problem.stages[0], problem.gates
+    if gates.is_free(stage.literals).all():
+        return int(problem.own_weights[0][gates.free[chosen]].sum())
+    return stage.total(gates.evaluated(chosen))
 
 
 def _each_part(problem: GateProblem, places: IntArray) -> Iterator[tuple[GateProblem, IntArray]]:
