@@ -78,7 +78,7 @@ OBJECTIVE = (
         "minimize",
         Minimize,
         None,
-        "Least cost, or fewest other view rows lost and then least cost.",
+        "Least cost, or fewest other view rows lost or gained and then least cost.",
         "source",
     ),
     _option("keep", list[str], "VIEW", "Lose no row of this other view. Repeatable."),
@@ -111,7 +111,7 @@ SIDE_EFFECTS = _option(
     "side_effects",
     bool,
     None,
-    "Report the other view rows that the plan removes.",
+    "Report the other view rows that the plan removes, adds or changes.",
     True,
     "--side-effects/--no-side-effects",
 )

@@ -11,7 +11,7 @@ from ...circuits import TRUE as TRUE_FACT
 from ...circuits import Circuit
 from ...gates import FALSE, TRUE
 from ...wiring import Wiring, ranges_of
-from ..solution import Incumbent, strongest
+from ..solution import Incumbent
 from ..subtrees import PricedRows
 from .problem import GateProblem, Stage
 from .solver import solve_gates
@@ -70,7 +70,7 @@ class Conditions:
         start = None if incumbent.deleted is None else incumbent.deleted[self._deletable]
         found = solve_gates(problem, budget, force_cpsat=force_cpsat, start=start)
 
-        incumbent = replace(incumbent, method=strongest([incumbent.method, found.method]))
+        incumbent = replace(incumbent, method="cpsat")
         if found.chosen is not None:
             incumbent = offer(incumbent, marked(self._deletable[found.chosen], len(self._cost)))
         if found.proven:

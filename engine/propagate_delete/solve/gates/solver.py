@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import BoolArray, IntArray
 from ...budget import Budget
 from ...gates import FALSE, TRUE, Kind
-from ..solution import Method
+from ..solution import Method, strongest
 from .closed_forms import closed_forms
 from .enumeration import best_of_all, small_batches
 from .greedy import greedy, trimmed
@@ -34,7 +34,7 @@ def solve_gates(
     problem, places = problem.simplified()
     if (problem.required == FALSE).any():
         return _INFEASIBLE
-    rest, left = problem, places
+    rest, left, methods = problem, places, list[Method]()
     if not force_cpsat:
         chosen[places], is_done = closed_forms(problem)
         rest, own = problem.restricted_to(~is_done)
@@ -44,15 +44,15 @@ def solve_gates(
             if (best := best_of_all(small)) is None:
                 return _INFEASIBLE
             chosen[left[own]] = best
-            is_done |= batch
+            is_done, methods = is_done | batch, ["cpsat"]
         rest, own = rest.restricted_to(~is_done)
         left = left[own]
 
     found = _searched(rest, budget, None if start is None else start[left])
     if found.chosen is None:
         return replace(found, bound=unavoidable + found.bound)
-    chosen[left] = found.chosen
-    gap = _first_stage(rest, found.chosen) - found.bound
+    chosen[left], found = found.chosen, replace(found, method=strongest([*methods, found.method]))
+    gap = _first_stage(rest, chosen[left]) - found.bound
     return replace(
         found, chosen=chosen, bound=unavoidable + _first_stage(problem, chosen[places]) - gap
     )
