@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -30,6 +31,9 @@ def worst(kinds: Collection[FunctionKind | None]) -> FunctionKind | None:
     if "volatile" in kinds and "returns rows" in kinds:
         kinds = [*kinds, "volatile rows"]
     return next((kind for kind in get_args(FunctionKind) if kind in kinds), None)
+
+
+_IS_TEXT = re.compile("char|text|string|enum", re.IGNORECASE)
 
 
 class Reader(ABC):
@@ -123,6 +127,10 @@ class Reader(ABC):
     @abstractmethod
     def interrupt(self) -> None:
         """Stop the running query from another thread."""
+
+    @abstractmethod
+    def recovers_from(self, error: DatabaseError) -> bool:
+        """Whether an expression only failed on some value, and the snapshot now goes on."""
 
     def values(self, query: exp.Query) -> list[tuple[Any, ...]]:
         """Like `rows`, for values that users see: text stands where Python's type would round."""
@@ -259,6 +267,16 @@ class Reader(ABC):
     def coerced(self, value: exp.Expr, column: Column) -> exp.Expr:
         """`value` in the type of `column`, and with its collation."""
         return self.cast(value, column.type)
+
+    def compares_as_it_sorts(self, member: Column, other: Column | None) -> bool:
+        """Whether `min` and `max` order such members as a comparison with `other` does.
+
+        None stands for a constant, which takes the type of what it is compared with.
+        """
+        if other is None:
+            return not (member.loose and _IS_TEXT.search(member.type))
+        is_text = _IS_TEXT.search(member.type) or _IS_TEXT.search(other.type)
+        return not is_text or (member.domain is not None and member.domain == other.domain)
 
     def key_values(self, key: ForeignKey, parent: str) -> list[tuple[exp.Expr, exp.Expr]]:
         """For each column of `key`, its value in the row `parent` and in the row `CHILD`, in the

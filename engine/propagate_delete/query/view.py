@@ -240,6 +240,8 @@ def view_query(
     aggregates = Aggregates(protected)
     aggregated = {i for i, tables in enumerate(aggregates.behind_outputs(query)) if tables}
     query, identity = with_identity(query, aggregates, ColumnTypes(backend, query))
+    if len(outputs(query)) > len(columns):
+        query, _ = _comparable(backend, query, backend.describe(query))
 
     qualifier = tuple(backend.fold(part.name, quoted=part.quoted) for part in definition.name)
     values = (

@@ -50,6 +50,7 @@ class Answer:
         indirect: Its rows that go only to move a threshold, a rank or a negation.
         moved: The aggregates that they may move.
         lineage_size: How many rows the targeted rows depend on now, where that was counted.
+        is_fragile: An expression of the view failed on the way, so that all rows were counted.
     """
 
     rows: RowIds
@@ -63,6 +64,7 @@ class Answer:
     indirect: RowIds = field(default_factory=dict)
     moved: frozenset[str] = frozenset()
     lineage_size: int = 0
+    is_fragile: bool = False
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from ..apply.live_plan import LivePlan
 from ..apply.staleness import Promise, Recheck
 from ..budget import Budget
 from ..errors import (
+    DatabaseError,
     LimitError,
     NoPlanError,
     OutOfTimeError,
@@ -92,11 +93,15 @@ def make_plan(
 
     effects = None
     if request.side_effects:  # last, because running out of time here ends the snapshot
-        effects = _side_effects_in_time(inquiry, goal, answer, queries)
+        reason = "that would take far longer than planning."
+        try:
+            effects = _side_effects_in_time(inquiry, goal, answer, queries)
+        except DatabaseError as error:
+            if not backend.recovers_from(error):
+                raise
+            reason = f"the view fails on some row, now or after this plan. {error}"
         if effects is None:
-            notes.append(
-                "The side effects were not counted: that would take far longer than planning."
-            )
+            notes.append(f"The side effects were not counted: {reason}")
     bound = answer.lower_bound
     return Plan(
         cost=inquiry.prices.amount(answer.cost),

@@ -78,6 +78,7 @@ class DuckDBReader(Reader):
         self._version: Hashable = None
         self._codecs: dict[Column, Codec] = {}
         self._registered: list[str] | None = None  # None outside a snapshot
+        self._may_restart = False
 
     def close(self) -> None:
         if self._owned:
@@ -188,18 +189,26 @@ class DuckDBReader(Reader):
             return
         # An interrupt aborts the transaction, so the caller's own is never interrupted.
         ours = self.can_interrupt = self._is_sealed or not in_transaction(self.connection)
-        self._registered = []
+        self._registered, self._may_restart = [], ours
         try:
             if ours:
                 fetch(self.connection, "BEGIN")
             yield
         finally:
-            registered, self._registered = self._registered, None
+            registered, self._registered, self._may_restart = self._registered, None, False
             with suppress(duckdb.Error):  # whatever broke the transaction is the error to report
                 if ours:
                     self.connection.execute("ROLLBACK")
                 for name in registered:
                     self.connection.unregister(name)
+
+    def recovers_from(self, error: DatabaseError) -> bool:
+        """The error may have aborted the transaction. If that is ours, another takes its place."""
+        failures = duckdb.DataError, duckdb.InvalidInputException
+        if not (self._may_restart and isinstance(error.__cause__, failures)):
+            return False
+        fetch(self.connection, "ROLLBACK; BEGIN")
+        return True
 
     def _text_of(self, expression: exp.Expr) -> str:
         return rendered(expression, self.dialect, _Generator)
@@ -245,7 +254,9 @@ class DuckDBReader(Reader):
                 yield
         except DatabaseError as error:
             if self._remarks and ("VARCHAR" in str(error) or "convert string" in str(error)):
-                raise DatabaseError("\n".join([str(error), *self._remarks[:5]])) from error
+                raise DatabaseError(
+                    "\n".join([str(error), *self._remarks[:5]])
+                ) from error.__cause__
             raise
 
     def interrupt(self) -> None:

@@ -139,6 +139,10 @@ class PostgresReader(Reader):
             finally:
                 self._watch, self._pinned = None, set()
 
+    def recovers_from(self, error: DatabaseError) -> bool:
+        """Each query runs in a savepoint. The classes are for cardinality and for data."""
+        return str(getattr(error.__cause__, "sqlstate", "")).startswith(("21", "22"))
+
     def rows(self, query: exp.Query) -> list[tuple[Any, ...]]:
         with self.snapshot():
             result = self.result(query)

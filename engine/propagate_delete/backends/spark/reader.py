@@ -10,7 +10,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...arrays import IntArray
-from ...errors import OutOfTimeError
+from ...errors import DatabaseError, OutOfTimeError
 from ...schema import Column, ForeignKey, StoredView, Table
 from ..clock import Clock
 from ..reader import Event, FunctionKind, Reader
@@ -24,6 +24,8 @@ from .spelling import spelled
 
 # A list in the text needs no join, but a long one takes Spark longer to plan than the join would.
 _LONGEST_ID_LIST = 100
+
+_FAILED_VALUES = ("DIVIDE_BY_ZERO", "ARITHMETIC_OVERFLOW", "CAST_", "INVALID_ARRAY_INDEX")
 
 _SCANNED = "spark_scanned"
 
@@ -105,6 +107,9 @@ class SparkReader(Reader):
         with self.snapshot(), self._session.scratch():
             result = self._session.fetch(self.render(self._runnable(query)))
         return [column.to_numpy().astype(np.int64) for column in result.columns]
+
+    def recovers_from(self, error: DatabaseError) -> bool:
+        return isinstance(error, SparkError) and error.condition.startswith(_FAILED_VALUES)
 
     def interrupt(self) -> None:
         self._session.interrupt()

@@ -20,7 +20,18 @@ from ..reader import Event, FunctionKind, Reader
 from . import refusals, values
 from .catalog import Catalog, schemas, source_of
 from .clock import read_clock, stopped
-from .columns import ANY, INTEGER, NUMBERS, NUMERIC, ROWID_NAMES, TEXT, SQLiteColumn, rowid_column
+from .columns import (
+    ANY,
+    BINARY,
+    INTEGER,
+    NUMBERS,
+    NUMERIC,
+    ROWID_NAMES,
+    TEXT,
+    SQLiteColumn,
+    collation_of,
+    rowid_column,
+)
 from .driver import executed, fetch, translated_errors
 from .inference import Kinds
 from .nesting import unnested
@@ -150,6 +161,9 @@ class SQLiteReader(Reader):
                 with suppress(DatabaseError):  # whatever ended it is the error to report
                     fetch(self.connection, "ROLLBACK")
 
+    def recovers_from(self, error: DatabaseError) -> bool:
+        return "integer overflow" in str(error) or "malformed JSON" in str(error)
+
     def _text_of(self, expression: exp.Expr) -> str:
         self._interrupted = False
         steered = expression.copy()
@@ -247,6 +261,19 @@ class SQLiteReader(Reader):
     def sees_signed_zeros(self) -> bool:
         """Without its optional mathematical functions, no query can tell 0.0 from -0.0."""
         return any(name == "atan2" for name, *_ in fetch(self.connection, "PRAGMA function_list"))
+
+    def coerced(self, value: exp.Expr, column: Column) -> exp.Expr:
+        """A NULL gets the collation, so that it can stand in a UNION for such a column."""
+        if isinstance(value, exp.Null) and (collation := collation_of(column)) != BINARY:
+            return exp.Collate(this=value, expression=sql.name(collation))
+        return super().coerced(value, column)
+
+    def compares_as_it_sorts(self, member: Column, other: Column | None) -> bool:
+        """An aggregate loses its member's collation, and takes on the other side's affinity."""
+        if any(collation_of(column) != BINARY for column in (member, other) if column):
+            return False
+        kinds = {"number" if c.type in NUMBERS else c.type for c in (member, other) if c}
+        return other is None or other.type == ANY or len(kinds) == 1
 
     def key_values(self, key: ForeignKey, parent: str) -> list[tuple[exp.Expr, exp.Expr]]:
         """A key converts the child's value to the parent's affinity: 1 references the text '1'."""

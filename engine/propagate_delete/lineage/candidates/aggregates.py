@@ -35,7 +35,9 @@ def aggregate(whole: exp.Expr, bag: Relation, frame: Frame = "all") -> exp.Expr:
     if len(values) > 1 or isinstance(values[0], exp.Order) or (is_distinct and frame != "all"):
         name = "hidden"
     value = values[0]
-    if isinstance(whole, exp.Filter):
+    if isinstance(whole, exp.Filter) and frame == "all" and (is_distinct or name in ("min", "max")):
+        bag = bag.where(whole.expression.this)  # CASE would lose the value's collation in SQLite
+    elif isinstance(whole, exp.Filter):
         value = sql.case(whole.expression.this, value, exp.Null())
     if name in ("count", "sum", "avg", "min", "max"):
         return fold(name, bag, value, frame, is_distinct=is_distinct)

@@ -9,10 +9,14 @@ from ... import sql
 from ...backends.base import Backend
 from ...query.flatten.blocks import Block, Recursion
 from ...query.flatten.branches import non_monotone_parts
+from ...query.flatten.recursions import recursive_query
 from ...query.normal_form import tables_in
 from ...schema import Table
-from ..facts import Facts, facts_of
+from ..facts import Facts, facts_of, has_more_rows
 from .terms import Follows, Inexact, Relation, Rules, term
+
+# Without its guard, a recursion is taken not to end past so many rows, and more for each stored.
+_ROWS_TO_END, _ROWS_TO_END_EACH = 2_000, 20
 
 RuleBody = Callable[[Block], Relation]
 """The candidates of a rule, with its head, apart from its atom for the previous rows."""
@@ -34,7 +38,13 @@ def recursive_rows(
         static = (c for c in rule.conditions if tables_in(c.test).issubset(protected))
         return replace(rule, conditions=tuple(static))
 
-    facts = facts_of(backend, recursion.with_rules(relaxed), limit + 1)
+    loosened = recursion.with_rules(relaxed)
+    if recursion.growing and loosened.steps != recursion.steps:  # it may have lost its guard
+        query, _ = recursive_query(loosened, backend)
+        most = _ROWS_TO_END + _ROWS_TO_END_EACH * sum(table.size for table in tables_in(query))
+        if has_more_rows(backend, query, min(limit, most)):
+            raise Inexact
+    facts = facts_of(backend, loosened, limit + 1)
 
     def clauses(rule: Block) -> Relation:
         previous = [atom.alias for atom in rule.atoms if atom.previous]

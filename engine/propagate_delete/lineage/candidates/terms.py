@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, TypeGuard
 
 from sqlglot import exp
 
@@ -69,6 +69,11 @@ class Relation:
         """The columns that it reads from outside itself."""
         parts = [*self.items, *self.tests, *self.presence, *self.order, *self.head]
         return free_columns(exp.Tuple(expressions=parts))
+
+    def seen_from_within(self) -> Relation:
+        """This bag, for its own members to fold."""
+        names = {(alias, name): sql.column(_OUTER + alias, name) for alias, name in self.inputs}
+        return self.mapped(lambda node: substituted(node, names))
 
     def select(self, outputs: dict[str, exp.Expr], *, distinct: bool = False) -> exp.Select:
         """An ON may read any earlier item, which it could not across a comma."""
@@ -138,6 +143,13 @@ def term(kind: type[Term], payload: object, *values: exp.Expr, **more: object) -
 
 def is_static(node: exp.Expr) -> bool:
     return node.find(Term) is None
+
+
+def picks_a_member(node: exp.Expr) -> TypeGuard[Fold]:
+    """Whether it is the least, the greatest or the only value of a whole bag."""
+    if not isinstance(node, Fold):
+        return False
+    return node.payload.frame == "all" and node.payload.function in ("min", "max", "only")
 
 
 def outer(node: exp.Expr) -> exp.Expr:

@@ -90,13 +90,19 @@ class Translator:
             if isinstance(inner, exp.Column) or self._is_static_subquery(inner, scope):
                 return substituted(inner, scope)
             if isinstance(inner, exp.Window) and rows:
-                return window_value(self.expression(inner, scope), rows)
+                window = self.expression(inner, scope)
+                if order := window.args.get("order"):
+                    order.set("expressions", list(map(self._as_sorted, order.expressions)))
+                return window_value(window, rows)
             if query := _subquery_of(inner):
                 try:
                     return self._subquery(inner, query, scope)
                 except Inexact:
                     read = (substituted(sql.column(*name), scope) for name in free_columns(inner))
                     return sql.call("hidden", self.anything(tables_in(inner)), *read)
+            if type(inner) in OPPOSITE and isinstance(inner.expression, exp.Any | exp.All):
+                sides = [self.expression(side, scope, rows) for side in inner.iter_expressions()]
+                return inner if all(map(is_static, sides)) else sql.call("hidden", *sides)
             return inner
 
         return translated(node) if isinstance(node, exp.Column) else node.transform(translated)
@@ -105,6 +111,20 @@ class Translator:
         """A value that may depend on every row of `tables`."""
         live = sorted(set(tables).difference(self._constant), key=lambda table: table.path)
         return hidden(*(self._table(table, "_any") for table in live))
+
+    def _as_sorted(self, key: exp.Expr) -> exp.Expr:
+        """A sort key that says its direction, since a DuckDB session can change both defaults."""
+        if self._backend.dialect != "duckdb":
+            return key
+        value = sql.column("tried", "value")
+        rows = sql.union([sql.select({"value": v}) for v in (exp.Null(), *map(sql.number, (0, 1)))])
+        query = sql.select([value], [sql.derived(rows, "tried")])
+        query.set("order", exp.Order(expressions=[with_args(key, this=value)]))
+        found = [own for (own,) in self._backend.rows(query)]
+        is_descending = found.index(1) < found.index(0)
+        return exp.Ordered(
+            this=sql.enclosed(key.this), desc=is_descending, nulls_first=found[0] is None
+        )
 
     def _is_static(self, node: exp.Expr, scope: Scope) -> bool:
         read = (scope[name] for name in free_columns(node) if name in scope)
@@ -227,14 +247,13 @@ class Translator:
         head = [value(output) for output in outputs(select)]
 
         def sort_value(key: exp.Expr) -> exp.Expr:
+            if isinstance(key, exp.Collate) and key.this.is_int:
+                return exp.Collate(this=sort_value(key.this), expression=key.expression)
             return sql.enclosed(head[int(key.to_py()) - 1] if key.is_int else value(key))
 
         clause = select.args.get("order") if on or is_limited else None
-        order = (
-            [with_args(key, this=sort_value(key.this)) for key in clause.expressions]
-            if clause
-            else []
-        )
+        keys = clause.expressions if clause else []
+        order = [self._as_sorted(with_args(key, this=sort_value(key.this))) for key in keys]
         order = [key for key in order if key.this.find(exp.Column) or not is_static(key)]
         picked, qualify = [sort_value(key) for key in on], select.args.get("qualify")
         result = rows.where(value(qualify.this)) if qualify else rows
@@ -243,7 +262,7 @@ class Translator:
         elif distinct and (is_limited or not as_set):
             result = result.selecting([*head, *(key.this for key in order)])
             result = self.algebra.distinct(result, as_set=False)
-            head, keys = list(result.head[: len(head)]), result.head[len(head) :]
+            head, keys = list(result.head[: len(head)]), list(result.head[len(head) :])
             order = [with_args(key, this=new) for key, new in zip(order, keys, strict=True)]
         if is_limited:
             result = result.where(*self._within_limit(select, result, order))

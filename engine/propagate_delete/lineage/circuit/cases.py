@@ -10,7 +10,7 @@ from ... import sql
 from ...query.normal_form import with_args
 from ..candidates.aggregates import arguments_of, name_of
 from ..candidates.subqueries import OPPOSITE
-from ..candidates.terms import Fold, Follows, Inexact, Stays, exists, is_static, outer, reopened
+from ..candidates.terms import Fold, Follows, Inexact, Stays, is_static
 
 _MOST_CASES = 64
 
@@ -111,41 +111,6 @@ def simpler_test(test: exp.Expr) -> exp.Expr | None:
     return None
 
 
-def by_members(
-    left: exp.Expr, right: exp.Expr, signs: frozenset[int], dialect: str
-) -> exp.Expr | None:
-    """Whether `left - right` has one of `signs`, if either is a least, greatest or only value.
-
-    The database then compares each member, so that this holds for values of any type.
-    """
-    if not _is_a_member(left):
-        flipped = frozenset(-sign for sign in signs)
-        return by_members(right, left, flipped, dialect) if _is_a_member(right) else None
-    assert isinstance(left, Fold)
-    bag, other, function = reopened(left), sql.enclosed(outer(right)), left.payload.function
-    member = sql.enclosed(bag.head[0])
-    if dialect == "sqlite" and function != "only":
-        member = exp.Pos(this=member)  # an aggregate has no affinity
-
-    def some(own: frozenset[int]) -> exp.Expr:
-        operator = next(kind for kind, its in SIGNS.items() if its == own)
-        return exists(bag.where(operator(this=member, expression=other)))
-
-    if function == "only":
-        return some(signs)
-    beyond = frozenset({1 if function == "max" else -1})
-    if signs in (beyond, beyond | {0}):
-        return some(signs)
-    within = signs - beyond
-    stops = sql.all_of([some(within), sql.negated(some(beyond if 0 in within else beyond | {0}))])
-    return sql.any_of([stops, some(beyond)]) if beyond <= signs else stops
-
-
-def _is_a_member(value: exp.Expr) -> bool:
-    is_whole = isinstance(value, Fold) and value.payload.frame == "all"
-    return is_whole and value.payload.function in ("min", "max", "only")  # type: ignore[attr-defined]
-
-
 def _branches(value: exp.Expr) -> list[tuple[exp.Expr, exp.Expr]]:
     if isinstance(value, exp.Case):
         tests = [own.this for own in value.args["ifs"]]
@@ -162,6 +127,13 @@ def _branches(value: exp.Expr) -> list[tuple[exp.Expr, exp.Expr]]:
         return [(sql.equal(*values), exp.Null()), (exp.true(), values[0])]
     if name in ("if", "iif") and len(values) == 3:
         return [(values[0], values[1]), (exp.true(), values[2])]
+    if name == "abs":
+        is_negative = exp.LT(this=sql.enclosed(values[0]), expression=sql.number(0))
+        return [(is_negative, exp.Neg(this=sql.enclosed(values[0]))), (exp.true(), values[0])]
+    if name in ("greatest", "least") and len(values) == 2 and any(v.is_number for v in values):
+        a, b = map(sql.enclosed, values)  # a NULL loses, in each database that has these
+        wins = (exp.GT if name == "greatest" else exp.LT)(this=a, expression=b)
+        return [(sql.any_of([wins, sql.is_null(b)]), a), (exp.true(), b)]
     return []
 
 

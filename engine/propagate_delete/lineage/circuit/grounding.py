@@ -9,7 +9,7 @@ from ...backends.base import Backend
 from ...errors import LimitError
 from ...schema import RowIds
 from ...wiring import Wiring
-from ..candidates.terms import Inexact, Relation
+from ..candidates.terms import Inexact
 from ..row_index import gathered
 from .layers import Layer, Statement
 from .truths import Lines, RowLiterals
@@ -34,15 +34,15 @@ class Grounded:
         return Lines(self.root, wiring, stays)
 
 
-def ground(backend: Backend, rows: Relation, limit: int, *, checks: bool) -> Grounded:
-    """The head of `rows` has whole numbers.
+def ground(root: Layer, limit: int, *, checks: bool) -> Grounded:
+    """The head of its candidates has whole numbers.
 
     Raises:
         Inexact: It `checks` first, and the database does not take the statement.
         LimitError: There are more lines than `limit`.
     """
-    root = Layer(backend, rows)
-    for value in rows.head:
+    backend = root.backend
+    for value in root.rows.head:
         root.integer(value)
     _ = Lines(root, Wiring(), lambda _, ids: ids).presence
     statement = Statement(root, limit)

@@ -11,9 +11,20 @@ from sqlglot import exp
 from ... import sql
 from ...arrays import NO_ROW, NOTHING, IntArray
 from ...backends.base import Backend
+from ...errors import DatabaseError, UnsupportedSQLError
 from ...query.flatten.recursions import identifying
+from ...query.normal_form import free_aliases
 from ...schema import Column, Table
-from ..candidates.terms import GIVEN, Fold, Relation, Rules, sorted_by
+from ..candidates.terms import (
+    GIVEN,
+    Fold,
+    Inexact,
+    Relation,
+    Rules,
+    is_static,
+    picks_a_member,
+    sorted_by,
+)
 
 _LINE, _PARENT = "_line", "_parent"
 
@@ -25,7 +36,9 @@ class Layer:
     Attributes:
         given: The values of its parent's lines that make one bag. Such a set is a *context*.
         place: For ordered bags, the values by which a line of the parent finds itself in its bag.
+        is_thrifty: No test is tried on each member of a bag, which can square the lines.
         functions: What its bags are folded by.
+        lifted: The tests that the first reading has tried on the members of a bag.
         columns: Once fetched: each line's context and rank, the `integers`, and for each of the
             `bags` the line's context and rank there. The lines are sorted by these.
     """
@@ -35,12 +48,14 @@ class Layer:
     parent: Layer | None = None
     given: tuple[exp.Expr, ...] = ()
     place: tuple[exp.Expr, ...] = ()
+    is_thrifty: bool = False
     integers: dict[exp.Expr, int] = field(default_factory=dict)
     texts: dict[exp.Expr, int] = field(default_factory=dict)
     bags: dict[object, Layer] = field(default_factory=dict)
     recursions: dict[Rules, list[Layer]] = field(default_factory=dict)
     tables: dict[exp.Expr, Table] = field(default_factory=dict)
     functions: set[str] = field(default_factory=set)
+    lifted: set[exp.Expr] = field(default_factory=set)
     columns: Sequence[IntArray] = ()
     text_columns: Sequence[Sequence[str | None]] = ()
     _types: dict[exp.Expr, Column] = field(default_factory=dict)
@@ -83,7 +98,7 @@ class Layer:
         """The layer of a fold's members, and the context and rank there of each of our lines."""
         key = rows, given, place = _key_of(node)
         if key not in self.bags:
-            self.bags[key] = Layer(self.backend, rows, self, given, place)
+            self.bags[key] = Layer(self.backend, rows, self, given, place, self.is_thrifty)
         self.bags[key].functions.add("rank" if rows.order else node.payload.function)
         first = 2 + len(self.integers) + 2 * list(self.bags).index(key)
         return self.bags[key], self._column(first), self._column(first + 1)
@@ -98,10 +113,21 @@ class Layer:
 
     def types(self, values: Sequence[exp.Expr]) -> list[Column]:
         if unknown := [value for value in dict.fromkeys(values) if value not in self._types]:
-            rows = replace(self.rows, items=(*self._stand_in, *self.rows.items), tests=())
-            found = self.backend.describe(rows.select(sql.numbered("c", unknown)))
+            try:
+                found = self.backend.describe(self._selecting(sql.numbered("c", unknown)))
+            except (DatabaseError, UnsupportedSQLError):
+                raise Inexact from None
             self._types.update(zip(unknown, found, strict=True))
         return [self._types[value] for value in values]
+
+    def type_of(self, value: exp.Expr) -> Column | None:
+        """Of a static value, or of a member that a fold picks. Any other is no text."""
+        if is_static(value := sql.bare(value)):
+            return self.types([value])[0]
+        if not picks_a_member(value):
+            return None
+        rows, given, place = _key_of(value)
+        return Layer(self.backend, rows, self, given, place).type_of(value.payload.bag.head[0])
 
     def family(self) -> Iterator[Layer]:
         """Itself and all beneath it, each after its parent."""
@@ -110,12 +136,13 @@ class Layer:
         for layer in (*self.bags.values(), *rules):
             yield from layer.family()
 
-    @cached_property
-    def _stand_in(self) -> list[exp.Expr]:
-        """An item with the types of `GIVEN`."""
-        types = self.parent.types(self.given) if self.parent else []
-        nulls = sql.numbered("p", (self.backend.coerced(exp.Null(), own) for own in types))
-        return [sql.derived(sql.select(nulls), GIVEN)] if nulls else []
+    def _selecting(self, outputs: dict[str, exp.Expr]) -> exp.Select:
+        """A query that is good for its types alone."""
+        items = self.rows.items
+        if self.parent and self.given:
+            given = self.parent._selecting(sql.numbered("p", self.given))
+            items = (sql.derived(given, GIVEN), *items)
+        return Relation(items).select(outputs)
 
     def _column(self, index: int) -> IntArray:
         return self.columns[index] if self.columns else NOTHING
@@ -153,7 +180,10 @@ class Statement:
         name, rows = self._names[layer], layer.rows
         context: exp.Expr = sql.number(0)
         if layer.parent:
-            self._tables[f"{name}_given"] = self._contexts(layer, layer.parent)
+            # SQLite might try a test of the context alone on each pair of a context and a member.
+            early = [test for test in rows.tests if free_aliases(test) == {GIVEN}]
+            self._tables[f"{name}_given"] = self._contexts(layer, layer.parent, early)
+            rows = replace(rows, tests=tuple(test for test in rows.tests if test not in early))
             given = sql.table([f"{name}_given"], GIVEN)
             rows, context = Relation((given,)) + rows, sql.column(GIVEN, "id")
         outputs = {"context": context, **sql.numbered("n", layer.integers)}
@@ -171,11 +201,12 @@ class Statement:
         numbers = [exp.Alias(this=key, alias=sql.name(own)) for own, key in keys.items()]
         self._tables[name] = sql.select([every, *numbers], [sql.derived(lines, _LINE)])
 
-    def _contexts(self, layer: Layer, parent: Layer) -> exp.Query:
+    def _contexts(self, layer: Layer, parent: Layer, tests: Sequence[exp.Expr]) -> exp.Query:
         name = self._names[layer]
         values = sql.numbered("p", sql.columns(_PARENT, f"{name}_p", len(layer.given)))
         source = sql.table([self._names[parent]], _PARENT)
-        return sql.select({"id": sql.column(_PARENT, name), **values}, [source], distinct=True)
+        every = sql.select({"id": sql.column(_PARENT, name), **values}, [source], distinct=True)
+        return sql.select([exp.Star()], [sql.derived(every, GIVEN)], tests) if tests else every
 
     def _ranked(self, layer: Layer, rows: Relation, outputs: dict[str, exp.Expr]) -> exp.Select:
         """The members of ordered bags with their ranks, up to the last that a parent line has."""

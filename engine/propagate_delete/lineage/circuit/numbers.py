@@ -52,9 +52,12 @@ class Linear:
         return Linear(self.constant + other.constant, self.parts + other.parts)
 
     def scaled(self, factor: IntArray | int) -> Linear:
+        if isinstance(factor, int) and abs(factor) > LARGEST / 8:
+            raise TooLarge
+        size = np.abs(np.asarray(factor, dtype=float))
+
         def times(values: IntArray) -> IntArray:
-            sizes = np.abs(values) * np.abs(np.asarray(factor, dtype=float))
-            if max(sizes.max(initial=0), np.abs(factor).max(initial=0)) > LARGEST / 8:
+            if (np.maximum(np.abs(values), 1) * size).max(initial=0) > LARGEST / 8:
                 raise TooLarge
             return values * factor
 

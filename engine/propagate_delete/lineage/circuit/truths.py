@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import TypeAlias
 
@@ -18,8 +19,9 @@ from ..candidates.algebra import MADE_OF
 from ..candidates.subqueries import OPPOSITE
 from ..candidates.terms import UNSHOWN, Fold, Follows, Inexact, Rules, Stays, Term, is_static
 from .bags import Bags
-from .cases import SIGNS, by_members, cases, cases_of_operands, is_known, is_test, simpler_test
+from .cases import SIGNS, cases, cases_of_operands, is_known, is_test, simpler_test
 from .layers import Layer
+from .members import by_comparing_each, by_the_first
 from .values import Values
 
 RowLiterals: TypeAlias = Callable[[Table, IntArray], IntArray]
@@ -54,8 +56,17 @@ class Lines:
             try:
                 self._known[test, outcome] = self._holds(test, outcome)
             except (Inexact, TooLarge):
-                self._known[test, outcome] = self.unknown(test)
+                self._known[test, outcome] = self._otherwise(test, outcome)
         return self._known[test, outcome]
+
+    def _otherwise(self, test: exp.Expr, outcome: bool) -> IntArray:
+        whole = test if outcome else sql.negated(test)
+        if not self.layer.columns or whole in self.layer.lifted:
+            with suppress(Inexact):
+                if simpler := by_the_first(self.layer, whole):
+                    self.layer.lifted.add(whole)
+                    return self.holds(simpler)
+        return self.unknown(test)
 
     def unknown(self, node: exp.Expr) -> IntArray:
         return self.wiring.unknowns(*lines(self._support(node) or [self._all(TRUE)]))
@@ -134,7 +145,7 @@ class Lines:
         sides = left, right = sql.bare(test.this), sql.bare(test.expression)
         if exp.Null() in sides:
             return self._all(FALSE)
-        if simpler := by_members(left, right, signs, self.layer.backend.dialect):
+        if simpler := by_comparing_each(self.layer, left, right, signs):
             return self.holds(simpler)
         self._prepare_for_doubt(test)
         a, b = map(self.values.number, sides)

@@ -11,7 +11,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...arrays import IntArray
-from ...errors import UnsupportedSQLError
+from ...errors import DatabaseError, LimitError, UnsupportedSQLError
 from ...query.flatten.groups import Aggregates
 from ...query.flatten.ties import picks_by_order, with_ties_broken
 from ...query.normal_form import tables_in
@@ -25,6 +25,7 @@ from ..faults import SPARED, Aim
 from ..recursion_limits import is_small, oversized
 from ..remaining import without_rows
 from .grounding import Grounded, ground
+from .layers import Layer
 
 _WANTED = "_wanted"
 
@@ -57,7 +58,8 @@ class Watcher:
         self._source = self._with_ties_broken(descending=False)
         whole = exp.Tuple(expressions=[self._source, *aim.conditions, *aim.failing()])
         self._translator = Translator(aim.view, whole, constant, limit)
-        self._is_opaque, self._accepted = False, set[object]()
+        self.has_failed = self._is_opaque = self._is_thrifty = False
+        self._accepted = set[str]()
 
     def keys(self, faults: Faults, rows: RowIds) -> list[str]:
         """For each fault that deleting `rows` has, a text that it has under any deletion."""
@@ -92,6 +94,10 @@ class Watcher:
             return self._translator.algebra.union_all(each)
 
         return self._ground(lines, Relation(), "every")
+
+    def all_rows(self) -> RowIds:
+        """Those of the view's tables that are not constant."""
+        return self._on_any_row(Relation()).rows
 
     def view_rows(self, numbers: IntArray) -> dict[int, tuple[object, ...]]:
         """The visible columns of the targeted rows that have these ascending numbers now."""
@@ -152,30 +158,46 @@ class Watcher:
             found: exp.Query = aim.shown(before, after, rows)
         else:
             found = (aim.lost if faults.kind == "lost" else aim.gained)(before, after)
+        names = (*aim.keys, SPARED) if faults.kind == "shown" else aim.keys
+        listed: dict[str, exp.Expr] = {name: sql.column("found", name) for name in names}
+        tests = []
         if faults.only is not None:
-            keys = {name: sql.column(_WANTED, name) for name in (*aim.keys, SPARED)}
+            same = (
+                sql.equal(sql.column(_WANTED, k), listed[k], nulls_match=True) for k in aim.keys
+            )
             is_it = sql.equal(sql.column(_WANTED, "number"), sql.number(faults.only))
-            one = sql.select(keys, [self._wanted(Faults("shown"), {})], [is_it])
-            found = exp.Intersect(this=found, expression=one, distinct=True)
-        number = sql.rank(sql.columns("found", "k", len(aim.keys)))
-        every = exp.Column(this=exp.Star(), table=sql.name("found"))
-        numbered = [every, exp.Alias(this=number, alias=sql.name("number"))]
-        return sql.derived(sql.select(numbered, [sql.derived(found, "found")]), _WANTED)
+            tests = [
+                sql.exists(sql.select([], [self._wanted(Faults("shown"), {})], [is_it, *same]))
+            ]
+        listed["number"] = sql.rank([listed[name] for name in aim.keys])
+        return sql.derived(sql.select(listed, [sql.derived(found, "found")], tests), _WANTED)
 
     def _ground(self, lines: Callable[[], Relation], blind: Relation, kind: str) -> Grounded:
         """If there are no candidates to be had, each line of `blind` may depend on any row."""
         if not self._is_opaque:
             try:
-                checks = kind not in self._accepted
-                found = ground(self._backend, lines(), self._limit, checks=checks)
-            except Inexact:
+                root = Layer(self._backend, lines(), is_thrifty=self._is_thrifty)
+                found = ground(root, self._limit, checks=kind not in self._accepted)
+            except LimitError:
+                if self._is_thrifty:
+                    raise
+                self._is_thrifty, self._accepted = True, set()
+                return self._ground(lines, blind, kind)
+            except (Inexact, UnsupportedSQLError):
                 self._is_opaque = True
+            except DatabaseError as error:  # as on a candidate that the view keeps from a cast
+                if not self._backend.recovers_from(error):
+                    raise
+                self._is_opaque = self.has_failed = True
             else:
                 self._accepted.add(kind)
                 return found
+        return self._on_any_row(blind)
+
+    def _on_any_row(self, lines: Relation) -> Grounded:
         tables = self._view.tables.union(*map(tables_in, self.aim.failing()))
-        rows = blind.where(self._translator.anything(tables))
-        return ground(self._backend, rows, self._limit, checks=False)
+        rows = lines.where(self._translator.anything(tables))
+        return ground(Layer(self._backend, rows), self._limit, checks=False)
 
     @cached_property
     def _operands(self) -> list[Relation]:

@@ -11,6 +11,7 @@ from ...lineage.copies import last_copies
 from ...lineage.faults import Aim
 from ...lineage.inquiry import Inquiry
 from ...lineage.recursion_limits import is_small
+from ...lineage.row_index import RowIndex
 from ...plan.confirm import Goal
 from ...query.view import ViewQuery
 from ...schema import RowIds
@@ -25,6 +26,8 @@ _MOST_ROWS_FOR_TIES = 100_000
 
 # How long applying a plan may look for a part of it that would do.
 _SECONDS_TO_RECHECK = 10
+
+_ROW_HAS_GONE = "a row that the targeted rows depended on has changed or gone"
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,8 @@ class GateQuestion:
         with inquiry.finishing("looking for identical rows"):
             search.target.watcher.check_ties(search.best.rows)
             planned, kept = last_copies(inquiry.backend, search.best.rows)
+            if is_fragile := search.has_failed or search.target.watcher.has_failed:
+                relied_on = len(RowIndex(search.target.watcher.all_rows()))
         return Answer(
             planned,
             cost,
@@ -75,16 +80,20 @@ class GateQuestion:
             indirect=indirect,
             moved=frozenset(rows.functions),
             lineage_size=relied_on,
+            is_fragile=is_fragile,
         )
 
     def breach(self, answer: Answer, inquiry: Inquiry, planned: RowIds) -> str:
         """Why a plan that removes the target would now delete more than it must; or nothing."""
+        if answer.is_fragile:  # another failure could abort the transaction
+            rows = Watcher(self.goal, inquiry.rules.protected, inquiry.max_witnesses).all_rows()
+            return _ROW_HAS_GONE if len(RowIndex(rows)) < answer.lineage_size else ""
         try:
             search = replace(self, solver="auto")._search(inquiry)
         except (NoWitness, NoPlanError):
             return "a targeted row is no longer in the view"
         if len(search.rows.gate) < answer.lineage_size:
-            return "a row that the targeted rows depended on has changed or gone"
+            return _ROW_HAS_GONE
         if answer.optimal:
             search.rows.add(planned)
             search.among = planned

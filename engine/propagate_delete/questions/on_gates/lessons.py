@@ -27,15 +27,17 @@ class Clauses:
     def __len__(self) -> int:
         return len(self._clauses)
 
+    def add(self, clause: IntArray) -> None:
+        if clause.tobytes() not in self._seen:
+            self._seen.add(clause.tobytes())
+            self._clauses.append(clause)
+
     def learn(self, gates: Gates, values: IntArray, true: IntArray) -> None:
         """The literals of `true` are so, where the choices have these `values`."""
         most = len(self._clauses) + _MOST_CLAUSES_A_ROUND
         for literal in true.tolist():
             support = self.support(gates, literal)
-            clause = np.append(np.where(values[support], ~support, support), literal)
-            if clause.tobytes() not in self._seen:
-                self._seen.add(clause.tobytes())
-                self._clauses.append(clause)
+            self.add(np.append(np.where(values[support], ~support, support), literal))
             if len(self._clauses) == most:
                 return
 

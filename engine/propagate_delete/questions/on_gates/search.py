@@ -15,7 +15,7 @@ import numpy as np
 
 from ...arrays import NOTHING, BoolArray, IntArray
 from ...budget import Budget
-from ...errors import LimitError
+from ...errors import DatabaseError, LimitError
 from ...gates import TRUE
 from ...lineage.inquiry import Inquiry
 from ...schema import RowIds
@@ -49,6 +49,7 @@ class Search:
         counted: Faults to have as few of as can be, before cost counts.
         is_met: Whether a deletion removes the target, by a check that owes nothing to the circuit.
         among: If given, no other row may be deleted.
+        has_failed: Some deletion has made an expression of the view fail.
         bound: No deletion does better. None once it is proven that there is none.
     """
 
@@ -65,6 +66,7 @@ class Search:
     best: Found | None = None
     bound: Objective | None = (0, 0)
     method: Method = "reduction"
+    has_failed: bool = False
     _side_effects: Sequence[Watch] = ()
 
     @property
@@ -139,11 +141,27 @@ class Search:
     def _try(self, deleted: RowIds) -> None:
         """Have the database judge a deletion, and learn from what speaks against it."""
         with self.inquiry.finishing("confirming the plan"):
-            faults = self._faults(deleted)
-            loss = sum(len(watch.look(deleted)) for watch in self.counted)
-            if len(faults):
-                return
-            harm = sum(len(w.look(deleted, _MOST_SIDE_EFFECTS)) for w in self._side_effects)
+            try:
+                self._judge(deleted)
+            except DatabaseError as error:
+                if not (deleted and self.inquiry.backend.recovers_from(error)):
+                    raise
+                self._rule_out(deleted)
+
+    def _rule_out(self, deleted: RowIds) -> None:
+        """The view fails without these rows, as on a division by zero. Any row may be to blame."""
+        rows = self.rows
+        for watch in () if self.has_failed else (self.target, *self.kept):
+            rows.add(watch.watcher.all_rows())
+        is_read, self.has_failed = rows.gate > TRUE, True
+        self.clauses.add(np.where(rows.mask(deleted), ~rows.gate, rows.gate)[is_read])
+
+    def _judge(self, deleted: RowIds) -> None:
+        faults = self._faults(deleted)
+        loss = sum(len(watch.look(deleted)) for watch in self.counted)
+        if len(faults):
+            return
+        harm = sum(len(w.look(deleted, _MOST_SIDE_EFFECTS)) for w in self._side_effects)
         mask = self.rows.mask(deleted)
         found = Found(deleted, (loss, self._cost(mask)), (int(self.rows.level()[mask].sum()), harm))
         if not self.best or (found.objective, found.harm) < (self.best.objective, self.best.harm):
