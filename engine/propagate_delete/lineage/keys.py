@@ -103,11 +103,15 @@ def share_a_row(joiner: Joiner, first: str, second: str) -> bool:
     return joiner.backend.any_row(ours.select())
 
 
-def key_ranks(backend: Backend, table: Table, ids: IntArray) -> IntArray:
-    """The place of each of the ascending `ids` in the order of its key, or else of its columns."""
+def key_order(backend: Backend, table: Table) -> list[exp.Expr]:
+    """What sorts the rows under `ROW` by their key, or else by their columns."""
     names = table.primary_key or [column.name for column in table.columns if column.domain]
-    row_id = backend.row_id(table, ROW)
-    place = sql.rank([*(sql.column(ROW, name) for name in names), row_id])
+    return [*(sql.column(ROW, name) for name in names), backend.row_id(table, ROW)]
+
+
+def key_ranks(backend: Backend, table: Table, ids: IntArray) -> IntArray:
+    """The place of each of the ascending `ids` in `key_order`."""
+    row_id, place = backend.row_id(table, ROW), sql.rank(key_order(backend, table))
     found, places = backend.integers(
         sql.select(
             {"id": row_id, "place": place}, [backend.scan(table, ROW)], [backend.among(row_id, ids)]

@@ -73,38 +73,37 @@ class Prices:
         if table in self._rules.protected:
             return np.full(len(ids), PROTECTED)
         cost = self._rules.costs.get(table, Decimal(1))
-        guards = self._guards(table)
-        if isinstance(cost, Decimal) and not guards:
+        if isinstance(cost, Decimal) and not self._guards(table):
             return np.full(len(ids), self._units(cost))
-
-        places = self.places
-        if isinstance(cost, Decimal):
-            units = sql.number(self._units(cost))
-        else:
-            places = min(places, self._ranges[table].places)
-            is_decimal = places and not self._ranges[table].is_float
-            wide = exp.cast(cost, f"DECIMAL(38, {places})") if is_decimal else cost
-            scaled = exp.Mul(this=sql.enclosed(wide), expression=sql.number(10**places))
-            units = (
-                exp.cast(self._backend.rounded(scaled, 0), "BIGINT")
-                if places or self._ranges[table].is_float
-                else cost
-            )
-        price = sql.case(sql.any_of(guards), sql.number(PROTECTED), units) if guards else units
-        ascending = np.sort(ids)
-        row_id = self._backend.row_id(table, ROW)
+        ascending, row_id = np.sort(ids), self._backend.row_id(table, ROW)
         found, prices = self._backend.integers(
             sql.select(
-                {"id": row_id, "price": exp.cast(sql.enclosed(price), "BIGINT")},
+                {"id": row_id, "price": self.expression(table)},
                 [self._backend.scan(table, ROW)],
                 [self._backend.among(row_id, ascending)],
             )
         )
         by_id = np.empty(len(ids), dtype=np.int64)
-        by_id[positions(ascending, found)] = np.where(
-            prices < 0, PROTECTED, prices * 10 ** (self.places - places)
-        )
+        by_id[positions(ascending, found)] = prices
         return by_id[positions(ascending, ids)]
+
+    def expression(self, table: Table) -> exp.Expr:
+        """What `of` gives for the row `ROW`. The table is not protected as a whole."""
+        cost = self._rules.costs.get(table, Decimal(1))
+        if isinstance(cost, Decimal):
+            units = sql.number(self._units(cost))
+        else:
+            costs = self._ranges[table]
+            places, units = min(self.places, costs.places), sql.enclosed(cost)
+            if places or costs.is_float:
+                wide = units if costs.is_float else exp.cast(units, f"DECIMAL(38, {places})")
+                scaled = exp.Mul(this=wide, expression=sql.number(10**places))
+                units = self._backend.rounded(scaled, 0)
+            factor = sql.number(10 ** (self.places - places))
+            units = exp.Mul(this=exp.cast(units, "BIGINT"), expression=factor)
+        guards = self._guards(table)
+        price = sql.case(sql.any_of(guards), sql.number(PROTECTED), units) if guards else units
+        return exp.cast(sql.enclosed(price), "BIGINT")
 
     def least(self, table: Table) -> int:
         """No deletable row of `table` costs less."""

@@ -12,6 +12,7 @@ from ...lineage.faults import Aim
 from ...lineage.inquiry import Inquiry
 from ...lineage.recursion_limits import is_small
 from ...lineage.row_index import RowIndex
+from ...lineage.surplus import surplus_rows
 from ...plan.confirm import Goal
 from ...query.view import ViewQuery
 from ...schema import RowIds
@@ -39,6 +40,24 @@ class GateQuestion:
 
     def answer(self, inquiry: Inquiry) -> Answer:
         """Raises `NoWitness` if there is nothing to remove, and `NoPlanError` if it cannot be."""
+        return self._by_one_sort(inquiry) or self._by_search(inquiry)
+
+    def _by_one_sort(self, inquiry: Inquiry) -> Answer | None:
+        goal = self.goal
+        asks_more = (
+            goal.conditions or goal.until or goal.at_least or self.keep or self.minimize_view
+        )
+        if asks_more or self.solver != "auto" or goal.view.reads_row_ids:
+            return None
+        with inquiry.reading("sorting the duplicates"):
+            if not (found := surplus_rows(inquiry)):
+                return None
+            rows, kept = last_copies(inquiry.backend, found.rows)
+        return Answer(
+            rows, found.cost, found.cost, True, "reduction", kept=kept, lineage_size=found.members
+        )
+
+    def _by_search(self, inquiry: Inquiry) -> Answer:
         goal, view = self.goal, self.goal.view
         search = self._search(inquiry)
         relied_on = len(search.rows.gate)
