@@ -200,6 +200,15 @@ def test_one_copy_stays_in_a_table_with_no_key(writable, way):
         assert stored(writable, "tap") == Counter(set(TAPS.rows))
 
 
+def test_one_copy_stays_of_wide_rows_that_begin_alike(writable):
+    rows = [(1, 1, 0, 0, 5), (1, 1, 0, 0, 5), (2, 2, 0, 0, 6), (2, 2, 0, 0, 7), (3, 3, 0, 0, 8)]
+    writable.create([table("wide", "a b c d e", *rows)])
+    with connect(writable.source()) as database:
+        plan = database.view("SELECT a FROM wide GROUP BY a HAVING count(*) > 1").resilience()
+    writable.run_script(plan.sql())
+    assert sorted(row[0] for row in writable.read("wide")) == [1, 2, 3]
+
+
 def test_picking_later_copies_by_their_number_spares_the_first(writable, tmp_path):
     check_apply_and_undo(writable, [TAPS], _COUNTED, tmp_path / "undo.sql", where="n > 1")
     with connect(writable.source()) as database:

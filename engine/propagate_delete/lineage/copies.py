@@ -9,7 +9,6 @@ from ..backends.base import Backend
 from ..query.options import ROW
 from ..schema import RowIds, Table
 
-# A column store compares so many first, and reads the rest only of the rows that they leave.
 _FIRST_COLUMNS = 2
 
 
@@ -53,6 +52,8 @@ def last_copies(backend: Backend, rows: RowIds) -> tuple[RowIds, RowIds]:
     """
     last, kept = dict(rows), {}
     for table, ids in rows.items():
+        if not _may_have_more(backend, table, ids):
+            continue
         copies, sets = _sets_of_copies(backend, table, ids)
         if len(copies) <= len(ids):
             continue
@@ -73,15 +74,24 @@ def later_copies(backend: Backend, rows: RowIds) -> list[tuple[Table, IntArray, 
     return pairs
 
 
-def _sets_of_copies(backend: Backend, table: Table, ids: IntArray) -> tuple[IntArray, IntArray]:
+def _may_have_more(backend: Backend, table: Table, ids: IntArray) -> bool:
+    """Whether other rows could be copies of these. A column store first tries a few columns."""
+    if backend.dialect != "duckdb" or len(table.columns) <= 2 * _FIRST_COLUMNS:
+        return True
+    return len(_sets_of_copies(backend, table, ids, _FIRST_COLUMNS)[0]) > len(ids)
+
+
+def _sets_of_copies(
+    backend: Backend, table: Table, ids: IntArray, width: int | None = None
+) -> tuple[IntArray, IntArray]:
     """The rows that are identical to one of `ids`, and the number of each one's set.
 
     They are in order of their sets, which count from 0, and then of their ids. A table with a
-    primary key has no copies, and gives nothing.
+    primary key has no copies, and gives nothing. With a `width`, only so many columns count.
     """
     if table.primary_key or not len(ids):
         return NOTHING, NOTHING
-    exact, row_id = _exact_values(backend, table), backend.row_id(table, ROW)
+    exact, row_id = _exact_values(backend, table)[:width], backend.row_id(table, ROW)
     source = backend.scan(table, ROW)
     given = sql.select(
         {"id": exp.Min(this=row_id), **sql.numbered("c", exact)},
@@ -95,10 +105,6 @@ def _sets_of_copies(backend: Backend, table: Table, ids: IntArray) -> tuple[IntA
     ]
     # CROSS has SQLite index the given rows. It could not index the table's computed values.
     join = exp.Join(this=sql.table(["_given"], "given"), kind="CROSS")
-    if backend.dialect == "duckdb" and len(same) > 2 * _FIRST_COLUMNS:
-        similar = sql.select([row_id], [source, join], same[:_FIRST_COLUMNS], distinct=True)
-        [found] = backend.integers(sql.with_tables({"_given": given}, similar))
-        same.append(backend.among(row_id, np.sort(found)))
     pairs = sql.select({"copy": row_id, "given": sql.column("given", "id")}, [source, join], same)
     copies, labels = backend.integers(sql.with_tables({"_given": given}, pairs))
     order = np.lexsort((copies, labels))

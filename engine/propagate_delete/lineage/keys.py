@@ -22,6 +22,8 @@ from .joins import Joiner
 # Among this many rows a repeated value shows, unless the values number in the tens of millions.
 _SAMPLE_ROWS = 10_000
 
+_COLUMNS_FOR_A_KEY = 3
+
 _MIXER = 2**31 - 1
 
 
@@ -104,8 +106,8 @@ def share_a_row(joiner: Joiner, first: str, second: str) -> bool:
 
 
 def key_order(backend: Backend, table: Table) -> list[exp.Expr]:
-    """What sorts the rows under `ROW` by their key, or else by their columns."""
-    names = table.primary_key or [column.name for column in table.columns if column.domain]
+    """What sorts the rows under `ROW` by their key, or else by their first columns."""
+    names = table.primary_key or [c.name for c in table.columns if c.domain][:_COLUMNS_FOR_A_KEY]
     return [*(sql.column(ROW, name) for name in names), backend.row_id(table, ROW)]
 
 
