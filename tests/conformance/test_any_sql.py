@@ -9,6 +9,7 @@ import duckdb
 import pytest
 
 from propagate_delete import NotAppliedError, UnsupportedSQLError, connect
+from propagate_delete.questions.on_gates.search import Search
 from tests.conformance.checks import contents, explained, generators
 from tests.oracle.cases import copies_of
 from tests.oracle.constructs import CONSTRUCTS, ONE_ROW
@@ -54,6 +55,16 @@ DUPLICATES = {
     "not in min": (_NOT_IN.format("min"), {}, LOWEST),
     "not in max": (_NOT_IN.format("max"), {}, HIGHEST),
     "self-join": (f"SELECT p.id, p.email FROM {_LATER}", {}, LOWEST),
+    "self-join, with a kept view": (
+        f"SELECT p.id, p.email FROM {_LATER}",
+        {"keep": ["SELECT email FROM person"]},
+        LOWEST,
+    ),
+    "having, with a kept row": (
+        "SELECT email FROM person GROUP BY email HAVING count(*) > 1",
+        {"keep": ["SELECT id FROM person WHERE id = 2"]},
+        [2, 4, 5],
+    ),
     "self-join, the earlier shown": (f"SELECT q.id, q.email FROM {_LATER}", {}, HIGHEST),
     "exists an earlier": (f"{_TWIN} q.id < p.id)", {}, LOWEST),
     "exists a later": (f"{_TWIN} q.id > p.id)", {}, HIGHEST),
@@ -304,6 +315,45 @@ def test_a_stale_plan_changes_nothing(writable, tmp_path, case):
             plan.apply(undo=tmp_path / "undo.sql")
     assert stored(writable, rows.name) == before
     assert not list(tmp_path.glob("*.sql"))
+
+
+_RULES = " UNION ".join(
+    f"SELECT {rule} FROM p GROUP BY {rule} HAVING count(*) > 1" for rule in ("email", "phone")
+)
+_CONTACTS = table(
+    "p",
+    "id email phone fee",
+    (1, "a", "x", 5),
+    (2, "a", "y", 0),
+    (3, "b", "z", 9),
+    (4, "b", "w", 1),
+)
+
+
+@pytest.mark.parametrize("is_proven", [True, False])
+def test_new_duplicates_do_not_hide_that_the_last_of_a_kind_would_go(
+    writable, monkeypatch, is_proven
+):
+    writable.create([_CONTACTS])
+    with connect(writable.source(), read_only=False) as database:
+        view = database.view(_RULES, cost={"p": "fee" if is_proven else "fee + 1"})
+        with monkeypatch.context() as patch:
+            if not is_proven:
+                patch.setattr(Search, "is_proven", False)
+            plan = view.resilience()
+        assert (plan.optimal, [each.row["id"] for each in plan.deletions]) == (is_proven, [2, 4])
+        writable.run_script("DELETE FROM p WHERE id = 1; INSERT INTO p VALUES (8, 'q', 'w', 1);")
+        with pytest.raises(NotAppliedError, match="not all of its rows need go"):
+            plan.apply()
+
+
+def test_a_change_that_leaves_each_row_needed_is_no_obstacle(writable):
+    writable.create([_CONTACTS])
+    with connect(writable.source(), read_only=False) as database:
+        plan = database.view("SELECT sum(fee) AS total FROM p").plan(until="total <= 10")
+        writable.run_script("DELETE FROM p WHERE id = 2;")
+        plan.apply()
+    assert sorted(row[0] for row in writable.read("p")) == [1, 4]
 
 
 def random_trials(engine, seed, *more):

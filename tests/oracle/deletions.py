@@ -9,7 +9,7 @@ import re
 import sqlite3
 import statistics
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
@@ -99,7 +99,7 @@ class Deletions:
         Where a window tells copies apart, as many may stay as are not picked now.
         """
         left = {
-            identity: [r for r in rows if not goal.until or self.passes(f"NOT ({goal.until})", r)]
+            identity: [row for row in rows if self._fails(goal, row)]
             for identity, rows in self.rows(deleted).items()
         }
         if not self._reads_computed(goal):
@@ -120,8 +120,12 @@ class Deletions:
     def side_effects(self, goal, deleted):
         """How many untargeted identities are lost, gained, and left with other values."""
         before, after = self.rows(), self.rows(deleted)
-        others = {each: set(own) for each in before if (own := self._unpicked(goal, before[each]))}
-        new = after.keys() - before.keys() - self.targeted(replace(goal, until=None), deleted)
+        untargeted = {
+            each: {row for row in rows if not (self._picks(goal, row) and self._fails(goal, row))}
+            for each, rows in before.items()
+        }
+        others = {each: rows for each, rows in untargeted.items() if rows}
+        new = after.keys() - before.keys() - self.targeted(goal, deleted)
         return {
             "count": len(others.keys() - after.keys()),
             "gained": len(new),
@@ -180,6 +184,9 @@ class Deletions:
         if goal.where:
             return self.passes(goal.where, row)
         return not goal.patterns or any(matches(p, row, [False] * len(row)) for p in goal.patterns)
+
+    def _fails(self, goal, row):
+        return not goal.until or self.passes(f"NOT ({goal.until})", row)
 
     def _unpicked(self, goal, rows):
         return [row for row in rows if not self._picks(goal, row)]

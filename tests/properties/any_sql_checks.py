@@ -48,7 +48,7 @@ class Trial:
         assert result["optimal"] is True
         assert number(result["lower_bound"]) == best[0 if goal.minimize == "view" else 1]
         assert not deleted or not oracle.reaches(goal, NOTHING)
-        if goal.has_target:
+        if goal.has_target or goal.until:
             self._check_side_effects(plan, oracle.side_effects(goal, deleted))
         self._check_statements(result["statements"], deleted)
         return plan

@@ -89,7 +89,8 @@ def test_the_target_is_pushed_into_a_large_recursion(rng, depth):
 @given(generators(), st.integers(0, 1))
 def test_until(rng, depth):
     with trial(rng, depth, rng.choice([ANY_CONSTRUCT, WITH_TOTALS, WITH_TOTALS, [ONE_ROW]])) as t:
-        t.check_plan(random_until(rng, t.oracle))
+        minimize = rng.choice(["source", "source", "view"])
+        t.check_plan(replace(random_until(rng, t.oracle), minimize=minimize))
 
 
 @given(generators(), st.integers(0, 1))

@@ -28,7 +28,7 @@ class LivePlan:
         goal = self.promise.goal
         with self.reopen() as inquiry:
             rows = self.script.locate(inquiry.backend)
-            return side_effects(goal.view, goal.conditions, rows, inquiry.max_witnesses)
+            return side_effects(goal.view, goal.targeted, rows, inquiry.max_witnesses)
 
     @contextmanager
     def revisit(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery] | None, RowIds]]:

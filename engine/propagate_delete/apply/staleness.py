@@ -58,7 +58,7 @@ class Promise:
         if not keeps(self.keep, rows, limit):
             return "it would now remove a row of a kept view"
         if self.reported:
-            effects = side_effects(view, self.goal.conditions, rows, limit)
+            effects = side_effects(view, self.goal.targeted, rows, limit)
             if effects.count > self.reported.count:
                 return "it would now remove more other rows of the view"
             if effects.gained > self.reported.gained:

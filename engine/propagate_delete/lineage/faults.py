@@ -51,9 +51,14 @@ class Aim:
         return self.picks and self.view.numbers_rows
 
     @property
-    def picking(self) -> list[exp.Expr]:
+    def targeted(self) -> list[exp.Expr]:
+        """The conditions on a row that is to go or change. Any other's fate is a side effect."""
+        return [*self.conditions, *map(frozen, self.failing())]
+
+    @property
+    def picking(self) -> Sequence[exp.Expr]:
         """`at_least` counts only rows that fail `until` now."""
-        return [*self.conditions, *(map(frozen, self.failing()) if self.at_least else ())]
+        return self.targeted if self.at_least else self.conditions
 
     @property
     def source(self) -> exp.Expr:
@@ -101,13 +106,13 @@ class Aim:
 
     def lost(self, before: exp.Expr, after: exp.Expr) -> exp.Query:
         """The rows that go though they are not targeted."""
-        now = sql.select(self.keys, [before], [sql.unless(sql.all_of(self.conditions))])
+        now = sql.select(self.keys, [before], [sql.unless(sql.all_of(self.targeted))])
         return exp.Except(this=now, expression=sql.select(self.keys, [after]), distinct=True)
 
     def gained(self, before: exp.Expr, after: exp.Expr) -> exp.Query:
         """The new rows, but for those that are targeted themselves."""
-        is_plain = not Aim(self.view, self.conditions).picks
-        untargeted = [sql.unless(sql.all_of(self.conditions))] if is_plain else []
+        is_plain = not Aim(self.view, self.targeted).picks
+        untargeted = [sql.unless(sql.all_of(self.targeted))] if is_plain else []
         later = sql.select(self.keys, [after], untargeted)
         return exp.Except(this=later, expression=sql.select(self.keys, [before]), distinct=True)
 

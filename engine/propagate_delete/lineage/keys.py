@@ -107,7 +107,8 @@ def share_a_row(joiner: Joiner, first: str, second: str) -> bool:
 
 def key_order(backend: Backend, table: Table) -> list[exp.Expr]:
     """What sorts the rows under `ROW` by their key, or else by their first columns."""
-    names = table.primary_key or [c.name for c in table.columns if c.domain][:_COLUMNS_FOR_A_KEY]
+    columns = [column.name for column in table.columns if column.domain][:_COLUMNS_FOR_A_KEY]
+    names = table.primary_key or next(iter(table.unique), tuple(columns))
     return [*(sql.column(ROW, name) for name in names), backend.row_id(table, ROW)]
 
 

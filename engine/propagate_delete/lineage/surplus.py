@@ -1,7 +1,5 @@
 """Has the database sort out the plainest view of duplicates, with no circuit."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from sqlglot import exp
 
@@ -16,19 +14,10 @@ from .inquiry import Inquiry
 from .keys import key_order
 
 
-@dataclass(frozen=True)
-class Surplus:
-    """The cheapest `rows` to delete. Their groups have `members` rows in all."""
-
-    rows: RowIds
-    cost: int
-    members: int
-
-
-def surplus_rows(inquiry: Inquiry) -> Surplus | None:
+def surplus_rows(inquiry: Inquiry) -> tuple[RowIds, int] | None:
     """For the groups of one table `HAVING count(*) > k`: all but the k dearest rows of each.
 
-    None for any other view, or if that would cascade or take a protected row.
+    Also their cost. None for any other view, or if that would cascade or take a protected row.
     """
     backend, select = inquiry.backend, _beneath_projections(inquiry.view.query)
     staying = _most_rows(select)
@@ -58,13 +47,10 @@ def surplus_rows(inquiry: Inquiry) -> Surplus | None:
     outputs = {"id": row_id, "price": price, "place": number}
     numbered = sql.derived(sql.select(outputs, [sql.derived(priced, "rows")]), "rows")
     is_surplus = exp.GT(this=place, expression=sql.number(staying))
-    ids, prices, places = backend.integers(
-        sql.select(outputs | {"place": place}, [numbered], [is_surplus])
-    )
+    ids, prices = backend.integers(sql.select([row_id, price], [numbered], [is_surplus]))
     if not len(ids) or (prices == PROTECTED).any():
         return None
-    groups = int((places == staying + 1).sum())
-    return Surplus({table: np.sort(ids)}, int(prices.sum()), len(ids) + staying * groups)
+    return {table: np.sort(ids)}, int(prices.sum())
 
 
 def _beneath_projections(query: exp.Expr) -> exp.Expr:

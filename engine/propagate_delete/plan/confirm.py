@@ -66,6 +66,15 @@ class Goal(Aim):
             return not view.backend.any_row(left)
         return count_of(view, self.picked(before)) - count_of(view, left) >= self.at_least
 
+    def turns_null(self, rows: RowIds) -> bool:
+        """Whether deleting `rows` leaves more rows on which `until` is neither true nor false."""
+        if not self.until:
+            return False
+        backend, tests = self.view.backend, [sql.is_null(self.until)]
+        now = sql.select([], [self.source], tests if self.picks else [*self.conditions, *tests])
+        later = count_of(self.view, without_rows(backend, now, rows))
+        return bool(later) and later > count_of(self.view, now)
+
     @property
     def reads_the_past(self) -> bool:
         """Whether the conditions pick rows by something that the deletion itself may change."""

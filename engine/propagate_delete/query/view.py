@@ -150,7 +150,7 @@ class ViewQuery:
         if barrier.endswith(WITHOUT_GROUP_BY) and not is_filtered:
             raise UnsupportedSQLError(
                 f"The view is {barrier}, and no deletion removes its one row. "
-                "Say with --until what it is to show, or group it.",
+                "Group it, or give plan --until to say what it is to show.",
                 construct=barrier,
             )
 

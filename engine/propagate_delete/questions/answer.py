@@ -49,8 +49,8 @@ class Answer:
         kept: The copies of its rows that stay.
         indirect: Its rows that go only to move a threshold, a rank or a negation.
         moved: The aggregates that they may move.
-        lineage_size: How many rows the targeted rows depend on now, where that was counted.
-        is_fragile: An expression of the view failed on the way, so that all rows were counted.
+        digest: Of the lineage, for a plan of which some part might do as well.
+        is_fragile: An expression of the view failed on the way. The digest is then of all rows.
     """
 
     rows: RowIds
@@ -63,7 +63,7 @@ class Answer:
     kept: RowIds = field(default_factory=dict)
     indirect: RowIds = field(default_factory=dict)
     moved: frozenset[str] = frozenset()
-    lineage_size: int = 0
+    digest: int | None = None
     is_fragile: bool = False
 
 

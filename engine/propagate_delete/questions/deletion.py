@@ -33,7 +33,7 @@ from ..results.plan import Plan
 from ..schema import RowIds
 from .answer import Answer, NoWitness, Requirements
 from .least_cost import least_cost
-from .notes import note_on_indirect, notes_on
+from .notes import note_on_indirect, note_on_nulls, notes_on
 from .single_row import by_single_row
 from .strategy import Solver, require_flow
 from .trimming import trimmed
@@ -87,7 +87,7 @@ def make_plan(
         on_actions = check_set_actions(
             staging.overwriting, answer.rows, goal, watched, is_flat=queries is not None
         )
-        on_indirect = note_on_indirect(backend, answer)
+        on_indirect = [*note_on_indirect(backend, answer), *note_on_nulls(goal, answer, target)]
     notes = [*inquiry.prices.notes, *staging.notes, *_trigger_notes(inquiry, answer.rows)]
     notes += [*on_indirect, *on_actions, *notes_on(inquiry, target, request.keep, deletes=True)]
 
@@ -154,10 +154,10 @@ def _flattened(
     """The targeted rows, and whatever the plan must mind besides its cost."""
     kept = [ViewRows(view, by_row=True) for view in request.keep]
     others: list[ConjunctiveQuery] | None = [] if request.minimize_view else None
-    if request.minimize_view and goal.conditions:
+    if request.minimize_view and goal.targeted:
         if not goal.view.is_monotone:
             raise NotConjunctive("--minimize view")
-        untargeted = ViewRows(goal.view, goal.conditions).others
+        untargeted = ViewRows(goal.view, goal.targeted).others
         queries, *to_keep, others = all_exact([goal.rows, *kept, untargeted], limit)
     else:
         queries, *to_keep = all_exact([goal.rows, *kept], limit)
@@ -203,7 +203,7 @@ def _side_effects_in_time(
 ) -> SideEffects | None:
     backend = inquiry.backend
     if (
-        goal.conditions
+        goal.targeted
         and not backend.can_interrupt
         and (may_explode(queries or ()) or not is_small(goal.view))
     ):
@@ -213,6 +213,6 @@ def _side_effects_in_time(
     limit = min(inquiry.max_witnesses, int(seconds * _RECURSIVE_ROWS_A_SECOND))
     try:
         with backend.deadline(Budget(seconds)):
-            return side_effects(goal.view, goal.conditions, answer.rows, limit)
+            return side_effects(goal.view, goal.targeted, answer.rows, limit)
     except (OutOfTimeError, LimitError):
         return None if answer.loss is None else SideEffects(answer.loss)

@@ -18,9 +18,10 @@ from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..schema import Table
 from ..solve.flow import cut_witnesses, min_cut
 from ..solve.subtrees import subtree_costs
+from ..solve.swaps import with_preferred_rows
 from ..theory.shape import independent_parts
 from .answer import Answer, Impossible, NoWitness, hitting_set, priced_cascade, undeletable
-from .duplicates import sparing_the_expected
+from .duplicates import expendability
 from .strategy import (
     UNION_OBSTACLE,
     Solver,
@@ -136,6 +137,7 @@ def _by_witnesses(
         if not len(witnesses):
             raise NoWitness
         cascade = priced_cascade(inquiry, witnesses.rows())
+        rank = expendability(inquiry, listed, witnesses, cascade.index)
     problem = hitting_set(witnesses, cascade)
     require_flow(solver, _CASCADE_OBSTACLE if len(problem.parents) else "")
     if is_linear and solver != "cpsat" and not len(problem.parents):
@@ -148,6 +150,8 @@ def _by_witnesses(
             found = solve_hitting_set(problem, budget, force_cpsat=solver == "cpsat")
     if found is None:
         return Impossible(undeletable(cascade))
-    found = sparing_the_expected(inquiry, listed, witnesses, cascade.index, problem, found)
+    if rank is not None:
+        own = np.flatnonzero(with_preferred_rows(problem, marked(found.rows, len(rank)), rank))
+        found = replace(found, rows=own, cost=int(problem.cost[own].sum()))
     rows = cascade.index.rows(found.rows)
     return Answer(rows, found.cost, found.lower_bound, found.optimal, found.method)

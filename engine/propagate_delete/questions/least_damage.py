@@ -1,10 +1,11 @@
 """Deletions that keep other views whole, lose few rows of this one, or need remove only some."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import IntArray
 from ..budget import Budget
 from ..errors import NoPlanError
 from ..lineage.inquiry import Inquiry
@@ -14,6 +15,8 @@ from ..lineage.witnesses import Listed, fetch_endangered, fetch_witnesses
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..solve.side_effects import solve_by_search, solve_without_search
 from ..solve.side_effects.problem import SideEffectProblem, ViewLineage
+from ..solve.solution import Incumbent
+from ..solve.swaps import with_preferred_rows
 from ..solve.witness_matrix import hit
 from ..theory.shape import independent_parts
 from ..theory.triads import linear_order
@@ -28,6 +31,7 @@ from .answer import (
     priced_cascade,
     too_few_removable,
 )
+from .duplicates import expendability
 from .strategy import Solver, deletable_atoms, graph_of, require_flow, self_join
 
 _NEEDS_SEARCH = "--minimize view, --keep or --at-least needs a search on this data"
@@ -39,6 +43,17 @@ class _Subproblem:
 
     task: SideEffectProblem
     index: RowIndex
+    expendability: IntArray | None
+
+    def preferred(self, incumbent: Incumbent) -> Incumbent:
+        """With the duplicates that a user would expect to go, if that does no harm."""
+        task, rank = self.task, self.expendability
+        if rank is None or incumbent.deleted is None or task.targets:
+            return incumbent
+        deleted = with_preferred_rows(task.problem, incumbent.deleted, rank)
+        is_as_good = task.objective(deleted) == incumbent.objective
+        is_harmless = is_as_good and not task.kept.lost(deleted).any()
+        return replace(incumbent, deleted=deleted) if is_harmless else incumbent
 
 
 def least_damage(
@@ -70,9 +85,8 @@ def least_damage(
     if not objectives:
         raise inquiry.budget.out_of_time()
     best = min(objectives)[1]
-    return answer_of(
-        subs[best].index, incumbents[best], min(bounds), counts_loss=wanted.others is not None
-    )
+    found = subs[best].preferred(incumbents[best])
+    return answer_of(subs[best].index, found, min(bounds), counts_loss=wanted.others is not None)
 
 
 def _alternatives(listed: Sequence[Listed], wanted: Requirements) -> list[Sequence[Listed]]:
@@ -113,7 +127,9 @@ def _subproblem(
         is_linear=bool(order) and not len(problem.parents),
         force_cpsat=solver == "cpsat",
     )
-    return _Subproblem(task, cascade.index)
+    return _Subproblem(
+        task, cascade.index, expendability(inquiry, listed, witnesses, cascade.index)
+    )
 
 
 def _no_plan(

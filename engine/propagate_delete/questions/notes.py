@@ -7,6 +7,7 @@ from ..backends.base import Backend
 from ..lineage.display import shown_row
 from ..lineage.inquiry import Inquiry
 from ..lineage.row_index import RowIndex
+from ..plan.confirm import Goal
 from ..query.normal_form import reads_clock
 from ..query.options import sql_name
 from ..query.target import Target
@@ -59,4 +60,13 @@ def note_on_indirect(backend: Backend, answer: Answer) -> list[str]:
         f"{named} {'is' if count == 1 else 'are'} no part of a targeted row, and "
         f"{'goes' if count == 1 else 'go'} only to move a threshold, a rank or a negation"
         + (f": the {moved}." if moved else ".")
+    ]
+
+
+def note_on_nulls(goal: Goal, answer: Answer, target: Target) -> list[str]:
+    if not (answer.rows and goal.turns_null(answer.rows)):
+        return []
+    return [
+        f"After this plan {target.until_text} is NULL for some row, as for a sum of no rows. "
+        f"To ask that it be true, write ({target.until_text}) IS TRUE."
     ]

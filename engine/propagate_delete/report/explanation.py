@@ -32,17 +32,19 @@ def explanation_page(result: Explanation) -> Page:
     rules = result.query.split("\n")
     shown = fitting((tag("code", rule) for rule in rules), _QUERY_BYTES)
     more = len(rules) - len(shown)
+    has_atoms = any(verdict.atoms for verdict in verdicts.values())
+    legend = aside(
+        "In each hypergraph below, a box is an atom and a line is a variable, with a dot under "
+        "each atom that has it. A variable that the target binds drops out."
+    )
     sections = [
         tiles(*((name, v.complexity, _meaning(v)) for name, v in verdicts.items())),
         notes(result.notes),
         section(
-            "The view as a conjunctive query",
+            "The view as a conjunctive query" if has_atoms else "The view as rules",
             tag("pre", shown),
             aside(f"{counted(more, 'more rule')} left out.") if more else None,
-            aside(
-                "In each hypergraph below, a box is an atom and a line is a variable, with a dot "
-                "under each atom that has it. A variable that the target binds drops out."
-            ),
+            legend if has_atoms else None,
         ),
         [
             section(

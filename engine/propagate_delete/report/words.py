@@ -37,7 +37,7 @@ def purpose(plan: Plan) -> str:
 
 
 def nothing_to_do(plan: Plan) -> str:
-    reason = "The view is already empty" if plan.until is None else f"{plan.until} holds already"
+    reason = "The view is already empty" if plan.until is None else f"No row fails {plan.until}"
     return f"{reason}; there is nothing to delete."
 
 

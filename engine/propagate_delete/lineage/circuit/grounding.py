@@ -14,6 +14,8 @@ from ..row_index import gathered
 from .layers import Layer, Statement
 from .truths import Lines, RowLiterals
 
+_MIXER = 0x2545F4914F6CDD1D
+
 
 @dataclass(frozen=True)
 class Grounded:
@@ -29,6 +31,19 @@ class Grounded:
             for value, table in layer.tables.items()
         )
         return gathered((table, ids[ids != NO_ROW]) for table, ids in found)
+
+    @property
+    def digest(self) -> int:
+        """Within one process, the same for the same lines in any order."""
+        sums = []
+        for layer in self.root.family():
+            texts = (np.fromiter(map(hash, own), np.int64) for own in layer.text_columns)
+            mixed = np.zeros(layer.size, dtype=np.int64)
+            for column in (*layer.columns, *texts):
+                mixed = (mixed + column + 1) * _MIXER
+                mixed ^= mixed >> 29
+            sums.append(int(mixed.sum()))
+        return hash(tuple(sums))
 
     def wired(self, wiring: Wiring, stays: RowLiterals) -> Lines:
         return Lines(self.root, wiring, stays)

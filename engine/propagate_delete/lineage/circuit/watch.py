@@ -46,6 +46,10 @@ class Watcher:
     """For one `aim`, in one snapshot. No row of a `constant` table is deleted.
 
     Unless it `sees_all`, a large recursion computes only the rows that may be targeted.
+
+    Attributes:
+        is_opaque: There are no candidates to be had, so each fault may depend on any row.
+        has_failed: That is because an expression failed on one.
     """
 
     def __init__(
@@ -58,7 +62,7 @@ class Watcher:
         self._source = self._with_ties_broken(descending=False)
         whole = exp.Tuple(expressions=[self._source, *aim.conditions, *aim.failing()])
         self._translator = Translator(aim.view, whole, constant, limit)
-        self.has_failed = self._is_opaque = self._is_thrifty = False
+        self.has_failed = self.is_opaque = self._is_thrifty = False
         self._accepted = set[str]()
 
     def keys(self, faults: Faults, rows: RowIds) -> list[str]:
@@ -95,9 +99,9 @@ class Watcher:
 
         return self._ground(lines, Relation(), "every")
 
-    def all_rows(self) -> RowIds:
-        """Those of the view's tables that are not constant."""
-        return self._on_any_row(Relation()).rows
+    def every_row(self) -> Grounded:
+        """A line that depends on every row of the view's tables, unless they are constant."""
+        return self._on_any_row(Relation())
 
     def view_rows(self, numbers: IntArray) -> dict[int, tuple[object, ...]]:
         """The visible columns of the targeted rows that have these ascending numbers now."""
@@ -173,8 +177,8 @@ class Watcher:
         return sql.derived(sql.select(listed, [sql.derived(found, "found")], tests), _WANTED)
 
     def _ground(self, lines: Callable[[], Relation], blind: Relation, kind: str) -> Grounded:
-        """If there are no candidates to be had, each line of `blind` may depend on any row."""
-        if not self._is_opaque:
+        """`blind` has the lines for when it `is_opaque`."""
+        if not self.is_opaque:
             try:
                 root = Layer(self._backend, lines(), is_thrifty=self._is_thrifty)
                 found = ground(root, self._limit, checks=kind not in self._accepted)
@@ -184,11 +188,11 @@ class Watcher:
                 self._is_thrifty, self._accepted = True, set()
                 return self._ground(lines, blind, kind)
             except (Inexact, UnsupportedSQLError):
-                self._is_opaque = True
+                self.is_opaque = True
             except DatabaseError as error:  # as on a candidate that the view keeps from a cast
                 if not self._backend.recovers_from(error):
                     raise
-                self._is_opaque = self.has_failed = True
+                self.is_opaque = self.has_failed = True
             else:
                 self._accepted.add(kind)
                 return found

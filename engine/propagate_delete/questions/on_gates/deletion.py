@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ...arrays import PROTECTED, marked
+from ...arrays import PROTECTED
 from ...budget import Budget
 from ...errors import NoPlanError
 from ...lineage.circuit import Faults, Watcher
@@ -20,7 +20,7 @@ from ..answer import Answer, NoWitness, cannot_keep
 from ..strategy import Solver
 from .lessons import Clauses, Watch
 from .search import Search
-from .source_rows import INDIRECT, SourceRows
+from .source_rows import SourceRows
 
 # Side effects break ties only in a view on so few rows, since each look at them runs it whole.
 _MOST_ROWS_FOR_TIES = 100_000
@@ -28,7 +28,7 @@ _MOST_ROWS_FOR_TIES = 100_000
 # How long applying a plan may look for a part of it that would do.
 _SECONDS_TO_RECHECK = 10
 
-_ROW_HAS_GONE = "a row that the targeted rows depended on has changed or gone"
+_IN_DOUBT = "the rows behind the target have changed, so that it may delete more than it must"
 
 
 @dataclass(frozen=True)
@@ -42,90 +42,75 @@ class GateQuestion:
         """Raises `NoWitness` if there is nothing to remove, and `NoPlanError` if it cannot be."""
         return self._by_one_sort(inquiry) or self._by_search(inquiry)
 
+    def breach(self, answer: Answer, inquiry: Inquiry, planned: RowIds) -> str:
+        """Why a plan that removes the target would now delete more than it must; or nothing."""
+        if answer.is_fragile:  # another failure could abort the transaction
+            watcher = Watcher(self.goal, inquiry.rules.protected, inquiry.max_witnesses)
+            return "" if watcher.every_row().digest == answer.digest else _IN_DOUBT
+        try:
+            search = replace(self, solver="auto")._search(inquiry, among=planned)
+        except (NoWitness, NoPlanError):
+            return "a targeted row is no longer in the view"
+        if answer.digest is not None and answer.digest == search.target.digest:
+            return ""
+        search.rows.add(planned)
+        search.offer(planned)
+        search.run(Budget(_SECONDS_TO_RECHECK))
+        if search.best and search.best.objective[1] < len(RowIndex(planned)):
+            return "not all of its rows need go any more"
+        return "" if search.is_proven or answer.digest is None else _IN_DOUBT
+
     def _by_one_sort(self, inquiry: Inquiry) -> Answer | None:
         goal = self.goal
-        asks_more = (
-            goal.conditions or goal.until or goal.at_least or self.keep or self.minimize_view
-        )
+        asks_more = goal.targeted or goal.at_least or self.keep or self.minimize_view
         if asks_more or self.solver != "auto" or goal.view.reads_row_ids:
             return None
         with inquiry.reading("sorting the duplicates"):
             if not (found := surplus_rows(inquiry)):
                 return None
-            rows, kept = last_copies(inquiry.backend, found.rows)
-        return Answer(
-            rows, found.cost, found.cost, True, "reduction", kept=kept, lineage_size=found.members
-        )
+            (rows, kept), cost = last_copies(inquiry.backend, found[0]), found[1]
+        return Answer(rows, cost, cost, True, "reduction", kept=kept)
 
     def _by_search(self, inquiry: Inquiry) -> Answer:
-        goal, view = self.goal, self.goal.view
-        search = self._search(inquiry)
-        relied_on = len(search.rows.gate)
+        view, search = self.goal.view, self._search(inquiry)
         search.run(inquiry.budget)
         if search.bound is None:
             raise self._no_plan(inquiry, search)
         if not search.best:
             raise inquiry.budget.out_of_time()
-        is_optimal = search.is_proven
-        is_cheap = sum(table.size for table in view.tables) <= _MOST_ROWS_FOR_TIES
-        if (
-            is_optimal
-            and is_cheap
-            and goal.conditions
-            and not self.minimize_view
-            and is_small(view)
-        ):
+        may_harm = search.is_proven and self.goal.targeted and not self.minimize_view
+        size = sum(table.size for table in view.tables)
+        if may_harm and size <= _MOST_ROWS_FOR_TIES and is_small(view):
             search.lessen(_side_effects(search), Budget(inquiry.budget.remaining))
-        rows, (loss, cost) = search.rows, search.best.objective
+
+        rows, watcher, (loss, cost) = search.rows, search.target.watcher, search.best.objective
         deleted = rows.mask(search.best.rows)
-        is_chosen = deleted & ~marked(
-            rows.cascade.children[deleted[rows.cascade.parents]], len(deleted)
-        )
-        indirect = rows.rows(is_chosen & (rows.level() == INDIRECT)) if rows.parts else {}
+        is_minimal = search.is_proven and rows.cascade.cost[deleted].all()
+        digest = None if is_minimal else search.target.digest
         with inquiry.finishing("looking for identical rows"):
-            search.target.watcher.check_ties(search.best.rows)
+            watcher.check_ties(search.best.rows)
             planned, kept = last_copies(inquiry.backend, search.best.rows)
-            if is_fragile := search.has_failed or search.target.watcher.has_failed:
-                relied_on = len(RowIndex(search.target.watcher.all_rows()))
+            if is_fragile := search.has_failed or watcher.has_failed:
+                digest = watcher.every_row().digest
         return Answer(
             planned,
             cost,
             search.bound[0 if self.minimize_view else 1],
-            is_optimal,
+            search.is_proven,
             search.method,
             loss if self.minimize_view else None,
             confirmed=True,
             kept=kept,
-            indirect=indirect,
+            indirect={} if watcher.is_opaque else rows.indirect(deleted),
             moved=frozenset(rows.functions),
-            lineage_size=relied_on,
+            digest=digest,
             is_fragile=is_fragile,
         )
 
-    def breach(self, answer: Answer, inquiry: Inquiry, planned: RowIds) -> str:
-        """Why a plan that removes the target would now delete more than it must; or nothing."""
-        if answer.is_fragile:  # another failure could abort the transaction
-            rows = Watcher(self.goal, inquiry.rules.protected, inquiry.max_witnesses).all_rows()
-            return _ROW_HAS_GONE if len(RowIndex(rows)) < answer.lineage_size else ""
-        try:
-            search = replace(self, solver="auto")._search(inquiry)
-        except (NoWitness, NoPlanError):
-            return "a targeted row is no longer in the view"
-        if len(search.rows.gate) < answer.lineage_size:
-            return _ROW_HAS_GONE
-        if answer.optimal:
-            search.rows.add(planned)
-            search.among = planned
-            cost = int(search.rows.cascade.cost[search.rows.mask(planned)].sum())
-            search.run(Budget(_SECONDS_TO_RECHECK))
-            if search.best and search.best.objective < (answer.loss or 0, cost):
-                return "not all of its rows need go any more"
-        return ""
-
-    def _search(self, inquiry: Inquiry) -> Search:
+    def _search(self, inquiry: Inquiry, among: RowIds | None = None) -> Search:
         goal, limit, clauses = self.goal, inquiry.max_witnesses, Clauses()
         reads_ids = any(view.reads_row_ids for view in (goal.view, *self.keep))
-        rows = SourceRows(inquiry, tells_copies_apart=reads_ids)
+        rows = SourceRows(inquiry, tells_copies_apart=reads_ids, among=among)
         with inquiry.reading("fetching the lineage"):
             watcher = Watcher(goal, inquiry.rules.protected, limit, sees_all=self.minimize_view)
             watcher.check_ties({})

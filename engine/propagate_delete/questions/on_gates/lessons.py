@@ -67,7 +67,14 @@ class Watch:
     clauses: Clauses
     is_counted: bool = False
     literals: IntArray = field(default_factory=lambda: NOTHING)
+    _first: Grounded | None = None
     _by_key: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def digest(self) -> int:
+        """Of the lineage of the first faults that it has seen."""
+        assert self._first
+        return self._first.digest
 
     def look(self, deleted: RowIds, most_new: int | None = None) -> IntArray:
         """The literals of the faults that this deletion has.
@@ -112,7 +119,7 @@ class Watch:
         self._note_parts(lines, None, WITNESS)
 
     def _added(self, grounded: Grounded) -> tuple[IntArray, Lines]:
-        lines = self.rows.wired(grounded)
+        lines, self._first = self.rows.wired(grounded), self._first or grounded
         literals = ~lines.presence if self.faults.kind == "lost" else lines.presence
         self.literals = np.append(self.literals, literals)
         return literals, lines

@@ -23,7 +23,7 @@ from ...solve.gates import GateProblem, Stage, solve_gates
 from ...solve.minimal import by_halving
 from ...solve.solution import Method, Objective, strongest
 from .lessons import Clauses, Watch
-from .source_rows import INDIRECT, SourceRows
+from .source_rows import SHOWN, WITNESS, SourceRows
 
 # All candidates are grounded after so many rounds, and one more for so many rows of the tables.
 _LAZY_ROUNDS, _ROWS_FOR_A_ROUND = 3, 50_000
@@ -48,7 +48,6 @@ class Search:
     Attributes:
         counted: Faults to have as few of as can be, before cost counts.
         is_met: Whether a deletion removes the target, by a check that owes nothing to the circuit.
-        among: If given, no other row may be deleted.
         has_failed: Some deletion has made an expression of the view fail.
         bound: No deletion does better. None once it is proven that there is none.
     """
@@ -61,17 +60,23 @@ class Search:
     allowed: int = 0
     kept: Sequence[Watch] = ()
     counted: Sequence[Watch] = ()
-    among: RowIds | None = None
     force_cpsat: bool = False
     best: Found | None = None
     bound: Objective | None = (0, 0)
     method: Method = "reduction"
     has_failed: bool = False
+    _has_everything: bool = False
     _side_effects: Sequence[Watch] = ()
 
     @property
     def is_proven(self) -> bool:
         return self.bound is None or (self.best is not None and self.best.objective <= self.bound)
+
+    @property
+    def _knowledge(self) -> tuple[object, ...]:
+        """A round that leaves this as it was would only be repeated."""
+        faults = [len(watch.literals) for watch in (self.target, *self.kept, *self.counted)]
+        return self.best, self.bound, len(self.clauses), faults
 
     def run(self, budget: Budget) -> None:
         """`target` has looked at the data as it is."""
@@ -83,34 +88,28 @@ class Search:
             if rounds == _LAZY_ROUNDS + size // _ROWS_FOR_A_ROUND:
                 self._ground_everything()
             share = Budget(budget.remaining / (1 if self.best or has_guessed else 1.5))
-            before = self.best, self.bound, self.rows.wiring.size, len(self.clauses)
+            before = self._knowledge
             if (proposed := self._proposal(share)) is not None:
-                self._try(deleted := proposed)
-            after = self.best, self.bound, self.rows.wiring.size, len(self.clauses)
+                self.offer(deleted := proposed)
             is_late = proposed is None or budget.elapsed > budget.seconds / 3
             if is_late and not (self.best or self.is_proven or has_guessed):
                 has_guessed = True
                 self._guess(deleted, Budget(budget.remaining / 2))
-            elif before == after:
+            elif before == self._knowledge:
                 return
 
     def lessen(self, side_effects: Sequence[Watch], budget: Budget) -> None:
         """Look among the plans that are as good as `best` for one with fewer of these faults."""
         assert self.best
-        self._side_effects, rows, self.best = (
-            side_effects,
-            self.best.rows,
-            replace(self.best, harm=(2**62, 0)),
-        )
-        method, tried = self.method, []
+        self._side_effects, rows, method = side_effects, self.best.rows, self.method
+        self.best = replace(self.best, harm=(2**62, 0))  # yet to be counted
         with suppress(LimitError):
             for _ in range(_ROUNDS_FOR_TIES):
-                self._try(rows)
-                tried.append(self.rows.cascade.index.all_numbers(rows).tobytes())
-                if not self.best.harm[1] or (proposed := self._proposal(budget)) is None:
+                self.offer(rows)
+                proposed = self._proposal(budget) if self.best.harm[1] else None
+                if proposed is None or (self.rows.mask(proposed) == self.rows.mask(rows)).all():
                     break
-                if self.rows.cascade.index.all_numbers(rows := proposed).tobytes() == tried[-1]:
-                    break
+                rows = proposed
         self.method = method
 
     def _proposal(self, budget: Budget) -> RowIds | None:
@@ -119,8 +118,6 @@ class Search:
         wiring, faults = choices.wiring, self.target.literals
         required = [choices.required, self.clauses.wired(wiring), *(~w.literals for w in self.kept)]
         required.append(wiring.most_of(~faults, but=self.allowed))
-        if self.among is not None:
-            required.append(~choices.gate[~self.rows.mask(self.among)])
         stages = [*_counting(self.counted), choices.cost, choices.directness]
         stages += [*_counting(self._side_effects, breaks_ties=True), choices.key_order]
         gates = wiring.gates()
@@ -138,7 +135,7 @@ class Search:
         self.bound = max(self.bound, (bound[0], self._cost(deleted)) if found.proven else bound)
         return self.rows.rows(deleted)
 
-    def _try(self, deleted: RowIds) -> None:
+    def offer(self, deleted: RowIds) -> None:
         """Have the database judge a deletion, and learn from what speaks against it."""
         with self.inquiry.finishing("confirming the plan"):
             try:
@@ -152,7 +149,7 @@ class Search:
         """The view fails without these rows, as on a division by zero. Any row may be to blame."""
         rows = self.rows
         for watch in () if self.has_failed else (self.target, *self.kept):
-            rows.add(watch.watcher.all_rows())
+            rows.add(watch.watcher.every_row().rows)
         is_read, self.has_failed = rows.gate > TRUE, True
         self.clauses.add(np.where(rows.mask(deleted), ~rows.gate, rows.gate)[is_read])
 
@@ -181,7 +178,8 @@ class Search:
 
     def _ground_everything(self) -> None:
         """For where each round would find only the next few rows, as under a LIMIT."""
-        if not (self.target.is_counted or self.target.watcher.aim.picks):
+        if not (self.target.is_counted or self.target.watcher.aim.picks or self._has_everything):
+            self._has_everything = True
             with suppress(LimitError), self.inquiry.finishing("reading the whole lineage"):
                 self.target.add_every_candidate()
 
@@ -190,13 +188,16 @@ class Search:
         rows, grace = self.rows, Budget(max(budget.seconds, 1))
         with self.inquiry.finishing("looking for any plan"):
             while len(faults := self.target.look(deleted)) > self.allowed:
+                if grace.expired:  # so take what any fault could be made of
+                    self._ground_everything()
+                    faults = self.target.literals
                 gates, mask = rows.wiring.gates(), rows.mask(deleted)
                 is_behind = gates.behind(faults, through_unknowns=True)
                 more = (rows.gate > TRUE) & is_behind[np.maximum(rows.gate, TRUE)] & ~mask
                 if not more.any():
                     return
                 level = rows.level()
-                nearest = level[more].min() if not grace.expired else INDIRECT
+                nearest = max(level[more].min(), WITNESS if grace.expired else SHOWN)
                 deleted = rows.rows(rows.closed(mask | (more & (level <= nearest))))
 
             def is_enough(fewer: BoolArray) -> bool:
@@ -204,7 +205,7 @@ class Search:
 
             mask = rows.mask(deleted)
             deleted = rows.rows(by_halving(rows.hitting_set(), mask, mask, is_enough, budget))
-        self._try(deleted)
+        self.offer(deleted)
 
 
 def _counting(watches: Sequence[Watch], *, breaks_ties: bool = False) -> list[Stage]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,8 +36,11 @@ class SourceRows:
         functions: The aggregates in the circuit.
     """
 
-    def __init__(self, inquiry: Inquiry, *, tells_copies_apart: bool) -> None:
-        self._inquiry, self._tells_copies_apart = inquiry, tells_copies_apart
+    def __init__(
+        self, inquiry: Inquiry, *, tells_copies_apart: bool, among: RowIds | None = None
+    ) -> None:
+        """`among` are the only rows that may be deleted, if given, and each costs 1."""
+        self._inquiry, self._tells_copies_apart, self._among = inquiry, tells_copies_apart, among
         self.wiring = Wiring()
         self.cascade = Cascade(RowIndex({}), NOTHING, NOTHING, NOTHING)
         self.gate = self.key_rank = NOTHING
@@ -64,6 +67,9 @@ class SourceRows:
             read = gathered([*read.items(), *((t, ids) for t, *pair in copies for ids in pair)])
         cascade = priced_cascade(inquiry, read)
         index = cascade.index
+        if (among := self._among) is not None:
+            own = (np.isin(ids, among.get(table, NOTHING)) for table, ids in index.ids.items())
+            cascade = replace(cascade, cost=np.where(np.concatenate(list(own)), 1, PROTECTED))
         parents = np.concatenate([cascade.parents, *(index.numbers(t, a) for t, a, _ in copies)])
         children = np.concatenate([cascade.children, *(index.numbers(t, b) for t, _, b in copies)])
         gate = np.full(len(index), TRUE)
@@ -91,6 +97,11 @@ class SourceRows:
         for level, literals in sorted(self.parts, key=lambda part: -part[0]):
             found[~literals[literals < ~TRUE]] = level
         return found[np.maximum(self.gate, TRUE)]
+
+    def indirect(self, deleted: BoolArray) -> RowIds:
+        """Those of these rows that go neither as part of a targeted row nor by a cascade."""
+        follows = marked(self.cascade.children[deleted[self.cascade.parents]], len(deleted))
+        return self.rows(deleted & ~follows & (self.level() == INDIRECT))
 
     def mask(self, rows: RowIds) -> BoolArray:
         return marked(self.cascade.index.all_numbers(rows), len(self.gate))

@@ -17,7 +17,7 @@ from .search import MOST_GATES_FOR_TIES, search
 
 _INFEASIBLE = Choice(None, 0, proven=True)
 
-_SECONDS_TO_TRIM = 2
+_SECONDS_TO_TRIM = 1
 
 
 def solve_gates(
