@@ -7,7 +7,14 @@ import numpy as np
 import pytest
 
 from propagate_delete.budget import Budget
-from propagate_delete.solve.gates import GateProblem, Stage, enumeration, solve_gates, solver
+from propagate_delete.solve.gates import (
+    GateProblem,
+    Stage,
+    enumeration,
+    search,
+    solve_gates,
+    solver,
+)
 from propagate_delete.wiring import Wiring
 from tests.solve.spies import forbid
 
@@ -95,7 +102,7 @@ def test_the_best_choice_is_found(way, monkeypatch):
     if way != "any":
         monkeypatch.setattr(enumeration, "_MOST_VALUES", 0)
     if way == "as if large":
-        monkeypatch.setattr(solver, "MOST_GATES_FOR_TIES", 0)
+        monkeypatch.setattr(search, "MOST_GATES_FOR_TIES", 0)
     for seed in range(400):
         problem, score, best = random_problem(seed)
         found = solve_gates(problem, Budget(), force_cpsat=way == "cpsat")
@@ -157,7 +164,7 @@ def test_small_knapsacks_are_tried_out_together(monkeypatch):
 
 
 def test_one_cheapest_row_needs_no_search_in_a_large_part(monkeypatch):
-    forbid(monkeypatch, solver, "search")
+    forbid(monkeypatch, search, "by_stages")
     weights, costs = np.arange(1, 6001)[None], 1 + np.arange(6000)[None] % 7
     found = solve_gates(groups_over_a_limit(weights, costs, int(weights.sum()) - 5000), Budget())
     assert (found.bound, found.proven, found.chosen.sum()) == (1, True, 1)

@@ -17,9 +17,7 @@ _MOST_GROUPING_SETS = 64
 
 def is_grouped(select: exp.Expr) -> bool:
     later = [*select.expressions, *filter(None, map(select.args.get, _LATER_CLAUSES))]
-    return bool(select.args.get("group") or select.args.get("having")) or any(
-        map(has_aggregate, later)
-    )
+    return any(map(select.args.get, ("group", "having"))) or any(map(has_aggregate, later))
 
 
 def grouped(

@@ -1,6 +1,6 @@
 """Walks a query in normal form, clause by clause, and gives its candidates."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from functools import partial
 
 from sqlglot import exp
@@ -31,10 +31,11 @@ from ...query.view import ViewQuery
 from ...schema import Table
 from .algebra import Algebra
 from .grouping import grouped, is_grouped
+from .ordering import as_sorted, within_limit
 from .recursions import recursive_rows
 from .subqueries import OPPOSITE, for_all, for_any, only_value
 from .terms import UNSHOWN, Inexact, Relation, Stays, alike, exists, fold, hidden, is_static, term
-from .windows import rank, row_number, window_value
+from .windows import row_number, window_value
 
 Scope = Mapping[ColumnName, exp.Expr]
 """What stands for the columns of the derived tables that have been inlined."""
@@ -51,9 +52,7 @@ class Translator:
     ) -> None:
         backend, tables = view.backend, view.query.find_all(exp.Table)
         self._backend, self._constant, self._limit = backend, constant, limit
-        self._shown = {
-            item.alias: table_of(item) for item in tables if item.alias in view.shown_aliases
-        }
+        self._shown = {t.alias: table_of(t) for t in tables if t.alias in view.shown_aliases}
         self._types = ColumnTypes(backend, whole)
         self.algebra = Algebra(backend, self._types)
         self._decomposer = Decomposer(backend, whole, constant)
@@ -92,7 +91,8 @@ class Translator:
             if isinstance(inner, exp.Window) and rows:
                 window = self.expression(inner, scope)
                 if order := window.args.get("order"):
-                    order.set("expressions", list(map(self._as_sorted, order.expressions)))
+                    keys = [as_sorted(self._backend, key) for key in order.expressions]
+                    order.set("expressions", keys)
                 return window_value(window, rows)
             if query := _subquery_of(inner):
                 try:
@@ -112,20 +112,6 @@ class Translator:
         live = sorted(set(tables).difference(self._constant), key=lambda table: table.path)
         return hidden(*(self._table(table, "_any") for table in live))
 
-    def _as_sorted(self, key: exp.Expr) -> exp.Expr:
-        """A sort key that says its direction, since a DuckDB session can change both defaults."""
-        if self._backend.dialect != "duckdb":
-            return key
-        value = sql.column("tried", "value")
-        rows = sql.union([sql.select({"value": v}) for v in (exp.Null(), *map(sql.number, (0, 1)))])
-        query = sql.select([value], [sql.derived(rows, "tried")])
-        query.set("order", exp.Order(expressions=[with_args(key, this=value)]))
-        found = [own for (own,) in self._backend.rows(query)]
-        is_descending = found.index(1) < found.index(0)
-        return exp.Ordered(
-            this=sql.enclosed(key.this), desc=is_descending, nulls_first=found[0] is None
-        )
-
     def _is_static(self, node: exp.Expr, scope: Scope) -> bool:
         read = (scope[name] for name in free_columns(node) if name in scope)
         return tables_in(node).issubset(self._constant) and all(map(is_static, read))
@@ -138,9 +124,8 @@ class Translator:
             return exists(self.relation(query, scope, as_set=True))
         if isinstance(node, exp.Subquery) and len(outputs(query)) == 1:
             if self._backend.dialect == "sqlite" and query.args.get("order"):  # it takes the first
-                query = with_args(
-                    query, limit=query.args.get("limit") or exp.Limit(expression=sql.number(1))
-                )
+                limit = query.args.get("limit") or exp.Limit(expression=sql.number(1))
+                query = with_args(query, limit=limit)
             return only_value(self.relation(query, scope, as_set=False))
         if isinstance(node, exp.Query):
             raise Inexact
@@ -163,9 +148,8 @@ class Translator:
         number = exp.Window(this=exp.RowNumber(), order=order, over="OVER")
         listed = sql.select({**sql.numbered("c", head), "n": number}, [sql.derived(query, alias)])
         item = self.algebra.derived(listed, own := self.algebra.new_alias())
-        return Relation(
-            (item,), (), (), tuple(sql.columns(own, "c", width)), (sql.column(own, "n"),)
-        )
+        head = tuple(sql.columns(own, "c", width))
+        return Relation((item,), head=head, key=(sql.column(own, "n"),))
 
     def _table(self, table: Table, alias: str) -> Relation:
         item, row_id = self._backend.scan(table, alias), self._backend.row_id(table, alias)
@@ -194,10 +178,8 @@ class Translator:
             if atom.recursion and atom.query and not self._is_static(atom.query, {}):
                 raise Inexact
             if not atom.previous:
-                self._types.learn_items([atom.source])
-                rows += (
-                    self._table(atom.table, atom.alias) if atom.table else Relation((atom.source,))
-                )
+                self._types.learn_items([item := atom.source])
+                rows += self._table(atom.table, atom.alias) if atom.table else Relation((item,))
         return rows.where(*(self.expression(test, {}) for test in rule.tests))
 
     def _operand(self, part: exp.Expr, query: exp.Expr, scope: Scope, *, as_set: bool) -> Relation:
@@ -211,9 +193,7 @@ class Translator:
             return algebra.distinct(algebra.union_all(parts), as_set=as_set or not is_distinct)
         is_except = isinstance(query, exp.Except)
         by_existence = is_distinct or (as_set and not is_except)
-        left, right = (
-            operand(part, as_set=by_existence) for part in (query.this, query.expression)
-        )
+        left, right = (operand(own, as_set=by_existence) for own in (query.this, query.expression))
         left = algebra.distinct(left, as_set=as_set or not by_existence)
         twins = right.where(*alike(right.head, left.head))
         test = exists(twins)
@@ -252,8 +232,10 @@ class Translator:
             return sql.enclosed(head[int(key.to_py()) - 1] if key.is_int else value(key))
 
         clause = select.args.get("order") if on or is_limited else None
-        keys = clause.expressions if clause else []
-        order = [self._as_sorted(with_args(key, this=sort_value(key.this))) for key in keys]
+        order = [
+            as_sorted(self._backend, with_args(key, this=sort_value(key.this)))
+            for key in (clause.expressions if clause else ())
+        ]
         order = [key for key in order if key.this.find(exp.Column) or not is_static(key)]
         picked, qualify = [sort_value(key) for key in on], select.args.get("qualify")
         result = rows.where(value(qualify.this)) if qualify else rows
@@ -265,26 +247,8 @@ class Translator:
             head, keys = list(result.head[: len(head)]), list(result.head[len(head) :])
             order = [with_args(key, this=new) for key, new in zip(order, keys, strict=True)]
         if is_limited:
-            result = result.where(*self._within_limit(select, result, order))
+            result = result.where(*within_limit(select, result, order, self.anything))
         return result.selecting(head)
-
-    def _within_limit(
-        self, select: exp.Expr, rows: Relation, order: Sequence[exp.Expr]
-    ) -> list[exp.Expr]:
-        limit, offset = select.args.get("limit"), select.args.get("offset")
-        options = limit.args.get("limit_options") if limit else None
-        most = limit and sql.bare(limit.args.get("count") or limit.expression or sql.number(1))
-        skipped = sql.bare(offset.expression) if offset else sql.number(0)
-        counts = [_whole_number(count) for count in filter(None, (skipped, most))]
-        if None in counts or (options and options.args.get("percent")):
-            tables = tables_in(exp.Tuple(expressions=list(filter(None, (skipped, most)))))
-            return [sql.call("hidden", hidden(rows.selecting(order)), self.anything(tables))]
-        place = row_number(rows, [], order)
-        tests: list[exp.Expr] = [exp.GT(this=place, expression=sql.number(counts[0] or 0))]
-        if most:
-            place = rank(rows, [], order) if options and options.args.get("with_ties") else place
-            tests.append(exp.LTE(this=place, expression=sql.number(sum(filter(None, counts)))))
-        return tests
 
     def _from(self, select: exp.Expr, scope: Scope, *, as_set: bool) -> tuple[Relation, Scope]:
         """The rows of FROM and WHERE."""
@@ -295,9 +259,8 @@ class Translator:
             right = self._source(source, scope, as_set=as_set or is_filter)
             own = [name for name in _columns_read(select) if name[0] == source.alias]
             is_derived = isinstance(source, exp.Subquery) and not row_function_of(source)
-            values = (
-                dict(zip(source.this.named_selects, right.head, strict=False)) if is_derived else {}
-            )
+            listed = source.this.named_selects if is_derived else ()
+            values = dict(zip(listed, right.head, strict=False))
             right = right.selecting(values.get(name[1], sql.column(*name)) for name in own)
             inside = {**scope, **dict(zip(own, right.head, strict=True))} if is_derived else scope
             on = self.expression((join and join.args.get("on")) or exp.true(), inside)
@@ -355,8 +318,3 @@ def _is_plain(query: exp.Expr) -> bool:
     """Whether it only joins and filters, so that inlining it keeps the ids of its rows."""
     clauses = (exp.Group, exp.Distinct, exp.SetOperation)
     return not any(isinstance(node, clauses) or fact(node, BARRIER) for node in query.walk())
-
-
-def _whole_number(count: exp.Expr) -> int | None:
-    count = sql.bare(count.this) if isinstance(count, exp.Cast) else count
-    return int(count.name) if isinstance(count, exp.Literal) and count.name.isdecimal() else None

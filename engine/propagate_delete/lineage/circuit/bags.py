@@ -103,14 +103,13 @@ class Bags:
 
 
 def mean(total: Number, count: Number, slack: float) -> Number:
+    """Both have the same guard."""
     is_exact = total.is_whole and (total.is_integer or not slack)
     precision = max(total.precision, DOUBLE)
     error = total.error if is_exact else total.error + slack
     return replace(
         total,
-        bottom=replace(
-            count.top, parts=tuple(p._replace(guard=total.known) for p in count.top.parts)
-        ),
+        bottom=count.top,
         error=error,
         relative=precision,
         precision=precision,

@@ -118,9 +118,9 @@ def _branches(value: exp.Expr) -> list[tuple[exp.Expr, exp.Expr]]:
         results = [own.args["true"] for own in value.args["ifs"]]
         last = exp.true(), value.args.get("default") or exp.Null()
         return [*zip(tests, results, strict=True), last]
-    name, values = (
-        (name_of(value), arguments_of(value)) if isinstance(value, exp.Func) else ("", [])
-    )
+    if not isinstance(value, exp.Func):
+        return []
+    name, values = name_of(value), arguments_of(value)
     if name in ("coalesce", "ifnull", "nvl"):
         return [*((is_known(own), own) for own in values[:-1]), (exp.true(), values[-1])]
     if name == "nullif" and len(values) == 2:

@@ -11,7 +11,8 @@ from ...schema import RowIds
 from ...wiring import Wiring
 from ..candidates.terms import Inexact
 from ..row_index import gathered
-from .layers import Layer, Statement
+from .layers import Layer
+from .statement import Statement
 from .truths import Lines, RowLiterals
 
 _MIXER = 0x2545F4914F6CDD1D
@@ -73,9 +74,8 @@ def ground(root: Layer, limit: int, *, checks: bool) -> Grounded:
         own = np.flatnonzero(numbers == number)
         own = own[sorted_order([column[own] for column in columns[: layer.width]])]
         layer.columns = [column[own] for column in columns[: layer.width]]
-        layer.text_columns = [
-            [column[i] for i in own.tolist()] for column in texts[: len(layer.texts)]
-        ]
+        lines = own.tolist() if layer.texts else []
+        layer.text_columns = [[column[i] for i in lines] for column in texts[: len(layer.texts)]]
     return Grounded(root)
 
 
@@ -85,7 +85,6 @@ def _fetched(
     if not statement.texts:
         return backend.integers(statement.query), []
     width = 1 + statement.width
-    columns = list(zip(*backend.rows(statement.query), strict=True)) or [()] * (
-        width + statement.texts
-    )
+    rows = backend.rows(statement.query)
+    columns = list(zip(*rows, strict=True)) or [()] * (width + statement.texts)
     return [np.array(column, dtype=np.int64) for column in columns[:width]], columns[width:]

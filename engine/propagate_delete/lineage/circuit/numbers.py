@@ -77,9 +77,8 @@ class Linear:
     def bounds(self, wiring: Wiring) -> tuple[Sizes, Sizes]:
         ends = [np.multiply(wiring.bounds(p.gates), p.factor.astype(float)) for p in self.parts]
         constant = self.constant.astype(float)
-        return sum((e.min(axis=0) for e in ends), constant), sum(
-            (e.max(axis=0) for e in ends), constant
-        )
+        low, high = (sum((end(own, axis=0) for own in ends), constant) for end in (np.min, np.max))
+        return low, high
 
     def size(self, wiring: Wiring) -> Sizes:
         low, high = self.bounds(wiring)
@@ -87,10 +86,10 @@ class Linear:
 
     def at_least(self, least: IntArray | int, wiring: Wiring) -> IntArray:
         literals = wiring.at_least(*self._listed(), least)
-        guard = self.parts[0].guard if self.parts else None
-        if guard is not None and all(np.array_equal(part.guard, guard) for part in self.parts):  # type: ignore[arg-type]
-            fails_on_zero = self.constant < least
-            wiring.note_implied(literals[fails_on_zero], guard[fails_on_zero])
+        guards = [part.guard for part in self.parts if part.guard is not None]
+        if guards and len(guards) == len(self.parts):
+            fails_on_zero = (self.constant < least) & (np.array(guards) == guards[0]).all(axis=0)
+            wiring.note_implied(literals[fails_on_zero], guards[0][fails_on_zero])
         return literals
 
     def _listed(self) -> tuple[IntArray, IntArray, IntArray, IntArray]:

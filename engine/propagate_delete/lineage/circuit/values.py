@@ -156,22 +156,18 @@ class Values:
             values = number.top.constant if function == "max" else -number.top.constant
             numbers = [(bags.greatest(there, values), number)]
         total = bags.sum(numbers, known)
-        return (
-            mean(total, bags.count(there, known), self.arithmetic.slack)
-            if function == "avg"
-            else total
-        )
+        if function == "avg":
+            return mean(total, bags.count(there, known), self.arithmetic.slack)
+        return total
 
 
 def _taking_part(members: Conditions, test: exp.Expr) -> IntArray:
     if test == is_known(sql.number(1)):
         return members.presence
     passes = members.holds(test)
-    return (
-        members.presence
-        if (passes == TRUE).all()
-        else members.wiring.all_of([members.presence, passes])
-    )
+    if (passes == TRUE).all():
+        return members.presence
+    return members.wiring.all_of([members.presence, passes])
 
 
 def _precision(type_name: str) -> float:

@@ -33,9 +33,8 @@ def greedy(problem: GateProblem) -> BoolArray:
         keys = [part, (price + 1e-9) / np.maximum(gain, 1e-30), *weights]
         useful = useful[np.lexsort([key[useful] for key in reversed(keys)])]
         first = np.searchsorted(part[useful], part[useful])
-        chosen[useful[totals(gain[useful], first, np.arange(len(useful))) < wanted[useful] / 2]] = (
-            True
-        )
+        before = totals(gain[useful], first, np.arange(len(useful)))
+        chosen[useful[before < wanted[useful] / 2]] = True
     return chosen
 
 
@@ -73,13 +72,11 @@ def _gains(gates: Gates, values: IntArray, unmet: IntArray) -> Gains:
         if kind == Kind.PRODUCT:
             slope[starts], slope[starts + 1] = values[inputs[starts + 1]], values[inputs[starts]]
         if kind == Kind.AT_LEAST:  # the gain of a flip is shared along the way to it
-            passed = spread(
-                np.where((total < 0) == (own > 0), own, 0) / np.maximum(-total, total + 1)
-            )
+            of_flip = np.where((total < 0) == (own > 0), own, 0)
+            passed = spread(of_flip / np.maximum(-total, total + 1))
         elif kind in (Kind.ANY, Kind.FACT):
-            passed = spread(own * (total == 0)) + values[inputs] * spread(
-                own / np.maximum(total, 1)
-            )
+            to_true_inputs = values[inputs] * spread(own / np.maximum(total, 1))
+            passed = spread(own * (total == 0)) + to_true_inputs
         else:
             passed = spread(own)
         np.add.at(gain, gate_of(inputs), passed * np.where(inputs < 0, -slope, slope))

@@ -1,73 +1,72 @@
-"""Solves one part of a circuit by CP-SAT, a stage at a time."""
+"""Searches the parts that have no quicker method, each from a greedy choice, while time allows."""
 
-from itertools import count
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import BoolArray
+from ...arrays import BoolArray, IntArray
 from ...budget import Budget
-from ..cpsat import Linear, Outcome, minimise
-from .encoding import Encoding
-from .problem import Choice, GateProblem, Stage
+from ...gates import Kind
+from ..solution import Method
+from .greedy import greedy, trimmed
+from .problem import Choice, GateProblem, no_worse
+from .stages import MOST_GATES_FOR_TIES, by_stages
 
-# What a stage gets if it only breaks ties: about so many seconds, on so few gates, so often.
-_EFFORT_FOR_TIES = 0.2
-MOST_GATES_FOR_TIES = 5_000
-_ROUNDS_FOR_TIES = 5
-
-
-def search(problem: GateProblem, budget: Budget, start: BoolArray) -> Choice:
-    """`start` is a choice to improve on, if it is feasible."""
-    return _Search(problem, budget, start).run()
+_SECONDS_TO_TRIM = 1
 
 
-class _Search:
-    def __init__(self, problem: GateProblem, budget: Budget, start: BoolArray) -> None:
-        self._problem, self._budget = problem, budget
-        wanted = np.concatenate([problem.required, *(~stage.literals for stage in problem.stages)])
-        self._encoding = Encoding(problem.gates, problem.gates.helpful(wanted))
-        self._encoding.require(problem.required)
-        self._best = start if self._scores(start) is not None else None
+def search(problem: GateProblem, budget: Budget, start: BoolArray | None) -> Choice:
+    """A part begins from `start` instead, where that is no worse."""
+    gates, part_of = problem.gates, problem.part_of[problem.gates.free]
+    chosen = greedy(problem)
+    if start is not None:
+        ours, theirs = (problem.scores(gates.evaluated(own)) for own in (chosen, start))
+        chosen = np.where(no_worse(theirs, ours)[part_of], start, chosen)
+    bounds, (unmet, reached, *_) = problem.floors(), problem.scores(gates.evaluated(chosen))
+    has_one_aim = all(stage.breaks_ties for stage in problem.stages[1:])
+    is_proven = (unmet == 0) & (reached == bounds) & has_one_aim
+    is_open = ~is_proven | (np.bincount(problem.part_of) <= MOST_GATES_FOR_TIES)
+    is_proven[0], is_open[0] = True, False  # which holds gate 0 alone
 
-    def run(self) -> Choice:
-        bounds = []
-        for number, stage in enumerate(self._problem.stages):
-            if stage.breaks_ties and len(self._problem.gates) > MOST_GATES_FOR_TIES:
-                break
-            variables = self._encoding.variables(stage.literals)
-            outcome = self._minimised(number, Stage(variables, stage.weights, stage.breaks_ties))
-            bounds.append(outcome.lower_bound)
-            if self._best is None or not (outcome.proven or stage.breaks_ties):
-                return Choice(self._best, bounds[0], outcome.proven, "cpsat")
-            reached = stage.total(self._problem.gates.evaluated(self._best))
-            self._encoding.linear.append(Linear(variables, stage.weights, upper=reached))
-        return Choice(self._best, bounds[0], True, "cpsat")
+    waiting = np.flatnonzero(is_open).tolist()
+    for number, (part, own) in zip(
+        waiting, _each_part(*problem.restricted_to(is_open)), strict=True
+    ):
+        if budget.expired:
+            break
+        # Half of what is left, since most parts take no time at all.
+        share = Budget(budget.remaining / (1 if number == waiting[-1] else 2))
+        found = by_stages(part, share, chosen[own])
+        if found.chosen is not None:
+            chosen[own] = found.chosen
+        elif found.proven:
+            return found
+        is_proven[number] |= found.proven
+        bounds[number] = max(bounds[number], found.bound)
 
-    def _minimised(self, number: int, stage: Stage) -> Outcome:
-        """Cycles of facts are let support themselves, until that misleads the search."""
-        gates, bound = self._problem.gates, 0
-        effort = _EFFORT_FOR_TIES if stage.breaks_ties else None
-        for _ in range(_ROUNDS_FOR_TIES) if stage.breaks_ties else count():
-            if (before := self._scores(self._best)) and before[number] <= bound:
-                return Outcome(None, bound, proven=True)
-            hint = None if self._best is None else gates.evaluated(self._best)[: len(gates)]
-            model = self._encoding.model(stage.literals, stage.weights)
-            outcome = minimise(model, self._budget, hint, effort)
-            bound = max(bound, outcome.lower_bound)
-            if outcome.values is None:
-                return Outcome(None, bound, outcome.proven)
-            scores = self._scores(chosen := outcome.values[gates.free])
-            if scores and (before is None or scores < before):
-                self._best = chosen
-            if not outcome.proven:
-                break
-            self._encoding.forbid_unfounded_loops(outcome.values, gates.evaluated(chosen))
-        return Outcome(None, bound, proven=False)
+    method: Method = "cpsat" if waiting else "reduction"
+    if not gates.evaluated(chosen)[problem.required].all():
+        return Choice(None, int(bounds.sum()), False, method)
+    is_needed = is_proven[part_of] & _is_priced(problem)
+    doubtful = ~is_needed & (gates.kind[gates.free] == Kind.CHOICE)
+    chosen = trimmed(problem, chosen, doubtful, Budget(_SECONDS_TO_TRIM))
+    return Choice(chosen, int(bounds.sum()), bool(is_proven.all()), method)
 
-    def _scores(self, chosen: BoolArray | None) -> list[int] | None:
-        """What each stage charges. None if a requirement is not met."""
-        if chosen is None:
-            return None
-        values = self._problem.gates.evaluated(chosen)
-        is_feasible = values[self._problem.required].all()
-        return [stage.total(values) for stage in self._problem.stages] if is_feasible else None
+
+def _is_priced(problem: GateProblem) -> BoolArray:
+    """The free gates that an optimum holds only if it needs them."""
+    pairs = zip(problem.own_weights, problem.stages, strict=True)
+    prices = [own[problem.gates.free] for own, stage in pairs if not stage.breaks_ties]
+    is_priced: BoolArray = np.sum(prices, axis=0) > 0
+    return is_priced
+
+
+def _each_part(problem: GateProblem, places: IntArray) -> Iterator[tuple[GateProblem, IntArray]]:
+    """By halving, since taking out one part reads the whole problem."""
+    if problem.parts == 2:
+        yield problem, places
+    elif problem.parts > 2:
+        is_early = np.arange(problem.parts) <= problem.parts // 2
+        for half in (is_early, ~is_early):
+            part, own = problem.restricted_to(half)
+            yield from _each_part(part, places[own])
