@@ -159,7 +159,9 @@ def _totals_of(rows):
 
 THRESHOLDS = {
     "repeated": Construct(f"{_GROUPS} COUNT(*) > 1"),
-    "repeated rows": Construct("SELECT g.a, g.b FROM {g} GROUP BY g.a, g.b HAVING COUNT(*) > 1"),
+    "repeated rows": Construct(  # on Spark the tables have no copies, so it would be empty
+        "SELECT g.a, g.b FROM {g} GROUP BY g.a, g.b HAVING COUNT(*) > 1", lacking="spark"
+    ),
     "having": Construct(f"{_GROUPS} {{measure}} {{op}} {{k}}"),
     "having either": Construct(f"{_GROUPS} {{measure}} {{op}} {{k}} OR {{aggregate}} IS NULL"),
     "having two aggregates": Construct(f"{_GROUPS} {{measure}} {{op}} {{aggregate}}"),
