@@ -19,6 +19,9 @@ DAYS = (
 REALS = "CREATE TABLE t (id INT, x DOUBLE PRECISION); INSERT INTO t VALUES (1, 0.1), (2, 0.2)"
 _ONE = "SELECT count(*) AS n FROM t HAVING "
 _BY_SUM = "SELECT id FROM t GROUP BY id ORDER BY sum(nullif(x, 0)), id LIMIT 1"
+_FROM_A_COUNT = (
+    "WITH RECURSIVE c (n) AS (SELECT count(*) FROM t UNION SELECT n FROM c) SELECT n FROM c"
+)
 ALL = "duckdb sqlite postgres"
 
 CASES = {
@@ -99,6 +102,12 @@ CASES = {
         "WITH RECURSIVE c (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c "
         "WHERE n < (SELECT max(x) FROM t)) SELECT n FROM c WHERE n = 5",
     ),
+    "a lateral total beneath a recursion": (
+        "duckdb postgres",
+        NUMBERS,
+        "WITH RECURSIVE c (n) AS (SELECT id FROM t, LATERAL (SELECT sum(u.x) AS s FROM t u "
+        "WHERE u.y = t.y) l WHERE s > 8 UNION SELECT n FROM c) SELECT n FROM c",
+    ),
     "json beside a number": (
         "postgres",
         "CREATE TABLE t (id INT PRIMARY KEY, k INT, j JSON); "
@@ -172,3 +181,10 @@ def test_comparing_each_member_gives_way_to_the_limit(engine):
     with connect(engine.source()) as database:
         view = database.view("SELECT id FROM t WHERE x < (SELECT max(x) FROM t)")
         assert view.resilience(max_witnesses=200).cost == 39
+
+
+def test_a_row_that_a_recursion_gains_is_a_side_effect(engine):
+    loaded(engine, ALL, NUMBERS)
+    with connect(engine.source()) as database:
+        plan = database.view(_FROM_A_COUNT).plan((5,))
+    assert (plan.cost, plan.side_effects().gained) == (1, 1)

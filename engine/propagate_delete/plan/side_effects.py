@@ -11,7 +11,7 @@ from ..lineage.facts import too_large
 from ..lineage.faults import Aim, count_of
 from ..lineage.recursion_limits import affordable_source, oversized
 from ..lineage.remaining import filtered, is_among, without_rows
-from ..query.normal_form import BARRIER, fact, sources, table_of, union_operands
+from ..query.normal_form import BARRIER, RECURSION, fact, sources, table_of, union_operands
 from ..query.view import ViewQuery
 from ..schema import RowIds
 
@@ -145,7 +145,7 @@ def _exposed(view: ViewQuery, whole: exp.Expr, rows: RowIds) -> list[exp.Expr]:
     Where the view is made of inner joins and unions, those are the rows with a witness that holds
     a deleted row, which are far cheaper to find than all.
     """
-    if view.aggregated or view.is_recursive or not _is_positive(view.query):
+    if view.aggregated or not _is_positive(view.query):
         return [whole]
     backend = view.backend
     aliases = [node.alias for node in view.query.find_all(exp.Table) if table_of(node) in rows]
@@ -162,7 +162,9 @@ def _is_positive(query: exp.Expr) -> bool:
     """Whether `query` has only inner joins and unions, and no subquery outside FROM."""
     if isinstance(query, exp.Union):
         return all(map(_is_positive, union_operands(query)))
-    if not isinstance(query, exp.Select) or query.args.get("group") or fact(query, BARRIER):
+    if not isinstance(query, exp.Select) or query.args.get("group"):
+        return False
+    if fact(query, BARRIER) or fact(query, RECURSION):
         return False
     joins = query.args.get("joins") or []
     expressions = [*query.expressions, query.args.get("where"), *(j.args.get("on") for j in joins)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -16,7 +17,7 @@ from ..errors import UnsupportedSQLError
 from ..rendering import spliced
 from ..schema import Column, Table
 from .column_types import ColumnTypes
-from .flatten.blocks import Block, Recursion
+from .flatten.blocks import Atom, Block, Recursion
 from .flatten.branches import TooManyBranches, branches, non_monotone_parts
 from .flatten.conjunctive import some_value
 from .flatten.decompose import Correlated, Decomposer
@@ -161,8 +162,10 @@ class ViewQuery:
     @cached_property
     def recursions(self) -> list[Recursion]:
         """Those that can be run alone, as the user wrote them, the innermost first."""
-        alone = standalone_recursions(self.query)
-        atoms = (atom for query in alone for atom in self._decomposer.derived(query, VIEW).atoms)
+        atoms: list[Atom] = []
+        for query in standalone_recursions(self.query):
+            with suppress(Correlated, TooManyBranches):  # then it has no rules
+                atoms += self._decomposer.derived(query, VIEW).atoms
         return [atom.recursion for atom in atoms if atom.recursion]
 
     def materialized(self, *, opened: bool) -> list[Table]:

@@ -8,7 +8,8 @@ from sqlglot import exp
 from ... import sql
 from ...query.column_types import ColumnTypes
 from ...query.flatten.blocks import Block, Recursion
-from ...query.flatten.decompose import Decomposer
+from ...query.flatten.branches import TooManyBranches
+from ...query.flatten.decompose import Correlated, Decomposer
 from ...query.flatten.ties import picks_by_order, with_named_windows
 from ...query.normal_form import (
     BARRIER,
@@ -163,7 +164,10 @@ class Translator:
         if fact(query, BARRIER) or free_columns(query):
             raise Inexact
         alias = self.algebra.new_alias()
-        recursion = rules or self._decomposer.derived(query, alias).atoms[0].recursion
+        try:
+            recursion = rules or self._decomposer.derived(query, alias).atoms[0].recursion
+        except (Correlated, TooManyBranches):
+            raise Inexact from None
         if not isinstance(recursion, Recursion) or (recursion.keeps_copies and not as_set):
             raise Inexact
         rows = recursive_rows(
