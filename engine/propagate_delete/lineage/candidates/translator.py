@@ -141,15 +141,16 @@ class Translator:
         return (for_all if is_all else for_any)(left, operator, rows)
 
     def _as_it_is(self, query: exp.Expr) -> Relation:
-        alias, width = self.algebra.new_alias(), len(outputs(query))
-        head = tuple(sql.columns(alias, "c", width))
+        assert isinstance(query, exp.Query)
+        alias = self.algebra.new_alias()
+        head = tuple(sql.column(alias, name) for name in query.named_selects)
         if not self._needs_keys:
             return Relation((self.algebra.derived(query, alias),), head=head, key=None)
         order = exp.Order(expressions=[exp.Ordered(this=value) for value in head])
         number = exp.Window(this=exp.RowNumber(), order=order, over="OVER")
         listed = sql.select({**sql.numbered("c", head), "n": number}, [sql.derived(query, alias)])
         item = self.algebra.derived(listed, own := self.algebra.new_alias())
-        head = tuple(sql.columns(own, "c", width))
+        head = tuple(sql.columns(own, "c", len(head)))
         return Relation((item,), head=head, key=(sql.column(own, "n"),))
 
     def _table(self, table: Table, alias: str) -> Relation:
@@ -319,6 +320,7 @@ def _has_windows(select: exp.Expr) -> bool:
 
 
 def _is_plain(query: exp.Expr) -> bool:
-    """Whether it only joins and filters, so that inlining it keeps the ids of its rows."""
+    """Whether it only joins and filters tables, so that inlining it keeps the ids of its rows."""
     clauses = (exp.Group, exp.Distinct, exp.SetOperation)
-    return not any(isinstance(node, clauses) or fact(node, BARRIER) for node in query.walk())
+    is_other = any(isinstance(node, clauses) or fact(node, BARRIER) for node in query.walk())
+    return bool(tables_in(query)) and not is_other
