@@ -143,7 +143,7 @@ class Translator:
     def _as_it_is(self, query: exp.Expr) -> Relation:
         assert isinstance(query, exp.Query)
         alias = self.algebra.new_alias()
-        head = tuple(sql.column(alias, name) for name in query.named_selects)
+        head: tuple[exp.Expr, ...] = tuple(sql.column(alias, name) for name in query.named_selects)
         if not self._needs_keys:
             return Relation((self.algebra.derived(query, alias),), head=head, key=None)
         order = exp.Order(expressions=[exp.Ordered(this=value) for value in head])
