@@ -366,6 +366,7 @@ def random_trials(engine, seed, *more):
         yield trial(engine, made.tables, sql, made.oracle(), made.rules()), rng
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("minimize", ["source", "view"])
 def test_random_plans(engine, minimize):
     for each, rng in random_trials(engine, minimize):
@@ -373,18 +374,21 @@ def test_random_plans(engine, minimize):
             t.check_plan(replace(random_target(rng, t.oracle), minimize=minimize))
 
 
+@pytest.mark.slow
 def test_random_resilience(engine):
     for each, _ in random_trials(engine, "resilience"):
         with each as t:
             t.check_plan(Goal())
 
 
+@pytest.mark.slow
 def test_random_until(engine):
     for each, rng in random_trials(engine, "until", *[ONE_ROW, CONSTRUCTS["totals"]] * 15):
         with each as t:
             t.check_plan(random_until(rng, t.oracle))
 
 
+@pytest.mark.slow
 def test_random_responsibility(engine):
     for each, rng in random_trials(engine, "responsibility"):
         with each as t:

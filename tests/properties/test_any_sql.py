@@ -42,6 +42,7 @@ def some_rows_or_all(rng, oracle):
     return random_target(rng, oracle) if rng.random() < 0.75 else Goal()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CONSTRUCTS if name not in GLUE])
 @for_each_construct
 @given(generators())

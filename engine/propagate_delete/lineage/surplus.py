@@ -32,7 +32,11 @@ def surplus_rows(inquiry: Inquiry) -> tuple[RowIds, int] | None:
     sorts = sql.numbered("s", key_order(backend, table))
     outputs = {"id": backend.row_id(table, ROW), "price": inquiry.prices.expression(table)}
     tests = [own(where.this)] if (where := select.args.get("where")) else []
-    priced = sql.select(outputs | keys | sorts, [backend.scan(table, ROW)], tests)
+    # Finding the groups first is cheaper than sorting the rows that are alone in theirs.
+    scan, many = backend.scan(table, ROW), exp.GT(this=sql.count(), expression=sql.number(staying))
+    groups = sql.select(keys, [scan], tests, group_by=[*keys.values()]).having(many, copy=False)
+    tests += (sql.equal(keys[k], sql.column("groups", k), nulls_match=True) for k in keys)
+    priced = sql.select(outputs | keys | sorts, [scan, sql.derived(groups, "groups")], tests)
 
     row_id, price, place = (sql.column("rows", name) for name in ("id", "price", "place"))
     dearness = sql.case(sql.equal(price, sql.number(PROTECTED)), sql.number(2**62), price)
