@@ -32,11 +32,13 @@ def surplus_rows(inquiry: Inquiry) -> tuple[RowIds, int] | None:
     sorts = sql.numbered("s", key_order(backend, table))
     outputs = {"id": backend.row_id(table, ROW), "price": inquiry.prices.expression(table)}
     tests = [own(where.this)] if (where := select.args.get("where")) else []
-    # Finding the groups first is cheaper than sorting the rows that are alone in theirs.
-    scan, many = backend.scan(table, ROW), exp.GT(this=sql.count(), expression=sql.number(staying))
-    groups = sql.select(keys, [scan], tests, group_by=[*keys.values()]).having(many, copy=False)
-    tests += (sql.equal(keys[k], sql.column("groups", k), nulls_match=True) for k in keys)
-    priced = sql.select(outputs | keys | sorts, [scan, sql.derived(groups, "groups")], tests)
+    items = [backend.scan(table, ROW)]
+    if backend.dialect == "duckdb":  # which finds the groups faster than it sorts the lone rows
+        is_many = exp.GT(this=sql.count(), expression=sql.number(staying))
+        groups = sql.select(keys, items, tests, group_by=[*keys.values()])
+        items.append(sql.derived(groups.having(is_many, copy=False), "groups"))
+        tests += (sql.equal(keys[k], sql.column("groups", k), nulls_match=True) for k in keys)
+    priced = sql.select(outputs | keys | sorts, items, tests)
 
     row_id, price, place = (sql.column("rows", name) for name in ("id", "price", "place"))
     dearness = sql.case(sql.equal(price, sql.number(PROTECTED)), sql.number(2**62), price)
