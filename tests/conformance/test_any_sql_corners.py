@@ -118,6 +118,13 @@ CASES = {
 }
 
 
+@pytest.fixture(autouse=True)
+def default_order(engine):
+    yield
+    if engine.dialect == "duckdb":
+        engine.run_script("RESET default_order; RESET default_null_order;")
+
+
 def is_empty_without(engine, view, ids):
     """A view that fails is not empty."""
     listed = ", ".join(map(str, [0, *ids]))

@@ -189,7 +189,7 @@ def test_more_unions_than_flatten_go_to_the_circuit(database):
 
 
 def test_a_circuit_has_a_limit(database):
-    view = database.view("SELECT customer FROM orders GROUP BY 1 HAVING count(*) > 1")
+    view = database.view("SELECT customer FROM orders GROUP BY 1 HAVING sum(id) > 1")
     with pytest.raises(LimitError, match=r"limit of 2.*--max-witnesses"):
         view.resilience(max_witnesses=2)
 
