@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .backends.base import Backend
 from .errors import InputError, UnsupportedSQLError
-from .lineage.exactness import ViewRows, exact_queries
+from .lineage.exactness import NotConjunctive, ViewRows, exact_queries
 from .lineage.recursion_limits import check_recursions_end
 from .lineage.rules import Cost, ForeignKeyMode, Rules, read_rules
 from .query.options import Options
@@ -34,13 +34,13 @@ class ViewSpec:
     foreign_keys: ForeignKeyMode
 
     def kept(self, backend: Backend, limit: int) -> ViewQuery:
-        """For `--keep`, a materialized view stays constant if its definition is refused."""
+        """For `--keep`, a materialized view stays constant unless its definition flattens."""
         try:
             view = self.bound(backend).view
             check_recursions_end(view, limit)
             if view.materialized(opened=True):
                 exact_queries(ViewRows(view, by_row=True), limit)
-        except UnsupportedSQLError:
+        except (NotConjunctive, UnsupportedSQLError):
             return self.bound(backend, opens_materialized=False).view
         return view
 
