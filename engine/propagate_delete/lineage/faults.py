@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from sqlglot import exp
 
 from .. import sql
-from ..query.normal_form import free_columns, frozen
-from ..query.view import VIEW, ViewQuery
+from ..query.normal_form import frozen
+from ..query.view import ViewQuery
 from ..schema import RowIds
 from .recursion_limits import affordable_source
 from .remaining import without_rows
@@ -41,9 +41,7 @@ class Aim:
     @property
     def picks(self) -> bool:
         """Whether the aim is at rows as they are now, rather than at any that would match."""
-        computed = {(VIEW, f"c{index}") for index in self.view.aggregated}
-        reads = (not computed.isdisjoint(free_columns(test)) for test in self.conditions)
-        return self.at_least is not None or any(reads)
+        return self.at_least is not None or self.view.is_computed_in(self.conditions)
 
     @property
     def counts_copies(self) -> bool:
@@ -63,7 +61,7 @@ class Aim:
     @property
     def source(self) -> exp.Expr:
         """The view as an item of FROM, with at least the rows that may be targeted."""
-        is_narrow = self.conditions and not Aim(self.view, self.conditions).picks
+        is_narrow = self.conditions and not self.view.is_computed_in(self.conditions)
         return affordable_source(self.view, self.conditions) if is_narrow else self.view.source
 
     @property
@@ -111,7 +109,7 @@ class Aim:
 
     def gained(self, before: exp.Expr, after: exp.Expr) -> exp.Query:
         """The new rows, but for those that are targeted themselves."""
-        is_plain = not Aim(self.view, self.targeted).picks
+        is_plain = not self.view.is_computed_in(self.targeted)
         untargeted = [sql.unless(sql.all_of(self.targeted))] if is_plain else []
         later = sql.select(self.keys, [after], untargeted)
         return exp.Except(this=later, expression=sql.select(self.keys, [before]), distinct=True)

@@ -72,15 +72,11 @@ def _beneath_projections(query: exp.Expr) -> exp.Expr:
 def _most_rows(select: exp.Expr) -> int:
     """How many rows a group may have and yet not be shown. 0 for a query of any other form."""
     clauses = {name for name, value in select.args.items() if value} - {"where", "distinct"}
-    if (
-        clauses != {"expressions", "from_", "group", "having"}
-        or len([*select.find_all(exp.Query)]) > 1
-    ):
+    has_subquery = len([*select.find_all(exp.Query)]) > 1
+    if has_subquery or clauses != {"expressions", "from_", "group", "having"}:
         return 0
-    test, sets = (
-        sql.bare(select.args["having"].this),
-        grouping_sets(select.args["group"].expressions),
-    )
+    test = sql.bare(select.args["having"].this)
+    sets = grouping_sets(select.args["group"].expressions)
     if not isinstance(test, exp.GT | exp.GTE) or len(sets) > 1 or not sets[0]:
         return 0
     call, bound = sql.bare(test.this), sql.bare(test.expression)

@@ -29,7 +29,7 @@ class Goal(Aim):
     @property
     def rows(self) -> ViewRows:
         """Raises `NotConjunctive` if `until` reads more than the plain columns of a row."""
-        if self.until and (Aim(self.view, [self.until]).picks or tables_in(self.until)):
+        if self.until and (self.view.is_computed_in([self.until]) or tables_in(self.until)):
             raise NotConjunctive("--until")
         tests = [*self.conditions, *self.failing()]
         return ViewRows(self.view, tests, by_row=self.at_least is not None)

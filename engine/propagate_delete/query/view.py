@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -34,6 +34,7 @@ from .normal_form import (
     TABLE,
     VOLATILE,
     fact,
+    free_columns,
     outputs,
     standalone_recursions,
     table_of,
@@ -143,6 +144,11 @@ class ViewQuery:
         except (Correlated, TooManyBranches):
             return False
         return bool(found) and not any(non_monotone_parts(own, self.protected) for own in found)
+
+    def is_computed_in(self, tests: Iterable[exp.Expr]) -> bool:
+        """Whether they read a column that is computed from other rows."""
+        computed = {(VIEW, f"c{index}") for index in self.aggregated}
+        return any(not computed.isdisjoint(free_columns(test)) for test in tests)
 
     def refuse_one_row(self) -> None:
         """For a question that is about removing a row."""
