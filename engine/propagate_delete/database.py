@@ -3,36 +3,22 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from sqlglot import exp
-
-from . import limits, sql
 from .backends import open_backend
 from .backends.base import Backend
-from .errors import InputError, did_you_mean
-from .inputs.text import check_encoding, excerpt, read_text
+from .errors import InputError
+from .inputs.text import check_encoding
 from .lineage.rules import Cost, ForeignKeyMode
-from .query.parse.definitions import ViewFile, all_rows_of, read_view_file
-from .query.parse.text import dialect_named, parse_name
-from .view import View, ViewSource
+from .query.parse.text import dialect_named
+from .view import View
+from .view_source import ViewReader, ViewSource, embedded
 from .view_spec import ViewSpec
 
 if TYPE_CHECKING:
-    from .backends.duckdb import DuckDBBackend
     from .inputs.data_files import Data
-
-_OPTION_FOR = {
-    **dict.fromkeys((".duckdb", ".db", ".sqlite", ".sqlite3"), "--db"),
-    **dict.fromkeys((".csv", ".tsv", ".parquet"), "--data"),
-}
-_STARTS_AS_SQL = re.compile(r"\W*(select|with|from|create)\s", re.IGNORECASE)
-_LONGEST_NAME = 128
 
 
 def connect(
@@ -61,7 +47,7 @@ def connect(
             from .backends.duckdb.files import load_files
 
             load_files(
-                _embedded(backend),
+                embedded(backend),
                 [data] if isinstance(data, str | os.PathLike) else data,
                 encoding,
             )
@@ -76,9 +62,7 @@ class Database:
 
     def __init__(self, backend: Backend, encoding: str | None, *, is_scratch: bool) -> None:
         self._backend = backend
-        self._encoding = encoding
-        self._is_scratch = is_scratch
-        self._set_up: set[tuple[str, ...]] = set()
+        self._reader = ViewReader(backend, encoding, is_scratch=is_scratch)
 
     def view(
         self,
@@ -109,7 +93,7 @@ class Database:
                 'cost= takes a mapping from tables to costs, like {"orders": "total"}.'
             )
         written_in = dialect_named(dialect) if dialect else self._backend.dialect
-        file, origin = self._read(source, written_in)
+        file, origin = self._reader.read(source, written_in)
         spec = ViewSpec(
             file.meant(view, origin),
             file.definitions,
@@ -119,8 +103,8 @@ class Database:
             _texts(fds),
             foreign_keys,
         )
-        read = partial(self._read, written_in=written_in)
-        return View(self._backend, spec, read, self._encoding, time_limit)
+        read = partial(self._reader.read, written_in=written_in)
+        return View(self._backend, spec, read, self._reader.encoding, time_limit)
 
     def close(self) -> None:
         """Close the connection, unless it was the caller's."""
@@ -135,87 +119,6 @@ class Database:
     def __repr__(self) -> str:
         return f"<Database: {self._backend.dialect}>"
 
-    def _read(self, source: ViewSource, written_in: str) -> tuple[ViewFile, str]:
-        if isinstance(source, str) and (name := self._name_in(source)):
-            return all_rows_of(name, self._backend.dialect), "the view"
-        if isinstance(source, os.PathLike) or _is_file_name(source):
-            if option := _OPTION_FOR.get(Path(source).suffix.lower()):
-                raise InputError(f"{source} holds data, not a view. Give it with {option}.")
-            text, origin = read_text(source, self._encoding), os.fspath(source)
-        else:
-            text, origin = source, "the view"
-        try:
-            with limits.bounded_recursion():
-                file = read_view_file(text, written_in, self._backend, origin)
-        except InputError:
-            self._suggest_a_name(text)
-            raise
-        if file.setup and not self._is_scratch:
-            self._suggest_a_name(text)
-            statement = file.setup[-1]
-            raise InputError(
-                f"{origin} has a statement that is neither a query nor CREATE VIEW: "
-                f"{excerpt(' '.join(statement[:200].split()))}. Nothing is ever run on your "
-                "database; remove it, or leave out --db to run the file in memory."
-            )
-        if file.setup and file.setup not in self._set_up:
-            from .backends.duckdb.setup import run_setup
-
-            run_setup(_embedded(self._backend), "\n;\n".join(file.setup))
-            self._set_up.add(file.setup)
-        return file, origin
-
-    def _name_in(self, text: str) -> list[exp.Identifier] | None:
-        """The table or view that `text` names letter for letter, where SQL would find none."""
-        backend = self._backend
-        if not _could_be_a_name(text) or os.path.isfile(text):  # noqa: PTH113 (it never raises)
-            return None
-        backend.catalog_version()
-        known = set(map(backend.fold, backend.relation_names()))
-        parsed = parse_name(text, backend.dialect) or []
-        path = [backend.fold(part.name, quoted=part.quoted) for part in parsed]
-        if ".".join(path) in known and backend.find(path):
-            return [*map(sql.name, path)]
-        qualified = text.split(".", 1)
-        if known.isdisjoint(map(backend.fold, (text, qualified[-1]))):
-            return None
-        found = (
-            parts for parts in ([text], qualified) if backend.find([*map(backend.fold, parts)])
-        )
-        return [*map(sql.name, next(found, ()))] or None
-
-    def _suggest_a_name(self, text: str) -> None:
-        """Text that is no query may be a mistyped name."""
-        if not _could_be_a_name(text) or _STARTS_AS_SQL.match(text):
-            return
-        if hint := did_you_mean(text, self._backend.relation_names(), or_all=False):
-            raise InputError(f"There is no table or view {text}.{hint}") from None
-
-
-def _could_be_a_name(text: str) -> bool:
-    return 0 < len(text) <= _LONGEST_NAME and text.isprintable()
-
-
-def _is_file_name(text: str) -> bool:
-    """Whether `text` is a path rather than SQL or a view's name."""
-    if "\n" in text or _STARTS_AS_SQL.match(text):
-        return False
-    with suppress(OSError, ValueError):
-        return (
-            text.lower().endswith(".sql")
-            or Path(text).is_file()
-            or ("/" in text and Path(text).exists())
-        )
-    return False
-
 
 def _texts(given: Iterable[str] | None) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(given or ())
-
-
-def _embedded(backend: Backend) -> DuckDBBackend:
-    from .backends.duckdb import DuckDBBackend
-
-    if not isinstance(backend, DuckDBBackend):
-        raise InputError("--data works alone or beside a DuckDB file, not with this database.")
-    return backend

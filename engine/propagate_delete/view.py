@@ -25,6 +25,7 @@ from .questions.strategy import Solver
 from .questions.targets import TargetSpec, Tuple
 from .results.base import Result
 from .results.plan import Plan
+from .view_source import ViewSource
 from .view_spec import BoundView, ViewSpec
 
 if TYPE_CHECKING:
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
     from .results.responsibility import Responsibility
     from .results.robustness import Robustness
 
-ViewSource: TypeAlias = str | os.PathLike[str]
 Minimize: TypeAlias = Literal["source", "view"]
 
 R = TypeVar("R", bound=Result)
