@@ -53,7 +53,9 @@ class Undo:
             spelled(group, lambda step: step.undo_statement(paths[step.table]))
             for group in grouped.values()
         ]
-        transactions[-1] += [writer.revert(c, writer.lasting_path(c.table)) for c in self.changes]
+        transactions[-1] += [
+            s for c in self.changes for s in writer.revert(c, writer.lasting_path(c.table))
+        ]
         transactions[-1] += self.closing
         return transactions
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
@@ -69,6 +69,20 @@ class Rows:
             return list(map(self.records.__getitem__, positions.tolist()))
 
         return replace(self, size=len(positions), load=load)
+
+    def holding(self, texts: Iterable[Sequence[Text]]) -> Rows:
+        """Other rows of the same table, each given by its texts in all the columns."""
+        records = list(map(json.dumps, texts))
+        return replace(self, size=len(records), load=lambda: records)
+
+    def overwritten(self, texts: Mapping[Column, Text]) -> Rows:
+        """These rows with `texts` in those columns. Generated columns, unknown, are NULL."""
+        columns = self.table.columns
+        new = (
+            [texts.get(column)] * len(self) if column in texts or column.generated else old
+            for column, old in zip(columns, self.texts(columns), strict=True)
+        )
+        return self.holding(zip(*new, strict=True))
 
     def codec(self, column: Column) -> Codec:
         return self.codecs[self.table.columns.index(column)]

@@ -7,15 +7,15 @@ vouches for that, and by the bytes of its text otherwise.
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 from sqlglot import exp
 
 from .. import sql
 from ..rendering import rendered
 from ..schema import Column
+from .reverting import check_copy_names, turning_back, uniform_parts, value_names
 from .rows import Change, Codec, Rows, Text, key_columns, stored_columns
 from .surplus import is_surplus
 from .writer import Writer
@@ -80,18 +80,50 @@ class TextWriter(Writer):
         return self.text(exp.Delete(this=target, using=listed, where=exp.Where(this=condition)))
 
     def delete_surplus(self, rows: Rows, kept: int) -> str:
+        target = sql.table(rows.table.short_path, spell=self.name)
+        return self.text(exp.Delete(this=target, where=exp.Where(this=self._surplus(rows, kept))))
+
+    def update(self, rows: Rows, values: Mapping[Column, exp.Expr], kept: int = 0) -> str:
+        listed, condition = ([], self._surplus(rows, kept)) if kept else _match(self, rows, None)
+        alias = _PRESENT if listed else None
+        others = [column for column in values if column not in key_columns(rows.table)]
+        guards = [
+            field.one_of(list(dict.fromkeys(field.texts)), alias)
+            for field in _fields(self, rows, others)
+        ]
+        update = exp.Update(
+            this=sql.table(rows.table.short_path, alias, spell=self.name),
+            expressions=[self._assignment(column, value) for column, value in values.items()],
+            from_=exp.From(this=listed[0]) if listed else None,
+            where=exp.Where(this=sql.all_of([*sql.conjuncts(condition), *guards])),
+        )
+        return self.text(update)
+
+    def _assignment(self, column: Column, value: exp.Expr) -> exp.Expr:
+        return exp.EQ(this=self.name(column.name), expression=value)
+
+    def fixed(self, value: exp.Expr, column: Column) -> tuple[exp.Expr, Text]:
+        codec = self.codec(column)
+        if isinstance(value, exp.Null):
+            return value, None
+        text = self._text_now(codec.write(sql.cast(value, column.type)))
+        return codec.constant(text) or codec.read(self.string(text)), text
+
+    def _text_now(self, text: exp.Expr) -> str:
+        """The value of `text`, under the settings of `capture`."""
+        return str(self.reader.rows(sql.select([text]))[0][0])
+
+    def _surplus(self, rows: Rows, kept: int) -> exp.Expr:
         table, (listed, condition) = rows.table, _match(self, rows, None)
         alias = _PRESENT if listed else None
         fields = _fields(self, rows.grouped()[0], key_columns(table))
-        surplus = is_surplus(
+        return is_surplus(
             [_column(self, name, alias) for name in self.copy_names(table)],
             [field.stored(alias) for field in fields],
             [sql.table(table.short_path, alias, spell=self.name), *listed],
             condition,
             kept,
         )
-        target = sql.table(table.short_path, spell=self.name)
-        return self.text(exp.Delete(this=target, where=exp.Where(this=surplus)))
 
     def find(self, rows: Rows) -> exp.Query:
         backend = self.reader
@@ -100,11 +132,7 @@ class TextWriter(Writer):
         return sql.select([backend.row_id(rows.table, _PRESENT)], sources, [condition])
 
     def restore(self, rows: Rows, path: Sequence[str]) -> str:
-        distinct, copies = rows.grouped()
-        if len(distinct) < len(rows):
-            rows = distinct.take(np.repeat(np.arange(len(distinct)), copies))
-        nth: list[Text] = [str(n + 1) for count in copies for n in range(count)]
-        return self.text(self.insertion(rows, nth, path))
+        return self.text(self.insertion(rows, _nth(rows), path))
 
     def insertion(self, rows: Rows, nth: Sequence[Text], path: Sequence[str]) -> exp.Insert:
         """An INSERT of each of `rows` of which `path` has fewer copies than its `nth`."""
@@ -122,14 +150,47 @@ class TextWriter(Writer):
         )
         return exp.Insert(this=target, expression=query)
 
-    def revert(self, change: Change, path: Sequence[str]) -> str:
+    def revert(self, change: Change, path: Sequence[str]) -> list[str]:
+        if change.table.primary_key:
+            return [self._revert_by_key(change, path)]
+        check_copy_names(change, self.copy_names(change.table))
+        return [self._revert_copies(rows, written, path) for rows, written in uniform_parts(change)]
+
+    def _revert_copies(
+        self, rows: Rows, written: Mapping[Column, Text], path: Sequence[str]
+    ) -> str:
+        fields, ids = _fields(self, rows, stored_columns(rows.table)), self.copy_names(rows.table)
+        whole = [field.stored(_PRESENT) for field in fields]
+
+        def present(rows: Rows, more: Sequence[exp.Expr]) -> exp.Select:
+            listed, condition = _match(self, rows, _PRESENT)
+            sources = [sql.table(path, _PRESENT, spell=self.name), *listed]
+            return sql.select([*whole, *more], sources, [condition])
+
+        def assign(field: _Field) -> Callable[[exp.Expr], exp.Expr]:
+            return lambda given: self._assignment(field.column, field.value(given))
+
+        names = enumerate(value_names(len(fields)))
+        outputs = [exp.alias_(_column(self, f"c{i}", _PLANNED), name) for i, name in names]
+        planned = sql.select(
+            [*outputs, _column(self, "nth", _PLANNED)], [_listed(self, fields, _nth(rows))]
+        )
+        nth = exp.Window(this=exp.RowNumber(), partition_by=whole, over="OVER")
+        update = turning_back(
+            sql.table(path, _PRESENT, spell=self.name),
+            ids,
+            exp.Except(this=planned, expression=present(rows, [nth]), distinct=True),
+            present(rows.overwritten(written), [_column(self, name, _PRESENT) for name in ids]),
+            [i for i, field in enumerate(fields) if field.column not in written],
+            {i: assign(field) for i, field in enumerate(fields) if field.column in written},
+        )
+        return self.text(update)
+
+    def _revert_by_key(self, change: Change, path: Sequence[str]) -> str:
         matched = _fields(self, change.after, [*key_columns(change.table), *change.columns])
         earlier = _fields(self, change.before, change.columns)
         assignments = [
-            exp.EQ(
-                this=_column(self, field.column.name, None),
-                expression=field.value(_column(self, f"c{i}", _PLANNED)),
-            )
+            self._assignment(field.column, field.value(_column(self, f"c{i}", _PLANNED)))
             for i, field in enumerate(earlier, len(matched))
         ]
         update = exp.Update(
@@ -177,6 +238,11 @@ def _fields(writer: TextWriter, rows: Rows, columns: Sequence[Column]) -> list[_
         _Field(writer, column, rows.codec(column), texts, rows.codec(column).comparable(texts))
         for column, texts in zip(columns, rows.texts(columns), strict=True)
     ]
+
+
+def _nth(rows: Rows) -> list[Text]:
+    """The number of each row among its copies, from 1."""
+    return list(map(str, (rows.earlier_copies() + 1).tolist()))
 
 
 def _match(writer: TextWriter, rows: Rows, alias: str | None) -> tuple[list[exp.Expr], exp.Expr]:

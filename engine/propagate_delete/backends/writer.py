@@ -14,8 +14,9 @@ from sqlglot import exp
 from .. import sql
 from ..arrays import NOTHING, IntArray
 from ..schema import CHILD, Column, ForeignKey, RowIds, Table
+from .marks import Mark
 from .reader import Reader
-from .rows import Change, Codec, Rows
+from .rows import Change, Codec, Rows, Text
 
 
 class Writer(ABC):
@@ -64,11 +65,40 @@ class Writer(ABC):
         found = self.reader.rows(query)
         return lambda: [json.dumps(row[1:]) for row in sorted(found)]
 
+    def rows_of(self, table: Table, texts: Sequence[Sequence[Text]]) -> Rows:
+        """Captured rows once more, from their `Rows.tuples` in all of the table's columns."""
+        return self.capture(table, NOTHING).holding(texts)
+
+    def mark(self, table: Table, column: Column) -> exp.Expr | None:
+        """What marks a row as deleted in `column`: now, TRUE or 1. None if its type has no mark."""
+        mark = self._mark(table, column)
+        return mark.expression if mark else None
+
+    def marks_by_clock(self, table: Table, column: Column) -> bool:
+        """Whether only NULL is unmarked. In a flag, false or 0 is too."""
+        mark = self._mark(table, column)
+        return mark is not None and mark.by_clock
+
+    @abstractmethod
+    def _mark(self, table: Table, column: Column) -> Mark | None:
+        """The mark that fits the type of `column`."""
+
+    def fixed(self, value: exp.Expr, column: Column) -> tuple[exp.Expr, Text]:
+        """A constant for what `column` would store now of NULL or a mark, and its text."""
+        raise NotImplementedError("this database is never written to")
+
     # Spelling. None of these touches the connection, which may be closed by now.
 
     @abstractmethod
     def delete(self, rows: Rows) -> str:
         """A DELETE of `rows`, which must include all their copies."""
+
+    @abstractmethod
+    def update(self, rows: Rows, values: Mapping[Column, exp.Expr], kept: int = 0) -> str:
+        """An UPDATE of all but the first `kept` copies of each of `rows`. It can be run twice.
+
+        It spares a row in which a column of `values` holds what it held in none of `rows`.
+        """
 
     @abstractmethod
     def find(self, rows: Rows) -> exp.Query:
@@ -97,8 +127,15 @@ class Writer(ABC):
         """Takes `delete_surplus` back: each row gets as many copies as it had before."""
         return self.restore(rows.with_more_copies(kept), path)
 
-    def revert(self, change: Change, path: Sequence[str]) -> str:
-        """An UPDATE of `path` that takes `change` back. It spares rows that have changed since."""
+    def revert(self, change: Change, path: Sequence[str]) -> list[str]:
+        """UPDATEs of `path` that take `change` back. They spare rows that have changed since.
+
+        Without a primary key, each row gets as many copies as it has in `change.before`, out of
+        the rows that look as it does in `change.after`.
+
+        Raises:
+            NotAppliedError: The table has neither a primary key nor `copy_names`.
+        """
         raise NotImplementedError("this database is never written to")
 
     def transaction_key(self, table: Table, stage: int) -> Hashable:

@@ -11,6 +11,7 @@ from ...arrays import IntArray
 from ...rendering import spliced
 from ...schema import Column, ForeignKey, RowIds, Table
 from ...sql import call, cast
+from ..marks import Mark
 from ..rows import Codec, Text, stored_columns
 from ..statements import TextWriter
 from ..writer import Writer
@@ -27,6 +28,15 @@ _PACK_BITS = 12
 
 _ARRAY_TYPES = frozenset({"TINYINT", "SMALLINT", "INTEGER", "BIGINT"})
 
+_MARKS = {
+    "BOOLEAN": Mark.TRUE,
+    "DATE": Mark.DATE,
+    "TIME": Mark.LOCAL_TIME,
+    "TIME WITH TIME ZONE": Mark.TIME,
+    **dict.fromkeys(("TIMESTAMP", "TIMESTAMP WITH TIME ZONE", "TIMESTAMPTZ_NS"), Mark.TIMESTAMP),
+    **dict.fromkeys(("TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS"), Mark.TIMESTAMP),
+}
+
 
 class DuckDBWriter(TextWriter):
     reader: DuckDBReader
@@ -40,6 +50,9 @@ class DuckDBWriter(TextWriter):
 
     def codec(self, column: Column) -> Codec:
         return self.reader.codec(column)
+
+    def _mark(self, table: Table, column: Column) -> Mark | None:
+        return Mark.ONE if column.domain == "integer" else _MARKS.get(column.type)
 
     def _fetch(
         self, table: Table, row_id: exp.Expr, ids: IntArray, texts: list[exp.Expr]

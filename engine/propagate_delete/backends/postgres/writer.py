@@ -11,6 +11,7 @@ from ...arrays import IntArray
 from ...errors import DatabaseError
 from ...schema import Column, Table
 from ...sql import call
+from ..marks import Mark
 from ..rows import Codec, Rows, Text
 from ..statements import TextWriter
 from .catalog import RULE, Relation
@@ -20,8 +21,18 @@ from .rewrite import rewritten
 from .session import texts_of
 from .settings import PLAIN_TEXT, WRITING
 from .spelling import array, bytewise, quoted, string
+from .types import INTEGERS
 
 _KEYWORDS = "SELECT word FROM pg_get_keywords() WHERE catcode <> 'U'"
+
+_MARKS = {
+    **dict.fromkeys(INTEGERS, Mark.ONE),
+    **dict.fromkeys(("timestamp", "timestamptz"), Mark.TIMESTAMP),
+    "bool": Mark.TRUE,
+    "date": Mark.DATE,
+    "time": Mark.LOCAL_TIME,
+    "timetz": Mark.TIME,
+}
 
 _CHECK_NOW = "SET CONSTRAINTS ALL IMMEDIATE"
 
@@ -68,6 +79,13 @@ class PostgresWriter(TextWriter):
         query = sql.select([record], [reader.scan(table, "t")], [reader.among(row_id, ids)])
         result = reader.result(query.order_by(row_id, copy=False), settings=PLAIN_TEXT)
         return Rows(table, codecs, len(ids), lambda: [str(text) for (text,) in texts_of(result)])
+
+    def _mark(self, table: Table, column: Column) -> Mark | None:
+        return _MARKS.get(self.reader.types.of(column).builtin or "")
+
+    def _text_now(self, text: exp.Expr) -> str:
+        [[found]] = texts_of(self.reader.result(sql.select([text]), settings=PLAIN_TEXT))
+        return str(found)
 
     def string(self, text: str) -> exp.Expr:
         return string(text)

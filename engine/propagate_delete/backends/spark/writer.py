@@ -1,9 +1,9 @@
-"""Spells DELETE statements for Spark, and runs none.
+"""Spells DELETE and UPDATE statements for Spark, and runs none.
 
 Their conditions hold only constants: Delta Lake allows no subquery there.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sqlglot import exp
@@ -11,6 +11,7 @@ from sqlglot import exp
 from ... import sql
 from ...errors import NotAppliedError
 from ...schema import Column, Table
+from ..marks import Mark
 from ..rows import Codec, Rows, Text
 from ..writer import Writer
 from . import spelling
@@ -22,10 +23,20 @@ NEVER_APPLIED = (
     "Leave out --apply, and run the statements yourself on tables that allow DELETE."
 )
 
+_MARKS = {
+    **dict.fromkeys(("TINYINT", "SMALLINT", "INT", "BIGINT"), Mark.ONE),
+    **dict.fromkeys(("TIMESTAMP", "TIMESTAMP_NTZ"), Mark.TIMESTAMP),
+    "BOOLEAN": Mark.TRUE,
+    "DATE": Mark.DATE,
+}
+
 
 class SparkWriter(Writer):
     def codec(self, column: Column) -> Codec:
         return codec_of(type_of(column))
+
+    def _mark(self, table: Table, column: Column) -> Mark | None:
+        return _MARKS.get(column.type)
 
     def transaction_key(self, table: Table, stage: int) -> Hashable:
         """Each statement commits on its own."""
@@ -34,6 +45,18 @@ class SparkWriter(Writer):
     def delete(self, rows: Rows) -> str:
         table = sql.table(rows.table.short_path, spell=spelling.name)
         statement = exp.Delete(this=table, where=exp.Where(this=_condition(rows)))
+        return f"{spelling.spelled(statement)};"
+
+    def update(self, rows: Rows, values: Mapping[Column, exp.Expr], kept: int = 0) -> str:
+        assert not kept, "no table has `copy_names`"
+        statement = exp.Update(
+            this=sql.table(rows.table.short_path, spell=spelling.name),
+            expressions=[
+                exp.EQ(this=spelling.name(column.name), expression=value)
+                for column, value in values.items()
+            ],
+            where=exp.Where(this=_condition(rows)),
+        )
         return f"{spelling.spelled(statement)};"
 
     def find(self, rows: Rows) -> exp.Query:

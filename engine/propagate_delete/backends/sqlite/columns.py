@@ -6,6 +6,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...schema import Column, Table
+from ..marks import Mark
 
 INTEGER, REAL, NUMERIC, TEXT, ANY = "INTEGER", "REAL", "NUMERIC", "TEXT", "ANY"
 """The affinities, which serve as the columns' types. ANY converts nothing."""
@@ -21,6 +22,12 @@ _LETTERS = {
     **dict.fromkeys(("CHAR", "CLOB", "TEXT"), TEXT),
     "BLOB": ANY,
     **dict.fromkeys(("REAL", "FLOA", "DOUB"), REAL),
+}
+
+_TIMES = {
+    **dict.fromkeys(("DATETIME", "TIMESTAMP"), Mark.TIMESTAMP),
+    "DATE": Mark.DATE,
+    "TIME": Mark.TIME,
 }
 
 
@@ -39,6 +46,17 @@ class SQLiteColumn(Column):
 def affinity_of(declared: str) -> str:
     found = (affinity for letters, affinity in _LETTERS.items() if letters in declared.upper())
     return next(found, NUMERIC if declared else ANY)
+
+
+def mark_of(declared: str) -> Mark | None:
+    """The affinity of each type that has a mark stores that mark as it is."""
+    affinity, name = affinity_of(declared), declared.upper()
+    if affinity == INTEGER or (affinity == NUMERIC and "BOOL" in name):
+        return Mark.ONE
+    if affinity == TEXT:
+        return Mark.TIMESTAMP
+    found = (mark for letters, mark in _TIMES.items() if letters in name)
+    return next(found, None) if affinity == NUMERIC else None
 
 
 def stored_column(

@@ -5,8 +5,9 @@ index. A join with a list could scan the table once for each row.
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 
 from sqlglot import exp
@@ -14,6 +15,7 @@ from sqlglot import exp
 from ... import sql
 from ...schema import Column, Table
 from ...sql import call
+from ..reverting import PRESENT, turning_back
 from ..rows import Change, Rows, key_columns, stored_columns
 from ..surplus import is_surplus
 from .columns import ANY, BINARY, collation_of
@@ -65,8 +67,50 @@ class Planned:
 
     def delete_surplus(self, rowid: str, kept: int) -> str:
         """See `Writer.delete_surplus`."""
+        return self._delete_where(self.surplus(rowid, kept))
+
+    def surplus(self, rowid: str, kept: int) -> exp.Expr:
         ids, source = [exp.column(rowid)], _table(self.table.short_path)
-        return self._delete_where(is_surplus(ids, self._whole(), [source], self.condition(), kept))
+        return is_surplus(ids, self._whole(), [source], self.condition(), kept)
+
+    def update(
+        self, values: Mapping[Column, exp.Expr], condition: exp.Expr | None, *, aborting: bool
+    ) -> str:
+        """See `Writer.update`. A `condition` picks some of the copies."""
+        update = exp.Update(
+            this=_table(self.table.short_path),
+            expressions=[_assignment(column, value.copy()) for column, value in values.items()],
+            where=exp.Where(this=condition or self._still(values)),
+        )
+        return _aborting(update) if aborting else f"{text_of(update)};"
+
+    def revert(
+        self, after: "Planned", written: Collection[Column], ids: Sequence[str], path: Sequence[str]
+    ) -> str:
+        """See `Writer.revert`. These rows became `after`, which are alike in `written`."""
+        columns = [*self.values, *(column for column in self.values if column.type == ANY)]
+        outputs = [*self._whole(), *map(exp.column, ids)]
+        update = turning_back(
+            _table(path, PRESENT),
+            ids,
+            self._missing(path, self._numbered()),
+            sql.select(outputs, [_table(path)], [after._still(written)]),
+            [i for i, column in enumerate(columns) if column not in written],
+            {columns.index(column): partial(_assignment, column) for column in written},
+        )
+        return _aborting(update)
+
+    def _still(self, columns: Collection[Column]) -> exp.Expr:
+        """`condition`, where each of `columns` holds what it does in one of these rows."""
+        key, keyless = self._key(), replace(self.table, unique=())
+        alone = (
+            replace(self, table=keyless, values={c: self.values[c]})
+            for c in columns
+            if c not in key
+        )
+        return sql.all_of(
+            test for part in (self, *alone) for test in sql.conjuncts(part.condition())
+        )
 
     def _delete_where(self, condition: exp.Expr) -> str:
         target = _table(self.table.short_path)
@@ -96,11 +140,7 @@ class Planned:
 
     def restore(self, path: Sequence[str]) -> str:
         """See `Writer.restore`."""
-        columns = list(self.values)
-        rows, seen = [], Counter[object]()
-        for row in self._rows(columns):
-            seen[key := self._typed(row)] += 1
-            rows.append((*row, seen[key]))
+        columns, rows = list(self.values), self._numbered()
         is_wide = len(columns) > _MOST_LISTED_COLUMNS
         missing = (self._missing_one_by_one if is_wide else self._missing)(path, rows)
         values = [_column(f"column{number}") for number in range(1, len(columns) + 1)]
@@ -108,6 +148,14 @@ class Planned:
         query = sql.select(values, [exp.Subquery(this=missing)])
         # ABORT overrides a table's own ON CONFLICT REPLACE, which would delete the other row.
         return text_of(exp.Insert(this=target, expression=query, alternative="ABORT")) + ";"
+
+    def _numbered(self) -> list[Row]:
+        """Each row, followed by its number among its copies."""
+        rows, seen = [], Counter[object]()
+        for row in self._rows(list(self.values)):
+            seen[key := self._typed(row)] += 1
+            rows.append((*row, seen[key]))
+        return rows
 
     def _missing(self, path: Sequence[str], rows: Sequence[Row]) -> exp.Query:
         """Those of `rows`, each of which ends in its number among its copies, that `path` lacks."""
@@ -193,11 +241,20 @@ def revert(change: Change, path: Sequence[str], encoding: str) -> str:
     ]
     update = exp.Update(
         this=_table(path, "present"),
-        expressions=[exp.EQ(this=_column(c.name), expression=next(given)) for c in columns],
+        expressions=[_assignment(column, next(given)) for column in columns],
         from_=exp.From(this=exp.Alias(this=rows, alias=identifier("planned"))),
         where=exp.Where(this=sql.all_of(tests)),
     )
-    return f"UPDATE OR ABORT{text_of(update).removeprefix('UPDATE')};"  # see `Planned.restore`
+    return _aborting(update)
+
+
+def _aborting(update: exp.Update) -> str:
+    """See `Planned.restore`."""
+    return f"UPDATE OR ABORT{text_of(update).removeprefix('UPDATE')};"
+
+
+def _assignment(column: Column, value: exp.Expr) -> exp.Expr:
+    return exp.EQ(this=_column(column.name), expression=value)
 
 
 def encoded(value: Value) -> str | None:

@@ -13,12 +13,14 @@ from ... import sql
 from ...arrays import NOTHING, IntArray
 from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, RowIds, Table
-from ..rows import Change, Codec, Rows
+from ..marks import Mark
+from ..reverting import check_copy_names, uniform_parts
+from ..rows import Change, Codec, Rows, Text
 from ..writer import Writer
-from .columns import ANY, free_rowid_name
+from .columns import ANY, free_rowid_name, mark_of
 from .driver import executed, fetch
 from .reader import SQLiteReader
-from .spelling import Value, is_negative_zero, quoted
+from .spelling import Value, constant, is_negative_zero, quoted
 from .statements import Planned, decoded, encoded, revert
 
 # SQLite follows a cascade by recursion, to a depth of 1,000.
@@ -48,6 +50,9 @@ class SQLiteWriter(Writer):
     _signed: frozenset[Table] = frozenset()
     """The tables whose statements must tell 0.0 from -0.0."""
 
+    _lenient: frozenset[Table] = frozenset()
+    """The tables with an ON CONFLICT clause, by which an UPDATE could delete or skip a row."""
+
     _was_enforcing: bool | None = None
     """The connection's own setting, while a transaction of ours overrides it."""
 
@@ -61,8 +66,22 @@ class SQLiteWriter(Writer):
             texts, [self.reader.scan(table, "t")], [self.reader.among(row_id, ids)]
         ).order_by(exp.Ordered(this=row_id, nulls_first=True), copy=False)
         found = self.reader.rows(query, errors="surrogateescape")
-        self._look_for_signed_zeros(table, found)
+        self._study(table, found)
         return lambda: [json.dumps(list(map(encoded, row))) for row in found]
+
+    def rows_of(self, table: Table, texts: Sequence[Sequence[Text]]) -> Rows:
+        self._study(table, [list(map(decoded, row)) for row in texts])
+        return super().rows_of(table, texts)
+
+    def _study(self, table: Table, rows: Sequence[Sequence[object]]) -> None:
+        """Find out now what spelling statements for `rows` needs to know."""
+        self._look_for_signed_zeros(table, rows)
+        schema, name = table.path
+        definitions = (
+            f"SELECT +name FROM {quoted(schema)}.sqlite_master WHERE sql LIKE '%conflict%'"
+        )
+        if (name,) in fetch(self.reader.connection, definitions):
+            self._lenient |= {table}
 
     def _look_for_signed_zeros(self, table: Table, rows: Sequence[Sequence[object]]) -> None:
         """A column with no affinity keeps 0.0 and -0.0 apart, though they are equal."""
@@ -73,7 +92,17 @@ class SQLiteWriter(Writer):
         tests = [is_negative_zero(sql.column("t", column.name)) for column in zeroed]
         if tests and not table.primary_key and self.reader.sees_signed_zeros:
             query = sql.select([], [sql.table(table.path, "t")], [sql.any_of(tests)])
-            self._signed |= {table} if self.reader.any_row(query) else set()
+            is_planned = any(repr(row[i]) == "-0.0" for row in rows for i, _ in untyped)
+            self._signed |= {table} if is_planned or self.reader.any_row(query) else set()
+
+    def _mark(self, table: Table, column: Column) -> Mark | None:
+        schema, name = map(quoted, table.path)
+        listed = fetch(self.reader.connection, f"PRAGMA {schema}.table_xinfo({name})")
+        return mark_of(next((row[2] for row in listed if row[1] == column.name), ""))
+
+    def fixed(self, value: exp.Expr, column: Column) -> tuple[exp.Expr, Text]:
+        [(now,)] = self.reader.rows(sql.select([value]))
+        return constant(now, self.reader.encoding), encoded(now)
 
     def _planned(self, rows: Rows) -> Planned:
         return Planned.of(rows, self.reader.encoding, signed=rows.table in self._signed)
@@ -90,6 +119,13 @@ class SQLiteWriter(Writer):
         [rowid] = self.copy_names(rows.table)
         return self._planned(rows).delete_surplus(rowid, kept)
 
+    def update(self, rows: Rows, values: Mapping[Column, exp.Expr], kept: int = 0) -> str:
+        planned, condition = self._planned(rows), None
+        if kept:
+            [rowid] = self.copy_names(rows.table)
+            condition = planned.surplus(rowid, kept)
+        return planned.update(values, condition, aborting=rows.table in self._lenient)
+
     def find(self, rows: Rows) -> exp.Query:
         condition = self._planned(rows).condition()
         source = self.reader.scan(rows.table, "t")
@@ -98,8 +134,14 @@ class SQLiteWriter(Writer):
     def restore(self, rows: Rows, path: Sequence[str]) -> str:
         return self._planned(rows).restore(path)
 
-    def revert(self, change: Change, path: Sequence[str]) -> str:
-        return revert(change, path, self.reader.encoding)
+    def revert(self, change: Change, path: Sequence[str]) -> list[str]:
+        if change.table.primary_key:
+            return [revert(change, path, self.reader.encoding)]
+        check_copy_names(change, ids := self.copy_names(change.table))
+        return [
+            self._planned(rows).revert(self._planned(rows.overwritten(written)), written, ids, path)
+            for rows, written in uniform_parts(change)
+        ]
 
     def refusal(self, table: Table) -> str | None:
         if self._is_on("query_only"):
