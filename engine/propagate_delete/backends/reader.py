@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
-from typing import Any, ClassVar, Literal, TypeAlias, get_args
+from typing import Any, ClassVar, Literal, TypeAlias, TypeVar, get_args
 
 from sqlglot import exp
 
@@ -18,12 +18,14 @@ from ..errors import DatabaseError, UnsupportedSQLError
 from ..rendering import rendered
 from ..schema import CHILD, Column, ForeignKey, StoredView, Table
 from .clock import Clock
+from .outline import Path, TableOutline, ViewOutline
 from .watchdog import Watchdog
 
 FunctionKind: TypeAlias = Literal[
     "reads tables", "volatile rows", "volatile", "returns rows", "aggregate", "clock"
 ]
 Event: TypeAlias = Literal["DELETE", "INSERT", "UPDATE"]
+T = TypeVar("T")
 
 
 def worst(kinds: Collection[FunctionKind | None]) -> FunctionKind | None:
@@ -57,6 +59,9 @@ class Reader(ABC):
     clock: Clock[Any] | None = None
     """None if the database's own stands still for a whole snapshot."""
 
+    _version: Hashable = None
+    _remembered: tuple[Hashable, dict[object, Any]] | None = None
+
     @abstractmethod
     def close(self) -> None:
         """Close the connection, unless it is the caller's."""
@@ -74,6 +79,28 @@ class Reader(ABC):
     @abstractmethod
     def relation_names(self) -> list[str]:
         """The names of all tables and views, for suggestions."""
+
+    def locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
+        """The full path of what `find` would give, even if that is broken or cannot be read."""
+        found = self.find(path, within)
+        return found.path if found else None
+
+    def table_outlines(self) -> list[TableOutline]:
+        """The user's tables, unreadable ones too. Empty where listing them is slow."""
+        return []
+
+    def view_outlines(self) -> list[ViewOutline]:
+        """The user's stored views, broken ones too. Empty where listing them is slow."""
+        return []
+
+    def remembered(self, make: Callable[[Reader], T]) -> T:
+        """What `make` derives from the catalog, made once for each `catalog_version`."""
+        if self._remembered is None or self._remembered[0] is not self._version:
+            self._remembered = self._version, {}
+        known: dict[object, T] = self._remembered[1]
+        if make not in known:
+            known[make] = make(self)
+        return known[make]
 
     @abstractmethod
     def references_to(self, table: Table) -> list[ForeignKey]:
@@ -131,6 +158,21 @@ class Reader(ABC):
     @abstractmethod
     def recovers_from(self, error: DatabaseError) -> bool:
         """Whether an expression only failed on some value, and the snapshot now goes on."""
+
+    @contextmanager
+    def dispensable(self) -> Iterator[None]:
+        """Reading that an answer can do without. If it fails, the block ends and no more.
+
+        Raises:
+            OutOfTimeError: The `deadline` has passed, which ends the snapshot as always.
+        """
+        try:
+            yield
+        except UnsupportedSQLError:
+            pass
+        except DatabaseError as error:
+            self.check_time()
+            self.recovers_from(error)
 
     def values(self, query: exp.Query) -> list[tuple[Any, ...]]:
         """Like `rows`, for values that users see: text stands where Python's type would round."""

@@ -1,6 +1,7 @@
 """DuckDB's tables, views and keys, read once for each version of the catalog."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ from sqlglot.tokenizer_core import TokenType
 
 from ... import sql
 from ...schema import Column, ForeignKey, StoredView, Table
+from ..outline import Path, TableOutline, ViewOutline
 from .driver import fetch, translated_errors
 
 SCRATCH_PREFIX = "propagate_delete_ids_"
@@ -20,8 +22,8 @@ SCRATCH_PREFIX = "propagate_delete_ids_"
 _INTEGER = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER")
 _LOOSE = re.compile(r"\b(FLOAT|DOUBLE|INTERVAL|VARIANT|TIME WITH TIME ZONE)\b")
 _FRAME = re.compile(r"FROM (pandas|arrow|python_\w+)_scan\w*\(")
-
-Path = tuple[str, ...]
+_PIECE = re.compile(r"""(?:"[^"]*")+|'[^']*'|[][(){},]|[^][(){},"'\s]+""")
+_CONSTRAINTS = ("CHECK", "CONSTRAINT", "FOREIGN", "PRIMARY", "UNIQUE")
 
 
 def column_of(name: str, type_name: str, collation: str, **facts: bool) -> Column:
@@ -81,6 +83,32 @@ class Catalog:
         if key not in self._tables:
             self._tables[key] = self._table(tuple(parts), definition, size, is_table)
         return self._tables[key]
+
+    def locate(self, path: Sequence[str], within: Sequence[str]) -> Path | None:
+        key = self._locate(path, within)
+        return self._entries[key][:3] if key else None
+
+    def table_outlines(self) -> list[TableOutline]:
+        """Data frames are left out: reading one can fail, or use up a stream."""
+        referencing = defaultdict[Path, set[str]](set)
+        for row in self._constraints:
+            if row[3] == "FOREIGN KEY":
+                referencing[row[:3]].update(self._folded(row[4]))
+        outlines = []
+        for *parts, definition, _, is_table in self._entries.values():
+            if is_table:
+                path, names = tuple(parts), _column_names(definition)
+                keys = referencing.get(path)
+                keyed = [name for name in names if self._fold(name) in keys] if keys else []
+                outlines.append(TableOutline(path, names, keyed))
+        return outlines
+
+    def view_outlines(self) -> list[ViewOutline]:
+        return [
+            ViewOutline(tuple(path), self._short_path(tuple(path)), definition)
+            for *path, definition, _, is_table in self._entries.values()
+            if not is_table and not _is_frame(definition)
+        ]
 
     def is_frame(self, table: Table) -> bool:
         return not table.stored and table.path not in self._files
@@ -184,6 +212,17 @@ def _entries(search_path: str) -> list[str]:
 def _is_frame(definition: str) -> bool:
     """Whether a view is what registering a data frame or an Arrow table leaves."""
     return bool(_FRAME.search(definition)) or " AS __duckdb_source_" in definition
+
+
+def _column_names(definition: str) -> tuple[str, ...]:
+    """From DuckDB's own CREATE TABLE text, since `duckdb_columns()` would bind every view."""
+    names, depth, previous = [], 0, ""
+    for piece in _PIECE.findall(definition):
+        if depth == 1 and previous in ("(", ",") and piece not in _CONSTRAINTS:
+            names.append(piece[1:-1].replace('""', '"') if piece[0] == '"' else piece)
+        depth += (piece in "([{") - (piece in ")]}")
+        previous = piece
+    return tuple(names)
 
 
 def column_clauses(definition: str) -> dict[tuple[str, str], str]:

@@ -18,6 +18,7 @@ from ...errors import DatabaseError
 from ...inputs.opening import lock_again
 from ...rendering import Verbatim, rendered
 from ...schema import Column, ForeignKey, StoredView, Table
+from ..outline import Path, TableOutline, ViewOutline
 from ..reader import Event, FunctionKind, Reader
 from ..rows import Codec
 from . import values
@@ -121,6 +122,15 @@ class DuckDBReader(Reader):
 
     def relation_names(self) -> list[str]:
         return self._catalog.names()
+
+    def locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
+        return self._catalog.locate(path, within)
+
+    def table_outlines(self) -> list[TableOutline]:
+        return self._catalog.table_outlines()
+
+    def view_outlines(self) -> list[ViewOutline]:
+        return self._catalog.view_outlines()
 
     def references_to(self, table: Table) -> list[ForeignKey]:
         return self._catalog.references_to(table)

@@ -128,6 +128,9 @@ class Catalog:
             self._found[key] = self._look_up(key)
         return self._found[key]
 
+    def locate(self, path: Sequence[str]) -> tuple[str, ...] | None:
+        return next(((entry["schema"], entry["name"]) for entry in self._named(path)), None)
+
     def relation(self, path: Sequence[str]) -> Relation | None:
         """The table, or the partition, with this full path."""
         if tuple(path) not in self._relations and len(path) == 2:
@@ -154,13 +157,16 @@ class Catalog:
     def _read(self, query: str, oid: int | str) -> list[dict[str, Any]]:
         return self._session.records(query.format(oid=oid))
 
-    def _look_up(self, path: tuple[str, ...]) -> Table | StoredView | None:
+    def _named(self, path: Sequence[str]) -> list[dict[str, Any]]:
         if not all(path) or any("\0" in part for part in path):
-            return None
-        if path[:-2] not in ((), (self._session.connection.info.dbname,)):
-            return None
+            return []
+        if tuple(path[:-2]) not in ((), (self._session.connection.info.dbname,)):
+            return []
         name = sql.table(path[-2:]).sql("postgres")
-        for entry in self._read(_RELATION, f"to_regclass({quoted(name)})"):
+        return self._read(_RELATION, f"to_regclass({quoted(name)})")
+
+    def _look_up(self, path: tuple[str, ...]) -> Table | StoredView | None:
+        for entry in self._named(path):
             if entry["kind"] == "v":
                 return self._view(entry)
             return self._partition(entry) if entry["root"] else self._table(entry)

@@ -14,8 +14,9 @@ from ...errors import DatabaseError, UnsupportedSQLError
 from ...schema import Column, ForeignKey, StoredView, Table
 from ...sql import call, cast
 from ..clock import Clock
+from ..outline import Path, TableOutline, ViewOutline
 from ..reader import Event, FunctionKind, Reader
-from . import rewrite, row_ids, values
+from . import outlines, rewrite, row_ids, values
 from .catalog import VERSION, Catalog, Relation
 from .codecs import python_reader, text_of
 from .functions import function_kinds, read_clock, stopped
@@ -80,6 +81,18 @@ class PostgresReader(Reader):
         with self.snapshot():
             return self.catalog.names()
 
+    def locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
+        with self.snapshot():
+            return self.catalog.locate(path)
+
+    def table_outlines(self) -> list[TableOutline]:
+        with self.snapshot():
+            return outlines.tables(self.session)
+
+    def view_outlines(self) -> list[ViewOutline]:
+        with self.snapshot():
+            return outlines.views(self.session)
+
     def references_to(self, table: Table) -> list[ForeignKey]:
         with self.snapshot():
             return self.catalog.references_to(table)
@@ -142,6 +155,19 @@ class PostgresReader(Reader):
     def recovers_from(self, error: DatabaseError) -> bool:
         """Each query runs in a savepoint. The classes are for cardinality and for data."""
         return str(getattr(error.__cause__, "sqlstate", "")).startswith(("21", "22"))
+
+    @contextmanager
+    def dispensable(self) -> Iterator[None]:
+        """It hardly waits for a lock and keeps none, and others may write to what it reads."""
+        with self.snapshot():
+            held = self._watch, self._pinned
+            self._watch, self._pinned = None, set(self._pinned)
+            try:
+                with super().dispensable(), self.session.trial():
+                    self.session.configure({"lock_timeout": "'50ms'"})
+                    yield
+            finally:
+                self._watch, self._pinned = held
 
     def rows(self, query: exp.Query) -> list[tuple[Any, ...]]:
         with self.snapshot():

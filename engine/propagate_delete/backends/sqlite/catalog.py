@@ -13,6 +13,7 @@ from ... import sql
 from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, StoredView, Table
 from ..foreign_keys import split_by_outcome
+from ..outline import Path, TableOutline, ViewOutline
 from ..rows import stored_columns
 from . import ddl
 from .columns import ANY, BINARY, affinity_of, collation_of, free_rowid_name, stored_column
@@ -31,7 +32,13 @@ _LONGEST_DENSE_SPAN = 10**8
 # Enough to tell a column of a few values from a key, in a few milliseconds.
 _SAMPLE_ROWS = 10_000
 
-Path = tuple[str, ...]
+# A virtual table has no root page, and asking for its columns fails if its module is missing.
+_ALL_COLUMNS = """
+SELECT +t.name, +c.name, c.name COLLATE NOCASE IN (
+    SELECT "from" FROM pragma_foreign_key_list(t.name, {text}))
+FROM (SELECT name FROM {name}.sqlite_master WHERE type = 'table' AND rootpage LIMIT -1) AS t
+CROSS JOIN pragma_table_xinfo(t.name, {text}) AS c
+"""
 
 
 @dataclass(frozen=True)
@@ -92,6 +99,29 @@ class Catalog:
             return self._table(entry)
         names = tuple(row[1] for row in self._about(entry.path, "table_info"))
         return StoredView(entry.path, ddl.view_query(entry.definition, self._is_valid), names)
+
+    def locate(self, path: Sequence[str], within: Sequence[str]) -> Path | None:
+        entry = self._locate(path, within)
+        return entry.path if entry else None
+
+    def table_outlines(self) -> list[TableOutline]:
+        outlines = []
+        for schema in self._schemas:
+            text = exp.Literal.string(schema).sql("sqlite")
+            found = fetch(self._connection, _ALL_COLUMNS.format(name=quoted(schema), text=text))
+            for name, rows in groupby(found, lambda row: row[0]):
+                entry, columns = self._locate([schema, name]), {row[1]: row[2] for row in rows}
+                if entry and entry.kind == "table" and not name.startswith("sqlite_"):
+                    keyed = [column for column, is_keyed in columns.items() if is_keyed]
+                    outlines.append(TableOutline(entry.path, tuple(columns), keyed))
+        return outlines
+
+    def view_outlines(self) -> list[ViewOutline]:
+        return [
+            ViewOutline(entry.path, self._short_path(entry.path), entry.definition)
+            for entry in self._entries.values()
+            if entry.kind == "view"
+        ]
 
     def table_at(self, node: exp.Table) -> Table | None:
         """The table that a resolved query reads here. A name without a schema is a CTE's."""

@@ -16,6 +16,7 @@ from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, StoredView, Table
 from ...sql import call
 from ..clock import Clock
+from ..outline import Path, TableOutline, ViewOutline
 from ..reader import Event, FunctionKind, Reader
 from . import refusals, values
 from .catalog import Catalog, schemas, source_of
@@ -97,6 +98,15 @@ class SQLiteReader(Reader):
 
     def relation_names(self) -> list[str]:
         return self.catalog.names()
+
+    def locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
+        return self.catalog.locate(path, within)
+
+    def table_outlines(self) -> list[TableOutline]:
+        return self.catalog.table_outlines()
+
+    def view_outlines(self) -> list[ViewOutline]:
+        return self.catalog.view_outlines()
 
     def references_to(self, table: Table) -> list[ForeignKey]:
         return self.catalog.references_to(table)
