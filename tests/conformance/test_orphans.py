@@ -141,6 +141,12 @@ def test_types_that_differ_never_fail(engine, db):
     ]
 
 
+def test_a_column_that_is_named_by_a_keyword_is_quoted(engine, db):
+    engine.run_script("""
+        CREATE TABLE t ("table" TEXT, record_id INT); INSERT INTO t VALUES ('person', 1)""")
+    assert flags(db) == ["t(record_id) -> person(id) where \"table\" = 'person'"]
+
+
 def test_odd_names_are_quoted(engine, db):
     engine.run_script("""
         CREATE TABLE "a(b" ("x, y" DECIMAL(4, 1) CHECK ("x, y" IN (1, 2)), "Person ""ID" INT);

@@ -48,6 +48,8 @@ def names(*arguments, **options):
         ("SELECT id FROM pet WHERE EXISTS (SELECT 1 FROM person)", True),
         ("SELECT count(*) AS n FROM person", True),
         ("SELECT 'person' AS word, person FROM pet", False),
+        ("SELECT 'it''s FROM person' AS \"JOIN person\" FROM pet /* FROM person */", False),
+        ("SELECT id FROM pet WHERE id IS DISTINCT FROM person", False),
         ("SELECT person.id FROM pet AS person", False),
         ("WITH person AS (SELECT 1 AS id) SELECT * FROM person", False),
         ("WITH person AS (SELECT 1 AS id), b AS (SELECT * FROM person) SELECT * FROM b", False),
@@ -140,10 +142,10 @@ def test_partitions_heirs_and_materialized_views(engine, db):
     assert names(db, text, ["log"]) == ["c", "part", "whole"]
 
 
-def test_the_catalog_is_read_once_and_idle_views_are_not_parsed(engine, db, monkeypatch):
+def test_the_catalog_is_read_once_and_plain_views_are_not_parsed(engine, db, monkeypatch):
     engine.create_view("pets", "SELECT id FROM pet")
     monkeypatch.setattr(module, "parse_stored", None)
-    assert names(db) == []
+    assert (names(db), names(db, tables=["pet"])) == ([], ["pets"])
     monkeypatch.setattr(db._backend, "view_outlines", None)
     assert names(db) == []
 
@@ -153,7 +155,8 @@ def test_random_layers_of_views(engine, db):
     file = []
     for number in range(30):
         *sources, decoy = draw.choices(list(beneath), k=draw.randint(2, 3))
-        query = " UNION ".join(f"SELECT id, '{decoy}' AS {decoy} FROM {s}" for s in sources)
+        spelled = [draw.choice(["{}", '"{}"', "(SELECT id FROM {}) t"]).format(s) for s in sources]
+        query = " UNION ".join(f"SELECT id, 'FROM {decoy}' AS {decoy} FROM {s}" for s in spelled)
         statement = f"CREATE VIEW v{number:02} AS {query}"
         (engine.run if number < 20 else file.append)(statement)
         beneath[f"v{number:02}"] = set().union(*map(beneath.get, sources))

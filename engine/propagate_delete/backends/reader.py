@@ -95,6 +95,8 @@ class Reader(ABC):
 
     def remembered(self, make: Callable[[Reader], T]) -> T:
         """What `make` derives from the catalog, made once for each `catalog_version`."""
+        if self._version is None:
+            return make(self)
         if self._remembered is None or self._remembered[0] is not self._version:
             self._remembered = self._version, {}
         known: dict[object, T] = self._remembered[1]

@@ -8,12 +8,12 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from sqlglot import exp
+from sqlglot.generators.duckdb import DuckDBGenerator
 
 from .. import sql
 from ..backends.base import Backend
 from ..backends.reader import Reader
 from ..query.options import flag, option_name
-from ..query.parse.text import parse_name
 from ..rendering import rendered
 from ..schema import CHILD, Column, ForeignKey, RowIds, Table
 from .key_names import IDENTIFIERS, KeyName, KeyNames, Pointer, key_names, own_keys
@@ -24,6 +24,7 @@ _MOST_COUNTED = 1000
 _MOST_KINDS = 200
 
 _PARENT = "_parent"
+_RESERVED = {*DuckDBGenerator.RESERVED_KEYWORDS, "index", "user"}
 
 _TEXT = re.compile(r"(?i)(text|varchar|bpchar|character( varying)?|(\w+\.)?citext)(\(\d+\))?")
 _NUMBER = re.compile(
@@ -268,7 +269,7 @@ def _note(backend: Backend, key: ForeignKey, test: tuple[str, str] | None, count
         value = rendered(exp.Literal.string(test[1]), backend.dialect)
         reference += f" where {_spelled(backend, test[0])} = {value}"
     rows = f"Over {_MOST_COUNTED:,} rows" if count > _MOST_COUNTED else f"{count:,} rows"
-    article = "an" if re.match(r"(?i)[aeio]|u[nmp][^i]", theirs) else "a"
+    article = "an" if re.match(r"(?i)[aeio]|u[nmp][^i]|[fhlmnrsx]_", theirs) else "a"
     return (
         f"{'1 row' if count == 1 else rows} of {key.child.name} would be left with {article} "
         f"{theirs} that no row of {key.parent.name} has. If that is a foreign key, add "
@@ -279,5 +280,5 @@ def _note(backend: Backend, key: ForeignKey, test: tuple[str, str] | None, count
 def _spelled(backend: Backend, column: str) -> str:
     """In quotes only if SQL would not read it as it stands."""
     is_unchanged = backend.fold(column, quoted=False) == backend.fold(column)
-    is_plain = is_unchanged and parse_name(column, backend.dialect)
-    return rendered(sql.plain_name(column, ()) if is_plain else sql.name(column), backend.dialect)
+    name = sql.plain_name(column, _RESERVED) if is_unchanged else sql.name(column)
+    return rendered(name, backend.dialect)

@@ -18,6 +18,10 @@ from ..schema import Table
 
 _WORD = re.compile(r"\w+")
 
+# In a text that is not intricate, a name after FROM or JOIN is surely a table's or a view's.
+_INTRICATE = re.compile(r"(?i)\bwith\b|\bdistinct\s+from\b|[\[`$\\]|--|/\*")
+_SOURCE = re.compile(r"""(?i)'[^']*'|"[^"]*"|\b(?:from|join)\s+(\w+(?:\.\w+)*)(?!\w|\s*[.(])""")
+
 
 @dataclass(frozen=True)
 class OtherView:
@@ -67,7 +71,7 @@ def other_views(
 
 
 class _StoredViews:
-    """Which stored views read what. A view is parsed only once it mentions a name that matters."""
+    """Which stored views read what. One is parsed only if it mentions a name and leaves doubt."""
 
     def __init__(self, backend: Reader) -> None:
         self.backend = backend
@@ -104,25 +108,29 @@ class _StoredViews:
     def locate(self, name: Path, within: Path = ()) -> Path | None:
         key = name, within[:-1]
         if key not in self._located:
-            self._located[key] = None
+            path = None
             with self.backend.dispensable():
-                self._located[key] = self.backend.locate(name, within)
+                path = self.backend.locate(name, within)
+            self._located[key] = path
         return self._located[key]
 
     def _by_text(self, path: Path) -> Iterator[tuple[ViewOutline, bool]]:
         name = self.backend.fold(path[-1])
         mentions = (self._by_word.get(word, []) for word in _WORD.findall(name.lower()) or [""])
         for view in min(mentions, key=len):
-            if view.path == path:
-                continue
-            reads = self._parsed(view)
-            if reads is None:
-                is_read = _mentions(str(view.source), name)
-            else:
-                named = (read.path for read in reads if read.path[-1] == name)
-                is_read = any(self.locate(written, view.path) == path for written in named)
-            if is_read:
+            if view.path != path and self._is_read(path, name, view):
                 yield view, False
+
+    def _is_read(self, path: Path, name: str, view: ViewOutline) -> bool:
+        def is_among(names: Iterable[Path]) -> bool:
+            return any(n[-1] == name and self.locate(n, view.path) == path for n in names)
+
+        text = str(view.source)
+        plain = [] if _INTRICATE.search(text) else _SOURCE.findall(text)
+        if is_among(tuple(self.backend.fold(found).split(".")) for found in plain if found):
+            return True
+        reads = self._parsed(view)
+        return _mentions(text, name) if reads is None else is_among(read.path for read in reads)
 
     def _parsed(self, view: ViewOutline) -> list[Read] | None:
         if view.path not in self._reads:

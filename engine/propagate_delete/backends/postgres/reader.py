@@ -160,14 +160,14 @@ class PostgresReader(Reader):
     def dispensable(self) -> Iterator[None]:
         """It hardly waits for a lock and keeps none, and others may write to what it reads."""
         with self.snapshot():
-            held = self._watch, self._pinned
-            self._watch, self._pinned = None, set(self._pinned)
+            held = self._watch, self._pinned, self.locked
+            self._watch, self._pinned, self.locked = None, set(self._pinned), None
             try:
                 with super().dispensable(), self.session.trial():
                     self.session.configure({"lock_timeout": "'50ms'"})
                     yield
             finally:
-                self._watch, self._pinned = held
+                self._watch, self._pinned, self.locked = held
 
     def rows(self, query: exp.Query) -> list[tuple[Any, ...]]:
         with self.snapshot():
