@@ -103,7 +103,8 @@ def test_windows_expands_nothing_in_values(run, monkeypatch):
 def test_other_formats_are_not_read_as_csv(run, folder, option, name, text, kind):
     (folder / name).write_text(text)
     done = run("plan", "q", "--db", "shop.duckdb", option, name)
-    assert (done.returncode, f"{name} is {kind}" in done.stderr) == (2, True)
+    is_a_table = option == "--data" and name.endswith(("jsonl", "ndjson"))
+    assert (done.returncode, f"{name} is {kind}" in done.stderr) == (2, not is_a_table)
 
 
 SALES = "day;total;note\n15.03.2024;1.250,50;1,5\n16.03.2024;1.250;15.03.2024\n"

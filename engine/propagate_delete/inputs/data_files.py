@@ -4,20 +4,30 @@ from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike, fspath
 from os import path as os_path
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from ..errors import InputError
+from .gzipped import without_gz
 from .text import printable, reading
 
 Location: TypeAlias = str | PathLike[str]
 Data: TypeAlias = Sequence[Location] | Mapping[str, Location]
 """Paths or NAME=PATH strings, or paths by name."""
 
-_SUFFIXES = (".csv", ".tsv", ".parquet")
+JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+SUFFIXES = (".csv", ".tsv", ".parquet", *JSON_SUFFIXES)
 
 
-def named_files(data: Data) -> Iterator[tuple[str, Path]]:
-    """Each file with the name of its table. A folder stands for the data files right in it."""
+class DataFile(NamedTuple):
+    """A file and the name of its table. One that `is_named` is not just one of many in a folder."""
+
+    name: str
+    path: Path
+    is_named: bool
+
+
+def named_files(data: Data) -> Iterator[DataFile]:
+    """Each file. A folder stands for the data files right in it."""
     items = [data] if isinstance(data, str | PathLike) else data
     for name, location in items.items() if isinstance(items, Mapping) else map(_split, items):
         if name == "" or not fspath(location):
@@ -27,16 +37,18 @@ def named_files(data: Data) -> Iterator[tuple[str, Path]]:
             path.stat()
             files = sorted(filter(_is_data, path.iterdir())) if path.is_dir() else None
         if files is None:
-            yield name or path.stem, path
+            yield DataFile(name or without_gz(path).stem, path, is_named=True)
         elif name:
             raise InputError(
                 f"{printable(str(path))} is a folder, so it cannot be the table {printable(name)}. "
                 "Name one file, or give the folder alone to have a table for each file."
             )
         elif not files:
-            raise InputError(f"{printable(str(path))} has no .csv, .tsv or .parquet files.")
+            raise InputError(
+                f"{printable(str(path))} has no {', '.join(SUFFIXES[:-1])} or {SUFFIXES[-1]} files."
+            )
         else:
-            yield from ((file.stem, file) for file in files)
+            yield from (DataFile(without_gz(file).stem, file, len(files) == 1) for file in files)
 
 
 def _split(item: Location) -> tuple[str | None, Location]:
@@ -50,4 +62,4 @@ def _split(item: Location) -> tuple[str | None, Location]:
 def _is_data(path: Path) -> bool:
     """Hidden files, and the locks that Office leaves, are not."""
     hidden = path.name.startswith((".", "~$"))
-    return path.suffix.lower() in _SUFFIXES and not hidden
+    return without_gz(path).suffix.lower() in SUFFIXES and not hidden

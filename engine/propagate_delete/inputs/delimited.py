@@ -96,10 +96,12 @@ def records(text: str, delimiter: str, origin: str) -> Iterator[Record]:
 
 def refuse_other_formats(text: str, origin: str, *, by_content: bool = True) -> None:
     """Any text can be split into cells, so what is plainly something else has to be named."""
-    kind = _OTHER_SUFFIXES.get(origin.rpartition(".")[2].lower()) if "." in origin else None
+    name = origin.lower().removesuffix(".gz")
+    kind = _OTHER_SUFFIXES.get(name.rpartition(".")[2]) if "." in name else None
     starts = (kind for kind, start in _OTHER_STARTS.items() if by_content and start.match(text))
     if kind := kind or next(starts, None):
-        raise InputError(f"{origin} is {kind}, which is not read. Save the rows as CSV.")
+        hint = " --data reads it if its name ends in .json or .jsonl." if kind == "JSON" else ""
+        raise InputError(f"{origin} is {kind}, not CSV. Save the rows as CSV.{hint}")
 
 
 def find_layout(text: str, origin: str, *, prefer_tabs: bool = False) -> Layout:

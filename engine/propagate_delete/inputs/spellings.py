@@ -23,10 +23,10 @@ _GAPS = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}'\N{RIGHT SINGLE QUOTATION 
 _NOTATIONS = ((".", ""), (",", ""), (".", ","), (",", "."), (",", _GAPS), (".", _GAPS))
 
 # The digits of a 64-bit and of a 128-bit number.
-_NARROW, _WIDE = 18, 38
+NARROW, WIDE = 18, 38
 
 # More decimal places than this come from floats, and as decimals would overflow in a product.
-_MOST_PLACES = 9
+MOST_PLACES = 9
 
 SHORT_FLOAT = rf"-?[0-9.]{{1,15}}(?:[eE][-+]?0?[0-9]{{1,2}})?|{_NOT_FINITE}"
 """Numbers that a DOUBLE always gives back. A longer one must be written as a DOUBLE prints."""
@@ -50,7 +50,7 @@ _CLOCK_FORMATS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 
 _ISO_DAY = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _ISO_CLOCK = r"(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](?:\.[0-9]{1,%d})?"
-_ISO_TYPES = {
+ISO_TYPES = {
     "DATE": _ISO_DAY,
     "TIMESTAMP": f"{_ISO_DAY}(?:[ T](?:{_ISO_CLOCK % 6}|(?:[01][0-9]|2[0-3]):[0-5][0-9]))?",
     "TIMESTAMP_NS": f"{_ISO_DAY}[ T]{_ISO_CLOCK % 9}",
@@ -124,7 +124,7 @@ def _all_match(pattern: str, cells: Collection[str]) -> bool:
 
 def _number(cells: Collection[str], delimiter: str) -> Spelling | None:
     # Data frames write whole numbers as 12.0 once a column has a gap.
-    for type_name, digits in (("BIGINT", _NARROW), ("HUGEINT", _WIDE)):
+    for type_name, digits in (("BIGINT", NARROW), ("HUGEINT", WIDE)):
         pattern = rf"-?(?:0|[1-9][0-9]{{0,{digits - 1}}})(?:\.0)?"
         if _all_match(pattern, cells):
             return Spelling(type_name, pattern)
@@ -142,7 +142,7 @@ def _number(cells: Collection[str], delimiter: str) -> Spelling | None:
     if decimal and decimal.point == "," == delimiter and not decimal.grouping:
         doubt = "could be a number or a list. Save numbers with decimal points, lists in brackets"
         return replace(decimal, doubt=(example, doubt))
-    if decimal and int(decimal.type.rstrip(")").split(",")[1]) <= _MOST_PLACES:
+    if decimal and int(decimal.type.rstrip(")").split(",")[1]) <= MOST_PLACES:
         return decimal
     pattern = f"{_FLOAT}|{_NOT_FINITE}"
     if _all_match(pattern, cells) and all(map(_survives_as_double, cells)):
@@ -156,7 +156,7 @@ def _decimals(cells: Collection[str]) -> Iterator[Spelling]:
         # With no fraction anywhere, groups of digits may be phone numbers or IP addresses.
         if not scale and grouping != ",":
             continue
-        for width in (_NARROW, _WIDE):
+        for width in (NARROW, WIDE):
             if width - scale < (6 if grouping else 1):  # no room for the shortest whole part
                 continue
             whole = f"0|[1-9][0-9]{{0,{width - scale - 1}}}"
@@ -174,7 +174,7 @@ def _survives_as_double(cell: str) -> bool:
 
 
 def _iso_moment(cells: Collection[str]) -> Spelling | None:
-    for type_name, pattern in _ISO_TYPES.items():
+    for type_name, pattern in ISO_TYPES.items():
         if _all_match(pattern, cells):
             return Spelling(type_name, pattern)
     return None

@@ -81,7 +81,11 @@ def decode(data: bytes, origin: str, encoding: str | None = None) -> str:
         origin: What messages call the data.
         encoding: Applies only if the data is not Unicode, so that it can serve several files.
     """
-    return decode_verbatim(data, origin, encoding).replace("\r\n", "\n").replace("\r", "\n")
+    return with_line_feeds(decode_verbatim(data, origin, encoding))
+
+
+def with_line_feeds(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def decode_verbatim(data: bytes, origin: str, encoding: str | None = None) -> str:

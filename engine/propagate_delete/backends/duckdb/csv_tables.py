@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from math import isclose
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import duckdb
 from sqlglot import exp
@@ -29,17 +28,13 @@ from ...inputs.text import decode_verbatim, excerpt, line_breaks, printable, rea
 from ...sql import call, cast
 from .csv_types import converted, misfits
 from .driver import fetch
-from .scans import create_table, file_scan
-from .values import string
+from .scans import create_table, temporary_copy, text_scan
 
 # Python splits a file of this size in a few hundredths of a second.
 SMALL_BYTES = 1 << 18
 
 # A type that these rows get wrong costs a few more passes over the file, never a wrong value.
 SAMPLE_ROWS = 1000
-
-# DuckDB's own limit on the length of a row, which it needs to be told to raise.
-_LINE_BYTES = 2_000_000
 
 _TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt):?")
 
@@ -54,25 +49,17 @@ class _Source:
 
 
 def load_csv(
-    connection: duckdb.DuckDBPyConnection, name: str, path: Path, encoding: str | None
+    connection: duckdb.DuckDBPyConnection, name: str, path: Path, origin: str, encoding: str | None
 ) -> list[str]:
     """Create the temporary table `name`, and return its notes, as `load_files` does.
 
     No transaction may be open: a query here can fail.
     """
-    origin = printable(str(path))
-    try:
-        with TemporaryDirectory(prefix="propagate-delete-") as folder:
-            copy = Path(folder, "rows.csv")
-            if path.is_file() and path.stat().st_size > SMALL_BYTES:
-                with suppress(IrregularError), _unless_data_is_bad():
-                    return _load(connection, name, _as_it_is(path, copy, origin), origin)
-            return _load(connection, name, _rewritten(path, copy, origin, encoding), origin)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make a temporary copy of {origin}: {error.strerror or error}. "
-            "TMPDIR says where it goes."
-        ) from None
+    with temporary_copy("rows.csv", origin) as copy:
+        if path.is_file() and path.stat().st_size > SMALL_BYTES:
+            with suppress(IrregularError), _unless_data_is_bad():
+                return _load(connection, name, _as_it_is(path, copy, origin), origin)
+        return _load(connection, name, _rewritten(path, copy, origin, encoding), origin)
 
 
 @contextmanager
@@ -106,11 +93,11 @@ def _as_it_is(path: Path, copy: Path, origin: str) -> _Source:
     if line_breaks(above) == 1 and all(
         unpadded(block, delimiter) is block for block in blocks(path, offset)
     ):
-        return _Source(_scan(path, header, delimiter), header, sample)
+        return _Source(text_scan(path, len(header.names), delimiter), header, sample)
     with copy.open("wb") as file:
         file.write(b"-\r\n" if above.endswith("\r\n") else b"-\n")
         file.writelines(unpadded(block, delimiter) for block in blocks(path, offset))
-    return _Source(_scan(copy, header, delimiter), header, sample)
+    return _Source(text_scan(copy, len(header.names), delimiter), header, sample)
 
 
 def _rewritten(path: Path, copy: Path, origin: str, encoding: str | None) -> _Source:
@@ -124,30 +111,7 @@ def _rewritten(path: Path, copy: Path, origin: str, encoding: str | None) -> _So
         file.write(b"-\n")
         for row in chain(sample, rows):
             longest = max(longest, file.write(plain_line(row.cells).encode()))
-    return _Source(_scan(copy, header, ",", longest=longest), header, sample)
-
-
-def _scan(path: Path, header: Header, delimiter: str, longest: int = 0) -> exp.Expr:
-    """The rows below the first line of a file."""
-    columns = [
-        exp.PropertyEQ(this=sql.name(f"c{index}"), expression=string("VARCHAR"))
-        for index in range(len(header.names))
-    ]
-    return file_scan(
-        "read_csv",
-        path,
-        columns=exp.Struct(expressions=columns),
-        delim=delimiter,
-        quote='"',
-        escape='"',
-        skip=1,
-        header=False,
-        auto_detect=False,
-        strict_mode=True,
-        allow_quoted_nulls=False,
-        compression="none",
-        max_line_size=max(_LINE_BYTES, 2 * longest),
-    )
+    return _Source(text_scan(copy, len(header.names), ",", longest), header, sample)
 
 
 def _load(

@@ -1,6 +1,7 @@
-"""Loads users' CSV and Parquet files as temporary tables."""
+"""Loads users' CSV, JSON and Parquet files as temporary tables."""
 
-from itertools import chain
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
@@ -8,81 +9,103 @@ from sqlglot import exp
 
 from ... import sql
 from ...errors import DatabaseError, InputError
-from ...inputs.data_files import Data, named_files
-from ...inputs.opening import opened
-from ...inputs.text import check_encoding, printable, reading
+from ...inputs.data_files import JSON_SUFFIXES, Data, DataFile, named_files
+from ...inputs.gzipped import contents, first_bytes, is_gzipped, without_gz
+from ...inputs.json_rows import NoTableError
+from ...inputs.scripts import refuse_a_dump
+from ...inputs.text import check_encoding, printable
 from .csv_tables import load_csv
 from .driver import fetch, in_transaction
+from .json_tables import load_json
 from .reader import DuckDBReader
-from .scans import create_table, file_scan
+from .scans import create_table, file_scan, temporary_copy
 
 
 def load_files(backend: DuckDBReader, data: Data, encoding: str | None = None) -> list[str]:
     """Load each file as a temporary table; after an error, none.
 
     Args:
-        encoding: The code page of those CSV files that are not Unicode.
+        encoding: The code page of those text files that are not Unicode.
 
     Returns:
         A sentence on each column that is text and could be taken for numbers. They explain the
         database's error should a view compare such a column with a number.
     """
     check_encoding(encoding)
-    tables = _tables(backend, data)
+    files = _files(backend, data)
     connection = backend.connection
-    if tables and in_transaction(connection):
+    if files and in_transaction(connection):
         raise InputError(
             "Files cannot be loaded inside a transaction, which a bad file would abort. "
             "Commit it first."
         )
+    loaded, remarks = [], []
     try:
-        notes = [_load(connection, name, path, encoding) for name, path in tables.items()]
+        for file in files:
+            try:
+                remarks += _load(connection, file, encoding)
+                loaded.append(file.name)
+            except NoTableError:  # a folder of exports may have a manifest too
+                if file.is_named:
+                    raise
     except BaseException:
-        for name in tables:
+        for name, _, _ in files:
             table = sql.table(["temp", "main", name]).sql("duckdb")
             fetch(connection, f"DROP TABLE IF EXISTS {table}")
         raise
-    backend.mark_as_files(tables, remarks := list(chain.from_iterable(notes)))
+    backend.mark_as_files(loaded, remarks)
     return remarks
 
 
-def _tables(backend: DuckDBReader, data: Data) -> dict[str, Path]:
-    """The files by the names of their tables, none of which is taken."""
+def _files(backend: DuckDBReader, data: Data) -> list[DataFile]:
+    """The files with the names of their tables, none of which is taken."""
     backend.catalog_version()
-    tables: dict[str, tuple[str, Path]] = {}
-    for spelled, path in named_files(data):
+    tables: dict[str, DataFile] = {}
+    for spelled, path, is_named in named_files(data):
         # In an ASCII locale, Python escapes the other bytes of a file's name.
         name = spelled.encode(errors="surrogateescape").decode(errors="replace")
         key = backend.fold(name)
         if key in tables or backend.find([key]):
-            rival = f"{tables[key][1]} is too" if key in tables else "the database has one"
+            rival = f"{tables[key].path} is too" if key in tables else "the database has one"
             raise InputError(
                 printable(
                     f"{path} would be the table {name}, but {rival}. "
                     "Give it another name with --data NAME=PATH."
                 )
             )
-        tables[key] = name, path
-    return dict(tables.values())
+        tables[key] = DataFile(name, path, is_named)
+    return list(tables.values())
 
 
-def _load(
-    connection: duckdb.DuckDBPyConnection, name: str, path: Path, encoding: str | None
-) -> list[str]:
+def _load(connection: duckdb.DuckDBPyConnection, file: DataFile, encoding: str | None) -> list[str]:
+    name, origin = file.name, printable(str(file.path))
+    refuse_a_dump(file.path)
     try:
-        if not _is_parquet(path):
-            return load_csv(connection, name, path, encoding)
-        create_table(connection, name, sql.select([exp.Star()], [file_scan("read_parquet", path)]))
-        return []
+        with _unpacked(file.path, origin) as path:
+            if _is_parquet(path):
+                scan = file_scan("read_parquet", path)
+                create_table(connection, name, sql.select([exp.Star()], [scan]))
+                return []
+            load = load_json if without_gz(path).suffix.lower() in JSON_SUFFIXES else load_csv
+            return load(connection, name, path, origin, encoding)
     except DatabaseError as error:
-        raise InputError(printable(f"Cannot load {path}. {error}")) from None
+        raise InputError(printable(f"Cannot load {origin}. {error}")) from None
+
+
+@contextmanager
+def _unpacked(path: Path, origin: str) -> Iterator[Path]:
+    if not is_gzipped(path):
+        yield path
+        return
+    with temporary_copy(f"unpacked{without_gz(path).suffix}", origin) as copy:
+        with copy.open("wb") as file:
+            file.writelines(contents(path))
+        yield copy
 
 
 def _is_parquet(path: Path) -> bool:
-    if not path.is_file():  # a pipe can be read only once
-        return False
-    with reading(path), opened(path) as file:
-        start = file.read(16)
+    start = first_bytes(path, 16)
     # DuckDB would open and close the file, and so drop the locks that we hold on a database.
     is_database = start.startswith(b"SQLite format") or start[8:12] == b"DUCK"
-    return start.startswith(b"PAR1\x15") or (path.suffix.lower() == ".parquet" and not is_database)
+    is_named_so = path.suffix.lower() == ".parquet" and path.is_file()
+    return start.startswith(b"PAR1\x15") or (is_named_so and not is_database)
