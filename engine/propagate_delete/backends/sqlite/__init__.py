@@ -8,10 +8,11 @@ from ...errors import DatabaseError
 from ...inputs.opening import opened
 from ..base import Backend
 from .driver import fetch, translated_errors
+from .dumps import Restored, restore
 from .reader import SQLiteReader
 from .writer import SQLiteWriter
 
-__all__ = ["SQLiteBackend", "open_location", "wrap"]
+__all__ = ["SQLiteBackend", "open_dump", "open_location", "wrap"]
 
 # The first with PRAGMA table_list.
 _OLDEST_VERSION = (3, 37)
@@ -42,6 +43,18 @@ def open_location(location: str, read_only: bool) -> SQLiteBackend:
             raise DatabaseError(f"Cannot open {location}. {error}") from None
         on_failure.pop_all()
     return SQLiteBackend(connection, owned=True)
+
+
+def open_dump(text: str, origin: str) -> tuple[SQLiteBackend, Restored]:
+    """A database in memory, made by what `sqlite3 .dump` wrote."""
+    _check_version()
+    with ExitStack() as on_failure, translated_errors():
+        connection = sqlite3.connect(":memory:", isolation_level=None)
+        on_failure.callback(connection.close)
+        restored = restore(connection, text, origin)
+        backend = SQLiteBackend(connection, owned=True)
+        on_failure.pop_all()
+    return backend, restored
 
 
 def wrap(connection: object) -> SQLiteBackend:

@@ -1,9 +1,10 @@
 """Reads the statements of a view file: its definitions, the one meant, and its own tables."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from itertools import dropwhile, groupby
+from itertools import dropwhile
 
 from sqlglot import exp
 from sqlglot.tokenizer_core import Token, TokenType
@@ -11,17 +12,28 @@ from sqlglot.tokenizer_core import Token, TokenType
 from ... import sql
 from ...backends.base import Backend
 from ...errors import InputError, UnsupportedSQLError, did_you_mean
+from ...inputs.scripts import shell_lines
+from ...inputs.text import excerpt
 from ...rendering import rendered, spliced
+from .search_path import SearchPath
+from .statements import QUERY_STARTS, Statement, statements
 from .text import UnreadableError, parse, parse_name, quoted, tokenize, translate
 
-_QUERY_STARTS = {"SELECT", "WITH", "FROM", "VALUES", "TABLE", "(", "PIVOT", "UNPIVOT"}
 _OTHER_STARTS = {
     *("CREATE", "INSERT", "UPDATE", "DELETE", "DROP", "ALTER", "COPY", "SET", "RESET", "USE"),
     *("BEGIN", "COMMIT", "TRUNCATE", "MERGE", "COMMENT", "PRAGMA", "CALL", "ATTACH", "LOAD"),
 }
 
+_CHANGES = (exp.Insert, exp.Update, exp.Delete, exp.Merge)
+
 # The ends of the WITH clauses that may follow a view's query, and do not change its rows.
 _VIEW_ENDINGS = {"CHECK OPTION", "WITH DATA", "NO DATA"}
+
+# The commands of a shell that change data, send the query above them, or read another file.
+_LOADS = {"\\copy", "\\gexec", "\\lo_import", ".import", ".restore"}
+_SENDS = {"\\g", "\\gx", "\\gset"}
+_INCLUDES = {"\\i", "\\ir", "\\include", "\\include_relative", ".read", ".open"}
+_DECIDES_THE_VIEW = re.compile(r"\b(view\s[^;]*?\bas|search_path)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -55,40 +67,83 @@ class ViewFile:
         )
 
 
-def read_view_file(text: str, written_in: str, backend: Backend, origin: str) -> ViewFile:
-    """Split `text` into definitions and set-up. A bare name stands for all rows of that view."""
-    dialect, text = backend.dialect, _without_recursive_views(text, written_in, origin)
-    statements = list(_statements(tokenize(text, written_in, origin)))
-    if len(statements) == 1 and (name := _bare_name(text, statements[0], written_in)):
-        return all_rows_of(name, dialect)
+def read_view_file(
+    text: str, written_in: str, backend: Backend, origin: str, *, may_set_up: bool = True
+) -> ViewFile:
+    """Split `text` into definitions and set-up. A bare name stands for all rows of that view.
 
+    Unless it `may_set_up`, it is a schema file: what only describes the database is passed over,
+    and what would change it is an error.
+    """
+    text = _without_shell_lines(text, origin, may_set_up)
+    text = _without_recursive_views(text, written_in, origin)
+    file = list(statements(text, tokenize(text, written_in, origin)))
+    if len(file) == 1 and (name := _bare_name(text, file[0].tokens, written_in)):
+        return all_rows_of(name, backend.dialect)
+    if may_set_up:
+        return _with_setup(file, written_in, backend, origin)
+    return ViewFile(tuple(_of_a_schema(file, written_in, backend, origin)), ())
+
+
+def _with_setup(file: list[Statement], written_in: str, backend: Backend, origin: str) -> ViewFile:
+    dialect = backend.dialect
     definitions: list[Definition] = []
     setup: list[str] = []
     views_so_far: list[str] = []
-    for tokens in statements:
-        statement = text[tokens[0].start : tokens[-1].end + 1]
-        is_query, is_view = tokens[0].text.upper() in _QUERY_STARTS, _creates_view(tokens)
-        if is_view and " ".join(token.text.upper() for token in tokens[-2:]) in _VIEW_ENDINGS:
-            tokens = tokens[
-                : max(i for i, token in enumerate(tokens) if token.text.upper() == "WITH")
-            ]
-        _check_first_word(tokens[0], origin)
+    for statement in file:
+        if statement.is_about_privileges:  # a database in memory has no users
+            continue
+        _check_first_word(statement.tokens[0], origin)
+        text, is_query, is_view = statement.text, statement.is_query, statement.creates_view
         if is_query or is_view or written_in != dialect:
-            try:
-                tree = translate(text, written_in, dialect, origin, tokens)
-            except UnreadableError as error:
-                is_valid = written_in == dialect and _is_valid(backend, text, tokens, is_view)
-                raise (error.of_valid(origin) if is_valid else error) from None
-            statement = statement if written_in == dialect else rendered(tree, dialect)
-            is_query = is_query and not isinstance(tree, exp.Insert | exp.Update | exp.Delete)
+            tree = _tree(statement, written_in, backend, origin)
+            text = text if written_in == dialect else rendered(tree, dialect)
+            is_query = is_query and not isinstance(tree, _CHANGES)
             if is_query or is_view:
                 definitions.append(definition_of(tree, dialect))
         if is_view:
-            views_so_far.append(statement)
+            views_so_far.append(text)
         elif not is_query:  # it may read the views before it, so they are created too
-            setup += [*views_so_far, statement]
+            setup += [*views_so_far, text]
             views_so_far.clear()
     return ViewFile(tuple(definitions), tuple(setup))
+
+
+def _of_a_schema(
+    file: list[Statement], written_in: str, backend: Backend, origin: str
+) -> Iterator[Definition]:
+    path = SearchPath(backend, origin)
+    for statement in file:
+        if statement.only_describes(file):
+            path.follow(statement)
+            continue
+        _check_first_word(statement.tokens[0], origin)
+        is_read = statement.is_query or statement.creates_view
+        tree = _tree(statement, written_in, backend, origin) if is_read else None
+        if tree is None or isinstance(tree, _CHANGES):
+            raise _not_run(origin, statement.line, statement.text)
+        view = definition_of(tree, backend.dialect)
+        yield Definition(path.qualified(view.query), path.view_name(view.name), view.column_names)
+
+
+def _not_run(origin: str, line: int, text: str) -> InputError:
+    return InputError(
+        f"{origin}, line {line}: {excerpt(' '.join(text[:200].split()))} is neither a query nor "
+        "CREATE VIEW, and could change what the view reads. Nothing is ever run on your "
+        "database; remove it, or leave out --db to run the file in memory."
+    )
+
+
+def _tree(statement: Statement, written_in: str, backend: Backend, origin: str) -> exp.Expr:
+    text, tokens, is_view = statement.source, statement.tokens, statement.creates_view
+    if is_view and " ".join(token.text.upper() for token in tokens[-2:]) in _VIEW_ENDINGS:
+        starts = [i for i, token in enumerate(tokens) if token.text.upper() == "WITH"]
+        tokens = tokens[: max(starts, default=len(tokens))]
+    try:
+        return translate(text, written_in, backend.dialect, origin, tokens)
+    except UnreadableError as error:
+        is_valid = written_in == backend.dialect and _is_valid(backend, text, tokens, is_view)
+        raise (error.of_valid(origin) if is_valid else error) from None
 
 
 def all_rows_of(name: Sequence[exp.Identifier], dialect: str) -> ViewFile:
@@ -119,17 +174,11 @@ def _is_valid(backend: Backend, text: str, tokens: list[Token], is_view: bool) -
     return backend.accepts(sql.select([], [spliced(f"({query}) AS _written")]))
 
 
-def _statements(tokens: list[Token]) -> Iterator[list[Token]]:
-    for is_end, run in groupby(tokens, lambda token: token.token_type == TokenType.SEMICOLON):
-        if not is_end:
-            yield list(run)
-
-
 def _check_first_word(first: Token, origin: str) -> None:
     """A mistyped SELECT would otherwise pass for a statement that sets up tables."""
     word = first.text.upper()
-    if word not in _QUERY_STARTS | _OTHER_STARTS and get_close_matches(word, _QUERY_STARTS):
-        hint = did_you_mean(word, sorted(_QUERY_STARTS))
+    if word not in QUERY_STARTS | _OTHER_STARTS and get_close_matches(word, QUERY_STARTS):
+        hint = did_you_mean(word, sorted(QUERY_STARTS))
         raise InputError(f"Syntax error in {origin}, line {first.line}, at {first.text!r}.{hint}")
 
 
@@ -138,19 +187,36 @@ def _bare_name(text: str, tokens: list[Token], dialect: str) -> list[exp.Identif
     return parse_name(text[tokens[0].start : tokens[-1].end + 1], dialect) if dotted else None
 
 
-def _creates_view(tokens: list[Token]) -> bool:
-    words = [token.text.upper() for token in tokens[:30]]
-    kind = next((word for word in words if word in ("VIEW", "TABLE", "AS", "(", "ON")), "")
-    return words[0] == "CREATE" and kind == "VIEW"
+def _without_shell_lines(text: str, origin: str, may_set_up: bool) -> str:
+    """`text` with spaces for the commands of psql and its like, so that the rest stays in place."""
+    pieces, position, conditions = [], 0, 0
+    for line in shell_lines(text):
+        above, number = text[position : line.start], 1 + text.count("\n", 0, line.start)
+        if line.command in _LOADS or (may_set_up and line.command in _INCLUDES):
+            raise InputError(
+                f"{origin}, line {number}: {excerpt(line.text.strip())} could change what the view "
+                "reads, and only a shell can run it. Nothing is ever run on your database; "
+                "run the file there yourself, and give a view with --db."
+            )
+        if conditions and (may_set_up or _DECIDES_THE_VIEW.search(above)) and above.strip():
+            raise InputError(
+                f"{origin}, line {number}: only psql can tell whether the statements above this "
+                "line count. Take them out of the \\if."
+            )
+        conditions += (line.command == "\\if") - (line.command == "\\endif")
+        pieces += [above, (";" * (line.command in _SENDS)).ljust(len(line.text))]
+        position = line.start + len(line.text)
+    return "".join([*pieces, text[position:]])
 
 
 def _without_recursive_views(text: str, dialect: str, origin: str) -> str:
     """`text` with each CREATE RECURSIVE VIEW as the WITH RECURSIVE that it is short for."""
     if "recursive" not in text.lower():
         return text
-    for tokens in reversed(list(_statements(tokenize(text, dialect, origin)))):
+    for statement in reversed(list(statements(text, tokenize(text, dialect, origin)))):
+        tokens = statement.tokens
         kinds = [token.token_type for token in tokens]
-        if not (_creates_view(tokens) and TokenType.RECURSIVE in kinds[:5]):
+        if not (statement.creates_view and TokenType.RECURSIVE in kinds[:5]):
             continue
         word = kinds.index(TokenType.RECURSIVE)
         if kinds[word + 1] != TokenType.VIEW or TokenType.L_PAREN not in kinds:
