@@ -61,8 +61,12 @@ class Database:
     """An open database. Use `connect` to get one."""
 
     def __init__(self, backend: Backend, encoding: str | None, *, is_scratch: bool) -> None:
-        self._backend = backend
         self._reader = ViewReader(backend, encoding, is_scratch=is_scratch)
+
+    @property
+    def _backend(self) -> Backend:
+        """The reader's, since a SQLite dump brings its own."""
+        return self._reader.backend
 
     def view(
         self,
@@ -92,8 +96,9 @@ class Database:
             raise InputError(
                 'cost= takes a mapping from tables to costs, like {"orders": "total"}.'
             )
-        written_in = dialect_named(dialect) if dialect else self._backend.dialect
-        file, origin = self._reader.read(source, written_in)
+        named = dialect_named(dialect) if dialect else None
+        file, origin = self._reader.read(source, named)
+        written_in = named or self._backend.dialect
         spec = ViewSpec(
             file.meant(view, origin),
             file.definitions,
