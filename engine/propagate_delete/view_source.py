@@ -21,7 +21,7 @@ from .inputs import scripts
 from .inputs.data_files import SUFFIXES
 from .inputs.gzipped import contents, without_gz
 from .inputs.text import decode_verbatim, with_line_feeds
-from .query.parse.definitions import ViewFile, all_rows_of, read_view_file
+from .query.parse.definitions import Definition, ViewFile, all_rows_of, read_view_file
 from .query.parse.text import parse_name
 
 if TYPE_CHECKING:
@@ -60,9 +60,8 @@ class ViewReader:
         with limits.bounded_recursion():
             if scripts.dumper_of(text) == "sqlite3" and (file := self._restored(text, origin)):
                 return file, origin
-            return self._script(
-                text if text is source else with_line_feeds(text), written_in, origin
-            ), origin
+            script = text if text is source else with_line_feeds(text)
+            return self._script(script, written_in, origin), origin
 
     def _text_of(self, path: ViewSource) -> str:
         origin = os.fspath(path)
@@ -97,16 +96,9 @@ class ViewReader:
         backend, restored = open_dump(dump, origin)
         self.backend.close()
         self.backend, self._is_scratch = backend, False
-        # Read by their names, so that only the views which are used need to be understood.
-        views = [
-            replace(
-                all_rows_of([*map(sql.name, path)], "sqlite").definitions[0],
-                name=(sql.name(path[-1]),),
-            )
-            for path in restored.views
-        ]
+        views = map(_stored_view, restored.views)
         added = read_view_file(restored.query, "sqlite", backend, origin).definitions
-        if not (views or added):
+        if not (restored.views or added):
             raise InputError(f"{origin} has tables, but no view. Add your SELECT at its end.")
         self._dumps[digest] = ViewFile((*views, *added), ())
         return self._dumps[digest]
@@ -155,6 +147,12 @@ class ViewReader:
             return
         if hint := did_you_mean(text, self.backend.relation_names(), or_all=False):
             raise InputError(f"There is no table or view {text}.{hint}") from None
+
+
+def _stored_view(path: tuple[str, str]) -> Definition:
+    """A dump's view is read by its name, so that only those in use need to be understood."""
+    [rows] = all_rows_of([*map(sql.name, path)], "sqlite").definitions
+    return replace(rows, name=(sql.name(path[-1]),))
 
 
 def _could_be_a_name(text: str) -> bool:

@@ -127,6 +127,7 @@ def test_names_are_looked_up_where_the_file_says(db, text, table):
     ("text", "message"),
     [
         ("\nUSE staging; FROM t", "line 2 makes t mean staging.t"),
+        ("CREATE SCHEMA s; USE s; CREATE TABLE t (a int); FROM t", "no table or view s.t"),
         ("SET search_path = :'schema'; FROM t", "cannot tell which schema"),
         ("SELECT set_config('search_path', 'a' || 'b', false); FROM t", "cannot tell"),
         ("\\if :new\nCREATE VIEW v AS FROM t;\n\\endif\n", "only psql can tell"),

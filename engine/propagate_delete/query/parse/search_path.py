@@ -25,7 +25,7 @@ _USUAL = {("main",), ("default",), *_FOREIGN}
 
 _SETS = re.compile(
     r"""(?:SET\s+(?:SESSION\s+|GLOBAL\s+|(?P<local>LOCAL)\s+)?|PRAGMA\s+)
-        "?(?:search_path|schema|current_schema|catalog)\b"?\s*(?:=|TO\b)?(?P<list>.*)
+        "?(?:search_path|schema|current_schema|catalog)(?![\w.])"?\s*(?:=|TO\b)?(?P<list>.*)
     |USE\b\s*(?:(?:SCHEMA|DATABASE|NAMESPACE)\s+(?=\S))?(?P<one>.*)
     |SELECT\b.*?set_config\s*\(\s*'search_path'\s*,(?P<config>.*),\s*'?(?P<is_local>\w+)'?\s*\)""",
     re.IGNORECASE | re.VERBOSE | re.DOTALL,
@@ -54,10 +54,13 @@ class SearchPath:
     _current: _Setting = _Setting()
     _views: set[_Path] = field(default_factory=set)
     _created: set[_Path] = field(default_factory=set)
+    """The schemas and tables that the file has made so far, in lower case."""
 
     def follow(self, statement: Statement) -> None:
         text = statement.without_comments
-        self._created |= {(name,) for kind, name in statement.containers if kind == "SCHEMA"}
+        for kind, name in statement.containers:
+            home = self._home if kind == "TABLE" and "." not in name else ()
+            self._created.add((*map(str.lower, home), *name.split(".")))
         if _ENDS_A_TRANSACTION.match(text):
             self._current = self._lasting
         elif _RESETS.match(text):
@@ -102,11 +105,16 @@ class SearchPath:
             [(user,)] = self.backend.rows(sql.select([exp.var("current_user")], []))
         return (user,)
 
+    @property
+    def _home(self) -> _Path:
+        """The schema in which things are created, unless that is the usual one."""
+        first = next((schema for schema in self._current.schemas if schema != self._user), ())
+        return () if first in _USUAL else first
+
     def view_name(self, name: tuple[exp.Identifier, ...]) -> tuple[exp.Identifier, ...]:
         """The full name of a view that is created here, which later statements may then read."""
-        schemas = [schema for schema in self._current.schemas if schema != self._user]
-        if len(name) == 1 and schemas and schemas[0] not in _USUAL:
-            name = (*map(sql.name, schemas[0]), *name)
+        if len(name) == 1:
+            name = (*map(sql.name, self._home), *name)
         self._views.add(self._folded(name))
         return name
 
@@ -144,7 +152,8 @@ class SearchPath:
         for schema in schemas:
             if schema in _USUAL and (name,) in self._views:
                 return ()
-            if (*schema, name) in self._views or backend.find([*schema, name]):
+            is_made = schema not in _USUAL and (*map(str.lower, (*schema, name)),) in self._created
+            if is_made or (*schema, name) in self._views or backend.find([*schema, name]):
                 return schema
             if schema in _FOREIGN and backend.dialect != "postgres" and backend.find([name]):
                 return ()
