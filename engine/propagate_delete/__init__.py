@@ -26,7 +26,7 @@ _MODULE_OF = {
     "SideEffects": "plan.side_effects",
     **dict.fromkeys(("Cause", "Causes"), "results.causes"),
     **dict.fromkeys(("Explanation", "Verdict"), "results.explanation"),
-    "Plan": "results.plan",
+    **dict.fromkeys(("Alternative", "Impact", "Plan"), "results.plan"),
     "Responsibility": "results.responsibility",
     **dict.fromkeys(("RobustRow", "Robustness"), "results.robustness"),
     "View": "view",
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from .plan.side_effects import SideEffects
     from .results.causes import Cause, Causes
     from .results.explanation import Explanation, Verdict
-    from .results.plan import Plan
+    from .results.plan import Alternative, Impact, Plan
     from .results.responsibility import Responsibility
     from .results.robustness import Robustness, RobustRow
     from .view import View
@@ -56,12 +56,14 @@ else:
 
 __all__ = [
     "ANY",
+    "Alternative",
     "Cause",
     "Causes",
     "Database",
     "DatabaseError",
     "Deletion",
     "Explanation",
+    "Impact",
     "InputError",
     "LimitError",
     "NoPlanError",

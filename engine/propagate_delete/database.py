@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Self, cast
 
 from .backends import open_backend
 from .backends.base import Backend
@@ -13,12 +15,20 @@ from .errors import InputError
 from .inputs.text import check_encoding
 from .lineage.rules import Cost, ForeignKeyMode
 from .query.parse.text import dialect_named
+from .results.plan import Plan
 from .view import View
 from .view_source import ViewReader, ViewSource, embedded
 from .view_spec import ViewSpec
 
 if TYPE_CHECKING:
     from .inputs.data_files import Data
+
+
+class _Unsaid(str):
+    """A default that can be told from the same word, given to override a rules file."""
+
+
+_UNSAID = cast(ForeignKeyMode, _Unsaid("cascade"))
 
 
 def connect(
@@ -34,7 +44,7 @@ def connect(
         source: A DuckDB or SQLite file, a `postgresql://` or `sc://` URL, or a live connection
             or SparkSession, which stays open and unchanged. None: an empty one in memory.
         read_only: Pass False to be able to apply plans to a file or a URL.
-        data: CSV, TSV or Parquet files or folders, as `PATH` or `NAME=PATH`, to read as tables.
+        data: CSV, TSV, JSON or Parquet files or folders, as `PATH` or `NAME=PATH`, for tables.
         encoding: The code page of any file that is not Unicode.
     """
     check_encoding(encoding)
@@ -77,7 +87,11 @@ class Database:
         protect: Iterable[str] = (),
         cost: Mapping[str, Cost] | None = None,
         fds: Iterable[str] = (),
-        foreign_keys: ForeignKeyMode = "cascade",
+        foreign_keys: ForeignKeyMode = _UNSAID,
+        references: Iterable[str] = (),
+        soft_delete: Iterable[str] = (),
+        only: Iterable[str] = (),
+        rules: str | os.PathLike[str] | None = None,
         time_limit: float | None = None,
     ) -> View:
         """Read a view and the rules for deleting beneath it.
@@ -90,6 +104,10 @@ class Database:
             cost: For a table, the cost of one row: a number or an expression. The default is 1.
             fds: Functional dependencies beyond the declared keys, like `"W: x, y -> z"`.
             foreign_keys: Whether referencing rows are deleted too, forbid deletion, or are ignored.
+            references: Foreign keys that the schema lacks, like `"token(person_id) -> person(id)"`.
+            soft_delete: Columns that mark rows as deleted: `"post.deleted_at"` or `"deleted_at"`.
+            only: The tables whose rows may be chosen. Their cascades still follow.
+            rules: A TOML file of such rules, which the other arguments add to or override.
             time_limit: In seconds, for reading the view and checking the rules.
         """
         if not isinstance(cost or {}, Mapping):
@@ -107,9 +125,51 @@ class Database:
             dict(cost or {}),
             _texts(fds),
             foreign_keys,
+            _texts(references),
+            _texts(soft_delete),
+            _texts(only),
         )
+        if rules is not None:
+            spec = self._with_rules(spec, rules)
         read = partial(self._reader.read, written_in=written_in)
         return View(self._backend, spec, read, self._reader.encoding, time_limit)
+
+    def load(self, path: str | os.PathLike[str]) -> Plan:
+        """The plan that `Plan.save` wrote, to be looked at or applied. Nothing is solved anew.
+
+        Raises:
+            NotAppliedError: It has been edited, is stale, or is for another database.
+            InputError: The file is no saved plan, or has a newer format.
+        """
+        from .apply.saved_plan import read
+        from .saved_question import from_json, resuming
+
+        document = read(path, self._backend)
+        with resuming():
+            spec, asked = from_json(document["question"], self._backend.dialect)
+            reader = partial(self._reader.read, written_in=spec.written_in)
+            return View(self._backend, spec, reader, None)._resumed(document, asked)
+
+    def apply(
+        self,
+        path: str | os.PathLike[str],
+        undo: str | os.PathLike[str] | None = None,
+        *,
+        allow_partial_undo: bool = False,
+    ) -> Path | None:
+        """`load` a saved plan, and carry it out as `Plan.apply` does."""
+        return self.load(path).apply(undo, allow_partial_undo=allow_partial_undo)
+
+    def undo(self, path: str | os.PathLike[str]) -> int:
+        """Run an undo script, all of it or none, and return how many rows it restored.
+
+        Raises:
+            InputError: The file is not a whole undo script.
+            NotAppliedError: It could not run. The database is as it was.
+        """
+        from .apply.undo_file import read_undo_script, run_undo_script
+
+        return run_undo_script(self._backend, read_undo_script(path))
 
     def close(self) -> None:
         """Close the connection, unless it was the caller's."""
@@ -123,6 +183,23 @@ class Database:
 
     def __repr__(self) -> str:
         return f"<Database: {self._backend.dialect}>"
+
+    def _with_rules(self, spec: ViewSpec, path: str | os.PathLike[str]) -> ViewSpec:
+        from .inputs.rules_file import read_rules_file
+
+        file = read_rules_file(path, self._reader.encoding)
+        mode = file.foreign_keys if spec.foreign_keys is _UNSAID else None
+        priced = {name.strip().casefold() for name in spec.cost}
+        cost = {name: own for name, own in file.cost.items() if name.casefold() not in priced}
+        return replace(
+            spec,
+            protect=[*file.protect, *spec.protect],
+            cost={**cost, **spec.cost},
+            fds=[*file.fds, *spec.fds],
+            foreign_keys=cast(ForeignKeyMode, mode or spec.foreign_keys),
+            references=[*file.references, *spec.references],
+            soft_delete=[*file.soft_delete, *spec.soft_delete],
+        )
 
 
 def _texts(given: Iterable[str] | None) -> tuple[str, ...]:

@@ -95,6 +95,9 @@ class KeyComparison:
     collation: str | None
 
 
+StatedAction: TypeAlias = Literal["cascade", "restrict", "set null"]
+
+
 @dataclass(frozen=True)
 class ForeignKey:
     """Rows of `child` reference rows of `parent`.
@@ -111,6 +114,9 @@ class ForeignKey:
         comparisons: Empty, or one for each column.
         immediate: It is checked after each row, not at the end of the statement.
         obstacle: Why the referencing rows cannot be read, if they cannot.
+        stated: What the user has asked for in place of `on_delete` and `--foreign-keys`.
+        is_declared: False for a key of the user's, of which the database knows nothing.
+        unmarked: Under `--soft-delete`, the condition for the referencing rows that still count.
     """
 
     child: Table
@@ -127,10 +133,22 @@ class ForeignKey:
     comparisons: tuple[KeyComparison, ...] = ()
     immediate: bool = False
     obstacle: str = ""
+    stated: StatedAction | None = None
+    is_declared: bool = True
+    unmarked: exp.Expr | None = field(default=None, compare=False, repr=False)
 
     @property
     def overwrites(self) -> bool:
-        return self.on_delete in ("set null", "set default")
+        return self.action in ("set null", "set default")
+
+    @property
+    def action(self) -> str:
+        return self.stated or self.on_delete
+
+    @property
+    def filters(self) -> list[exp.Expr]:
+        """What a row `CHILD` must meet, besides having the parent's values."""
+        return [test for test in (self.only_where, self.unmarked) if test]
 
     def __str__(self) -> str:
         ends = f"{self.child.name}({', '.join(self.child_columns)}) to {self.parent.name}"

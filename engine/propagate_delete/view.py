@@ -7,26 +7,34 @@ import os
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict, TypeVar, Unpack, get_args
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, get_args
 
 from . import limits
+from .apply.live_plan import Later
 from .backends.base import Backend
 from .budget import Budget, Progress
+from .comparisons import with_alternatives, with_impact
 from .errors import InputError, OutOfTimeError, did_you_mean
 from .interrupts import interruptible
 from .lineage.inquiry import Inquiry
 from .lineage.keys import check_stated
 from .lineage.recursion_limits import check_recursions_end, may_never_end
+from .lineage.references import check_unique
+from .lineage.soft_deletes import check_hidden
+from .plan.other_views import other_views
 from .query.parse.definitions import ViewFile
 from .query.target import Target
-from .questions.deletion import Request, make_plan
+from .questions.deletion import make_plan
+from .questions.drafts import Request
 from .questions.strategy import Solver
 from .questions.targets import TargetSpec, Tuple
 from .results.base import Result
 from .results.plan import Plan
 from .view_source import ViewSource
-from .view_spec import BoundView, ViewSpec
+from .view_spec import BoundView, PlanSpec, ViewSpec
+from .view_spec import Minimize as Minimize
 
 if TYPE_CHECKING:
     from .results.causes import Causes
@@ -34,7 +42,6 @@ if TYPE_CHECKING:
     from .results.responsibility import Responsibility
     from .results.robustness import Robustness
 
-Minimize: TypeAlias = Literal["source", "view"]
 
 R = TypeVar("R", bound=Result)
 
@@ -93,6 +100,9 @@ class View:
         solver: Solver = "auto",
         side_effects: bool = True,
         until: str | None = None,
+        alternatives: bool = False,
+        impact: bool = False,
+        save: str | os.PathLike[str] | None = None,
         **common: Unpack[Common],
     ) -> Plan:
         """The cheapest deletion that removes the targeted rows.
@@ -103,6 +113,9 @@ class View:
             at_least: Remove at least so many of the targeted rows, rather than all.
             side_effects: Whether to count the other view rows that the plan removes.
             until: A predicate, read after the deletion. A targeted row that meets it may stay.
+            alternatives: Also find the best plan for each table of the view alone.
+            impact: Also count the rows that other views lose, gain or change.
+            save: A `.json` file to which the plan is written, as by `Plan.save`.
         """
         if not tuples and where is None and tuples_from is None and until is None:
             raise InputError(
@@ -110,7 +123,8 @@ class View:
                 "To empty the view, ask for its resilience."
             )
         given = TargetSpec(tuples, where, tuples_from, until)
-        return self._plan(given, minimize, keep, at_least, solver, side_effects, common)
+        asked = PlanSpec(given, minimize, self._kept(keep), at_least, solver, side_effects)
+        return self._delivered(asked, alternatives, impact, save, common)
 
     def resilience(
         self,
@@ -121,12 +135,15 @@ class View:
         solver: Solver = "auto",
         side_effects: bool = True,
         until: str | None = None,
+        alternatives: bool = False,
+        impact: bool = False,
+        save: str | os.PathLike[str] | None = None,
         **common: Unpack[Common],
     ) -> Plan:
         """The cheapest deletion that empties the view. The arguments are those of `plan`."""
-        return self._plan(
-            TargetSpec(until=until), minimize, keep, at_least, solver, side_effects, common
-        )
+        given = TargetSpec(until=until)
+        asked = PlanSpec(given, minimize, self._kept(keep), at_least, solver, side_effects)
+        return self._delivered(asked, alternatives, impact, save, common)
 
     def explain(
         self,
@@ -199,64 +216,121 @@ class View:
     def __repr__(self) -> str:
         return f"<View {self._bound.view.name}({', '.join(self.columns)})>"
 
-    def _plan(
+    def _delivered(
         self,
-        given: TargetSpec,
-        minimize: Minimize,
-        keep: ViewSource | View | Iterable[ViewSource | View],
-        at_least: int | None,
-        solver: Solver,
-        side_effects: bool,
+        asked: PlanSpec,
+        alternatives: bool,
+        impact: bool,
+        save: str | os.PathLike[str] | None,
         common: Common,
     ) -> Plan:
-        _check_choice("objective", minimize, Minimize)
-        _check_choice("solver", solver, Solver)
-        _check_count("--at-least", at_least)
-        kept = [
-            self._kept(view)
-            for view in ([keep] if isinstance(keep, str | os.PathLike | View) else keep or ())
-        ]
+        """The plan, with all that was asked for besides."""
+        _check_choice("objective", asked.minimize, Minimize)
+        _check_choice("solver", asked.solver, Solver)
+        _check_count("--at-least", asked.at_least)
+        if save:
+            from .apply.saved_plan import SAVED_PLAN
+
+            SAVED_PLAN.check_destination(save)
+        seconds = common.get("time_limit", DEFAULT_TIME_LIMIT) or math.inf
+
+        def under_only(plan: Plan, table: str, seconds: float) -> Plan:
+            view = View(
+                self._backend, replace(self._spec, only=[table]), self._read, self._encoding
+            )
+            target = asked.target.as_read(plan.source.promise.target)
+            keep = [replace(kept, only=[table]) for kept in asked.keep]
+            own = replace(asked, target=target, keep=keep, solver="auto", side_effects=True)
+            limited: Common = {**common, "time_limit": seconds, "report": None}
+            return view._delivered(own, False, False, None, limited)
+
+        def completed(plan: Plan) -> Plan:
+            if alternatives:
+                plan = with_alternatives(plan, self._bound.view, partial(under_only, plan), seconds)
+            if impact:
+                plan = with_impact(plan, self._backend, self._spec, seconds)
+            if save:
+                plan.save(save)
+            return plan
+
+        return self._ask(
+            common, lambda own: make_plan(own, *self._request(own, asked, common)), then=completed
+        )
+
+    def _resumed(self, document: dict[str, Any], asked: PlanSpec) -> Plan:
+        from .saved_question import resumed
+
+        common: Common = {
+            "time_limit": None,
+            "max_witnesses": document["question"]["max_witnesses"],
+        }
+        return self._ask(
+            common, lambda own: resumed(document, own, *self._request(own, asked, common))
+        )
+
+    def _request(self, inquiry: Inquiry, asked: PlanSpec, common: Common) -> tuple[Request, Later]:
+        backend, spec, bound = self._backend, self._spec, self._bound
+        with backend.deadline(inquiry.budget):
+            kept = [view.kept(backend, inquiry.max_witnesses) for view in asked.keep]
+        target = self._target(inquiry, asked.target)
+
+        def question() -> dict[str, Any]:
+            from .saved_question import to_json
+
+            found = to_json(spec, replace(asked, target=asked.target.as_read(target)), bound)
+            return found | {"max_witnesses": int(inquiry.max_witnesses)}
+
+        request = Request(
+            target,
+            asked.solver,
+            asked.minimize == "view",
+            kept,
+            asked.at_least,
+            asked.side_effects,
+            lambda tables: other_views(backend, tables, spec.definitions, spec.definition),
+        )
         later: Common = {**common, "time_limit": None, "progress": None}
+        return request, Later(partial(self._inquiry, later), question)
 
-        def question(inquiry: Inquiry) -> Plan:
-            with self._backend.deadline(inquiry.budget):
-                views = [spec.kept(self._backend, inquiry.max_witnesses) for spec in kept]
-            request = Request(
-                self._target(inquiry, given),
-                solver,
-                minimize == "view",
-                views,
-                at_least,
-                side_effects,
-            )
-            return make_plan(inquiry, request, lambda: self._inquiry(later))
-
-        return self._ask(common, question)
-
-    def _kept(self, view: ViewSource | View) -> ViewSpec:
-        """Another view under this one's rules. It may be, or use, a view of this one's file."""
-        if isinstance(view, View):
-            return replace(
-                self._spec, definition=view._spec.definition, definitions=view._spec.definitions
-            )
-        file, origin = self._read(view)
-        definitions = [*self._spec.definitions, *file.definitions]
-        return replace(self._spec, definition=file.meant(None, origin), definitions=definitions)
+    def _kept(self, keep: ViewSource | View | Iterable[ViewSource | View]) -> list[ViewSpec]:
+        """Other views under this one's rules. They may be, or use, views of this one's file."""
+        specs = []
+        for view in [keep] if isinstance(keep, str | os.PathLike | View) else keep or ():
+            if isinstance(view, View):
+                definition, definitions = view._spec.definition, view._spec.definitions
+            else:
+                file, origin = self._read(view)
+                definition = file.meant(None, origin)
+                definitions = [*self._spec.definitions, *file.definitions]
+            specs.append(replace(self._spec, definition=definition, definitions=definitions))
+        return specs
 
     def _target(self, inquiry: Inquiry, given: TargetSpec) -> Target:
         with self._backend.deadline(inquiry.budget):
-            return given.read(self._bound.view, self._bound.options, self._encoding)
+            target = given.read(self._bound.view, self._bound.options, self._encoding)
+            if target.until:
+                check_hidden(self._backend, target.until, inquiry.rules.live_marks, "--until")
+            return target
 
-    def _ask(self, common: Common, question: Callable[[Inquiry], R], *, deletes: bool = True) -> R:
+    def _ask(
+        self,
+        common: Common,
+        question: Callable[[Inquiry], R],
+        *,
+        deletes: bool = True,
+        then: Callable[[R], R] = lambda result: result,
+    ) -> R:
+        """`then` adds to the result once the snapshot has ended."""
         if report := common.get("report"):
-            from .report.files import check_destination
+            from .report.files import REPORT
 
-            check_destination(report)
+            REPORT.check_destination(report)
         try:
             with self._inquiry(common, deletes=deletes) as inquiry:
                 result = question(inquiry)
         except OutOfTimeError as error:
             raise OutOfTimeError(f"{error}{may_never_end(self._bound.view)}") from None
+        result = then(result)
         if report:
             inquiry.budget.report("writing the report")
             result.to_html(report)
@@ -285,9 +359,14 @@ class View:
                 self._backend.clock.forget()
             if (version := self._backend.catalog_version()) != self._version:
                 with self._backend.deadline(budget):
-                    self._bound, self._version = self._spec.bound(self._backend), version
-            rules = self._bound.rules if deletes else replace(self._bound.rules, foreign_keys=None)
-            inquiry = Inquiry(self._bound.view, rules, budget, max_witnesses)
+                    self._bound, self._version = self._spec.asked_about(self._backend), version
+            view, rules = self._bound.view, self._bound.rules
+            if not deletes:
+                rules = replace(rules, foreign_keys=None).limited_to(self._backend, view.tables)
+            inquiry = Inquiry(view, rules, budget, max_witnesses)
+            if runs_view and deletes and (keys := rules.stated_keys(self._backend, view.tables)):
+                with inquiry.reading("checking the references"):
+                    check_unique(self._backend, keys)
             if rules.dependencies or rules.costs:
                 with inquiry.reading("checking dependencies and costs"):
                     check_stated(self._backend, rules.dependencies)

@@ -88,7 +88,8 @@ class ViewReader:
             return self._dumps[digest]
         self.backend.catalog_version()
         if not self._is_scratch or self.backend.relation_names():
-            if self._is_scratch or "\nINSERT INTO " in dump:
+            # What Python's `iterdump` writes can also be run beside other tables, by DuckDB.
+            if not dump.startswith("BEGIN") if self._is_scratch else "\nINSERT INTO " in dump:
                 raise scripts.dump_error("sqlite3", origin)
             return None
         from .backends.sqlite import open_dump

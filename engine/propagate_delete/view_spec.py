@@ -1,17 +1,24 @@
 """A view as the user gave it, and the same bound to one version of the catalog."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
 
 from .backends.base import Backend
 from .errors import InputError, UnsupportedSQLError
 from .lineage.exactness import NotConjunctive, ViewRows, exact_queries
 from .lineage.recursion_limits import check_recursions_end
-from .lineage.rules import Cost, ForeignKeyMode, Rules, read_rules
+from .lineage.rules import Cost, ForeignKeyMode, Rules, read_rules, with_marks
+from .lineage.soft_deletes import blind_to_marks, check_hidden
 from .query.options import Options
 from .query.parse.definitions import Definition
 from .query.resolve.resolver import Resolver
 from .query.view import ViewQuery, view_query
+from .questions.strategy import Solver
+from .questions.targets import TargetSpec
+from .schema import StoredView
+
+Minimize: TypeAlias = Literal["source", "view"]
 
 
 @dataclass(frozen=True)
@@ -19,6 +26,7 @@ class BoundView:
     view: ViewQuery
     rules: Rules
     options: Options
+    stored_views: Sequence[StoredView]
 
 
 @dataclass(frozen=True)
@@ -28,31 +36,65 @@ class ViewSpec:
     definition: Definition
     definitions: Sequence[Definition]
     written_in: str
-    protect: Sequence[str]
-    cost: Mapping[str, Cost]
-    fds: Sequence[str]
-    foreign_keys: ForeignKeyMode
+    protect: Sequence[str] = ()
+    cost: Mapping[str, Cost] = field(default_factory=dict)
+    fds: Sequence[str] = ()
+    foreign_keys: ForeignKeyMode = "cascade"
+    references: Sequence[str] = ()
+    soft_delete: Sequence[str] = ()
+    only: Sequence[str] = ()
+
+    def asked_about(self, backend: Backend) -> BoundView:
+        bound = self.bound(backend)
+        check_hidden(backend, bound.view.query, bound.rules.live_marks, bound.view.title)
+        return bound
 
     def kept(self, backend: Backend, limit: int) -> ViewQuery:
         """For `--keep`, a materialized view stays constant unless its definition flattens."""
         try:
-            view = self.bound(backend).view
-            check_recursions_end(view, limit)
-            if view.materialized(opened=True):
-                exact_queries(ViewRows(view, by_row=True), limit)
+            bound = self.bound(backend)
+            check_recursions_end(bound.view, limit)
+            if bound.view.materialized(opened=True):
+                exact_queries(ViewRows(bound.view, by_row=True), limit)
         except (NotConjunctive, UnsupportedSQLError):
-            return self.bound(backend, opens_materialized=False).view
+            bound = self.bound(backend, opens_materialized=False)
+        view = blind_to_marks(bound.view, bound.rules.marks) if self.soft_delete else bound.view
+        check_hidden(backend, view.query, bound.rules.live_marks, view.title)
         return view
 
     def bound(self, backend: Backend, *, opens_materialized: bool = True) -> BoundView:
         resolver = Resolver(backend, self.definitions, self.written_in, opens_materialized)
         options = Options(backend, resolver)
-        rules = read_rules(options, self.protect, self.cost, self.fds, self.foreign_keys)
+        rules = read_rules(
+            options,
+            self.protect,
+            self.cost,
+            self.fds,
+            self.foreign_keys,
+            self.references,
+            self.only,
+        )
         view = view_query(backend, resolver, self.definition, rules.protected)
+        if self.soft_delete:
+            rules = with_marks(rules, options, self.soft_delete, view.tables)
+        if (rules := rules.limited_to(backend, view.tables)).excluded:
+            view = view_query(backend, resolver, self.definition, rules.protected)
         for table in view.materialized(opened=True):
-            if table in {*rules.protected, *rules.protected_rows, *rules.costs}:
+            if table in {*rules.protected, *rules.protected_rows, *rules.costs, *rules.only}:
                 raise InputError(
-                    f"--protect or --cost names the materialized view {table.name}, which is read "
-                    "through its definition. Name the tables beneath it."
+                    f"--protect, --cost or --only names the materialized view {table.name}, which "
+                    "is read through its definition. Name the tables beneath it."
                 )
-        return BoundView(view, rules, options)
+        return BoundView(view, rules, options, [*dict.fromkeys(resolver.stored_views)])
+
+
+@dataclass(frozen=True)
+class PlanSpec:
+    """What `View.plan` or `View.resilience` is asked."""
+
+    target: TargetSpec
+    minimize: Minimize = "source"
+    keep: Sequence[ViewSpec] = ()
+    at_least: int | None = None
+    solver: Solver = "auto"
+    side_effects: bool = True

@@ -5,11 +5,13 @@ from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..arrays import IntArray
+from ..arrays import NOTHING, IntArray
 from ..backends.base import Backend
+from ..backends.writer import Writer
 from ..errors import DatabaseError, NotAppliedError, NotRestoredError, PropagateDeleteError
 from ..interrupts import interruptible, uninterrupted
-from ..plan.script import Script, Step, by_table, tables_of
+from ..plan.script import Script, ids_of, tables_of
+from ..plan.steps import Step, Update
 from ..schema import ForeignKey, RowIds
 from .safeguard import Safeguard, refuse_trigger
 from .undo import discard, fresh_undo_path
@@ -45,6 +47,9 @@ def apply_script(
     try:
         borrowed = backend.writer.in_transaction()
         _check_applicable(backend, script, borrowed)
+        if any(isinstance(step, Update) for step in script.steps):
+            with backend.snapshot():
+                script = script.fixed()
     except DatabaseError as error:
         raise NotAppliedError(f"{error}\nNothing was deleted.") from error
     if not script.steps:
@@ -69,13 +74,13 @@ def apply_script(
 
 
 def _check_applicable(backend: Backend, script: Script, borrowed: bool) -> None:
-    for table in script.tables:
+    for table, event in dict.fromkeys((step.table, step.event) for step in script.steps):
         if not table.stored:
             raise NotAppliedError(
                 f"{table.name} is a file or a data frame, and those are never rewritten. "
                 "Load it into a table of the database, and plan again."
             )
-        if reason := backend.writer.refusal(table):
+        if reason := backend.writer.refusal(table, event):
             raise NotAppliedError(reason)
     if borrowed and script.staged:
         raise NotAppliedError(
@@ -84,14 +89,34 @@ def _check_applicable(backend: Backend, script: Script, borrowed: bool) -> None:
         )
     # These are undone by inserting their rows again, which cannot take back what a trigger did.
     beyond_rollback = script.transactions if borrowed else script.transactions[:-1]
-    for table in tables_of(step for steps in beyond_rollback for step in steps):
-        if triggers := backend.triggers(table, "DELETE"):
+    for step in (step for steps in beyond_rollback for step in steps):
+        if triggers := backend.triggers(step.table, step.event):
             where = "within your transaction" if borrowed else "in a later stage"
-            refuse_trigger(f"Deleting from {table.name}", triggers[0], where)
+            action = "Updating" if isinstance(step, Update) else "Deleting from"
+            refuse_trigger(f"{action} {step.table.name}", triggers[0], where)
 
 
-def _refuse_if(key: ForeignKey | None, way_out: str) -> None:
-    if key:
+@dataclass(frozen=True)
+class _Located:
+    """Steps, each with the ids that its rows have now."""
+
+    steps: Sequence[Step]
+    ids: Sequence[IntArray]
+
+    @property
+    def deleted(self) -> RowIds:
+        return ids_of(self.steps, self.ids, lambda step: not isinstance(step, Update))
+
+    def detached(self, key: ForeignKey) -> IntArray:
+        def detaches(step: Step) -> bool:
+            nulled = step.nulled if isinstance(step, Update) else ()
+            return any(column.name in key.child_columns for column in nulled)
+
+        return ids_of(self.steps, self.ids, detaches).get(key.child, NOTHING)
+
+
+def _check_unreferenced(writer: Writer, located: _Located, way_out: str = _PLAN_AGAIN) -> None:
+    if key := writer.blocking_key(located.deleted, located.detached):
         raise NotAppliedError(
             f"Rows of {key.child.name} reference planned rows of {key.parent.name}, and a foreign "
             f"key protects those. {way_out}"
@@ -127,10 +152,10 @@ class _Attempt:
             writer.lock(tables_of(steps))
             with self.backend.snapshot():
                 if steps is stages[0]:
-                    ids = self._prepare(before)[: len(steps)]
+                    ids = self._prepare(before).ids[: len(steps)]
                 else:
                     ids = [step.locate(self.backend) for step in steps]
-                _refuse_if(writer.blocking_key(by_table(steps, ids)), _PLAN_AGAIN)
+                _check_unreferenced(writer, _Located(steps, ids))
             self.safeguard.delete(steps)
             writer.check_deferred()
             if last:
@@ -146,9 +171,9 @@ class _Attempt:
     def join(self, before: Callable[[RowIds], None], after: Callable[[], None]) -> None:
         """Run within the caller's transaction, which an error or an interrupted query may abort."""
         with uninterrupted(), self.backend.snapshot():
-            ids = by_table(self.script.steps, self._prepare(before))
-            _refuse_if(self.backend.writer.blocking_key(ids), _PLAN_AGAIN)
-            self._check_committed_references(ids)
+            located = self._prepare(before)
+            _check_unreferenced(self.backend.writer, located)
+            self._check_committed_references(located)
         writer = self.backend.writer
         with writer.savepoint() if writer.has_savepoints else nullcontext():
             self.taken_back = writer.has_savepoints
@@ -158,12 +183,11 @@ class _Attempt:
                 self.safeguard.save()
             self.taken_back = False
 
-    def _prepare(self, before: Callable[[RowIds], None]) -> list[IntArray]:
-        """Check the whole plan. Returns each step's ids."""
-        located = self.script.locate_steps(self.backend)
-        ids = by_table(self.script.steps, located)
-        before(ids)
-        self.safeguard.prepare(ids)
+    def _prepare(self, before: Callable[[RowIds], None]) -> _Located:
+        """Check the whole plan."""
+        located = _Located(self.script.steps, self.script.locate_steps(self.backend))
+        before(ids_of(located.steps, located.ids, lambda step: step.is_deletion))
+        self.safeguard.prepare(located.deleted, located.detached)
         return located
 
     def _check_undisturbed(self, steps: Sequence[Step], ids: Sequence[IntArray]) -> None:
@@ -172,14 +196,16 @@ class _Attempt:
             with closing(outside.reader), outside.reader.snapshot():
                 for step, rows in zip(steps, ids, strict=True):
                     step.check_values(outside, rows)
-                _refuse_if(outside.blocking_key(by_table(steps, ids)), _PLAN_AGAIN)
+                _check_unreferenced(outside, _Located(steps, ids))
 
-    def _check_committed_references(self, ids: RowIds) -> None:
+    def _check_committed_references(self, located: _Located) -> None:
         """A reference that the caller has deleted still blocks its parent until they commit."""
-        if ids and (outside := self.backend.writer.outside_view(next(iter(ids)))):
+        if (ids := located.deleted) and (
+            outside := self.backend.writer.outside_view(next(iter(ids)))
+        ):
             # A table that their transaction has made or altered cannot be read from outside.
             with closing(outside.reader), suppress(DatabaseError), outside.reader.snapshot():
-                _refuse_if(outside.blocking_key(ids), _COMMIT_FIRST)
+                _check_unreferenced(outside, located, _COMMIT_FIRST)
 
     def retreat(self, cause: BaseException) -> str:
         """Bring the database back to where it was, and say so.
@@ -191,10 +217,13 @@ class _Attempt:
             self._restore()
         except (DatabaseError, NotAppliedError) as error:
             raise self._stranded(cause, self._what_is_left(error)) from cause
-        inserted = () if self.taken_back else tables_of(self.lasting)
-        if fired := [n for table in inserted for n in self.backend.triggers(table, "INSERT")]:
-            names = ", ".join(fired)
-            state = f"The deleted rows were put back, which fired the insert trigger {names}."
+        undone = () if self.taken_back else self.lasting
+        if fired := {
+            f"{step.undo_event.lower()} trigger {name}": None
+            for step in undone
+            for name in self.backend.triggers(step.table, step.undo_event)
+        }:
+            state = f"The deleted rows were put back, which fired the {', '.join(fired)}."
             raise self._stranded(cause, state) from cause
         if self.safeguard.saved:
             discard(self.safeguard.saved)

@@ -6,7 +6,8 @@ from itertools import groupby
 from .. import sql
 from ..backends.base import Backend
 from ..errors import NotAppliedError
-from ..plan.script import Step, runs, tables_of
+from ..plan.script import runs, tables_of
+from ..plan.steps import Step
 from ..schema import Table
 
 _WAY_OUT = "Drop that for now, or run the plan's SQL yourself and check the outcome."
@@ -67,9 +68,8 @@ def _size(backend: Backend, table: Table) -> int:
 
 
 def delete_triggers(backend: Backend, steps: Sequence[Step]) -> list[str]:
-    return [
-        f"the trigger {name}" for t in tables_of(steps) for name in backend.triggers(t, "DELETE")
-    ]
+    names = (name for step in steps for name in backend.triggers(step.table, step.event))
+    return [f"the trigger {name}" for name in dict.fromkeys(names)]
 
 
 def _miscounted(run: Sequence[Step], deleted: int, causes: Sequence[str]) -> NotAppliedError:

@@ -4,31 +4,57 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from ..budget import Budget
 from ..errors import DatabaseError, InputError, NotAppliedError
 from ..lineage.exactness import NotConjunctive, exact_queries
+from ..lineage.faults import Aim
 from ..lineage.inquiry import Inquiry
+from ..lineage.recursion_limits import check_recursions_end
+from ..plan.outcome import outcome_of
 from ..plan.script import Script
 from ..plan.side_effects import SideEffects, side_effects
+from ..plan.steps import Update
 from ..query.flatten.conjunctive import ConjunctiveQuery
+from ..query.view import ViewQuery
 from ..schema import RowIds
 from .staleness import Promise
 
 
 @dataclass(frozen=True)
-class LivePlan:
-    """`reopen` gives a new snapshot. `queries` are the targeted rows, if they flattened."""
+class Later:
+    """`reopen` gives a new snapshot, and `question` what was asked, as a saved plan has it."""
 
     reopen: Callable[[], AbstractContextManager[Inquiry]]
+    question: Callable[[], dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class LivePlan:
+    """`queries` are the targeted rows, if they flattened."""
+
+    later: Later
     promise: Promise
     queries: Sequence[ConjunctiveQuery] | None
     script: Script
 
     def side_effects(self) -> SideEffects:
         goal = self.promise.goal
-        with self.reopen() as inquiry:
+        with self.later.reopen() as inquiry:
             rows = self.script.locate(inquiry.backend)
-            return side_effects(goal.view, goal.targeted, rows, inquiry.max_witnesses)
+            writes = outcome_of(inquiry, rows).overwrites
+            return side_effects(goal.view, goal.targeted, rows, inquiry.max_witnesses, writes)
+
+    def effects_on(self, bind: Callable[[], ViewQuery], seconds: float) -> SideEffects:
+        """What the plan does to the rows of another view, which heeds marks only as it says."""
+        with self.later.reopen() as inquiry:
+            outcome = outcome_of(inquiry, self.script.locate(inquiry.backend))
+            writes, limit = [*outcome.overwrites, *outcome.marks], inquiry.max_witnesses
+            with inquiry.backend.deadline(Budget(seconds)):
+                check_recursions_end(view := bind(), limit)
+                nothing = Aim.at_nothing(view).conditions
+                return side_effects(view, nothing, outcome.deleted, limit, writes)
 
     @contextmanager
     def revisit(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery] | None, RowIds]]:
@@ -45,11 +71,12 @@ class LivePlan:
         from .last_check import LastCheck
 
         last_check = LastCheck(self.promise.goal, self.queries)
+        updates = [step for step in self.script.steps if isinstance(step, Update)]
 
         def before(rows: RowIds) -> None:
             with self._checking() as (inquiry, queries):
-                if breach := self.promise.breach(inquiry, queries, rows):
-                    raise _stale(breach)
+                if breach := self.promise.breach(inquiry, queries, rows, updates):
+                    raise stale(breach)
                 last_check.before_deleting()
 
         def after() -> None:
@@ -69,18 +96,18 @@ class LivePlan:
     @contextmanager
     def _checking(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery] | None]]:
         try:
-            with self.reopen() as inquiry:
+            with self.later.reopen() as inquiry:
                 goal, is_flat = self.promise.goal, self.queries is not None
                 yield inquiry, exact_queries(goal.rows, inquiry.max_witnesses) if is_flat else None
         except NotConjunctive as error:
-            raise _stale(
+            raise stale(
                 f"deleting rows could now create others, through {error.construct}"
             ) from error
         except DatabaseError as error:
             raise NotAppliedError(str(error)) from error
         except InputError as error:
-            raise _stale(str(error).rstrip(".")) from error
+            raise stale(str(error).rstrip(".")) from error
 
 
-def _stale(change: str) -> NotAppliedError:
+def stale(change: str) -> NotAppliedError:
     return NotAppliedError(f"The plan is stale: {change}. Make a new plan.")

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import NOTHING, IntArray, distinct
 from ..backends.base import Backend
 from ..backends.rows import Change, Rows, key_columns
+from ..backends.writer import Detached
 from ..errors import NotAppliedError
 from ..lineage.cascade import references
 from ..lineage.row_index import gathered
@@ -61,11 +62,13 @@ class Overwrite:
         _refuse(self.table, self.columns, "and with that the key by which to find those rows")
 
 
-def overwritten_rows(backend: Backend, planned: RowIds) -> dict[ForeignKey, IntArray]:
+def overwritten_rows(
+    backend: Backend, planned: RowIds, detached: Detached
+) -> dict[ForeignKey, IntArray]:
     """The ids of the rows that deleting `planned` will change, by the key whose action does."""
     keys = (key for table in planned for key in backend.references_to(table))
     reached = {
-        key: np.setdiff1d(children, planned.get(key.child, NOTHING))
+        key: np.setdiff1d(children, np.append(planned.get(key.child, NOTHING), detached(key)))
         for key in keys
         if key.overwrites and not key.obstacle
         for _, children in [references(backend, key, planned[key.parent])]

@@ -25,8 +25,13 @@ def rehearse(undo: Undo, originals: Sequence[Rows], deletion: Audit) -> None:
     Raises:
         NotAppliedError: It does not.
     """
-    backend, inserted = undo.backend, sum(len(step.rows) for step in undo.steps)
+    backend, inserted = undo.backend, 0
     reverted = Counter({step.table: 0 for step in undo.steps})
+    for step in undo.steps:
+        if step.undo_event == "INSERT":
+            inserted += len(step.rows)
+        else:
+            reverted[step.table] += len(step.rows)
     for change in undo.changes:
         reverted[change.table] += len(change.before)
     run = partial(backend.writer.rehearse, [*chain(*undo.transactions)])

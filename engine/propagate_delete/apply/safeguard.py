@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import NoReturn
 
 from ..backends.base import Backend
+from ..backends.writer import Detached
 from ..errors import NotAppliedError
 from ..interrupts import uninterrupted
-from ..plan.script import Script, Step
+from ..plan.script import Script
+from ..plan.steps import Step
 from ..schema import RowIds, Table
 from .audit import Audit, audited
 from .deleting import Note, delete, delete_triggers
@@ -59,12 +61,12 @@ class Safeguard:
     def _fires_unseen_triggers(self) -> bool:
         if not self.undo or self.allow_partial_undo or self.backend.writer.has_savepoints:
             return False
-        tables = () if self.is_rehearsed else self.script.tables
-        return any(self.backend.triggers(table, "INSERT") for table in tables)
+        steps = () if self.is_rehearsed else self.script.steps
+        return any(self.backend.triggers(step.table, step.undo_event) for step in steps)
 
-    def prepare(self, ids: RowIds) -> None:
+    def prepare(self, ids: RowIds, detached: Detached) -> None:
         """Note what deleting these rows will overwrite, and save the undo script if it can be."""
-        reached = overwritten_rows(self.backend, ids)
+        reached = overwritten_rows(self.backend, ids, detached)
         for key, rows in reached.items():
             self.overwritten[key.child] += len(rows)
         self.closing = self.backend.writer.undo_closing(ids)
@@ -116,7 +118,7 @@ class Safeguard:
         if self.undo and not self.saved:
             doubt = "Applied with --allow-partial-undo" if self.allow_partial_undo else ""
             if self._fires_unseen_triggers:
-                doubt = "Its insert triggers could not be tried beforehand"
+                doubt = "Its triggers could not be tried beforehand"
             text = self._whole_undo.sql(doubt)
             with uninterrupted():
                 write_file(self.undo, text)

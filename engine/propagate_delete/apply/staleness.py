@@ -1,8 +1,8 @@
 """Finds what has changed in a database, since a plan was made, that the plan must not ignore."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Protocol
 
 from .. import sql
 from ..arrays import PROTECTED, marked
@@ -12,15 +12,27 @@ from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner, has_witness
 from ..lineage.presence import missing_tuples
 from ..plan.confirm import Goal
+from ..plan.outcome import Outcome, outcome_of
 from ..plan.side_effects import SideEffects, keeps, side_effects
+from ..plan.steps import Update
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target
 from ..query.view import ViewQuery
 from ..schema import RowIds
 from ..theory.shape import independent_parts
 
-Recheck: TypeAlias = Callable[[Inquiry, RowIds], str]
-"""Says why planned rows would now be more than need go; or nothing."""
+
+class Recheck(Protocol):
+    """For a plan that no witnesses decide. See `Answer` for its attributes."""
+
+    @property
+    def digest(self) -> int | None: ...
+
+    @property
+    def is_fragile(self) -> bool: ...
+
+    def breach(self, inquiry: Inquiry, planned: RowIds) -> str:
+        """Why these rows would now be more than need go; or nothing."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +49,11 @@ class Promise:
     recheck: Recheck | None = None
 
     def breach(
-        self, inquiry: Inquiry, queries: Sequence[ConjunctiveQuery] | None, rows: RowIds
+        self,
+        inquiry: Inquiry,
+        queries: Sequence[ConjunctiveQuery] | None,
+        rows: RowIds,
+        updates: Sequence[Update],
     ) -> str:
         """Why deleting `rows` would no longer keep it, in the snapshot of `inquiry`; or nothing."""
         view, backend, limit = self.goal.view, inquiry.backend, inquiry.max_witnesses
@@ -53,17 +69,30 @@ class Promise:
             return "a planned row is now protected or referenced"
         if queries is not None and not _is_needed(inquiry, queries, cascade):
             return "a planned row is no longer in any witness that needs it to go"
-        if not self.goal.is_met(rows, queries):
+        outcome = outcome_of(inquiry, rows)
+        if not _detaches_as_planned(inquiry, outcome, updates):
+            return "other rows now reference a planned row than those that it detaches"
+        if not self.goal.is_met(rows, queries, outcome.marks):
             return "the target has a witness that the plan would leave"
         if not keeps(self.keep, rows, limit):
             return "it would now remove a row of a kept view"
         if self.reported:
-            effects = side_effects(view, self.goal.targeted, rows, limit)
+            effects = side_effects(view, self.goal.targeted, rows, limit, outcome.overwrites)
             if effects.count > self.reported.count:
                 return "it would now remove more other rows of the view"
             if effects.gained > self.reported.gained:
                 return "it would now add more rows to the view"
-        return self.recheck(inquiry, rows) if self.recheck else ""
+        return self.recheck.breach(inquiry, rows) if self.recheck else ""
+
+
+def _detaches_as_planned(inquiry: Inquiry, outcome: Outcome, updates: Sequence[Update]) -> bool:
+    planned = {
+        (step.table, column.name, row)
+        for step in updates
+        for row in (step.locate(inquiry.backend).tolist() if step.nulled else ())
+        for column in step.nulled
+    }
+    return planned == {(w.table, w.column, row) for w in outcome.detached for row in w.ids.tolist()}
 
 
 def _is_needed(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], plan: Cascade) -> bool:

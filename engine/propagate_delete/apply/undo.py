@@ -12,9 +12,10 @@ from pathlib import Path
 from ..backends.base import Backend
 from ..backends.rows import Change
 from ..errors import NotAppliedError
-from ..plan.script import Step, spelled, tables_of
+from ..plan.script import spelled, tables_of
+from ..plan.steps import Step, Update
 
-_HEADER = (
+HEADER = (
     "Undoes a plan of propagate-delete. Run it on the database that the plan was applied to.",
     "It inserts only the rows that are missing, so it is safe to run twice, and also if the",
     "plan was applied in part or not at all. Its encoding is UTF-8.",
@@ -30,7 +31,7 @@ def fresh_undo_path() -> Path:
 
 @dataclass(frozen=True)
 class Undo:
-    """Inserts the rows of `steps`, parents first, and then takes back `changes`.
+    """Inserts the rows of `steps`, parents first, and then takes back updates and `changes`.
 
     Attributes:
         closing: See `Writer.undo_closing`.
@@ -50,7 +51,7 @@ class Undo:
         for step in reversed(self.steps):
             grouped.setdefault(writer.transaction_key(step.table, 0), []).append(step)
         transactions = [
-            spelled(group, lambda step: step.undo_statement(paths[step.table]))
+            spelled(group, lambda step: step.undo_statements(paths[step.table]))
             for group in grouped.values()
         ]
         transactions[-1] += [
@@ -70,21 +71,23 @@ class Undo:
         return "\n".join([*lines, ""])
 
     def _remarks(self) -> Iterator[str]:
-        yield from _HEADER
-        for table in tables_of(self.steps):
-            rows = sum(len(step.rows) for step in self.steps if step.table == table)
+        yield from HEADER
+        inserting = [step for step in self.steps if not isinstance(step, Update)]
+        for table in tables_of(inserting):
+            rows = sum(len(step.rows) for step in inserting if step.table == table)
             yield f"{'.'.join(table.path)}: {counted(rows)}"
-            if any(step.kept for step in self.steps if step.table == table):
+            if any(step.kept for step in inserting if step.table == table):
                 yield "  Where the plan kept some copies of a row, their whole number is restored."
             for trigger in self.backend.triggers(table, "DELETE"):
                 yield f"  What the delete trigger {trigger} did is not undone."
             for trigger in self.backend.triggers(table, "INSERT"):
                 yield f"  This script fires the insert trigger {trigger}."
-        for change in self.changes:
-            names, rows = ", ".join(column.name for column in change.columns), len(change.before)
-            yield f"{'.'.join(change.table.path)}: {names} in {counted(rows)}"
+        changed = [(s.rows, tuple(s.values)) for s in self.steps if isinstance(s, Update)]
+        for before, columns in (*changed, *((c.before, c.columns) for c in self.changes)):
+            names = ", ".join(column.name for column in columns)
+            yield f"{'.'.join(before.table.path)}: {names} in {counted(len(before))}"
             yield "  A row in which these have changed again since is left as it is."
-            for trigger in self.backend.triggers(change.table, "UPDATE"):
+            for trigger in self.backend.triggers(before.table, "UPDATE"):
                 yield f"  The update trigger {trigger} is not undone, and may fire again."
 
 

@@ -8,6 +8,7 @@ from typing import Protocol, cast
 
 from ..errors import DatabaseError, InputError, did_you_mean
 from ..inputs.opening import opened
+from ..inputs.scripts import refuse_a_dump
 from .base import Backend
 
 # How a backend is recognised: by a file's header, a URL's scheme, or a connection's package.
@@ -69,9 +70,10 @@ def _backend_at(location: str) -> str:
     for (offset, magic), backend in _BY_HEADER.items():
         if header[offset:].startswith(magic):
             return backend
+    refuse_a_dump(path)
     raise DatabaseError(
         f"{location} is not a DuckDB or SQLite database, or its header is damaged. "
-        "For CSV and Parquet files use --data."
+        "For CSV, JSON and Parquet files use --data."
     )
 
 

@@ -50,6 +50,9 @@ class Reader(ABC):
     keeps_row_order: ClassVar[bool] = True
     """Whether an aggregate with no ORDER BY meets its rows in the same order under any filter."""
 
+    converts_to_compare: ClassVar[bool] = False
+    """Whether text can be compared with a value of any type."""
+
     can_interrupt: bool = True
     """False while stopping a query would abort a transaction of the caller's."""
 
@@ -75,6 +78,10 @@ class Reader(ABC):
     @abstractmethod
     def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
         """Look up a folded name, as written in the stored view `within` or else in a query."""
+
+    def why_missing(self, path: Sequence[str]) -> str:
+        """For a name that `find` does not know: a sentence, if there is more to say than that."""
+        return ""
 
     @abstractmethod
     def relation_names(self) -> list[str]:
@@ -326,8 +333,18 @@ class Reader(ABC):
         """For each column of `key`, its value in the row `parent` and in the row `CHILD`, in the
         form in which the database compares them when it enforces the key.
         """
-        pairs = zip(key.parent_columns, key.child_columns, strict=True)
-        return [(sql.column(parent, ours), sql.column(CHILD, theirs)) for ours, theirs in pairs]
+        pairs = []
+        for names in zip(key.parent_columns, key.child_columns, strict=True):
+            ours: exp.Expr = sql.column(parent, names[0])
+            theirs: exp.Expr = sql.column(CHILD, names[1])
+            columns = key.parent.column(names[0]), key.child.column(names[1])
+            is_text = [bool(_IS_TEXT.search(column.type)) for column in columns]
+            # A key of the user's may hold a number or a UUID as text, as polymorphic ones do.
+            if any(is_text) and not (key.is_declared or self.converts_to_compare):
+                ours = ours if is_text[0] else self.number_text(ours)
+                theirs = theirs if is_text[1] else self.number_text(theirs)
+            pairs.append((ours, theirs))
+        return pairs
 
     def references(self, key: ForeignKey, parent: str) -> list[exp.Expr]:
         """The conditions that the row `CHILD` references the row under the alias `parent`."""
@@ -343,7 +360,7 @@ class Reader(ABC):
                 exp.Operator(this=ours, operator=how.operator, expression=theirs)
                 for how, (ours, theirs) in zip(key.comparisons, pairs, strict=True)
             ]
-        return [*tests, key.only_where] if key.only_where else tests
+        return [*tests, *key.filters]
 
     def fits_arrays(self, column: Column) -> bool:
         """Whether `integers` can fetch any value of `column`, which saves numbering them."""

@@ -7,7 +7,7 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 from sqlglot import exp
 
@@ -15,8 +15,11 @@ from .. import sql
 from ..arrays import NOTHING, IntArray
 from ..schema import CHILD, Column, ForeignKey, RowIds, Table
 from .marks import Mark
-from .reader import Reader
+from .reader import Event, Reader
 from .rows import Change, Codec, Rows, Text
+
+Detached: TypeAlias = Callable[[ForeignKey], IntArray]
+"""For a key, the rows in which it is set to NULL before the deletions of the same transaction."""
 
 
 class Writer(ABC):
@@ -150,6 +153,10 @@ class Writer(ABC):
         """What it takes to run statements whose rows reference each other along `keys`."""
         return []
 
+    def obstacle_to_update(self, table: Table, ids: IntArray, columns: Collection[Column]) -> str:
+        """Within a snapshot: why the database would refuse to write these columns of these rows."""
+        return ""
+
     def at_once(self, statements: Sequence[str]) -> str | None:
         """These as one statement, if rows that reference each other in a ring need that."""
         return None
@@ -157,8 +164,8 @@ class Writer(ABC):
     # Writing
 
     @abstractmethod
-    def refusal(self, table: Table) -> str | None:
-        """Why this connection cannot delete from `table`, with the way out; None if it can."""
+    def refusal(self, table: Table, event: Event) -> str | None:
+        """Why this connection cannot do that to `table`, with the way out; None if it can."""
 
     def _read_only(self, table: Table) -> str:
         return (
@@ -176,6 +183,10 @@ class Writer(ABC):
 
     def begin(self) -> None:
         self.execute("BEGIN")
+
+    def begin_undo(self) -> None:
+        """Like `begin`, for the statements of an undo script."""
+        self.begin()
 
     def lock(self, tables: Collection[Table]) -> None:
         """Keep others from changing or referencing rows of `tables`, if `begin` does not."""
@@ -225,7 +236,7 @@ class Writer(ABC):
         """Without savepoints: what one of these rows has that an undo script would fail on."""
         return ""
 
-    def blocking_key(self, ids: RowIds) -> ForeignKey | None:
+    def blocking_key(self, ids: RowIds, detached: Detached) -> ForeignKey | None:
         """A foreign key by which the database is known to refuse deleting these rows."""
         return None
 

@@ -8,10 +8,11 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from .. import __version__
+from ..database import connect
 from ..results.base import Result
 from . import options as o
 from . import render
-from .deliver import check_apply_options, deliver, deliver_plan
+from .deliver import check_apply_options, deliver, deliver_plan, deliver_undo
 from .parsing import OneView, PlanByDefault
 from .progress import progress
 from .session import exit_codes, opened_view
@@ -21,6 +22,7 @@ T = TypeVar("T", bound=Result)
 _KEYWORDS = (
     *("where", "tuples_from", "of", "minimize", "at_least", "until", "top", "max"),
     *("solver", "time_limit", "max_witnesses", "side_effects", "report"),
+    *("alternatives", "impact", "save"),
 )
 
 
@@ -64,7 +66,9 @@ def _ask(question: Callable[..., T], given: Mapping[str, Any]) -> T:
         return question(*(given.get("tuples") or ()), progress=enter, **keywords)
 
 
-def _command(summary: str, *options: Parameter) -> Callable[[Callable[..., None]], None]:
+def _command(
+    summary: str, *options: Parameter, argument: Parameter = o.VIEW
+) -> Callable[[Callable[..., None]], None]:
     """Make a command of a function that takes the values of `options` by name."""
 
     def register(function: Callable[..., None]) -> None:
@@ -73,7 +77,7 @@ def _command(summary: str, *options: Parameter) -> Callable[[Callable[..., None]
             with exit_codes():
                 function(given)
 
-        parameters = [o.VIEW, *options]
+        parameters = [argument, *options]
         command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {option.name: option.annotation for option in parameters}
         app.command(cls=OneView, short_help=summary)(command)
@@ -82,7 +86,10 @@ def _command(summary: str, *options: Parameter) -> Callable[[Callable[..., None]
 
 
 _COMMON = (*o.SOURCE, *o.RULES)
-_PLANNING = (*_COMMON, *o.OBJECTIVE, *o.SEARCH, o.SIDE_EFFECTS, *o.OUTPUT, *o.APPLY)
+_PLANNING = (
+    *(*_COMMON, *o.OBJECTIVE, *o.SEARCH, o.SIDE_EFFECTS, *o.OUTPUT),
+    *(*o.REVIEW, o.APPLY, o.YES, *o.UNDO),
+)
 
 
 @_command("The cheapest DELETEs that remove some view rows.", *o.TARGET, *_PLANNING)
@@ -176,3 +183,26 @@ def robustness(given: Mapping[str, Any]) -> None:
     with opened_view(given) as view:
         result = _ask(view.robustness, given)
         deliver(result, given, lambda: render.robustness(result, given["format"]))
+
+
+@_command("Carry out a saved plan.", o.DATABASE, o.YES, *o.UNDO, o.FORMAT, argument=o.SAVED_PLAN)
+def apply(given: Mapping[str, Any]) -> None:
+    """Carry out a plan that was saved with --save, with every check of --apply.
+
+    \b
+    Example:
+      propagate-delete apply plan.json --db shop.duckdb --undo back.sql
+    """
+    with connect(given["db"], read_only=False) as db:
+        deliver_plan(db.load(given["source"]), {**given, "apply": True})
+
+
+@_command("Put back what a plan took.", o.DATABASE, o.YES, argument=o.UNDO_SCRIPT)
+def undo(given: Mapping[str, Any]) -> None:
+    """Run an undo script: all of it, or none.
+
+    \b
+    Example:
+      propagate-delete undo back.sql --db shop.duckdb
+    """
+    deliver_undo(given)

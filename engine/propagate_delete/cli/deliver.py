@@ -7,7 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ..apply.undo import fresh_undo_path
+from ..database import connect
 from ..errors import InputError, NotAppliedError
+from ..query.options import flag
+from ..report import words
 from ..results.base import Result
 from ..results.plan import Plan
 from . import render
@@ -21,7 +24,7 @@ def deliver(result: Result, given: Mapping[str, Any], text: Callable[[], str]) -
     output(text())
     for note in render.notes(result.notes):
         say(note)
-    _mention_report(given)
+    _mention_files(given)
 
 
 def check_apply_options(given: Mapping[str, Any]) -> None:
@@ -33,8 +36,9 @@ def check_apply_options(given: Mapping[str, Any]) -> None:
         raise InputError("--yes and --undo go with --apply.")
     if not given["apply"] and given["allow_partial_undo"]:
         raise InputError("--allow-partial-undo goes with --apply.")
-    if given["undo"] and given["report"] and given["undo"].resolve() == given["report"].resolve():
-        raise InputError("--undo and --report name the same file. Give each its own.")
+    for name in ("report", "save"):
+        if given["undo"] and given[name] and given["undo"].resolve() == given[name].resolve():
+            raise InputError(f"--undo and --{name} name the same file. Give each its own.")
 
 
 def deliver_plan(plan: Plan, given: Mapping[str, Any]) -> None:
@@ -43,7 +47,7 @@ def deliver_plan(plan: Plan, given: Mapping[str, Any]) -> None:
         output(plan.sql())
     if not as_json or given["apply"]:
         say(render.plan_summary(plan))
-        _mention_report(given)
+        _mention_files(given)
     outcome = {}
     if given["apply"]:
         undo = _apply(plan, given) if plan.tables else None
@@ -52,25 +56,51 @@ def deliver_plan(plan: Plan, given: Mapping[str, Any]) -> None:
         output(_json({**plan.to_dict(), **outcome}))
 
 
-def _apply(plan: Plan, given: Mapping[str, Any]) -> Path | None:
-    if not given["yes"]:
-        if not sys.stdin.isatty():
-            raise NotAppliedError(
-                "Nothing was deleted: without a terminal to ask on, --apply needs --yes."
+def deliver_undo(given: Mapping[str, Any]) -> None:
+    from ..apply.undo_file import read_undo_script
+
+    script = read_undo_script(given["source"])
+    with connect(given["db"], read_only=False) as db:
+        say(
+            "\n  ".join(
+                [f"{given['source']} restores, as far as they are missing:", *script.contents]
             )
-        print("Delete these rows? [y/N] ", end="", file=sys.stderr, flush=True)
-        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
-            raise NotAppliedError("Nothing was deleted.")
+        )
+        _ask_first(given, "undo", "Restore these rows?", "Nothing was restored")
+        restored = db.undo(given["source"])
+    say(f"Restored {words.counted(restored)}." if restored else "There was nothing to restore.")
+
+
+def _apply(plan: Plan, given: Mapping[str, Any]) -> Path | None:
+    _ask_first(
+        given,
+        "--apply" if "save" in given else "apply",
+        "Delete these rows?",
+        "Nothing was deleted",
+    )
     undo = plan.apply(
         given["undo"] or fresh_undo_path(), allow_partial_undo=given["allow_partial_undo"]
     )
-    say(f"Applied. To put the rows back, run {undo} on the database.")
+    # A URL may hold a password.
+    database = "--db URL" if "://" in given["db"] else flag("--db", given["db"])
+    say(f"Applied. To put the rows back: {flag('propagate-delete undo', str(undo))} {database}")
     return undo
 
 
-def _mention_report(given: Mapping[str, Any]) -> None:
-    if given["report"]:
-        say(f"The report is in {given['report']}.")
+def _ask_first(given: Mapping[str, Any], asker: str, question: str, otherwise: str) -> None:
+    if given["yes"]:
+        return
+    if not (sys.stdin and sys.stdin.isatty()):
+        raise NotAppliedError(f"{otherwise}: without a terminal to ask on, {asker} needs --yes.")
+    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise NotAppliedError(f"{otherwise}.")
+
+
+def _mention_files(given: Mapping[str, Any]) -> None:
+    for name, noun in {"report": "report", "save": "plan"}.items():
+        if given.get(name):
+            say(f"The {noun} is in {given[name]}.")
 
 
 def _json(value: object) -> str:

@@ -26,10 +26,14 @@ def _flag(name: str, text: str) -> Parameter:
     return _option(name, bool, None, text, False)
 
 
-_VIEW = Argument(
-    metavar="VIEW", help="A .sql file, - for standard input, a view's name, or a query."
-)
-VIEW = Parameter("source", Parameter.KEYWORD_ONLY, annotation=Annotated[str, _VIEW])
+def _argument(metavar: str, text: str) -> Parameter:
+    argument = Argument(metavar=metavar, help=text)
+    return Parameter("source", Parameter.KEYWORD_ONLY, annotation=Annotated[str, argument])
+
+
+VIEW = _argument("VIEW", "A .sql file, - for standard input, a view's name, or a query.")
+SAVED_PLAN = _argument("PLAN.json", "A file that --save wrote.")
+UNDO_SCRIPT = _argument("UNDO.sql", "The script that applying a plan wrote.")
 
 TARGET = (
     _option(
@@ -50,7 +54,7 @@ SOURCE = (
         "data",
         list[str],
         "[NAME=]PATH",
-        "A CSV, TSV or Parquet file, or a folder of them, as tables. Repeatable.",
+        "A CSV, TSV, JSON or Parquet file, gzipped or not, or a folder of them. Repeatable.",
     ),
     _option("view", str, "NAME", "Which view of the file is meant, if not the last."),
     _option("dialect", str, "NAME", "The view's SQL dialect, if not the database's own."),
@@ -72,6 +76,21 @@ RULES = (
         "Whether referencing rows go too, forbid a deletion, or are ignored.",
         "cascade",
     ),
+    _option(
+        "references",
+        list[str],
+        "KEY",
+        "A foreign key that the schema lacks, like token(person_id) -> person(id). Repeatable.",
+        flag="--reference",
+    ),
+    _option(
+        "soft_delete",
+        list[str],
+        "[TABLE.]COLUMN",
+        "Mark rows in this column instead of deleting them. Repeatable.",
+    ),
+    _option("only", list[str], "TABLE", "Choose rows of this table alone. Repeatable."),
+    _option("rules", Path, "FILE.toml", "Read such rules from a file. Flags add to it."),
 )
 OBJECTIVE = (
     _option(
@@ -119,14 +138,24 @@ TOP = _option("top", int, "N", "Only the first N rows.")
 MAX = _flag("max", "Only the rows that tie for first place.")
 
 _REPORT = _option("report", Path, "FILE.html", "Also write a page that shows the result.")
-OUTPUT, TABLE_OUTPUT = (
-    (_option("format", forms, None, "The form of the output.", "text"), _REPORT)
+FORMAT, _TABLE_FORMAT = (
+    _option("format", forms, None, "The form of the output.", "text")
     for forms in (Literal["text", "json"], Literal["text", "json", "csv"])
 )
+OUTPUT, TABLE_OUTPUT = (FORMAT, _REPORT), (_TABLE_FORMAT, _REPORT)
 
-APPLY = (
-    _flag("apply", "Carry the plan out on --db, after asking."),
-    _flag("yes", "Do not ask."),
+REVIEW = (
+    _flag("alternatives", "Also list the best plan for each table of the view alone."),
+    _flag("impact", "Also count the rows that other views lose, gain or change."),
+    _option("save", Path, "PLAN.json", "Also write the plan to a file, for the apply command."),
+)
+
+DATABASE = _option(
+    "db", str, "PATH", "A DuckDB or SQLite file, or a postgresql:// URL.", Parameter.empty
+)
+APPLY = _flag("apply", "Carry the plan out on --db, after asking.")
+YES = _flag("yes", "Do not ask.")
+UNDO = (
     _option("undo", Path, "FILE", "Where the undo script goes; else a new file in this folder."),
     _flag("allow_partial_undo", "Apply even if the undo script would not restore all."),
 )

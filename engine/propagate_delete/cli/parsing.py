@@ -9,6 +9,7 @@ from typer.core import TyperCommand, TyperGroup
 from ..inputs.text import printable
 
 _GROUP_OPTIONS = ("--help", "-h", "--version", "--install-completion", "--show-completion")
+_TARGETS = ("--tuple", "--where", "--tuples-from", "--until")
 
 
 class PlanByDefault(TyperGroup):
@@ -18,6 +19,9 @@ class PlanByDefault(TyperGroup):
         first, second, *_ = [*args, "", ""]
         mistyped = get_close_matches(first, self.commands, cutoff=0.7) and not Path(first).exists()
         is_command = first in self.commands or (mistyped and not second.startswith("--"))
+        # A view may have the name of a command that takes no target.
+        if first in ("apply", "undo") and any(arg.partition("=")[0] in _TARGETS for arg in args):
+            is_command = False
         if args and not is_command and first not in _GROUP_OPTIONS:
             args = ["plan", *args]
         return super().parse_args(ctx, args)
@@ -34,6 +38,8 @@ class OneView(TyperCommand):
             if takes_one and sum(arg.partition("=")[0] in option.opts for arg in args) > 1:
                 ctx.fail(f"{option.opts[0]} is given more than once, and takes one value.")
         stray = super().parse_args(ctx, args)
+        if (mode := ctx.get_parameter_source("foreign_keys")) and mode.name == "DEFAULT":
+            ctx.params["foreign_keys"] = None  # which leaves it to --rules
         if stray and not ctx.resilient_parsing:
             if (source := ctx.params["source"]) in ctx.parent.command.commands:
                 ctx.fail(f"The command comes before its options: propagate-delete {source} ...")

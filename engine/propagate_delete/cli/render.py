@@ -21,17 +21,18 @@ if TYPE_CHECKING:
     from ..results.robustness import Robustness
 
 _LISTED_ROWS = 20
-_SHOWN_SIDE_EFFECTS = 5
+_SHOWN_CHOSEN = _SHOWN_SIDE_EFFECTS = 5
 
 
 def plan_summary(plan: Plan) -> str:
     if not plan.tables:
         return printable(words.nothing_to_do(plan))
     lines = [f"{words.purpose(plan)}:"]
-    for count in plan.tables:
-        because = f"{count.cascaded:,} of them" if count.cascaded < count.rows else "all"
-        reason = f" ({because} because of a foreign key)" if count.cascaded else ""
-        lines.append(f"  {count.table}: {words.counted(count.rows)}{reason}")
+    for count, keys in words.chosen_rows(plan, _SHOWN_CHOSEN):
+        lines.append(f"  {count.table}: {words.share(count, count.rows - count.cascaded)}: {keys}")
+    if cascades := [count for count in plan.tables if count.cascaded]:
+        lines.append("Because of a foreign key, these go too:")
+        lines += (f"  {count.table}: {words.share(count, count.cascaded)}" for count in cascades)
     if any(step.kept for step in plan.script.steps):
         lines.append("Of identical rows, some copies stay.")
     proof = _proof(plan.optimal, words.bound(plan))
@@ -45,9 +46,20 @@ def plan_summary(plan: Plan) -> str:
         go = "other view rows go" if effects.count > 1 else "other view row goes"
         lost = [f"{effects.count:,} {go} too{listed}"] if effects.count else []
         lines.append(f"Side effects: {'; '.join(lost + words.other_effects(effects)) or 'none'}.")
+    lines += _other_views(plan)
+    if plan.alternatives:
+        table = text_table(words.ALTERNATIVES, words.alternatives(plan.alternatives))
+        lines += ["With rows of one table alone:", *(f"  {line}" for line in table.split("\n"))]
     if plan.script.staged:
         lines.append(words.STAGED)
-    return _lines([*lines, *notes(plan.notes)])
+    return _lines([*lines, *words.remarks(plan)])
+
+
+def _other_views(plan: Plan) -> list[str]:
+    if plan.impact is None:
+        return [words.other_views(plan)] if plan.readers else []
+    lines = [f"  {impact.view}: {words.impact(impact)}" for impact in plan.impact]
+    return ["Impact on other views:", *lines] if lines else [words.NO_OTHER_VIEWS]
 
 
 def explanation(result: Explanation) -> str:

@@ -36,7 +36,11 @@ def opened_view(given: Mapping[str, Any]) -> Iterator[View]:
             protect=given["protect"] or (),
             cost=_costs(given["cost"] or ()),
             fds=given["fd"] or (),
-            foreign_keys=given["foreign_keys"],
+            references=given["references"] or (),
+            soft_delete=given["soft_delete"] or (),
+            only=given["only"] or (),
+            rules=given["rules"],
+            **({"foreign_keys": given["foreign_keys"]} if given["foreign_keys"] else {}),
             time_limit=given["time_limit"],
         )
 

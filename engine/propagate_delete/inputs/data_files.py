@@ -15,15 +15,23 @@ Data: TypeAlias = Sequence[Location] | Mapping[str, Location]
 """Paths or NAME=PATH strings, or paths by name."""
 
 JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
-SUFFIXES = (".csv", ".tsv", ".parquet", *JSON_SUFFIXES)
+_PLAIN_SUFFIXES = (".csv", ".tsv", ".parquet")
+SUFFIXES = (*_PLAIN_SUFFIXES, *JSON_SUFFIXES)
 
 
 class DataFile(NamedTuple):
-    """A file and the name of its table. One that `is_named` is not just one of many in a folder."""
+    """A file and the name of its table.
+
+    Attributes:
+        is_named: It is not just one of many in a folder.
+        is_beside: It is JSON or gzipped, in a folder of plain tables, and may be only a copy of one
+            or no table at all. So it gives way, and its faults count only if it is read.
+    """
 
     name: str
     path: Path
     is_named: bool
+    is_beside: bool = False
 
 
 def named_files(data: Data) -> Iterator[DataFile]:
@@ -48,7 +56,10 @@ def named_files(data: Data) -> Iterator[DataFile]:
                 f"{printable(str(path))} has no {', '.join(SUFFIXES[:-1])} or {SUFFIXES[-1]} files."
             )
         else:
-            yield from (DataFile(without_gz(file).stem, file, len(files) == 1) for file in files)
+            plain = [file for file in files if file.suffix.lower() in _PLAIN_SUFFIXES]
+            for file in files:
+                is_beside = bool(plain) and file not in plain
+                yield DataFile(without_gz(file).stem, file, len(files) == 1, is_beside)
 
 
 def _split(item: Location) -> tuple[str | None, Location]:

@@ -49,11 +49,7 @@ def fetch_cascade(inquiry: Inquiry, rows: RowIds) -> Cascade:
                 inquiry.check_size(count, "foreign key references")
         if whole := [walk for walk in walks.values() if walk.whole]:
             reached += _closure(gathered([*seen.items(), *reached]), whole).items()
-        frontier = gathered(
-            (table, np.setdiff1d(ids, seen.get(table, NOTHING), assume_unique=True))
-            for table, ids in gathered(reached).items()
-        )
-        if frontier:
+        if frontier := _without(gathered(reached), seen):
             seen = gathered([*seen.items(), *frontier.items()])
     index = RowIndex(seen)
     parents, children = _numbered(index, [(key, *walk.found(seen)) for key, walk in walks.items()])
@@ -62,8 +58,37 @@ def fetch_cascade(inquiry: Inquiry, rows: RowIds) -> Cascade:
     return Cascade(index, np.concatenate([NOTHING, *costs]), parents, children)
 
 
+def fetch_ancestors(inquiry: Inquiry, rows: RowIds) -> RowIds:
+    """Under `--only`, the nearest rows that may be chosen and whose cascades take any of `rows`."""
+    backend, rules = inquiry.backend, inquiry.rules
+    reached = rules.reached(backend, rules.only - rules.protected) - rules.protected
+    keys = [key for table in reached for key in inquiry.cascading(table)]
+    keys = [key for key in keys if key.child in reached - rules.only]
+    seen = frontier = rows
+    while frontier:
+        above = gathered(
+            (key.parent, references(backend, key, None, children=frontier[key.child])[0])
+            for key in keys
+            if key.child in frontier
+        )
+        frontier = _without(above, seen)
+        seen = gathered([*seen.items(), *frontier.items()])
+    return {table: ids for table, ids in seen.items() if table in rules.only}
+
+
+def _without(rows: RowIds, others: RowIds) -> RowIds:
+    return gathered(
+        (table, np.setdiff1d(ids, others.get(table, NOTHING), assume_unique=True))
+        for table, ids in rows.items()
+    )
+
+
 def references(
-    backend: Backend, key: ForeignKey, parents: IntArray | None, limit: int | None = None
+    backend: Backend,
+    key: ForeignKey,
+    parents: IntArray | None,
+    limit: int | None = None,
+    children: IntArray | None = None,
 ) -> tuple[IntArray, IntArray]:
     """The ids of each of these parent rows, or of any, and of a row that references it."""
     ids = {
@@ -75,10 +100,11 @@ def references(
         backend.scan(key.parent_part or key.parent, "_parent"),
         backend.scan(key.child_part or key.child, CHILD),
     ]
-    if parents is not None:
-        conditions.append(backend.among(ids["parent"], parents))
-    found, children = backend.integers(sql.select(ids, sources, conditions, limit=limit))
-    return found, children
+    for name, wanted in {"parent": parents, "child": children}.items():
+        if wanted is not None:
+            conditions.append(backend.among(ids[name], wanted))
+    above, below = backend.integers(sql.select(ids, sources, conditions, limit=limit))
+    return above, below
 
 
 @dataclass

@@ -45,6 +45,16 @@ def source_columns(table: Table, relevant: Collection[str]) -> list[str]:
     ]
 
 
+def naming_columns(view: ViewQuery, joins: Iterable[Block], table: Table) -> list[str]:
+    """Those by which a summary names a planned row: the key, or else what the view reads."""
+    if table.primary_key or table.unique:
+        return source_columns(table, ())
+    is_narrow = len(table.columns) <= MOST_COLUMNS
+    relevant = view.columns_read(table) if is_narrow else tested_columns(joins, table)
+    ids = (column.name for column in table.columns[:1] if column.domain == "integer")
+    return source_columns(table, {*relevant, *ids})
+
+
 def tested_columns(joins: Iterable[Block], table: Table) -> set[str]:
     """The columns of `table` on which these `joins`, or recursions in them, join or filter."""
     names = set()

@@ -19,9 +19,9 @@ from .recursion_limits import affordable
 class NotConjunctive(Exception):
     """No witnesses decide the question, so it needs a circuit. `construct` is to blame."""
 
-    def __init__(self, construct: str) -> None:
+    def __init__(self, construct: str, reason: str = "") -> None:
         self.construct = construct
-        self.reason = f"deleting rows can create or change rows through {construct}"
+        self.reason = reason or f"deleting rows can create or change rows through {construct}"
 
 
 @dataclass(frozen=True)

@@ -102,6 +102,9 @@ class Aim:
     def picked(self, before: exp.Expr) -> exp.Select:
         return sql.select(self.keys, [before], self.picking, distinct=True)
 
+    def some_targeted(self, limit: int) -> exp.Select:
+        return sql.select(self.keys, [self.source], self.targeted, distinct=True, limit=limit)
+
     def lost(self, before: exp.Expr, after: exp.Expr) -> exp.Query:
         """The rows that go though they are not targeted."""
         now = sql.select(self.keys, [before], [sql.unless(sql.all_of(self.targeted))])

@@ -30,7 +30,7 @@ def no_plan(inquiry: Inquiry, listed: Sequence[Listed], stuck: RowIds) -> NoPlan
     try:
         with inquiry.reading("looking for a protected witness"):
             for query, deletable in listed:
-                if witness := _witness(inquiry, query, deletable, stuck):
+                if witness := stuck_witness(inquiry, query, deletable, stuck):
                     return protected_witness(inquiry, [query.branch], witness)
     except OutOfTimeError:
         return NoPlanError("No plan exists: every row of some witness is protected.")
@@ -47,6 +47,7 @@ def protected_witness(
         message = _explained(inquiry, joins, rows)
     elif any(tables and tables <= inquiry.rules.protected for tables in beneath):
         message = "No plan exists: the view has this row from protected tables alone. Protect less."
+        message += " --only protects the tables that it leaves out." * bool(inquiry.rules.excluded)
     elif names:
         message = "No plan exists: the view has this row whatever is deleted from its own tables."
     else:
@@ -59,9 +60,10 @@ def protected_witness(
     return NoPlanError(message)
 
 
-def _witness(
+def stuck_witness(
     inquiry: Inquiry, query: ConjunctiveQuery, deletable: Sequence[str], stuck: RowIds
 ) -> list[_Row]:
+    """The rows of one witness in which the `deletable` atoms have only `stuck` rows."""
     backend, rows = inquiry.backend, list[_Row]()
     for part in independent_parts(query):
         tables = {atom.alias: atom.table for atom in part.atoms if atom.table}
@@ -91,20 +93,28 @@ def _explained(inquiry: Inquiry, joins: Sequence[Block], witness: Sequence[_Row]
             relevant |= inquiry.view.columns_read(table)
         return shown_row(inquiry.backend, table, row_id, relevant)
 
-    reasons, protects = [], False
+    reasons, protects, excludes = [], False, False
     for row in witness:
-        if _is_protected(inquiry, row):
+        if row[0] not in rules.protected - rules.excluded and not rules.may_choose(row[0]):
+            excludes = True
+        elif _is_protected(inquiry, row):
             protects = True
         elif referrer := next(_referrers(inquiry, row), None):
             reasons.append(f"{shown(referrer[0], *referrer[1])} references {shown(row)}.")
         elif descendant := _protected_descendant(inquiry, row):
             protects = True
-            reasons.append(f"Deleting {shown(row)} would delete the protected {shown(descendant)}.")
+            kind = "protected" if _is_protected(inquiry, descendant) else "referenced"
+            reasons.append(f"Deleting {shown(row)} would delete the {kind} {shown(descendant)}.")
     states, ways_out = (["protected"], ["protect less"]) if protects else ([], [])
+    if excludes:
+        states.append("in a table that --only leaves out")
+        ways_out.append("add to --only")
     if reasons:
         states.append("held by a foreign key")
         if rules.foreign_keys == "restrict":
             ways_out.append("use --foreign-keys cascade")
+        elif not protects:
+            ways_out.append("loosen the --reference or --soft-delete by which it holds")
     return " ".join(
         [
             f"No plan exists: every row of the witness {', '.join(map(shown, witness))}"
@@ -124,7 +134,7 @@ def _is_protected(inquiry: Inquiry, row: _Row) -> bool:
 
 
 def _referrers(inquiry: Inquiry, row: _Row) -> Iterator[tuple[_Row, Sequence[str]]]:
-    """Under `restrict`, a row that references `row` for each key, with the key's columns."""
+    """For each key that restricts, a row that references `row`, with the key's columns."""
     for key in inquiry.rules.restricting(inquiry.backend, row[0]):
         for child in references(inquiry.backend, key, np.array([row[1]]), limit=1)[1].tolist():
             yield (key.child, child), key.child_columns

@@ -73,7 +73,7 @@ class Prices:
         if table in self._rules.protected:
             return np.full(len(ids), PROTECTED)
         cost = self._rules.costs.get(table, Decimal(1))
-        if isinstance(cost, Decimal) and not self._guards(table):
+        if isinstance(cost, Decimal) and not self._guards(table) + self._marked(table):
             return np.full(len(ids), self._units(cost))
         ascending, row_id = np.sort(ids), self._backend.row_id(table, ROW)
         found, prices = self._backend.integers(
@@ -101,7 +101,7 @@ class Prices:
                 units = self._backend.rounded(scaled, 0)
             factor = sql.number(10 ** (self.places - places))
             units = exp.Mul(this=exp.cast(units, "BIGINT"), expression=factor)
-        guards = self._guards(table)
+        guards = self._guards(table) + self._marked(table)
         price = sql.case(sql.any_of(guards), sql.number(PROTECTED), units) if guards else units
         return exp.cast(sql.enclosed(price), "BIGINT")
 
@@ -127,6 +127,11 @@ class Prices:
         stated = [self._rules.protected_rows[table]] if table in self._rules.protected_rows else []
         return [*stated, *(is_referenced(self._backend, key) for key in keys)]
 
+    def _marked(self, table: Table) -> list[exp.Expr]:
+        """A row cannot be marked again. No witness has such a row, so it undoes no domination."""
+        mark = self._rules.marks.get(table)
+        return [sql.unless(mark.is_unset(ROW))] if mark else []
+
     def _range(self, table: Table) -> _Range:
         cost = self._rules.costs.get(table, Decimal(1))
         if isinstance(cost, Decimal):
@@ -142,7 +147,7 @@ class Prices:
     def _measured(self, table: Table, cost: exp.Expr) -> _Range:
         backend, source = self._backend, self._backend.scan(table, ROW)
         stated = self._rules.protected_rows.get(table)
-        unprotected = [sql.unless(stated)] if stated else []
+        unprotected = [sql.unless(test) for test in (stated, *self._marked(table)) if test]
         # NaN compares above every number.
         valid = exp.Between(this=cost, low=sql.number(0), high=exp.Literal.number("1e300"))
         places: exp.Expr = sql.number(0)

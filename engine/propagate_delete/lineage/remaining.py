@@ -1,26 +1,52 @@
-"""Makes a query read its tables as if some rows had been deleted."""
+"""Makes a query read its tables as if some rows had been deleted, and others overwritten."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import cast
 
 from sqlglot import exp
 
 from .. import sql
+from ..arrays import IntArray
 from ..backends.base import Backend
 from ..query.normal_form import ROW_ID, Node, marked, table_of
 from ..schema import RowIds, Table
 
 
-def without_rows(backend: Backend, node: Node, rows: RowIds) -> Node:
+@dataclass(frozen=True)
+class Write:
+    """The rows with these ascending `ids` stay, but get `value` in a column."""
+
+    table: Table
+    ids: IntArray
+    column: str
+    value: exp.Expr
+
+
+def unmarked(rows: RowIds, marks: Sequence[Write]) -> RowIds:
+    """Those of a plan's `rows` that are really deleted."""
+    soft = {mark.table for mark in marks}
+    return {table: ids for table, ids in rows.items() if table not in soft}
+
+
+def without_rows(backend: Backend, node: Node, rows: RowIds, writes: Sequence[Write] = ()) -> Node:
     """`node` as it would read after these rows were deleted."""
-    return filtered(
-        backend,
-        node,
-        lambda t, alias: sql.negated(is_among(backend, t, alias, rows)) if t in rows else None,
-    )
+    written = {write.table for write in writes}
+
+    def test(table: Table, alias: str) -> exp.Expr | None:
+        if table in rows:
+            return sql.negated(is_among(backend, table, alias, rows))
+        return exp.true() if table in written else None
+
+    return filtered(backend, node, test, writes)
 
 
-def filtered(backend: Backend, node: Node, test: Callable[[Table, str], exp.Expr | None]) -> Node:
+def filtered(
+    backend: Backend,
+    node: Node,
+    test: Callable[[Table, str], exp.Expr | None],
+    writes: Sequence[Write] = (),
+) -> Node:
     """`node` over only those rows of each table that pass the `test` for it and its alias."""
     read = {(column.table, column.name) for column in node.find_all(exp.Column)}
     hidden_ids = {column.text("table"): column for column in marked(node, ROW_ID)}
@@ -29,9 +55,8 @@ def filtered(backend: Backend, node: Node, test: Callable[[Table, str], exp.Expr
         table, alias = table_of(inner), inner.alias if isinstance(inner, exp.Table) else ""
         if table is None or (condition := test(table, alias)) is None:
             return inner
-        columns: dict[str, exp.Expr] = {
-            c.name: sql.column(alias, c.name) for c in table.columns if (alias, c.name) in read
-        }
+        names = [column.name for column in table.columns if (alias, column.name) in read]
+        columns = {name: _value(backend, table, alias, name, writes) for name in names}
         if alias in hidden_ids:
             columns[hidden_ids[alias].name] = hidden_ids[alias].copy()
         return sql.derived(sql.select(columns, [backend.scan(table, alias)], [condition]), alias)
@@ -44,19 +69,35 @@ def is_among(backend: Backend, table: Table, alias: str, rows: RowIds) -> exp.Ex
 
 
 def remaining(
-    backend: Backend, rows: RowIds, table: Table, with_heirs: bool, ids: Mapping[str, str]
+    backend: Backend,
+    rows: RowIds,
+    writes: Sequence[Write],
+    table: Table,
+    with_heirs: bool,
+    ids: Mapping[str, str],
 ) -> exp.Expr:
     """A reader of tables for the user's own text, to which these rows look deleted. See `Rows`."""
-    if table not in rows and not table.heirs:
+    if table not in rows and not table.heirs and all(write.table != table for write in writes):
         return sql.table(table.path)
-    columns = {column.name: sql.column("_kept", column.name) for column in table.columns}
-    columns |= {name: sql.column("_kept", column) for name, column in ids.items()}
+    hidden = {name: sql.column("_kept", column) for name, column in ids.items()}
     selects = [
         sql.select(
-            columns,
+            {c.name: _value(backend, member, "_kept", c.name, writes) for c in table.columns}
+            | hidden,
             [backend.scan(member, "_kept")],
             [sql.negated(is_among(backend, member, "_kept", rows))] if member in rows else [],
         )
         for member in (table, *(table.heirs if with_heirs else ()))
     ]
     return exp.Subquery(this=sql.union(selects))
+
+
+def _value(
+    backend: Backend, table: Table, alias: str, name: str, writes: Sequence[Write]
+) -> exp.Expr:
+    value: exp.Expr = sql.column(alias, name)
+    for write in writes:
+        if (write.table, write.column) == (table, name):
+            is_written = backend.among(backend.row_id(table, alias), write.ids)
+            value = sql.case(is_written, backend.coerced(write.value, table.column(name)), value)
+    return value

@@ -1,8 +1,9 @@
 """The user's rules for a view: what is protected, what rows cost, what depends on what."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal, InvalidOperation
+from functools import partial
 from typing import Literal, TypeAlias, get_args
 
 from sqlglot import exp
@@ -13,6 +14,8 @@ from ..errors import InputError, did_you_mean
 from ..query.options import ROW, Options
 from ..schema import CHILD, ForeignKey, Table
 from ..theory.shape import StatedDependency
+from .references import read_references
+from .soft_deletes import Marker, read_marks
 
 ForeignKeyMode: TypeAlias = Literal["cascade", "restrict", "ignore"]
 Cost: TypeAlias = int | float | Decimal | str
@@ -20,29 +23,111 @@ Cost: TypeAlias = int | float | Decimal | str
 
 @dataclass(frozen=True)
 class Rules:
-    """Conditions and cost expressions read a table's row under the alias `ROW`."""
+    """Conditions and cost expressions read a table's row under the alias `ROW`.
+
+    Attributes:
+        protected: The tables that lose no row, among them those that `--only` has `excluded`.
+        patterns: Each protection of some rows, by the user's text.
+        foreign_keys: None where nothing will be deleted, so that not even ON DELETE CASCADE counts.
+        references: For each parent of a stated key, all its keys.
+        marks: The tables whose rows are marked instead of deleted.
+        only: The tables whose rows may be chosen, if not all. Others go only by a cascade.
+    """
 
     protected: frozenset[Table]
     protected_rows: Mapping[Table, exp.Expr]
     patterns: Mapping[str, tuple[Table, exp.Expr]]
-    """Each protection of some rows, by the user's text."""
     costs: Mapping[Table, Decimal | exp.Expr]
     dependencies: tuple[StatedDependency, ...]
     foreign_keys: ForeignKeyMode | None
-    """None where nothing will be deleted, so that not even ON DELETE CASCADE counts."""
+    references: Mapping[Table, Sequence[ForeignKey]] = field(default_factory=dict)
+    marks: Mapping[Table, Marker] = field(default_factory=dict)
+    only: frozenset[Table] = frozenset()
+    excluded: frozenset[Table] = frozenset()
+
+    def keys_to(self, backend: Backend, parent: Table) -> list[ForeignKey]:
+        """The declared and the stated keys. Marking a row concerns no child that is marked."""
+        keys = self.references.get(parent) or backend.references_to(parent)
+        marks = self.marks if parent in self.marks else {}
+        return [
+            replace(key, unmarked=marks[key.child].is_unset(CHILD)) if key.child in marks else key
+            for key in keys
+        ]
 
     def cascading(self, backend: Backend, parent: Table) -> list[ForeignKey]:
         """The keys along which deleting a row of `parent` deletes others."""
-        if self.foreign_keys in (None, "restrict"):
-            return []
-        keys = backend.references_to(parent)
-        if self.foreign_keys == "ignore":  # the database still cascades by itself
-            return [key for key in keys if key.on_delete == "cascade" and not key.obstacle]
-        return [key for key in keys if not key.overwrites]
+        return self._keys_that("cascade", backend, parent)
 
     def restricting(self, backend: Backend, parent: Table) -> list[ForeignKey]:
         """The keys whose references protect a row of `parent`."""
-        return backend.references_to(parent) if self.foreign_keys == "restrict" else []
+        return self._keys_that("restrict", backend, parent)
+
+    def _keys_that(self, effect: str, backend: Backend, parent: Table) -> list[ForeignKey]:
+        keys = self.keys_to(backend, parent) if self.foreign_keys else []
+        return [key for key in keys if self._effect(key) == effect]
+
+    def _effect(self, key: ForeignKey) -> Literal["cascade", "restrict"] | None:
+        mode, is_soft = key.stated or self.foreign_keys, key.child in self.marks
+        if mode == "restrict":
+            return "restrict"
+        cascades = mode == "cascade" and not key.overwrites
+        if key.parent in self.marks:
+            return "cascade" if cascades and is_soft else None
+        if mode == "ignore":  # the database still cascades by itself
+            cascades = key.on_delete == "cascade" and not key.obstacle
+        if not cascades:
+            return None
+        return "restrict" if is_soft else "cascade"
+
+    @property
+    def live_marks(self) -> dict[Table, Marker]:
+        """Those of the tables in which a plan may mark rows."""
+        return {table: mark for table, mark in self.marks.items() if table not in self.protected}
+
+    @property
+    def only_flags(self) -> str:
+        return " ".join(sorted(f"--only {table.name}" for table in self.only))
+
+    def may_choose(self, table: Table) -> bool:
+        return table not in self.protected and (not self.only or table in self.only)
+
+    def reached(self, backend: Backend, tables: Iterable[Table]) -> set[Table]:
+        """`tables`, and all that their cascades may lead to."""
+        return _closure(tables, partial(self.cascading, backend))
+
+    def limited_to(self, backend: Backend, tables: Collection[Table]) -> "Rules":
+        """With those of a view's `tables` protected to which no cascade leads from `only`."""
+        if not self.only:
+            return self
+        reached = self.reached(backend, self.only - self.protected)
+        excluded = frozenset(tables) - reached - self.protected
+        return replace(self, protected=self.protected | excluded, excluded=self.excluded | excluded)
+
+    def stated_keys(self, backend: Backend, tables: Iterable[Table]) -> list[ForeignKey]:
+        """Those that the schema lacks, as far as they touch what a view on `tables` leads to."""
+        keys = [key for own in self.references.values() for key in own if not key.is_declared]
+        near = self.reached(backend, {*tables, *self.only}) if keys else set()
+        return [key for key in keys if not near.isdisjoint((key.parent, key.child))]
+
+
+def with_marks(
+    rules: Rules, options: Options, soft_delete: Iterable[str], tables: Iterable[Table]
+) -> Rules:
+    """For a view on `tables`."""
+    near = _closure({*tables, *rules.only}, partial(rules.keys_to, options.backend))
+    return replace(
+        rules, marks=read_marks(options, soft_delete, sorted(near, key=lambda t: t.path))
+    )
+
+
+def _closure(tables: Iterable[Table], keys_to: Callable[[Table], list[ForeignKey]]) -> set[Table]:
+    found = set(tables)
+    pending = list(found)
+    while pending:
+        children = {key.child for key in keys_to(pending.pop())} - found
+        found |= children
+        pending += children
+    return found
 
 
 def read_rules(
@@ -51,6 +136,8 @@ def read_rules(
     cost: Mapping[str, Cost],
     fds: Iterable[str],
     foreign_keys: ForeignKeyMode,
+    references: Iterable[str],
+    only: Iterable[str],
 ) -> Rules:
     if foreign_keys not in get_args(ForeignKeyMode):
         hint = did_you_mean(str(foreign_keys), get_args(ForeignKeyMode))
@@ -73,7 +160,12 @@ def read_rules(
     for table in sorted(costs, key=lambda table: len(table.heirs)):  # the nearest ancestor first
         costs = dict.fromkeys(table.heirs, costs[table]) | costs
     dependencies = tuple(StatedDependency(*options.dependency(text)) for text in fds)
-    return Rules(whole, some, patterns, costs, dependencies, foreign_keys)
+    chosen = [options.table(text, "--only") for text in only]
+    return Rules(
+        *(whole, some, patterns, costs, dependencies, foreign_keys),
+        references=read_references(options, references),
+        only=frozenset(member for table in chosen for member in (table, *table.heirs)),
+    )
 
 
 def idle_protections(backend: Backend, rules: Rules) -> list[str]:
@@ -96,7 +188,7 @@ def is_referenced(backend: Backend, key: ForeignKey) -> exp.Expr:
     else:  # every database builds one hash table for IN
         parent, child = zip(*backend.key_values(key, ROW), strict=True)
         whole = (sql.negated(sql.is_null(column)) for column in child)
-        test = sql.within(parent, sql.select(child, [source], whole))
+        test = sql.within(parent, sql.select(child, [source], [*whole, *key.filters]))
     if key.parent_part is None:
         return test
     ids = [backend.row_id(key.parent, ROW)]

@@ -1,6 +1,6 @@
 """Looks for one row that is in every witness, without flattening the view."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from sqlglot import exp
 
@@ -26,29 +26,34 @@ def is_plain_join(query: exp.Query) -> bool:
     )
 
 
-def shared_row(rows: ViewRows, table: Table, alias: str) -> int | None:
-    """The id of the atom's row, if the view's own SQL finds few witnesses and that row in each."""
+def shared_rows(rows: ViewRows, tables: Mapping[str, Table]) -> dict[str, int]:
+    """For these atoms, the id of the row that is in every witness, if there is one.
+
+    Nothing if the view's own SQL finds many witnesses.
+    """
     backend, query = rows.view.backend, rows.view.query
 
     def scanned(clause: exp.Expr) -> exp.Expr:
-        is_ours = table_of(clause.this) and clause.this.alias == alias
-        return with_args(clause, this=backend.scan(table, alias)) if is_ours else clause
+        alias = clause.this.alias
+        is_ours = table_of(clause.this) and alias in tables
+        return with_args(clause, this=backend.scan(tables[alias], alias)) if is_ours else clause
 
-    row_id = exp.Alias(this=backend.row_id(table, alias), alias=sql.name("id"))
-    with_id = with_args(
+    row_ids = sql.numbered("id", (backend.row_id(table, alias) for alias, table in tables.items()))
+    with_ids = with_args(
         query,
-        expressions=[*query.expressions, row_id],
+        expressions=[*query.expressions, *sql.select(row_ids).expressions],
         distinct=None,
         from_=scanned(query.args["from_"]),
         joins=[*map(scanned, query.args["joins"])],
     )
-    ids = sql.select(
-        {"id": sql.column(VIEW, "id")},
-        [sql.derived(with_id, VIEW)],
-        rows.conditions,
-        limit=_MOST_WITNESSES + 1,
+    witnesses = backend.rows(
+        sql.select(
+            sql.columns(VIEW, "id", len(tables)),
+            [sql.derived(with_ids, VIEW)],
+            rows.conditions,
+            limit=_MOST_WITNESSES + 1,
+        )
     )
-    found = sql.column("found", "id")
-    measures = [exp.Min(this=found), exp.Max(this=found), sql.count()]
-    [(first, last, count)] = backend.rows(sql.select(measures, [sql.derived(ids, "found")]))
-    return int(first) if first == last and 0 < count <= _MOST_WITNESSES else None
+    columns = zip(tables, zip(*witnesses, strict=True), strict=False)
+    is_few = len(witnesses) <= _MOST_WITNESSES
+    return {alias: int(ids[0]) for alias, ids in columns if is_few and len(set(ids)) == 1}

@@ -13,7 +13,7 @@ from ..lineage.exactness import NotConjunctive, ViewRows
 from ..lineage.faults import Aim, count_of
 from ..lineage.joins import has_witness
 from ..lineage.recursion_limits import is_small
-from ..lineage.remaining import is_among, remaining, without_rows
+from ..lineage.remaining import Write, is_among, remaining, unmarked, without_rows
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.normal_form import tables_in
 from ..schema import RowIds
@@ -34,12 +34,16 @@ class Goal(Aim):
         tests = [*self.conditions, *self.failing()]
         return ViewRows(self.view, tests, by_row=self.at_least is not None)
 
-    def is_met(self, rows: RowIds, queries: Sequence[ConjunctiveQuery] | None) -> bool:
+    def is_met(
+        self, rows: RowIds, queries: Sequence[ConjunctiveQuery] | None, marks: Sequence[Write] = ()
+    ) -> bool:
         """Whether deleting `rows` would do it. `queries` are the targeted rows, if they flatten.
 
         The user's own text decides, read without those rows. Where that would be slow or the
         database rejects it, the normal form does. Where the joins could be far larger than the
         tables they run as semijoins, and a large recursion runs with the target pushed into it.
+
+        To the user's own text, the rows that get `marks` are marked and not deleted.
         """
         backend, view = self.view.backend, self.view
         is_large = not is_small(view)
@@ -51,7 +55,7 @@ class Goal(Aim):
         is_enough = not self.picks or all(column in view.visible for column in view.identity)
         is_alike = view.may_run_as_written and backend.holds_still(view.query)
         if is_enough and is_alike and backend.runs_as_written(view.query):
-            after = view.as_written(partial(remaining, backend, rows))
+            after = view.as_written(partial(remaining, backend, unmarked(rows, marks), marks))
             if backend.accepts(sql.select([], [after], self.conditions)):
                 return self._is_met_between(view.as_written() if self.picks else after, after, rows)
         return self._is_met_between(view.source, without_rows(backend, view.source, rows), rows)

@@ -8,12 +8,11 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from sqlglot import exp
-from sqlglot.generators.duckdb import DuckDBGenerator
 
 from .. import sql
 from ..backends.base import Backend
 from ..backends.reader import Reader
-from ..query.options import flag, option_name
+from ..query.options import flag, spelled_column, spelled_reference
 from ..rendering import rendered
 from ..schema import CHILD, Column, ForeignKey, RowIds, Table
 from .key_names import IDENTIFIERS, KeyName, KeyNames, Pointer, key_names, own_keys
@@ -24,7 +23,6 @@ _MOST_COUNTED = 1000
 _MOST_KINDS = 200
 
 _PARENT = "_parent"
-_RESERVED = {*DuckDBGenerator.RESERVED_KEYWORDS, "index", "user"}
 
 _TEXT = re.compile(r"(?i)(text|varchar|bpchar|character( varying)?|(\w+\.)?citext)(\(\d+\))?")
 _NUMBER = re.compile(
@@ -260,14 +258,10 @@ def _as_text(value: exp.Expr) -> exp.Expr:
 
 
 def _note(backend: Backend, key: ForeignKey, test: tuple[str, str] | None, count: int) -> str:
-    [ours], [theirs] = key.parent_columns, key.child_columns
-    reference = (
-        f"{option_name(backend, key.child)}({_spelled(backend, theirs)}) -> "
-        f"{option_name(backend, key.parent)}({_spelled(backend, ours)})"
-    )
+    [theirs], reference = key.child_columns, spelled_reference(backend, key)
     if test:
         value = rendered(exp.Literal.string(test[1]), backend.dialect)
-        reference += f" where {_spelled(backend, test[0])} = {value}"
+        reference += f" where {spelled_column(backend, test[0])} = {value}"
     rows = f"Over {_MOST_COUNTED:,} rows" if count > _MOST_COUNTED else f"{count:,} rows"
     article = "an" if re.match(r"(?i)[aeio]|u[nmp][^i]|[fhlmnrsx]_", theirs) else "a"
     return (
@@ -275,10 +269,3 @@ def _note(backend: Backend, key: ForeignKey, test: tuple[str, str] | None, count
         f"{theirs} that no row of {key.parent.name} has. If that is a foreign key, add "
         f"{flag('--reference', reference)}."
     )
-
-
-def _spelled(backend: Backend, column: str) -> str:
-    """In quotes only if SQL would not read it as it stands."""
-    is_unchanged = backend.fold(column, quoted=False) == backend.fold(column)
-    name = sql.plain_name(column, _RESERVED) if is_unchanged else sql.name(column)
-    return rendered(name, backend.dialect)

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial
 from itertools import groupby
-from typing import NoReturn
+from typing import NoReturn, TypeAlias
 
 import numpy as np
+from sqlglot import exp
 
-from .. import sql
 from ..arrays import NOTHING, BoolArray, IntArray, distinct
 from ..backends.base import Backend
 from ..backends.rows import Rows, key_columns
 from ..backends.writer import Writer
 from ..errors import NotAppliedError, UnsupportedSQLError
-from ..schema import RowIds, Table
+from ..schema import Column, RowIds, Table
+from .steps import Step, Update, count_matches
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Batch:
         cascaded: Marks the rows that are planned only because of a foreign key.
         stage: Rows of a later stage are referenced by rows of an earlier one.
         in_ring: Rows of its stage reference each other, and go together.
+        values: If there are any, the rows stay and get these.
     """
 
     table: Table
@@ -36,92 +38,22 @@ class Batch:
     cascaded: BoolArray
     stage: int
     in_ring: bool = False
+    values: Mapping[Column, exp.Expr] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Deletion:
-    """A row to delete, and how many identical `copies` of it go, and how many are `kept`."""
+    """A row to delete, and how many identical `copies` of it go, and how many are `kept`.
+
+    One that is `marked` stays in its table, under `--soft-delete`.
+    """
 
     table: str
     row: dict[str, object]
     copies: int
     cascaded: bool = False
     kept: int = 0
-
-
-@dataclass(frozen=True)
-class Step:
-    """The rows that one statement deletes, copied out.
-
-    Attributes:
-        kept: How many further copies of each row stay: those with the lowest ids.
-    """
-
-    writer: Writer
-    rows: Rows
-    cascaded: BoolArray
-    in_ring: bool = False
-    kept: int = 0
-
-    @property
-    def table(self) -> Table:
-        return self.rows.table
-
-    @cached_property
-    def all_copies(self) -> Rows:
-        """The rows that go, and their copies that stay."""
-        return self.rows.with_more_copies(self.kept)
-
-    @cached_property
-    def statement(self) -> str:
-        if self.kept:
-            return self.writer.delete_surplus(self.rows, self.kept)
-        return self.writer.delete(self.rows)
-
-    def undo_statement(self, path: Sequence[str]) -> str:
-        if self.kept:
-            return self.writer.restore_surplus(self.rows, self.kept, path)
-        return self.writer.restore(self.rows, path)
-
-    def locate(self, backend: Backend) -> IntArray:
-        """The rows that the statement would delete now, if they are the planned ones."""
-        return self._locate(backend.writer)
-
-    def _locate(self, writer: Writer) -> IntArray:
-        [found] = writer.reader.integers(self.writer.find(self.rows))
-        ids = distinct(found)
-        if not self.kept:
-            self.check_count(len(ids))
-        elif len(ids) != len(self.all_copies):
-            self._stale(f"it has {len(ids):,} copies of planned rows, not {len(self.all_copies):,}")
-        now = self._unchanged(writer, ids)
-        return ids[now.earlier_copies() >= self.kept] if self.kept else ids
-
-    def is_done(self, backend: Backend) -> bool:
-        """Whether the rows have gone, and the kept copies have not."""
-        return _matches(backend, self.rows) == len(self.all_copies) - len(self.rows)
-
-    def check_count(self, matched: int) -> None:
-        if matched != len(self.rows):
-            self._stale(f"its statement matches {matched:,} of its rows, not {len(self.rows):,}")
-
-    def check_values(self, writer: Writer, ids: IntArray) -> None:
-        """The rows with the located `ids`, and their kept copies, are as planned for `writer`."""
-        if not self.kept:
-            self._unchanged(writer, ids)
-        elif not np.array_equal(self._locate(writer), ids):
-            self._stale("a copy of a planned row has been replaced")
-
-    def _unchanged(self, writer: Writer, ids: IntArray) -> Rows:
-        now = writer.capture(self.table, ids)
-        if not now.same_as(self.all_copies):
-            self._stale("a planned row is not as it was")
-        return now
-
-    def _stale(self, change: str) -> NoReturn:
-        raise NotAppliedError(
-            f"{self.table.name} has changed since the plan was made: {change}. Make a new plan."
-        )
+    marked: bool = False
 
 
 @dataclass(frozen=True)
@@ -135,6 +67,11 @@ class Script:
         return [step for transaction in self.transactions for step in transaction]
 
     @property
+    def deleting(self) -> list[Step]:
+        """The steps that delete or mark rows. The others detach children."""
+        return [step for step in self.steps if step.is_deletion]
+
+    @property
     def tables(self) -> list[Table]:
         return tables_of(self.steps)
 
@@ -145,17 +82,18 @@ class Script:
 
     @cached_property
     def deletions(self) -> list[Deletion]:
-        return [
-            row for step in self.steps for row in _deletions(step.rows, step.cascaded, step.kept)
-        ]
+        return [row for step in self.deleting for row in _of_step(step)]
 
-    def sample(self, n: int) -> list[Deletion]:
-        """The first `n` deletions of each table."""
+    def sample(self, n: int, *, chosen: bool = False) -> list[Deletion]:
+        """The first `n` deletions of each table; or of those that no cascade brings in."""
         sample: list[Deletion] = []
         taken: Counter[Table] = Counter()
-        for step in self.steps:
-            if room := n - taken[step.table]:
-                found = _deletions(step.rows, step.cascaded, step.kept, room)
+        for step in self.deleting:
+            if (room := n - taken[step.table]) and not (chosen and step.cascaded.all()):
+                if chosen and step.cascaded.any():
+                    own = np.flatnonzero(~step.cascaded)
+                    step = replace(step, rows=step.rows.take(own), cascaded=step.cascaded[own])
+                found = _of_step(step, room)
                 taken[step.table] += len(found)
                 sample += found
         return sample
@@ -183,12 +121,16 @@ class Script:
         return "\n".join([warning, *(f"-- Stage {n}\n{text}" for n, text in enumerate(blocks, 1))])
 
     def locate(self, backend: Backend) -> RowIds:
-        """The ids that the planned rows have in the open snapshot.
+        """The ids that the rows to delete or mark have in the open snapshot.
 
         Raises:
             NotAppliedError: A row has changed or gone, or has gained or lost a copy.
         """
-        return by_table(self.steps, self.locate_steps(backend))
+        return ids_of(self.steps, self.locate_steps(backend), lambda step: step.is_deletion)
+
+    def fixed(self) -> Script:
+        """See `Step.fixed`."""
+        return Script(tuple(tuple(step.fixed() for step in steps) for steps in self.transactions))
 
     def locate_steps(self, backend: Backend) -> list[IntArray]:
         """Like `locate`, but step by step."""
@@ -223,7 +165,9 @@ def write_script(backend: Backend, batches: Sequence[Batch], kept: RowIds | None
             rows, staying = rows.take(own), staying[own]
         key = writer.transaction_key(batch.table, batch.stage)
         transactions.setdefault(key, []).extend(_steps(writer, batch, rows, staying))
-    return Script(tuple(map(tuple, transactions.values())))
+    script = Script(tuple(map(tuple, transactions.values())))
+    _check_detached_apart(script.steps)
+    return script
 
 
 def _capture(
@@ -244,7 +188,7 @@ def _capture(
     counts = Counter(all_copies.take(np.searchsorted(every, kept)).records)
     staying = np.fromiter((counts[record] for record in rows.records), np.int64, len(rows))
     are_last = (all_copies.earlier_copies()[going] >= staying).all()
-    if not are_last or _matches(backend, rows) != len(every):
+    if not are_last or count_matches(backend, rows) != len(every):
         _refuse_to_keep(table, "no DELETE can tell the copies that go from the rows that stay")
     return rows, staying
 
@@ -263,12 +207,13 @@ def _steps(writer: Writer, batch: Batch, rows: Rows, staying: IntArray) -> Itera
     Rows with copies come first. They have no key, so they may reference others of the batch, but
     none references them.
     """
+    step = partial(Update, values=batch.values) if batch.values else Step
     if not staying.any():
-        yield Step(writer, rows, batch.cascaded, batch.in_ring)
+        yield step(writer, rows, batch.cascaded, batch.in_ring)
         return
     for kept in reversed(distinct(staying).tolist()):
         own = np.flatnonzero(staying == kept)
-        yield Step(writer, rows.take(own), batch.cascaded[own], batch.in_ring, kept)
+        yield step(writer, rows.take(own), batch.cascaded[own], batch.in_ring, kept)
 
 
 def deletions_of(
@@ -286,26 +231,36 @@ def deletions_of(
     return cache(grouped)
 
 
+_Texts: TypeAlias = Callable[[Step], list[str]]
+
+
 def runs(
-    steps: Sequence[Step], text: Callable[[Step], str] = lambda step: step.statement
+    steps: Sequence[Step], texts: _Texts = lambda step: [step.statement]
 ) -> Iterator[tuple[str, list[Step]]]:
-    """The statements that carry out the `text` of each of `steps`, each with its steps."""
+    """The statements that carry out the `texts` of each of `steps`, each with its steps."""
     for in_ring, group in groupby(steps, lambda step: step.in_ring):
         run = list(group)
-        if in_ring and run[1:] and (whole := run[0].writer.at_once(list(map(text, run)))):
+        each = [(text, [step]) for step in run for text in texts(step)]
+        if in_ring and run[1:] and (whole := run[0].writer.at_once([text for text, _ in each])):
             yield whole, run
         else:
-            yield from ((text(step), [step]) for step in run)
+            yield from each
 
 
-def spelled(
-    steps: Sequence[Step], text: Callable[[Step], str] = lambda step: step.statement
-) -> list[str]:
-    return [statement for statement, _ in runs(steps, text)]
+def spelled(steps: Sequence[Step], texts: _Texts = lambda step: [step.statement]) -> list[str]:
+    return [statement for statement, _ in runs(steps, texts)]
 
 
 def tables_of(steps: Iterable[Step]) -> list[Table]:
     return list(dict.fromkeys(step.table for step in steps))
+
+
+def ids_of(
+    steps: Sequence[Step], ids: Sequence[IntArray], is_wanted: Callable[[Step], bool]
+) -> RowIds:
+    """The `ids` of some of `steps`."""
+    places = [place for place, step in enumerate(steps) if is_wanted(step)]
+    return by_table([steps[place] for place in places], [ids[place] for place in places])
 
 
 def by_table(parts: Sequence[Batch | Step], ids: Sequence[IntArray]) -> RowIds:
@@ -327,8 +282,12 @@ def _atomic(steps: Sequence[Step]) -> str:
     return "\n".join([writer.opening, *texts, "COMMIT;"])
 
 
+def _of_step(step: Step, limit: int | None = None) -> list[Deletion]:
+    return _deletions(step.rows, step.cascaded, step.kept, limit, marked=step.mark is not None)
+
+
 def _deletions(
-    rows: Rows, cascaded: BoolArray, kept: int = 0, limit: int | None = None
+    rows: Rows, cascaded: BoolArray, kept: int = 0, limit: int | None = None, marked: bool = False
 ) -> list[Deletion]:
     first: dict[str, int] = {}
     for position, record in enumerate(rows.records):
@@ -339,7 +298,7 @@ def _deletions(
     positions = np.fromiter(first.values(), np.int64, len(first))
     table, names = rows.table.name, [column.name for column in rows.table.columns]
     return [
-        Deletion(table, dict(zip(names, values, strict=True)), copies[record], flag, kept)
+        Deletion(table, dict(zip(names, values, strict=True)), copies[record], flag, kept, marked)
         for record, values, flag in zip(
             first, rows.take(positions).values(), cascaded[positions].tolist(), strict=True
         )
@@ -349,7 +308,7 @@ def _deletions(
 def _check_told_apart(backend: Backend, rows: Rows) -> None:
     """Where a type's text is not known to be exact, ask the database what a statement matches."""
     doubtful = [column for column in key_columns(rows.table) if not rows.codec(column).proven]
-    if doubtful and _matches(backend, rows) != len(rows):
+    if doubtful and count_matches(backend, rows) != len(rows):
         raise UnsupportedSQLError(
             f"No DELETE can tell the planned rows of {rows.table.name} from others that differ "
             f"only in the {doubtful[0].type} column {doubtful[0].name}. "
@@ -357,11 +316,18 @@ def _check_told_apart(backend: Backend, rows: Rows) -> None:
         )
 
 
-def _matches(backend: Backend, rows: Rows) -> int:
-    """How many rows of the table a statement would take for copies of `rows`."""
-    matches = sql.derived(backend.writer.find(rows), "matches")
-    [(count,)] = backend.rows(sql.select([sql.count()], [matches]))
-    return int(count)
+def _check_detached_apart(steps: Sequence[Step]) -> None:
+    """Without a key, a later statement would take a detached row for a copy of one of its own."""
+    for place, step in enumerate(steps):
+        if isinstance(step, Update) and not step.is_deletion and not step.table.primary_key:
+            columns = key_columns(step.table)
+            after = set(step.rows.overwritten(dict.fromkeys(step.nulled)).tuples(columns))
+            later = (other for other in steps[place + 1 :] if other.table == step.table)
+            if any(not after.isdisjoint(other.rows.tuples(columns)) for other in later):
+                raise UnsupportedSQLError(
+                    f"Once a row of {step.table.name} is detached, no statement can tell it from "
+                    "another row of the plan. Give the table a primary key."
+                )
 
 
 def _check_definition(backend: Backend, table: Table) -> None:

@@ -36,7 +36,7 @@ def check_set_actions(
     backend, notes = goal.view.backend, []
     for key in keys:
         action = (
-            f"ON DELETE {key.on_delete.upper()} on {key.child.name}({', '.join(key.child_columns)})"
+            f"ON DELETE {key.action.upper()} on {key.child.name}({', '.join(key.child_columns)})"
         )
         if is_flat:
             branches = goal.view.flattened(goal.rows.conditions)
@@ -55,7 +55,7 @@ def check_set_actions(
                 action,
                 [name],
             )
-        if _reads(goal.view.query, key):
+        if not key.written and _reads(goal.view.query, key):
             notes.append(f"The side effects leave out view rows that {action} changes.")
     return notes
 
@@ -113,7 +113,7 @@ def _could_gain_a_witness(branch: Block, key: ForeignKey) -> bool:
         sides = (
             map(as_compared, (test.this, test.expression)) if isinstance(test, exp.EQ) else [test]
         )
-        exposed = [s for s in sides if key.on_delete != "set null" or not isinstance(s, exp.Column)]
+        exposed = [s for s in sides if key.action != "set null" or not isinstance(s, exp.Column)]
         if _reads(test, key) or any(changed & free_columns(side).keys() for side in exposed):
             return True
     return False

@@ -10,7 +10,7 @@ from .. import sql
 from ..lineage.facts import too_large
 from ..lineage.faults import Aim, count_of
 from ..lineage.recursion_limits import affordable_source, oversized
-from ..lineage.remaining import filtered, is_among, without_rows
+from ..lineage.remaining import Write, filtered, is_among, without_rows
 from ..query.normal_form import BARRIER, RECURSION, fact, sources, table_of, union_operands
 from ..query.view import ViewQuery
 from ..schema import RowIds
@@ -33,27 +33,38 @@ class SideEffects:
     gained: int = 0
     changed: int = 0
 
+    @property
+    def harm(self) -> int:
+        """What `--minimize view` minimises."""
+        return self.count + self.gained
+
 
 def side_effects(
-    view: ViewQuery, target: Sequence[exp.Expr] | None, rows: RowIds, limit: int
+    view: ViewQuery,
+    target: Sequence[exp.Expr] | None,
+    rows: RowIds,
+    limit: int,
+    writes: Sequence[Write] = (),
 ) -> SideEffects:
-    """What deleting `rows` does to the rows of `view`, but for those that meet all of `target`.
+    """What deleting `rows`, and `writes`, do to the rows of `view` that do not meet `target`.
 
     With no target, only the rows that are lost are counted.
 
     Raises:
         LimitError: That takes a recursion of more rows than `limit`.
     """
-    if view.tables.isdisjoint(rows) or (target is not None and not target):
+    writes = [write for write in writes if write.column in view.columns_read(write.table)]
+    if (view.tables.isdisjoint(rows) and not writes) or (target is not None and not target):
         return SideEffects(0)
     backend, whole = view.backend, affordable_source(view, [])
     if whole.this is not view.query and (name := oversized(backend, whole, limit)):
         raise too_large(name, limit)
-    effects = _lost(view, whole, target, rows)
+    after = without_rows(backend, whole, rows, writes)
+    effects = _lost(view, whole, [whole] if writes else _exposed(view, whole, rows), after, target)
     if target is None:
         return effects
-    aim, after = Aim(view, target), without_rows(backend, whole, rows)
-    may_gain = not (_is_positive(view.query) or view.is_monotone)
+    aim = Aim(view, target)
+    may_gain = writes or not (_is_positive(view.query) or view.is_monotone)
     gained = count_of(view, aim.gained(whole, after)) if may_gain else 0
     changed = count_of(view, _changed(aim, whole, after)) if view.aggregated else 0
     return replace(effects, gained=gained, changed=changed)
@@ -97,21 +108,23 @@ def _alike(view: ViewQuery, place: int, a: exp.Expr, b: exp.Expr) -> exp.Expr:
 
 
 def _lost(
-    view: ViewQuery, whole: exp.Expr, target: Sequence[exp.Expr] | None, rows: RowIds
+    view: ViewQuery,
+    whole: exp.Expr,
+    exposed: Sequence[exp.Expr],
+    after: exp.Expr,
+    target: Sequence[exp.Expr] | None,
 ) -> SideEffects:
     backend = view.backend
     untargeted = [sql.unless(sql.all_of(target))] if target else []
     identity = sql.numbered("k", view.identity or [sql.number(1)])
     keys = sql.columns("lost", "k", len(identity))
 
-    at_risk = sql.union(
-        [sql.select(identity, [source], untargeted) for source in _exposed(view, whole, rows)]
-    )
+    at_risk = sql.union([sql.select(identity, [source], untargeted) for source in exposed])
     # Of the rows that remain, only those that might be at risk need be remembered.
     first = next(iter(identity.values()))
     risky = sql.select([sql.column("at_risk", "k0")], [sql.table(["_at_risk"], "at_risk")])
     relevant = sql.any_of([sql.is_null(first), sql.within([first], risky)])
-    remaining = sql.select(identity, [without_rows(backend, whole, rows)], [relevant])
+    remaining = sql.select(identity, [after], [relevant])
     every = sql.select([exp.Star()], [sql.table(["_at_risk"], "at_risk")])
     lost = exp.Except(this=every, expression=remaining, distinct=True)
 

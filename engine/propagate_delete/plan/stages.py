@@ -1,8 +1,8 @@
 """Orders a plan's rows so that none is deleted while another still references it."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,11 +12,16 @@ from ..graphs import cycle_labels, heights
 from ..lineage.cascade import references
 from ..lineage.inquiry import Inquiry
 from ..lineage.row_index import RowIndex
-from ..schema import ForeignKey, RowIds
+from ..schema import ForeignKey
+from .outcome import Outcome
 from .script import Batch
 
 # Up to this depth, rows of one table that reference each other get a statement for each level.
 _MOST_LEVELS = 8
+
+
+_Arcs: TypeAlias = dict[ForeignKey, tuple[IntArray, IntArray]]
+"""For each key, planned parents and their planned children, by their numbers."""
 
 
 @dataclass(frozen=True)
@@ -25,42 +30,77 @@ class Staging:
 
     batches: list[Batch]
     notes: list[str]
-    overwriting: list[ForeignKey]
 
 
-def staged(inquiry: Inquiry, rows: RowIds) -> Staging:
-    backend, index = inquiry.backend, RowIndex(rows)
-    arcs: dict[ForeignKey, tuple[IntArray, IntArray]] = {}
+def staged(inquiry: Inquiry, outcome: Outcome) -> Staging:
+    """Updates come first, and then the deletions."""
+    rows, deleted, writer = outcome.rows, outcome.deleted, inquiry.backend.writer
+    index = RowIndex(rows)
+    arcs, cascaded, notes = _references(inquiry, outcome, index)
+    table_of = np.repeat(np.arange(len(rows)), [len(ids) for ids in rows.values()])
+    arcs = _ordering({k: pairs for k, pairs in arcs.items() if k.parent in deleted}, table_of)
+    stage, in_ring = _stages(table_of, arcs, writer)
+    batches = [b for b in _batches(index, stage, in_ring, cascaded) if b.table in deleted]
+    if not any(key.is_declared for key in arcs):  # then nothing forces a commit on the way
+        batches = [replace(batch, stage=0) for batch in batches]
+    ring_keys = [key for key, (a, b) in arcs.items() if (stage[a] == stage[b]).any()]
+    notes += [_note(key, len(ids)) for key, ids in outcome.overwritten.items()]
+    notes += writer.notes_on_rings(ring_keys)
+
+    first = -any(key.stated and key.is_declared for key in outcome.overwritten)
+    updates = []
+    for table, ids, values in outcome.updates():
+        mark = inquiry.rules.marks.get(table)
+        marks = bool(mark and mark.column in values)
+        follows = cascaded[index.numbers(table, ids)] if marks else np.ones(len(ids), dtype=bool)
+        updates.append(Batch(table, ids, follows, first, values=values))
+        if obstacle := writer.obstacle_to_update(table, ids, values):
+            notes.append(f"The database will reject this plan: {obstacle}.")
+    return Staging([*updates, *batches], notes)
+
+
+def _references(
+    inquiry: Inquiry, outcome: Outcome, index: RowIndex
+) -> tuple[_Arcs, BoolArray, list[str]]:
+    """Those among the planned rows; which of these go by a cascade; and notes on the others."""
+    backend, rows, deleted = inquiry.backend, outcome.rows, outcome.deleted
+    arcs: _Arcs = {}
     implied, notes = [NOTHING], []
-    left_behind: Counter[ForeignKey] = Counter()
     for table, ids in rows.items():
-        for key in backend.references_to(table):
+        cascading = inquiry.cascading(table)
+        for key in inquiry.rules.keys_to(backend, table) if table in deleted else cascading:
             if key.obstacle and inquiry.rules.foreign_keys == "ignore":
                 notes.append(f"The plan does not follow {key}, as {key.obstacle}.")
                 continue
+            if key.overwrites and key.child not in deleted:
+                continue
             above, below = references(backend, key, ids)
-            planned = np.isin(below, rows.get(key.child, NOTHING))
+            planned = np.isin(
+                below, (deleted if table in deleted else rows).get(key.child, NOTHING)
+            )
             parents = index.numbers(table, above[planned])
             children = index.numbers(key.child, below[planned])
             if len(parents):
                 arcs[key] = parents, children
-            left_behind[key] += int((~planned).sum())
-            if key in inquiry.cascading(table):
+            if key in cascading:
                 assert planned.all(), "a plan is closed under cascades"
                 implied.append(children[children != parents])
-
-    table_of = np.repeat(np.arange(len(rows)), [len(ids) for ids in rows.values()])
-    stage, in_ring = _stages(table_of, arcs, backend.writer)
-    batches = _batches(index, stage, in_ring, marked(np.concatenate(implied), len(index)))
-    notes += [_note(key, count) for key, count in (+left_behind).items()]
-    ring_keys = [key for key, (a, b) in arcs.items() if (stage[a] == stage[b]).any()]
-    notes += backend.writer.notes_on_rings(ring_keys)
-    return Staging(batches, notes, [key for key in +left_behind if key.overwrites])
+            elif not (planned.all() or key.overwrites):
+                notes.append(_note(key, int((~planned).sum())))
+    return arcs, marked(np.concatenate(implied), len(index)), notes
 
 
-def _stages(
-    table_of: IntArray, arcs: dict[ForeignKey, tuple[IntArray, IntArray]], writer: Writer
-) -> tuple[IntArray, BoolArray]:
+def _ordering(arcs: _Arcs, table_of: IntArray) -> _Arcs:
+    """Without the user's own keys where tables reference each other. Those need no levels."""
+    ends = {key: (table_of[above[0]], table_of[below[0]]) for key, (above, below) in arcs.items()}
+    above, below = np.array([*ends.values()], dtype=np.int64).reshape(-1, 2).T
+    group = cycle_labels(int(table_of.max(initial=-1)) + 1, above, below)
+    return {
+        key: arcs[key] for key, (a, b) in ends.items() if key.is_declared or group[a] != group[b]
+    }
+
+
+def _stages(table_of: IntArray, arcs: _Arcs, writer: Writer) -> tuple[IntArray, BoolArray]:
     """Each row's stage, and whether it is in a ring: a batch that holds rows and their parents.
 
     Tables go whole, children first. Those that reference themselves or each other form a group,
@@ -78,7 +118,7 @@ def _stages(
 
     level = heights(len(table_of), parents[inner], children[inner])
     if level.max(initial=0) > _MOST_LEVELS:
-        level //= min(map(writer.levels_at_once, arcs))
+        level //= min(writer.levels_at_once(key) for key in arcs if key.is_declared)
     depth, start = np.zeros(tables, dtype=np.int64), np.zeros(tables, dtype=np.int64)
     np.maximum.at(depth, group_of, level + 1)
     outer = group[above] != group[below]
@@ -109,12 +149,12 @@ def _batches(
 
 
 def _note(key: ForeignKey, count: int) -> str:
-    rows = f"{count:,} row{'s' * (count != 1)} of {key.child.name}"
-    if key.on_delete == "refuse":
-        return (
-            f"The database will reject this plan while it enforces foreign keys: {rows} would "
-            f"reference a deleted row of {key.parent.name}. Use --foreign-keys cascade."
-        )
-    return (
-        f"ON DELETE {key.on_delete.upper()} will change {', '.join(key.child_columns)} in {rows}."
-    )
+    rows, columns = f"{count:,} row{'s' * (count != 1)} of {key.child.name}", key.child_columns
+    if key.stated:
+        return f"The plan first sets {', '.join(columns)} to NULL in {rows}, at no cost."
+    if key.overwrites:
+        return f"ON DELETE {key.on_delete.upper()} will change {', '.join(columns)} in {rows}."
+    left = f"{rows} would reference a deleted row of {key.parent.name}. Use --foreign-keys cascade."
+    if not key.is_declared:
+        return f"This plan leaves orphans: {left}"
+    return f"The database will reject this plan while it enforces foreign keys: {left}"

@@ -9,6 +9,7 @@ from subprocess import list2cmdline
 from typing import NamedTuple
 
 from sqlglot import exp
+from sqlglot.generators.duckdb import DuckDBGenerator
 
 from .. import sql
 from ..arrays import IntArray
@@ -16,7 +17,7 @@ from ..backends.base import Backend
 from ..errors import DatabaseError, InputError, did_you_mean
 from ..inputs.tuples import parse_tuple
 from ..rendering import rendered
-from ..schema import Table
+from ..schema import Column, ForeignKey, Table
 from .normal_form import RETURNS_ROWS, fact, frozen, has_aggregate, own_nodes
 from .parse.text import parse_name
 from .resolve.acceptance import accepted
@@ -27,10 +28,11 @@ from .target import Target, patterns_of
 ROW = "_row"
 """The alias under which an option's expression reads a table's row."""
 
-_QUOTED = r'"(?:[^"]|"")*"|`[^`]*`|\[[^\]]*\]'
-_ROWS = re.compile(rf"((?:{_QUOTED}|[^(:])*)(?:(\(.*)|:(.*))?", re.DOTALL)
-_DEPENDENCY = re.compile(rf"((?:{_QUOTED}|[^:])+):((?:{_QUOTED}|.)*?)(?:->|→)(.+)", re.DOTALL)
-_LIST_ITEM = re.compile(rf"(?:{_QUOTED}|[^,])+")
+QUOTED = r'"(?:[^"]|"")*"|`[^`]*`|\[[^\]]*\]'
+_ROWS = re.compile(rf"((?:{QUOTED}|[^(:])*)(?:(\(.*)|:(.*))?", re.DOTALL)
+_DEPENDENCY = re.compile(rf"((?:{QUOTED}|[^:])+):((?:{QUOTED}|.)*?)(?:->|→)(.+)", re.DOTALL)
+_LIST_ITEM = re.compile(rf"(?:{QUOTED}|[^,])+")
+_RESERVED = {*DuckDBGenerator.RESERVED_KEYWORDS, "index", "user"}
 
 
 class TableRows(NamedTuple):
@@ -86,9 +88,11 @@ class Options:
         conditions = Target(tuple(patterns)).conditions
         return TableRows(table, sql.all_of(conditions) if conditions else None)
 
-    def expression(self, table: Table, text: str, origin: str, *, test: bool = False) -> exp.Expr:
+    def expression(
+        self, table: Table, text: str, origin: str, *, test: bool = False, alias: str = ROW
+    ) -> exp.Expr:
         """An expression, or with `test` a condition, over the columns of `table`."""
-        fields, source = self.resolver.fields_of(table, ROW), self.backend.scan(table, ROW)
+        fields, source = self.resolver.fields_of(table, alias), self.backend.scan(table, alias)
         return self.over(fields, source, text, origin, test=test)
 
     def over(
@@ -125,20 +129,26 @@ class Options:
         if not match or not match[3].strip():
             raise InputError(f"--fd takes the form 'W: x, y -> z', not {text!r}.")
         table = self.table(match[1], "--fd")
-        return table, self._columns(table, match[2]), self._columns(table, match[3])
+        return table, self.columns(table, match[2], "--fd"), self.columns(table, match[3], "--fd")
 
-    def _columns(self, table: Table, text: str) -> tuple[str, ...]:
-        known = {self.backend.fold(column.name): column.name for column in table.columns}
+    def columns(self, table: Table, text: str, option: str) -> tuple[str, ...]:
+        """The columns that a list with commas names."""
         found = []
         for item in map(str.strip, _LIST_ITEM.findall(text.strip())):
-            part = (parse_name(item, self.backend.dialect) or [sql.name(item)])[-1]
-            keys = (self.backend.fold(part.name, quoted=part.quoted), self.backend.fold(item))
-            name = next(filter(None, map(known.get, keys)), None)
-            if name is None:
-                hint = did_you_mean(item, known.values())
-                raise InputError(f"--fd names {item}, which is not a column of {table.name}.{hint}")
-            found.append(name)
+            if (column := self.column(table, item)) is None:
+                hint = did_you_mean(item, (column.name for column in table.columns))
+                raise InputError(
+                    f"{option} names {item}, which is not a column of {table.name}.{hint}"
+                )
+            found.append(column.name)
         return tuple(found)
+
+    def column(self, table: Table, text: str) -> Column | None:
+        """The column that `text` names: as SQL would, or else letter for letter."""
+        known = {self.backend.fold(column.name): column for column in table.columns}
+        part = (parse_name(text, self.backend.dialect) or [sql.name(text)])[-1]
+        keys = (self.backend.fold(part.name, quoted=part.quoted), self.backend.fold(text))
+        return next(filter(None, map(known.get, keys)), None)
 
 
 def option_name(backend: Backend, table: Table) -> str:
@@ -158,3 +168,19 @@ def sql_name(backend: Backend, table: Table) -> str:
 def flag(option: str, value: str) -> str:
     """An option and its value, to be pasted into a shell."""
     return f"{option} {list2cmdline([value]) if os.name == 'nt' else shlex.quote(value)}"
+
+
+def spelled_reference(backend: Backend, key: ForeignKey) -> str:
+    """The ends of `key`, as `--reference` takes them."""
+    ends = (key.child, key.child_columns), (key.parent, key.parent_columns)
+    return " -> ".join(
+        f"{option_name(backend, table)}({', '.join(spelled_column(backend, n) for n in names)})"
+        for table, names in ends
+    )
+
+
+def spelled_column(backend: Backend, column: str) -> str:
+    """In quotes only if SQL would not read it as it stands."""
+    is_unchanged = backend.fold(column, quoted=False) == backend.fold(column)
+    name = sql.plain_name(column, _RESERVED) if is_unchanged else sql.name(column)
+    return rendered(name, backend.dialect)

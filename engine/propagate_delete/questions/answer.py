@@ -1,6 +1,6 @@
 """What the solvers of deletion problems share: their input, their answer and their errors."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -51,6 +51,7 @@ class Answer:
         moved: The aggregates that they may move.
         digest: Of the lineage, for a plan of which some part might do as well.
         is_fragile: An expression of the view failed on the way. The digest is then of all rows.
+        rivals: Under negation, thresholds and ranks, it gives other plans that cost the same.
     """
 
     rows: RowIds
@@ -65,6 +66,7 @@ class Answer:
     moved: frozenset[str] = frozenset()
     digest: int | None = None
     is_fragile: bool = False
+    rivals: "Callable[[], Iterable[Answer]]" = tuple
 
 
 @dataclass(frozen=True)

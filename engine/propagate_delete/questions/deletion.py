@@ -1,139 +1,112 @@
 """From a target to a confirmed `Plan`: the question behind `plan` and `resilience`."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
+from typing import Any
 
-from ..apply.live_plan import LivePlan
+from ..apply.live_plan import Later, LivePlan
 from ..apply.staleness import Promise, Recheck
-from ..budget import Budget
 from ..errors import (
-    DatabaseError,
-    LimitError,
     NoPlanError,
-    OutOfTimeError,
-    UnsupportedSQLError,
 )
-from ..lineage.display import targeted_columns, view_columns
+from ..lineage.display import naming_columns, targeted_columns, view_columns
 from ..lineage.exactness import NotConjunctive, ViewRows, all_exact
 from ..lineage.inquiry import Inquiry
 from ..lineage.presence import absent, check_each_present
-from ..lineage.recursion_limits import is_small
 from ..lineage.row_index import RowIndex
-from ..plan.confirm import Goal, may_explode
-from ..plan.script import write_script
-from ..plan.set_actions import check_set_actions
-from ..plan.side_effects import SideEffects, keeps, side_effects
-from ..plan.stages import staged
+from ..plan.confirm import Goal
+from ..plan.script import Script
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target
 from ..query.view import ViewQuery
 from ..results.plan import Plan
-from ..schema import RowIds
 from .answer import Answer, NoWitness, Requirements
+from .drafts import Drafter, Request
 from .least_cost import least_cost
-from .notes import note_on_indirect, note_on_nulls, notes_on
+from .notes import notes_on, notes_on_references, warning_on_cascade, warning_on_side_effects
 from .single_row import by_single_row
-from .strategy import Solver, require_flow
+from .strategy import Solver, check_cascades_are_joins, require_flow
 from .trimming import trimmed
 
-# Side effects may take this many times as long as planning did, and at least so many seconds.
-_SIDE_EFFECT_PATIENCE = 5
-_SIDE_EFFECT_SECONDS = 3
-# About how fast they are counted beneath a recursion. One that is larger is not even begun.
-_RECURSIVE_ROWS_A_SECOND = 300_000
 
-
-@dataclass(frozen=True)
-class Request:
-    target: Target
-    solver: Solver
-    minimize_view: bool
-    keep: Sequence[ViewQuery]
-    at_least: int | None
-    side_effects: bool
-
-
-def make_plan(
-    inquiry: Inquiry, request: Request, reopen: Callable[[], AbstractContextManager[Inquiry]]
-) -> Plan:
-    """`reopen` gives an inquiry in a later snapshot, for what the plan is asked to do then."""
-    view, target, backend = inquiry.view, request.target, inquiry.backend
-    limit = inquiry.max_witnesses
+def make_plan(inquiry: Inquiry, request: Request, later: Later) -> Plan:
+    view, target = inquiry.view, request.target
     goal = Goal(view, target.conditions, request.at_least, target.until)
-    queries, recheck = None, None
+    on_references, queries = notes_on_references(inquiry), None
     try:
         with inquiry.reading("reading the view"):
             check_each_present(view, target)
-            queries, requirements = _flattened(goal, request, limit)
-        answer = _answer(inquiry, goal, queries, requirements, request.solver)
+            flat, requirements = _flattened(goal, request, inquiry.max_witnesses)
+            check_cascades_are_joins(inquiry, flat)
+        answer = _answer(inquiry, goal, queries := flat, requirements, request.solver)
     except NotConjunctive as obstacle:
         require_flow(request.solver, obstacle.reason)
-        answer, recheck = _on_gates(inquiry, goal, request)
+        answer = _on_gates(inquiry, goal, request)
     except NoWitness:
         answer = _nothing_to_do(inquiry, goal, target)
 
-    with inquiry.finishing("confirming the plan"):
-        is_met = answer.confirmed or not answer.rows or goal.is_met(answer.rows, queries)
-        if not (is_met and keeps(request.keep, answer.rows, limit)):
-            raise UnsupportedSQLError(
-                "The database does not confirm the plan, so none is given. This happens if the "
-                "view is not deterministic; otherwise it is a bug."
-            )
-        staging = staged(inquiry, answer.rows)
-        script = write_script(backend, staging.batches, answer.kept)
-        watched = [*request.keep, view] if request.minimize_view else request.keep
-        on_actions = check_set_actions(
-            staging.overwriting, answer.rows, goal, watched, is_flat=queries is not None
-        )
-        on_indirect = [*note_on_indirect(backend, answer), *note_on_nulls(goal, answer, target)]
-    notes = [*inquiry.prices.notes, *staging.notes, *_trigger_notes(inquiry, answer.rows)]
-    notes += [*on_indirect, *on_actions, *notes_on(inquiry, target, request.keep, deletes=True)]
-
-    effects = None
-    if request.side_effects:  # last, because running out of time here ends the snapshot
-        reason = "that would take far longer than planning."
-        try:
-            effects = _side_effects_in_time(inquiry, goal, answer, queries)
-        except DatabaseError as error:
-            if not backend.recovers_from(error):
-                raise
-            reason = f"the view fails on some row, now or after this plan. {error}"
-        if effects is None:
-            notes.append(f"The side effects were not counted: {reason}")
+    drafter = Drafter(inquiry, goal, request, queries)
+    draft = drafter.draft(answer)
+    on_views = notes_on(inquiry, target, request.keep, deletes=True)
+    draft = drafter.gentlest(draft)
+    answer, script, effects = draft.answer, draft.script, draft.effects
+    warnings = warning_on_cascade(inquiry, script)
+    if effects and draft.targeted:
+        warnings += warning_on_side_effects(effects, draft.targeted, is_least=request.minimize_view)
+    recheck = None
+    if queries is None and answer.rows:
+        recheck = gate_recheck(goal, request, answer.digest, is_fragile=answer.is_fragile)
     bound = answer.lower_bound
     return Plan(
         cost=inquiry.prices.amount(answer.cost),
         optimal=answer.optimal,
         lower_bound=bound if request.minimize_view else inquiry.prices.amount(bound),
         method=answer.method,
-        minimized="view" if request.minimize_view else "source",
-        columns=tuple(column.name for column in view.columns),
-        target=target.text,
-        at_least=request.at_least,
-        notes=tuple(notes),
+        notes=(*warnings, *inquiry.prices.notes, *on_references, *draft.notes, *on_views),
+        warnings=tuple(warnings),
         work=inquiry.work,
         script=script,
         counted=effects,
         source=LivePlan(
-            reopen, Promise(goal, target, request.keep, effects, recheck), queries, script
+            later, Promise(goal, target, request.keep, effects, recheck), queries, script
         ),
-        shown_columns=view_columns(view, targeted_columns(view, target)),
-        until=target.until_text,
         indirect=len(RowIndex(answer.indirect)),
+        readers=draft.other_views,
+        **described(view, request, script, queries),
     )
 
 
-def _on_gates(inquiry: Inquiry, goal: Goal, request: Request) -> tuple[Answer, Recheck | None]:
-    from .on_gates.deletion import GateQuestion
+def described(
+    view: ViewQuery, request: Request, script: Script, queries: Sequence[ConjunctiveQuery] | None
+) -> dict[str, Any]:
+    """The attributes of a `Plan` that put its question and its rows in words."""
+    target, joins = request.target, [query.branch for query in queries or ()]
+    return {
+        "minimized": "view" if request.minimize_view else "source",
+        "columns": tuple(column.name for column in view.columns),
+        "target": target.text,
+        "at_least": request.at_least,
+        "until": target.until_text,
+        "shown_columns": view_columns(view, targeted_columns(view, target)),
+        "naming_columns": {t.name: naming_columns(view, joins, t) for t in script.tables},
+    }
+
+
+def gate_recheck(goal: Goal, request: Request, digest: int | None, *, is_fragile: bool) -> Recheck:
+    from .on_gates.deletion import GateQuestion, GateRecheck
 
     question = GateQuestion(goal, request.keep, request.minimize_view, request.solver)
+    return GateRecheck(question, digest, is_fragile)
+
+
+def _on_gates(inquiry: Inquiry, goal: Goal, request: Request) -> Answer:
+    from .on_gates.deletion import GateQuestion
+
     try:
-        answer = question.answer(inquiry)
+        return GateQuestion(goal, request.keep, request.minimize_view, request.solver).answer(
+            inquiry
+        )
     except NoWitness:
-        return _nothing_to_do(inquiry, goal, request.target), None
-    return answer, partial(question.breach, answer)
+        return _nothing_to_do(inquiry, goal, request.target)
 
 
 def _nothing_to_do(inquiry: Inquiry, goal: Goal, target: Target) -> Answer:
@@ -188,31 +161,3 @@ def _answer(
         answer = single or least_cost(inquiry, queries, solver)
     was_split = len(queries) == 1 and not (requirements and requirements.at_least)
     return trimmed(inquiry, queries[0], answer) if was_split else answer
-
-
-def _trigger_notes(inquiry: Inquiry, rows: RowIds) -> list[str]:
-    return [
-        f"Deleting from {table.name} fires the trigger {name}, whose effects are not in this plan."
-        for table in rows
-        for name in inquiry.backend.triggers(table, "DELETE")
-    ]
-
-
-def _side_effects_in_time(
-    inquiry: Inquiry, goal: Goal, answer: Answer, queries: Sequence[ConjunctiveQuery] | None
-) -> SideEffects | None:
-    backend = inquiry.backend
-    if (
-        goal.targeted
-        and not backend.can_interrupt
-        and (may_explode(queries or ()) or not is_small(goal.view))
-    ):
-        return None
-    inquiry.budget.report("counting side effects")
-    seconds = max(_SIDE_EFFECT_SECONDS, _SIDE_EFFECT_PATIENCE * inquiry.budget.elapsed)
-    limit = min(inquiry.max_witnesses, int(seconds * _RECURSIVE_ROWS_A_SECOND))
-    try:
-        with backend.deadline(Budget(seconds)):
-            return side_effects(goal.view, goal.targeted, answer.rows, limit)
-    except (OutOfTimeError, LimitError):
-        return None if answer.loss is None else SideEffects(answer.loss)

@@ -176,7 +176,7 @@ def _notes(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]) -> list[str]:
         for query in queries
         for atom in query.atoms
         if atom.table
-        and atom.table not in inquiry.rules.protected
+        and inquiry.rules.may_choose(atom.table)
         and atom.alias not in deletable_atoms(inquiry, query)
     }
     if parents:

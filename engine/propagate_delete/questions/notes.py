@@ -1,21 +1,30 @@
 """What the user should know of how a question read its views."""
 
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import nullcontext
 from decimal import Decimal
 
 from ..backends.base import Backend
 from ..lineage.display import shown_row
 from ..lineage.inquiry import Inquiry
+from ..lineage.references import is_nullable, note_on_orphans
 from ..lineage.row_index import RowIndex
 from ..plan.confirm import Goal
+from ..plan.script import Script
+from ..plan.side_effects import SideEffects
 from ..query.normal_form import reads_clock
-from ..query.options import sql_name
+from ..query.options import flag, spelled_reference, sql_name
 from ..query.target import Target
 from ..query.view import ViewQuery
+from ..schema import Table
 from .answer import Answer
 
 _NAMED_ROWS = 3
 _MOVED = {"avg": "average", "sum": "total", "count": "count", "rank": "rank"}
+
+MANY_ROWS, DWARFS = 20, 10
+"""A plan gets a warning if it takes so many more rows, and so many times those that are meant."""
 
 
 def notes_on(
@@ -45,6 +54,48 @@ def notes_on(
             "constant. A refresh may change the answer."
         )
     return notes
+
+
+def notes_on_references(inquiry: Inquiry) -> list[str]:
+    keys = inquiry.rules.stated_keys(inquiry.backend, inquiry.view.tables)
+    with inquiry.reading("looking for orphans") if keys else nullcontext():
+        return [note for key in keys for note in note_on_orphans(inquiry.backend, key)]
+
+
+def notes_on_triggers(backend: Backend, script: Script) -> list[str]:
+    return [
+        f"{'Updating' if event == 'UPDATE' else 'Deleting from'} {table.name} fires the trigger "
+        f"{name}, whose effects are not in this plan."
+        for table, event in dict.fromkeys((step.table, step.event) for step in script.steps)
+        for name in backend.triggers(table, event)
+    ]
+
+
+def warning_on_cascade(inquiry: Inquiry, script: Script) -> list[str]:
+    cascaded: Counter[Table] = Counter()
+    chosen: Counter[Table] = Counter()
+    for step in script.deleting:
+        cascaded[step.table] += int(step.cascaded.sum())
+        chosen[step.table] += int((~step.cascaded).sum())
+    if cascaded.total() < max(MANY_ROWS, DWARFS * chosen.total()):
+        return []
+    keys = [key for table in +chosen for key in inquiry.cascading(table) if cascaded[key.child]]
+    ways = ["--foreign-keys restrict forbids that"]
+    if not inquiry.rules.marks:
+        ways.append("--soft-delete marks rows instead")
+        for key in sorted(filter(is_nullable, keys), key=lambda key: -cascaded[key.child])[:1]:
+            detaching = f"{spelled_reference(inquiry.backend, key)} on delete set null"
+            ways.append(f"{flag('--reference', detaching)} keeps the rows of {key.child.name}")
+    rows = f"{chosen.total():,} chosen row{'s' * (chosen.total() != 1)}"
+    return [f"The cascade takes {cascaded.total():,} rows along with {rows}. {'; '.join(ways)}."]
+
+
+def warning_on_side_effects(effects: SideEffects, targeted: int, *, is_least: bool) -> list[str]:
+    """For side effects that dwarf the `targeted` rows. With `--minimize view` they are least."""
+    verb = "loses or gains" if effects.gained else "loses"
+    fact = f"The view {verb} {effects.harm:,} other rows for {targeted:,} targeted."
+    way = "" if is_least else "--minimize view finds the plan that takes fewest, and "
+    return [f"{fact} {way}--alternatives compares the tables."]
 
 
 def note_on_indirect(backend: Backend, answer: Answer) -> list[str]:

@@ -50,7 +50,7 @@ def recursive_answer(
     if wanted:
         return _with_side_effects(inquiry, queries, wanted, solver)
     with inquiry.reading("following the recursion"):
-        problem, index = _priced(inquiry, _of_deletable_rows(inquiry).of_any(_blocks(queries)))
+        problem, index = priced_circuit(inquiry, queries)
     with inquiry.solving(), flow_only_if_exact(solver):
         found = cheapest_deletion(problem, inquiry.budget, **solver_options(solver))
     if found is None:
@@ -60,6 +60,12 @@ def recursive_answer(
     rows = index.rows(found.rows)
     answer = Answer(rows, found.cost, found.lower_bound, found.optimal, found.method)
     return _with_whole_copies(inquiry, answer, problem, index)
+
+
+def priced_circuit(
+    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]
+) -> tuple[CircuitProblem, RowIndex]:
+    return _priced(inquiry, _of_deletable_rows(inquiry).of_any(_blocks(queries)))
 
 
 def cost_of_each_row(

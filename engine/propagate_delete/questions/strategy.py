@@ -6,11 +6,12 @@ from itertools import combinations
 from typing import Literal, TypeAlias
 
 from ..errors import InputError
+from ..lineage.exactness import NotConjunctive
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner
 from ..lineage.keys import likely_keys, share_a_row, true_keys
 from ..query.flatten.conjunctive import ConjunctiveQuery
-from ..schema import Table
+from ..schema import ForeignKey, Table
 from ..theory.dependencies import Dependency, closed
 from ..theory.domination import MayReplace, dominated
 from ..theory.hypergraph import Hypergraph
@@ -21,6 +22,7 @@ from ..theory.triads import find_triad, linear_order
 Solver: TypeAlias = Literal["auto", "flow", "cpsat"]
 
 UNION_OBSTACLE = "its witnesses are those of several conjunctive queries"
+_ONLY, _ONLY_OBSTACLE = "--only", "--only reaches its rows through cascades"
 
 # Below this many rows, looking for keys takes longer than the larger network that it might save.
 _ROWS_WORTH_KEYS = 200_000
@@ -45,13 +47,39 @@ class Strategy:
 
 
 def deletable_atoms(inquiry: Inquiry, query: ConjunctiveQuery) -> list[str]:
-    """The atoms that are neither protected nor stood in for by a child along a foreign key."""
+    """The atoms whose rows may be chosen, unless a child along a foreign key stands in."""
     rules, backend = inquiry.rules, inquiry.backend
-    atoms = {a.alias: a.table for a in query.atoms if a.table and a.table not in rules.protected}
-    keys = {t: inquiry.cascading(t) or rules.restricting(backend, t) for t in atoms.values()}
-    always = {table: [key for key in own if not key.only_where] for table, own in keys.items()}
-    parents = joined_along_keys(query, always)
+    atoms = {a.alias: a.table for a in query.atoms if a.table and rules.may_choose(a.table)}
+
+    def keys_to(table: Table) -> list[ForeignKey]:
+        cascading = inquiry.cascading(table)
+        if rules.only:
+            cascading = [key for key in cascading if key.child in rules.only]
+        return [key for key in cascading + rules.restricting(backend, table) if not key.only_where]
+
+    parents = joined_along_keys(query, {table: keys_to(table) for table in atoms.values()})
     return [alias for alias in atoms if alias not in parents]
+
+
+def check_cascades_are_joins(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]) -> None:
+    """Under `--only`, a cascade may be the only way to a row. The `deletable_atoms` still decide
+    if each witness also holds the parents through which a cascade could reach its rows.
+
+    Raises:
+        NotConjunctive: They do not.
+    """
+    rules, backend = inquiry.rules, inquiry.backend
+    followers = inquiry.view.tables - rules.only - rules.protected if rules.only else set()
+    if followers and inquiry.is_recursive(queries):
+        raise NotConjunctive(_ONLY, _ONLY_OBSTACLE)
+    reached = rules.reached(backend, rules.only - rules.protected) if followers else ()
+    keys = [key for table in reached for key in inquiry.cascading(table) if key.child in followers]
+    for query in queries:
+        for atom, key in ((a, key) for a in query.atoms for key in keys if key.child == a.table):
+            pairs = (query.restricted_to([atom.alias, other.alias]) for other in query.atoms)
+            joins = (joined_along_keys(pair, {key.parent: [key]}) for pair in pairs)
+            if not any(atom.alias in child_of.values() for child_of in joins):
+                raise NotConjunctive(_ONLY, _ONLY_OBSTACLE)
 
 
 def graph_of(query: ConjunctiveQuery, endogenous: Iterable[str]) -> Hypergraph:
@@ -158,10 +186,4 @@ def require_flow(solver: Solver, obstacle: str) -> None:
 
 
 def _descendants(inquiry: Inquiry, table: Table) -> set[Table]:
-    found: set[Table] = set()
-    pending = [table]
-    while pending:
-        children = {key.child for key in inquiry.cascading(pending.pop())} - found
-        found |= children
-        pending += children
-    return found
+    return inquiry.rules.reached(inquiry.backend, (key.child for key in inquiry.cascading(table)))

@@ -41,6 +41,10 @@ class TargetSpec:
         _refuse_volatile(view, targeted_columns(view, Target(where=test)))
         return replace(self._rows(view, options, encoding), until=test, until_text=self.until)
 
+    def as_read(self, target: Target) -> "TargetSpec":
+        """The same question with no file, which may be a pipe or be gone by the next time."""
+        return replace(self, tuples=target.tuples, file=None)
+
     def _rows(self, view: ViewQuery, options: Options, encoding: str | None) -> Target:
         if self.where is not None:
             if self.tuples or self.file is not None:

@@ -116,9 +116,10 @@ def _rows_of(table: str, rows: Sequence[Deletion], total: int, why: bool) -> Mar
 
 
 def _why(row: Deletion) -> Markup:
+    marked = ", marked" * row.marked
     if row.cascaded:
-        return tag("span", "↳ cascade", class_="pd-badge pd-cascade")
-    return tag("span", "✕ cut", class_="pd-badge pd-cut")
+        return tag("span", f"↳ cascade{marked}", class_="pd-badge pd-cascade")
+    return tag("span", f"✕ cut{marked}", class_="pd-badge pd-cut")
 
 
 def _is_number(value: object) -> bool:

@@ -17,7 +17,7 @@ from .graph_sketch import graph_sketch
 from .lineage import MARKS, Cascaded, draw_strip, fate
 from .markup import Content, Markup, fitting, tag
 from .page import Page
-from .parts import LISTED_ROWS, aside, notes, rows_by_table, section, tiles, value_table
+from .parts import LISTED_ROWS, aside, notes, rows_by_table, section, sentences, tiles, value_table
 from .sketch import Sketch, sketches
 from .words import counted
 
@@ -28,6 +28,7 @@ LINEAGE_SECONDS = 10.0
 _LINEAGE_BYTES = 350_000
 _SQL_BYTES = 100_000
 _SQL_ROWS = 20_000
+_CHOSEN_ROWS = 5
 
 _GONE = "The lineage is not shown: the target is no longer in the view."
 
@@ -47,7 +48,10 @@ def plan_page(plan: Plan) -> Page:
     totals = {count.table: count.rows for count in cut_first}
     sections = [
         _facts(plan),
-        notes([words.STAGED, *plan.notes] if plan.script.staged else plan.notes),
+        _chosen(plan),
+        sentences(
+            [*[f"Note: {words.STAGED}"] * plan.script.staged, *words.remarks(plan)], "pd-notes"
+        ),
         section("Lineage", _lineage(plan)),
         section(
             "Rows to delete",
@@ -55,6 +59,8 @@ def plan_page(plan: Plan) -> Page:
             rows_by_table(plan.script.sample(LISTED_ROWS), totals, why=True),
         ),
         section("Side effects", _side_effects(plan)) if plan.target else None,
+        _other_views(plan),
+        _alternatives(plan),
         section("SQL", _sql(plan)),
     ]
     return Page(command, words.purpose(plan), sections)
@@ -74,6 +80,38 @@ def _facts(plan: Plan) -> Markup:
         amount = "Not counted" if lost is None else f"{lost:,}"
         facts.append(("Side effects", amount, f"other view {'row' if lost == 1 else 'rows'} lost"))
     return tiles(*facts)
+
+
+def _chosen(plan: Plan) -> Content:
+    """The rows that were chosen, and then their cascades, as the summary has them."""
+    lines = [
+        f"Chosen in {count.table}: {words.share(count, count.rows - count.cascaded)}: {rows}"
+        for count, rows in words.chosen_rows(plan, _CHOSEN_ROWS)
+    ]
+    lines += (
+        f"By cascade in {count.table}: {words.share(count, count.cascaded)}"
+        for count in plan.tables
+        if count.cascaded
+    )
+    return sentences(lines, "pd-reasons")
+
+
+def _other_views(plan: Plan) -> Content:
+    if plan.impact is None:
+        return section("Other views", tag("p", words.other_views(plan))) if plan.readers else None
+    rows = [(impact.view, words.impact(impact)) for impact in plan.impact]
+    table = value_table(("view", "impact"), rows) if rows else tag("p", words.NO_OTHER_VIEWS)
+    return section("Other views", table)
+
+
+def _alternatives(plan: Plan) -> Content:
+    if not plan.alternatives:
+        return None
+    return section(
+        "Alternatives",
+        aside("The best plan that chooses rows of one table alone."),
+        value_table(words.ALTERNATIVES, words.alternatives(plan.alternatives)),
+    )
 
 
 def _lineage(plan: Plan) -> Content:
@@ -99,7 +137,7 @@ def _lineage(plan: Plan) -> Content:
         return _too_slow()
 
     cascaded: dict[Table, set[str]] = {}
-    for step in plan.script.steps:
+    for step in plan.script.deleting:
         if step.cascaded.any():
             own = compress(step.rows.records, step.cascaded)
             cascaded.setdefault(step.table, set()).update(own)
@@ -129,7 +167,8 @@ def _on_gates(plan: Plan) -> Content:
     }
     return [
         aside(
-            "In this view a deletion can create or change rows, so no witnesses decide the plan."
+            "No witnesses decide this plan: in its view a deletion can create or change rows, or "
+            "--only reaches the rows through cascades."
         ),
         value_table(("why a row goes", "rows"), [pair for pair in reasons.items() if pair[1]]),
     ]

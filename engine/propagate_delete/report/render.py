@@ -10,7 +10,7 @@ from ..results.plan import Plan
 from ..results.responsibility import Responsibility
 from ..results.robustness import Robustness
 from .explanation import explanation_page
-from .files import save
+from .files import REPORT
 from .page import Page
 from .plan import plan_page
 from .rankings import causes_page, responsibility_page, robustness_page
@@ -29,5 +29,5 @@ def render(result: object, path: str | os.PathLike[str] | None, *, standalone: b
     page = next(draw(result) for kind, draw in _PAGES.items() if isinstance(result, kind))
     html = page.document() if standalone else page.fragment()
     if path is not None:
-        save(path, html)
+        REPORT.save(path, html)
     return html

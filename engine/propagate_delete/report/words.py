@@ -1,13 +1,13 @@
 """The wording that the terminal and the page have in common."""
 
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from ..inputs.text import printable
-from ..inputs.tuples import format_row
+from ..inputs.tuples import format_named, format_row
 from ..plan.side_effects import SideEffects
 from ..results.base import Amount
-from ..results.plan import Plan
+from ..results.plan import Alternative, Impact, Plan, TableCount
 
 METHODS = {"flow": "max-flow", "cpsat": "CP-SAT", "reduction": "reduction, with no search"}
 QUESTIONS = {
@@ -17,6 +17,10 @@ QUESTIONS = {
 }
 NO_CAUSES = "No row is a cause: the view is empty, or a witness is wholly protected."
 STAGED = "Foreign keys force the database to commit this plan in stages."
+NO_OTHER_VIEWS = "No other view reads these tables."
+ALTERNATIVES = ("table", "cost", "side effects")
+
+_NAMED_VIEWS = 12
 
 
 def counted(count: int, noun: str = "row") -> str:
@@ -33,7 +37,60 @@ def purpose(plan: Plan) -> str:
         rows = f"at least {plan.at_least:,} of {rows}" if plan.at_least else rows
         aim = f"remove {rows}, or make {plan.until} hold there"
         aim = aim if plan.target or plan.at_least else f"make {plan.until} hold in the whole view"
-    return f"Delete {counted(sum(count.rows for count in plan.tables))} to {aim}"
+    deleted = sum(count.rows for count in plan.tables if not count.mark)
+    marked = sum(count.rows for count in plan.tables if count.mark)
+    if not marked:
+        return f"Delete {counted(deleted)} to {aim}"
+    return (
+        f"Mark {counted(marked)} as deleted{f', and delete {deleted:,},' * bool(deleted)} to {aim}"
+    )
+
+
+def chosen_rows(plan: Plan, most: int) -> Iterator[tuple[TableCount, str]]:
+    """For each table with rows that no cascade brings in, the first of those by their keys."""
+    sample = plan.script.sample(most, chosen=True)
+    for count in (count for count in plan.tables if count.rows > count.cascaded):
+        own, names = [row for row in sample if row.table == count.table], plan.naming_columns
+        keys = (
+            format_named({name: row.row[name] for name in names[count.table]}, whole=True)
+            for row in own
+        )
+        more = count.rows - count.cascaded - sum(row.copies for row in own)
+        yield count, ", ".join(keys) + (f" and {more:,} more" if more else "")
+
+
+def share(count: TableCount, rows: int) -> str:
+    return counted(rows) + (f", marked in {count.mark}" if count.mark else "")
+
+
+def remarks(plan: Plan) -> list[str]:
+    return [f"{'Warning' if note in plan.warnings else 'Note'}: {note}" for note in plan.notes]
+
+
+def other_views(plan: Plan) -> str:
+    names, more = plan.other_views[:_NAMED_VIEWS], len(plan.other_views[_NAMED_VIEWS:])
+    listed = ", ".join(names) + (f" and {more:,} more" if more else "")
+    return f"Other views that read these tables: {listed}. --impact counts what they lose."
+
+
+def impact(found: Impact) -> str:
+    counts = {"lost": found.lost, "gained": found.gained, "changed": found.changed}
+    said = ", ".join(f"{counted(count)} {verb}" for verb, count in counts.items() if count)
+    return "not counted" if found.lost is None else said or "no change"
+
+
+def alternatives(plans: Sequence[Alternative]) -> list[tuple[object, ...]]:
+    """Under the heading `ALTERNATIVES`."""
+    return [
+        (plan.table, "no plan" if plan.optimal else "none found", "")
+        if plan.cost is None
+        else (
+            plan.table,
+            bounded(plan.cost, plan.optimal),
+            "not counted" if plan.side_effects is None else plan.side_effects,
+        )
+        for plan in plans
+    ]
 
 
 def nothing_to_do(plan: Plan) -> str:

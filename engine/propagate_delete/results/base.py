@@ -55,7 +55,8 @@ class Result(ABC):
 
 def json_row(deletion: Deletion) -> dict[str, Any]:
     row = {"table": deletion.table, "row": json_value(deletion.row), "copies": deletion.copies}
-    return {**row, "kept": deletion.kept} if deletion.kept else row
+    others = {"kept": deletion.kept, "marked": deletion.marked}
+    return row | {name: value for name, value in others.items() if value}
 
 
 def degree(cost: Amount | None) -> float:

@@ -33,10 +33,11 @@ def source_rows(
 ) -> list[Series]:
     """Rows of any table as JSON, or those of one in its own columns; then their `attributes`.
 
-    A last column counts the kept copies, if any of `rows` has some.
+    The last columns are `kept` and `marked`, each if that applies to any of `rows`.
     """
-    if any(isinstance(row, Deletion) and row.kept for row in rows):
-        attributes["kept"] = "int64"
+    for name, arrow_type in {"kept": "int64", "marked": "bool"}.items():
+        if any(isinstance(row, Deletion) and getattr(row, name) for row in rows):
+            attributes[name] = arrow_type
     if table is None:
         columns = [
             Series("table", [row.table for row in rows], "string"),

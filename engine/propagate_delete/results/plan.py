@@ -2,12 +2,14 @@
 
 import os
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 from ..apply.live_plan import LivePlan
 from ..lineage.inquiry import Work
+from ..plan.other_views import OtherView
 from ..plan.script import Deletion, Script
 from ..plan.side_effects import SideEffects
 from ..solve.solution import Method
@@ -17,11 +19,39 @@ from .frames import Series, source_rows
 
 @dataclass(frozen=True)
 class TableCount:
-    """How many rows of a table go, and how many of those only because of a foreign key."""
+    """How many rows of a table go, and how many of those only because of a foreign key.
+
+    Under `--soft-delete` they stay, and `mark` is the column that is written.
+    """
 
     table: str
     rows: int
     cascaded: int
+    mark: str | None = None
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """The best plan that chooses rows of one table alone. The cost is None if there is none.
+
+    Attributes:
+        side_effects: How many other view rows it loses; None if that was not counted.
+    """
+
+    table: str
+    cost: Amount | None
+    side_effects: int | None
+    optimal: bool = True
+
+
+@dataclass(frozen=True)
+class Impact:
+    """What a plan does to the rows of another view. None where that could not be counted."""
+
+    view: str
+    lost: int | None
+    gained: int | None
+    changed: int | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +69,9 @@ class Plan(Result):
         shown_columns: The positions of the columns by which a summary names the view's rows.
         until: The predicate that a targeted row may meet instead of going.
         indirect: How many rows go only to move a threshold, a rank or a negation.
+        warnings: Those of the notes that say that the plan does far more than was asked.
+        naming_columns: For each table, the columns by which a summary names its rows.
+        alternatives, impact: None unless they were asked for.
     """
 
     cost: Amount
@@ -57,6 +90,16 @@ class Plan(Result):
     shown_columns: tuple[int, ...] = ()
     until: str | None = None
     indirect: int = 0
+    warnings: tuple[str, ...] = ()
+    naming_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    readers: Sequence[OtherView] = ()
+    alternatives: tuple[Alternative, ...] | None = None
+    impact: tuple[Impact, ...] | None = None
+
+    @property
+    def other_views(self) -> list[str]:
+        """The names of the other views that read a table which the plan changes."""
+        return [view.name for view in self.readers]
 
     @property
     def deletions(self) -> list[Deletion]:
@@ -64,17 +107,18 @@ class Plan(Result):
 
     @property
     def statements(self) -> list[str]:
-        """DELETE statements, to be run in this order, each on its own."""
+        """DELETE and UPDATE statements, to be run in this order, each on its own."""
         return self.script.statements
 
     @property
     def tables(self) -> list[TableCount]:
         rows: Counter[str] = Counter()
         cascaded: Counter[str] = Counter()
-        for step in self.script.steps:
+        marks = {step.table.name: step.mark.name for step in self.script.steps if step.mark}
+        for step in self.script.deleting:
             rows[step.table.name] += len(step.rows)
             cascaded[step.table.name] += int(step.cascaded.sum())
-        return [TableCount(table, count, cascaded[table]) for table, count in rows.items()]
+        return [TableCount(name, n, cascaded[name], marks.get(name)) for name, n in rows.items()]
 
     def sql(self) -> str:
         """The statements as a script, in one transaction where the database allows it."""
@@ -100,18 +144,39 @@ class Plan(Result):
             None if undo is None else Path(undo), allow_partial_undo=allow_partial_undo
         )
 
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the plan to a file for review, which `Database.apply` carries out.
+
+        Raises:
+            InputError: `path` cannot be written, or is a file other than an earlier saved plan.
+        """
+        from ..apply.saved_plan import save
+
+        more = {"warnings": list(self.warnings), "indirect": self.indirect}
+        save(path, self._proof | self._effects | more, self.source)
+        return Path(path)
+
     def to_dict(self) -> dict[str, Any]:
-        effects = self.counted
+        deletions = [json_row(deletion) for deletion in self.deletions]
+        return self._proof | {"deletions": deletions, "statements": self.statements} | self._effects
+
+    @property
+    def _proof(self) -> dict[str, Any]:
         return {
             "cost": json_value(self.cost),
             "optimal": self.optimal,
             "lower_bound": json_value(self.lower_bound),
             "method": self.method,
-            "deletions": [json_row(deletion) for deletion in self.deletions],
-            "statements": self.statements,
-            "side_effects": effects and _json_effects(effects),
-            **({"notes": list(self.notes)} if self.notes else {}),
         }
+
+    @property
+    def _effects(self) -> dict[str, Any]:
+        found: dict[str, Any] = {"side_effects": self.counted and _json_effects(self.counted)}
+        if self.alternatives is not None:
+            found["alternatives"] = list(map(_json_alternative, self.alternatives))
+        if self.impact is not None:
+            found["impact"] = list(map(asdict, self.impact))
+        return found | ({"notes": list(self.notes)} if self.notes else {})
 
     def _series(self, table: str | None) -> list[Series]:
         return source_rows(self.deletions, table, copies="int64", cascaded="bool")
@@ -129,3 +194,8 @@ def _json_effects(effects: SideEffects) -> dict[str, Any]:
         "sample": json_value(effects.sample),
         **{name: count for name, count in others.items() if count},
     }
+
+
+def _json_alternative(plan: Alternative) -> dict[str, Any]:
+    found = {"table": plan.table, "cost": json_value(plan.cost), "side_effects": plan.side_effects}
+    return found if plan.optimal else found | {"optimal": False}

@@ -39,21 +39,23 @@ def load_files(backend: DuckDBReader, data: Data, encoding: str | None = None) -
             "Files cannot be loaded inside a transaction, which a bad file would abort. "
             "Commit it first."
         )
-    loaded, remarks = [], []
+    loaded, remarks, faults = [], [], {}
     try:
         for file in files:
             try:
                 remarks += _load(connection, file, encoding)
                 loaded.append(file.name)
-            except NoTableError:  # a folder of exports may have a manifest too
-                if file.is_named:
+            except InputError as error:
+                is_manifest = isinstance(error, NoTableError) and not file.is_named
+                if not (is_manifest or file.is_beside):
                     raise
+                faults[backend.fold(file.name)] = str(error)
     except BaseException:
-        for name, _, _ in files:
-            table = sql.table(["temp", "main", name]).sql("duckdb")
+        for file in files:
+            table = sql.table(["temp", "main", file.name]).sql("duckdb")
             fetch(connection, f"DROP TABLE IF EXISTS {table}")
         raise
-    backend.mark_as_files(loaded, remarks)
+    backend.mark_as_files(loaded, remarks, faults)
     return remarks
 
 
@@ -61,19 +63,21 @@ def _files(backend: DuckDBReader, data: Data) -> list[DataFile]:
     """The files with the names of their tables, none of which is taken."""
     backend.catalog_version()
     tables: dict[str, DataFile] = {}
-    for spelled, path, is_named in named_files(data):
+    for file in sorted(named_files(data), key=lambda file: file.is_beside):
         # In an ASCII locale, Python escapes the other bytes of a file's name.
-        name = spelled.encode(errors="surrogateescape").decode(errors="replace")
+        name = file.name.encode(errors="surrogateescape").decode(errors="replace")
         key = backend.fold(name)
         if key in tables or backend.find([key]):
+            if file.is_beside:
+                continue
             rival = f"{tables[key].path} is too" if key in tables else "the database has one"
             raise InputError(
                 printable(
-                    f"{path} would be the table {name}, but {rival}. "
+                    f"{file.path} would be the table {name}, but {rival}. "
                     "Give it another name with --data NAME=PATH."
                 )
             )
-        tables[key] = DataFile(name, path, is_named)
+        tables[key] = file._replace(name=name)
     return list(tables.values())
 
 

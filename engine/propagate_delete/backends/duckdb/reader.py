@@ -76,6 +76,7 @@ class DuckDBReader(Reader):
         self._is_sealed = owned and read_only
         self._files: frozenset[str] = frozenset()
         self._remarks: Sequence[str] = ()
+        self._faults: Mapping[str, str] = {}
         self._version: Hashable = None
         self._codecs: dict[Column, Codec] = {}
         self._registered: list[str] | None = None  # None outside a snapshot
@@ -91,12 +92,16 @@ class DuckDBReader(Reader):
     def _catalog(self) -> Catalog:
         return Catalog(self.connection, self.fold, self._files)
 
-    def mark_as_files(self, names: Collection[str], remarks: Sequence[str]) -> None:
+    def mark_as_files(
+        self, names: Collection[str], remarks: Sequence[str], faults: Mapping[str, str]
+    ) -> None:
         """These new temporary tables are copies of files, so deleting from them is no use.
 
-        The `remarks` say why columns were read as text, should that make a query fail.
+        The `remarks` say why columns were read as text, should that make a query fail, and the
+        `faults` why other files were left out, should a query name one.
         """
         self._files, self._remarks, self._version = frozenset(names), remarks, None
+        self._faults = faults
 
     def catalog_version(self) -> Hashable:
         if self._is_sealed and self._version:
@@ -119,6 +124,9 @@ class DuckDBReader(Reader):
 
     def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
         return self._catalog.find(path, within)
+
+    def why_missing(self, path: Sequence[str]) -> str:
+        return self._faults.get(path[-1], "")
 
     def relation_names(self) -> list[str]:
         return self._catalog.names()

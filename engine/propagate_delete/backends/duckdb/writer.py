@@ -1,7 +1,8 @@
 """Copies rows out of DuckDB, spells its statements and runs them."""
 
 import json
-from collections.abc import Callable, Hashable, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 
 import numpy as np
 from sqlglot import exp
@@ -12,9 +13,10 @@ from ...rendering import spliced
 from ...schema import Column, ForeignKey, RowIds, Table
 from ...sql import call, cast
 from ..marks import Mark
+from ..reader import Event
 from ..rows import Codec, Text, stored_columns
 from ..statements import TextWriter
-from ..writer import Writer
+from ..writer import Detached, Writer
 from .codecs import sort_key, string
 from .driver import fetch, in_transaction, translated_errors
 from .reader import DuckDBReader, hides_rowid
@@ -36,6 +38,12 @@ _MARKS = {
     **dict.fromkeys(("TIMESTAMP", "TIMESTAMP WITH TIME ZONE", "TIMESTAMPTZ_NS"), Mark.TIMESTAMP),
     **dict.fromkeys(("TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS"), Mark.TIMESTAMP),
 }
+
+_INDEXES = """
+SELECT database_name, schema_name, table_name, constraint_column_names::VARCHAR
+FROM duckdb_constraints() WHERE constraint_type NOT IN ('CHECK', 'NOT NULL') UNION ALL
+SELECT database_name, schema_name, table_name, expressions::VARCHAR FROM duckdb_indexes()
+"""
 
 
 class DuckDBWriter(TextWriter):
@@ -121,7 +129,19 @@ class DuckDBWriter(TextWriter):
     def levels_at_once(self, key: ForeignKey) -> int:
         return 1
 
-    def refusal(self, table: Table) -> str | None:
+    def obstacle_to_update(self, table: Table, ids: IntArray, columns: Collection[Column]) -> str:
+        """An update of an indexed column deletes the row and inserts it again."""
+        keys = [key for key in self.reader.references_to(table) if self._is_referenced(key, ids)]
+        for *path, listed in fetch(self.reader.connection, _INDEXES) if keys else ():
+            for name in (column.name for column in columns if tuple(path) == table.path):
+                if re.search(rf"(?i)(?<!\w){re.escape(name)}(?!\w)", listed):
+                    return (
+                        f"DuckDB cannot update the indexed column {name} in a row of {table.name} "
+                        f"that {keys[0].child.name} references"
+                    )
+        return ""
+
+    def refusal(self, table: Table, event: Event) -> str | None:
         databases = "SELECT database_name FROM duckdb_databases() WHERE readonly"
         if (table.path[0],) not in fetch(self.reader.connection, databases):
             return None
@@ -149,9 +169,8 @@ class DuckDBWriter(TextWriter):
     def watch(self, expected: Mapping[Table, int], inserted: int) -> Callable[[], list[Table]]:
         """Keys have no actions here. A trigger can change the tables that some trigger names."""
         reader = self.reader
-        if not any(
-            reader.triggers(table, "INSERT" if inserted else "DELETE") for table in expected
-        ):
+        events: tuple[Event, ...] = ("INSERT" if inserted else "DELETE", "UPDATE")
+        if not any(reader.triggers(table, event) for table in expected for event in events):
             return list
         texts = str(fetch(reader.connection, "SELECT sql FROM duckdb_triggers()")).lower()
         paths = "SELECT database_name, schema_name, table_name FROM duckdb_tables()"
@@ -186,7 +205,7 @@ class DuckDBWriter(TextWriter):
             for before, after in zip(marks(value), marks(restored), strict=True)
         )
 
-    def blocking_key(self, ids: RowIds) -> ForeignKey | None:
+    def blocking_key(self, ids: RowIds, detached: Detached) -> ForeignKey | None:
         """Any reference blocks its parent, even one that the same transaction deletes."""
         keys = (key for table in ids for key in self.reader.references_to(table))
         return next((k for k in keys if self._is_referenced(k, ids[k.parent])), None)

@@ -12,6 +12,7 @@ from ...errors import DatabaseError
 from ...schema import Column, Table
 from ...sql import call
 from ..marks import Mark
+from ..reader import Event
 from ..rows import Codec, Rows, Text
 from ..statements import TextWriter
 from .catalog import RULE, Relation
@@ -125,12 +126,12 @@ class PostgresWriter(TextWriter):
         changes = ", ".join(f"{name} AS ({text} RETURNING 1)" for name, text in parts.items())
         return f"WITH {changes} SELECT {' + '.join(f'(SELECT count(*) FROM {n})' for n in parts)};"
 
-    def refusal(self, table: Table) -> str | None:
+    def refusal(self, table: Table, event: Event) -> str | None:
         if self._session.connection.read_only:
             return self._read_only(table)
-        if rules := [name for name in self.reader.triggers(table, "DELETE") if name.endswith(RULE)]:
+        if rules := [name for name in self.reader.triggers(table, event) if name.endswith(RULE)]:
             return (
-                f"A DELETE on {table.name} is rewritten by {rules[0]}, so what it would do is "
+                f"Each {event} on {table.name} is rewritten by {rules[0]}, so what it would do is "
                 "not known. Disable the rule, or run the plan's SQL yourself."
             )
         return None

@@ -12,6 +12,7 @@ from ... import sql
 from ...errors import NotAppliedError
 from ...schema import Column, Table
 from ..marks import Mark
+from ..reader import Event
 from ..rows import Codec, Rows, Text
 from ..writer import Writer
 from . import spelling
@@ -63,7 +64,7 @@ class SparkWriter(Writer):
         row_id = self.reader.row_id(rows.table, "t")
         return sql.select([row_id], [self.reader.scan(rows.table, "t")], [_condition(rows)])
 
-    def refusal(self, table: Table) -> str:
+    def refusal(self, table: Table, event: Event) -> str:
         return NEVER_APPLIED
 
     def in_transaction(self) -> bool:

@@ -168,10 +168,10 @@ class Catalog:
 
         def statements(table: Table) -> list[str]:
             source = source_of(table)
-            if not restoring:
-                return [f"DELETE FROM {source} WHERE random()"]
             same = ", ".join("{0} = {0}".format(quoted(c.name)) for c in stored_columns(table))
-            return [f"INSERT INTO {source} DEFAULT VALUES", f"UPDATE {source} SET {same}"]
+            own = f"INSERT INTO {source} DEFAULT VALUES"
+            own = own if restoring else f"DELETE FROM {source} WHERE random()"
+            return [own, f"UPDATE {source} SET {same}"]
 
         names = {
             number: name for number, name, _ in fetch(self._connection, "PRAGMA database_list")

@@ -61,6 +61,7 @@ _STEPS_BETWEEN_CHECKS = 100_000
 
 class SQLiteReader(Reader):
     dialect = "sqlite"
+    converts_to_compare = True
     comma_binds_last = False
     hidden_id_names = ROWID_NAMES
 

@@ -14,9 +14,10 @@ from ...arrays import NOTHING, IntArray
 from ...errors import DatabaseError
 from ...schema import Column, ForeignKey, RowIds, Table
 from ..marks import Mark
+from ..reader import Event
 from ..reverting import check_copy_names, uniform_parts
 from ..rows import Change, Codec, Rows, Text
-from ..writer import Writer
+from ..writer import Detached, Writer
 from .columns import ANY, free_rowid_name, mark_of
 from .driver import executed, fetch
 from .reader import SQLiteReader
@@ -143,7 +144,7 @@ class SQLiteWriter(Writer):
             for rows, written in uniform_parts(change)
         ]
 
-    def refusal(self, table: Table) -> str | None:
+    def refusal(self, table: Table, event: Event) -> str | None:
         if self._is_on("query_only"):
             return self._read_only(table)
         if self.reader.catalog.is_virtual(table):
@@ -170,8 +171,15 @@ class SQLiteWriter(Writer):
         index once for each deleted parent.
         """
         self.reader.catalog_version()
+        self._begin(enforcing=self.reader.catalog.has_side_effects)
+
+    def begin_undo(self) -> None:
+        """A row that had no parent when it went must be able to come back so."""
+        self._begin(enforcing=False)
+
+    def _begin(self, *, enforcing: bool) -> None:
         self._was_enforcing = self._is_on("foreign_keys")
-        self.execute(f"PRAGMA foreign_keys = {self.reader.catalog.has_side_effects}")
+        self.execute(f"PRAGMA foreign_keys = {enforcing}")
         self.execute("BEGIN EXCLUSIVE")  # or a reader could block the commit
         self.defer_keys()
 
@@ -184,11 +192,11 @@ class SQLiteWriter(Writer):
             super().rollback()
         self._restore_enforcement()
 
-    def blocking_key(self, ids: RowIds) -> ForeignKey | None:
+    def blocking_key(self, ids: RowIds, detached: Detached) -> ForeignKey | None:
         """A key by which a row would be left to reference a deleted one, enforced or not."""
         acts = self._is_on("foreign_keys")
         for key in (key for table in ids for key in self.reader.references_to(table)):
-            planned = ids.get(key.child, NOTHING)
+            planned = np.union1d(ids.get(key.child, NOTHING), detached(key))
             if not (acts and key.overwrites) and self._is_referenced(key, ids[key.parent], planned):
                 return key
         return None

@@ -1,6 +1,8 @@
 """Fetches the lines of some candidates, and of all that their conditions read."""
 
 from dataclasses import dataclass
+from hashlib import blake2b
+from zlib import crc32
 
 import numpy as np
 
@@ -35,16 +37,16 @@ class Grounded:
 
     @property
     def digest(self) -> int:
-        """Within one process, the same for the same lines in any order."""
+        """The same for the same lines in any order, and in any process."""
         sums = []
         for layer in self.root.family():
-            texts = (np.fromiter(map(hash, own), np.int64) for own in layer.text_columns)
+            texts = (np.fromiter(map(_checksum, own), np.int64) for own in layer.text_columns)
             mixed = np.zeros(layer.size, dtype=np.int64)
             for column in (*layer.columns, *texts):
                 mixed = (mixed + column + 1) * _MIXER
                 mixed ^= mixed >> 29
             sums.append(int(mixed.sum()))
-        return hash(tuple(sums))
+        return int.from_bytes(blake2b(repr(sums).encode(), digest_size=6).digest())
 
     def wired(self, wiring: Wiring, stays: RowLiterals) -> Lines:
         return Lines(self.root, wiring, stays)
@@ -88,3 +90,7 @@ def _fetched(
     rows = backend.rows(statement.query)
     columns = list(zip(*rows, strict=True)) or [()] * (width + statement.texts)
     return [np.array(column, dtype=np.int64) for column in columns[:width]], columns[width:]
+
+
+def _checksum(text: str | None) -> int:
+    return crc32(repr(text).encode())

@@ -74,6 +74,8 @@ class Resolver:
         self._kinds: dict[str, FunctionKind | None] = {}
         self.column_names: set[str] = set()
         """Those of every table and query so far, in lower case."""
+        self.stored_views: list[StoredView] = []
+        """The database's own views that have been read so far."""
         self._aliases = count(1)
         self._references = 0
         self._types = ColumnTypes(backend)
@@ -374,6 +376,8 @@ class Resolver:
             resolved, original = self._view(found, tuple(map(self._key, found.name)), context)
             _note_reference(context, node, original)
             return self._derived(resolved, path)
+        if reason := self._backend.why_missing(path):
+            raise InputError(reason)
         known = [*self._backend.relation_names(), *map(".".join, self._definitions), *context.ctes]
         written = ".".join(part.name for part in node.parts)
         hint = (
@@ -384,6 +388,7 @@ class Resolver:
         raise InputError(f"There is no table or view {written}.{hint}")
 
     def _stored(self, node: exp.Table, stored: StoredView, context: Context) -> FromClause:
+        self.stored_views.append(stored)
         tree = parse_stored(stored.sql, self._backend.dialect, f"the view {node.name}")
         view = definition_of(tree, self._backend.dialect)
         names = tuple(map(sql.name, stored.column_names)) or view.column_names

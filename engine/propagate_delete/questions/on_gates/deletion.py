@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ...arrays import PROTECTED
 from ...budget import Budget
@@ -42,28 +43,11 @@ class GateQuestion:
         """Raises `NoWitness` if there is nothing to remove, and `NoPlanError` if it cannot be."""
         return self._by_one_sort(inquiry) or self._by_search(inquiry)
 
-    def breach(self, answer: Answer, inquiry: Inquiry, planned: RowIds) -> str:
-        """Why a plan that removes the target would now delete more than it must; or nothing."""
-        if answer.is_fragile:  # another failure could abort the transaction
-            watcher = Watcher(self.goal, inquiry.rules.protected, inquiry.max_witnesses)
-            return "" if watcher.every_row().digest == answer.digest else _IN_DOUBT
-        try:
-            search = replace(self, solver="auto")._search(inquiry, among=planned)
-        except (NoWitness, NoPlanError):
-            return "a targeted row is no longer in the view"
-        if answer.digest is not None and answer.digest == search.target.digest:
-            return ""
-        search.rows.add(planned)
-        search.offer(planned)
-        search.run(Budget(_SECONDS_TO_RECHECK))
-        if search.best and search.best.objective[1] < len(RowIndex(planned)):
-            return "not all of its rows need go any more"
-        return "" if search.is_proven or answer.digest is None else _IN_DOUBT
-
     def _by_one_sort(self, inquiry: Inquiry) -> Answer | None:
         goal = self.goal
         asks_more = goal.targeted or goal.at_least or self.keep or self.minimize_view
-        if asks_more or self.solver != "auto" or goal.view.reads_row_ids:
+        may_choose = all(map(inquiry.rules.may_choose, goal.view.tables))
+        if asks_more or not may_choose or self.solver != "auto" or goal.view.reads_row_ids:
             return None
         with inquiry.reading("sorting the duplicates"):
             if not (found := surplus_rows(inquiry)):
@@ -72,7 +56,7 @@ class GateQuestion:
         return Answer(rows, cost, cost, True, "reduction", kept=kept)
 
     def _by_search(self, inquiry: Inquiry) -> Answer:
-        view, search = self.goal.view, self._search(inquiry)
+        view, search = self.goal.view, self.search(inquiry)
         search.run(inquiry.budget)
         if search.bound is None:
             raise self._no_plan(inquiry, search)
@@ -83,13 +67,19 @@ class GateQuestion:
         if may_harm and size <= _MOST_ROWS_FOR_TIES and is_small(view):
             search.lessen(_side_effects(search), Budget(inquiry.budget.remaining))
 
+        found = self._answer(inquiry, search, search.best.rows)
+        others = (self._answer(inquiry, search, rows) for rows in search.single_rivals())
+        return replace(found, rivals=partial(iter, others))
+
+    def _answer(self, inquiry: Inquiry, search: Search, chosen: RowIds) -> Answer:
+        assert search.best and search.bound
         rows, watcher, (loss, cost) = search.rows, search.target.watcher, search.best.objective
-        deleted = rows.mask(search.best.rows)
+        deleted = rows.mask(chosen)
         is_minimal = search.is_proven and rows.cascade.cost[deleted].all()
         digest = None if is_minimal else search.target.digest
         with inquiry.finishing("looking for identical rows"):
-            watcher.check_ties(search.best.rows)
-            planned, kept = last_copies(inquiry.backend, search.best.rows)
+            watcher.check_ties(chosen)
+            planned, kept = last_copies(inquiry.backend, chosen)
             if is_fragile := search.has_failed or watcher.has_failed:
                 digest = watcher.every_row().digest
         return Answer(
@@ -99,7 +89,7 @@ class GateQuestion:
             search.is_proven,
             search.method,
             loss if self.minimize_view else None,
-            confirmed=True,
+            confirmed=chosen is search.best.rows,
             kept=kept,
             indirect={} if watcher.is_opaque else rows.indirect(deleted),
             moved=frozenset(rows.functions),
@@ -107,7 +97,7 @@ class GateQuestion:
             is_fragile=is_fragile,
         )
 
-    def _search(self, inquiry: Inquiry, among: RowIds | None = None) -> Search:
+    def search(self, inquiry: Inquiry, among: RowIds | None = None) -> Search:
         goal, limit, clauses = self.goal, inquiry.max_witnesses, Clauses()
         reads_ids = any(view.reads_row_ids for view in (goal.view, *self.keep))
         rows = SourceRows(inquiry, tells_copies_apart=reads_ids, among=among)
@@ -149,9 +139,38 @@ class GateQuestion:
         if self.goal.at_least:
             aim = f"removes at least {self.goal.at_least:,} of the targeted rows"
         protected = search.rows.rows(search.rows.cascade.cost == PROTECTED)
-        names = sorted(table.name for table in {*protected, *inquiry.rules.protected})
+        rules = inquiry.rules
+        names = sorted(table.name for table in {*protected, *rules.protected} - rules.excluded)
         but = f" while rows of {', '.join(names)} are protected" if names else ""
+        but += f", under {rules.only_flags}" if rules.only else ""
         return NoPlanError(f"No plan exists: no deletion {aim}{but}.")
+
+
+@dataclass(frozen=True)
+class GateRecheck:
+    """What applying a plan checks in place of its witnesses. See `Answer` for the attributes."""
+
+    question: GateQuestion
+    digest: int | None
+    is_fragile: bool
+
+    def breach(self, inquiry: Inquiry, planned: RowIds) -> str:
+        """Why a plan that removes the target would now delete more than it must; or nothing."""
+        if self.is_fragile:  # another failure could abort the transaction
+            watcher = Watcher(self.question.goal, inquiry.rules.protected, inquiry.max_witnesses)
+            return "" if watcher.every_row().digest == self.digest else _IN_DOUBT
+        try:
+            search = replace(self.question, solver="auto").search(inquiry, among=planned)
+        except (NoWitness, NoPlanError):
+            return "a targeted row is no longer in the view"
+        if self.digest is not None and self.digest == search.target.digest:
+            return ""
+        search.rows.add(planned)
+        search.offer(planned)
+        search.run(Budget(_SECONDS_TO_RECHECK))
+        if search.best and search.best.objective[1] < len(RowIndex(planned)):
+            return "not all of its rows need go any more"
+        return "" if search.is_proven or self.digest is None else _IN_DOUBT
 
 
 def _side_effects(search: Search) -> list[Watch]:

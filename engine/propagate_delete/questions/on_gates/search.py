@@ -7,13 +7,13 @@ the first that the database confirms is optimal.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import NOTHING, BoolArray, IntArray
+from ...arrays import NOTHING, BoolArray, IntArray, marked
 from ...budget import Budget
 from ...errors import DatabaseError, LimitError
 from ...gates import TRUE
@@ -22,6 +22,7 @@ from ...schema import RowIds
 from ...solve.gates import GateProblem, Stage, solve_gates
 from ...solve.minimal import by_halving
 from ...solve.solution import Method, Objective, strongest
+from ..rivals import by_table_size
 from .lessons import Clauses, Watch
 from .source_rows import SHOWN, WITNESS, SourceRows
 
@@ -30,6 +31,9 @@ _LAZY_ROUNDS, _ROWS_FOR_A_ROUND = 3, 50_000
 
 # Among equally cheap plans, so many are tried for fewer side effects, if they have few enough.
 _ROUNDS_FOR_TIES, _MOST_SIDE_EFFECTS = 4, 100
+
+# Each single row that might do as well takes a pass over the gates. This many gates in all.
+_WORK_FOR_RIVALS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +115,25 @@ class Search:
                     break
                 rows = proposed
         self.method = method
+
+    def single_rivals(self) -> Iterator[RowIds]:
+        """Rows that cost what `best` does, with their cascades, and are no less direct; and of
+        which the circuit does not know that they would leave the target.
+        """
+        assert self.best
+        rows, gates, level = self.rows, self.rows.wiring.gates(), self.rows.level()
+        cost, faults = self.best.objective[1], self.target.literals
+        exact = faults[~rows.wiring.is_doubtful(faults)]
+        fits = (rows.gate > TRUE) & rows.may_choose & (rows.cascade.cost <= cost)
+        fits &= level <= level[rows.mask(self.best.rows)].min()
+        order = np.lexsort([-rows.key_rank, -by_table_size(rows.cascade.index)])
+        for row in order[fits[order]][: _WORK_FOR_RIVALS // len(gates) + 1]:
+            deleted = rows.closed(marked(row, len(fits)))
+            if (
+                self._cost(deleted) == cost
+                and rows.values(gates, deleted)[exact].sum() <= self.allowed
+            ):
+                yield rows.rows(deleted)
 
     def _proposal(self, budget: Budget) -> RowIds | None:
         """The best deletion as far as is known, which also raises the bound."""
@@ -194,17 +217,18 @@ class Search:
                 gates, mask = rows.wiring.gates(), rows.mask(deleted)
                 is_behind = gates.behind(faults, through_unknowns=True)
                 more = (rows.gate > TRUE) & is_behind[np.maximum(rows.gate, TRUE)] & ~mask
-                if not more.any():
+                if not (more := more & rows.taking(more)).any():
                     return
                 level = rows.level()
                 nearest = max(level[more].min(), WITNESS if grace.expired else SHOWN)
-                deleted = rows.rows(rows.closed(mask | (more & (level <= nearest))))
+                deleted = rows.rows(rows.taking(mask | (more & (level <= nearest))))
 
             def is_enough(fewer: BoolArray) -> bool:
-                return self.is_met(rows.rows(fewer)) if self.is_met else False
+                return self.is_met(rows.rows(rows.closed(fewer))) if self.is_met else False
 
             mask = rows.mask(deleted)
-            deleted = rows.rows(by_halving(rows.hitting_set(), mask, mask, is_enough, budget))
+            fewer = by_halving(rows.hitting_set(), mask, rows.may_choose, is_enough, budget)
+            deleted = rows.rows(rows.closed(fewer))
         self.offer(deleted)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...arrays import NOTHING, PROTECTED, BoolArray, HittingSet, IntArray, marked
 from ...gates import TRUE, Gates, Kind
-from ...graphs import descendants, roots
-from ...lineage.cascade import Cascade
+from ...graphs import cycle_labels, descendants, roots
+from ...lineage.cascade import Cascade, fetch_ancestors
 from ...lineage.circuit import Grounded, Lines
 from ...lineage.copies import later_copies
 from ...lineage.inquiry import Inquiry
@@ -61,6 +61,8 @@ class SourceRows:
         read = gathered([*before.items(), *rows.items()]) if before else rows
         if len(RowIndex(read)) == len(RowIndex(before)):
             return
+        if inquiry.rules.only:
+            read = gathered([*read.items(), *fetch_ancestors(inquiry, read).items()])
         # A statement can delete only the last copies of a row, which matters if ids are read.
         copies = later_copies(inquiry.backend, read) if self._tells_copies_apart else []
         if copies:
@@ -101,7 +103,10 @@ class SourceRows:
     def indirect(self, deleted: BoolArray) -> RowIds:
         """Those of these rows that go neither as part of a targeted row nor by a cascade."""
         follows = marked(self.cascade.children[deleted[self.cascade.parents]], len(deleted))
-        return self.rows(deleted & ~follows & (self.level() == INDIRECT))
+        is_direct = self.level() != INDIRECT
+        if self._inquiry.rules.only:
+            is_direct = descendants(is_direct, self.cascade.children, self.cascade.parents)
+        return self.rows(deleted & ~follows & ~is_direct)
 
     def mask(self, rows: RowIds) -> BoolArray:
         return marked(self.cascade.index.all_numbers(rows), len(self.gate))
@@ -109,8 +114,20 @@ class SourceRows:
     def rows(self, mask: BoolArray) -> RowIds:
         return self.cascade.index.rows(np.flatnonzero(mask))
 
+    @property
+    def may_choose(self) -> BoolArray:
+        only, ids = self._inquiry.rules.only, self.cascade.index.ids
+        return self.mask({table: own for table, own in ids.items() if table in only or not only})
+
     def closed(self, mask: BoolArray) -> BoolArray:
-        return descendants(mask, self.cascade.parents, self.cascade.children)
+        """The deletion that choosing these rows makes, as far as they may be chosen."""
+        return descendants(mask & self.may_choose, self.cascade.parents, self.cascade.children)
+
+    def taking(self, mask: BoolArray) -> BoolArray:
+        """A deletion that has as many of these rows as one can."""
+        cascade, others = self.cascade, mask & ~self.may_choose
+        above = descendants(others, cascade.children, cascade.parents)
+        return self.closed(mask | (above & (cascade.cost != PROTECTED)))
 
     def values(self, gates: Gates, deleted: BoolArray, *, unknowns: bool = False) -> IntArray:
         """Of all literals under a deletion, if all `unknowns` have this value."""
@@ -138,7 +155,22 @@ class SourceRows:
         ours, theirs = gate[parents], gate[children]
         differs = ours != theirs
         cascades = wiring.any_of([~ours[differs], theirs[differs]])
+        if self._inquiry.rules.only:
+            cascades = np.append(cascades, self._only_by_cascade(wiring, gate))
         return Choices(self, wiring, gate, cascades)
+
+    def _only_by_cascade(self, wiring: Wiring, gate: IntArray) -> IntArray:
+        """That a row which may not be chosen goes only with a parent. A ring counts as one row."""
+        parents, children = self.cascade.parents, self.cascade.children
+        ring = cycle_labels(len(gate), parents, children)
+        followers = np.flatnonzero(~marked(ring[self.may_choose], len(gate)))
+        followers = followers[(ring[followers] == followers) & (gate[followers] > TRUE)]
+        enters = marked(followers, len(gate))[ring[children]] & (ring[parents] != ring[children])
+        owner = np.concatenate([followers, ring[children[enters]]])
+        literals = np.concatenate([~gate[followers], gate[parents[enters]]])
+        order = np.argsort(owner, kind="stable")
+        starts = np.searchsorted(owner[order], followers)
+        return wiring.any_in(literals[order], starts, np.append(starts, len(owner))[1:])
 
 
 @dataclass(frozen=True)
@@ -146,7 +178,8 @@ class Choices:
     """A fork of the wiring in which every row has a literal, true if the row is deleted.
 
     Attributes:
-        required: The literals that deleting a row deletes those that reference it.
+        required: The literals that deleting a row deletes those that reference it, and that
+            `--only` is heeded.
     """
 
     rows: SourceRows

@@ -1,0 +1,192 @@
+"""From the rows of a solver's answer to statements, side effects and the gentlest equal plan."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+
+from ..budget import Budget
+from ..errors import DatabaseError, LimitError, OutOfTimeError, UnsupportedSQLError
+from ..lineage.faults import count_of
+from ..lineage.inquiry import Inquiry
+from ..lineage.recursion_limits import is_small
+from ..plan.confirm import Goal, may_explode
+from ..plan.orphans import likely_references
+from ..plan.other_views import OtherView
+from ..plan.outcome import Outcome, outcome_of
+from ..plan.script import Script, write_script
+from ..plan.set_actions import check_set_actions
+from ..plan.side_effects import SideEffects, keeps, side_effects
+from ..plan.stages import staged
+from ..query.flatten.conjunctive import ConjunctiveQuery
+from ..query.target import Target
+from ..query.view import ViewQuery
+from ..schema import Table
+from .answer import Answer
+from .notes import DWARFS, MANY_ROWS, note_on_indirect, note_on_nulls, notes_on_triggers
+from .rivals import rivals
+from .strategy import Solver
+
+# Side effects may take this many times as long as planning did, and at least so many seconds.
+_SIDE_EFFECT_PATIENCE = 5
+_SIDE_EFFECT_SECONDS = 3
+# About how fast they are counted beneath a recursion. One that is larger is not even begun.
+_RECURSIVE_ROWS_A_SECOND = 300_000
+
+# On tables of up to so many rows, weighing a plan takes milliseconds, so more plans are weighed.
+_SMALL_ROWS = 100_000
+_RIVALS_IF_SMALL, _RIVALS_IF_LARGE = 48, 12
+
+
+@dataclass(frozen=True)
+class Request:
+    """`readers_of` gives the other views that read some tables."""
+
+    target: Target
+    solver: Solver
+    minimize_view: bool
+    keep: Sequence[ViewQuery]
+    at_least: int | None
+    side_effects: bool
+    readers_of: Callable[[Collection[Table]], Sequence[OtherView]]
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A confirmed answer, which no longer needs the snapshot.
+
+    Attributes:
+        effects: None where they were not counted.
+        targeted: How many rows of the view are targeted, if the side effects dwarf them.
+    """
+
+    answer: Answer
+    outcome: Outcome
+    script: Script
+    other_views: Sequence[OtherView]
+    notes: Sequence[str]
+    effects: SideEffects | None = None
+    targeted: int | None = None
+
+
+@dataclass(frozen=True)
+class Drafter:
+    """`queries` are the targeted rows, if they flatten."""
+
+    inquiry: Inquiry
+    goal: Goal
+    request: Request
+    queries: Sequence[ConjunctiveQuery] | None
+
+    def draft(self, answer: Answer) -> Draft:
+        with self.inquiry.finishing("confirming the plan"):
+            outcome = outcome_of(self.inquiry, answer.rows)
+            if not self._is_confirmed(answer, outcome):
+                raise UnsupportedSQLError(
+                    "The database does not confirm the plan, so none is given. This happens if the "
+                    "view is not deterministic; otherwise it is a bug."
+                )
+            return self._written(answer, outcome)
+
+    def gentlest(self, draft: Draft) -> Draft:
+        """`draft`, or a plan that costs the same and takes fewer other rows, with its side effects.
+
+        Call this last, because running out of time here ends the snapshot.
+        """
+        inquiry, wanted = self.inquiry, self.request.side_effects
+        is_small = sum(table.size for table in inquiry.view.tables) <= _SMALL_ROWS
+        may_tie = draft.answer.optimal and self.goal.targeted and not self.request.minimize_view
+        if not (wanted or (may_tie and is_small)):
+            return draft
+        seconds = max(_SIDE_EFFECT_SECONDS, _SIDE_EFFECT_PATIENCE * inquiry.budget.elapsed)
+        limit = min(inquiry.max_witnesses, int(seconds * _RECURSIVE_ROWS_A_SECOND))
+        reason = "that would take far longer than planning."
+        inquiry.budget.report("counting side effects")
+        try:
+            if self._can_be_stopped:
+                with inquiry.backend.deadline(Budget(seconds)):
+                    draft = self._weighed(draft, self._effects(draft.outcome, limit))
+            if may_tie and draft.effects and draft.effects.harm:
+                with inquiry.backend.deadline(Budget(2 * seconds)):
+                    for better in self._gentler(draft, limit, is_small=is_small):
+                        draft = better
+        except (OutOfTimeError, LimitError):
+            if draft.answer.loss is not None and not draft.effects:
+                draft = replace(draft, effects=SideEffects(draft.answer.loss))
+            elif draft.effects and wanted:
+                note = "Not all equally cheap plans were weighed for their side effects."
+                draft = replace(draft, notes=[*draft.notes, note])
+        except DatabaseError as error:
+            if not inquiry.backend.recovers_from(error):
+                raise
+            reason = f"the view fails on some row, now or after this plan. {error}"
+        if not wanted:
+            return replace(draft, effects=None, targeted=None)
+        notes = [] if draft.effects else [f"The side effects were not counted: {reason}"]
+        return replace(draft, notes=[*draft.notes, *notes])
+
+    @property
+    def _can_be_stopped(self) -> bool:
+        """Or else need not be."""
+        if self.inquiry.backend.can_interrupt or not self.goal.targeted:
+            return True
+        return not may_explode(self.queries or ()) and is_small(self.goal.view)
+
+    def _gentler(self, draft: Draft, limit: int, *, is_small: bool) -> Iterator[Draft]:
+        """Ever better ones, each complete before the next is looked for."""
+        inquiry, answer, seen = self.inquiry, draft.answer, {_key(draft.answer)}
+        others: Iterable[Answer] = answer.rivals()
+        if self.queries is not None:
+            others = rivals(inquiry, self.goal, self.queries, answer, few=not is_small)
+        for rival in islice(others, _RIVALS_IF_SMALL if is_small else _RIVALS_IF_LARGE):
+            if _key(rival) in seen:
+                continue
+            seen.add(_key(rival))
+            outcome = outcome_of(inquiry, rival.rows)
+            effects = self._effects(outcome, limit)
+            assert draft.effects
+            if effects.harm < draft.effects.harm and self._is_confirmed(rival, outcome):
+                with suppress(UnsupportedSQLError):  # as where an action would fail
+                    yield (draft := self._weighed(self._written(rival, outcome), effects))
+            if not (draft.effects and draft.effects.harm):
+                return
+
+    def _effects(self, outcome: Outcome, limit: int) -> SideEffects:
+        goal = self.goal
+        return side_effects(goal.view, goal.targeted, outcome.rows, limit, outcome.overwrites)
+
+    def _weighed(self, draft: Draft, effects: SideEffects) -> Draft:
+        goal, targeted = self.goal, None
+        if effects.harm >= MANY_ROWS and self.request.side_effects:
+            most = effects.harm // DWARFS
+            count = goal.at_least or count_of(goal.view, goal.some_targeted(most + 1))
+            targeted = count if count <= most else None
+        return replace(draft, effects=effects, targeted=targeted)
+
+    def _is_confirmed(self, answer: Answer, outcome: Outcome) -> bool:
+        is_known = not answer.rows or (answer.confirmed and not outcome.marks)
+        is_met = is_known or self.goal.is_met(answer.rows, self.queries, outcome.marks)
+        return is_met and keeps(self.request.keep, answer.rows, self.inquiry.max_witnesses)
+
+    def _written(self, answer: Answer, outcome: Outcome) -> Draft:
+        inquiry, goal, request = self.inquiry, self.goal, self.request
+        backend, rules = inquiry.backend, inquiry.rules
+        staging = staged(inquiry, outcome)
+        script = write_script(backend, staging.batches, answer.kept)
+        watched = [*request.keep, goal.view] if request.minimize_view else request.keep
+        on_actions = check_set_actions(
+            [*outcome.overwritten], outcome.deleted, goal, watched, is_flat=self.queries is not None
+        )
+        notes = [*staging.notes, *notes_on_triggers(backend, script)]
+        notes += [*note_on_indirect(backend, answer), *note_on_nulls(goal, answer, request.target)]
+        notes += on_actions
+        if rules.foreign_keys != "ignore":
+            known = partial(rules.keys_to, backend)
+            stated = [key for keys in rules.references.values() for key in keys]
+            notes += likely_references(backend, outcome.deleted, outcome.rows, known, stated)
+        return Draft(answer, outcome, script, request.readers_of(outcome.tables), notes)
+
+
+def _key(answer: Answer) -> frozenset[tuple[Table, bytes]]:
+    return frozenset((table, ids.tobytes()) for table, ids in answer.rows.items())
