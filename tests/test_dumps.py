@@ -55,7 +55,7 @@ def saved(tmp_path, monkeypatch):
         DUMP,
         DUMP.replace("\n", "\r\n").encode("utf-16"),
         DUMP.replace("\n", "\r"),
-        gzip.compress(DUMP.encode()),
+        gzip.compress(DUMP.encode(), mtime=0),
     ],
     ids=["plain", "windows", "mac", "gzipped"],
 )
@@ -133,7 +133,7 @@ def test_any_dump_gives_a_database_or_a_clear_error():
     ("data", "message"),
     [
         (PG_DUMP.encode("utf-16"), "pg_dump file.*psql -f"),
-        (gzip.compress(PG_DUMP.encode()), "pg_dump file"),
+        (gzip.compress(PG_DUMP.encode(), mtime=0), "pg_dump file"),
         (b"PGDMP\x01\x0e\0\x04", "pg_restore"),
         (b"-- MySQL dump 10.13\nINSERT INTO t VALUES ('\xff\0');", "mysqldump file.*--data"),
         (b"/*M!999999\\- enable the sandbox mode */\n-- MariaDB dump 10.19\n", "mysqldump"),

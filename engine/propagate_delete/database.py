@@ -21,6 +21,7 @@ from .view_source import ViewReader, ViewSource, embedded
 from .view_spec import ViewSpec
 
 if TYPE_CHECKING:
+    from .apply.undo_file import UndoScript
     from .inputs.data_files import Data
 
 
@@ -160,16 +161,17 @@ class Database:
         """`load` a saved plan, and carry it out as `Plan.apply` does."""
         return self.load(path).apply(undo, allow_partial_undo=allow_partial_undo)
 
-    def undo(self, path: str | os.PathLike[str]) -> int:
+    def undo(self, path: str | os.PathLike[str] | UndoScript) -> int:
         """Run an undo script, all of it or none, and return how many rows it restored.
 
         Raises:
             InputError: The file is not a whole undo script.
             NotAppliedError: It could not run. The database is as it was.
         """
-        from .apply.undo_file import read_undo_script, run_undo_script
+        from .apply.undo_file import UndoScript, read_undo_script, run_undo_script
 
-        return run_undo_script(self._backend, read_undo_script(path))
+        script = path if isinstance(path, UndoScript) else read_undo_script(path)
+        return run_undo_script(self._backend, script)
 
     def close(self) -> None:
         """Close the connection, unless it was the caller's."""

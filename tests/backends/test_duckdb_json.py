@@ -52,8 +52,11 @@ def load(backend, tmp_path, monkeypatch):
         ("t.JSONL", LINES.replace("\n", "\r\n\r\n")),
         ("t.ndjson", LINES.encode("utf-8-sig")),
         ("t.json", ARRAY.encode("utf-16")),
-        ("t.json.gz", gzip.compress(ARRAY.encode("utf-16"))),
-        ("t.jsonl.gz", b"".join(gzip.compress(line) for line in LINES.encode().splitlines(True))),
+        ("t.json.gz", gzip.compress(ARRAY.encode("utf-16"), mtime=0)),
+        (
+            "t.jsonl.gz",
+            b"".join(gzip.compress(line, mtime=0) for line in LINES.encode().splitlines(True)),
+        ),
     ],
     ids=lambda value: str(value)[:10],
 )
@@ -121,8 +124,8 @@ def test_any_strings_come_back_as_they_were(load):
         (r'[{"a": "\ud83d"}]', "surrogate"),
         ('{"a": ' + "[" * 5000, "nested too deeply"),
         (json.dumps([dict.fromkeys(range(2001))]), "more than 2,000 keys"),
-        (gzip.compress(LINES.encode())[:-5], "cut short"),
-        (gzip.compress(LINES.encode())[:-8] + bytes(8), "damaged"),
+        (gzip.compress(LINES.encode(), mtime=0)[:-5], "cut short"),
+        (gzip.compress(LINES.encode(), mtime=0)[:-8] + bytes(8), "damaged"),
     ],
     ids=lambda value: str(value)[:20],
 )

@@ -67,7 +67,7 @@ def deliver_undo(given: Mapping[str, Any]) -> None:
             )
         )
         _ask_first(given, "undo", "Restore these rows?", "Nothing was restored")
-        restored = db.undo(given["source"])
+        restored = db.undo(script)
     say(f"Restored {words.counted(restored)}." if restored else "There was nothing to restore.")
 
 

@@ -167,7 +167,10 @@ def sql_name(backend: Backend, table: Table) -> str:
 
 def flag(option: str, value: str) -> str:
     """An option and its value, to be pasted into a shell."""
-    return f"{option} {list2cmdline([value]) if os.name == 'nt' else shlex.quote(value)}"
+    if os.name == "nt":
+        return f"{option} {list2cmdline([value])}"
+    reads_better_so = "'" in value and not re.search(r'["$`\\!]', value)
+    return f'{option} "{value}"' if reads_better_so else f"{option} {shlex.quote(value)}"
 
 
 def spelled_reference(backend: Backend, key: ForeignKey) -> str:
