@@ -158,3 +158,13 @@ def test_a_folder_gives_a_table_for_each_file_of_rows(tmp_path):
     with connect(data=tmp_path) as db:
         plan = db.view(query, protect=["a", "b"]).plan((2, "2,a", "Oslo"))
     assert [deletion.table for deletion in plan.deletions] == ["c"]
+
+
+def test_beside_plain_tables_a_file_gives_way_and_fails_only_if_it_is_read(tmp_path):
+    (tmp_path / "a.csv").write_text("id\n1\n")
+    (tmp_path / "a.json").write_text('[{"id": 2}]')
+    (tmp_path / "b.jsonl").write_text('{"id": 2}\n{"id"')
+    with connect(data=tmp_path) as db:
+        assert db.view("a").plan([1]).cost == 1
+        with pytest.raises(InputError, match=r"b\.jsonl"):
+            db.view("b")

@@ -1,4 +1,4 @@
-"""An undo script of format 1, as release 579f34f wrote it, restores what today's plan deletes."""
+"""Stored files of each version still work: undo scripts of 579f34f, and saved plans."""
 
 from pathlib import Path
 
@@ -37,3 +37,15 @@ def test_it_still_restores_every_row(engine, tmp_path):
         assert contents(engine, SHOP) == copies_of(SHOP.values())
     today = (tmp_path / "undo.sql").read_text(encoding="utf-8")
     assert today.splitlines()[0] == released.splitlines()[0]
+
+
+def test_a_saved_plan_is_applied_and_the_released_script_is_run(engine, tmp_path):
+    if not engine.can_apply:
+        pytest.skip("plans are not applied on this engine")
+    engine.create(SHOP.values())
+    engine.create_view("everyone", "SELECT id FROM people")
+    with connect(engine.source(), read_only=False) as db:
+        db.apply(SCRIPTS / f"plan-1-{engine.dialect}.json", undo=tmp_path / "undo.sql")
+        assert contents(engine, SHOP).total() == 2
+        assert db.undo(SCRIPTS / f"undo-1-{engine.dialect}.sql") == 4
+    assert contents(engine, SHOP) == copies_of(SHOP.values())

@@ -1,14 +1,16 @@
-"""Looks for one row that is in every witness, without flattening the view."""
+"""Looks for rows that are in every witness."""
 
 from collections.abc import Mapping, Sequence
 
 from sqlglot import exp
 
 from .. import sql
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.normal_form import BARRIER, fact, table_of, with_args
 from ..query.view import VIEW
 from ..schema import Table
 from .exactness import ViewRows
+from .joins import Joiner
 
 # With more witnesses than this, the network is no slower than looking at them all.
 _MOST_WITNESSES = 1000
@@ -26,11 +28,26 @@ def is_plain_join(query: exp.Query) -> bool:
     )
 
 
-def shared_rows(rows: ViewRows, tables: Mapping[str, Table]) -> dict[str, int]:
-    """For these atoms, the id of the row that is in every witness, if there is one.
+def shared_rows(
+    rows: ViewRows, query: ConjunctiveQuery, tables: Mapping[str, Table]
+) -> dict[str, int]:
+    """For these atoms of `query`, the id of the row that is in every witness, if there is one.
 
-    Nothing if the view's own SQL finds many witnesses.
+    Nothing if there are many witnesses. A plain join finds them by the view's own SQL.
     """
+    backend = rows.view.backend
+    if is_plain_join(rows.view.query):
+        select = _by_own_sql(rows, tables)
+    else:
+        joiner = Joiner(backend, query)
+        select = joiner.whole(keep=tables).select([*map(joiner.row_id, tables)])
+    witnesses = backend.rows(select.limit(_MOST_WITNESSES + 1, copy=False))
+    columns = zip(tables, zip(*witnesses, strict=True), strict=False)
+    is_few = len(witnesses) <= _MOST_WITNESSES
+    return {alias: int(ids[0]) for alias, ids in columns if is_few and len(set(ids)) == 1}
+
+
+def _by_own_sql(rows: ViewRows, tables: Mapping[str, Table]) -> exp.Select:
     backend, query = rows.view.backend, rows.view.query
 
     def scanned(clause: exp.Expr) -> exp.Expr:
@@ -46,14 +63,5 @@ def shared_rows(rows: ViewRows, tables: Mapping[str, Table]) -> dict[str, int]:
         from_=scanned(query.args["from_"]),
         joins=[*map(scanned, query.args["joins"])],
     )
-    witnesses = backend.rows(
-        sql.select(
-            sql.columns(VIEW, "id", len(tables)),
-            [sql.derived(with_ids, VIEW)],
-            rows.conditions,
-            limit=_MOST_WITNESSES + 1,
-        )
-    )
-    columns = zip(tables, zip(*witnesses, strict=True), strict=False)
-    is_few = len(witnesses) <= _MOST_WITNESSES
-    return {alias: int(ids[0]) for alias, ids in columns if is_few and len(set(ids)) == 1}
+    ids = sql.columns(VIEW, "id", len(tables))
+    return sql.select(ids, [sql.derived(with_ids, VIEW)], rows.conditions)

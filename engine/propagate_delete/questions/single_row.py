@@ -25,7 +25,7 @@ def by_single_row(inquiry: Inquiry, goal: Goal, query: ConjunctiveQuery) -> Answ
     tables = {a.alias: a.table for a in query.atoms if a.table and a.alias in deletable}
     targeted = {v for v, constant in query.constants.items() if fact(constant, TYPED)}
     is_bound = any(v in targeted and alias in tables for (alias, _), v in query.variable_of.items())
-    if not is_bound or not is_plain_join(goal.view.query) or may_explode([query]):
+    if not is_bound or may_explode([query]):
         return None
     if len(set(tables.values())) < len(tables) or find_triad(graph_of(query, tables)):
         return None
@@ -36,10 +36,11 @@ def by_single_row(inquiry: Inquiry, goal: Goal, query: ConjunctiveQuery) -> Answ
         if inquiry.prices.least(table) == least and not inquiry.cascading(table)
     }
     with inquiry.reading("looking for a single row"):
-        for alias, row in shared_rows(goal.rows, hopeful).items() if hopeful else ():
+        for alias, row in shared_rows(goal.rows, query, hopeful).items() if hopeful else ():
             ids = np.array([row], dtype=np.int64)
             if inquiry.prices.of(tables[alias], ids)[0] == least:
                 inquiry.work.arcs += 1
                 is_large = sum(t.size for t in goal.view.tables) >= _ROWS_TO_CONFIRM_IN_PASSING
-                return Answer({tables[alias]: ids}, least, least, True, "flow", confirmed=is_large)
+                seen = is_large and is_plain_join(goal.view.query)
+                return Answer({tables[alias]: ids}, least, least, True, "flow", confirmed=seen)
     return None
