@@ -201,7 +201,8 @@ def test_on_large_tables_a_single_row_is_confirmed_as_it_is_found(
 
 def test_side_effects_of_inner_joins_start_from_the_deleted_rows(monkeypatch):
     calls = spy(monkeypatch, side_effects, "filtered")
-    view = shop(keys=False).view("SELECT c.id, n FROM " + SHOP.partition("FROM ")[2])
+    sql = "SELECT c.id, n FROM " + SHOP.partition("FROM ")[2]
+    view = shop(keys=False).view(sql, only="customer")
     assert (view.plan("(3, 3)").side_effects().count, len(calls)) == (29, 1)
 
 
