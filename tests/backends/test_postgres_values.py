@@ -191,7 +191,7 @@ def test_many_keyless_rows_with_nulls_are_matched_without_a_nested_loop(pg, db, 
     pg.run_script(undo)
     assert contents(pg, "t") == before
     pg.run("SET enable_nestloop = off")  # it is still chosen where there is no other way
-    for statement in (plan.sql(), undo.splitlines()[-2]):
+    for statement in (plan.sql(), undo.replace("\n  ", " ").splitlines()[-2]):
         steps = str(pg.run(f"EXPLAIN {statement}"))
         assert "Nested Loop" not in steps
         assert "SubPlan" not in steps

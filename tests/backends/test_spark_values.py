@@ -95,7 +95,7 @@ def test_a_statement_matches_its_values_and_no_lookalike(spark):
     matched = []
     for half in (0, 1):
         statement = backend.writer.delete(rows.take(np.arange(half, len(rows), 2)))
-        assert statement.isprintable()
+        assert statement.replace("\n  ", " ").isprintable()
         assert "SELECT" not in statement
         matched.append(spark.run(f"SELECT n FROM whole WHERE {statement.partition(' WHERE ')[2]}"))
     assert [len(half) for half in matched] == [(len(rows) + 1) // 2, len(rows) // 2]

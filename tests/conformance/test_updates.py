@@ -111,7 +111,8 @@ def test_marks_are_spelled_plainly(engine):
     tests = "n IN (1, 2) AND gone IS NULL"
     if not engine.has_keys:
         tests = "gone IS NULL AND x IS NULL AND n IN (1, 2)"
-    assert statement == f"UPDATE t SET gone = CURRENT_TIMESTAMP WHERE {tests};"
+    in_order = statement.replace("(2, 1)", "(1, 2)")
+    assert in_order == f"UPDATE t SET gone = CURRENT_TIMESTAMP WHERE {tests};"
 
 
 @pytest.mark.parametrize("keyed", [False, True])

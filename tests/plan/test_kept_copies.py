@@ -33,7 +33,7 @@ def planned(connection, **ids):
 def test_the_statement():
     _, script = planned(database(THRICE), t=[0, 1])
     assert script.deletions == script.sample(1) == [Deletion("t", {"a": 1, "b": "x"}, 2, kept=1)]
-    assert script.sql() == (
+    assert script.sql().replace("\n  ", " ") == (
         "DELETE FROM t WHERE rowid IN (SELECT copies.copy_rowid FROM (SELECT rowid AS copy_rowid, "
         "ROW_NUMBER() OVER (PARTITION BY a, b ORDER BY rowid ASC) AS nth FROM t "
         "WHERE a = 1 AND b = 'x') AS copies WHERE copies.nth > 1);"

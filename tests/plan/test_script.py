@@ -31,7 +31,7 @@ def test_one_row_is_one_plain_line():
         ("x INT", "(1), (NULL), (1)", "x = 1 OR x IS NULL"),
         ("x INT, twice AS (2 * x)", "(1)", "x = 1"),
         ("rowid INT, ok BOOL", "(5, true)", "rowid = 5 AND ok = TRUE"),
-        ("day DATE", "('2024-03-01')", "day = CAST('2024-03-01' AS DATE)"),
+        ("day DATE", "('2024-03-01')", "day = DATE '2024-03-01'"),
         ("status ENUM('new', 'paid')", "('paid')", "status = 'paid'"),
     ],
 )

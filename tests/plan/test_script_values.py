@@ -97,14 +97,14 @@ def fill(type_, spread):
     return connection, size
 
 
-# The sizes reach each form of statement: IN, alternatives and packed lists. Undo adds VALUES.
-@pytest.mark.parametrize("most", [99, 5, 300], ids=["in", "alternatives", "packed"])
+# The sizes reach lists of values and of rows. Undo and `find` add VALUES and packed lists.
+@pytest.mark.parametrize("most", [99, 5, 300], ids=["values", "rows", "packed"])
 @pytest.mark.parametrize("type_", VALUES)
 def test_only_the_planned_rows_go_and_all_come_back(type_, most):
     connection, size = fill(type_, {99: 0, 5: 1, 300: 600 // len(VALUES[type_])}[most])
     chosen = random.Random(f"{type_}{most}").sample(range(size), min(most, size // 2))
     text = check_round_trip(connection, "t", sorted(chosen + [i + size for i in chosen]))
-    for line in text.split("\n"):
+    for line in text.replace("\n  ", " ").split("\n"):
         assert line.isprintable()
         assert line == "" or line.startswith("--") or line.endswith(";")
 

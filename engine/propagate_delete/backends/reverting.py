@@ -10,8 +10,7 @@ from ..errors import NotAppliedError
 from ..schema import Column
 from .rows import Change, Rows, Text
 
-PRESENT, PAIRED = "present", "paired"
-_POOL, _LACKING, _NTH = "pool", "lacking", "nth"
+_POOL, _PAIRED, _LACKING, _NTH = "pool", "paired", "lacking", "nth"
 
 
 def uniform_parts(change: Change) -> Iterator[tuple[Rows, dict[Column, Text]]]:
@@ -56,7 +55,7 @@ def turning_back(
     The two are paired by sorting, which matches NULLs and never compares each with each.
 
     Args:
-        target: The table, under the alias `PRESENT`.
+        target: The table, under an alias.
         ids: The hidden columns that tell its rows apart.
         missing: A row for each copy that the table lacks. Its columns have the `value_names`.
         overwritten: The same values of the rows that look as the UPDATE left them, then their ids.
@@ -83,12 +82,12 @@ def turning_back(
     partners = [over(exp.Max(this=column), nth, column.name) for column in pooled_ids]
     paired = select([*(values[position] for position in restored), is_lacking, *partners], numbered)
     tests = [
-        sql.equal(exp.column(_LACKING, PAIRED), sql.number(1)),
-        *(sql.equal(exp.column(n, PRESENT), exp.column(f"copy_{n}", PAIRED)) for n in ids),
+        sql.equal(exp.column(_LACKING, _PAIRED), sql.number(1)),
+        *(sql.equal(exp.column(n, target.alias), exp.column(f"copy_{n}", _PAIRED)) for n in ids),
     ]
     return exp.Update(
         this=target,
-        expressions=[assign(exp.column(names[i], PAIRED)) for i, assign in restored.items()],
-        from_=exp.From(this=paired.subquery(PAIRED, copy=False)),
+        expressions=[assign(exp.column(names[i], _PAIRED)) for i, assign in restored.items()],
+        from_=exp.From(this=paired.subquery(_PAIRED, copy=False)),
         where=exp.Where(this=sql.all_of(tests)),
     )

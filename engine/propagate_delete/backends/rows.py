@@ -31,7 +31,9 @@ class Codec:
         python: The Python value of a text, or the text where no Python type holds all of it.
         comparable: Whether `=` matches what `read` makes of these texts and no other value. If
             not, statements compare the texts' bytes.
-        constant: A plain constant that `=` matches with this text's value alone, if there is one.
+        constant: The SQL of a plain constant that `=` matches with this text's value alone, if
+            there is one. It stays exact in a list with any others of the type.
+        listed_as: The type that such a constant must be told in a list of rows, if it must.
         proven: False if `write` might give two values one text. The database then checks.
     """
 
@@ -39,7 +41,8 @@ class Codec:
     read: Callable[[exp.Expr], exp.Expr] = lambda text: text
     python: Callable[[Any], Any] = str
     comparable: Callable[[Sequence[Text]], bool] = lambda texts: False
-    constant: Callable[[str], exp.Expr | None] = lambda text: None
+    constant: Callable[[str], str | None] = lambda text: None
+    listed_as: str = ""
     proven: bool = True
 
 

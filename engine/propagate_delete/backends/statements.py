@@ -1,32 +1,25 @@
-"""The statements that delete copied rows, find them again and put them back.
-
-Each matches exactly its rows by construction: a column is compared with `=` where its codec
-vouches for that, and by the bytes of its text otherwise.
-"""
+"""The statements that delete or update copied rows, find them again and put them back."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
 
 from sqlglot import exp
 
 from .. import sql
 from ..rendering import rendered
 from ..schema import Column
+from .fields import PLANNED, PRESENT, Field, fields_of, joined, listed, match
+from .matching import Form, tuples
 from .reverting import check_copy_names, turning_back, uniform_parts, value_names
-from .rows import Change, Codec, Rows, Text, key_columns, stored_columns
+from .rows import Change, Rows, Text, key_columns, stored_columns
 from .surplus import is_surplus
+from .wrapping import wrapped
 from .writer import Writer
 
-# Up to these sizes a person can read a statement, and parsing it takes a few milliseconds.
-_MOST_ALTERNATIVES = 10
-_LONGEST_IN_LIST = 200
 # A value in a VALUES list takes about 30 microseconds to parse, and in an array under one.
 _MOST_LISTED_VALUES = 500
-
-_PRESENT, _PLANNED, _GIVEN = "present", "planned", "given"
 
 
 class TextWriter(Writer):
@@ -41,7 +34,7 @@ class TextWriter(Writer):
 
     @abstractmethod
     def texts(self, texts: Sequence[Text]) -> exp.Expr:
-        """An array of text, as one constant."""
+        """An array of text, as one constant on lines of bounded length."""
 
     @abstractmethod
     def as_bytes(self, text: exp.Expr) -> exp.Expr:
@@ -55,8 +48,18 @@ class TextWriter(Writer):
         is_unchanged = self.reader.fold(text, quoted=False) == self.reader.fold(text)
         return sql.plain_name(text, self.keywords) if is_unchanged else sql.name(text)
 
+    def column(self, name: str, alias: str | None) -> exp.Column:
+        return exp.Column(this=self.name(name), table=self.name(alias) if alias else None)
+
+    def spelled(self, part: exp.Expr) -> str:
+        return rendered(part, self.reader.dialect)
+
     def text(self, statement: exp.Expr) -> str:
-        return rendered(statement, self.reader.dialect) + ";"
+        return wrapped(f"{self.spelled(statement)};")
+
+    def row_list(self, rows: Rows, forms: Sequence[Form], columns: Sequence[Sequence[str]]) -> str:
+        """A `Listing` of some of `rows`."""
+        return tuples(columns)
 
     def listing(self, columns: Mapping[str, Sequence[Text]], alias: str) -> exp.Expr:
         """A FROM item with these columns of text."""
@@ -67,35 +70,32 @@ class TextWriter(Writer):
             ]
             header = exp.TableAlias(this=self.name(alias))
             return exp.Subquery(this=sql.select(outputs), alias=header)
-        tuples = [
+        rows = [
             exp.Tuple(expressions=[exp.Null() if t is None else self.string(t) for t in row])
             for row in zip(*columns.values(), strict=True)
         ]
         header = exp.TableAlias(this=self.name(alias), columns=list(map(self.name, columns)))
-        return exp.Values(expressions=tuples, alias=header)
+        return exp.Values(expressions=rows, alias=header)
 
     def delete(self, rows: Rows) -> str:
-        listed, condition = _match(self, rows, None)
-        target = sql.table(rows.table.short_path, _PRESENT if listed else None, spell=self.name)
-        return self.text(exp.Delete(this=target, using=listed, where=exp.Where(this=condition)))
+        using, condition = match(self, rows, None)
+        target = sql.table(rows.table.short_path, PRESENT if using else None, spell=self.name)
+        return self.text(exp.Delete(this=target, using=using, where=exp.Where(this=condition)))
 
     def delete_surplus(self, rows: Rows, kept: int) -> str:
         target = sql.table(rows.table.short_path, spell=self.name)
         return self.text(exp.Delete(this=target, where=exp.Where(this=self._surplus(rows, kept))))
 
     def update(self, rows: Rows, values: Mapping[Column, exp.Expr], kept: int = 0) -> str:
-        listed, condition = ([], self._surplus(rows, kept)) if kept else _match(self, rows, None)
-        alias = _PRESENT if listed else None
         others = [column for column in values if column not in key_columns(rows.table)]
-        guards = [
-            field.one_of(list(dict.fromkeys(field.texts)), alias)
-            for field in _fields(self, rows, others)
-        ]
+        using, condition = (
+            ([], self._surplus(rows, kept)) if kept else match(self, rows, None, others)
+        )
         update = exp.Update(
-            this=sql.table(rows.table.short_path, alias, spell=self.name),
+            this=sql.table(rows.table.short_path, PRESENT if using else None, spell=self.name),
             expressions=[self._assignment(column, value) for column, value in values.items()],
-            from_=exp.From(this=listed[0]) if listed else None,
-            where=exp.Where(this=sql.all_of([*sql.conjuncts(condition), *guards])),
+            from_=exp.From(this=using[0]) if using else None,
+            where=exp.Where(this=condition),
         )
         return self.text(update)
 
@@ -107,29 +107,30 @@ class TextWriter(Writer):
         if isinstance(value, exp.Null):
             return value, None
         text = self._text_now(codec.write(sql.cast(value, column.type)))
-        return codec.constant(text) or codec.read(self.string(text)), text
+        constant = codec.constant(text)
+        return exp.Var(this=constant) if constant else codec.read(self.string(text)), text
 
     def _text_now(self, text: exp.Expr) -> str:
         """The value of `text`, under the settings of `capture`."""
         return str(self.reader.rows(sql.select([text]))[0][0])
 
     def _surplus(self, rows: Rows, kept: int) -> exp.Expr:
-        table, (listed, condition) = rows.table, _match(self, rows, None)
-        alias = _PRESENT if listed else None
-        fields = _fields(self, rows.grouped()[0], key_columns(table))
+        table, (using, condition) = rows.table, match(self, rows, None)
+        alias = PRESENT if using else None
+        fields = fields_of(self, rows.grouped()[0], key_columns(table))
         return is_surplus(
-            [_column(self, name, alias) for name in self.copy_names(table)],
+            [self.column(name, alias) for name in self.copy_names(table)],
             [field.stored(alias) for field in fields],
-            [sql.table(table.short_path, alias, spell=self.name), *listed],
+            [sql.table(table.short_path, alias, spell=self.name), *using],
             condition,
             kept,
         )
 
     def find(self, rows: Rows) -> exp.Query:
         backend = self.reader
-        listed, condition = _match(self, rows, _PRESENT)
-        sources = [backend.scan(rows.table, _PRESENT), *listed]
-        return sql.select([backend.row_id(rows.table, _PRESENT)], sources, [condition])
+        using, condition = match(self, rows, PRESENT, is_read=False)
+        sources = [backend.scan(rows.table, PRESENT), *using]
+        return sql.select([backend.row_id(rows.table, PRESENT)], sources, [condition])
 
     def restore(self, rows: Rows, path: Sequence[str]) -> str:
         return self.text(self.insertion(rows, _nth(rows), path))
@@ -137,13 +138,13 @@ class TextWriter(Writer):
     def insertion(self, rows: Rows, nth: Sequence[Text], path: Sequence[str]) -> exp.Insert:
         """An INSERT of each of `rows` of which `path` has fewer copies than its `nth`."""
         columns = stored_columns(rows.table)
-        fields = _fields(self, rows, columns)
+        fields = fields_of(self, rows, columns)
         there = sql.select(
-            [sql.count()], [sql.table(path, _PRESENT, spell=self.name)], _joined(self, fields)
+            [sql.count()], [sql.table(path, PRESENT, spell=self.name)], joined(self, fields)
         )
-        missing = exp.GT(this=_column(self, "nth", _PLANNED), expression=exp.Subquery(this=there))
-        values = [field.value(_column(self, f"c{i}", _PLANNED)) for i, field in enumerate(fields)]
-        query = sql.select(values, [_listed(self, fields, nth)], [missing])
+        missing = exp.GT(this=self.column("nth", PLANNED), expression=exp.Subquery(this=there))
+        values = [field.value(self.column(f"c{i}", PLANNED)) for i, field in enumerate(fields)]
+        query = sql.select(values, [listed(self, fields, nth)], [missing])
         target = exp.Schema(
             this=sql.table(path, spell=self.name),
             expressions=[self.name(column.name) for column in columns],
@@ -159,134 +160,49 @@ class TextWriter(Writer):
     def _revert_copies(
         self, rows: Rows, written: Mapping[Column, Text], path: Sequence[str]
     ) -> str:
-        fields, ids = _fields(self, rows, stored_columns(rows.table)), self.copy_names(rows.table)
-        whole = [field.stored(_PRESENT) for field in fields]
+        fields, ids = fields_of(self, rows, stored_columns(rows.table)), self.copy_names(rows.table)
+        whole = [field.stored(PRESENT) for field in fields]
 
         def present(rows: Rows, more: Sequence[exp.Expr]) -> exp.Select:
-            listed, condition = _match(self, rows, _PRESENT)
-            sources = [sql.table(path, _PRESENT, spell=self.name), *listed]
+            using, condition = match(self, rows, PRESENT, is_read=False)
+            sources = [sql.table(path, PRESENT, spell=self.name), *using]
             return sql.select([*whole, *more], sources, [condition])
 
-        def assign(field: _Field) -> Callable[[exp.Expr], exp.Expr]:
+        def assign(field: Field) -> Callable[[exp.Expr], exp.Expr]:
             return lambda given: self._assignment(field.column, field.value(given))
 
         names = enumerate(value_names(len(fields)))
-        outputs = [exp.alias_(_column(self, f"c{i}", _PLANNED), name) for i, name in names]
+        outputs = [exp.alias_(self.column(f"c{i}", PLANNED), name) for i, name in names]
         planned = sql.select(
-            [*outputs, _column(self, "nth", _PLANNED)], [_listed(self, fields, _nth(rows))]
+            [*outputs, self.column("nth", PLANNED)], [listed(self, fields, _nth(rows))]
         )
         nth = exp.Window(this=exp.RowNumber(), partition_by=whole, over="OVER")
         update = turning_back(
-            sql.table(path, _PRESENT, spell=self.name),
+            sql.table(path, PRESENT, spell=self.name),
             ids,
             exp.Except(this=planned, expression=present(rows, [nth]), distinct=True),
-            present(rows.overwritten(written), [_column(self, name, _PRESENT) for name in ids]),
+            present(rows.overwritten(written), [self.column(name, PRESENT) for name in ids]),
             [i for i, field in enumerate(fields) if field.column not in written],
             {i: assign(field) for i, field in enumerate(fields) if field.column in written},
         )
         return self.text(update)
 
     def _revert_by_key(self, change: Change, path: Sequence[str]) -> str:
-        matched = _fields(self, change.after, [*key_columns(change.table), *change.columns])
-        earlier = _fields(self, change.before, change.columns)
+        matched = fields_of(self, change.after, [*key_columns(change.table), *change.columns])
+        earlier = fields_of(self, change.before, change.columns)
         assignments = [
-            self._assignment(field.column, field.value(_column(self, f"c{i}", _PLANNED)))
+            self._assignment(field.column, field.value(self.column(f"c{i}", PLANNED)))
             for i, field in enumerate(earlier, len(matched))
         ]
         update = exp.Update(
-            this=sql.table(path, _PRESENT, spell=self.name),
+            this=sql.table(path, PRESENT, spell=self.name),
             expressions=assignments,
-            from_=exp.From(this=_listed(self, [*matched, *earlier])),
-            where=exp.Where(this=sql.all_of(_joined(self, matched))),
+            from_=exp.From(this=listed(self, [*matched, *earlier])),
+            where=exp.Where(this=sql.all_of(joined(self, matched))),
         )
         return self.text(update)
-
-
-@dataclass(frozen=True)
-class _Field:
-    """A column of the planned rows, and the form in which one statement compares it."""
-
-    writer: TextWriter
-    column: Column
-    codec: Codec
-    texts: Sequence[Text]
-    by_value: bool
-
-    def stored(self, alias: str | None) -> exp.Expr:
-        value = _column(self.writer, self.column.name, alias)
-        return value if self.by_value else self.writer.as_bytes(self.codec.write(value))
-
-    def given(self, text: exp.Expr) -> exp.Expr:
-        return self.codec.read(text) if self.by_value else self.writer.as_bytes(text)
-
-    def value(self, given: exp.Expr) -> exp.Expr:
-        return given if self.by_value else self.codec.read(self.writer.from_bytes(given))
-
-    def one_of(self, texts: Sequence[Text], alias: str | None) -> exp.Expr:
-        known = [text for text in texts if text is not None]
-        column = _column(self.writer, self.column.name, alias)
-        stored: exp.Expr = column
-        constants = [plain for text in known if (plain := self.codec.constant(text))]
-        if len(constants) < len(known):  # A list of mixed types could be widened to a lossy one.
-            stored = self.stored(alias)
-            constants = [self.given(self.writer.string(text)) for text in known]
-        return sql.one_of(stored, constants, or_null=column if None in texts else None)
-
-
-def _fields(writer: TextWriter, rows: Rows, columns: Sequence[Column]) -> list[_Field]:
-    return [
-        _Field(writer, column, rows.codec(column), texts, rows.codec(column).comparable(texts))
-        for column, texts in zip(columns, rows.texts(columns), strict=True)
-    ]
 
 
 def _nth(rows: Rows) -> list[Text]:
     """The number of each row among its copies, from 1."""
     return list(map(str, (rows.earlier_copies() + 1).tolist()))
-
-
-def _match(writer: TextWriter, rows: Rows, alias: str | None) -> tuple[list[exp.Expr], exp.Expr]:
-    """What to join the table with, if anything, and the condition that picks `rows` from it."""
-    keys = rows if rows.table.primary_key else rows.grouped()[0]
-    fields = _fields(writer, keys, key_columns(rows.table))
-    if len(fields) == 1 and len(keys) <= _LONGEST_IN_LIST:
-        return [], fields[0].one_of(fields[0].texts, alias)
-    if len(keys) <= _MOST_ALTERNATIVES:
-        alternatives = [
-            sql.all_of(field.one_of([field.texts[i]], alias) for field in fields)
-            for i in range(len(keys))
-        ]
-        return [], alternatives[0] if len(keys) == 1 else sql.any_of(alternatives)
-    return [_listed(writer, fields)], sql.all_of(_joined(writer, fields))
-
-
-def _listed(writer: TextWriter, fields: Sequence[_Field], nth: Sequence[Text] = ()) -> exp.Expr:
-    """The rows as a table, in the form in which they are compared, and their `nth` if given."""
-    texts = {f"c{i}": field.texts for i, field in enumerate(fields)}
-    outputs = {
-        name: field.given(_column(writer, name, _GIVEN))
-        for name, field in zip(texts, fields, strict=True)
-    }
-    if nth:
-        texts["nth"] = nth
-        outputs["nth"] = sql.cast(_column(writer, "nth", _GIVEN), "BIGINT")
-    query = sql.select(
-        [exp.Alias(this=value, alias=writer.name(name)) for name, value in outputs.items()],
-        [writer.listing(texts, _GIVEN)],
-    )
-    return exp.Subquery(this=query, alias=exp.TableAlias(this=writer.name(_PLANNED)))
-
-
-def _joined(writer: TextWriter, fields: Sequence[_Field]) -> list[exp.Expr]:
-    return [
-        sql.equal(
-            field.stored(_PRESENT),
-            _column(writer, f"c{i}", _PLANNED),
-            nulls_match=None in field.texts,
-        )
-        for i, field in enumerate(fields)
-    ]
-
-
-def _column(writer: TextWriter, name: str, alias: str | None) -> exp.Column:
-    return exp.Column(this=writer.name(name), table=writer.name(alias) if alias else None)

@@ -31,15 +31,21 @@ _ZONED = {
 }
 # What Python's dates and times hold: no infinity, year past 9999, BC, hour 24 or nanosecond.
 _PYTHON_TIME = re.compile(r"(\d{4}-\d\d-\d\d ?)?((?!24)\d\d:\d\d:\d\d(\.\d{1,6})?([+-][\d:]+)?)?")
-# A bare number of this length compares exactly with any type, even by way of DOUBLE.
-_LONGEST_BARE_NUMBER = 15
+# Longer numbers may be read as DOUBLE, or as a type that shares no other with the column's.
+_LONGEST_INTEGER, _LONGEST_DECIMAL = 20, 38
+# A list of these is read as decimals of at most 15 digits, which become the nearest DOUBLE.
+_SHORT_FRACTION = re.compile(r"-?\d{1,9}\.\d{1,6}")
+# Below this, the hundredths in a whole number of quarters are an exact FLOAT.
+_LARGEST_BARE_FLOAT = 100_000
 # Floats that `=` confuses with one another.
 _ZERO_OR_NAN = frozenset({"0.0", "-0.0", "nan", "-nan"})
 
 
 def codec_of(connection: duckdb.DuckDBPyConnection, column: Column) -> Codec:
     if column.type == "VARCHAR" and column.loose:
-        return replace(_scalar("VARCHAR"), comparable=lambda texts: False)
+        return replace(
+            _scalar("VARCHAR"), comparable=lambda texts: False, constant=lambda text: None
+        )
     if _SCALAR.fullmatch(column.type) and column.type not in ("VARIANT", "STRUCT", "TUPLE"):
         return _scalar(column.type)
     type_ = connection.sqltype(column.type)
@@ -58,6 +64,10 @@ def sort_key(value: exp.Expr) -> exp.Expr:
     return call("create_sort_key", value, string("ASC NULLS LAST"))
 
 
+def quoted(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
 def string(text: str) -> exp.Expr:
     """A constant with no raw control character. Only a BLOB has an escape for all, NUL too."""
     if text.isprintable():
@@ -74,19 +84,21 @@ def _scalar(type_name: str) -> Codec:
         write=partial(cast, type_name="VARCHAR"),
         read=partial(cast, type_name=type_name),
         comparable=lambda texts: True,
+        constant=partial(_typed, type_name),
     )
     if type_name == "VARCHAR":
-        return replace(plain, write=_unchanged, read=_unchanged)
-    if type_name == "UHUGEINT":  # no signed type holds it, so its constants are always cast
+        return replace(plain, write=_unchanged, read=_unchanged, constant=_plain_string)
+    if type_name == "UHUGEINT":  # no signed type holds it, so its constants say their type
         return replace(plain, python=int)
     if _WHOLE.fullmatch(type_name):
         return replace(plain, python=int, constant=_bare_number)
     if type_name.startswith("DECIMAL"):
         return replace(plain, python=Decimal, constant=_bare_number)
     if type_name in ("FLOAT", "DOUBLE"):
-        return replace(plain, python=float, comparable=_ZERO_OR_NAN.isdisjoint)
+        constant = partial(_float, type_name)
+        return replace(plain, python=float, comparable=_ZERO_OR_NAN.isdisjoint, constant=constant)
     if type_name == "BOOLEAN":
-        return replace(plain, python=_is_true, constant=lambda t: exp.Boolean(this=_is_true(t)))
+        return replace(plain, python=_is_true, constant=str.upper)
     if type_name in _ZONED:
         return replace(plain, write=partial(_in_utc, *_ZONED[type_name]), python=_moment(datetime))
     if type_name in ("TIMESTAMP", "TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS"):
@@ -113,8 +125,26 @@ def _is_true(text: str) -> bool:
     return text == "true"
 
 
-def _bare_number(text: str) -> exp.Expr | None:
-    return exp.Literal(this=text, is_string=False) if len(text) <= _LONGEST_BARE_NUMBER else None
+def _plain_string(text: str) -> str | None:
+    return quoted(text) if text.isprintable() else None
+
+
+def _typed(type_name: str, text: str) -> str:
+    return f"{type_name.replace(' WITH TIME ZONE', 'TZ')} {quoted(text)}"
+
+
+def _bare_number(text: str) -> str | None:
+    return text if len(text) <= (_LONGEST_DECIMAL if "." in text else _LONGEST_INTEGER) else None
+
+
+def _float(type_name: str, text: str) -> str | None:
+    """A number with an exponent is a DOUBLE. A bare FLOAT must survive any rounding."""
+    if text in _ZERO_OR_NAN:
+        return None
+    if type_name == "DOUBLE" and "inf" not in text:
+        return text if "e" in text or _SHORT_FRACTION.fullmatch(text) else f"{text}e0"
+    is_short = _SHORT_FRACTION.fullmatch(text) and abs(float(text)) < _LARGEST_BARE_FLOAT
+    return text if is_short and float(text) % 0.25 == 0 else _typed(type_name, text)
 
 
 def _moment(kind: type[date] | type[time]) -> Callable[[str], object]:
@@ -139,7 +169,7 @@ def _enum(labels: Sequence[str]) -> Codec:
     return Codec(
         write=partial(cast, type_name="VARCHAR"),
         read=_unchanged,
-        constant=lambda text: string(text) if plain else None,
+        constant=lambda text: _plain_string(text) if plain else None,
     )
 
 

@@ -14,8 +14,9 @@ from ...sql import call, cast
 from ..marks import Mark
 from ..rows import Codec, Text, stored_columns
 from ..statements import TextWriter
+from ..wrapping import filled
 from ..writer import Writer
-from .codecs import sort_key, string
+from .codecs import quoted, sort_key, string
 from .driver import fetch, in_transaction, translated_errors
 from .reader import DuckDBReader, hides_rowid
 
@@ -99,10 +100,12 @@ class DuckDBWriter(TextWriter):
         return string(text)
 
     def texts(self, texts: Sequence[Text]) -> exp.Expr:
-        written = json.dumps(texts, separators=(",", ":"), ensure_ascii=False)
-        if not written.isprintable():
-            written = json.dumps(texts, separators=(",", ":"))
-        return call("from_json", exp.Literal.string(written), string('["VARCHAR"]'))
+        """JSON allows a new line between its items, and has none within them."""
+        written = json.dumps(texts, separators=(",\n", ":"), ensure_ascii=False)
+        is_ascii = written.isascii() and "\x7f" not in written
+        if not (is_ascii or written.replace("\n", "").isprintable()):
+            written = json.dumps(texts, separators=(",\n", ":"))
+        return call("from_json", exp.Var(this=filled(quoted(written), "\n")), string('["VARCHAR"]'))
 
     def as_bytes(self, text: exp.Expr) -> exp.Expr:
         return call("encode", text)

@@ -1,7 +1,7 @@
 """Every PostgreSQL type as text that loses nothing, and back."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
 from decimal import Decimal
@@ -9,14 +9,15 @@ from functools import partial
 from typing import Any
 from uuid import UUID
 
+import numpy as np
 from psycopg import postgres, pq
 from psycopg.adapt import Transformer
 from sqlglot import exp
 
 from ... import sql
 from ...sql import call, cast
-from ..rows import Codec
-from .spelling import string
+from ..rows import Codec, Text
+from .spelling import quoted, string
 from .types import INTEGERS, TEXTS, Type
 
 _FLOATS = ("float4", "float8")
@@ -25,19 +26,35 @@ _ZEROS = frozenset({"0", "-0"})
 # Loose types whose text depends on no setting.
 _STEADY = {*TEXTS, *_FLOATS, "numeric", "bpchar", "json", "jsonb"}
 
-_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[+-]\d+)?")
+
+# A plain string is read as a value of the column that it is compared with. So it is for an enum.
+_STRINGS = ("bpchar", "name", "uuid", "inet", "cidr", "macaddr", "macaddr8")
+# The constants of these follow the name of their type.
+_NAMED = {*_FLOATS, "numeric", "bytea", "date", "time", "timetz", "timestamp", "timestamptz"}
 
 
 def codec_of(type_: Type, *, is_key: bool) -> Codec:
     """No two values of a key are equal, so `=` finds one alone even if its type is loose."""
     by_value = type_.joinable and (is_key or not type_.loose)
     is_float = type_.builtin in _FLOATS
+    is_string = type_.builtin in _STRINGS or type_.labels is not None
+
+    def comparable(texts: Sequence[Text]) -> bool:
+        return by_value or (is_float and _ZEROS.isdisjoint(texts))
+
+    def constant(text: str) -> str | None:
+        if not comparable([text]):
+            return None
+        return quoted(text) if is_string else _constant(type_.builtin, text)
+
     return Codec(
         write=partial(text_of, type_=type_),
         read=lambda text: text if type_.builtin in TEXTS else cast(text, type_.name),
         python=python_reader(type_),
-        comparable=lambda texts: by_value or (is_float and _ZEROS.isdisjoint(texts)),
-        constant=partial(_constant, type_.builtin) if by_value else lambda text: None,
+        comparable=comparable,
+        constant=constant,
+        listed_as=type_.name if is_string else "",
         proven=by_value or type_.builtin in _STEADY,
     )
 
@@ -68,12 +85,16 @@ def array_items(text: str) -> list[Any]:
     return list(Transformer().get_loader(oid, pq.Format.TEXT).load(text.encode()))
 
 
-def _constant(builtin: str | None, text: str) -> exp.Expr | None:
+def _constant(builtin: str | None, text: str) -> str | None:
     if builtin == "bool":
-        return exp.Boolean(this=_is_true(text))
-    if (builtin in INTEGERS or builtin == "numeric") and _NUMBER.fullmatch(text):
-        return exp.Literal(this=text, is_string=False)
-    return None
+        return "TRUE" if _is_true(text) else "FALSE"
+    if builtin in TEXTS:
+        return quoted(text)
+    is_number = builtin in (*INTEGERS, *_FLOATS, "numeric") and _NUMBER.fullmatch(text)
+    # A float4 is widened to meet a bare number, and then shows its error.
+    if is_number and (builtin != "float4" or Decimal(text) == Decimal(float(np.float32(text)))):
+        return text
+    return f"{builtin.upper()} {quoted(text)}" if builtin and builtin in _NAMED else None
 
 
 def _list(read: Callable[[str], Any], text: str) -> object:

@@ -7,21 +7,23 @@ from sqlglot import exp
 from ... import sql
 from ...schema import Table
 from ...sql import cast
+from ..wrapping import filled
+
+_GAP = "\0"  # no text holds it
 
 
 def string(text: str) -> exp.Expr:
     """A constant with no raw control character, read alike under any setting."""
-    if text.isprintable() and "\\" not in text:
-        return exp.Literal.string(text)
+    constant = quoted(text)
+    return exp.Var(this=constant) if constant.startswith("E") else exp.Literal.string(text)
+
+
+def quoted(text: str, *, spared: str = "") -> str:
+    """`string` as SQL. The character `spared` is not escaped."""
     escaped = text.replace("\\", "\\\\").replace("'", "''")
-    if not escaped.isprintable():
-        escaped = "".join(c if c.isprintable() else _escape(ord(c)) for c in escaped)
-    return exp.Var(this=f"E'{escaped}'")
-
-
-def quoted(text: str) -> str:
-    """`string` as SQL, for queries on the catalog."""
-    return string(text).sql("postgres")
+    if not escaped.replace(spared, "").isprintable():
+        escaped = "".join(c if c.isprintable() or c == spared else _escape(ord(c)) for c in escaped)
+    return f"E'{escaped}'" if "\\" in escaped else f"'{escaped}'"
 
 
 def table_text(table: Table) -> str:
@@ -42,6 +44,12 @@ def array_text(items: Iterable[object]) -> str:
 def array(items: Iterable[object], type_name: str) -> exp.Expr:
     """One constant, which parses far faster than a list of them."""
     return cast(string(array_text(items)), f"{type_name}[]")
+
+
+def text_array(texts: Iterable[str | None]) -> exp.Expr:
+    """Like `array`, on lines of bounded length. White space between items means nothing."""
+    items = f",{_GAP}".join(map(_item, texts))
+    return cast(exp.Var(this=filled(quoted(f"{{{items}}}", spared=_GAP), _GAP)), "text[]")
 
 
 def is_any(value: exp.Expr, items: exp.Expr) -> exp.Expr:

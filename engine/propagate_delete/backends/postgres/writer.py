@@ -12,15 +12,17 @@ from ...errors import DatabaseError
 from ...schema import Column, Table
 from ...sql import call
 from ..marks import Mark
+from ..matching import Form, tuples
 from ..rows import Codec, Rows, Text
 from ..statements import TextWriter
+from ..wrapping import wrapped
 from .catalog import RULE, Relation
 from .codecs import codec_of
 from .reader import PostgresReader
 from .rewrite import rewritten
 from .session import texts_of
 from .settings import PLAIN_TEXT, WRITING
-from .spelling import array, bytewise, quoted, string
+from .spelling import bytewise, quoted, string, text_array
 from .types import INTEGERS
 
 _KEYWORDS = "SELECT word FROM pg_get_keywords() WHERE catcode <> 'U'"
@@ -33,6 +35,10 @@ _MARKS = {
     "time": Mark.LOCAL_TIME,
     "timetz": Mark.TIME,
 }
+
+# A bare list of rows becomes a chain of ORs. Several thousand overflow the server's stack, and
+# without an index each is tried on every row of the table. VALUES are hashed.
+_MOST_BARE_KEYS, _MOST_BARE_ROWS = 1000, 20
 
 _CHECK_NOW = "SET CONSTRAINTS ALL IMMEDIATE"
 
@@ -91,7 +97,17 @@ class PostgresWriter(TextWriter):
         return string(text)
 
     def texts(self, texts: Sequence[Text]) -> exp.Expr:
-        return array(texts, "text")
+        return text_array(texts)
+
+    def row_list(self, rows: Rows, forms: Sequence[Form], columns: Sequence[Sequence[str]]) -> str:
+        """The first row of VALUES gives the others their types."""
+        if len(rows) <= (_MOST_BARE_KEYS if rows.table.primary_key else _MOST_BARE_ROWS):
+            return tuples(columns)
+        typed = (
+            [f"{form.listed_as} {first}".lstrip(), *others]
+            for form, (first, *others) in zip(forms, columns, strict=True)
+        )
+        return f"VALUES {tuples(typed)}"
 
     def as_bytes(self, text: exp.Expr) -> exp.Expr:
         return bytewise(text)
@@ -116,14 +132,15 @@ class PostgresWriter(TextWriter):
 
     def _insert(self, target: exp.Expr, query: exp.Expr) -> str:
         """OVERRIDING is for identity columns."""
-        rows = super().text(rewritten(query, self._captured))
-        return f"INSERT INTO {target.sql('postgres')} OVERRIDING SYSTEM VALUE {rows}"
+        rows = self.spelled(rewritten(query, self._captured))
+        return wrapped(f"INSERT INTO {target.sql('postgres')} OVERRIDING SYSTEM VALUE {rows};")
 
     def at_once(self, statements: Sequence[str]) -> str:
         """Foreign keys are checked, and cascade, only when the whole statement has run."""
         parts = {f"_ring{n}": text.removesuffix(";") for n, text in enumerate(statements, 1)}
         changes = ", ".join(f"{name} AS ({text} RETURNING 1)" for name, text in parts.items())
-        return f"WITH {changes} SELECT {' + '.join(f'(SELECT count(*) FROM {n})' for n in parts)};"
+        counts = " + ".join(f"(SELECT count(*) FROM {name})" for name in parts)
+        return wrapped(f"WITH {changes} SELECT {counts};")
 
     def refusal(self, table: Table) -> str | None:
         if self._session.connection.read_only:

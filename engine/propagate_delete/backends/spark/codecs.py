@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import partial
@@ -16,33 +17,39 @@ from ... import sql
 from ...sql import call, cast
 from ..rows import Codec, Text
 from .columns import FLOATS, is_strict, type_text
-from .spelling import string
+from .spelling import quoted, string
 
 # A string that is not UTF-8, or that starts with this mark, is written as the mark and its hex.
 _MARK = "\N{REPLACEMENT CHARACTER}"
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SUFFIXES = {"TINYINT": "Y", "SMALLINT": "S", "INT": "", "BIGINT": "L"}
+_MOST_DIGITS = 38
+_FRACTION = re.compile(r"-?\d+(\.\d+)?")
 
 
 def codec_of(data_type: types.DataType, depth: int = 0) -> Codec:
-    """Its constants have exactly the column's type, as those in a list of rows must."""
+    """In a list of rows, constants must have exactly the column's type."""
     type_name = type_text(data_type)
 
-    def converted(text: str) -> exp.Expr:
-        return cast(string(text), type_name)
+    def typed(text: str) -> str:
+        return f"{type_name} {quoted(text)}"
+
+    def number(suffix: str, text: str) -> str:
+        is_plain = _FRACTION.fullmatch(text) and len(text) <= _MOST_DIGITS
+        return text + suffix if is_plain else f"CAST({quoted(text)} AS {type_name})"
 
     match data_type:
         case types.IntegralType():
-            return _plain(int, lambda text: exp.Var(this=text + _SUFFIXES[type_name]))
+            return _plain(int, lambda text: text + _SUFFIXES[type_name])
         case types.BooleanType():
-            return _plain("true".__eq__, lambda text: exp.Boolean(this=text == "true"))
+            return _plain("true".__eq__, str.upper)
         case types.DecimalType():
-            return _plain(Decimal, converted)
+            return replace(_plain(Decimal, partial(number, "")), listed_as=type_name)
         case types.DateType():
-            return _plain(_or_text(date.fromisoformat), converted)
+            return _plain(_or_text(date.fromisoformat), typed)
         case types.TimestampNTZType():
-            return _plain(_or_text(datetime.fromisoformat), converted)
+            return _plain(_or_text(datetime.fromisoformat), typed)
         case types.TimestampType():
             return _plain(_or_text(_moment), _timestamp, lambda v: _text(call("unix_micros", v)))
         case types.BinaryType():
@@ -56,7 +63,7 @@ def codec_of(data_type: types.DataType, depth: int = 0) -> Codec:
         case types.VariantType():
             return _by_text(_variant, lambda text: json.loads(text)[1], proven=False)
     if isinstance(data_type, FLOATS):
-        return _plain(float, converted, comparable=_without_zero)
+        return _plain(float, partial(number, type_name[0]), comparable=_without_zero)
     is_whole = is_strict(data_type) or isinstance(data_type, types.NullType)
     return _by_text(_text, str, proven=is_whole)
 
@@ -67,7 +74,7 @@ def _text(value: exp.Expr) -> exp.Expr:
 
 def _plain(
     python: Callable[[str], object],
-    constant: Callable[[str], exp.Expr],
+    constant: Callable[[str], str],
     write: Callable[[exp.Expr], exp.Expr] = _text,
     comparable: Callable[[Sequence[Text]], bool] = lambda texts: True,
 ) -> Codec:
@@ -100,16 +107,16 @@ def _moment(micros: str) -> datetime:
     return _EPOCH + timedelta(microseconds=int(micros))
 
 
-def _timestamp(micros: str) -> exp.Expr:
+def _timestamp(micros: str) -> str:
     """With its offset, so that it is the same moment in every session's time zone."""
     with suppress(OverflowError):
-        return cast(string(str(_moment(micros))), "TIMESTAMP")
-    return call("timestamp_micros", sql.number(int(micros)))
+        return f"TIMESTAMP '{_moment(micros)}'"
+    return f"timestamp_micros({int(micros)})"
 
 
-def _bytes(digits: str) -> exp.Expr:
+def _bytes(digits: str) -> str:
     assert re.fullmatch("[0-9A-F]*", digits)
-    return exp.Var(this=f"X'{digits}'")
+    return f"X'{digits}'"
 
 
 def _marked(value: exp.Expr) -> exp.Expr:
@@ -122,8 +129,8 @@ def _readable(text: str) -> str:
     return bytes.fromhex(text[1:]).decode(errors="backslashreplace") if is_hex else text
 
 
-def _string(text: str) -> exp.Expr:
-    return _text(_bytes(text[1:])) if text.startswith(_MARK) else string(text)
+def _string(text: str) -> str:
+    return f"CAST({_bytes(text[1:])} AS STRING)" if text.startswith(_MARK) else quoted(text)
 
 
 def _variant(value: exp.Expr) -> exp.Expr:

@@ -42,7 +42,7 @@ class _Generator(Verbatim, SparkGenerator):
             and isinstance(expression, exp.Literal | exp.RawString)
             and "${" in expression.name
         ):
-            return _quoted(expression.name)
+            return quoted(expression.name)
         return super().sql(expression, key, comment)
 
     def let(self, node: Let) -> exp.Expr:
@@ -64,10 +64,10 @@ class _Generator(Verbatim, SparkGenerator):
         return f"SELECT {', '.join(held)} FROM ({text})"
 
     def literal_sql(self, expression: exp.Literal) -> str:
-        return _quoted(expression.name) if expression.is_string else expression.name
+        return quoted(expression.name) if expression.is_string else expression.name
 
     def rawstring_sql(self, expression: exp.RawString) -> str:
-        return _quoted(expression.name)
+        return quoted(expression.name)
 
 
 def spelled(expression: exp.Expr) -> str:
@@ -89,7 +89,7 @@ def string(text: str) -> exp.Expr:
     return exp.Literal.string(text)
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     return f"'{_MAYBE_ESCAPED.sub(_escaped, text)}'"
 
 

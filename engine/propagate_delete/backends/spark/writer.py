@@ -4,7 +4,6 @@ Their conditions hold only constants: Delta Lake allows no subquery there.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
 
 from sqlglot import exp
 
@@ -12,7 +11,9 @@ from ... import sql
 from ...errors import NotAppliedError
 from ...schema import Column, Table
 from ..marks import Mark
+from ..matching import Cell, Form, in_lists, tuples
 from ..rows import Codec, Rows, Text
+from ..wrapping import wrapped
 from ..writer import Writer
 from . import spelling
 from .codecs import codec_of
@@ -45,7 +46,7 @@ class SparkWriter(Writer):
     def delete(self, rows: Rows) -> str:
         table = sql.table(rows.table.short_path, spell=spelling.name)
         statement = exp.Delete(this=table, where=exp.Where(this=_condition(rows)))
-        return f"{spelling.spelled(statement)};"
+        return _text(statement)
 
     def update(self, rows: Rows, values: Mapping[Column, exp.Expr], kept: int = 0) -> str:
         assert not kept, "no table has `copy_names`"
@@ -57,7 +58,7 @@ class SparkWriter(Writer):
             ],
             where=exp.Where(this=_condition(rows)),
         )
-        return f"{spelling.spelled(statement)};"
+        return _text(statement)
 
     def find(self, rows: Rows) -> exp.Query:
         row_id = self.reader.row_id(rows.table, "t")
@@ -73,52 +74,49 @@ class SparkWriter(Writer):
         raise NotAppliedError(NEVER_APPLIED)
 
 
-@dataclass(frozen=True)
-class _Field:
-    """A column, compared by its value where `=` is exact for the planned rows, else by its text."""
-
-    column: Column
-    codec: Codec
-    by_value: bool
-
-    @property
-    def value(self) -> exp.Expr:
-        return exp.Column(this=spelling.name(self.column.name))
-
-    @property
-    def stored(self) -> exp.Expr:
-        return self.value if self.by_value else self.codec.write(self.value)
-
-    def given(self, text: Text) -> exp.Expr:
-        if text is None:
-            return sql.cast(exp.Null(), self.column.type if self.by_value else "STRING")
-        return (self.codec.constant(text) if self.by_value else None) or spelling.string(text)
-
-    def one_of(self, texts: Sequence[Text]) -> exp.Expr:
-        known = [self.given(text) for text in texts if text is not None]
-        return sql.one_of(self.stored, known, or_null=self.value if None in texts else None)
+def _text(statement: exp.Expr) -> str:
+    return wrapped(f"{spelling.spelled(statement)};", backslash_quotes=True)
 
 
 def _condition(rows: Rows) -> exp.Expr:
-    """True for `rows` and their copies alone. Within a list of rows, NULL equals NULL."""
+    """True for `rows` and their copies alone."""
     columns = rows.table.columns
-    texts = rows.grouped()[0].texts(columns)
-    fields = [
-        _Field(column, codec, codec.comparable(own))
-        for column, codec, own in zip(columns, rows.codecs, texts, strict=True)
+    fields = list(zip(columns, rows.codecs, rows.grouped()[0].texts(columns), strict=True))
+    if plain := in_lists([_cells(*field) for field in fields], _row_list):
+        return plain
+    forms, constants = zip(*(_in_one_form(*field) for field in fields), strict=True)
+    values = exp.Tuple(expressions=[form.value for form in forms])
+    return exp.In(this=values, expressions=[exp.Var(this=_row_list(forms, constants))])
+
+
+def _cells(column: Column, codec: Codec, texts: Sequence[Text]) -> list[Cell]:
+    """Each is compared by its value where `=` is exact for it, and else by its text."""
+    value = exp.Column(this=spelling.name(column.name))
+    plain, by_text = Form(value, listed_as=codec.listed_as), Form(codec.write(value))
+
+    def cell(text: Text) -> Cell:
+        if text is None:
+            return Form(None, sql.is_null(value)), ""
+        constant = codec.comparable([text]) and codec.constant(text)
+        return (plain, constant) if constant else (by_text, spelling.quoted(text))
+
+    cells = {text: cell(text) for text in set(texts)}
+    return [cells[text] for text in texts]
+
+
+def _in_one_form(column: Column, codec: Codec, texts: Sequence[Text]) -> tuple[Form, list[str]]:
+    """For one list of all the rows. Within such a list, NULL equals NULL."""
+    value, by_value = exp.Column(this=spelling.name(column.name)), codec.comparable(texts)
+    null = f"CAST(NULL AS {column.type if by_value else 'STRING'})"
+    constants = [
+        null if text is None else (by_value and codec.constant(text)) or spelling.quoted(text)
+        for text in texts
     ]
-    # What all the rows share stands on its own, where it lets Spark skip files.
-    conditions, varying = [], []
-    for field, own in zip(fields, texts, strict=True):
-        if len(set(own)) == 1:
-            conditions.append(field.one_of(own[:1]))
-        else:
-            varying.append((field, own))
-    if len(varying) == 1:
-        conditions.append(varying[0][0].one_of(varying[0][1]))
-    elif varying:
-        stored = exp.Tuple(expressions=[field.stored for field, _ in varying])
-        given = zip(*(map(field.given, own) for field, own in varying), strict=True)
-        listed = [exp.Tuple(expressions=list(row)) for row in given]
-        conditions.append(exp.In(this=stored, expressions=listed))
-    return conditions[0] if len(conditions) == 1 else sql.all_of(conditions)
+    return Form(value if by_value else codec.write(value), listed_as=codec.listed_as), constants
+
+
+def _row_list(forms: Sequence[Form], columns: Sequence[Sequence[str]]) -> str:
+    return tuples(
+        [f"CAST({constant} AS {form.listed_as})" for constant in own] if form.listed_as else own
+        for form, own in zip(forms, columns, strict=True)
+    )

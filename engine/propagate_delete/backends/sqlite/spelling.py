@@ -13,6 +13,7 @@ from sqlglot.generators.sqlite import SQLiteGenerator
 from ... import sql
 from ...rendering import Verbatim, rendered
 from ...sql import call
+from ..wrapping import wrapped
 
 Value: TypeAlias = int | float | str | bytes | None
 
@@ -47,7 +48,8 @@ def quoted(name: str) -> str:
 
 
 def identifier(name: str) -> exp.Identifier:
-    return sql.plain_name(name, _KEYWORDS)
+    """The sqlite3 shell ends a statement at a line that says only `go`."""
+    return sql.name(name) if name.lower() == "go" else sql.plain_name(name, _KEYWORDS)
 
 
 def bytewise(value: exp.Expr) -> exp.Expr:
@@ -62,17 +64,17 @@ def is_negative_zero(value: exp.Expr) -> exp.Expr:
 
 def constant(value: Value, encoding: str) -> exp.Expr:
     """Exactly `value`, without affinity, in printable SQL for a database of this encoding."""
-    return exp.Literal(this=_spelled(value, encoding), is_string=False)
+    return exp.Literal(this=spelled(value, encoding), is_string=False)
 
 
 def constants(values: Iterable[Value], encoding: str) -> exp.Expr:
     """The items of a list, as one node: sqlglot takes a hundred times longer over one for each."""
-    return exp.Var(this=", ".join(_spelled(value, encoding) for value in values))
+    return exp.Var(this=", ".join([spelled(value, encoding) for value in values]))
 
 
 def listing(rows: Iterable[Iterable[Value]], encoding: str) -> exp.Expr:
     """A FROM item whose columns are column1, column2 and so on."""
-    tuples = (", ".join(_spelled(value, encoding) for value in row) for row in rows)
+    tuples = [", ".join([spelled(value, encoding) for value in row]) for row in rows]
     return exp.Var(this=f"(VALUES ({'), ('.join(tuples)}))")
 
 
@@ -81,7 +83,12 @@ def text_of(expression: exp.Expr) -> str:
     return rendered(expression, "sqlite", _Generator, copy=False)
 
 
-def _spelled(value: Value, encoding: str) -> str:
+def statement(text: str) -> str:
+    return wrapped(f"{text};")
+
+
+def spelled(value: Value, encoding: str) -> str:
+    """The SQL of `constant`."""
     if isinstance(value, int):
         return str(value)
     if isinstance(value, str):

@@ -5,7 +5,7 @@ index. A join with a list could scan the table once for each row.
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
@@ -15,23 +15,23 @@ from sqlglot import exp
 from ... import sql
 from ...schema import Column, Table
 from ...sql import call
-from ..reverting import PRESENT, turning_back
+from ..matching import Cell, Form, in_lists, is_readable, one_by_one, one_liner, tuples
+from ..reverting import turning_back
 from ..rows import Change, Rows, key_columns, stored_columns
 from ..surplus import is_surplus
 from .columns import ANY, BINARY, collation_of
 from .spelling import (
     Value,
     bytewise,
-    constant,
     constants,
     identifier,
     is_negative_zero,
     listing,
+    spelled,
+    statement,
     text_of,
 )
 
-# Up to this many rows, a person can read a condition for each.
-_MOST_ALTERNATIVES = 10
 # A list may need a storage class beside each column, and a query has at most 2,000 columns.
 _MOST_LISTED_COLUMNS = 400
 _NEGATIVE_ZERO = "-0.0"
@@ -82,7 +82,7 @@ class Planned:
             expressions=[_assignment(column, value.copy()) for column, value in values.items()],
             where=exp.Where(this=condition or self._still(values)),
         )
-        return _aborting(update) if aborting else f"{text_of(update)};"
+        return _aborting(update) if aborting else statement(text_of(update))
 
     def revert(
         self, after: "Planned", written: Collection[Column], ids: Sequence[str], path: Sequence[str]
@@ -91,7 +91,7 @@ class Planned:
         columns = [*self.values, *(column for column in self.values if column.type == ANY)]
         outputs = [*self._whole(), *map(exp.column, ids)]
         update = turning_back(
-            _table(path, PRESENT),
+            _table(path, "present"),
             ids,
             self._missing(path, self._numbered()),
             sql.select(outputs, [_table(path)], [after._still(written)]),
@@ -114,19 +114,27 @@ class Planned:
 
     def _delete_where(self, condition: exp.Expr) -> str:
         target = _table(self.table.short_path)
-        return text_of(exp.Delete(this=target, where=exp.Where(this=condition))) + ";"
+        return statement(text_of(exp.Delete(this=target, where=exp.Where(this=condition))))
 
     def condition(self) -> exp.Expr:
         """True of these rows and their copies, and of no other row."""
         columns = self._key()
-        rows = list({self._typed(row): row for row in self._rows(columns)}.values())
-        is_short = len(rows) == 1 or (len(rows) <= _MOST_ALTERNATIVES and len(columns) > 1)
-        if is_short or len(columns) > _MOST_LISTED_COLUMNS:
-            each = [sql.all_of(map(self._is, columns, row)) for row in rows]
-            return each[0] if len(each) == 1 else sql.any_of(each)
+        rows = list(dict(zip(self._identities(columns), self._rows(columns), strict=True)).values())
+        values = dict(zip(columns, zip(*rows, strict=True), strict=True))
+        is_wide = len(columns) > _MOST_LISTED_COLUMNS
+        if is_wide or is_readable(len(rows), len(columns)):
+            cells = [self._cells(column, own) for column, own in values.items()]
+            if is_wide:
+                return one_by_one(cells)
+            if plain := one_liner(self.table, cells, text_of) or in_lists(cells, _row_list):
+                return plain
+        return self._in_one_list(values)
+
+    def _in_one_list(self, columns: Mapping[Column, Sequence[Value]]) -> exp.Expr:
+        """Storage classes stand beside the values, where those alone would not do."""
         tested: list[exp.Expr] = []
         listed: list[Sequence[Value]] = []
-        for column, values in zip(columns, zip(*rows, strict=True), strict=True):
+        for column, values in columns.items():
             stored = _compared(column)
             if column.type == ANY or None in values:
                 tested.append(self._class_of(_column(column.name)))
@@ -135,7 +143,6 @@ class Planned:
             listed.append([0 if value is None else value for value in values])
         if len(tested) == 1:
             return exp.In(this=tested[0], expressions=[constants(listed[0], self.encoding)])
-        # SQLite searches an index for the rows of a SELECT, but not for those of bare VALUES.
         return sql.within(tested, self._listing(list(zip(*listed, strict=True))))
 
     def restore(self, path: Sequence[str]) -> str:
@@ -147,13 +154,14 @@ class Planned:
         target = exp.Schema(this=_table(path), expressions=[identifier(c.name) for c in columns])
         query = sql.select(values, [exp.Subquery(this=missing)])
         # ABORT overrides a table's own ON CONFLICT REPLACE, which would delete the other row.
-        return text_of(exp.Insert(this=target, expression=query, alternative="ABORT")) + ";"
+        return statement(text_of(exp.Insert(this=target, expression=query, alternative="ABORT")))
 
     def _numbered(self) -> list[Row]:
         """Each row, followed by its number among its copies."""
         rows, seen = [], Counter[object]()
-        for row in self._rows(list(self.values)):
-            seen[key := self._typed(row)] += 1
+        columns = list(self.values)
+        for row, key in zip(self._rows(columns), self._identities(columns), strict=True):
+            seen[key] += 1
             rows.append((*row, seen[key]))
         return rows
 
@@ -197,9 +205,11 @@ class Planned:
         plain, signed = call("typeof", value), exp.Literal.string(_NEGATIVE_ZERO)
         return sql.case(is_negative_zero(value), signed, plain) if self.signed else plain
 
-    def _typed(self, row: Row) -> tuple[object, ...]:
-        """In Python, as in SQL, 1 equals 1.0."""
-        return *row, *map(self._class if self.signed else type, row)
+    def _identities(self, columns: Sequence[Column]) -> Iterator[Row]:
+        """Equal for identical rows alone. In Python, as in SQL, 1 equals 1.0."""
+        values = [self.values[column] for column in columns]
+        classes = [map(self._class, self.values[c]) for c in columns if c.type == ANY]
+        return zip(*values, *classes, strict=True)
 
     def _key(self) -> list[Column]:
         """A key in which none of these rows has a NULL, or else all columns."""
@@ -210,15 +220,13 @@ class Planned:
     def _rows(self, columns: Sequence[Column]) -> list[Row]:
         return list(zip(*(self.values[column] for column in columns), strict=True))
 
-    def _is(self, column: Column, value: Value) -> exp.Expr:
-        if value is None:
-            return sql.is_null(_column(column.name))
-        test = exp.EQ(this=_compared(column), expression=constant(value, self.encoding))
-        if column.type == ANY and isinstance(value, int | float):
-            kind = exp.Literal.string(self._class(value))
-            same = exp.EQ(this=self._class_of(_column(column.name)), expression=kind)
-            return sql.all_of([test, same])
-        return test
+    def _cells(self, column: Column, values: Sequence[Value]) -> list[Cell]:
+        stored, plain = _column(column.name), Form(_compared(column))
+        forms = {_STORAGE_CLASSES[type(None)]: Form(None, sql.is_null(stored))}
+        for kind in ("integer", "real", _NEGATIVE_ZERO) if column.type == ANY else ():
+            same = exp.EQ(this=self._class_of(stored), expression=exp.Literal.string(kind))
+            forms[kind] = Form(_compared(column), same)
+        return [(forms.get(self._class(v), plain), spelled(v, self.encoding)) for v in values]
 
     def _listing(self, rows: Sequence[Row]) -> exp.Query:
         return sql.select([exp.Star()], [listing(rows, self.encoding)])
@@ -248,9 +256,14 @@ def revert(change: Change, path: Sequence[str], encoding: str) -> str:
     return _aborting(update)
 
 
+def _row_list(forms: Sequence[Form], columns: Sequence[Sequence[str]]) -> str:
+    """SQLite searches an index for the rows of a SELECT, but not for those of a bare list."""
+    return f"SELECT * FROM (VALUES {tuples(columns)})"
+
+
 def _aborting(update: exp.Update) -> str:
     """See `Planned.restore`."""
-    return f"UPDATE OR ABORT{text_of(update).removeprefix('UPDATE')};"
+    return statement(f"UPDATE OR ABORT{text_of(update).removeprefix('UPDATE')}")
 
 
 def _assignment(column: Column, value: exp.Expr) -> exp.Expr:
