@@ -99,6 +99,7 @@ def test_thousands_of_rows_are_plain(engine, size, key):
         check_lines(text, 300)
 
 
+@pytest.mark.slow
 def test_more_rows_stay_on_short_lines(engine):
     odd = [*VALUES["TEXT"], None, "a,\n  b", '", "', "{a, b}"]
     rows = [(n, 7, odd[n % len(odd)]) for n in range(5100)]
@@ -109,6 +110,7 @@ def test_more_rows_stay_on_short_lines(engine):
         check_lines(statement, 300)
 
 
+@pytest.mark.slow
 def test_a_large_update_spares_later_values(engine):
     if not engine.can_apply:
         pytest.skip("this engine is never written to")
@@ -158,18 +160,11 @@ NUMBERS = {
 @pytest.mark.parametrize("type_", NUMBERS)
 def test_numbers_are_told_from_their_neighbours(engine, type_):
     values = [str(value) for value in NUMBERS[type_](random.Random(type_))]
-    stored = engine.types.get(type_, type_)
-    listed = ", ".join(f"({n}, CAST('{value}' AS {stored}))" for value in values for n in (1, 2))
-    engine.create([Table("t", {"n": INTEGER, "v": type_}, ())])
-    for columns, some in [("n, v", 3), ("n, v", len(values)), ("v", 1), ("v", len(values) // 2)]:
-        query = f"SELECT {columns} FROM (VALUES {listed}) AS given(n, v)"
-        if engine.dialect == "sqlite":
-            query = f"WITH given(n, v) AS (VALUES {listed}) SELECT {columns} FROM given"
-        if engine.can_apply:
-            engine.run("DROP TABLE t")
-            engine.run(f"CREATE TABLE t AS {query}")
-        else:
-            engine.run(f"CREATE OR REPLACE TEMPORARY VIEW t AS {query}")
+    pairs = Table("t", {"n": INTEGER, "v": type_}, tuple((n, v) for v in values for n in (1, 2)))
+    alone = Table("t", {"v": type_}, tuple((value,) for value in values))
+    for table, some in [(pairs, 3), (pairs, len(values)), (alone, 1), (alone, len(values) // 2)]:
+        engine.reset()
+        engine.create([table])
         delete_some(engine, lambda size, some=some: random.Random(some).sample(range(size), some))
 
 

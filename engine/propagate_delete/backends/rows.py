@@ -52,7 +52,8 @@ class Rows:
 
     Attributes:
         codecs: One for each of the table's columns.
-        load: Gives each row as a JSON array of its texts. Identical rows get equal strings.
+        load: Gives each row as a JSON array of its texts, on one line. Identical rows get equal
+            strings.
     """
 
     table: Table
@@ -101,7 +102,7 @@ class Rows:
     def texts(self, columns: Sequence[Column]) -> list[list[Text]]:
         """For each of `columns`, its text in every row."""
         # One flat list parses several times faster than a list for each row.
-        flat = json.loads(f"[{','.join(record[1:-1] for record in self.records)}]")
+        flat = json.loads("\n".join(self.records).replace("]\n[", ",") or "[]")
         every = self.table.columns
         return [flat[every.index(column) :: len(every)] for column in columns]
 
@@ -123,6 +124,8 @@ class Rows:
 
     def earlier_copies(self) -> IntArray:
         """For each row, how many copies of it come before it."""
+        if len(set(self.records)) == len(self):
+            return np.zeros(len(self), np.int64)
         counters: defaultdict[str, Iterator[int]] = defaultdict(count)
         return np.fromiter((next(counters[record]) for record in self.records), np.int64, len(self))
 

@@ -41,6 +41,9 @@ _MOST_CHAR_CALLS = 100
 # The largest power of two that is an integer literal is 2**62.
 _MOST_BITS = 62
 
+# A double holds every whole number of so many digits, and powers of ten up to this one.
+_MOST_DIGITS, _LARGEST_POWER = 15, 22
+
 
 def quoted(name: str) -> str:
     """In double quotes, the name of a column that is gone would turn into a string."""
@@ -102,8 +105,8 @@ def _real(value: float) -> str:
     """SQLite can misread the last bit of a decimal, but multiplies by powers of two exactly."""
     if math.isinf(value):
         return "9e999" if value > 0 else "-9e999"
-    if _is_read_exactly(value):
-        return repr(value)
+    if _is_read_exactly(value, text := repr(value)):
+        return text
     numerator, denominator = value.as_integer_ratio()
     zeros = (numerator & -numerator).bit_length() - 1 if denominator == 1 else 0
     bits, operator = (zeros, "*") if denominator == 1 else (denominator.bit_length() - 1, "/")
@@ -111,12 +114,14 @@ def _real(value: float) -> str:
     return f"(1.0 * {numerator >> zeros}{''.join(f' {operator} {power}' for power in powers)})"
 
 
-def _is_read_exactly(value: float) -> bool:
+def _is_read_exactly(value: float, text: str) -> bool:
     """Its digits and its power of ten are exact doubles, and rounding twice cannot go astray."""
-    decimal = Decimal(repr(value))
-    _, digits, exponent = decimal.as_tuple()
-    is_short = len(digits) <= 15 and abs(int(exponent)) <= 22
-    return is_short and float(abs(decimal - Decimal(value))) <= 0.49 * math.ulp(value)
+    decimal = Decimal(text)
+    if "e" in text or len(text) > _MOST_DIGITS:
+        _, digits, exponent = decimal.as_tuple()
+        if len(digits) > _MOST_DIGITS or abs(int(exponent)) > _LARGEST_POWER:
+            return False
+    return float(abs(decimal - Decimal(value))) <= 0.49 * math.ulp(value)
 
 
 def _text(value: str, encoding: str) -> str:
