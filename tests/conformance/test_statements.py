@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import product
 
 import numpy as np
 import pytest
@@ -129,6 +130,25 @@ def test_nulls_in_many_places(engine):
     rows = [tuple(draw.choice([None, None, 0, 1]) for _ in columns) for _ in range(500)]
     engine.create([Table("t", columns, tuple(rows))])
     assert "IS NULL" not in delete_some(engine, half(0))[0]
+
+
+def test_what_all_rows_share_stands_first(engine):
+    rows = tuple((7, n) for n in [*range(30), None])
+    engine.create([Table("t", {"p": INTEGER, "n": INTEGER}, rows)])
+    statement = " ".join(delete_some(engine, range)[0].split())
+    assert re.fullmatch(r"DELETE FROM t WHERE p = 7 AND \(n IN \(.*\) OR n IS NULL\);", statement)
+
+
+def test_duckdb_gets_one_list_of_rows(engine):
+    """It would search a list within an OR from end to end, for each row of the table."""
+    if engine.dialect != "duckdb":
+        pytest.skip("this engine hashes every list")
+    values = [None, *range(9)]
+    engine.create([Table("t", {"a": INTEGER, "b": INTEGER}, tuple(product(values, values)))])
+    for first in (0, 1):
+        statement, _ = delete_some(engine, lambda size, first=first: range(first, size, 3))
+        assert " OR" not in statement
+        assert ("(NULL, NULL)" in statement) == (first == 0)
 
 
 def floats(draw, kind):

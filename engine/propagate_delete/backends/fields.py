@@ -26,6 +26,9 @@ PRESENT, PLANNED, _GIVEN = "present", "planned", "given"
 # In a query that nobody reads, a list of more constants is slower than a join.
 _MOST_UNREAD_CONSTANTS = 200
 
+# So many rows can be tried one by one on each row of a table.
+_MOST_UNHASHED_ROWS = 20
+
 
 @dataclass(frozen=True)
 class Field:
@@ -51,23 +54,28 @@ class Field:
     def value(self, given: exp.Expr) -> exp.Expr:
         return given if self.by_value else self.codec.read(self.writer.from_bytes(given))
 
-    def cells(self, alias: str | None) -> list[Cell]:
-        """Each value in the plainest form that is exact for it."""
-        writer, codec = self.writer, self.codec
+    def cells(self, alias: str | None, *, in_one_form: bool = False) -> list[Cell]:
+        """Each value in the plainest form that is exact for it, or for all of them."""
+        writer, codec, distinct = self.writer, self.codec, set(self.texts)
         value = writer.column(self.column.name, alias)
         plain = Form(value, listed_as=codec.listed_as)
         by_text = Form(writer.as_bytes(codec.write(value)))
 
-        def cell(text: Text) -> Cell:
-            if text is None:
-                return Form(None, sql.is_null(value)), ""
-            if constant := codec.constant(text):
-                return plain, constant
-            if codec.comparable([text]):
-                return plain, writer.spelled(codec.read(writer.string(text)))
-            return by_text, writer.spelled(writer.as_bytes(writer.string(text)))
+        def plainly(text: str) -> str | None:
+            if (constant := codec.constant(text)) or not codec.comparable([text]):
+                return constant
+            return writer.spelled(codec.read(writer.string(text)))
 
-        cells = {text: cell(text) for text in set(self.texts)}
+        constants = {text: plainly(text) for text in distinct if text is not None}
+        in_one_form = in_one_form and len(distinct) > 1
+        usual = by_text if in_one_form and not all(constants.values()) else plain
+        cells: dict[Text, Cell] = {
+            text: (plain, constant)
+            if constant and usual is plain
+            else (by_text, writer.spelled(writer.as_bytes(writer.string(text))))
+            for text, constant in constants.items()
+        }
+        cells[None] = (usual if in_one_form else Form(None, sql.is_null(value)), "NULL")
         return [cells[text] for text in self.texts]
 
 
@@ -98,10 +106,16 @@ def match(
     fields = fields_of(writer, rows, [*key, *also])
     is_short = len(rows) == 1 or len(rows) * len(key) <= _MOST_UNREAD_CONSTANTS
     if is_readable(len(rows), len(key)) if is_read else is_short:
-        cells = [field.cells(alias) for field in fields]
-        keys, listing = cells[: len(key)], partial(writer.row_list, rows)
+        keyed, guarded = fields[: len(key)], fields[len(key) :]
+        is_one_list = (
+            writer.prefers_one_list
+            and len(rows) > _MOST_UNHASHED_ROWS
+            and sum(len(set(field.texts)) > 1 for field in keyed) > 1
+        )
+        keys = [field.cells(alias, in_one_form=is_one_list) for field in keyed]
+        listing = partial(writer.row_list, rows)
         if condition := one_liner(table, keys, writer.spelled) or in_lists(keys, listing):
-            guards = [in_lists([own], listing) for own in cells[len(key) :]]
+            guards = [in_lists([field.cells(alias)], listing) for field in guarded]
             tests = [*sql.conjuncts(condition), *filter(None, guards)]
             return [], sql.all_of(tests) if guards else condition
     return [listed(writer, fields)], sql.all_of(joined(writer, fields))

@@ -75,19 +75,35 @@ def one_by_one(columns: Sequence[Sequence[Cell]]) -> exp.Expr:
 
 
 def in_lists(columns: Sequence[Sequence[Cell]], listing: Listing) -> exp.Expr | None:
-    """True of the rows with these cells alone. None if that would take too many lists."""
+    """True of the rows with these cells alone. None if that would take too many lists.
+
+    What all the rows share stands first and on its own, and so it does within each list.
+    """
+    shared: list[exp.Expr] = []
+    varying: list[Sequence[Cell]] = []
+    for cells in columns:
+        if len(set(cells)) == 1:
+            shared += _tests(cells[0][0], [cells[0][1]])
+        else:
+            varying.append(cells)
     lists: dict[tuple[Form, ...], dict[tuple[str, ...], None]] = {}
-    for row in zip(*columns, strict=True):
+    for row in zip(*varying, strict=True):
         forms, constants = zip(*row, strict=True)
         lists.setdefault(forms, {})[constants] = None
     if len(lists) > _MOST_LISTS:
         return None
-    fullest_first = sorted(lists, key=lambda forms: sum(form.value is None for form in forms))
-    return _either(_in_list(forms, lists[forms], listing) for forms in fullest_first)
+
+    def rank(forms: tuple[Form, ...]) -> tuple[int, int]:
+        return sum(form.value is None for form in forms), -len(lists[forms])
+
+    options = [_in_list(forms, lists[forms], listing) for forms in sorted(lists, key=rank)]
+    if not options:
+        return sql.all_of(shared)
+    either = _either(options)
+    return sql.all_of([*shared, *sql.conjuncts(either)]) if shared else either
 
 
 def _in_list(forms: Sequence[Form], rows: Iterable[Sequence[str]], listing: Listing) -> exp.Expr:
-    """What all the rows share stands first and on its own."""
     tests: list[exp.Expr] = []
     varying: dict[Form, Sequence[str]] = {}
     for form, constants in zip(forms, zip(*rows, strict=True), strict=True):

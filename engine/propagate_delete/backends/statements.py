@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import ClassVar
 
 from sqlglot import exp
 
@@ -27,6 +28,9 @@ class TextWriter(Writer):
 
     keywords: Collection[str]
     """The words that are names only in quotes."""
+
+    prefers_one_list: ClassVar[bool] = False
+    """Whether lists within an OR can be slow, and NULL equals NULL within a list of rows."""
 
     @abstractmethod
     def string(self, text: str) -> exp.Expr:

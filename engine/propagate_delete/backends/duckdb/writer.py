@@ -41,6 +41,7 @@ _MARKS = {
 
 class DuckDBWriter(TextWriter):
     reader: DuckDBReader
+    prefers_one_list = True
 
     def __init__(self, reader: DuckDBReader) -> None:
         super().__init__(reader)
