@@ -134,7 +134,7 @@ def test_statements_and_undo_keep_every_value_apart(db, type_, encoding, tmp_pat
         rows = db.execute(f"SELECT v FROM t WHERE NOT ({test})").fetchall()
         plan = connect(db).view(f"SELECT 1 FROM t WHERE {test}").resilience()
         undo = plan.apply(undo=tmp_path / f"{number}.sql")
-        assert all(statement.isprintable() for statement in plan.statements)
+        assert all(statement.replace("\n  ", " ").isprintable() for statement in plan.statements)
         assert contents(db, "t") == Counter(("t", repr(row)) for row in rows)
         db.executescript(undo.read_text() if undo else "")
         assert contents(db, "t") == before

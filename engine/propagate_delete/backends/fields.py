@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 from sqlglot import exp
 
@@ -17,9 +16,7 @@ from .. import sql
 from ..schema import Column
 from .matching import Cell, Form, in_lists, is_readable, one_liner
 from .rows import Codec, Rows, Text, key_columns
-
-if TYPE_CHECKING:
-    from .statements import TextWriter
+from .speller import Speller
 
 PRESENT, PLANNED, _GIVEN = "present", "planned", "given"
 
@@ -34,7 +31,7 @@ _MOST_UNHASHED_ROWS = 20
 class Field:
     """A column of the planned rows."""
 
-    writer: TextWriter
+    writer: Speller
     column: Column
     codec: Codec
     texts: Sequence[Text]
@@ -79,7 +76,7 @@ class Field:
         return [cells[text] for text in self.texts]
 
 
-def fields_of(writer: TextWriter, rows: Rows, columns: Sequence[Column]) -> list[Field]:
+def fields_of(writer: Speller, rows: Rows, columns: Sequence[Column]) -> list[Field]:
     return [
         Field(writer, column, rows.codec(column), texts)
         for column, texts in zip(columns, rows.texts(columns), strict=True)
@@ -87,7 +84,7 @@ def fields_of(writer: TextWriter, rows: Rows, columns: Sequence[Column]) -> list
 
 
 def match(
-    writer: TextWriter,
+    writer: Speller,
     rows: Rows,
     alias: str | None,
     also: Sequence[Column] = (),
@@ -121,7 +118,7 @@ def match(
     return [listed(writer, fields)], sql.all_of(joined(writer, fields))
 
 
-def listed(writer: TextWriter, fields: Sequence[Field], nth: Sequence[Text] = ()) -> exp.Expr:
+def listed(writer: Speller, fields: Sequence[Field], nth: Sequence[Text] = ()) -> exp.Expr:
     """The rows as a table, in the form in which they are compared, and their `nth` if given."""
     texts = {f"c{i}": field.texts for i, field in enumerate(fields)}
     outputs = {
@@ -138,7 +135,7 @@ def listed(writer: TextWriter, fields: Sequence[Field], nth: Sequence[Text] = ()
     return exp.Subquery(this=query, alias=exp.TableAlias(this=writer.name(PLANNED)))
 
 
-def joined(writer: TextWriter, fields: Sequence[Field]) -> list[exp.Expr]:
+def joined(writer: Speller, fields: Sequence[Field]) -> list[exp.Expr]:
     return [
         sql.equal(
             field.stored(PRESENT), writer.column(f"c{i}", PLANNED), nulls_match=None in field.texts
