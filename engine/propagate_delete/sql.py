@@ -83,16 +83,6 @@ def is_null(expression: exp.Expr) -> exp.Expr:
     return exp.Is(this=enclosed(expression), expression=exp.Null())
 
 
-def one_of(value: exp.Expr, constants: Sequence[exp.Expr], or_null: exp.Expr | None) -> exp.Expr:
-    """`value` is among `constants`, or else the column `or_null` is NULL."""
-    options: list[exp.Expr] = [is_null(or_null)] if or_null else []
-    if len(constants) == 1:
-        options.insert(0, exp.EQ(this=value, expression=constants[0]))
-    elif constants:
-        options.insert(0, exp.In(this=value, expressions=list(constants)))
-    return any_of(options)
-
-
 def negated(condition: exp.Expr) -> exp.Expr:
     return exp.Not(this=enclosed(condition))
 

@@ -13,6 +13,7 @@ from sqlglot.generators.sqlite import SQLiteGenerator
 from ... import sql
 from ...rendering import Verbatim, rendered
 from ...sql import call
+from ..wrapping import wrapped
 
 Value: TypeAlias = int | float | str | bytes | None
 
@@ -40,6 +41,9 @@ _MOST_CHAR_CALLS = 100
 # The largest power of two that is an integer literal is 2**62.
 _MOST_BITS = 62
 
+# A double holds every whole number of so many digits, and powers of ten up to this one.
+_MOST_DIGITS, _LARGEST_POWER = 15, 22
+
 
 def quoted(name: str) -> str:
     """In double quotes, the name of a column that is gone would turn into a string."""
@@ -47,7 +51,8 @@ def quoted(name: str) -> str:
 
 
 def identifier(name: str) -> exp.Identifier:
-    return sql.plain_name(name, _KEYWORDS)
+    """The sqlite3 shell ends a statement at a line that says only `go`."""
+    return sql.name(name) if name.lower() == "go" else sql.plain_name(name, _KEYWORDS)
 
 
 def bytewise(value: exp.Expr) -> exp.Expr:
@@ -62,17 +67,17 @@ def is_negative_zero(value: exp.Expr) -> exp.Expr:
 
 def constant(value: Value, encoding: str) -> exp.Expr:
     """Exactly `value`, without affinity, in printable SQL for a database of this encoding."""
-    return exp.Literal(this=_spelled(value, encoding), is_string=False)
+    return exp.Literal(this=spelled(value, encoding), is_string=False)
 
 
 def constants(values: Iterable[Value], encoding: str) -> exp.Expr:
     """The items of a list, as one node: sqlglot takes a hundred times longer over one for each."""
-    return exp.Var(this=", ".join(_spelled(value, encoding) for value in values))
+    return exp.Var(this=", ".join([spelled(value, encoding) for value in values]))
 
 
 def listing(rows: Iterable[Iterable[Value]], encoding: str) -> exp.Expr:
     """A FROM item whose columns are column1, column2 and so on."""
-    tuples = (", ".join(_spelled(value, encoding) for value in row) for row in rows)
+    tuples = [", ".join([spelled(value, encoding) for value in row]) for row in rows]
     return exp.Var(this=f"(VALUES ({'), ('.join(tuples)}))")
 
 
@@ -81,7 +86,12 @@ def text_of(expression: exp.Expr) -> str:
     return rendered(expression, "sqlite", _Generator, copy=False)
 
 
-def _spelled(value: Value, encoding: str) -> str:
+def statement(text: str) -> str:
+    return wrapped(f"{text};")
+
+
+def spelled(value: Value, encoding: str) -> str:
+    """The SQL of `constant`."""
     if isinstance(value, int):
         return str(value)
     if isinstance(value, str):
@@ -95,8 +105,8 @@ def _real(value: float) -> str:
     """SQLite can misread the last bit of a decimal, but multiplies by powers of two exactly."""
     if math.isinf(value):
         return "9e999" if value > 0 else "-9e999"
-    if _is_read_exactly(value):
-        return repr(value)
+    if _is_read_exactly(value, text := repr(value)):
+        return text
     numerator, denominator = value.as_integer_ratio()
     zeros = (numerator & -numerator).bit_length() - 1 if denominator == 1 else 0
     bits, operator = (zeros, "*") if denominator == 1 else (denominator.bit_length() - 1, "/")
@@ -104,12 +114,14 @@ def _real(value: float) -> str:
     return f"(1.0 * {numerator >> zeros}{''.join(f' {operator} {power}' for power in powers)})"
 
 
-def _is_read_exactly(value: float) -> bool:
+def _is_read_exactly(value: float, text: str) -> bool:
     """Its digits and its power of ten are exact doubles, and rounding twice cannot go astray."""
-    decimal = Decimal(repr(value))
-    _, digits, exponent = decimal.as_tuple()
-    is_short = len(digits) <= 15 and abs(int(exponent)) <= 22
-    return is_short and float(abs(decimal - Decimal(value))) <= 0.49 * math.ulp(value)
+    decimal = Decimal(text)
+    if "e" in text or len(text) > _MOST_DIGITS:
+        _, digits, exponent = decimal.as_tuple()
+        if len(digits) > _MOST_DIGITS or abs(int(exponent)) > _LARGEST_POWER:
+            return False
+    return float(abs(decimal - Decimal(value))) <= 0.49 * math.ulp(value)
 
 
 def _text(value: str, encoding: str) -> str:
