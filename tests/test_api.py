@@ -70,8 +70,8 @@ def test_side_effects_can_be_left_for_later(connection):
 
 
 def test_side_effects_that_take_too_long_are_left_out(connection, monkeypatch):
-    monkeypatch.setattr("propagate_delete.questions.deletion._SIDE_EFFECT_SECONDS", 0)
-    monkeypatch.setattr("propagate_delete.questions.deletion._SIDE_EFFECT_PATIENCE", 0)
+    monkeypatch.setattr("propagate_delete.questions.drafts._SIDE_EFFECT_SECONDS", 0)
+    monkeypatch.setattr("propagate_delete.questions.drafts._SIDE_EFFECT_PATIENCE", 0)
     plan = connect(connection).view("q").plan((1, 9))
     assert (plan.cost, plan.to_dict()["side_effects"]) == (1, None)
     assert "not counted" in plan.notes[0]

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Self, cast
 
 from .backends import open_backend
 from .backends.base import Backend
+from .choices import ForeignKeyMode
 from .errors import InputError
 from .inputs.text import check_encoding
-from .lineage.rules import Cost, ForeignKeyMode
+from .lineage.rules import Cost
 from .query.parse.text import dialect_named
 from .results.plan import Plan
 from .view import View

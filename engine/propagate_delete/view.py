@@ -15,6 +15,7 @@ from . import limits
 from .apply.live_plan import Later
 from .backends.base import Backend
 from .budget import Budget, Progress
+from .choices import DEFAULT_TIME_LIMIT, Minimize, Solver
 from .comparisons import with_alternatives, with_impact
 from .errors import InputError, OutOfTimeError, did_you_mean
 from .interrupts import interruptible
@@ -28,13 +29,11 @@ from .query.parse.definitions import ViewFile
 from .query.target import Target
 from .questions.deletion import make_plan
 from .questions.drafts import Request
-from .questions.strategy import Solver
 from .questions.targets import TargetSpec, Tuple
 from .results.base import Result
 from .results.plan import Plan
 from .view_source import ViewSource
 from .view_spec import BoundView, PlanSpec, ViewSpec
-from .view_spec import Minimize as Minimize
 
 if TYPE_CHECKING:
     from .results.causes import Causes
@@ -44,8 +43,6 @@ if TYPE_CHECKING:
 
 
 R = TypeVar("R", bound=Result)
-
-DEFAULT_TIME_LIMIT = 60
 
 
 class Common(TypedDict, total=False):

@@ -2,23 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
 
 from .backends.base import Backend
+from .choices import ForeignKeyMode, Minimize, Solver
 from .errors import InputError, UnsupportedSQLError
 from .lineage.exactness import NotConjunctive, ViewRows, exact_queries
 from .lineage.recursion_limits import check_recursions_end
-from .lineage.rules import Cost, ForeignKeyMode, Rules, read_rules, with_marks
+from .lineage.rules import Cost, Rules, read_rules, with_marks
 from .lineage.soft_deletes import blind_to_marks, check_hidden
 from .query.options import Options
 from .query.parse.definitions import Definition
 from .query.resolve.resolver import Resolver
 from .query.view import ViewQuery, view_query
-from .questions.strategy import Solver
 from .questions.targets import TargetSpec
 from .schema import StoredView
-
-Minimize: TypeAlias = Literal["source", "view"]
 
 
 @dataclass(frozen=True)

@@ -165,7 +165,11 @@ def test_version(run):
 
 def test_help_lists_every_command_in_full(run):
     listing = run("--help").stdout.partition("Commands:")[2]
-    assert [line.split()[0] for line in listing.strip().splitlines()] == list(COMMANDS)
+    assert [line.split()[0] for line in listing.strip().splitlines()] == [
+        *COMMANDS,
+        "apply",
+        "undo",
+    ]
     assert "..." not in listing
     assert run("help", "causes").stdout == run("causes", "-h").stdout
 

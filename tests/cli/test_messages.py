@@ -61,7 +61,7 @@ def test_a_name_with_a_space_and_a_mistyped_one(run):
         )
     assert (
         run("Open Orders", "--db", "shop.db", "--tuple", "1").stdout
-        == "DELETE FROM t WHERE (x = 1 AND typeof(x) = 'integer');\n"
+        == "DELETE FROM t WHERE x = 1 AND typeof(x) = 'integer';\n"
     )
     assert (
         "Did you mean Open Orders?" in run("Open Order", "--db", "shop.db", "--tuple", "1").stderr

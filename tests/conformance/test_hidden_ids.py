@@ -56,7 +56,7 @@ def check_without_first_row(engine, view, text, *, as_written):
         assert rows_of(view, view.source) == rows_of(view, view.as_written())
         rows = first_row(backend)
         found = [rows_of(view, without_rows(backend, view.source, rows))]
-        written = view.as_written(partial(remaining, backend, rows))
+        written = view.as_written(partial(remaining, backend, rows, ()))
         assert backend.accepts(sql.select([], [written])) == as_written
         found += [rows_of(view, written)] if as_written else []
     engine.run("DELETE FROM t WHERE n = 1")

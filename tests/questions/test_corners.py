@@ -155,4 +155,4 @@ def test_set_null_may_not_change_what_the_question_depends_on(query, options, is
         with pytest.raises(UnsupportedSQLError, match=r"SET NULL on c\(p\)"):
             view.plan((1,), **options)
     else:
-        assert "side effects leave out" in view.plan((1,)).notes[-1]
+        assert view.plan((1,)).notes == ("ON DELETE SET NULL will change p in 2 rows of c.",)

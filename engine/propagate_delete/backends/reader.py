@@ -50,6 +50,9 @@ class Reader(ABC):
     keeps_row_order: ClassVar[bool] = True
     """Whether an aggregate with no ORDER BY meets its rows in the same order under any filter."""
 
+    rows_match_nulls: ClassVar[bool] = False
+    """Whether `(1, NULL) = (1, NULL)` is true, as it is for structs."""
+
     converts_to_compare: ClassVar[bool] = False
     """Whether text can be compared with a value of any type."""
 

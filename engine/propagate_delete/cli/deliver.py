@@ -1,8 +1,8 @@
-"""Prints a result, and carries a plan out if that was asked for."""
+"""Hands a command to the API, prints the result, and applies a plan if that was asked for."""
 
 import json
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +11,52 @@ from ..database import connect
 from ..errors import InputError, NotAppliedError
 from ..query.options import flag
 from ..report import words
-from ..results.base import Result
 from ..results.plan import Plan
 from . import render
-from .session import output, say
+from .progress import progress
+from .session import opened_view
+from .streams import output, say
+
+_KEYWORDS = (
+    *("where", "tuples_from", "of", "minimize", "at_least", "until", "top", "max"),
+    *("solver", "time_limit", "max_witnesses", "side_effects", "report"),
+    *("alternatives", "impact", "save"),
+)
 
 
-def deliver(result: Result, given: Mapping[str, Any], text: Callable[[], str]) -> None:
-    if given["format"] == "json":
-        output(_json(result.to_dict()))
-        return
-    output(text())
-    for note in render.notes(result.notes):
-        say(note)
-    _mention_files(given)
+def carry_out(command: str, given: Mapping[str, Any]) -> None:
+    """`given` has the values of the command's options, by their names in the API."""
+    if command == "undo":
+        _undo(given)
+    elif command == "apply":
+        with connect(given["db"], read_only=False) as db:
+            _deliver_plan(db.load(given["source"]), {**given, "apply": True})
+    else:
+        _answer(command, given)
 
 
-def check_apply_options(given: Mapping[str, Any]) -> None:
+def _answer(question: str, given: Mapping[str, Any]) -> None:
+    if "apply" in given:
+        _check_apply_options(given)
+    keywords = {name: given[name] for name in _KEYWORDS if name in given}
+    if given.get("keep"):
+        keywords["keep"] = given["keep"]
+    with opened_view(given) as view:
+        with progress() as enter:
+            ask = getattr(view, question)
+            result = ask(*(given.get("tuples") or ()), progress=enter, **keywords)
+        if isinstance(result, Plan):
+            _deliver_plan(result, given)
+        elif given["format"] == "json":
+            output(_json(result.to_dict()))
+        else:
+            output(render.TEXT_OF[question](result, given["format"]))
+            for note in render.notes(result.notes):
+                say(note)
+            _mention_files(given)
+
+
+def _check_apply_options(given: Mapping[str, Any]) -> None:
     if given["apply"] and given["db"] is None:
         raise InputError(
             "--apply needs --db. Files and a view file's own tables are never rewritten."
@@ -41,7 +70,7 @@ def check_apply_options(given: Mapping[str, Any]) -> None:
             raise InputError(f"--undo and --{name} name the same file. Give each its own.")
 
 
-def deliver_plan(plan: Plan, given: Mapping[str, Any]) -> None:
+def _deliver_plan(plan: Plan, given: Mapping[str, Any]) -> None:
     as_json = given["format"] == "json"
     if not as_json:
         output(plan.sql())
@@ -56,7 +85,7 @@ def deliver_plan(plan: Plan, given: Mapping[str, Any]) -> None:
         output(_json({**plan.to_dict(), **outcome}))
 
 
-def deliver_undo(given: Mapping[str, Any]) -> None:
+def _undo(given: Mapping[str, Any]) -> None:
     from ..apply.undo_file import read_undo_script
 
     script = read_undo_script(given["source"])

@@ -7,9 +7,7 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 from .. import limits
-from ..lineage.rules import ForeignKeyMode
-from ..questions.strategy import Solver
-from ..view import DEFAULT_TIME_LIMIT, Minimize
+from ..choices import DEFAULT_TIME_LIMIT, ForeignKeyMode, Minimize, Solver
 
 
 def _option(

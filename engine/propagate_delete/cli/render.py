@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from ..inputs.text import printable
 from ..lineage.display import MOST_COLUMNS, shown_view_row
@@ -125,6 +125,15 @@ def robustness(result: Robustness, form: str) -> str:
     return text_table(
         ("cost", *result.columns), [(words.bounded(r.cost, r.optimal), *r.row) for r in result]
     )
+
+
+TEXT_OF: dict[str, Callable[[Any, str], str]] = {
+    "explain": lambda result, _: explanation(result),
+    "responsibility": lambda result, _: responsibility(result),
+    "causes": causes,
+    "robustness": robustness,
+}
+"""For each question but a plan: from its result and the `--format` to text."""
 
 
 def notes(texts: Iterable[str]) -> list[str]:

@@ -10,6 +10,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
+from ..choices import ForeignKeyMode
 from ..errors import InputError, did_you_mean
 from ..query.options import ROW, Options
 from ..schema import CHILD, ForeignKey, Table
@@ -17,7 +18,6 @@ from ..theory.shape import StatedDependency
 from .references import read_references
 from .soft_deletes import Marker, read_marks
 
-ForeignKeyMode: TypeAlias = Literal["cascade", "restrict", "ignore"]
 Cost: TypeAlias = int | float | Decimal | str
 
 

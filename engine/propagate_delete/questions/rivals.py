@@ -58,8 +58,11 @@ def _in_witnesses(
     inquiry: Inquiry, goal: Goal, listed: Sequence[Listed], answer: Answer, few: bool
 ) -> Iterator[RowIds]:
     bounded = replace(inquiry, max_witnesses=min(inquiry.max_witnesses, _MOST_LISTED))
+    size = len(RowIndex(answer.rows))
     try:
         witnesses = fetch_witnesses(bounded, listed)
+        if len(RowIndex(gathered([*witnesses.rows().items(), *answer.rows.items()]))) == size:
+            return  # there is no other row to choose
         cascade = priced_cascade(bounded, witnesses.rows())
     except LimitError:
         yield from _in_one_witness(inquiry, listed, answer)
@@ -69,7 +72,7 @@ def _in_witnesses(
     # Under --at-least, the same targeted rows are to go.
     problem = replace(whole, witnesses=select(whole.witnesses, hit(whole.witnesses, planned)))
     rank, steps = by_table_size(cascade.index), 0
-    is_one_row = len(RowIndex(answer.rows)) == 1
+    is_one_row = size == 1
     if not is_one_row:
         rank = _gentleness(inquiry, goal, cascade, rank)
     if not few:

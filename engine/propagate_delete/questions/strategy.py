@@ -3,8 +3,8 @@
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Literal, TypeAlias
 
+from ..choices import Solver as Solver
 from ..errors import InputError
 from ..lineage.exactness import NotConjunctive
 from ..lineage.inquiry import Inquiry
@@ -18,8 +18,6 @@ from ..theory.hypergraph import Hypergraph
 from ..theory.layering import Stratum, strata
 from ..theory.shape import declared_dependencies, hypergraph, joined_along_keys
 from ..theory.triads import find_triad, linear_order
-
-Solver: TypeAlias = Literal["auto", "flow", "cpsat"]
 
 UNION_OBSTACLE = "its witnesses are those of several conjunctive queries"
 _ONLY, _ONLY_OBSTACLE = "--only", "--only reaches its rows through cascades"

@@ -32,6 +32,7 @@ _SCANNED = "spark_scanned"
 
 class SparkReader(Reader):
     dialect = "spark"
+    rows_match_nulls = True
     keeps_row_order = False
     comma_binds_last = False
 

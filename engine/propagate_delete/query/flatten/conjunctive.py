@@ -12,6 +12,7 @@ from ...backends.base import Backend
 from ...schema import Column, Table
 from ..normal_form import TYPED, ColumnName, as_compared, fact, free_columns, substituted, tables_in
 from .blocks import Atom, Block, where
+from .equalities import equalities
 
 _NO_TABLE = Atom("_none", "constant", (), query=sql.select({"c0": sql.number(1)}))
 
@@ -123,6 +124,7 @@ def conjunctive_query(branch: Block, backend: Backend) -> ConjunctiveQuery:
     columns = {(atom.alias, column.name): column for atom in atoms for column in atom.columns}
     tests = [test for condition in branch.conditions for test in sql.conjuncts(condition.test)]
     tests = [backend.without_idle_casts(test, columns) for test in tests]
+    tests = [part for test in tests for part in equalities(test, columns, backend)]
     variable_of, nullable, tests = _merge_equal_columns(columns, tests)
     constants, tests = _bind_constants(columns, variable_of, nullable, tests)
 
