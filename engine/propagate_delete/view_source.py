@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import re
 from collections.abc import Iterable
@@ -83,6 +82,8 @@ class ViewReader:
 
     def _restored(self, dump: str, origin: str) -> ViewFile | None:
         """The views of a SQLite dump. None if it has no rows, and the database has tables."""
+        import hashlib
+
         digest = hashlib.sha256(dump.encode(errors="surrogatepass")).digest()
         if digest in self._dumps:
             return self._dumps[digest]

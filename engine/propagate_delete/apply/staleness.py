@@ -7,7 +7,6 @@ from typing import Protocol
 from .. import sql
 from ..arrays import PROTECTED, marked
 from ..lineage.cascade import Cascade, fetch_cascade
-from ..lineage.grounding import table_atoms
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner, has_witness
 from ..lineage.presence import missing_tuples
@@ -102,6 +101,8 @@ def _is_needed(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], plan: Casc
     """
     backend, needed = inquiry.backend, marked(plan.children, len(plan.cost))
     if inquiry.is_recursive(queries):
+        from ..lineage.grounding import table_atoms
+
         found = inquiry.grounding(table_atoms).of_any([query.branch for query in queries])
         used = found.pruned().numbered(plan.index, has_all=False).rows
         return bool((needed | marked(used, len(needed))).all())

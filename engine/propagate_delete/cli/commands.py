@@ -1,6 +1,7 @@
 """The commands, with their options and help. `deliver` has what each does."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from copy import copy
 from functools import wraps
 from inspect import Parameter, Signature
 from typing import Annotated, Any
@@ -9,7 +10,7 @@ import typer
 
 from .. import __version__
 from . import options as o
-from .parsing import OneView, PlanByDefault
+from .parsing import OneView, PlanByDefault, with_command
 from .streams import exit_codes
 
 app = typer.Typer(
@@ -19,6 +20,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def app_for(args: Sequence[str]) -> typer.Typer:
+    """`app` with only the command that `args` call, as Typer takes 5 ms to build each."""
+    called = with_command(args)[:1]
+    commands = [own for own in app.registered_commands if [own.name] == called]
+    narrow = copy(app)
+    narrow.registered_commands = commands or app.registered_commands
+    return narrow
 
 
 def _print_version(wanted: bool) -> None:
@@ -60,7 +70,7 @@ def _command(
         parameters = [argument, *options]
         command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {option.name: option.annotation for option in parameters}
-        app.command(cls=OneView, short_help=summary)(command)
+        app.command(function.__name__, cls=OneView, short_help=summary)(command)
 
     return register
 

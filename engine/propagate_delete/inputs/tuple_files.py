@@ -10,7 +10,7 @@ from ..errors import InputError, did_you_mean
 from .delimited import Quoted, Record, find_layout, fitted, records, refuse_other_formats
 from .spellings import TEXT, infer_spelling
 from .text import decode_verbatim, excerpt, printable, read_bytes
-from .tuples import ANY, Respelled, Typed, bare_value
+from .tuples import ANY, Line, Respelled, Typed, bare_value
 
 # Where spreadsheets put semicolons between cells, they put points between thousands.
 _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
@@ -20,12 +20,6 @@ _NUMBER_OR_DATE = re.compile(
 )
 # A line of such values can look like JSON, and be a tuple.
 _HOLDS_DOCUMENTS = re.compile(r"(?i)json|struct|map|array|\[")
-
-
-class Line(tuple[Typed, ...]):
-    """A tuple that knows `where` in its file it stands."""
-
-    where: str
 
 
 def read_tuples(

@@ -27,6 +27,12 @@ Typed: TypeAlias = str | AnyType | None
 """A value as it was typed, before it is read as its column's type."""
 
 
+class Line(tuple[Typed, ...]):
+    """A tuple that knows `where` in its file it stands."""
+
+    where: str
+
+
 class Respelled(str):
     """A number or a date in its plain form, which was `written` in a local one."""
 

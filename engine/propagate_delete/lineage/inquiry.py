@@ -1,10 +1,13 @@
 """All that the stages of one question share."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from ..backends.base import Backend
 from ..budget import Budget
@@ -13,9 +16,11 @@ from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.view import ViewQuery
 from ..schema import ForeignKey, Table
 from .facts import has_live_recursion
-from .grounding import Grounding, RowsOf
 from .prices import Prices
 from .rules import Rules
+
+if TYPE_CHECKING:
+    from .grounding import Grounding, RowsOf
 
 # A short time limit is meant to cut the search, not to throw away what it found.
 _LEAST_SECONDS_TO_FINISH = 30
@@ -59,6 +64,8 @@ class Inquiry:
 
     def grounding(self, rows_of: RowsOf, constant: Collection[Table] | None = None) -> Grounding:
         """By default, the tables that are `constant` are the protected ones."""
+        from .grounding import Grounding
+
         constant = self.rules.protected if constant is None else constant
         return Grounding(self.backend, constant, rows_of, self.max_witnesses)
 

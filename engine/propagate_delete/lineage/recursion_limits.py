@@ -23,7 +23,6 @@ from ..query.normal_form import (
 )
 from ..query.view import ViewQuery
 from .facts import has_more_rows, too_large
-from .grounding import Grounding, no_atoms
 
 # A view is run whole, as a check, if its recursions have no more rows than this...
 _SMALL_ROWS = 200_000
@@ -63,6 +62,8 @@ def _check_ends(backend: Backend, recursion: Recursion, limit: int) -> None:
         return
     circuit = None
     with suppress(LimitError):  # the target may narrow it enough
+        from .grounding import Grounding, no_atoms
+
         circuit = Grounding(backend, tables_in(query), no_atoms, limit).of_recursion(walk).circuit
     if circuit is None or not circuit.has_cycle():
         return
@@ -158,6 +159,8 @@ def _without_idle_starts(view: ViewQuery, block: Block, limit: int) -> Block:
     For the nodes that reach themselves, those are the few that lie on a cycle.
     """
     backend = view.backend
+    from .grounding import Grounding, no_atoms
+
     grounding = Grounding(backend, view.protected, no_atoms, limit)
     pairs = grounding.pairs_in(block)
     if not (pairs and (found := grounding.of_pairs(block, pairs))):

@@ -7,8 +7,7 @@ from operator import is_not
 from typing import TypeAlias
 
 from ..errors import DatabaseError, InputError, did_you_mean
-from ..inputs.tuple_files import Line, read_tuples
-from ..inputs.tuples import ANY, parse_tuple
+from ..inputs.tuples import ANY, Line, parse_tuple
 from ..lineage.display import shown_tuple, targeted_columns
 from ..lineage.presence import not_in_view, without_unordered_lists
 from ..query.options import Options
@@ -55,6 +54,8 @@ class TargetSpec:
         names = [column.name for column in view.columns]
         rows = [_values(given, names) for given in self.tuples]
         if self.file is not None:
+            from ..inputs.tuple_files import read_tuples
+
             rows += read_tuples(self.file, names, encoding, [c.type for c in view.columns])
         whole = (row for row in rows if view.volatile and len(row) == len(names))
         _refuse_volatile(view, {i for row in whole for i, v in enumerate(row) if v is not ANY})

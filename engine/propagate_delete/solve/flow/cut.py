@@ -154,7 +154,7 @@ def _random_paths(
     arcs: list[IntArray],
     start: int,
     paths: int,
-    random: np.random.Generator,
+    random: "np.random.Generator",
 ) -> list[IntArray]:
     """Random paths within `arcs`: all of layer `start`, extended outwards to both ends."""
     chosen = list(arcs)
