@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
-from typing import Any, ClassVar, Literal, TypeAlias, get_args
+from typing import Any, ClassVar, Literal, TypeAlias, TypeVar, get_args
 
 from sqlglot import exp
 
@@ -18,12 +18,14 @@ from ..errors import DatabaseError, UnsupportedSQLError
 from ..rendering import rendered
 from ..schema import CHILD, Column, ForeignKey, StoredView, Table
 from .clock import Clock
+from .outline import Path, TableOutline, ViewOutline
 from .watchdog import Watchdog
 
 FunctionKind: TypeAlias = Literal[
     "reads tables", "volatile rows", "volatile", "returns rows", "aggregate", "clock"
 ]
 Event: TypeAlias = Literal["DELETE", "INSERT", "UPDATE"]
+T = TypeVar("T")
 
 
 def worst(kinds: Collection[FunctionKind | None]) -> FunctionKind | None:
@@ -48,6 +50,9 @@ class Reader(ABC):
     keeps_row_order: ClassVar[bool] = True
     """Whether an aggregate with no ORDER BY meets its rows in the same order under any filter."""
 
+    converts_to_compare: ClassVar[bool] = False
+    """Whether text can be compared with a value of any type."""
+
     can_interrupt: bool = True
     """False while stopping a query would abort a transaction of the caller's."""
 
@@ -56,6 +61,9 @@ class Reader(ABC):
 
     clock: Clock[Any] | None = None
     """None if the database's own stands still for a whole snapshot."""
+
+    _version: Hashable = None
+    _remembered: tuple[Hashable, dict[object, Any]] | None = None
 
     @abstractmethod
     def close(self) -> None:
@@ -71,9 +79,37 @@ class Reader(ABC):
     def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
         """Look up a folded name, as written in the stored view `within` or else in a query."""
 
+    def why_missing(self, path: Sequence[str]) -> str:
+        """For a name that `find` does not know: a sentence, if there is more to say than that."""
+        return ""
+
     @abstractmethod
     def relation_names(self) -> list[str]:
         """The names of all tables and views, for suggestions."""
+
+    def locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
+        """The full path of what `find` would give, even if that is broken or cannot be read."""
+        found = self.find(path, within)
+        return found.path if found else None
+
+    def table_outlines(self) -> list[TableOutline]:
+        """The user's tables, unreadable ones too. Empty where listing them is slow."""
+        return []
+
+    def view_outlines(self) -> list[ViewOutline]:
+        """The user's stored views, broken ones too. Empty where listing them is slow."""
+        return []
+
+    def remembered(self, make: Callable[[Reader], T]) -> T:
+        """What `make` derives from the catalog, made once for each `catalog_version`."""
+        if self._version is None:
+            return make(self)
+        if self._remembered is None or self._remembered[0] is not self._version:
+            self._remembered = self._version, {}
+        known: dict[object, T] = self._remembered[1]
+        if make not in known:
+            known[make] = make(self)
+        return known[make]
 
     @abstractmethod
     def references_to(self, table: Table) -> list[ForeignKey]:
@@ -131,6 +167,21 @@ class Reader(ABC):
     @abstractmethod
     def recovers_from(self, error: DatabaseError) -> bool:
         """Whether an expression only failed on some value, and the snapshot now goes on."""
+
+    @contextmanager
+    def dispensable(self) -> Iterator[None]:
+        """Reading that an answer can do without. If it fails, the block ends and no more.
+
+        Raises:
+            OutOfTimeError: The `deadline` has passed, which ends the snapshot as always.
+        """
+        try:
+            yield
+        except UnsupportedSQLError:
+            pass
+        except DatabaseError as error:
+            self.check_time()
+            self.recovers_from(error)
 
     def values(self, query: exp.Query) -> list[tuple[Any, ...]]:
         """Like `rows`, for values that users see: text stands where Python's type would round."""
@@ -282,8 +333,18 @@ class Reader(ABC):
         """For each column of `key`, its value in the row `parent` and in the row `CHILD`, in the
         form in which the database compares them when it enforces the key.
         """
-        pairs = zip(key.parent_columns, key.child_columns, strict=True)
-        return [(sql.column(parent, ours), sql.column(CHILD, theirs)) for ours, theirs in pairs]
+        pairs = []
+        for names in zip(key.parent_columns, key.child_columns, strict=True):
+            ours: exp.Expr = sql.column(parent, names[0])
+            theirs: exp.Expr = sql.column(CHILD, names[1])
+            columns = key.parent.column(names[0]), key.child.column(names[1])
+            is_text = [bool(_IS_TEXT.search(column.type)) for column in columns]
+            # A key of the user's may hold a number or a UUID as text, as polymorphic ones do.
+            if any(is_text) and not (key.is_declared or self.converts_to_compare):
+                ours = ours if is_text[0] else self.number_text(ours)
+                theirs = theirs if is_text[1] else self.number_text(theirs)
+            pairs.append((ours, theirs))
+        return pairs
 
     def references(self, key: ForeignKey, parent: str) -> list[exp.Expr]:
         """The conditions that the row `CHILD` references the row under the alias `parent`."""
@@ -299,7 +360,7 @@ class Reader(ABC):
                 exp.Operator(this=ours, operator=how.operator, expression=theirs)
                 for how, (ours, theirs) in zip(key.comparisons, pairs, strict=True)
             ]
-        return [*tests, key.only_where] if key.only_where else tests
+        return [*tests, *key.filters]
 
     def fits_arrays(self, column: Column) -> bool:
         """Whether `integers` can fetch any value of `column`, which saves numbering them."""

@@ -7,15 +7,19 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 from sqlglot import exp
 
 from .. import sql
 from ..arrays import NOTHING, IntArray
 from ..schema import CHILD, Column, ForeignKey, RowIds, Table
-from .reader import Reader
-from .rows import Change, Codec, Rows
+from .marks import Mark
+from .reader import Event, Reader
+from .rows import Change, Codec, Rows, Text
+
+Detached: TypeAlias = Callable[[ForeignKey], IntArray]
+"""For a key, the rows in which it is set to NULL before the deletions of the same transaction."""
 
 
 class Writer(ABC):
@@ -64,11 +68,40 @@ class Writer(ABC):
         found = self.reader.rows(query)
         return lambda: [json.dumps(row[1:]) for row in sorted(found)]
 
+    def rows_of(self, table: Table, texts: Sequence[Sequence[Text]]) -> Rows:
+        """Captured rows once more, from their `Rows.tuples` in all of the table's columns."""
+        return self.capture(table, NOTHING).holding(texts)
+
+    def mark(self, table: Table, column: Column) -> exp.Expr | None:
+        """What marks a row as deleted in `column`: now, TRUE or 1. None if its type has no mark."""
+        mark = self._mark(table, column)
+        return mark.expression if mark else None
+
+    def marks_by_clock(self, table: Table, column: Column) -> bool:
+        """Whether only NULL is unmarked. In a flag, false or 0 is too."""
+        mark = self._mark(table, column)
+        return mark is not None and mark.by_clock
+
+    @abstractmethod
+    def _mark(self, table: Table, column: Column) -> Mark | None:
+        """The mark that fits the type of `column`."""
+
+    def fixed(self, value: exp.Expr, column: Column) -> tuple[exp.Expr, Text]:
+        """A constant for what `column` would store now of NULL or a mark, and its text."""
+        raise NotImplementedError("this database is never written to")
+
     # Spelling. None of these touches the connection, which may be closed by now.
 
     @abstractmethod
     def delete(self, rows: Rows) -> str:
         """A DELETE of `rows`, which must include all their copies."""
+
+    @abstractmethod
+    def update(self, rows: Rows, values: Mapping[Column, exp.Expr], kept: int = 0) -> str:
+        """An UPDATE of all but the first `kept` copies of each of `rows`. It can be run twice.
+
+        It spares a row in which a column of `values` holds what it held in none of `rows`.
+        """
 
     @abstractmethod
     def find(self, rows: Rows) -> exp.Query:
@@ -97,8 +130,15 @@ class Writer(ABC):
         """Takes `delete_surplus` back: each row gets as many copies as it had before."""
         return self.restore(rows.with_more_copies(kept), path)
 
-    def revert(self, change: Change, path: Sequence[str]) -> str:
-        """An UPDATE of `path` that takes `change` back. It spares rows that have changed since."""
+    def revert(self, change: Change, path: Sequence[str]) -> list[str]:
+        """UPDATEs of `path` that take `change` back. They spare rows that have changed since.
+
+        Without a primary key, each row gets as many copies as it has in `change.before`, out of
+        the rows that look as it does in `change.after`.
+
+        Raises:
+            NotAppliedError: The table has neither a primary key nor `copy_names`.
+        """
         raise NotImplementedError("this database is never written to")
 
     def transaction_key(self, table: Table, stage: int) -> Hashable:
@@ -113,6 +153,10 @@ class Writer(ABC):
         """What it takes to run statements whose rows reference each other along `keys`."""
         return []
 
+    def obstacle_to_update(self, table: Table, ids: IntArray, columns: Collection[Column]) -> str:
+        """Within a snapshot: why the database would refuse to write these columns of these rows."""
+        return ""
+
     def at_once(self, statements: Sequence[str]) -> str | None:
         """These as one statement, if rows that reference each other in a ring need that."""
         return None
@@ -120,8 +164,8 @@ class Writer(ABC):
     # Writing
 
     @abstractmethod
-    def refusal(self, table: Table) -> str | None:
-        """Why this connection cannot delete from `table`, with the way out; None if it can."""
+    def refusal(self, table: Table, event: Event) -> str | None:
+        """Why this connection cannot do that to `table`, with the way out; None if it can."""
 
     def _read_only(self, table: Table) -> str:
         return (
@@ -139,6 +183,10 @@ class Writer(ABC):
 
     def begin(self) -> None:
         self.execute("BEGIN")
+
+    def begin_undo(self) -> None:
+        """Like `begin`, for the statements of an undo script."""
+        self.begin()
 
     def lock(self, tables: Collection[Table]) -> None:
         """Keep others from changing or referencing rows of `tables`, if `begin` does not."""
@@ -188,7 +236,7 @@ class Writer(ABC):
         """Without savepoints: what one of these rows has that an undo script would fail on."""
         return ""
 
-    def blocking_key(self, ids: RowIds) -> ForeignKey | None:
+    def blocking_key(self, ids: RowIds, detached: Detached) -> ForeignKey | None:
         """A foreign key by which the database is known to refuse deleting these rows."""
         return None
 

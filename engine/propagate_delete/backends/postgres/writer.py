@@ -11,6 +11,8 @@ from ...arrays import IntArray
 from ...errors import DatabaseError
 from ...schema import Column, Table
 from ...sql import call
+from ..marks import Mark
+from ..reader import Event
 from ..rows import Codec, Rows, Text
 from ..statements import TextWriter
 from .catalog import RULE, Relation
@@ -20,8 +22,18 @@ from .rewrite import rewritten
 from .session import texts_of
 from .settings import PLAIN_TEXT, WRITING
 from .spelling import array, bytewise, quoted, string
+from .types import INTEGERS
 
 _KEYWORDS = "SELECT word FROM pg_get_keywords() WHERE catcode <> 'U'"
+
+_MARKS = {
+    **dict.fromkeys(INTEGERS, Mark.ONE),
+    **dict.fromkeys(("timestamp", "timestamptz"), Mark.TIMESTAMP),
+    "bool": Mark.TRUE,
+    "date": Mark.DATE,
+    "time": Mark.LOCAL_TIME,
+    "timetz": Mark.TIME,
+}
 
 _CHECK_NOW = "SET CONSTRAINTS ALL IMMEDIATE"
 
@@ -69,6 +81,13 @@ class PostgresWriter(TextWriter):
         result = reader.result(query.order_by(row_id, copy=False), settings=PLAIN_TEXT)
         return Rows(table, codecs, len(ids), lambda: [str(text) for (text,) in texts_of(result)])
 
+    def _mark(self, table: Table, column: Column) -> Mark | None:
+        return _MARKS.get(self.reader.types.of(column).builtin or "")
+
+    def _text_now(self, text: exp.Expr) -> str:
+        [[found]] = texts_of(self.reader.result(sql.select([text]), settings=PLAIN_TEXT))
+        return str(found)
+
     def string(self, text: str) -> exp.Expr:
         return string(text)
 
@@ -107,12 +126,12 @@ class PostgresWriter(TextWriter):
         changes = ", ".join(f"{name} AS ({text} RETURNING 1)" for name, text in parts.items())
         return f"WITH {changes} SELECT {' + '.join(f'(SELECT count(*) FROM {n})' for n in parts)};"
 
-    def refusal(self, table: Table) -> str | None:
+    def refusal(self, table: Table, event: Event) -> str | None:
         if self._session.connection.read_only:
             return self._read_only(table)
-        if rules := [name for name in self.reader.triggers(table, "DELETE") if name.endswith(RULE)]:
+        if rules := [name for name in self.reader.triggers(table, event) if name.endswith(RULE)]:
             return (
-                f"A DELETE on {table.name} is rewritten by {rules[0]}, so what it would do is "
+                f"Each {event} on {table.name} is rewritten by {rules[0]}, so what it would do is "
                 "not known. Disable the rule, or run the plan's SQL yourself."
             )
         return None
