@@ -42,10 +42,14 @@ class Clauses:
     """In each clause, a variable of `positive` is true or one of `negative` is false.
 
     Clause `i` is `positive[i]` and `negative[i]`, both padded anywhere with `NO_ROW`.
+
+    Attributes:
+        at_most_one: In place of at least one of them, at most one is so.
     """
 
     positive: IntArray
     negative: IntArray | None = None
+    at_most_one: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,7 @@ class Model:
     Attributes:
         domains: A line for each variable with its least and greatest value, if not all are 0 or 1.
         products: Lines of three variables, of which the first is the product of the others.
+        is_tight: Its linear relaxation is the point of it, which presolve would weaken.
     """
 
     cost: IntArray
@@ -77,6 +82,7 @@ class Model:
     seek_symmetry: bool = True
     domains: IntArray | None = None
     products: Sequence[Sequence[int]] = ()
+    is_tight: bool = False
 
 
 @dataclass(frozen=True)
@@ -143,6 +149,8 @@ def minimise(
     parameters.merge_text_format(_PARAMETERS)
     if not model.seek_symmetry:
         parameters.symmetry_level = 0
+    if model.is_tight:
+        parameters.cp_model_presolve = False
     if effort:
         parameters.max_deterministic_time = effort
     parameters.max_time_in_seconds = budget.remaining
@@ -195,10 +203,11 @@ def _text(clauses: Clauses, batch: slice) -> str:
         negative = clauses.negative[batch]
         literals = np.hstack([literals, ~negative])  # CP-SAT writes "not v" as -v - 1.
         present = np.hstack([present, negative != NO_ROW])
+    kind = "at_most_one" if clauses.at_most_one else "bool_or"
     lengths, text = present.sum(axis=1), []
     for length in np.flatnonzero(np.bincount(lengths)).tolist():
         alike = lengths == length
-        clause = "constraints{bool_or{literals:[" + ",".join(["%d"] * length) + "]}}"
+        clause = "constraints{" + kind + "{literals:[" + ",".join(["%d"] * length) + "]}}"
         text.append(clause * int(alike.sum()) % tuple(literals[alike][present[alike]].tolist()))
     return "".join(text)
 

@@ -47,13 +47,13 @@ def test_unavoidable_and_counterfactual_losses_are_proven_by_one_cut(monkeypatch
     assert (found.objective, found.proven, len(cuts)) == ((1, 5), True, 1)
 
 
-def test_protecting_the_rows_of_kept_witnesses_gives_a_plan_without_search():
+def test_protecting_a_witness_of_each_lost_row_gives_a_plan_without_search():
     problem = problem_of([[0, 2], [1, 3]], [1, 1, 2, 2])
     for counted in (NO_ROWS, view([[2], [3]])):
         found = solve_without_search(
             SideEffectProblem(problem, view([[0], [1]]), counted), Budget()
         )
-        assert found.deleted.tolist() == [False, False, True, True]
+        assert found.objective == (0, 3)
 
 
 def test_a_loss_that_is_proven_least_takes_no_search_of_its_own(monkeypatch):

@@ -47,7 +47,10 @@ class Conditions:
     def require(self, literals: IntArray, at_least: int | None = None) -> None:
         """All of them, or so many."""
         spared = len(literals) - at_least if at_least else 0
-        self._required.append(self._wiring.most_of(literals, but=spared))
+        is_possible = spared >= 0
+        self._required.append(
+            self._wiring.most_of(literals, but=spared) if is_possible else np.array([FALSE])
+        )
 
     def searched(
         self,
@@ -58,7 +61,10 @@ class Conditions:
         *,
         force_cpsat: bool,
     ) -> Incumbent:
-        """Improve `incumbent`: first the fewest true literals of `counted`, then the least cost."""
+        """Improve `incumbent`: first the fewest true literals of `counted`, then the least cost.
+
+        The bound holds even if some view rows were left out, which `offer` then has to mind.
+        """
         assert incumbent.bound is not None
         (loss, cost), losses = incumbent.bound, np.concatenate([NOTHING, *counted])
         stages = [Stage(self._gone[self._deletable], self._cost[self._deletable])]
@@ -71,9 +77,11 @@ class Conditions:
         found = solve_gates(problem, budget, force_cpsat=force_cpsat, start=start)
 
         incumbent = replace(incumbent, method="cpsat")
-        if found.chosen is not None:
-            incumbent = offer(incumbent, marked(self._deletable[found.chosen], len(self._cost)))
-        if found.proven:
-            return replace(incumbent, bound=incumbent.objective)
         bound = (loss, found.bound) if is_loss_known else (found.bound, 0)
+        if found.chosen is not None:
+            rows = self._deletable[found.chosen]
+            incumbent = offer(incumbent, marked(rows, len(self._cost)))
+            bound = (bound[0], int(self._cost[rows].sum())) if found.proven else bound
+        elif found.proven:
+            return replace(incumbent, bound=incumbent.objective)
         return replace(incumbent, bound=max((loss, cost), bound))

@@ -8,6 +8,7 @@ from ...arrays import NO_ROW, BoolArray, IntArray, marked, spans
 from ...gates import Gates, Kind, gate_of
 from ...graphs import cycle_labels
 from ..cpsat import Clauses, Linear, Model
+from .picks import Picks, picks_among
 
 # On larger models CP-SAT's search for symmetry can overrun the time limit.
 _MOST_GATES_FOR_SYMMETRY = 2_000
@@ -15,18 +16,19 @@ _MOST_GATES_FOR_SYMMETRY = 2_000
 
 @dataclass
 class Encoding:
-    """Only a literal that is `helpful` is kept from being true in a solution without cause."""
+    """Only a literal that may help a `wanted` one is kept from being true without cause."""
 
     gates: Gates
-    helpful: BoolArray
+    wanted: IntArray
     linear: list[Linear] = field(default_factory=list)
     _clauses: list[Clauses] = field(default_factory=list)
     _products: list[list[int]] = field(default_factory=list)
     _domains: list[IntArray] = field(default_factory=list)
+    _picks: tuple[IntArray, IntArray] = field(init=False)
     _size: int = 0
 
     def __post_init__(self) -> None:
-        gates = self.gates
+        gates, self._helpful = self.gates, self.gates.helpful(self.wanted)
         self._new(gates.low, gates.high)
         self._add_disjunctions(np.flatnonzero(np.isin(gates.kind, [Kind.ANY, Kind.FACT])))
         sums = np.flatnonzero(gates.kind == Kind.SUM)
@@ -41,14 +43,21 @@ class Encoding:
             )
         for gate in np.flatnonzero(gates.kind == Kind.AT_LEAST).tolist():
             own, weights, offset = self._terms(gate, gates.start[gate])
-            if self.helpful[gate]:
+            if self._helpful[gate]:
                 self.linear.append(Linear(own, weights, lower=-offset, only_if=[gate]))
-            if self.helpful[~gate]:
+            if self._helpful[~gate]:
                 self.linear.append(Linear(own, weights, upper=-offset - 1, only_if=[~gate]))
         products = np.flatnonzero(gates.kind == Kind.PRODUCT)
         factors = (self.variables(gates.inputs[gates.start[products] + i]) for i in (0, 1))
         self._products = np.column_stack([products, *factors]).tolist()
         self._forbid_loops(self._facts_to_found, np.ones(len(gates), dtype=bool))
+
+    def hint(self, chosen: BoolArray) -> IntArray:
+        """The values of the first variables: the gates, and then the picks."""
+        values, (owner, operands) = self.gates.evaluated(chosen), self._picks
+        holding = np.flatnonzero(values[operands])
+        firsts = holding[np.unique(owner[holding], return_index=True)[1]]
+        return np.append(values[: len(self.gates)], marked(firsts, len(owner)))
 
     def require(self, literals: IntArray) -> None:
         self._add_clauses(literals[:, None])
@@ -75,7 +84,7 @@ class Encoding:
     @property
     def _facts_to_found(self) -> IntArray:
         """To make a fact false, any model of the clauses will do."""
-        return np.flatnonzero((self.gates.kind == Kind.FACT) & self.helpful[: len(self.gates)])
+        return np.flatnonzero((self.gates.kind == Kind.FACT) & self._helpful[: len(self.gates)])
 
     def _forbid_loops(self, facts: IntArray, is_live: BoolArray) -> None:
         """Each strong component of their live clauses needs support from outside."""
@@ -107,7 +116,10 @@ class Encoding:
         cost = np.zeros(self._size, dtype=np.int64)
         np.add.at(cost, variables, weights)
         seek_symmetry, domains = len(cost) <= _MOST_GATES_FOR_SYMMETRY, np.vstack(self._domains)
-        return Model(cost, self._clauses, self.linear, seek_symmetry, domains, self._products)
+        is_tight = bool(len(self._picks[0]))
+        return Model(
+            cost, self._clauses, self.linear, seek_symmetry, domains, self._products, is_tight
+        )
 
     def _new(self, low: IntArray, high: IntArray) -> IntArray:
         self._domains.append(np.column_stack([low, high]))
@@ -138,10 +150,28 @@ class Encoding:
         return np.repeat(np.arange(len(own)), lengths), self.gates.inputs[spans(starts, lengths)]
 
     def _add_disjunctions(self, own: IntArray) -> None:
-        need_cause, must_follow = own[self.helpful[own]], own[self.helpful[~own]]
-        self._add_ragged(~need_cause, *self._operands(need_cause))
+        gates, need_cause = self.gates, own[self._helpful[own]]
+        owner, inputs = self._operands(need_cause)
+        picks = picks_among(gates, owner, inputs)
+        self._picks = owner[picks.places], inputs[picks.places]
+        self._add_ragged(~need_cause, owner, self._add_picks(picks, inputs))
+
+        is_needed = self._helpful[~own]
+        if len(picks.places):  # a conjunction that is only ever picked needs no clauses of its own
+            others = np.flatnonzero(~marked(need_cause[owner[picks.places]], len(gates)))
+            read = gate_of(np.append(self.wanted, gates.inputs[gates.read_by(others)]))
+            is_spare = marked(~inputs[picks.places], len(gates)) & ~marked(read, len(gates))
+            is_needed &= ~is_spare[own]
+        must_follow = own[is_needed]
         owner, inputs = self._operands(must_follow)
         self._add_clauses(np.column_stack([must_follow[owner], ~inputs]))
+
+    def _add_picks(self, picks: Picks, operands: IntArray) -> IntArray:
+        """The operands, with a new variable in the place of each one that is picked."""
+        picked, nothing = operands.copy(), np.zeros_like(picks.places)
+        picked[picks.places] = self._new(nothing, nothing + 1)
+        self._add_ragged(picks.breaking, picks.link, picked[picks.linked], at_most_one=True)
+        return picked
 
     def _operands(self, own: IntArray) -> tuple[IntArray, IntArray]:
         """Like `_inputs`, but a shorter disjunction stands for those that it has."""
@@ -150,7 +180,9 @@ class Encoding:
         owner = np.append(owner, np.flatnonzero(shorter != NO_ROW))
         return owner, np.append(inputs, shorter[shorter != NO_ROW])
 
-    def _add_ragged(self, firsts: IntArray, owner: IntArray, others: IntArray) -> None:
+    def _add_ragged(
+        self, firsts: IntArray, owner: IntArray, others: IntArray, *, at_most_one: bool = False
+    ) -> None:
         """A clause for each of `firsts`, with those `others` that it is the `owner` of."""
         others = others[np.argsort(owner, kind="stable")]
         counts = np.bincount(owner, minlength=len(firsts))
@@ -158,7 +190,8 @@ class Encoding:
         for count in np.flatnonzero(np.bincount(counts)):
             alike = counts == count
             rest = others[starts[alike, None] + np.arange(count)]
-            self._add_clauses(np.column_stack([firsts[alike], rest]))
+            self._add_clauses(np.column_stack([firsts[alike], rest]), at_most_one=at_most_one)
 
-    def _add_clauses(self, literals: IntArray) -> None:
-        self._clauses.append(Clauses(np.maximum(literals, NO_ROW), np.maximum(~literals, NO_ROW)))
+    def _add_clauses(self, literals: IntArray, *, at_most_one: bool = False) -> None:
+        positive, negative = np.maximum(literals, NO_ROW), np.maximum(~literals, NO_ROW)
+        self._clauses.append(Clauses(positive, negative, at_most_one))

@@ -25,7 +25,7 @@ class _Search:
     def __init__(self, problem: GateProblem, budget: Budget, start: BoolArray) -> None:
         self._problem, self._budget = problem, budget
         wanted = np.concatenate([problem.required, *(~stage.literals for stage in problem.stages)])
-        self._encoding = Encoding(problem.gates, problem.gates.helpful(wanted))
+        self._encoding = Encoding(problem.gates, wanted)
         self._encoding.require(problem.required)
         self._best = start if self._scores(start) is not None else None
 
@@ -50,7 +50,7 @@ class _Search:
         for _ in range(_ROUNDS_FOR_TIES) if stage.breaks_ties else count():
             if (before := self._scores(self._best)) and before[number] <= bound:
                 return Outcome(None, bound, proven=True)
-            hint = None if self._best is None else gates.evaluated(self._best)[: len(gates)]
+            hint = None if self._best is None else self._encoding.hint(self._best)
             model = self._encoding.model(stage.literals, stage.weights)
             outcome = minimise(model, self._budget, hint, effort)
             bound = max(bound, outcome.lower_bound)

@@ -4,17 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
-from ...arrays import NO_ROW, NOTHING, BoolArray, HittingSet, IntArray, distinct, marked, positions
+from ...arrays import (
+    NO_ROW,
+    NOTHING,
+    PROTECTED,
+    BoolArray,
+    HittingSet,
+    IntArray,
+    distinct,
+    marked,
+    positions,
+)
 from ...graphs import descendants, postorder
 from ..minimal import without_needless_rows
 from ..solution import Incumbent, Objective
-from ..witness_matrix import across, hit, only, packed
+from ..witness_matrix import across, canonical, hit, lengths, only, packed
 
 # Sparing one row takes a pass over the problem. After this many, the rest are spared in bulk.
 _SPARED_SINGLY = 16
+
+_WIDEST_FOR_SUBSETS = 8
 
 
 @dataclass(frozen=True)
@@ -46,13 +60,36 @@ class ViewLineage:
         kept = wanted[self.view_row]
         return ViewLineage(self.witnesses[kept], (np.cumsum(wanted) - 1)[self.view_row[kept]])
 
-    def counterfactual_rows(self, size: int) -> BoolArray:
-        """The source rows that are in every witness of some view row, so remove it alone."""
+    def joined_by(self, other: ViewLineage) -> ViewLineage:
+        return ViewLineage.of([(own.witnesses, own.view_row) for own in (self, other)])
+
+    def reduced(self, deletable: BoolArray) -> ViewLineage:
+        """The view rows that can be lost, by the deletable rows of their minimal witnesses."""
+        own, size = self.subset(self.lost(deletable)), len(deletable)
+        # Each view row is one more row of its witnesses, and the highest, so it comes first.
+        matrix = canonical(np.column_stack([only(own.witnesses, deletable), size + own.view_row]))
+        if not len(matrix):
+            return own
+        matrix = matrix[~_has_subset(matrix)]
+        return ViewLineage(matrix[:, 1:], matrix[:, 0] - size)
+
+    def holdings(self, size: int) -> tuple[IntArray, IntArray, IntArray]:
+        """Each view row with each of its source rows, and how many of its witnesses hold that."""
         witnesses = packed(self.witnesses)
         keys = (self.view_row[:, None] * size + witnesses)[witnesses != NO_ROW]
         pairs, counts = np.unique(keys, return_counts=True)
         view_row, row = np.divmod(pairs, max(size, 1))
-        return marked(row[counts == np.bincount(self.view_row)[view_row]], size)
+        return view_row, row, counts
+
+    def counterfactuals(self, size: int) -> tuple[IntArray, IntArray]:
+        """Each view row with each source row that is in all its witnesses, so removes it alone."""
+        view_row, row, counts = self.holdings(size)
+        is_in_all = counts == np.bincount(self.view_row)[view_row]
+        return view_row[is_in_all], row[is_in_all]
+
+    def lost_alone(self, size: int) -> IntArray:
+        """For each source row, how many view rows go if it alone does."""
+        return np.bincount(self.counterfactuals(size)[1], minlength=size)
 
     def lost_with(self, targets: IntArray, size: int) -> BoolArray:
         """View rows that go with the target: each of their witnesses contains one of `targets`."""
@@ -60,6 +97,26 @@ class ViewLineage:
         _, kinds = np.unique(both, axis=0, return_inverse=True)
         shared = np.isin(kinds[len(targets) :], kinds[: len(targets)])
         return ~marked(self.view_row[~shared], len(self))
+
+
+def _has_subset(matrix: IntArray) -> BoolArray:
+    """The packed lines that hold all of a shorter one with the same first entry, if narrow.
+
+    Each subset of a line is looked up by a hash, and then compared.
+    """
+    found, length, width = np.zeros(len(matrix), dtype=bool), lengths(matrix), matrix.shape[1]
+    mixers = np.random.default_rng(0).integers(0, np.full(width, 2**62))
+    for count in distinct(length)[:-1].tolist() if width <= _WIDEST_FOR_SUBSETS else ():
+        short = matrix[(length == count) & ~found, :count]
+        hashes = short @ mixers[:count]
+        order, longer = np.argsort(hashes), np.flatnonzero((length > count) & ~found)
+        short, hashes = short[order], hashes[order]
+        for columns in combinations(range(1, width), count - 1) if len(short) else ():
+            subsets = matrix[longer[:, None], [0, *columns]]
+            places = np.searchsorted(hashes[:-1], subsets @ mixers[:count])
+            found[longer] = is_held = (short[places] == subsets).all(axis=1)
+            longer = longer[~is_held]
+    return found
 
 
 def _stacked(matrices: Sequence[IntArray]) -> IntArray:
@@ -77,6 +134,8 @@ class SideEffectProblem:
         counted: View rows of which as few as possible are to be lost.
         targets, quota: If given, it is enough that `quota` of these view rows are lost.
         is_linear: The witnesses meet the conditions of `cut_witnesses`.
+        risk: Where view rows may be missing, a small number for each source row that is higher if
+            more of them may rest on it. It only breaks ties.
     """
 
     problem: HittingSet
@@ -86,6 +145,29 @@ class SideEffectProblem:
     quota: int = 0
     is_linear: bool = False
     force_cpsat: bool = False
+    risk: IntArray | None = None
+
+    @cached_property
+    def allowed(self) -> HittingSet:
+        """The problem with the rows protected that alone remove a kept view row."""
+        return protecting(self.problem, self.kept.lost_alone(len(self.problem.cost)) > 0)
+
+    @cached_property
+    def savable(self) -> ViewLineage:
+        """The counted view rows, but for those that go with the target whatever is deleted."""
+        if self.targets:
+            return self.counted
+        size = len(self.problem.cost)
+        return self.counted.subset(~self.counted.lost_with(self.problem.witnesses, size))
+
+    @cached_property
+    def harm(self) -> IntArray:
+        """For each source row, how many savable view rows it removes alone."""
+        return self.savable.lost_alone(len(self.problem.cost))
+
+    @property
+    def unavoidable_loss(self) -> int:
+        return len(self.counted) - len(self.savable)
 
     def objective(self, deleted: BoolArray) -> Objective:
         return int(self.counted.lost(deleted).sum()), int(self.problem.cost[deleted].sum())
@@ -96,6 +178,11 @@ class SideEffectProblem:
         if self.kept.lost(deleted).any():
             return incumbent
         return incumbent.offered(deleted, self.objective(deleted))
+
+
+def protecting(problem: HittingSet, rows: BoolArray) -> HittingSet:
+    above = descendants(rows, problem.children, problem.parents)
+    return replace(problem, cost=np.where(above, PROTECTED, problem.cost))
 
 
 def _minimal(task: SideEffectProblem, deleted: BoolArray) -> BoolArray:

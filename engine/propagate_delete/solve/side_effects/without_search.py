@@ -1,16 +1,19 @@
 """A first deletion and a lower bound for a `SideEffectProblem`, from plain hitting sets."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import PROTECTED, BoolArray, HittingSet, marked
+from ...arrays import PROTECTED, BoolArray, HittingSet, IntArray, marked
 from ...budget import Budget
-from ...graphs import descendants
 from ..flow import cut_witnesses
 from ..hitting_set import solve_hitting_set
 from ..solution import Incumbent, Solution, strongest
-from .problem import SideEffectProblem
+from .guesses import easiest_targets, least_cost_of_quota, one_witness_each
+from .problem import SideEffectProblem, protecting
+
+_ROUNDS_OF_RESCUE = 12
 
 
 def solve_without_search(task: SideEffectProblem, budget: Budget) -> Incumbent:
@@ -21,55 +24,96 @@ def solve_without_search(task: SideEffectProblem, budget: Budget) -> Incumbent:
     that set loses no others, it is optimal. For a head-dominated view some plan loses no others
     (Kimelfeld, Vondrak and Williams, 2012).
     """
-    size = len(task.problem.cost)
-    problem = _protecting(task.problem, task.kept.counterfactual_rows(size))
+    loss = task.unavoidable_loss
     if task.targets:
-        return _first_of_quota(task, problem, budget)
-
-    unavoidable = task.counted.lost_with(problem.witnesses, size)
-    savable, loss = task.counted.subset(~unavoidable), int(unavoidable.sum())
-    careful = _protecting(problem, savable.counterfactual_rows(size))
-    found = _cheapest(task, careful, budget)
-    if found is None and len(savable):
-        loss, found = loss + 1, _cheapest(task, problem, budget)
-    if found is None:
-        return Incumbent(None, None, None, "reduction")
-    incumbent = Incumbent(None, None, (loss, found.lower_bound), found.method)
-    incumbent = task.improved(incumbent, marked(found.rows, size))
-    in_kept, in_savable = marked(task.kept.witnesses, size), marked(savable.witnesses, size)
-    # With every row of the kept witnesses protected, no kept row can be lost.
-    fallback = [in_kept] if in_kept.any() and (in_savable & ~in_kept).any() else []
-    for untouchable in [in_kept | in_savable, *fallback]:
-        if incumbent.proven:
+        cost = least_cost_of_quota(task.targets, task.quota, task.allowed.cost)
+        incumbent = Incumbent(None, None, None if cost is None else (loss, cost), "reduction")
+    else:
+        found = _cheapest(task, protecting(task.allowed, task.harm > 0), budget)
+        if found is None and task.harm.any():
+            loss, found = loss + 1, _cheapest(task, task.allowed, budget)
+        bound = (loss, found.lower_bound) if found else None
+        incumbent = _offered(task, Incumbent(None, None, bound, "reduction"), found)
+    if incumbent.proven:
+        return incumbent
+    share = Budget(budget.remaining / 3)
+    for found in _guesses(task, share):
+        incumbent = _offered(task, incumbent, found)
+        if incumbent.proven or (incumbent.objective and budget.expired):
             break
-        if found := _cheapest(task, _protecting(problem, untouchable), budget):
-            incumbent = task.improved(incumbent, marked(found.rows, size))
-            incumbent = replace(incumbent, method=strongest([incumbent.method, found.method]))
     return incumbent
 
 
+def _offered(task: SideEffectProblem, incumbent: Incumbent, found: Solution | None) -> Incumbent:
+    if found is None:
+        return incumbent
+    incumbent = task.improved(incumbent, marked(found.rows, len(task.problem.cost)))
+    return replace(incumbent, method=strongest([incumbent.method, found.method]))
+
+
+def _guesses(task: SideEffectProblem, budget: Budget) -> Iterator[Solution | None]:
+    """Deletions that remove the target, or its quota, and that may well do little harm."""
+    size = len(task.problem.cost)
+    in_kept, in_savable = marked(task.kept.witnesses, size), marked(task.savable.witnesses, size)
+    if (in_kept | in_savable).any():  # with all their rows protected, none can be lost
+        yield _enough(task, protecting(task.allowed, in_kept | in_savable), budget)
+    yield from _rescues(task, budget)
+    if in_kept.any() and (in_savable & ~in_kept).any():
+        yield _enough(task, protecting(task.allowed, in_kept), budget)
+    if task.harm.any() or in_kept.any():  # the plain plan, which may meet the conditions by luck
+        yield _enough(task, task.problem, budget)
+
+
+def _rescues(task: SideEffectProblem, budget: Budget) -> Iterator[Solution]:
+    """Each round protects one witness of each view row that the last one has lost.
+
+    What a source row removes alone is part of its price instead.
+    """
+    size, problem = len(task.problem.cost), task.allowed
+    problem = replace(problem, cost=_lexicographic(task.harm, problem.cost))
+    view_rows, counterfactual = task.savable.counterfactuals(size)
+    for _ in range(_ROUNDS_OF_RESCUE):
+        if (found := _enough(task, problem, budget)) is None:
+            return
+        yield found
+        view, deleted = task.kept, marked(found.rows, size)
+        if not (lost := view.lost(deleted)).any():
+            view = task.savable
+            lost = view.lost(deleted) & ~marked(view_rows[deleted[counterfactual]], len(view))
+        if not lost.any():
+            return
+        problem = protecting(
+            problem, one_witness_each(view.subset(lost), problem.cost != PROTECTED)
+        )
+
+
+def _enough(task: SideEffectProblem, problem: HittingSet, budget: Budget) -> Solution | None:
+    """A cheap deletion at these costs that removes the target, or else its quota."""
+    if not task.targets:
+        return _cheapest(task, problem, budget)
+    if (easiest := easiest_targets(task.targets, task.quota, problem.cost)) is None:
+        return None
+    witnesses = task.targets.subset(easiest).witnesses
+    return _cheapest(replace(task, is_linear=False), replace(problem, witnesses=witnesses), budget)
+
+
 def _cheapest(task: SideEffectProblem, problem: HittingSet, budget: Budget) -> Solution | None:
-    if task.is_linear:
-        return cut_witnesses(problem.witnesses, problem.cost)
-    share = Budget(budget.remaining / 3)  # the search that may follow needs time too
-    return solve_hitting_set(problem, share, force_cpsat=task.force_cpsat)
+    if not task.is_linear:
+        share = Budget(budget.remaining / 3)  # the search that may follow needs time too
+        return solve_hitting_set(problem, share, force_cpsat=task.force_cpsat)
+    price = problem.cost if task.risk is None else _lexicographic(problem.cost, task.risk)
+    if (cut := cut_witnesses(problem.witnesses, price)) is None:
+        return None
+    cost = int(problem.cost[cut.rows].sum())
+    return Solution(cut.rows, cost, cost, cut.method)
 
 
-def _protecting(problem: HittingSet, rows: BoolArray) -> HittingSet:
-    above = descendants(rows, problem.children, problem.parents)
-    return replace(problem, cost=np.where(above, PROTECTED, problem.cost))
+def _lexicographic(first: IntArray, second: IntArray) -> IntArray:
+    """Costs in which `second` decides only where `first` ties, or not at all if they are too large.
 
-
-def _first_of_quota(task: SideEffectProblem, problem: HittingSet, budget: Budget) -> Incumbent:
-    """A start for the search: remove the targeted rows that have the fewest witnesses."""
-    assert task.targets
-    removable = np.flatnonzero(task.targets.lost(problem.cost != PROTECTED))
-    if len(removable) < task.quota:
-        return Incumbent(None, None, None, "reduction")
-    counts = np.bincount(task.targets.view_row)[removable]
-    easiest = removable[np.argsort(counts, kind="stable")[: task.quota]]
-    witnesses = task.targets.subset(marked(easiest, len(task.targets))).witnesses
-    found = _cheapest(replace(task, is_linear=False), replace(problem, witnesses=witnesses), budget)
-    assert found is not None
-    incumbent = Incumbent(None, None, (0, 0), found.method)
-    return task.improved(incumbent, marked(found.rows, len(problem.cost)))
+    A row is protected if it is in either.
+    """
+    is_protected: BoolArray = (first == PROTECTED) | (second == PROTECTED)
+    scale = int(second[~is_protected].sum()) + 1
+    fits = (int(first[~is_protected].sum()) + 1) * scale <= 2**53
+    return np.where(is_protected, PROTECTED, first * scale + second if fits else first)
