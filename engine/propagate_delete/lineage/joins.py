@@ -14,11 +14,16 @@ from ..theory.shape import independent_parts
 
 @dataclass(frozen=True)
 class Join:
-    """FROM and WHERE, and an expression for each variable that they bind."""
+    """FROM and WHERE, and an expression for each variable that they bind.
+
+    Attributes:
+        last: Conditions that the database is to test only once it has joined all the sources.
+    """
 
     sources: tuple[exp.Expr, ...]
     conditions: tuple[exp.Expr, ...]
     terms: Mapping[int, exp.Expr]
+    last: tuple[exp.Expr, ...] = ()
 
     def where(self, *conditions: exp.Expr) -> "Join":
         return replace(self, conditions=self.conditions + conditions)
@@ -30,7 +35,20 @@ class Join:
         distinct: bool = False,
         limit: int | None = None,
     ) -> exp.Select:
-        return sql.select(outputs, self.sources, self.conditions, distinct=distinct, limit=limit)
+        if not self.last:
+            return sql.select(
+                outputs, self.sources, self.conditions, distinct=distinct, limit=limit
+            )
+        named = outputs if isinstance(outputs, Mapping) else sql.numbered("c", outputs)
+        passes = sql.case(sql.all_of(self.last), sql.number(1), sql.number(0))
+        fenced = sql.select({**named, "passes": passes}, self.sources, self.conditions)
+        return sql.select(
+            {name: sql.column("joined", name) for name in named},
+            [sql.derived(fenced.offset(0, copy=False), "joined")],
+            [sql.equal(sql.column("joined", "passes"), sql.number(1))],
+            distinct=distinct,
+            limit=limit,
+        )
 
 
 @dataclass(frozen=True)
@@ -67,6 +85,23 @@ class Joiner:
         """The query, with at least one row for each combination of rows of the atoms to `keep`."""
         aliases = [atom.alias for atom in self.query.atoms]
         return self.reduced(aliases, self.query.predicates, keep=keep)
+
+    def along_equalities(self, keep: Collection[str]) -> Join:
+        """Like `whole`, with a NOT or an OR tested last if equalities alone connect its atoms.
+
+        A database may take it for a way to join them, and so build their product.
+        """
+        query = self.query
+        parts = independent_parts(replace(query, predicates=()))
+        bound = [{v for atom in part.atoms for v in query.terms[atom.alias]} for part in parts]
+        early, late = list[Predicate](), list[Predicate]()
+        for predicate in query.predicates:
+            is_lax = isinstance(sql.bare(predicate.test), exp.Not | exp.Or)
+            is_connected = any(predicate.variables <= variables for variables in bound)
+            (late if is_lax and is_connected else early).append(predicate)
+        needed = {variable for predicate in late for variable in predicate.variables}
+        join = self.reduced([atom.alias for atom in query.atoms], early, keep=keep, needed=needed)
+        return replace(join, last=self.joined([Join((), (), join.terms)], late).conditions)
 
     def reduced(
         self,
@@ -121,6 +156,14 @@ def has_witness(backend: Backend, queries: Iterable[ConjunctiveQuery]) -> bool:
     parts = [part for query in queries for part in independent_parts(query)]
     tests = [sql.exists(Joiner(backend, part).whole().select()) for part in parts]
     return not tests or bool(backend.rows(sql.select([], [], tests)))
+
+
+def select_a_common_row(first: tuple[Joiner, str], second: tuple[Joiner, str]) -> bool:
+    """Whether two atoms on one table do, each given by its query and its alias."""
+    (ours, our_alias), (theirs, their_alias) = first, second
+    ids = theirs.atom(their_alias).select([theirs.row_id(their_alias)])
+    common = ours.atom(our_alias).where(sql.within([ours.row_id(our_alias)], ids))
+    return ours.backend.any_row(common.select())
 
 
 def _ear(

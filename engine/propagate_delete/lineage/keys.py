@@ -17,7 +17,7 @@ from ..schema import Table
 from ..theory.dependencies import Dependency
 from ..theory.hypergraph import Hypergraph, Variables
 from ..theory.shape import StatedDependency
-from .joins import Joiner
+from .joins import Joiner, select_a_common_row
 
 # Among this many rows a repeated value shows, unless the values number in the tens of millions.
 _SAMPLE_ROWS = 10_000
@@ -100,9 +100,7 @@ def _joining_rows(
 
 def share_a_row(joiner: Joiner, first: str, second: str) -> bool:
     """Whether two atoms on one table select a common row."""
-    theirs = joiner.atom(second).select([joiner.row_id(second)])
-    ours = joiner.atom(first).where(sql.within([joiner.row_id(first)], theirs))
-    return joiner.backend.any_row(ours.select())
+    return select_a_common_row((joiner, first), (joiner, second))
 
 
 def key_order(backend: Backend, table: Table) -> list[exp.Expr]:

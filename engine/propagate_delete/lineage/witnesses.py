@@ -99,32 +99,43 @@ def fetch_view_rows(
     return {number: tuple(values) for number, *values in rows}
 
 
-def fetch_endangered(
-    inquiry: Inquiry, view: ViewQuery, queries: Sequence[ConjunctiveQuery], rows: RowIds
+def fetch_lost(
+    inquiry: Inquiry,
+    view: ViewQuery,
+    queries: Sequence[ConjunctiveQuery],
+    deleted: RowIds,
+    deletable: RowIds,
 ) -> Witnesses:
-    """The view rows that deleting all of `rows` would remove, by their witnesses in `rows`."""
+    """The view rows that go with the `deleted` rows, by the `deletable` rows of their witnesses.
+
+    The joins start from the deleted rows, and then look for other witnesses of what they touch.
+    """
     backend, identity = inquiry.backend, len(view.identity)
-    exposed = [[a.alias for a in query.atoms if a.table in rows] for query in queries]
+    exposed = [[a.alias for a in query.atoms if a.table in deletable] for query in queries]
     width = max(map(len, exposed), default=0)
-    if not width:
-        return _no_witnesses()
+    source = sql.table(["_touched"], "touched")
+    keys = sql.columns("touched", "k", identity)
 
     touched, untouched = [], []
     for number, (query, aliases) in enumerate(zip(queries, exposed, strict=True)):
         joiner = Joiner(backend, query)
-        join, tables = _with_head(joiner, aliases), _tables(query, aliases)
-        hit = [
-            backend.among(joiner.row_id(a), rows[t]) for a, t in zip(aliases, tables, strict=True)
-        ]
+        join, hit = _with_head(joiner, aliases), _among(joiner, deleted)
         ids = [
-            sql.case(h, joiner.row_id(a), sql.number(NO_ROW))
-            for a, h in zip(aliases, hit, strict=True)
+            sql.case(is_deletable, joiner.row_id(alias), sql.number(NO_ROW))
+            for alias, is_deletable in _among(joiner, deletable).items()
         ]
-        touched += [_matrix_rows(join.where(test), number, query.head, ids, width) for test in hit]
-        untouched.append(join.where(*map(sql.negated, hit)).select(query.head))
+        touched += [
+            _matrix_rows(join.where(test), number, query.head, ids, width) for test in hit.values()
+        ]
+        near = [
+            _may_be_among(query, value, sql.select([key], [source]))
+            for value, key in zip(query.head, keys, strict=False)
+        ]
+        spared = map(sql.negated, hit.values())
+        untouched.append(join.where(*spared, *filter(None, near)).select(query.head))
+    if not touched:
+        return _no_witnesses()
 
-    keys = sql.columns("touched", "k", identity)
-    source = sql.table(["_touched"], "touched")
     safe = sql.select([exp.Star()], [sql.derived(sql.union(untouched), "untouched")])
     at_risk = exp.Except(
         this=sql.select(sql.numbered("k", keys) or {"k": sql.number(1)}, [source]),
@@ -148,9 +159,49 @@ def fetch_endangered(
     )
 
 
+def touches_at_most(
+    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], rows: RowIds, most: int
+) -> bool:
+    """Whether so few witnesses hold one of `rows`. One counts again for each further one."""
+    touched = []
+    for query in queries:
+        joiner = Joiner(inquiry.backend, query)
+        hit = _among(joiner, rows)
+        touched += [
+            _with_head(joiner, [*hit]).where(test).select({"one": sql.number(1)})
+            for test in hit.values()
+        ]
+    if not touched:
+        return True
+    first = sql.select(
+        {"one": sql.number(1)}, [sql.derived(sql.union(touched), "all")], limit=most + 1
+    )
+    [(count,)] = inquiry.backend.rows(sql.select([sql.count()], [sql.derived(first, "first")]))
+    return bool(count <= most)
+
+
+def _among(joiner: Joiner, rows: RowIds) -> dict[str, exp.Expr]:
+    """For each atom on a table of `rows`, the condition that its row is one of them."""
+    return {
+        atom.alias: joiner.backend.among(joiner.row_id(atom.alias), rows[atom.table])
+        for atom in joiner.query.atoms
+        if atom.table in rows
+    }
+
+
+def _may_be_among(query: ConjunctiveQuery, value: exp.Expr, others: exp.Query) -> exp.Expr | None:
+    """A condition that holds wherever a column of the head equals one of `others`, NULL or not."""
+    if not isinstance(column := sql.bare(value), exp.Column):
+        return None
+    is_among = sql.within([column], others)
+    if query.is_never_null(column.table, column.name):
+        return is_among
+    return sql.any_of([sql.is_null(column), is_among])
+
+
 def _with_head(joiner: Joiner, aliases: Sequence[str]) -> Join:
     read = {column.table for value in joiner.query.head for column in value.find_all(exp.Column)}
-    return joiner.whole(keep={*aliases, *read})
+    return joiner.along_equalities(keep={*aliases, *read})
 
 
 def _tables(query: ConjunctiveQuery, aliases: Sequence[str]) -> tuple[Table, ...]:
