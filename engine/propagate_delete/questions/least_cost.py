@@ -1,6 +1,7 @@
 """The cheapest deletion that leaves a union of conjunctive queries without a witness."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,11 +18,12 @@ from ..lineage.witnesses import Listed, fetch_witnesses
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..schema import Table
 from ..solve.flow import cut_witnesses, min_cut
+from ..solve.solution import strongest
 from ..solve.subtrees import subtree_costs
 from ..solve.swaps import with_preferred_rows
 from ..theory.shape import independent_parts
 from .answer import Answer, Impossible, NoWitness, hitting_set, priced_cascade, undeletable
-from .duplicates import expendability
+from .duplicates import by_blocks, expendability
 from .strategy import (
     UNION_OBSTACLE,
     Solver,
@@ -30,6 +32,8 @@ from .strategy import (
     require_flow,
     resilience_strategy,
 )
+from .trimming import trimmed
+from .unions import independent_branches
 
 _CASCADE_OBSTACLE = "its rows' cascades along foreign keys overlap"
 
@@ -37,18 +41,41 @@ _CASCADE_OBSTACLE = "its rows' cascades along foreign keys overlap"
 def least_cost(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], solver: Solver) -> Answer:
     """Raises `NoWitness` if there is nothing to remove, and `NoPlanError` if it cannot be."""
     listed = [(query, deletable_atoms(inquiry, query)) for query in queries]
-    if len(listed) == 1:
-        found = _cheapest_part(inquiry, *listed[0], solver)
-    else:
-        require_flow(solver, UNION_OBSTACLE if listed else "")
-        found = _by_witnesses(inquiry, listed, solver, inquiry.budget)
-    if isinstance(found, Impossible):
-        raise no_plan(inquiry, listed, found.undeletable)
-    return found
+    groups, answers = independent_branches(inquiry, listed), []
+    for waiting, group in zip(range(len(groups), 0, -1), groups, strict=True):
+        share = Budget(inquiry.budget.remaining / waiting, inquiry.budget.progress)
+        with suppress(NoWitness):
+            if len(group) == 1:
+                found = _cheapest_part(inquiry, *group[0], solver, share)
+            else:
+                require_flow(solver, UNION_OBSTACLE)
+                found = _by_witnesses(inquiry, group, solver, share)
+            if isinstance(found, Impossible):
+                raise no_plan(inquiry, group, found.undeletable)
+            is_branch = len(group) == 1 < len(listed)
+            answers.append(trimmed(inquiry, group[0][0], found) if is_branch else found)
+    if not answers:
+        raise NoWitness
+    return answers[0] if len(answers) == 1 else _together(answers)
+
+
+def _together(answers: Sequence[Answer]) -> Answer:
+    """The answers have no row in common."""
+    return Answer(
+        gathered(rows for answer in answers for rows in answer.rows.items()),
+        sum(answer.cost for answer in answers),
+        sum(answer.lower_bound for answer in answers),
+        all(answer.optimal for answer in answers),
+        strongest(answer.method for answer in answers),
+    )
 
 
 def _cheapest_part(
-    inquiry: Inquiry, query: ConjunctiveQuery, deletable: Sequence[str], solver: Solver
+    inquiry: Inquiry,
+    query: ConjunctiveQuery,
+    deletable: Sequence[str],
+    solver: Solver,
+    budget: Budget,
 ) -> Answer | Impossible:
     """A query is empty once any of its independent parts is, so take the cheapest to empty."""
     parts = sorted(independent_parts(query), key=lambda part: len(part.atoms))
@@ -58,13 +85,13 @@ def _cheapest_part(
     for waiting, part in zip(range(len(parts), 0, -1), parts, strict=True):
         tables = [atom.table for atom in part.atoms if atom.table and atom.alias in deletable]
         least = min(map(inquiry.prices.least, tables), default=None)
-        if least is None or (best and (best.cost <= least or inquiry.budget.expired)):
+        if least is None or (best and (best.cost <= least or budget.expired)):
             skipped.append(part)
             bounds += [] if least is None else [least]
             continue
         with inquiry.reading("looking for keys"):
             strategy = resilience_strategy(inquiry, part, deletable)
-        share = Budget(inquiry.budget.remaining / waiting, inquiry.budget.progress)
+        share = Budget(budget.remaining / waiting, budget.progress)
         found = _solved(inquiry, strategy, solver, share)
         if isinstance(found, Impossible):
             stuck += found.undeletable.items()
@@ -91,6 +118,8 @@ def _solved(
         if found := _by_network(inquiry, network):
             return found
         require_flow(solver, _CASCADE_OBSTACLE)
+    if solver == "auto" and (found := by_blocks(inquiry, strategy.query, strategy.endogenous)):
+        return found
     listed = [(strategy.query, strategy.endogenous)]
     return _by_witnesses(inquiry, listed, solver, budget, is_linear=bool(strategy.order))
 
