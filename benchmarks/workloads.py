@@ -12,7 +12,7 @@ from typing import get_args
 
 import propagate_delete
 
-from . import baselines, cleanups, data, graphs, optima, product, verify
+from . import baselines, cleanups, data, graphs, optima, plan_cliffs, product, verify
 from .baselines import Bounds
 from .data import Case, Variant
 from .measure import ONCE, Measurement, apart
@@ -320,4 +320,5 @@ WORKLOADS = {
     "two-rules": Workload(two_rules),
     "orphans": Workload(orphans, 10),
     "q18": Workload(q18, math.inf),
+    **{name: Workload(run) for name, run in plan_cliffs.WORKLOADS.items()},
 }
