@@ -59,6 +59,27 @@ def test_a_search_that_is_cut_short_has_a_true_bound(monkeypatch):
     assert outcome.lower_bound <= best.lower_bound <= problem.cost @ outcome.values
 
 
+def test_a_second_search_counts_only_if_the_first_is_cut_short(monkeypatch):
+    problem = triangles(90, 14, dearest=3)
+    model, hint = hitting_model(problem), np.ones(len(problem.cost), bool)
+    alone = minimise(model, Budget(), hint)
+    monkeypatch.setattr(cpsat, "_SECONDS_ALONE", 0)
+    monkeypatch.setattr(cpsat.os, "cpu_count", lambda: 2)
+    solvers = spy(monkeypatch, SolveWrapper, "set_parameters")
+    raced = minimise(model, Budget(), hint)
+    assert (raced.proven, raced.values.tolist()) == (True, alone.values.tolist())
+    assert [parameters.use_lns_only for _, parameters in solvers] == [False, True]
+
+    monkeypatch.setattr(cpsat, "_PARAMETERS", "num_workers: 1 stop_after_first_solution: true")
+    monkeypatch.setattr(cpsat, "_SECOND_PARAMETERS", "num_workers: 1 linearization_level: 2")
+    monkeypatch.setattr(
+        cpsat, "_raced", lambda p, first, second: (first.solve(p), second().solve(p))
+    )
+    cut_short = minimise(model, Budget(), hint)
+    assert (cut_short.proven, problem.cost @ cut_short.values) == (False, alone.lower_bound)
+    assert cut_short.lower_bound < alone.lower_bound
+
+
 def test_an_expired_budget_proves_nothing():
     outcome = minimise(hitting_model(triangles(20, 6)), Budget(0))
     assert (outcome.values, outcome.lower_bound, outcome.proven) == (None, 0, False)

@@ -1,8 +1,10 @@
 """Boolean models given as arrays, and their solution by CP-SAT."""
 
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,8 +20,13 @@ _PARAMETERS = """
     linearization_level: 2
     add_lp_constraints_lazily: false
     absolute_gap_limit: 0
-    catch_sigint_signal: false
 """
+
+# A search that takes longer than a moment gets a second on another core, which only looks for
+# better values. It counts only if the first is cut short, so a proof owes nothing to the race.
+_SECOND_PARAMETERS = "num_workers: 1 interleave_search: true use_lns_only: true"
+_SECONDS_ALONE = 3.0
+_MOST_LITERALS_TO_COPY = 1_000_000
 
 # CP-SAT copies and loads a model without looking at the clock. With less time than this for
 # each literal it would overrun the limit and find nothing.
@@ -31,6 +38,9 @@ _CLAUSES_PER_BATCH = 50_000
 _MANY_REFERENCES = 1_000
 
 T = TypeVar("T")
+
+NO_HINT = np.iinfo(np.int64).min
+"""In a hint, a variable that the solver is to fill in."""
 
 # Not every platform wakes a waiting thread for a signal, and a solver that has not started yet
 # can miss the request to stop. So both are repeated this often.
@@ -142,31 +152,58 @@ def minimise(
     if not _fill(proto, model, budget):
         return nothing
     if hint is not None and len(hint):
-        proto.solution_hint.vars.extend(range(len(hint)))
-        proto.solution_hint.values.extend(hint.astype(np.int64).tolist())
-    parameters = sat.SatParameters()
-    solver: Any = sat.SolveWrapper()  # its stubs lack types
-    parameters.merge_text_format(_PARAMETERS)
-    if not model.seek_symmetry:
-        parameters.symmetry_level = 0
-    if model.is_tight:
-        parameters.cp_model_presolve = False
-    if effort:
-        parameters.max_deterministic_time = effort
-    parameters.max_time_in_seconds = budget.remaining
-    solver.set_parameters(parameters)
-    response = run_interruptibly(lambda: solver.solve(proto), solver.stop_search)
+        hinted = np.flatnonzero(hint != NO_HINT)
+        proto.solution_hint.vars.extend(hinted.tolist())
+        proto.solution_hint.values.extend(hint[hinted].astype(np.int64).tolist())
+
+    def solver(*texts: str) -> Any:  # its stubs lack types
+        parameters, wrapper = sat.SatParameters(), sat.SolveWrapper()
+        parameters.merge_text_format(" ".join(texts))
+        parameters.catch_sigint_signal = False
+        if not model.seek_symmetry:
+            parameters.symmetry_level = 0
+        if effort:
+            parameters.max_deterministic_time = effort
+        parameters.max_time_in_seconds = budget.remaining
+        wrapper.set_parameters(parameters)
+        return wrapper
+
+    first = solver(_PARAMETERS, "cp_model_presolve: false" if model.is_tight else "")
+    may_race = not effort and literals <= _MOST_LITERALS_TO_COPY and (os.cpu_count() or 1) > 1
+    second = partial(solver, _SECOND_PARAMETERS) if may_race else None
+    response, other = run_interruptibly(lambda: _raced(proto, first, second), first.stop_search)
 
     status = sat.CpSolverStatus
     assert response.status != status.MODEL_INVALID, response.solution_info
     if response.status == status.INFEASIBLE:
         return Outcome(None, 0, proven=True)
-    if response.status == status.UNKNOWN:
-        return nothing
-    values = np.array(list(response.solution), dtype=bool)
     if response.status == status.OPTIMAL:
+        values = np.array(list(response.solution), dtype=bool)
         return Outcome(values, int(model.cost[values].sum()), proven=True)
-    return Outcome(values, max(0, response.inner_objective_lower_bound), proven=False)
+    solved = (own for own in (response, other) if own and len(own.solution))
+    if not (found := [np.array(list(own.solution), dtype=bool) for own in solved]):
+        return nothing
+    values = min(found, key=lambda own: int(model.cost[own].sum()))
+    bound = response.inner_objective_lower_bound if response.status == status.FEASIBLE else 0
+    # At its bound it would pass for proven, though a full run might find other values.
+    return Outcome(values, max(0, min(bound, int(model.cost[values].sum()) - 1)), proven=False)
+
+
+def _raced(proto: Any, first: Any, second: Callable[[], Any] | None) -> tuple[Any, Any]:
+    """The response of the `first` solver, and of the `second` if that was started meanwhile."""
+    if second is None:
+        return first.solve(proto), None
+    with ThreadPoolExecutor(max_workers=2) as pool:
+        ours = pool.submit(first.solve, proto)
+        if wait([ours], _SECONDS_ALONE).done:
+            return ours.result(), None
+        other = second()
+        theirs = pool.submit(other.solve, proto)
+        wait([ours])
+        other.stop_search()
+        while not wait([theirs], _POLL_SECONDS).done:
+            other.stop_search()
+    return ours.result(), theirs.result()
 
 
 def _fill(proto: Any, model: Model, budget: Budget) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import NO_ROW, BoolArray, IntArray, marked, spans
 from ...gates import Gates, Kind, gate_of
 from ...graphs import cycle_labels
-from ..cpsat import Clauses, Linear, Model
+from ..cpsat import NO_HINT, Clauses, Linear, Model
 from .picks import Picks, picks_among
 
 # On larger models CP-SAT's search for symmetry can overrun the time limit.
@@ -24,7 +24,8 @@ class Encoding:
     _clauses: list[Clauses] = field(default_factory=list)
     _products: list[list[int]] = field(default_factory=list)
     _domains: list[IntArray] = field(default_factory=list)
-    _picks: tuple[IntArray, IntArray] = field(init=False)
+    _negations: list[tuple[IntArray, IntArray]] = field(default_factory=list)
+    _picks: tuple[IntArray, IntArray, IntArray] = field(init=False)
     _size: int = 0
 
     def __post_init__(self) -> None:
@@ -53,11 +54,16 @@ class Encoding:
         self._forbid_loops(self._facts_to_found, np.ones(len(gates), dtype=bool))
 
     def hint(self, chosen: BoolArray) -> IntArray:
-        """The values of the first variables: the gates, and then the picks."""
-        values, (owner, operands) = self.gates.evaluated(chosen), self._picks
+        """The values of the variables. CP-SAT takes a whole hint as its first solution."""
+        values, hint = self.gates.evaluated(chosen), np.full(self._size, NO_HINT)
+        hint[: len(self.gates)] = values[: len(self.gates)]
+        variables, owner, operands = self._picks
         holding = np.flatnonzero(values[operands])
         firsts = holding[np.unique(owner[holding], return_index=True)[1]]
-        return np.append(values[: len(self.gates)], marked(firsts, len(owner)))
+        hint[variables] = marked(firsts, len(owner))
+        for variables, literals in self._negations:
+            hint[variables] = values[literals]
+        return hint
 
     def require(self, literals: IntArray) -> None:
         self._add_clauses(literals[:, None])
@@ -67,6 +73,7 @@ class Encoding:
         found, negated = literals.copy(), literals[literals < 0]
         found[literals < 0] = new = self._new(np.zeros_like(negated), np.ones_like(negated))
         self._add_clauses(np.column_stack([np.append(~new, new), np.append(negated, ~negated)]))
+        self._negations.append((new, negated))
         return found
 
     def forbid_unfounded_loops(self, claimed: BoolArray, values: IntArray) -> None:
@@ -153,8 +160,9 @@ class Encoding:
         gates, need_cause = self.gates, own[self._helpful[own]]
         owner, inputs = self._operands(need_cause)
         picks = picks_among(gates, owner, inputs)
-        self._picks = owner[picks.places], inputs[picks.places]
-        self._add_ragged(~need_cause, owner, self._add_picks(picks, inputs))
+        picked = self._add_picks(picks, inputs)
+        self._picks = picked[picks.places], owner[picks.places], inputs[picks.places]
+        self._add_ragged(~need_cause, owner, picked)
 
         is_needed = self._helpful[~own]
         if len(picks.places):  # a conjunction that is only ever picked needs no clauses of its own
