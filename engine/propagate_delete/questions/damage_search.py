@@ -31,6 +31,9 @@ from .answer import Flattened, Requirements
 # So many witnesses are fetched at once rather than in rounds, and twice as many after each round.
 _FEW_WITNESSES = 100_000
 
+# With no plan in hand, so many rounds may still end after the time limit.
+_LATE_ROUNDS = 4
+
 _PHASE = "looking for the view rows that a plan loses"
 
 
@@ -55,7 +58,8 @@ class DamageSearch:
     def guess(self, *, at_once: bool) -> None:
         """Go as far as plain hitting sets do. `at_once` fetches all that might be lost."""
         if at_once or _most_witnesses(self.wanted.queries) <= _FEW_WITNESSES:
-            self._learn_all()
+            with self.inquiry.reading(_PHASE):
+                self._learn_all()
         else:
             self.task = replace(self.task, risk=self._risk())
         with self._within_limits():
@@ -88,13 +92,13 @@ class DamageSearch:
         return best
 
     def _guess(self, budget: Budget) -> None:
-        while not self.best.proven:
+        overtime = 0
+        while not self.best.proven and overtime < (1 if self.best.objective else _LATE_ROUNDS):
             with self.inquiry.solving():
                 found = solve_without_search(self.task, budget)
-            if not self._is_refuted(found) or (budget.expired and self.best.objective):
+            if not self._is_refuted(found):
                 return
-            if budget.expired and self.inquiry.budget.elapsed > 2 * self.inquiry.budget.seconds + 1:
-                return
+            overtime += budget.expired
 
     def _is_refuted(self, found: Incumbent) -> bool:
         """Take what `found` has proven, and its deletion. Whether that loses rows not known yet."""
@@ -131,13 +135,11 @@ class DamageSearch:
         most, self._rounds = _FEW_WITNESSES << self._rounds, self._rounds + 1
         if most <= self.inquiry.max_witnesses:
             with self.inquiry.finishing(_PHASE):
-                is_few = touches_at_most(self.inquiry, self.wanted.queries, self._deletable, most)
-            if is_few:
-                self._learn_all()
+                if touches_at_most(self.inquiry, self.wanted.queries, self._deletable, most):
+                    self._learn_all()
 
     def _learn_all(self) -> None:
-        with self.inquiry.finishing(_PHASE):
-            kept, counted = self._lost(self._deletable)
+        kept, counted = self._lost(self._deletable)
         self.task, self._knows_all = replace(self.task, kept=kept, counted=counted), True
 
     def _lost(self, deleted: RowIds) -> tuple[ViewLineage, ViewLineage]:

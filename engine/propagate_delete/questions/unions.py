@@ -7,6 +7,8 @@ from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner, select_a_common_row
 from ..lineage.witnesses import Listed
 from ..schema import Table
+from ..theory.triads import find_triad
+from .strategy import graph_of
 
 # It takes a query to tell that two atoms on one table select no common row. With more branches
 # than this, those queries would take longer than most lists of witnesses.
@@ -14,7 +16,7 @@ _MOST_BRANCHES_TO_COMPARE = 8
 
 
 def independent_branches(inquiry: Inquiry, listed: Sequence[Listed]) -> list[list[Listed]]:
-    """The groups, the smallest first. The cheapest plan for the union is one for each of them."""
+    """The groups, each for a plan of its own. Those that may use up their time come last."""
     if len(listed) < 2:
         return [[*listed]] if listed else []
     group = list(range(len(listed)))
@@ -31,7 +33,13 @@ def independent_branches(inquiry: Inquiry, listed: Sequence[Listed]) -> list[lis
     groups: dict[int, list[Listed]] = {}
     for number, branch in zip(group, listed, strict=True):
         groups.setdefault(number, []).append(branch)
-    return sorted(groups.values(), key=len)
+    return sorted(groups.values(), key=lambda own: (len(own), _may_need_search(own[0])))
+
+
+def _may_need_search(branch: Listed) -> bool:
+    query, deletable = branch
+    tables = {query.atom(alias).table for alias in deletable}
+    return len(tables) < len(deletable) or bool(find_triad(graph_of(query, deletable)))
 
 
 def _cascades(inquiry: Inquiry, branch: Listed) -> set[Table]:

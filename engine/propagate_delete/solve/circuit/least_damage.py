@@ -78,7 +78,9 @@ def _without_search(
     problem, size = task.problem, len(task.problem.cost)
     removable = problem.circuit.goals[problem.circuit.lost(problem.cost != PROTECTED)]
     circuit = replace(problem.circuit, goals=removable[: task.quota]).pruned()
-    incumbent = Incumbent(None, None, (0, 0), "reduction")
+    cheapest_row = int(problem.cost[problem.cost != PROTECTED].min(initial=2**53))
+    is_needed = not task.is_enough(np.zeros(size, dtype=bool))
+    incumbent = Incumbent(None, None, (0, cheapest_row if is_needed else 0), "reduction")
     for views in ([], task.kept + task.counted, task.kept):
         used = marked(np.concatenate([NOTHING, *(view.used_rows() for view in views)]), size)
         careful = replace(problem, circuit=circuit).protecting(used)

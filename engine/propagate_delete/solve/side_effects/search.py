@@ -17,6 +17,9 @@ _MANY_WITNESSES = 5_000
 _FIRST_WITNESSES = 250
 _ROUNDS = 10
 
+# Where some must be lost, each solution trades them for others, and the rounds pay far later.
+_TIMES_IF_TRADED = 10
+
 
 def solve_by_search(task: SideEffectProblem, incumbent: Incumbent, budget: Budget) -> Incumbent:
     """Improve `incumbent` until it is proven optimal or the budget is spent."""
@@ -27,7 +30,9 @@ def solve_by_search(task: SideEffectProblem, incumbent: Incumbent, budget: Budge
     kept, counted = (_Modelled(view.reduced(deletable)) for view in (task.kept, task.counted))
     targets = task.targets and task.targets.reduced(deletable)
     witnesses = len(kept.view.witnesses) + len(counted.view.witnesses)
-    rounds = _ROUNDS if witnesses > max(_MANY_WITNESSES, len(problem.witnesses)) else 0
+    is_trade = incumbent.objective and incumbent.objective[0] > task.unavoidable_loss
+    many = _MANY_WITNESSES * (_TIMES_IF_TRADED if is_trade else 1)
+    rounds = _ROUNDS if witnesses > max(many, len(problem.witnesses)) else 0
     proposed: list[BoolArray] = []
 
     def offer(incumbent: Incumbent, deleted: BoolArray) -> Incumbent:

@@ -24,7 +24,7 @@ def solve_without_search(task: SideEffectProblem, budget: Budget) -> Incumbent:
     that set loses no others, it is optimal. For a head-dominated view some plan loses no others
     (Kimelfeld, Vondrak and Williams, 2012).
     """
-    loss = task.unavoidable_loss
+    loss, found = task.unavoidable_loss, None
     if task.targets:
         cost = least_cost_of_quota(task.targets, task.quota, task.allowed.cost)
         incumbent = Incumbent(None, None, None if cost is None else (loss, cost), "reduction")
@@ -36,9 +36,8 @@ def solve_without_search(task: SideEffectProblem, budget: Budget) -> Incumbent:
         incumbent = _offered(task, Incumbent(None, None, bound, "reduction"), found)
     if incumbent.proven:
         return incumbent
-    share = Budget(budget.remaining / 3)
-    for found in _guesses(task, share):
-        incumbent = _offered(task, incumbent, found)
+    for guess in _guesses(task, found, Budget(budget.remaining / 3)):
+        incumbent = _offered(task, incumbent, guess)
         if incumbent.proven or (incumbent.objective and budget.expired):
             break
     return incumbent
@@ -51,32 +50,37 @@ def _offered(task: SideEffectProblem, incumbent: Incumbent, found: Solution | No
     return replace(incumbent, method=strongest([incumbent.method, found.method]))
 
 
-def _guesses(task: SideEffectProblem, budget: Budget) -> Iterator[Solution | None]:
-    """Deletions that remove the target, or its quota, and that may well do little harm."""
+def _guesses(
+    task: SideEffectProblem, careful: Solution | None, budget: Budget
+) -> Iterator[Solution | None]:
+    """Deletions that remove the target, or its quota, and that may well do little harm.
+
+    The first is the plain plan, unless that is the `careful` one, which has been found already.
+    """
+    if task.harm.any() or (task.allowed.cost != task.problem.cost).any():
+        yield _enough(task, task.problem, budget)
+    yield from _rescues(task, None if task.harm.any() else careful, budget)
     size = len(task.problem.cost)
     in_kept, in_savable = marked(task.kept.witnesses, size), marked(task.savable.witnesses, size)
     if (in_kept | in_savable).any():  # with all their rows protected, none can be lost
         yield _enough(task, protecting(task.allowed, in_kept | in_savable), budget)
-    yield from _rescues(task, budget)
     if in_kept.any() and (in_savable & ~in_kept).any():
         yield _enough(task, protecting(task.allowed, in_kept), budget)
-    if task.harm.any() or in_kept.any():  # the plain plan, which may meet the conditions by luck
-        yield _enough(task, task.problem, budget)
 
 
-def _rescues(task: SideEffectProblem, budget: Budget) -> Iterator[Solution]:
+def _rescues(task: SideEffectProblem, found: Solution | None, budget: Budget) -> Iterator[Solution]:
     """Each round protects one witness of each view row that the last one has lost.
 
-    What a source row removes alone is part of its price instead.
+    What a source row removes alone is part of its price instead. `found` is for the first round.
     """
     size, problem = len(task.problem.cost), task.allowed
     problem = replace(problem, cost=_lexicographic(task.harm, problem.cost))
     view_rows, counterfactual = task.savable.counterfactuals(size)
     for _ in range(_ROUNDS_OF_RESCUE):
-        if (found := _enough(task, problem, budget)) is None:
+        if (found := found or _enough(task, problem, budget)) is None:
             return
         yield found
-        view, deleted = task.kept, marked(found.rows, size)
+        view, deleted, found = task.kept, marked(found.rows, size), None
         if not (lost := view.lost(deleted)).any():
             view = task.savable
             lost = view.lost(deleted) & ~marked(view_rows[deleted[counterfactual]], len(view))
