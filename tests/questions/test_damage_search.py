@@ -48,6 +48,7 @@ def test_a_plan_in_hand_outlives_the_limit_on_witnesses(sales):
     view = sales.view(SALES, protect=["item"])
     plan = view.plan(("c0", "s0"), minimize="view", max_witnesses=10)
     assert (plan.cost, plan.side_effects().count, plan.optimal) == (1, 3, False)
+    assert "stopped before its time limit" in plan.notes[0]
     with pytest.raises(LimitError):
         view.plan(("c0", "s0"), minimize="view", max_witnesses=2)
 

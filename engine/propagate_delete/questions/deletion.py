@@ -22,7 +22,13 @@ from ..results.plan import Plan
 from .answer import Answer, NoWitness, Requirements
 from .drafts import Drafter, Request
 from .least_cost import least_cost
-from .notes import notes_on, notes_on_references, warning_on_cascade, warning_on_side_effects
+from .notes import (
+    note_on_early_stop,
+    notes_on,
+    notes_on_references,
+    warning_on_cascade,
+    warning_on_side_effects,
+)
 from .single_row import by_single_row
 from .strategy import Solver, check_cascades_are_joins, require_flow
 from .trimming import trimmed
@@ -44,6 +50,7 @@ def make_plan(inquiry: Inquiry, request: Request, later: Later) -> Plan:
     except NoWitness:
         answer = _nothing_to_do(inquiry, goal, target)
 
+    on_search = note_on_early_stop(inquiry.budget, answer)
     drafter = Drafter(inquiry, goal, request, queries)
     draft = drafter.draft(answer)
     on_views = notes_on(inquiry, target, request.keep, deletes=True)
@@ -61,7 +68,14 @@ def make_plan(inquiry: Inquiry, request: Request, later: Later) -> Plan:
         optimal=answer.optimal,
         lower_bound=bound if request.minimize_view else inquiry.prices.amount(bound),
         method=answer.method,
-        notes=(*warnings, *inquiry.prices.notes, *on_references, *draft.notes, *on_views),
+        notes=(
+            *warnings,
+            *on_search,
+            *inquiry.prices.notes,
+            *on_references,
+            *draft.notes,
+            *on_views,
+        ),
         warnings=tuple(warnings),
         work=inquiry.work,
         script=script,

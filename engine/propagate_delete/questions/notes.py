@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from decimal import Decimal
 
 from ..backends.base import Backend
+from ..budget import Budget
 from ..lineage.display import shown_row
 from ..lineage.inquiry import Inquiry
 from ..lineage.references import is_nullable, note_on_orphans
@@ -60,6 +61,15 @@ def notes_on_references(inquiry: Inquiry) -> list[str]:
     keys = inquiry.rules.stated_keys(inquiry.backend, inquiry.view.tables)
     with inquiry.reading("looking for orphans") if keys else nullcontext():
         return [note for key in keys for note in note_on_orphans(inquiry.backend, key)]
+
+
+def note_on_early_stop(budget: Budget, answer: Answer) -> list[str]:
+    if answer.optimal or budget.elapsed >= budget.seconds / 2:
+        return []
+    return [
+        "The search stopped before its time limit, because its next step would not fit in the "
+        "time left or within --max-witnesses. Raise them to search further."
+    ]
 
 
 def notes_on_triggers(backend: Backend, script: Script) -> list[str]:
