@@ -1,10 +1,12 @@
 """The benchmarks' checks accept a right answer and reject each kind of wrong one."""
 
+from functools import partial
+
 import duckdb
 import numpy as np
 import pytest
 
-from benchmarks import baselines, check, cleanups, data, graphs, optima, verify
+from benchmarks import baselines, check, cleanups, data, graphs, optima, side_effect_optima, verify
 from benchmarks.baselines import Bounds
 from benchmarks.measure import ONCE, Measurement
 from benchmarks.results import GIGABYTE, Record, at_most
@@ -170,3 +172,9 @@ def test_a_large_order_loses_its_largest_items(tmp_path):
                 (1, [150, 150]), (2, [1, 1, 299, 2]), (3, [200, 200, 200, 100])
             ) t(l_orderkey, items)""")
     assert cleanups.largest_items(data.Case(tmp_path / "orders.duckdb", "", ())) == 0 + 1 + 2
+
+
+def test_the_generalized_ilp_spares_kept_rows_and_loses_the_fewest_others():
+    witnesses = [("kept", "a"), ("kept", "b"), ("x", "c"), ("y", "c"), ("z", "ad"), ("z", "bd")]
+    solve = partial(side_effect_optima.generalized_ilp, "abcd", witnesses=witnesses, kept={"kept"})
+    assert [solve(at_least) for at_least in (1, 2, 3)] == [(0, 1), (1, 2), (3, 3)]

@@ -75,3 +75,13 @@ def test_fetching_in_rounds_is_exact(monkeypatch, seed):
     }
     names = random.choice([["minimize"], ["minimize"], ["keep"], [*objective][:2], [*objective]])
     check_plan(case, target, **{name: objective[name] for name in names})
+
+
+@pytest.mark.parametrize("value", ["NULL::INT", "[1, NULL]", "{'a': NULL::INT}"])
+def test_a_view_row_with_nulls_stays_by_a_witness_that_the_plan_does_not_touch(value):
+    db = database(
+        f"CREATE TABLE u AS SELECT id, {value} AS shown FROM (VALUES (1), (3)) v(id)",
+        "CREATE TABLE w AS FROM (VALUES (1), (2), (3)) v(id)",
+    )
+    view = db.view("SELECT id FROM w")
+    assert view.plan((1,), keep="SELECT shown FROM u JOIN w USING (id)").cost == 1

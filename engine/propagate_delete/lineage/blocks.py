@@ -4,7 +4,6 @@ In `a.zip = b.zip AND a.city < b.city`, the rows of one zip and one city are a b
 witness just if they are in different blocks of one group. A block of one row each makes a clique.
 """
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,14 +14,11 @@ from ..arrays import IntArray
 from ..backends.base import Backend
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.normal_form import free_aliases, free_columns, substituted
-from ..schema import RowIds, Table
-from .joins import Join, Joiner
+from ..schema import Column, RowIds, Table
+from .joins import Join, Joiner, column_behind, compares_plainly
 
 _EQUALITIES = exp.EQ | exp.NullSafeEQ
 _DIFFERENCES = exp.LT | exp.GT | exp.NEQ | exp.NullSafeNEQ
-
-# A NULL within such a value may leave two of them neither equal nor unequal.
-_NESTED = re.compile(r"[\[<]|struct|map|union|record|variant", re.IGNORECASE)
 
 # With no more rows than this under any key, or else in all, the view is quick enough as written.
 _CROWD = 100
@@ -131,21 +127,17 @@ def comparison_of(backend: Backend, query: ConjunctiveQuery) -> Comparison | Non
 
     [(test, value, aliases)], rows = differences, joiner.atom(first.alias)
     compared = [*keys, (value, isinstance(test, exp.NullSafeNEQ))]
-    if not all(_is_ordered(joiner, own) for own, _ in compared):
+    if not all(compares_plainly(_column_of(joiner, own)) for own, _ in compared):
         return None
     rows = rows.where(*(sql.negated(sql.is_null(own)) for own, nulls in compared if not nulls))
     order = {exp.LT: aliases, exp.GT: aliases[::-1]}.get(type(test), [None, None])
     return Comparison(joiner, first.table, rows, keys, value, *order)
 
 
-def _is_ordered(joiner: Joiner, value: exp.Expr) -> bool:
-    """Whether any two values of this expression on the first atom are equal, or one is less."""
-    atom, name = joiner.query.atoms[0], sql.bare(value)
-    if isinstance(name, exp.Column):
-        columns = [column for column in atom.columns if column.name == name.name]
-    else:
-        columns = [*joiner.backend.describe(joiner.atom(atom.alias).select({"value": value}))]
-    return any(column.domain and not _NESTED.search(column.type) for column in columns)
+def _column_of(joiner: Joiner, value: exp.Expr) -> Column:
+    """What an expression on the first atom gives."""
+    rows = joiner.atom(joiner.query.atoms[0].alias).select({"value": value})
+    return column_behind(joiner.query, value) or joiner.backend.describe(rows)[0]
 
 
 def has_pair_without(joiner: Joiner, deleted: RowIds) -> bool:

@@ -1,5 +1,6 @@
 """Writes parts of a conjunctive query as SQL, with semijoins wherever they will do."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,13 @@ from .. import sql
 from ..backends.base import Backend
 from ..query.flatten.conjunctive import ConjunctiveQuery, Predicate
 from ..query.normal_form import substituted
+from ..schema import Column
 from ..theory.shape import independent_parts
+
+_NEGATIONS = exp.Not | exp.NEQ | exp.NullSafeNEQ
+
+# A NULL within such a value may leave two of them neither equal nor unequal.
+_NESTED = re.compile(r"[\[<]|struct|map|union|record|variant", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -87,16 +94,17 @@ class Joiner:
         return self.reduced(aliases, self.query.predicates, keep=keep)
 
     def along_equalities(self, keep: Collection[str]) -> Join:
-        """Like `whole`, with a NOT or an OR tested last if equalities alone connect its atoms.
+        """Like `whole`, with a negation tested last if equalities alone connect its atoms.
 
-        A database may take it for a way to join them, and so build their product.
+        It leaves out few rows, but a database may take it for a join and build their product.
         """
         query = self.query
         parts = independent_parts(replace(query, predicates=()))
         bound = [{v for atom in part.atoms for v in query.terms[atom.alias]} for part in parts]
         early, late = list[Predicate](), list[Predicate]()
         for predicate in query.predicates:
-            is_lax = isinstance(sql.bare(predicate.test), exp.Not | exp.Or)
+            options = sql.operands(exp.Or, predicate.test)
+            is_lax = all(isinstance(option, _NEGATIONS) for option in options)
             is_connected = any(predicate.variables <= variables for variables in bound)
             (late if is_lax and is_connected else early).append(predicate)
         needed = {variable for predicate in late for variable in predicate.variables}
@@ -149,6 +157,18 @@ class Joiner:
             return sql.within([outer.terms[variable] for variable in variables], theirs)
         correlation = Join((), (), {variable: outer.terms[variable] for variable in variables})
         return sql.exists(self.joined([correlation, inner]).select())
+
+
+def compares_plainly(column: Column) -> bool:
+    """Whether any two of its values are equal or one is less, unless one is NULL."""
+    return column.domain is not None and not _NESTED.search(column.type)
+
+
+def column_behind(query: ConjunctiveQuery, value: exp.Expr) -> Column | None:
+    """None if `value` computes something."""
+    if not isinstance(name := sql.bare(value), exp.Column):
+        return None
+    return next(column for column in query.atom(name.table).columns if column.name == name.name)
 
 
 def has_witness(backend: Backend, queries: Iterable[ConjunctiveQuery]) -> bool:

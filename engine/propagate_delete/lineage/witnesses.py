@@ -12,7 +12,7 @@ from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.view import ViewQuery
 from ..schema import RowIds, Table
 from .inquiry import Inquiry
-from .joins import Join, Joiner
+from .joins import Join, Joiner, column_behind, compares_plainly
 from .row_index import RowIndex, gathered
 
 Listed = tuple[ConjunctiveQuery, Sequence[str]]
@@ -116,6 +116,8 @@ def fetch_lost(
     source = sql.table(["_touched"], "touched")
     keys = sql.columns("touched", "k", identity)
 
+    plain = [i for i in range(identity) if _is_plain_column(queries, i)]
+
     touched, untouched = [], []
     for number, (query, aliases) in enumerate(zip(queries, exposed, strict=True)):
         joiner = Joiner(backend, query)
@@ -127,12 +129,9 @@ def fetch_lost(
         touched += [
             _matrix_rows(join.where(test), number, query.head, ids, width) for test in hit.values()
         ]
-        near = [
-            _may_be_among(query, value, sql.select([key], [source]))
-            for value, key in zip(query.head, keys, strict=False)
-        ]
+        near = [_may_be_among(query, query.head[i], sql.select([keys[i]], [source])) for i in plain]
         spared = map(sql.negated, hit.values())
-        untouched.append(join.where(*spared, *filter(None, near)).select(query.head))
+        untouched.append(join.where(*spared, *near).select(query.head))
     if not touched:
         return _no_witnesses()
 
@@ -189,12 +188,18 @@ def _among(joiner: Joiner, rows: RowIds) -> dict[str, exp.Expr]:
     }
 
 
-def _may_be_among(query: ConjunctiveQuery, value: exp.Expr, others: exp.Query) -> exp.Expr | None:
-    """A condition that holds wherever a column of the head equals one of `others`, NULL or not."""
-    if not isinstance(column := sql.bare(value), exp.Column):
-        return None
+def _is_plain_column(queries: Sequence[ConjunctiveQuery], place: int) -> bool:
+    """Whether IN compares this column of each head just as their union does."""
+    columns = [column_behind(query, query.head[place]) for query in queries]
+    domains = {own.domain if own and compares_plainly(own) else None for own in columns}
+    return len(domains) == 1 and None not in domains
+
+
+def _may_be_among(query: ConjunctiveQuery, column: exp.Expr, others: exp.Query) -> exp.Expr:
+    """A condition that holds wherever a column equals one of `others`, NULL or not."""
+    column = sql.bare(column)
     is_among = sql.within([column], others)
-    if query.is_never_null(column.table, column.name):
+    if query.is_never_null(column.text("table"), column.name):
         return is_among
     return sql.any_of([sql.is_null(column), is_among])
 

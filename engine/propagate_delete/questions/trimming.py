@@ -38,5 +38,5 @@ def trimmed(inquiry: Inquiry, query: ConjunctiveQuery, answer: Answer) -> Answer
         if hit(problem.witnesses, chosen).all():
             kept = np.flatnonzero(without_needless_rows(problem, chosen))
             cost = int(problem.cost[kept].sum())
-            answer = replace(answer, rows=cascade.index.rows(kept), cost=cost)
+            answer = replace(answer, rows=cascade.index.rows(kept), cost=cost, confirmed=False)
     return answer
