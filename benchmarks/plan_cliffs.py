@@ -43,7 +43,7 @@ def sales(keep: bool, scale: float, repeats: int) -> Outcome:
 def chain5(keep: bool, scale: float, repeats: int) -> Outcome:
     case = generated.chain5()
     ours = _sparing_the_rest(case, (0, 0), "a = 0 AND b = 0", keep, ONCE)
-    plan, least = ours.answer.result, side_effect_optima.cut_between_ends(case, 0, 0)
+    plan, least = ours.answer.result, side_effect_optima.cut_between_ends(case, 0, 0, seconds=60)
     require(least <= plan["cost"], f"the cost {plan['cost']} is below the bound {least}")
     optimum = f"{least} confirmed" if least == plan["cost"] else f"{least} to {plan['cost']}"
     score = Score(None, "loses none" + ", proven optimal" * plan["optimal"], "loses none", True)

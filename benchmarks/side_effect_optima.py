@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from .baselines import chain_arcs, max_flow
+from .baselines import whole
 from .data import Case, Connection
 from .measure import ONCE, Measurement, measure
 
@@ -86,31 +86,51 @@ def generalized_ilp(
     return round(found.fun), round(found.x[: len(rows)].sum())
 
 
-def cut_between_ends(case: Case, start: int, end: int) -> int:
-    """A bound on the cost of a plan for one row of a chain that loses no other.
+def cut_between_ends(case: Case, start: int, end: int, seconds: float) -> int:
+    """A bound on the cost of a plan for one row of a chain that loses no other, by HiGHS.
 
-    Such a plan spares some rows of `start` in the first table, and of `end` in the last. It deletes
-    their others, and cuts between those that it spares. Sparing more makes that cut no cheaper.
+    Such a plan cuts `start` from `end`, and leaves each of them a path to some other value. The cut
+    is a side for each node, and each path is a unit of flow through the rows that it spares.
     """
+    from scipy import optimize, sparse
+
     with case.open() as db:
-        sql = "SELECT a, b, 1 AS cost FROM {}"
-        first, *middle, last = (db.execute(sql.format(t)).fetchnumpy() for t in case.tables)
-    ends = [(0, int(row)) for row in np.flatnonzero(first["a"] == start)]
-    ends += [(1, int(row)) for row in np.flatnonzero(last["b"] == end)]
-    uncuttable = sum(len(table["a"]) for table in middle)
+        tables = [db.execute(f"SELECT a, b FROM {t}").fetchnumpy() for t in case.tables]
+    values = 1 + max(int(column.max()) for table in tables for column in table.values())
+    tail = np.concatenate([i * values + table["a"] for i, table in enumerate(tables)])
+    head = np.concatenate([(i + 1) * values + table["b"] for i, table in enumerate(tables)])
+    nodes, source, sink = (len(tables) + 1) * values, start, len(tables) * values + end
 
-    def cut(spared: frozenset[tuple[int, int]]) -> int:
-        outer = []
-        for side, table in enumerate((first, last)):
-            rows = [row for own, row in spared if own == side]
-            outer.append({"a": table["a"][rows], "b": table["b"][rows]})
-            outer[side]["cost"] = np.full(len(rows), uncuttable)
-        return max_flow(*chain_arcs([outer[0], *middle, outer[1]])).optimal_flow()
+    def reached(node: int, near: np.ndarray, far: np.ndarray) -> np.ndarray:
+        found = np.arange(nodes) == node
+        for _ in tables:
+            found[far[found[near]]] = True
+        return found
 
-    best, level = uncuttable, {frozenset([a, b]) for a in ends for b in ends if a[0] < b[0]}
-    while level:
-        cuts = {spared: cut(spared) for spared in level}
-        best = min(best, *(len(ends) - len(spared) + own for spared, own in cuts.items()))
-        hopeful = [spared for spared, own in cuts.items() if own < best]
-        level = {spared | {more} for spared in hopeful for more in ends if more not in spared}
-    return best
+    # A path is safe once it has left the nodes between the two, so only those are modelled.
+    between = reached(source, tail, head) & reached(sink, head, tail)
+    inner = between[tail] & between[head]
+    rows, each = int(inner.sum()), sparse.eye_array(nodes, format="csc")
+    net = each[:, tail[inner]] - each[:, head[inner]]
+    one = sparse.eye_array(rows)
+    blocks = [[one, -net.T, None, None], [one, None, one, None], [one, None, None, one]]
+    lower, upper = [np.zeros(3 * rows)], [np.full(rows, np.inf), np.ones(2 * rows)]
+    for number, (origin, near, sign) in enumerate([(source, tail, 1), (sink, head, -1)]):
+        blocks.append([None, None, None, None])
+        blocks[-1][2 + number] = sign * net
+        supply = (np.arange(nodes) == origin).astype(float)
+        lower.append(supply - np.isin(np.arange(nodes), near[~inner]))
+        upper.append(supply)
+    cost = np.concatenate([np.ones(rows), np.zeros(nodes + 2 * rows)])
+    least, most = np.zeros_like(cost), np.ones_like(cost)
+    least[rows + source], most[rows + sink] = 1, 0
+    found = optimize.milp(
+        cost,
+        constraints=optimize.LinearConstraint(
+            sparse.block_array(blocks), np.concatenate(lower), np.concatenate(upper)
+        ),
+        integrality=np.arange(len(cost)) < rows + nodes,
+        bounds=optimize.Bounds(least, most),
+        options={"time_limit": seconds, "mip_rel_gap": 0},
+    )
+    return whole(found.mip_dual_bound)
