@@ -31,7 +31,9 @@ class Codec:
         python: The Python value of a text, or the text where no Python type holds all of it.
         comparable: Whether `=` matches what `read` makes of these texts and no other value. If
             not, statements compare the texts' bytes.
-        constant: A plain constant that `=` matches with this text's value alone, if there is one.
+        constant: The SQL of a plain constant that `=` matches with this text's value alone, if
+            there is one. It stays exact in a list with any others of the type.
+        listed_as: The type that such a constant must be told in a list of rows, if it must.
         proven: False if `write` might give two values one text. The database then checks.
     """
 
@@ -39,7 +41,8 @@ class Codec:
     read: Callable[[exp.Expr], exp.Expr] = lambda text: text
     python: Callable[[Any], Any] = str
     comparable: Callable[[Sequence[Text]], bool] = lambda texts: False
-    constant: Callable[[str], exp.Expr | None] = lambda text: None
+    constant: Callable[[str], str | None] = lambda text: None
+    listed_as: str = ""
     proven: bool = True
 
 
@@ -49,7 +52,8 @@ class Rows:
 
     Attributes:
         codecs: One for each of the table's columns.
-        load: Gives each row as a JSON array of its texts. Identical rows get equal strings.
+        load: Gives each row as a JSON array of its texts, on one line. Identical rows get equal
+            strings.
     """
 
     table: Table
@@ -98,7 +102,7 @@ class Rows:
     def texts(self, columns: Sequence[Column]) -> list[list[Text]]:
         """For each of `columns`, its text in every row."""
         # One flat list parses several times faster than a list for each row.
-        flat = json.loads(f"[{','.join(record[1:-1] for record in self.records)}]")
+        flat = json.loads("\n".join(self.records).replace("]\n[", ",") or "[]")
         every = self.table.columns
         return [flat[every.index(column) :: len(every)] for column in columns]
 
@@ -120,6 +124,8 @@ class Rows:
 
     def earlier_copies(self) -> IntArray:
         """For each row, how many copies of it come before it."""
+        if len(set(self.records)) == len(self):
+            return np.zeros(len(self), np.int64)
         counters: defaultdict[str, Iterator[int]] = defaultdict(count)
         return np.fromiter((next(counters[record]) for record in self.records), np.int64, len(self))
 
