@@ -1,4 +1,4 @@
-"""What it would cost to remove each row of a view, from one list of all witnesses."""
+"""What it would cost to remove each row of a view, all found at once."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -18,6 +18,7 @@ from ..theory.triads import linear_order
 from .answer import hitting_set, priced_cascade
 from .notes import notes_on
 from .recursive import cost_of_each_row
+from .row_cuts import cuts_by_row
 from .strategy import (
     UNION_OBSTACLE,
     Solver,
@@ -58,8 +59,16 @@ def _costs(
         require_flow(solver, obstacle.reason)
         watcher = Watcher(Aim(view, []), inquiry.rules.protected, limit)
         return *on_gates(inquiry, watcher, solver), watcher.view_rows
-    solve = cost_of_each_row if inquiry.is_recursive(queries) else _by_witnesses
+    solve = cost_of_each_row if inquiry.is_recursive(queries) else _by_network
     return *solve(inquiry, queries, solver), partial(fetch_view_rows, inquiry, queries)
+
+
+def _by_network(
+    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], solver: Solver
+) -> tuple[IntArray, BoolArray]:
+    if len(queries) == 1 and solver != "cpsat" and (cuts := cuts_by_row(inquiry, queries[0])):
+        return cuts.cost, np.ones(len(cuts.cost), dtype=bool)
+    return _by_witnesses(inquiry, queries, solver)
 
 
 def _by_witnesses(

@@ -14,6 +14,10 @@ class Dependency:
     determinant: Variables
     dependent: Variables
 
+    def binding(self, bound: Variables) -> "Dependency":
+        """What it says of witnesses that agree on `bound`."""
+        return Dependency(self.atom, self.determinant - bound, self.dependent - bound)
+
 
 def closure(variables: Variables, dependencies: Collection[Dependency]) -> Variables:
     """All that `variables` determine."""

@@ -19,6 +19,14 @@ class Hypergraph:
     def making_exogenous(self, atoms: Collection[str]) -> Hypergraph:
         return replace(self, endogenous=tuple(a for a in self.endogenous if a not in atoms))
 
+    def binding(self, bound: Variables) -> Hypergraph:
+        """The query once these variables have some value."""
+        return replace(self, variables={a: own - bound for a, own in self.variables.items()})
+
+    def restricted_to(self, atoms: Collection[str]) -> Hypergraph:
+        variables = {atom: own for atom, own in self.variables.items() if atom in atoms}
+        return Hypergraph(variables, tuple(a for a in self.endogenous if a in atoms))
+
     def variables_of(self, atoms: Iterable[str]) -> Variables:
         return Variables().union(*(self.variables[atom] for atom in atoms))
 

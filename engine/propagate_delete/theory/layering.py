@@ -1,7 +1,7 @@
 """Lays the atoms of a query out as the layers of a network."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .dependencies import Dependency, closure
 from .hypergraph import Hypergraph, Variables, components
@@ -17,7 +17,7 @@ class Stratum:
             such layers, one for each pair of nodes that its exogenous atoms connect.
         groups: Connected sets of exogenous atoms, which filter `atom` or make up the link.
         left, right: The variables whose values are the nodes at each end.
-        repeats: Whether many rows of the link's join can give the same arc.
+        repeats: Whether many rows of the join with `groups` can give the same arc.
     """
 
     atom: str | None
@@ -48,6 +48,33 @@ def strata(
         if longer is None:
             return _laid_out(graph, order, groups, tables, dependencies)
         order = longer
+
+
+def mirrored(layers: Sequence[Stratum]) -> list[Stratum]:
+    """The same network from its other end."""
+    return [replace(layer, left=layer.right, right=layer.left) for layer in reversed(layers)]
+
+
+def carrying(
+    layers: Sequence[Stratum], graph: Hypergraph, head: Variables, predicates: Collection[str]
+) -> list[Stratum] | None:
+    """`layers`, laid out without the `head` of `graph`, with nodes that hold all of it met so far.
+
+    The last rank then has a node for each value of the head, and the paths to that node are its
+    witnesses. None if a predicate reads a variable before any atom has bound it.
+    """
+    result, met = [], Variables()
+    for layer in layers:
+        members = [member for group in layer.groups for member in group]
+        own = graph.variables[layer.atom] & head if layer.atom else Variables()
+        left = layer.left | met
+        met |= own | (graph.variables_of(m for m in members if m not in predicates) & head)
+        read = graph.variables_of(members) & head
+        if not read <= met:
+            return None
+        repeats = layer.repeats or bool(layer.atom and not read <= own)
+        result.append(replace(layer, left=left, right=layer.right | met, repeats=repeats))
+    return result
 
 
 def _groups(graph: Hypergraph, order: Sequence[str]) -> list[tuple[str, ...]]:

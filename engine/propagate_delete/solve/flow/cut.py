@@ -138,7 +138,7 @@ def _cut_by_sampling(
             partial = _cut_directly(restricted(layers, sample))
             if partial is None:
                 return None
-            cut = [np.union1d(sample[i][arcs], free[i]) for i, arcs in enumerate(partial)]
+            cut = [distinct(np.append(sample[i][arcs], free[i])) for i, arcs in enumerate(partial)]
         surviving = on_paths(layers, outside(layers, cut))
         if not len(surviving[0]):
             return cut
