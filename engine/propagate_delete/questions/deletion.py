@@ -32,6 +32,7 @@ from ..query.view import ViewQuery
 from ..results.plan import Plan
 from ..schema import RowIds
 from .answer import Answer, NoWitness, Requirements
+from .cheapest_rows import cheapest_rows
 from .least_cost import least_cost
 from .notes import note_on_indirect, note_on_nulls, notes_on
 from .single_row import by_single_row
@@ -178,6 +179,9 @@ def _answer(
         from .recursive import recursive_answer
 
         return recursive_answer(inquiry, queries, requirements, solver)
+    only_some = requirements and requirements.others is None and not requirements.keep
+    if only_some and (found := cheapest_rows(inquiry, queries, goal.at_least or 0, solver)):
+        return found
     if requirements:
         from .least_damage import least_damage
 
