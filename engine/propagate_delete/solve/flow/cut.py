@@ -59,7 +59,7 @@ def min_cut(
         return None
     cut = [np.setdiff1d(*both, assume_unique=True) for both in zip(cut, gone, strict=True)]
     if any((layer.capacity[arcs] == 0).any() for layer, arcs in zip(layers, cut, strict=True)):
-        cut = _without_needless_arcs(layers, cut, gone)
+        cut = without_needless_arcs(layers, cut, gone)
     cost = sum(int(layer.capacity[arcs].sum()) for layer, arcs in zip(layers, cut, strict=True))
     return Cut(tuple(cut), cost)
 
@@ -173,7 +173,7 @@ def _random_paths(
     return chosen
 
 
-def _without_needless_arcs(
+def without_needless_arcs(
     layers: Sequence[Layer], cut: list[IntArray], gone: Sequence[IntArray]
 ) -> list[IntArray]:
     """Of a cut with free arcs, keep those that the source reaches and that then reach the sink."""

@@ -51,7 +51,7 @@ class CircuitLineage:
 
 
 @dataclass
-class _SplitCircuit:
+class _SplitCircuit(SplitLineage):
     """The `whole` lineage, and the `rest` of it without the clauses that have a suspect."""
 
     whole: CircuitLineage

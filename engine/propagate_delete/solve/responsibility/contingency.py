@@ -2,13 +2,16 @@
 
 The suspects are the rows asked about. The set hits every witness without a suspect, and spares one
 with. Rather than solve once for each witness to spare, the search spares nothing at first. If the
-solution hits all witnesses of the suspects, it branches on which of its rows the spared one holds.
+solution hits all witnesses of the suspects, it branches on which rows the spared one holds.
 """
 
 from __future__ import annotations
 
+import heapq
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Protocol
 
 import numpy as np
@@ -21,17 +24,40 @@ from ..solution import Method, Solution, strongest
 _LATE_SOLVES = 50
 
 
-class SplitLineage(Protocol):
+@dataclass(frozen=True)
+class Branch:
+    """The witness to spare holds all of `spared`, and none of `avoided`."""
+
+    spared: IntArray
+    avoided: tuple[IntArray, ...] = ()
+
+
+class SplitLineage(ABC):
     """A lineage split into the witnesses that hold a suspect and those that do not."""
 
+    @abstractmethod
     def cheapest(self, spared: IntArray, budget: Budget) -> Solution | None:
-        """The cheapest deletion of rows not `spared` that hits every witness with no suspect."""
+        """A deletion of rows not `spared` that hits every witness with no suspect.
 
+        None that also spares a suspect's witness with all of those rows costs under its bound.
+        """
+
+    @abstractmethod
     def candidates(self, holding: IntArray, avoiding: IntArray) -> IntArray:
         """The rows of the suspects' witnesses that hold all of some rows and none of others."""
 
+    @abstractmethod
     def dependents(self) -> IntArray:
         """The rows that are in no witness without a suspect."""
+
+    def branches(self, branch: Branch, deleted: IntArray) -> list[Branch]:
+        """Divide the witnesses of `branch`, all of which its solution `deleted` hits."""
+        alive = self.candidates(branch.spared, np.concatenate([NOTHING, *branch.avoided]))
+        blockers = np.intersect1d(deleted, alive, assume_unique=True)
+        return [
+            Branch(np.append(branch.spared, row), (*branch.avoided, blockers[:i]))
+            for i, row in enumerate(blockers)
+        ]
 
 
 @dataclass(frozen=True)
@@ -67,15 +93,6 @@ class Lineage(Protocol):
         """The lineage of all rows with one label, numbered by their places in `rows`."""
 
 
-@dataclass(frozen=True)
-class _Node:
-    """A branch of the search: the witness to spare holds all of `spared`, none of `avoided`."""
-
-    bound: int
-    spared: IntArray
-    avoided: tuple[IntArray, ...]
-
-
 def cheapest_contingency(
     split: SplitLineage, budget: Budget, cutoff: float = math.inf
 ) -> Solution | None:
@@ -87,36 +104,33 @@ def cheapest_contingency(
     if not len(split.candidates(NOTHING, NOTHING)):
         return None
     best: Solution | None = None
-    pending, unsettled = [_Node(0, NOTHING, ())], math.inf
+    # A heap of the open branches: the lowest bound first, and then the latest.
+    pending, unsettled, ages = [(0, 0, Branch(NOTHING))], math.inf, count(-1, -1)
     methods: set[Method] = set()
     late_solves = 0
     while pending and not (best and budget.expired):
         late_solves += budget.expired
         if late_solves > _LATE_SOLVES:
             raise budget.out_of_time()
-        # Best first while there is time, and then depth first.
-        most_promising = min(reversed(range(len(pending))), key=lambda i: pending[i].bound)
-        node = pending.pop(-1 if budget.expired else most_promising)
+        if late_solves:  # depth first from here on
+            pending.sort(key=lambda entry: -entry[1])
+        bound, _, branch = pending.pop() if late_solves else heapq.heappop(pending)
+        if bound > min(cutoff, best.cost - 1 if best else math.inf):
+            continue
         # Half of the time is kept back, because the first solution seldom spares a witness.
-        found = split.cheapest(node.spared, Budget(budget.remaining / 2))
+        found = split.cheapest(branch.spared, Budget(budget.remaining / 2))
         if found is None:
             continue
         methods.add(found.method)
-        bound = max(node.bound, found.lower_bound)
+        bound = max(bound, found.lower_bound)
         if len(split.candidates(NOTHING, found.rows)):
             best = found if best is None or found.cost < best.cost else best
-            unsettled = unsettled if bound == found.cost else min(unsettled, bound)
-        else:
-            alive = split.candidates(node.spared, np.concatenate([NOTHING, *node.avoided]))
-            blockers = np.intersect1d(found.rows, alive, assume_unique=True)
-            pending += [
-                _Node(bound, np.append(node.spared, row), (*node.avoided, blockers[:i]))
-                for i, row in reversed(list(enumerate(blockers)))
-            ]
-        ceiling = min(cutoff, best.cost - 1 if best else math.inf)
-        pending = [node for node in pending if node.bound <= ceiling]
+            unsettled = unsettled if bound >= found.cost else min(unsettled, bound)
+        elif bound <= min(cutoff, best.cost - 1 if best else math.inf):
+            for smaller in reversed(split.branches(branch, found.rows)):
+                heapq.heappush(pending, (bound, next(ages), smaller))
 
     if best is None:
         return None
-    least = int(min(best.cost, unsettled, *(node.bound for node in pending)))
+    least = int(min(best.cost, unsettled, *(bound for bound, _, _ in pending)))
     return replace(best, lower_bound=least, method=strongest(methods)) if least <= cutoff else None

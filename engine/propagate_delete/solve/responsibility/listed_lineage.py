@@ -67,7 +67,7 @@ class ListedLineage:
 
 
 @dataclass(frozen=True)
-class _SplitList:
+class _SplitList(SplitLineage):
     """The witnesses without a suspect, those with one, and the suspects' one column if any."""
 
     rest: ListedLineage

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from ...arrays import PROTECTED, IntArray, Layer
+from ...arrays import IntArray, Layer
 from ...budget import Budget
 from ...graphs import component_labels
 from ..flow import min_cut
-from ..flow.cut import Cut, on_paths, outside, restricted
+from ..flow.cut import Cut, on_paths, outside, restricted, without_needless_arcs
 from ..flow.max_flow import critical_arcs, rank_sizes
 from ..solution import Solution
-from .contingency import LowerBounds, SplitLineage
+from .contingency import Branch, LowerBounds, SplitLineage
+from .pieces import Piece, first_pieces, longer_pieces, with_bypass, with_forced_steps
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class NetworkLineage:
         # In the suspects' layer only they are usable, and in the others every arc.
         others = outside(self.layers, arcs)
         usable = [~mask if len(own) else mask for mask, own in zip(others, arcs, strict=True)]
-        through = on_paths(self.layers, usable)
+        through = on_paths(self.layers, usable) if len(suspects) else arcs
         with_suspect = NetworkLineage(restricted(self.layers, through))
         return _SplitNetwork(self, suspects, self.numbers(through), with_suspect)
 
@@ -80,7 +81,7 @@ class NetworkLineage:
 
 
 @dataclass(frozen=True)
-class _SplitNetwork:
+class _SplitNetwork(SplitLineage):
     """`with_suspect` has only the suspects' paths. Its arcs are `rows` of the `whole`."""
 
     whole: NetworkLineage
@@ -90,13 +91,35 @@ class _SplitNetwork:
     sample: list[IntArray] = field(default_factory=list)
 
     def cheapest(self, spared: IntArray, budget: Budget) -> Solution | None:
-        layers = list(self.whole.layers)
-        for i, arcs in enumerate(self.whole.by_layer(spared)):
-            if len(arcs):
-                layers[i] = replace(layers[i], capacity=layers[i].capacity.copy())
-                layers[i].capacity[arcs] = PROTECTED
-        cut = min_cut(layers, gone=self.whole.by_layer(self.suspects), sample=self.sample)
-        return self.whole.solution(cut)
+        whole, gone = self.whole, self.whole.by_layer(self.suspects)
+        if not len(spared):
+            self.sample.clear()
+            return whole.solution(min_cut(whole.layers, gone=gone, sample=self.sample))
+        piece = with_forced_steps(self.with_suspect.layers, _piece(self._local(spared)))
+        layers = with_bypass(whole.layers, _piece(whole.by_layer(self._rows_of(piece))))
+        # The bypass takes the suspect's place, and goes with it.
+        with_suspects = [
+            np.append(arcs, len(layer.tail)) if len(arcs) else arcs
+            for layer, arcs in zip(whole.layers, gone, strict=True)
+        ]
+        if not (cut := min_cut(layers, gone=with_suspects, sample=self.sample)):
+            return None
+        rows = whole.numbers(without_needless_arcs(whole.layers, list(cut.arcs), gone))
+        return Solution(rows, int(whole.cost[rows].sum()), cut.cost, "flow")
+
+    def branches(self, branch: Branch, deleted: IntArray) -> list[Branch]:
+        """Each spares a longer piece of a path.
+
+        Every branching but the first has two ways or more. So there is at most one flow for each
+        sequence of nodes that a witness takes, and fewer for all shorter pieces together.
+        """
+        layers = self.with_suspect.layers
+        if len(branch.spared):
+            piece = with_forced_steps(layers, _piece(self._local(branch.spared)))
+            pieces = longer_pieces(layers, piece, outside(layers, self._local(deleted)))
+        else:
+            pieces = first_pieces(layers, min(_piece(self._local(self.suspects))))
+        return [Branch(self._rows_of(piece)) for piece in pieces]
 
     def candidates(self, holding: IntArray, avoiding: IntArray) -> IntArray:
         layers = self.with_suspect.layers
@@ -113,3 +136,10 @@ class _SplitNetwork:
 
     def _local(self, rows: IntArray) -> list[IntArray]:
         return self.with_suspect.by_layer(np.flatnonzero(np.isin(self.rows, rows)))
+
+    def _rows_of(self, piece: Piece) -> IntArray:
+        return self.rows[[self.with_suspect.first[layer] + arc for layer, arc in piece.items()]]
+
+
+def _piece(arcs: Sequence[IntArray]) -> Piece:
+    return {layer: int(own[0]) for layer, own in enumerate(arcs) if len(own)}
