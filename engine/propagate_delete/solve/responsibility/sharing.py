@@ -18,8 +18,8 @@ from .walk import Walk
 
 _UNBOUNDED = 2**62
 
-# A walk ends once it has settled no row for this share of the time of one solve.
-_PATIENCE = 0.5
+# A walk ends once it has settled no row for this many times as long as one solve takes.
+_PATIENCE = 1.0
 
 # The search for all rows may take this share of the time that one for each would, or else a second.
 _SHARE_OF_SEPARATE_SOLVES = 0.25
@@ -64,7 +64,7 @@ class SharedSearch:
         return True
 
     def _wander(self, rows: IntArray, ceiling: int, budget: Budget) -> None:
-        """Go on for as long as rows are settled much faster than a search would settle them."""
+        """Go on for as long as rows are settled faster than a search would settle them."""
         least, most, wanted = self.least.tolist(), self.most.tolist(), set(rows.tolist())
         last_settled, patience = time.monotonic(), _PATIENCE * self._seconds
         for found in self._walk.visits(self._start, ceiling):
