@@ -41,7 +41,7 @@ def test_each_contingency_is_the_cheapest_and_has_no_needless_arc(monkeypatch, s
     if sampled:
         monkeypatch.setattr(flow, "_SAMPLE_FROM_ARCS", 0)
         monkeypatch.setattr(flow, "_SAMPLE_RATIO", 0)
-    bypasses = spy(monkeypatch, network_lineage, "with_bypass")
+    bypasses = spy(monkeypatch, network_lineage.Bypass, "lead_through")
     for seed in range(80):
         rng = np.random.default_rng(seed)
         sizes, copies = [([2, 2], 1), ([2, 1, 2], 1), ([2, 2, 2], 1), ([2], 2)][seed % 4]

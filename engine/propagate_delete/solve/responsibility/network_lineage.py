@@ -16,7 +16,7 @@ from ..flow.cut import Cut, on_paths, outside, restricted, without_needless_arcs
 from ..flow.max_flow import critical_arcs, rank_sizes
 from ..solution import Solution
 from .contingency import Branch, LowerBounds, SplitLineage
-from .pieces import Piece, first_pieces, longer_pieces, with_bypass, with_forced_steps
+from .pieces import Bypass, Piece, first_pieces, longer_pieces, with_forced_steps
 
 
 @dataclass(frozen=True)
@@ -96,14 +96,16 @@ class _SplitNetwork(SplitLineage):
             self.sample.clear()
             return whole.solution(min_cut(whole.layers, gone=gone, sample=self.sample))
         piece = with_forced_steps(self.with_suspect.layers, _piece(self._local(spared)))
-        layers = with_bypass(whole.layers, _piece(whole.by_layer(self._rows_of(piece))))
+        self._bypass.lead_through(_piece(whole.by_layer(self._rows_of(piece))))
         # The bypass takes the suspect's place, and goes with it.
         with_suspects = [
             np.append(arcs, len(layer.tail)) if len(arcs) else arcs
             for layer, arcs in zip(whole.layers, gone, strict=True)
         ]
-        if not (cut := min_cut(layers, gone=with_suspects, sample=self.sample)):
-            return None
+        cut = min_cut(self._bypass.layers, gone=with_suspects, sample=self.sample)
+        if not cut or len(piece) == len(whole.layers):
+            return whole.solution(cut)
+        # Some arcs may be cut only for the sake of paths that the bypass has added.
         rows = whole.numbers(without_needless_arcs(whole.layers, list(cut.arcs), gone))
         return Solution(rows, int(whole.cost[rows].sum()), cut.cost, "flow")
 
@@ -133,6 +135,10 @@ class _SplitNetwork(SplitLineage):
         layers = self.whole.layers
         without_suspect = on_paths(layers, outside(layers, self.whole.by_layer(self.suspects)))
         return np.flatnonzero(np.concatenate(outside(layers, without_suspect)))
+
+    @cached_property
+    def _bypass(self) -> Bypass:
+        return Bypass(self.whole.layers)
 
     def _local(self, rows: IntArray) -> list[IntArray]:
         return self.with_suspect.by_layer(np.flatnonzero(np.isin(self.rows, rows)))

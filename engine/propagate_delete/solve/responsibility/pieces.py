@@ -16,6 +16,27 @@ Piece: TypeAlias = dict[int, int]
 """An arc for each of some neighbouring layers."""
 
 
+class Bypass:
+    """A network with one more arc in each of its `layers`. Those arcs are an uncuttable path."""
+
+    def __init__(self, layers: Sequence[Layer]) -> None:
+        self._spare_nodes = [0, *rank_sizes(layers)[1:-1], 0]
+        self.layers = [
+            Layer(
+                np.append(own.tail, 0), np.append(own.head, 0), np.append(own.capacity, PROTECTED)
+            )
+            for own in layers
+        ]
+
+    def lead_through(self, piece: Piece) -> None:
+        """Have the path take the nodes of `piece`, and elsewhere nodes of its own."""
+        nodes = list(self._spare_nodes)
+        for i, arc in piece.items():
+            nodes[i], nodes[i + 1] = self.layers[i].tail[arc], self.layers[i].head[arc]
+        for i, layer in enumerate(self.layers):
+            layer.tail[-1], layer.head[-1] = nodes[i], nodes[i + 1]
+
+
 def first_pieces(layers: Sequence[Layer], start: int) -> list[Piece]:
     """Between them, they hold every path. Each has an arc of the layer `start`."""
     layer = layers[start]
@@ -32,17 +53,6 @@ def longer_pieces(
     for i in range(last + 1, len(layers)):
         reached = layers[i].head[usable[i] & marked(reached, sizes[i])[layers[i].tail]]
     return _steps(layers, piece, forwards=not len(reached))
-
-
-def with_bypass(layers: Sequence[Layer], piece: Piece) -> list[Layer]:
-    """`layers`, each with one more arc: an uncuttable path through `piece` and else new nodes."""
-    nodes = [0, *rank_sizes(layers)[1:-1], 0]
-    for i, arc in piece.items():
-        nodes[i], nodes[i + 1] = layers[i].tail[arc], layers[i].head[arc]
-    return [
-        Layer(np.append(a.tail, tail), np.append(a.head, head), np.append(a.capacity, PROTECTED))
-        for a, tail, head in zip(layers, nodes, nodes[1:], strict=False)
-    ]
 
 
 def with_forced_steps(layers: Sequence[Layer], piece: Piece) -> Piece:
