@@ -12,7 +12,7 @@ from typing import get_args
 
 import propagate_delete
 
-from . import baselines, cleanups, data, graphs, optima, product, verify
+from . import baselines, cleanups, data, graphs, optima, product, ranking_cliffs, verify
 from .baselines import Bounds
 from .data import Case, Variant
 from .measure import ONCE, Measurement, apart
@@ -314,6 +314,7 @@ WORKLOADS = {
     **_variants("triangle-hard", triangle_hard),
     "causes": Workload(causes),
     "robustness": Workload(robustness),
+    **{name: Workload(run) for name, run in ranking_cliffs.RUNS.items()},
     "nested-groups": Workload(nested_groups),
     "cycles": Workload(cycles, 10),
     "duplicates": Workload(duplicates),
