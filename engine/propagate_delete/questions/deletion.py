@@ -20,6 +20,7 @@ from ..query.target import Target
 from ..query.view import ViewQuery
 from ..results.plan import Plan
 from .answer import Answer, NoWitness, Requirements
+from .cheapest_rows import cheapest_rows
 from .drafts import Drafter, Request
 from .least_cost import least_cost
 from .notes import (
@@ -165,6 +166,9 @@ def _answer(
         from .recursive import recursive_answer
 
         return recursive_answer(inquiry, queries, requirements, solver)
+    only_some = requirements and requirements.others is None and not requirements.keep
+    if only_some and (found := cheapest_rows(inquiry, queries, goal.at_least or 0, solver)):
+        return found
     if requirements:
         from .least_damage import least_damage
 
