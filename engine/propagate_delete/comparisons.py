@@ -31,8 +31,8 @@ def with_alternatives(
         except NoPlanError:
             found.append(Alternative(table.name, None, None))
         else:
-            lost = own.counted.count if own.counted else None
-            found.append(Alternative(table.name, own.cost, lost, own.optimal))
+            harm = own.counted.harm if own.counted else None
+            found.append(Alternative(table.name, own.cost, harm, own.optimal))
     return replace(plan, alternatives=tuple(found), notes=(*plan.notes, *notes))
 
 

@@ -120,7 +120,7 @@ class Database:
         file, origin = self._reader.read(source, named)
         written_in = named or self._backend.dialect
         spec = ViewSpec(
-            file.meant(view, origin),
+            meant := file.meant(view, origin),
             file.definitions,
             written_in,
             _texts(protect),
@@ -130,6 +130,7 @@ class Database:
             _texts(references),
             _texts(soft_delete),
             _texts(only),
+            meant.search_path,
         )
         if rules is not None:
             spec = self._with_rules(spec, rules)

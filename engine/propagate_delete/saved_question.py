@@ -28,7 +28,7 @@ from .results.plan import Alternative, Impact, Plan
 from .schema import StoredView, Table
 from .view_spec import BoundView, PlanSpec, ViewSpec
 
-_LISTS = ("protect", "fds", "references", "soft_delete", "only")
+_LISTS = ("protect", "fds", "references", "soft_delete", "only", "search_path")
 
 
 def to_json(spec: ViewSpec, asked: PlanSpec, bound: BoundView) -> Document:

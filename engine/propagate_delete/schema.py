@@ -67,6 +67,11 @@ class Table:
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
 
+    @property
+    def generated(self) -> set[str]:
+        """The columns that may change whenever another is written."""
+        return {column.name for column in self.columns if column.generated}
+
     def __deepcopy__(self, memo: object) -> Table:
         """Syntax trees that point to a table are copied often; the table need not be."""
         return self

@@ -71,6 +71,10 @@ def cast(value: exp.Expr, type_name: str, kind: type[exp.Cast] = exp.Cast) -> ex
     return kind(this=value, to=to, safe=kind is exp.TryCast)
 
 
+def as_text(value: exp.Expr) -> exp.Expr:
+    return exp.Cast(this=value, to=exp.DataType(this=exp.DType.TEXT))
+
+
 def equal(left: exp.Expr, right: exp.Expr, *, nulls_match: bool = False) -> exp.Expr:
     if not nulls_match:
         return exp.EQ(this=enclosed(left), expression=enclosed(right))

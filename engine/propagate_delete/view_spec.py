@@ -40,6 +40,7 @@ class ViewSpec:
     references: Sequence[str] = ()
     soft_delete: Sequence[str] = ()
     only: Sequence[str] = ()
+    search_path: Sequence[Sequence[str]] = ()
 
     def asked_about(self, backend: Backend) -> BoundView:
         bound = self.bound(backend)
@@ -61,7 +62,7 @@ class ViewSpec:
 
     def bound(self, backend: Backend, *, opens_materialized: bool = True) -> BoundView:
         resolver = Resolver(backend, self.definitions, self.written_in, opens_materialized)
-        options = Options(backend, resolver)
+        options = Options(backend, resolver, self.search_path)
         rules = read_rules(
             options,
             self.protect,

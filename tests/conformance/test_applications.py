@@ -43,10 +43,17 @@ def check(engine, app, target, undo):
     plans = app.plans(target)
     with connect(engine.source()) as db:
         view = db.view(app.sql, **app.options)
+        costs = {row.row: row.cost for row in view.robustness()}
+        assert costs[target] == min(map(app.cost, plans), default=None)
         if not plans:
             with pytest.raises(NoPlanError):
                 view.plan(target)
             return "no plan"
+        if not any(own.detached for own in plans):
+            best = min((app.harm(target, own), app.cost(own)) for own in plans)
+            gentlest = view.plan(target, minimize="view")
+            assert (gentlest.counted.harm, gentlest.cost) == best
+            assert view.plan(target, at_least=1).cost == min(map(app.cost, plans))
         try:
             plan = view.plan(target, save=undo.with_name("plan.json"))
         except UnsupportedSQLError as error:

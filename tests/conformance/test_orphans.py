@@ -28,7 +28,7 @@ def rows(backend, chosen):
     for name, values in chosen.items():
         table = backend.find(name.split("."))
         listed = [exp.convert(value) for value in values]
-        test = sql.one_of(sql.column(ROW, table.columns[0].name), listed, None)
+        test = sql.any_of(sql.equal(sql.column(ROW, table.columns[0].name), v) for v in listed)
         found[table] = TableRows(table, test).ids(backend)
     return found
 

@@ -173,3 +173,9 @@ def test_other_views_see_a_mark_for_what_it_is(engine, db):
 def test_a_bad_column_is_named(db, columns, message):
     with pytest.raises(InputError, match=message):
         db.view(LIVE, soft_delete=columns)
+
+
+def test_a_marked_row_that_the_view_shows_is_named(engine, db):
+    engine.run_script("CREATE TABLE t (id INT, gone INT); INSERT INTO t VALUES (1, 2)")
+    with pytest.raises(NoPlanError, match="already counts as marked"):
+        db.view("SELECT id FROM t WHERE gone <> 1", soft_delete="gone").plan([1])

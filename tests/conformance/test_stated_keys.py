@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from propagate_delete import InputError, NoPlanError, NotAppliedError, connect
+from propagate_delete import InputError, NoPlanError, NotAppliedError, UnsupportedSQLError, connect
 
 PEOPLE = "SELECT name FROM person"
 TOKENS = "token(person_id) -> person(id)"
@@ -152,3 +152,51 @@ def test_duckdb_cannot_detach_a_row_that_is_referenced(engine, db):
     assert "cannot update the indexed column person_id" in plan.notes[-1]
     with pytest.raises(NotAppliedError, match="Nothing was deleted"):
         plan.apply()
+
+
+def test_text_is_compared_as_text(engine, db):
+    engine.run_script(
+        "CREATE TABLE token (ref TEXT); INSERT INTO token VALUES ('1'), ('01'), ('1.0')"
+    )
+    assert db.view(PEOPLE, references="token(ref) -> person(id)").plan(["Ann"]).cost == 2
+
+
+def test_a_row_that_a_check_keeps_from_being_detached_is_deleted(engine, db, tmp_path):
+    engine.run_script("""
+        CREATE TABLE token (id INT PRIMARY KEY, person_id INT,
+            CHECK (person_id IS NOT NULL OR id > 1));
+        INSERT INTO token VALUES (1, 1), (2, 1)""")
+    plan = db.view(PEOPLE, references=f"{TOKENS} on delete set null").plan(["Ann"])
+    assert (plan.cost, round_trip(engine, db, plan, tmp_path)) == (2, [(2, None)])
+
+
+def test_a_column_that_is_referenced_is_not_detached(engine, db):
+    tokens(engine)
+    keys = [f"{TOKENS} on delete set null", "person(id) -> token(person_id)"]
+    with pytest.raises(InputError, match="may reference those values"):
+        db.view(PEOPLE, references=keys)
+
+
+def test_a_generated_column_may_follow_a_write(engine, db):
+    stored = "STORED" if engine.dialect == "postgres" else ""
+    engine.run_script(f"""
+        CREATE TABLE token (id INT PRIMARY KEY, person_id INT, gone INT,
+            live BOOLEAN GENERATED ALWAYS AS (person_id IS NOT NULL AND gone = 0) {stored});
+        INSERT INTO token (id, person_id, gone) VALUES (1, 1, 0);
+        CREATE VIEW living AS SELECT id FROM token WHERE live""")
+    detaching = db.view(PEOPLE, references=f"{TOKENS} on delete set null")
+    marking = db.view("SELECT id FROM token WHERE gone = 0", soft_delete="gone")
+    for view, target in ((detaching, ["Ann"]), (marking, [1])):
+        with pytest.raises(UnsupportedSQLError):
+            view.plan(target, keep="living")
+        assert view.plan(target, impact=True).impact[0].lost is None
+
+
+def test_options_follow_the_search_path_of_the_file(engine, db):
+    if engine.dialect == "sqlite":
+        pytest.skip("SQLite has no search path")
+    engine.run_script("""
+        CREATE SCHEMA app;
+        CREATE TABLE app.person (name TEXT); INSERT INTO app.person VALUES ('Cy')""")
+    with pytest.raises(NoPlanError):
+        db.view(f"SET search_path = 'app';\n{PEOPLE}", protect="person").plan(["Cy"])

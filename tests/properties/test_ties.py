@@ -105,3 +105,13 @@ def test_under_negation_and_recursion(shop, monkeypatch, small_rows, view):
     monkeypatch.setattr(drafts, "_SMALL_ROWS", small_rows)
     plan = shop.view(view).plan(("c1", "s2"))
     assert (plan.cost, plan.counted.count) == (1, 0)
+
+
+def test_every_row_of_a_long_path_is_tried(monkeypatch):
+    monkeypatch.setattr(drafts, "_RIVALS_IF_SMALL", 1)
+    edges = "SELECT i AS a, greatest(i + 1, 0) AS b FROM range(-5, 8) t(i)"
+    with duckdb.connect() as connection:
+        view = connect(connection.execute(f"CREATE TABLE e AS {edges}")).view(
+            "WITH RECURSIVE r AS (FROM e UNION SELECT r.a, e.b FROM r, e WHERE r.b = e.a) FROM r"
+        )
+        assert view.plan((0, 8)).deletions[0].row == {"a": 7, "b": 8}

@@ -6,7 +6,7 @@ from decimal import Decimal
 import duckdb
 import pytest
 
-from propagate_delete import UnsupportedSQLError, connect
+from propagate_delete import InputError, UnsupportedSQLError, connect
 
 
 def database(statements):
@@ -156,3 +156,24 @@ def test_set_null_may_not_change_what_the_question_depends_on(query, options, is
             view.plan((1,), **options)
     else:
         assert view.plan((1,)).notes == ("ON DELETE SET NULL will change p in 2 rows of c.",)
+
+
+def test_a_table_that_a_cascade_reaches_is_not_dominated():
+    connection = duckdb.connect().execute("""
+        CREATE TABLE x (u INT PRIMARY KEY); INSERT INTO x FROM range(1, 10);
+        CREATE TABLE l AS FROM (VALUES (1, 1), (1, 2), (1, 3)) t(u, y);
+        INSERT INTO l SELECT range, 4 FROM range(2, 10);
+        CREATE TABLE a (y INT PRIMARY KEY); INSERT INTO a FROM range(1, 5);
+        CREATE TABLE b (y INT, r INT REFERENCES x);
+        INSERT INTO b VALUES (1, NULL), (2, NULL), (3, NULL), (4, 1)""")
+    view = "SELECT 1 FROM x JOIN l USING (u) JOIN a USING (y) JOIN b USING (y)"
+    assert connect(connection).view(view, protect="l").resilience().cost == 2
+
+
+@pytest.mark.parametrize(
+    "statement", ["WITH d AS (DELETE FROM t RETURNING *) SELECT 1", "SELECT * INTO u FROM t"]
+)
+def test_a_query_that_would_write_is_an_error_in_a_schema_file(statement):
+    db = connect(duckdb.connect().execute("CREATE TABLE t (a INT)"))
+    with pytest.raises(InputError, match="line 1"):
+        db.view(f"{statement};\nSELECT a FROM t")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..budget import Budget
-from ..errors import DatabaseError, InputError, NotAppliedError
+from ..errors import DatabaseError, InputError, NotAppliedError, UnsupportedSQLError
 from ..lineage.exactness import NotConjunctive, exact_queries
 from ..lineage.faults import Aim
 from ..lineage.inquiry import Inquiry
@@ -53,6 +53,11 @@ class LivePlan:
             writes, limit = [*outcome.overwrites, *outcome.marks], inquiry.max_witnesses
             with inquiry.backend.deadline(Budget(seconds)):
                 check_recursions_end(view := bind(), limit)
+                for table in (write.table for write in writes):
+                    if names := ", ".join(sorted(table.generated & view.columns_read(table))):
+                        raise UnsupportedSQLError(
+                            f"It reads {names}, which {table.name} generates and may change."
+                        )
                 nothing = Aim.at_nothing(view).conditions
                 return side_effects(view, nothing, outcome.deleted, limit, writes)
 

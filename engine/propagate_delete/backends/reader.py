@@ -53,9 +53,6 @@ class Reader(ABC):
     rows_match_nulls: ClassVar[bool] = False
     """Whether `(1, NULL) = (1, NULL)` is true, as it is for structs."""
 
-    converts_to_compare: ClassVar[bool] = False
-    """Whether text can be compared with a value of any type."""
-
     can_interrupt: bool = True
     """False while stopping a query would abort a transaction of the caller's."""
 
@@ -117,6 +114,10 @@ class Reader(ABC):
     @abstractmethod
     def references_to(self, table: Table) -> list[ForeignKey]:
         """The foreign keys whose parent is `table`."""
+
+    def checks(self, table: Table) -> list[str]:
+        """The condition of each CHECK constraint."""
+        return []
 
     @abstractmethod
     def triggers(self, table: Table, event: Event) -> list[str]:
@@ -343,9 +344,9 @@ class Reader(ABC):
             columns = key.parent.column(names[0]), key.child.column(names[1])
             is_text = [bool(_IS_TEXT.search(column.type)) for column in columns]
             # A key of the user's may hold a number or a UUID as text, as polymorphic ones do.
-            if any(is_text) and not (key.is_declared or self.converts_to_compare):
-                ours = ours if is_text[0] else self.number_text(ours)
-                theirs = theirs if is_text[1] else self.number_text(theirs)
+            if any(is_text) and not key.is_declared:
+                ours = ours if is_text[0] else sql.as_text(ours)
+                theirs = theirs if is_text[1] else sql.as_text(theirs)
             pairs.append((ours, theirs))
         return pairs
 
@@ -375,7 +376,7 @@ class Reader(ABC):
 
     def number_text(self, value: exp.Expr) -> exp.Expr:
         """The text of a number of any type, with all its digits. NULL stays NULL."""
-        return exp.Cast(this=value, to=exp.DataType(this=exp.DType.TEXT))
+        return sql.as_text(value)
 
     def rounded(self, value: exp.Expr, places: int) -> exp.Expr:
         """A number of any type, rounded to decimal `places`."""

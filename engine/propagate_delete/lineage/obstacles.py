@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from sqlglot import exp
 
 from .. import sql
 from ..arrays import NOTHING, PROTECTED
@@ -93,12 +94,17 @@ def _explained(inquiry: Inquiry, joins: Sequence[Block], witness: Sequence[_Row]
             relevant |= inquiry.view.columns_read(table)
         return shown_row(inquiry.backend, table, row_id, relevant)
 
-    reasons, protects, excludes = [], False, False
+    reasons, protects, excludes, marks = [], False, False, False
     for row in witness:
         if row[0] not in rules.protected - rules.excluded and not rules.may_choose(row[0]):
             excludes = True
         elif _is_protected(inquiry, row):
             protects = True
+        elif (mark := rules.marks.get(row[0])) and _meets(
+            inquiry, row, sql.unless(mark.is_unset(ROW))
+        ):
+            marks = True
+            reasons.append(f"{shown(row, mark.column.name)} already counts as marked.")
         elif referrer := next(_referrers(inquiry, row), None):
             reasons.append(f"{shown(referrer[0], *referrer[1])} references {shown(row)}.")
         elif descendant := _protected_descendant(inquiry, row):
@@ -109,7 +115,10 @@ def _explained(inquiry: Inquiry, joins: Sequence[Block], witness: Sequence[_Row]
     if excludes:
         states.append("in a table that --only leaves out")
         ways_out.append("add to --only")
-    if reasons:
+    if marks:
+        states.append("marked")
+        ways_out.append("have the view hide such rows")
+    elif reasons:
         states.append("held by a foreign key")
         if rules.foreign_keys == "restrict":
             ways_out.append("use --foreign-keys cascade")
@@ -126,9 +135,12 @@ def _explained(inquiry: Inquiry, joins: Sequence[Block], witness: Sequence[_Row]
 
 
 def _is_protected(inquiry: Inquiry, row: _Row) -> bool:
+    rule = inquiry.rules.protected_rows.get(row[0])
+    return row[0] in inquiry.rules.protected if rule is None else _meets(inquiry, row, rule)
+
+
+def _meets(inquiry: Inquiry, row: _Row, rule: exp.Expr) -> bool:
     (table, row_id), backend = row, inquiry.backend
-    if (rule := inquiry.rules.protected_rows.get(table)) is None:
-        return table in inquiry.rules.protected
     this_row = backend.among(backend.row_id(table, ROW), np.array([row_id]))
     return backend.any_row(sql.select([], [backend.scan(table, ROW)], [this_row, rule]))
 

@@ -9,6 +9,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
+from ..backends.foreign_keys import breaks_a_check
 from ..errors import InputError, did_you_mean
 from ..inputs.text import excerpt
 from ..inputs.tuples import format_row
@@ -64,12 +65,32 @@ def read_references(options: Options, texts: Iterable[str]) -> dict[Table, list[
     """All the keys to each table that is a parent in `texts`. A later text wins."""
     keys: dict[Table, list[ForeignKey]] = {}
     for text in texts:
-        stated = _key(options, parse_reference(text))
-        for parent in (stated.parent, *stated.parent.heirs):
-            for child in (stated.child, *stated.child.heirs):
-                earlier = keys.get(parent) or options.backend.references_to(parent)
-                keys[parent] = list(_merged(earlier, replace(stated, parent=parent, child=child)))
+        for stated in _by_outcome(options.backend, _key(options, parse_reference(text))):
+            for parent in (stated.parent, *stated.parent.heirs):
+                for child in (stated.child, *stated.child.heirs):
+                    earlier = keys.get(parent) or options.backend.references_to(parent)
+                    keys[parent] = [*_merged(earlier, replace(stated, parent=parent, child=child))]
+    for key in (key for own in keys.values() for key in own if key.stated == "set null"):
+        for onward in keys.get(key.child) or options.backend.references_to(key.child):
+            if not set(key.child_columns).isdisjoint(onward.parent_columns):
+                raise InputError(
+                    f"--reference cannot set {', '.join(key.child_columns)} of {key.child.name} to "
+                    f"NULL: rows of {onward.child.name} may reference those values."
+                )
     return keys
+
+
+def _by_outcome(backend: Backend, key: ForeignKey) -> list[ForeignKey]:
+    """A row in which NULL would break a CHECK is not detached. Its key is then a plain one."""
+    names = [backend.fold(name) for name in key.written]
+    checks = backend.checks(key.child) if names else []
+    if not (checks := [check for check in checks if any(n in backend.fold(check) for n in names)]):
+        return [key]
+    fails = breaks_a_check(key.child, checks, [(exp.true(), key.written)])
+    return [
+        replace(key, only_where=sql.all_of([*key.filters, fails]), stated=None, written={}),
+        replace(key, only_where=sql.all_of([*key.filters, sql.negated(fails)]), checks=checks),
+    ]
 
 
 def _key(options: Options, given: Reference) -> ForeignKey:

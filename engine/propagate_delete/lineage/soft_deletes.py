@@ -132,13 +132,14 @@ def check_hidden(
 
 
 def blind_to_marks(view: ViewQuery, marks: Mapping[Table, Marker]) -> ViewQuery:
-    """`view`, which reads a table as a constant wherever it never looks at the table's mark."""
+    """`view`, which reads a table as a constant wherever it cannot see the table's mark."""
     query = view.query.copy()
     read = {(column.table, column.name) for column in query.find_all(exp.Column)}
     for place in query.find_all(exp.Table):
-        table = table_of(place)
-        if table and table in marks and (place.alias, marks[table].column.name) not in read:
-            del place.meta[TABLE]
+        if (table := table_of(place)) and table in marks:
+            names = {marks[table].column.name, *table.generated}
+            if read.isdisjoint((place.alias, name) for name in names):
+                del place.meta[TABLE]
     return replace(view, query=query)
 
 

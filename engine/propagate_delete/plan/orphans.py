@@ -175,7 +175,7 @@ class _Evidence:
         column = next((c for c in child.columns if c.name == pointer.column), None)
         if not column or not (target := _key_for(suspect, column)):
             return []
-        key = ForeignKey(child, (column.name,), parent, (target,))
+        key = ForeignKey(child, (column.name,), parent, (target,), is_declared=False)
         kinds = self._kinds(key, pointer.kind) if pointer.kind else {}
         tests: list[tuple[str, str] | None] = [
             (str(pointer.kind), kind) for kind, tables in kinds.items() if parent.path in tables
@@ -194,7 +194,7 @@ class _Evidence:
         """The kinds of the rows that may be orphaned, and the tables that each names."""
         if _sort_of(key.child.column(column)) == "number":
             return {}
-        query = self._orphaned(key, [_as_text(sql.column(CHILD, column))])
+        query = self._orphaned(key, [sql.as_text(sql.column(CHILD, column))])
         found = self.backend.rows(query.distinct(copy=False).limit(_MOST_KINDS, copy=False))
         names = self.backend.remembered(_names_in)
         kinds = sorted(kind for (kind,) in found if kind)
@@ -208,12 +208,12 @@ class _Evidence:
     def _orphaned(
         self, key: ForeignKey, outputs: list[exp.Expr], test: tuple[str, str] | None = None
     ) -> exp.Select:
-        backend, (ours, theirs) = self.backend, self._compared(key)
+        backend, (ours, theirs) = self.backend, self.backend.key_values(key, _PARENT)[0]
         going = backend.among(backend.row_id(key.parent, _PARENT), self.deleted[key.parent])
         values = sql.select([ours], [backend.scan(key.parent, _PARENT)], [going])
         conditions = [sql.within([theirs], values)]
         if test:
-            kind = _as_text(sql.column(CHILD, test[0]))
+            kind = sql.as_text(sql.column(CHILD, test[0]))
             conditions.append(sql.equal(kind, exp.Literal.string(test[1])))
         if key.child in self.gone:
             is_gone = backend.among(backend.row_id(key.child, CHILD), self.gone[key.child])
@@ -232,7 +232,7 @@ class _Evidence:
 
     def _mostly_match(self, key: ForeignKey) -> bool:
         """Whether half of the column's first values have a parent, as a vague name must show."""
-        backend, (ours, theirs) = self.backend, self._compared(key)
+        backend, (ours, theirs) = self.backend, self.backend.key_values(key, _PARENT)[0]
         given = [sql.negated(sql.is_null(theirs))]
         first = sql.select(
             {"c0": theirs}, [backend.scan(key.child, CHILD)], given, limit=_MOST_COUNTED
@@ -242,19 +242,6 @@ class _Evidence:
         counts = [sql.count(), exp.Count(this=sql.case(has_parent, sql.number(1), exp.Null()))]
         [(every, matched)] = backend.rows(sql.select(counts, [sql.derived(first, "_first")]))
         return bool(2 * matched >= every)
-
-    def _compared(self, key: ForeignKey) -> tuple[exp.Expr, exp.Expr]:
-        """The values of the parent and the child. Beside text, a number or a UUID is text too."""
-        columns = key.parent.column(*key.parent_columns), key.child.column(*key.child_columns)
-        sorts = [_sort_of(column) for column in columns]
-        if len(set(sorts)) == 1 or "text" not in sorts:
-            return self.backend.key_values(key, _PARENT)[0]
-        ours, theirs = sql.column(_PARENT, columns[0].name), sql.column(CHILD, columns[1].name)
-        return (ours, _as_text(theirs)) if sorts[0] == "text" else (_as_text(ours), theirs)
-
-
-def _as_text(value: exp.Expr) -> exp.Expr:
-    return exp.Cast(this=value, to=exp.DataType(this=exp.DType.TEXT))
 
 
 def _note(backend: Backend, key: ForeignKey, test: tuple[str, str] | None, count: int) -> str:

@@ -49,13 +49,15 @@ def check_set_actions(
             trouble = _failure(backend, key, keys, rows)
         if trouble:
             name = option_name(backend, key.parent)
+            other = "give the key another action" if key.stated else "use --foreign-keys restrict"
             raise UnsupportedSQLError(
                 f"Deleting from {key.parent.name} would set off {action}, which {trouble}. "
-                f"Add {flag('--protect', name)}, or use --foreign-keys restrict.",
+                f"Add {flag('--protect', name)}, or {other}.",
                 action,
                 [name],
             )
-        if not key.written and _reads(goal.view.query, key):
+        unforeseen = _changed(key).difference(key.written)
+        if not unforeseen.isdisjoint(goal.view.columns_read(key.child)):
             notes.append(f"The side effects leave out view rows that {action} changes.")
     return notes
 
@@ -98,9 +100,12 @@ def _failure(backend: Backend, key: ForeignKey, keys: Sequence[ForeignKey], rows
 
 def _reads(node: exp.Expr, key: ForeignKey) -> bool:
     aliases = {table.alias for table in node.find_all(exp.Table) if table_of(table) == key.child}
-    return any(
-        c.table in aliases and c.name in key.child_columns for c in node.find_all(exp.Column)
-    )
+    return any(c.table in aliases and c.name in _changed(key) for c in node.find_all(exp.Column))
+
+
+def _changed(key: ForeignKey) -> set[str]:
+    """Any generated column may follow a reference that the plan itself detaches."""
+    return {*key.child_columns, *(key.child.generated if key.stated else ())}
 
 
 def _could_gain_a_witness(branch: Block, key: ForeignKey) -> bool:
@@ -108,12 +113,15 @@ def _could_gain_a_witness(branch: Block, key: ForeignKey) -> bool:
     if any(atom.query and _reads(atom.query, key) for atom in branch.atoms):
         return True
     aliases = [atom.alias for atom in branch.atoms if atom.table == key.child]
-    changed = {(alias, name) for alias in aliases for name in key.child_columns}
+    changed = {(alias, name) for alias in aliases for name in _changed(key)}
     for test in (test for condition in branch.conditions for test in sql.conjuncts(condition.test)):
         sides = (
             map(as_compared, (test.this, test.expression)) if isinstance(test, exp.EQ) else [test]
         )
         exposed = [s for s in sides if key.action != "set null" or not isinstance(s, exp.Column)]
+        computed = {(alias, name) for alias, name in changed if name not in key.child_columns}
+        if computed & free_columns(test).keys():
+            return True
         if _reads(test, key) or any(changed & free_columns(side).keys() for side in exposed):
             return True
     return False

@@ -50,15 +50,20 @@ class TableRows(NamedTuple):
 
 @dataclass(frozen=True)
 class Options:
+    """A table's name means what it does in the view, whose file may have set a `search_path`."""
+
     backend: Backend
     resolver: Resolver
+    search_path: Sequence[Sequence[str]] = ()
 
     def table(self, text: str, option: str) -> Table:
         """The table that `text` names: as SQL would, or else letter for letter."""
         text = text.strip()
         parts = parse_name(text, self.backend.dialect) or []
         path = [self.backend.fold(part.name, quoted=part.quoted) for part in parts]
-        found = (path and self.backend.find(path)) or self.backend.find([self.backend.fold(text)])
+        names = [*filter(None, [path]), [self.backend.fold(text)]]
+        near = [[*schema, *name] for name in names if not name[1:] for schema in self.search_path]
+        found = next(filter(None, map(self.backend.find, [*near, *names])), None)
         if isinstance(found, Table):
             return found
         if found:

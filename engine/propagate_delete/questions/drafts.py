@@ -4,13 +4,13 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
 
 from ..budget import Budget
 from ..errors import DatabaseError, LimitError, OutOfTimeError, UnsupportedSQLError
 from ..lineage.faults import count_of
 from ..lineage.inquiry import Inquiry
 from ..lineage.recursion_limits import is_small
+from ..lineage.row_index import RowIndex
 from ..plan.confirm import Goal, may_explode
 from ..plan.orphans import likely_references
 from ..plan.other_views import OtherView
@@ -139,9 +139,12 @@ class Drafter:
         others: Iterable[Answer] = answer.rivals()
         if self.queries is not None:
             others = rivals(inquiry, self.goal, self.queries, answer, few=not is_small)
-        for rival in islice(others, _RIVALS_IF_SMALL if is_small else _RIVALS_IF_LARGE):
-            if _key(rival) in seen:
-                continue
+        room = _RIVALS_IF_SMALL if is_small else _RIVALS_IF_LARGE
+        for rival in (rival for rival in others if _key(rival) not in seen):
+            # Plans of one row are few where they must share a witness, so all of those are tried.
+            room -= self.queries is None or len(RowIndex(rival.rows)) > 1
+            if room < 0:
+                return
             seen.add(_key(rival))
             outcome = outcome_of(inquiry, rival.rows)
             effects = self._effects(outcome, limit)

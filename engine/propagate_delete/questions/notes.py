@@ -59,8 +59,10 @@ def notes_on(
 
 def notes_on_references(inquiry: Inquiry) -> list[str]:
     keys = inquiry.rules.stated_keys(inquiry.backend, inquiry.view.tables)
+    heirs = {heir for key in keys for heir in key.parent.heirs}  # which their ancestor's key covers
+    keys = [key for key in keys if key.parent not in heirs]
     with inquiry.reading("looking for orphans") if keys else nullcontext():
-        return [note for key in keys for note in note_on_orphans(inquiry.backend, key)]
+        return [*dict.fromkeys(n for key in keys for n in note_on_orphans(inquiry.backend, key))]
 
 
 def note_on_early_stop(budget: Budget, answer: Answer) -> list[str]:

@@ -22,6 +22,7 @@ from .row_cuts import cuts_by_row
 from .strategy import (
     UNION_OBSTACLE,
     Solver,
+    check_cascades_are_joins,
     deletable_atoms,
     graph_of,
     require_flow,
@@ -52,6 +53,7 @@ def _costs(
     try:
         with inquiry.reading("reading the view"):
             queries = exact_queries(ViewRows(view, by_row=True, also=view.visible), limit)
+            check_cascades_are_joins(inquiry, queries)
     except NotConjunctive as obstacle:
         from ..lineage.circuit import Watcher
         from .on_gates.robustness import cost_of_each_row as on_gates

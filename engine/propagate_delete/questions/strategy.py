@@ -145,8 +145,12 @@ def with_found_keys(
 
 
 def replacement_rule(inquiry: Inquiry, query: ConjunctiveQuery, graph: Hypergraph) -> MayReplace:
-    """Domination is sound if the replacing row is no dearer and the replaced one does no more."""
+    """Domination is sound if the replacing row is no dearer and the replaced one does no more.
+
+    Nor may a cascade reach the replaced row, which would then break its witnesses for nothing.
+    """
     tables = {a.alias: a.table for a in query.atoms if a.table and a.alias in graph.endogenous}
+    cascaded = set[Table]().union(*(_descendants(inquiry, table) for table in tables.values()))
 
     def may_replace(dominating: str, other: str) -> bool:
         ours, theirs = tables.get(dominating), tables.get(other)
@@ -154,6 +158,7 @@ def replacement_rule(inquiry: Inquiry, query: ConjunctiveQuery, graph: Hypergrap
             ours is not None
             and theirs is not None
             and not inquiry.cascading(ours)
+            and theirs not in cascaded
             and _descendants(inquiry, theirs).isdisjoint(tables.values())
             and inquiry.prices.never_dearer(ours, theirs)
         )

@@ -35,7 +35,7 @@ class Alternative:
     """The best plan that chooses rows of one table alone. The cost is None if there is none.
 
     Attributes:
-        side_effects: How many other view rows it loses; None if that was not counted.
+        side_effects: How many other view rows it loses or gains; None if they were not counted.
     """
 
     table: str

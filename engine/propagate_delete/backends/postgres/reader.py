@@ -97,6 +97,14 @@ class PostgresReader(Reader):
         with self.snapshot():
             return self.catalog.references_to(table)
 
+    def checks(self, table: Table) -> list[str]:
+        with self.snapshot():
+            found = self.session.texts(
+                "SELECT pg_get_expr(conbin, conrelid) FROM pg_constraint "
+                f"WHERE contype = 'c' AND conrelid = {self.relation_of(table).oid}"
+            )
+        return [str(text) for (text,) in found]
+
     def triggers(self, table: Table, event: Event) -> list[str]:
         with self.snapshot():
             return self.catalog.triggers(self.relation_of(table).oid, event)

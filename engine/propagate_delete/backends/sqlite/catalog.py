@@ -153,13 +153,16 @@ class Catalog:
                     keys += self._by_outcome(entry, key) if key.overwrites else [key]
         return keys
 
+    def checks(self, table: Table) -> list[str]:
+        return ddl.checks(self._entry_of(table).definition)
+
     def _by_outcome(self, entry: _Entry, key: ForeignKey) -> list[ForeignKey]:
         defaults = {
             name: default if key.on_delete == "set default" else None
             for _, name, _, _, default, _ in self._about(entry.path, "table_info")
             if name in key.child_columns
         }
-        checks = ddl.checks(entry.definition)
+        checks = self.checks(key.child)
         touched = [c for c in checks if any(self._fold(name) in self._fold(c) for name in defaults)]
         return split_by_outcome(key, defaults, touched)
 

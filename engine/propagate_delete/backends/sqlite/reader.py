@@ -61,7 +61,6 @@ _STEPS_BETWEEN_CHECKS = 100_000
 
 class SQLiteReader(Reader):
     dialect = "sqlite"
-    converts_to_compare = True
     comma_binds_last = False
     hidden_id_names = ROWID_NAMES
 
@@ -111,6 +110,9 @@ class SQLiteReader(Reader):
 
     def references_to(self, table: Table) -> list[ForeignKey]:
         return self.catalog.references_to(table)
+
+    def checks(self, table: Table) -> list[str]:
+        return self.catalog.checks(table)
 
     def triggers(self, table: Table, event: Event) -> list[str]:
         return self.catalog.triggers(table, event)
@@ -289,7 +291,7 @@ class SQLiteReader(Reader):
     def key_values(self, key: ForeignKey, parent: str) -> list[tuple[exp.Expr, exp.Expr]]:
         """A key converts the child's value to the parent's affinity: 1 references the text '1'."""
         pairs = super().key_values(key, parent)
-        for index, (ours, theirs) in enumerate(pairs):
+        for index, (ours, theirs) in enumerate(pairs if key.is_declared else ()):
             if (key.parent.column(ours.name).type, key.child.column(theirs.name).type) == (
                 TEXT,
                 ANY,

@@ -38,11 +38,15 @@ _DECIDES_THE_VIEW = re.compile(r"\b(view\s[^;]*?\bas|search_path)\b", re.IGNOREC
 
 @dataclass(frozen=True)
 class Definition:
-    """A query, and the name and column names that a CREATE VIEW or a CTE gave it."""
+    """A query, and the name and column names that a CREATE VIEW or a CTE gave it.
+
+    `search_path` has the schemas that its file had chosen there.
+    """
 
     query: exp.Expr
     name: tuple[exp.Identifier, ...] = ()
     column_names: tuple[exp.Identifier, ...] = ()
+    search_path: tuple[tuple[str, ...], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -120,10 +124,11 @@ def _of_a_schema(
         _check_first_word(statement.tokens[0], origin)
         is_read = statement.is_query or statement.creates_view
         tree = _tree(statement, written_in, backend, origin) if is_read else None
-        if tree is None or isinstance(tree, _CHANGES):
+        if tree is None or tree.find(*_CHANGES, exp.Into):
             raise _not_run(origin, statement.line, statement.text)
         view = definition_of(tree, backend.dialect)
-        yield Definition(path.qualified(view.query), path.view_name(view.name), view.column_names)
+        query = path.qualified(view.query)
+        yield Definition(query, path.view_name(view.name), view.column_names, path.schemas)
 
 
 def _not_run(origin: str, line: int, text: str) -> InputError:

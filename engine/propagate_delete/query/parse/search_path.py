@@ -56,6 +56,10 @@ class SearchPath:
     _created: set[_Path] = field(default_factory=set)
     """The schemas and tables that the file has made so far, in lower case."""
 
+    @property
+    def schemas(self) -> tuple[_Path, ...]:
+        return self._current.schemas
+
     def follow(self, statement: Statement) -> None:
         text = statement.without_comments
         for kind, name in statement.containers:
