@@ -1,6 +1,7 @@
 """What takes a process of its own: terminals, signals, locks and pipes."""
 
 import os
+import re
 import select
 import signal
 import subprocess
@@ -116,3 +117,14 @@ def test_a_plan_that_cannot_be_printed_is_not_applied():
     assert done.returncode == 2
     assert done.stderr == "Error: Cannot write the result: No space left on device.\n"
     assert rows_of_t() == [(7, 9)]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "spared"),
+    [(["--help"], "numpy|sqlglot|duckdb|pydantic"), (["view.sql", "--tuple", "(1,9)"], "pydantic")],
+)
+def test_a_command_imports_only_what_it_needs(arguments, spared):
+    command = [sys.executable, "-X", "importtime", "-m", "propagate_delete", *arguments]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "typer" in imports
+    assert not re.search(rf"\| +({spared})$", imports, re.MULTILINE)

@@ -81,7 +81,7 @@ def test_it_stands_still_for_a_question_and_apply_reads_it_again(engine, db):
     is_valid = f"last_year > 2500 OR {SECONDS[engine.dialect]} > {start}"
 
     def wait(phase):
-        if phase == "solved":
+        if phase == "confirming the plan":
             time.sleep(max(0, start - time.time()) + 0.01)
 
     view = db.view(f"SELECT who FROM pass WHERE {is_valid}")

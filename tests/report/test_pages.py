@@ -206,7 +206,7 @@ def test_a_report_replaces_only_a_report(example, tmp_path):
 
 
 def test_the_code_of_the_pages_is_imported_late():
-    code = "import sys, propagate_delete.cli.commands; print(*sys.modules)"
+    code = "import sys, propagate_delete.cli.deliver; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "propagate_delete.results.plan" in loaded
     late = {"propagate_delete.report.markup", "propagate_delete.report.sketch", "pandas"}

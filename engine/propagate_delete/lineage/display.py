@@ -46,12 +46,14 @@ def source_columns(table: Table, relevant: Collection[str]) -> list[str]:
 
 
 def naming_columns(view: ViewQuery, joins: Iterable[Block], table: Table) -> list[str]:
-    """Those by which a summary names a planned row: the key, or else what the view reads."""
+    """Those by which a summary names a planned row: the key, or else what the view reads and
+    the whole numbers that may be ids.
+    """
     if table.primary_key or table.unique:
         return source_columns(table, ())
     is_narrow = len(table.columns) <= MOST_COLUMNS
     relevant = view.columns_read(table) if is_narrow else tested_columns(joins, table)
-    ids = (column.name for column in table.columns[:1] if column.domain == "integer")
+    ids = (c.name for c in table.columns[: None if is_narrow else 1] if c.domain == "integer")
     return source_columns(table, {*relevant, *ids})
 
 
