@@ -222,3 +222,16 @@ def test_tables_that_are_locked_forbidden_or_busy_do_no_harm(engine, db):
                 engine.run("DELETE FROM busy")
     finally:
         engine.run("DROP ROLE orphan_reader")
+
+
+def test_of_a_large_parent_only_the_values_that_go_must_be_unique(engine, monkeypatch):
+    if not engine.can_apply:
+        pytest.skip("no keys are suspected on this engine")
+    monkeypatch.setattr("propagate_delete.plan.orphans._MOST_CHECKED_ROWS", -1)
+    engine.run_script("""
+        CREATE TABLE owner (id INT, name TEXT);
+        INSERT INTO owner VALUES (1, 'a'), (2, 'b'), (2, 'c');
+        CREATE TABLE pet (owner_id INT); INSERT INTO pet VALUES (1), (2)""")
+    with connect(engine.source()) as database:
+        view = database.view("SELECT name FROM owner")
+        assert [len(view.plan([name]).notes) for name in "ab"] == [1, 0]

@@ -12,6 +12,7 @@ from sqlglot import exp
 from .. import sql
 from ..backends.base import Backend
 from ..backends.reader import Reader
+from ..lineage.remaining import is_among
 from ..query.options import flag, spelled_column, spelled_reference
 from ..rendering import rendered
 from ..schema import CHILD, Column, ForeignKey, RowIds, Table
@@ -21,6 +22,7 @@ _MOST_NOTES = 8
 _MOST_SUSPECTS = 50
 _MOST_COUNTED = 1000
 _MOST_KINDS = 200
+_MOST_CHECKED_ROWS = 100_000
 
 _PARENT = "_parent"
 
@@ -209,9 +211,7 @@ class _Evidence:
         self, key: ForeignKey, outputs: list[exp.Expr], test: tuple[str, str] | None = None
     ) -> exp.Select:
         backend, (ours, theirs) = self.backend, self.backend.key_values(key, _PARENT)[0]
-        going = backend.among(backend.row_id(key.parent, _PARENT), self.deleted[key.parent])
-        values = sql.select([ours], [backend.scan(key.parent, _PARENT)], [going])
-        conditions = [sql.within([theirs], values)]
+        conditions = [sql.within([theirs], self._going(key.parent, ours))]
         if test:
             kind = sql.as_text(sql.column(CHILD, test[0]))
             conditions.append(sql.equal(kind, exp.Literal.string(test[1])))
@@ -220,12 +220,18 @@ class _Evidence:
             conditions.append(sql.negated(is_gone))
         return sql.select(outputs, [backend.scan(key.child, CHILD)], conditions)
 
+    def _going(self, table: Table, value: exp.Expr) -> exp.Select:
+        is_deleted = is_among(self.backend, table, _PARENT, self.deleted)
+        return sql.select([value], [self.backend.scan(table, _PARENT)], [is_deleted])
+
     def _is_unique(self, table: Table, name: str) -> bool:
         if (name,) not in table.unique and (table, name) not in self._unique:
             value = sql.column(_PARENT, name)
             counts = [exp.Count(this=value), exp.Count(this=exp.Distinct(expressions=[value]))]
+            is_large = table.size > _MOST_CHECKED_ROWS  # then only the values that go are checked
+            tests = [sql.within([value], self._going(table, value))] if is_large else []
             [(every, different)] = self.backend.rows(
-                sql.select(counts, [self.backend.scan(table, _PARENT)])
+                sql.select(counts, [self.backend.scan(table, _PARENT)], tests)
             )
             self._unique[table, name] = every == different
         return self._unique.get((table, name), True)

@@ -95,9 +95,8 @@ class Drafter:
         Call this last, because running out of time here ends the snapshot.
         """
         inquiry, wanted = self.inquiry, self.request.side_effects
-        is_small = sum(table.size for table in inquiry.view.tables) <= _SMALL_ROWS
         may_tie = draft.answer.optimal and self.goal.targeted and not self.request.minimize_view
-        if not (wanted or (may_tie and is_small)):
+        if not (wanted or (may_tie and self._has_few_rows)):
             return draft
         seconds = max(_SIDE_EFFECT_SECONDS, _SIDE_EFFECT_PATIENCE * inquiry.budget.elapsed)
         limit = min(inquiry.max_witnesses, int(seconds * _RECURSIVE_ROWS_A_SECOND))
@@ -109,7 +108,7 @@ class Drafter:
                     draft = self._weighed(draft, self._effects(draft.outcome, limit))
             if may_tie and draft.effects and draft.effects.harm:
                 with inquiry.backend.deadline(Budget(2 * seconds)):
-                    for better in self._gentler(draft, limit, is_small=is_small):
+                    for better in self._gentler(draft, limit):
                         draft = better
         except (OutOfTimeError, LimitError):
             if draft.answer.loss is not None and not draft.effects:
@@ -127,19 +126,24 @@ class Drafter:
         return replace(draft, notes=[*draft.notes, *notes])
 
     @property
+    def _has_few_rows(self) -> bool:
+        """Then what a plan does besides is looked at even under `--no-side-effects`."""
+        return sum(table.size for table in self.inquiry.view.tables) <= _SMALL_ROWS
+
+    @property
     def _can_be_stopped(self) -> bool:
         """Or else need not be."""
         if self.inquiry.backend.can_interrupt or not self.goal.targeted:
             return True
         return not may_explode(self.queries or ()) and is_small(self.goal.view)
 
-    def _gentler(self, draft: Draft, limit: int, *, is_small: bool) -> Iterator[Draft]:
+    def _gentler(self, draft: Draft, limit: int) -> Iterator[Draft]:
         """Ever better ones, each complete before the next is looked for."""
         inquiry, answer, seen = self.inquiry, draft.answer, {_key(draft.answer)}
         others: Iterable[Answer] = answer.rivals()
         if self.queries is not None:
-            others = rivals(inquiry, self.goal, self.queries, answer, few=not is_small)
-        room = _RIVALS_IF_SMALL if is_small else _RIVALS_IF_LARGE
+            others = rivals(inquiry, self.goal, self.queries, answer, few=not self._has_few_rows)
+        room = _RIVALS_IF_SMALL if self._has_few_rows else _RIVALS_IF_LARGE
         for rival in (rival for rival in others if _key(rival) not in seen):
             # Plans of one row are few where they must share a witness, so all of those are tried.
             room -= self.queries is None or len(RowIndex(rival.rows)) > 1
@@ -184,7 +188,7 @@ class Drafter:
         notes = [*staging.notes, *notes_on_triggers(backend, script)]
         notes += [*note_on_indirect(backend, answer), *note_on_nulls(goal, answer, request.target)]
         notes += on_actions
-        if rules.foreign_keys != "ignore":
+        if rules.foreign_keys != "ignore" and (request.side_effects or self._has_few_rows):
             known = partial(rules.keys_to, backend)
             stated = [key for keys in rules.references.values() for key in keys]
             notes += likely_references(backend, outcome.deleted, outcome.rows, known, stated)
