@@ -16,6 +16,7 @@ from .apply.live_plan import Later
 from .backends.base import Backend
 from .budget import Budget, Progress
 from .choices import DEFAULT_TIME_LIMIT, Minimize, Solver
+from .comparisons import with_alternatives, with_impact
 from .errors import InputError, OutOfTimeError, did_you_mean
 from .interrupts import interruptible
 from .lineage.inquiry import Inquiry
@@ -241,8 +242,6 @@ class View:
             return view._delivered(own, False, False, None, limited)
 
         def completed(plan: Plan) -> Plan:
-            if alternatives or impact:
-                from .comparisons import with_alternatives, with_impact
             if alternatives:
                 plan = with_alternatives(plan, self._bound.view, partial(under_only, plan), seconds)
             if impact:

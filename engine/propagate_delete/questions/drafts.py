@@ -107,7 +107,8 @@ class Drafter:
                 with inquiry.backend.deadline(Budget(seconds)):
                     draft = self._weighed(draft, self._effects(draft.outcome, limit))
             if may_tie and draft.effects and draft.effects.harm:
-                with inquiry.backend.deadline(Budget(2 * seconds)):
+                # A rival may be refused where the draft was not, as for a tie under LIMIT.
+                with inquiry.backend.deadline(Budget(2 * seconds)), suppress(UnsupportedSQLError):
                     for better in self._gentler(draft, limit):
                         draft = better
         except (OutOfTimeError, LimitError):
