@@ -125,7 +125,7 @@ def resumed(document: Document, inquiry: Inquiry, request: Request, later: Later
         readers=request.readers_of(script.tables),
         alternatives=others and tuple(map(_alternative, others)),
         impact=tuple(Impact(**own) for own in document["impact"]) if "impact" in document else None,
-        **described(view, request, script, queries),
+        **described(view, request, queries),
     )
 
 

@@ -29,14 +29,14 @@ def is_plain_join(query: exp.Query) -> bool:
 
 
 def shared_rows(
-    rows: ViewRows, query: ConjunctiveQuery, tables: Mapping[str, Table]
+    rows: ViewRows, query: ConjunctiveQuery, tables: Mapping[str, Table], *, is_plain: bool
 ) -> dict[str, int]:
     """For these atoms of `query`, the id of the row that is in every witness, if there is one.
 
-    Nothing if there are many witnesses. A plain join finds them by the view's own SQL.
+    Nothing if there are many witnesses. If the view `is_plain`, its own SQL finds them.
     """
     backend = rows.view.backend
-    if is_plain_join(rows.view.query):
+    if is_plain:
         select = _by_own_sql(rows, tables)
     else:
         joiner = Joiner(backend, query)

@@ -1,6 +1,7 @@
 """From a target to a confirmed `Plan`: the question behind `plan` and `resilience`."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from ..apply.live_plan import Later, LivePlan
@@ -14,7 +15,6 @@ from ..lineage.inquiry import Inquiry
 from ..lineage.presence import absent, check_each_present
 from ..lineage.row_index import RowIndex
 from ..plan.confirm import Goal
-from ..plan.script import Script
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target
 from ..query.view import ViewQuery
@@ -86,12 +86,12 @@ def make_plan(inquiry: Inquiry, request: Request, later: Later) -> Plan:
         ),
         indirect=len(RowIndex(answer.indirect)),
         readers=draft.other_views,
-        **described(view, request, script, queries),
+        **described(view, request, queries),
     )
 
 
 def described(
-    view: ViewQuery, request: Request, script: Script, queries: Sequence[ConjunctiveQuery] | None
+    view: ViewQuery, request: Request, queries: Sequence[ConjunctiveQuery] | None
 ) -> dict[str, Any]:
     """The attributes of a `Plan` that put its question and its rows in words."""
     target, joins = request.target, [query.branch for query in queries or ()]
@@ -102,7 +102,7 @@ def described(
         "at_least": request.at_least,
         "until": target.until_text,
         "shown_columns": view_columns(view, targeted_columns(view, target)),
-        "naming_columns": {t.name: naming_columns(view, joins, t) for t in script.tables},
+        "naming_columns": partial(naming_columns, view, joins),
     }
 
 

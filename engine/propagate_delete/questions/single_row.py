@@ -35,12 +35,15 @@ def by_single_row(inquiry: Inquiry, goal: Goal, query: ConjunctiveQuery) -> Answ
         for alias, table in sorted(tables.items(), key=lambda item: -item[1].size)
         if inquiry.prices.least(table) == least and not inquiry.cascading(table)
     }
+    if not hopeful:
+        return None
+    is_plain = is_plain_join(goal.view.query)
     with inquiry.reading("looking for a single row"):
-        for alias, row in shared_rows(goal.rows, query, hopeful).items() if hopeful else ():
+        for alias, row in shared_rows(goal.rows, query, hopeful, is_plain=is_plain).items():
             ids = np.array([row], dtype=np.int64)
             if inquiry.prices.of(tables[alias], ids)[0] == least:
                 inquiry.work.arcs += 1
                 is_large = sum(t.size for t in goal.view.tables) >= _ROWS_TO_CONFIRM_IN_PASSING
-                seen = is_large and is_plain_join(goal.view.query)
+                seen = is_large and is_plain
                 return Answer({tables[alias]: ids}, least, least, True, "flow", confirmed=seen)
     return None

@@ -48,13 +48,11 @@ def purpose(plan: Plan) -> str:
 
 def chosen_rows(plan: Plan, most: int) -> Iterator[tuple[TableCount, str]]:
     """For each table with rows that no cascade brings in, the first of those by their keys."""
-    sample = plan.script.sample(most, chosen=True)
+    sample, tables = plan.script.sample(most, chosen=True), {t.name: t for t in plan.script.tables}
     for count in (count for count in plan.tables if count.rows > count.cascaded):
-        own, names = [row for row in sample if row.table == count.table], plan.naming_columns
-        keys = (
-            format_named({name: row.row[name] for name in names[count.table]}, whole=True)
-            for row in own
-        )
+        own = [row for row in sample if row.table == count.table]
+        names = plan.naming_columns(tables[count.table])
+        keys = (format_named({name: row.row[name] for name in names}, whole=True) for row in own)
         more = count.rows - count.cascaded - sum(row.copies for row in own)
         yield count, ", ".join(keys) + (f" and {more:,} more" if more else "")
 

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -12,6 +12,7 @@ from ..lineage.inquiry import Work
 from ..plan.other_views import OtherView
 from ..plan.script import Deletion, Script
 from ..plan.side_effects import SideEffects
+from ..schema import Table
 from ..solve.solution import Method
 from .base import Amount, Result, json_row, json_value, proof
 from .frames import Series, source_rows
@@ -70,7 +71,7 @@ class Plan(Result):
         until: The predicate that a targeted row may meet instead of going.
         indirect: How many rows go only to move a threshold, a rank or a negation.
         warnings: Those of the notes that say that the plan does far more than was asked.
-        naming_columns: For each table, the columns by which a summary names its rows.
+        naming_columns: Gives the columns by which a summary names a table's rows.
         alternatives, impact: None unless they were asked for.
     """
 
@@ -91,7 +92,7 @@ class Plan(Result):
     until: str | None = None
     indirect: int = 0
     warnings: tuple[str, ...] = ()
-    naming_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    naming_columns: Callable[[Table], Sequence[str]] = field(kw_only=True)
     readers: Sequence[OtherView] = ()
     alternatives: tuple[Alternative, ...] | None = None
     impact: tuple[Impact, ...] | None = None
