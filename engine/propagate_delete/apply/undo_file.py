@@ -37,7 +37,7 @@ def read_undo_script(path: str | os.PathLike[str]) -> UndoScript:
 
 def parse_undo_script(text: str, name: str) -> UndoScript:
     """Raises `InputError` for any text but a whole script that only inserts and updates."""
-    lines = (line[0].rstrip("\r\n") for line in re.finditer(r".*\n", text))
+    lines = (line[0].rstrip() for line in re.finditer(r".*\n", text))
     header = [line[3:] for line in takewhile(lambda line: line.startswith("-- "), lines)]
     if header[:1] != [HEADER[0]]:
         raise InputError(f"{name} is not an undo script of propagate-delete, so it is not run.")
