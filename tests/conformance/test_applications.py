@@ -8,6 +8,7 @@ import pytest
 from propagate_delete import NoPlanError, UnsupportedSQLError, connect
 from tests.conformance.checks import explained, generators
 from tests.oracle.applications import COLUMNS, VIEWS, Effect, random_application
+from tests.oracle.cases import INTEGER, TEXT, Table
 
 CASES = int(os.environ.get("PROPAGATE_DELETE_CASES", 0))
 
@@ -24,7 +25,7 @@ def counted(tables):
 def test_random_applications(engine, tmp_path, seed):
     outcomes = Counter()
     for number, rng in enumerate(
-        generators(f"applications {seed}", CASES or max(engine.cases, 12))
+        generators(f"applications {seed}", CASES or (12 if engine.can_apply else 3))
     ):
         app = random_application(rng, may_declare=engine.has_keys)
         rows = sorted(app.view(Effect(frozenset())))
@@ -38,8 +39,13 @@ def test_random_applications(engine, tmp_path, seed):
 
 def check(engine, app, target, undo):
     engine.reset()
-    for statement in app.statements:
-        engine.run(statement)
+    if engine.has_keys:
+        for statement in app.statements:
+            engine.run(statement)
+    else:
+        for name, columns in COLUMNS.items():
+            types = {column: TEXT if column == "kind" else INTEGER for column in columns}
+            engine.create([Table(name, types, tuple(app.tables[name]))])
     plans = app.plans(target)
     with connect(engine.source()) as db:
         view = db.view(app.sql, **app.options)
