@@ -87,7 +87,7 @@ def test_line_items_go_and_not_their_suppliers(shop, monkeypatch, small_rows, co
 
 
 def test_the_shortcut_takes_the_row_of_the_largest_table(shop, monkeypatch):
-    monkeypatch.setattr(drafts, "_SMALL_ROWS", 0)
+    monkeypatch.setattr(drafts, "_TINY_ROWS", 0)
     plan = shop.view("sales").plan(("c1", "s2"), side_effects=False)
     assert (plan.deletions[0].table, plan.work.arcs, plan.counted) == ("item", 1, None)
 

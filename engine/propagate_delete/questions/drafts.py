@@ -35,7 +35,8 @@ _SIDE_EFFECT_SECONDS = 3
 _RECURSIVE_ROWS_A_SECOND = 300_000
 
 # On tables of up to so many rows, weighing a plan takes milliseconds, so more plans are weighed.
-_SMALL_ROWS = 100_000
+# On tiny ones they are weighed even under `--no-side-effects`.
+_SMALL_ROWS, _TINY_ROWS = 100_000, 5_000
 _RIVALS_IF_SMALL, _RIVALS_IF_LARGE = 48, 12
 
 
@@ -96,7 +97,7 @@ class Drafter:
         """
         inquiry, wanted = self.inquiry, self.request.side_effects
         may_tie = draft.answer.optimal and self.goal.targeted and not self.request.minimize_view
-        if not (wanted or (may_tie and self._has_few_rows)):
+        if not (wanted or (may_tie and self._size <= _TINY_ROWS)):
             return draft
         seconds = max(_SIDE_EFFECT_SECONDS, _SIDE_EFFECT_PATIENCE * inquiry.budget.elapsed)
         limit = min(inquiry.max_witnesses, int(seconds * _RECURSIVE_ROWS_A_SECOND))
@@ -127,9 +128,12 @@ class Drafter:
         return replace(draft, notes=[*draft.notes, *notes])
 
     @property
+    def _size(self) -> int:
+        return sum(table.size for table in self.inquiry.view.tables)
+
+    @property
     def _has_few_rows(self) -> bool:
-        """Then what a plan does besides is looked at even under `--no-side-effects`."""
-        return sum(table.size for table in self.inquiry.view.tables) <= _SMALL_ROWS
+        return self._size <= _SMALL_ROWS
 
     @property
     def _can_be_stopped(self) -> bool:
