@@ -30,6 +30,13 @@ TPCH_KEYS = {
 """Parents come before their children, which is the order of loading."""
 
 CHAIN_TABLES = ("R1", "R2", "R3", "R4", "R5")
+CHAIN_VIEW = """
+        SELECT R1.a, R5.b
+        FROM R1
+        JOIN R2 ON R2.a = R1.b
+        JOIN R3 ON R3.a = R2.b
+        JOIN R4 ON R4.a = R3.b
+        JOIN R5 ON R5.a = R4.b"""
 
 LARGE_QUANTITY = 300
 
@@ -98,15 +105,8 @@ def long_chain(rows: int, variant: Variant = "uniform") -> Case:
                     column[random.choice(rows, rows // 10, replace=False)] = 0
             _store(db, table, a, b, random if variant == "weighted" else None)
 
-    view = """
-        SELECT R1.a, R5.b
-        FROM R1
-        JOIN R2 ON R2.a = R1.b
-        JOIN R3 ON R3.a = R2.b
-        JOIN R4 ON R4.a = R3.b
-        JOIN R5 ON R5.a = R4.b"""
     database = _cached(f"long-chain-{rows}-{variant}", fill)
-    return Case(database, view, CHAIN_TABLES, variant == "weighted")
+    return Case(database, CHAIN_VIEW, CHAIN_TABLES, variant == "weighted")
 
 
 def triangle(rows: int, domain: int, variant: Variant = "uniform") -> Case:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .data import CHAIN_TABLES, Case, Connection, _cached
+from .data import CHAIN_TABLES, CHAIN_VIEW, Case, Connection, _cached
 
 
 def star(rows: int, domain: int) -> Case:
@@ -27,15 +27,8 @@ def chain5(weighted: bool = False, rows: int = 1000, domain: int = 100) -> Case:
             weight = random.integers(1, 100, size=len(columns["a"]))
             _store(db, table, {**columns, "weight": weight} if weighted else columns)
 
-    view = """
-        SELECT R1.a, R5.b
-        FROM R1
-        JOIN R2 ON R2.a = R1.b
-        JOIN R3 ON R3.a = R2.b
-        JOIN R4 ON R4.a = R3.b
-        JOIN R5 ON R5.a = R4.b"""
     name = f"chain5-{rows}-{domain}{'-weighted' if weighted else ''}"
-    return Case(_cached(name, fill), view, CHAIN_TABLES, weighted)
+    return Case(_cached(name, fill), CHAIN_VIEW, CHAIN_TABLES, weighted)
 
 
 def tripod(triples: int = 300, domain: int = 100) -> Case:

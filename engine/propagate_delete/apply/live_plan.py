@@ -81,7 +81,7 @@ class LivePlan:
         def before(rows: RowIds) -> None:
             with self._checking() as (inquiry, queries):
                 if breach := self.promise.breach(inquiry, queries, rows, updates):
-                    raise stale(breach)
+                    raise _stale(breach)
                 last_check.before_deleting()
 
         def after() -> None:
@@ -105,14 +105,14 @@ class LivePlan:
                 goal, is_flat = self.promise.goal, self.queries is not None
                 yield inquiry, exact_queries(goal.rows, inquiry.max_witnesses) if is_flat else None
         except NotConjunctive as error:
-            raise stale(
+            raise _stale(
                 f"deleting rows could now create others, through {error.construct}"
             ) from error
         except DatabaseError as error:
             raise NotAppliedError(str(error)) from error
         except InputError as error:
-            raise stale(str(error).rstrip(".")) from error
+            raise _stale(str(error).rstrip(".")) from error
 
 
-def stale(change: str) -> NotAppliedError:
+def _stale(change: str) -> NotAppliedError:
     return NotAppliedError(f"The plan is stale: {change}. Make a new plan.")
