@@ -30,6 +30,7 @@ _MODULE_OF = {
     "Responsibility": "results.responsibility",
     **dict.fromkeys(("RobustRow", "Robustness"), "results.robustness"),
     "View": "view",
+    "Witness": "results.witness",
 }
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from .results.plan import Alternative, Impact, Plan
     from .results.responsibility import Responsibility
     from .results.robustness import Robustness, RobustRow
+    from .results.witness import Witness
     from .view import View
 else:
 
@@ -80,5 +82,6 @@ __all__ = [
     "UnsupportedSQLError",
     "Verdict",
     "View",
+    "Witness",
     "connect",
 ]

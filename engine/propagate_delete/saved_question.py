@@ -9,7 +9,6 @@ from typing import Any
 from .apply.live_plan import Later, LivePlan
 from .apply.saved_plan import Document, foreign, script_of, well_formed
 from .apply.saved_values import decoded, encoded
-from .apply.staleness import Promise
 from .backends.base import Backend
 from .errors import InputError, NotInViewError
 from .lineage.exactness import NotConjunctive, exact_queries
@@ -20,7 +19,7 @@ from .query.parse.definitions import Definition, definition_of
 from .query.parse.spellings import SOURCE
 from .query.parse.text import parse
 from .questions.deletion import described, gate_recheck
-from .questions.drafts import Request
+from .questions.request import Request
 from .questions.targets import TargetSpec
 from .rendering import rendered
 from .results.base import Amount
@@ -46,6 +45,7 @@ def to_json(spec: ViewSpec, asked: PlanSpec, bound: BoundView) -> Document:
         "at_least": asked.at_least and int(asked.at_least),
         "minimize": asked.minimize,
         "keep": [_view_entry(kept, options, dialect) for kept in asked.keep],
+        "spare": [_view_entry(spared, options, dialect) for spared in asked.spare],
         "cost": {table: encoded(cost) for table, cost in spec.cost.items()},
         "foreign_keys": spec.foreign_keys,
         **{name: list(getattr(spec, name)) for name in _LISTS},
@@ -71,6 +71,7 @@ def from_json(question: Document, dialect: str) -> tuple[ViewSpec, PlanSpec]:
         question["minimize"],
         [replace(spec, **view_in(entry)) for entry in question["keep"]],
         question["at_least"],
+        spare=[replace(spec, **view_in(entry)) for entry in question.get("spare", ())],
     )
 
 
@@ -107,7 +108,7 @@ def resumed(document: Document, inquiry: Inquiry, request: Request, later: Later
         queries = exact_queries(goal.rows, inquiry.max_witnesses)
     if effects := document["side_effects"]:
         effects = SideEffects(**effects | {"sample": tuple(map(tuple, effects["sample"]))})
-    others = document.get("alternatives")
+    others, spared = document.get("alternatives"), document.get("spared_lost")
     return Plan(
         cost=_amount(document["cost"]),
         optimal=document["optimal"],
@@ -118,9 +119,8 @@ def resumed(document: Document, inquiry: Inquiry, request: Request, later: Later
         work=inquiry.work,
         script=script,
         counted=effects,
-        source=LivePlan(
-            later, Promise(goal, target, request.keep, effects, recheck), queries, script
-        ),
+        source=LivePlan(later, request.promise(goal, effects, spared, recheck), queries, script),
+        spared_lost=spared,
         indirect=document["indirect"],
         readers=request.readers_of(script.tables),
         alternatives=others and tuple(map(_alternative, others)),

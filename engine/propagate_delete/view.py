@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, get_args
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, TypeVar, Unpack, get_args
 
 from . import limits
 from .apply.live_plan import Later
@@ -28,7 +28,7 @@ from .plan.other_views import other_views
 from .query.parse.definitions import ViewFile
 from .query.target import Target
 from .questions.deletion import make_plan
-from .questions.drafts import Request
+from .questions.request import Request
 from .questions.targets import TargetSpec, Tuple
 from .results.base import Result
 from .results.plan import Plan
@@ -40,9 +40,12 @@ if TYPE_CHECKING:
     from .results.explanation import Explanation
     from .results.responsibility import Responsibility
     from .results.robustness import Robustness
+    from .results.witness import Witness
 
 
 R = TypeVar("R", bound=Result)
+
+OtherViews: TypeAlias = "ViewSource | View | Iterable[ViewSource | View]"
 
 
 class Common(TypedDict, total=False):
@@ -92,7 +95,8 @@ class View:
         where: str | None = None,
         tuples_from: str | os.PathLike[str] | None = None,
         minimize: Minimize = "source",
-        keep: ViewSource | View | Iterable[ViewSource | View] = (),
+        keep: OtherViews = (),
+        spare: OtherViews = (),
         at_least: int | None = None,
         solver: Solver = "auto",
         side_effects: bool = True,
@@ -107,6 +111,7 @@ class View:
         Args:
             minimize: "view" loses the fewest other view rows, and breaks ties by cost.
             keep: Other views, of which no row may be lost.
+            spare: Other views, of which as few rows as possible are lost before cost counts.
             at_least: Remove at least so many of the targeted rows, rather than all.
             side_effects: Whether to count the other view rows that the plan removes.
             until: A predicate, read after the deletion. A targeted row that meets it may stay.
@@ -120,14 +125,16 @@ class View:
                 "To empty the view, ask for its resilience."
             )
         given = TargetSpec(tuples, where, tuples_from, until)
-        asked = PlanSpec(given, minimize, self._kept(keep), at_least, solver, side_effects)
+        kept, spared = self._others(keep), self._others(spare)
+        asked = PlanSpec(given, minimize, kept, at_least, solver, side_effects, spared)
         return self._delivered(asked, alternatives, impact, save, common)
 
     def resilience(
         self,
         *,
         minimize: Minimize = "source",
-        keep: ViewSource | View | Iterable[ViewSource | View] = (),
+        keep: OtherViews = (),
+        spare: OtherViews = (),
         at_least: int | None = None,
         solver: Solver = "auto",
         side_effects: bool = True,
@@ -139,7 +146,8 @@ class View:
     ) -> Plan:
         """The cheapest deletion that empties the view. The arguments are those of `plan`."""
         given = TargetSpec(until=until)
-        asked = PlanSpec(given, minimize, self._kept(keep), at_least, solver, side_effects)
+        kept, spared = self._others(keep), self._others(spare)
+        asked = PlanSpec(given, minimize, kept, at_least, solver, side_effects, spared)
         return self._delivered(asked, alternatives, impact, save, common)
 
     def explain(
@@ -210,6 +218,32 @@ class View:
         _check_count("--top", top)
         return self._ask(common, lambda inquiry: robustness(inquiry, solver, top))
 
+    def witness(
+        self,
+        *tuples: Tuple,
+        where: str | None = None,
+        tuples_from: str | os.PathLike[str] | None = None,
+        solver: Solver = "auto",
+        **common: Unpack[Common],
+    ) -> Witness:
+        """The cheapest source rows on which the view still has the targeted rows, or all its rows.
+
+        They hold the parents that foreign keys need. Protected rows are always there, at no cost.
+        """
+        from .questions.witness import witness
+
+        _check_choice("solver", solver, Solver)
+
+        def question(inquiry: Inquiry) -> Witness:
+            bound, given = self._bound, TargetSpec(tuples, where, tuples_from)
+            with self._backend.deadline(inquiry.budget):
+                view = self._spec.unprotected(self._backend) if bound.view.protected else bound.view
+                target = given.rows(view, bound.options, self._encoding)
+            own = replace(inquiry, view=view, rules=replace(inquiry.rules, marks={}))
+            return witness(own, target, replace(bound.rules, marks={}), solver)
+
+        return self._ask(common, question, deletes=False)
+
     def __repr__(self) -> str:
         return f"<View {self._bound.view.name}({', '.join(self.columns)})>"
 
@@ -236,8 +270,7 @@ class View:
                 self._backend, replace(self._spec, only=[table]), self._read, self._encoding
             )
             target = asked.target.as_read(plan.source.promise.target)
-            keep = [replace(kept, only=[table]) for kept in asked.keep]
-            own = replace(asked, target=target, keep=keep, solver="auto", side_effects=True)
+            own = replace(asked.under_only(table), target=target)
             limited: Common = {**common, "time_limit": seconds, "report": None}
             return view._delivered(own, False, False, None, limited)
 
@@ -269,6 +302,7 @@ class View:
         backend, spec, bound = self._backend, self._spec, self._bound
         with backend.deadline(inquiry.budget):
             kept = [view.kept(backend, inquiry.max_witnesses) for view in asked.keep]
+            spared = [view.kept(backend, inquiry.max_witnesses) for view in asked.spare]
         target = self._target(inquiry, asked.target)
 
         def question() -> dict[str, Any]:
@@ -282,6 +316,7 @@ class View:
             asked.solver,
             asked.minimize == "view",
             kept,
+            spared,
             asked.at_least,
             asked.side_effects,
             lambda tables: other_views(backend, tables, spec.definitions, spec.definition),
@@ -289,10 +324,10 @@ class View:
         later: Common = {**common, "time_limit": None, "progress": None}
         return request, Later(partial(self._inquiry, later), question)
 
-    def _kept(self, keep: ViewSource | View | Iterable[ViewSource | View]) -> list[ViewSpec]:
+    def _others(self, views: OtherViews) -> list[ViewSpec]:
         """Other views under this one's rules. They may be, or use, views of this one's file."""
         specs = []
-        for view in [keep] if isinstance(keep, str | os.PathLike | View) else keep or ():
+        for view in [views] if isinstance(views, str | os.PathLike | View) else views or ():
             if isinstance(view, View):
                 definition, definitions = view._spec.definition, view._spec.definitions
             else:

@@ -1,7 +1,7 @@
 """A view as the user gave it, and the same bound to one version of the catalog."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .backends.base import Backend
 from .choices import ForeignKeyMode, Minimize, Solver
@@ -48,7 +48,7 @@ class ViewSpec:
         return bound
 
     def kept(self, backend: Backend, limit: int) -> ViewQuery:
-        """For `--keep`, a materialized view stays constant unless its definition flattens."""
+        """For `--keep` and `--spare`. A materialized view is constant unless it flattens."""
         try:
             bound = self.bound(backend)
             check_recursions_end(bound.view, limit)
@@ -59,6 +59,10 @@ class ViewSpec:
         view = blind_to_marks(bound.view, bound.rules.marks) if self.soft_delete else bound.view
         check_hidden(backend, view.query, bound.rules.live_marks, view.title)
         return view
+
+    def unprotected(self, backend: Backend) -> ViewQuery:
+        """The view with every table traced."""
+        return replace(self, protect=(), only=()).bound(backend).view
 
     def bound(self, backend: Backend, *, opens_materialized: bool = True) -> BoundView:
         resolver = Resolver(backend, self.definitions, self.written_in, opens_materialized)
@@ -96,3 +100,8 @@ class PlanSpec:
     at_least: int | None = None
     solver: Solver = "auto"
     side_effects: bool = True
+    spare: Sequence[ViewSpec] = ()
+
+    def under_only(self, table: str) -> "PlanSpec":
+        keep, spare = ([replace(v, only=[table]) for v in own] for own in (self.keep, self.spare))
+        return replace(self, keep=keep, spare=spare, solver="auto", side_effects=True)

@@ -266,8 +266,9 @@ def _grouping(clause, sets, *, computed):
         a, b = (f"g.{name}" if name in keys else "NULL" for name in "ab")
         # SQLite allows HAVING with no GROUP BY only after an aggregate in the select list.
         grouped = f" GROUP BY {', '.join(f'g.{name}' for name in keys)}" if keys else ""
+        column = f"u.n AS b[, u.k, {number}]" if computed else "u.k AS b"
         return (
-            f"SELECT u.a, u.{'n' if computed else 'k'} AS b[, u.k, {number}] FROM "
+            f"SELECT u.a, {column} FROM "
             f"(SELECT {a} AS a, {b} AS k, {{aggregate}} AS n FROM {{g}}{grouped} {having}) u"
         )
 

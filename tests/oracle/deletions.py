@@ -38,10 +38,15 @@ class Goal:
     at_least: int | None = None
     keep: Shape | None = None
     minimize: str = "source"
+    spare: tuple = ()
 
     @property
     def has_target(self):
         return bool(self.patterns or self.where)
+
+    @property
+    def counts_loss(self):
+        return self.minimize == "view" or bool(self.spare)
 
 
 class _Median(list):
@@ -136,11 +141,15 @@ class Deletions:
         return sum(self.price(row) * count for row, count in deleted)
 
     def score(self, goal, deleted):
-        """What a plan minimises: the damage to the view, if that is asked, and then the cost."""
-        if goal.minimize == "source":
-            return 0, self.cost(deleted)
-        effects = self.side_effects(goal, deleted)
-        return effects["count"] + effects["gained"], self.cost(deleted)
+        """What a plan minimises: the damage to views, if that is asked, and then the cost."""
+        damage = self.spared_lost(goal, deleted)
+        if goal.minimize == "view":
+            effects = self.side_effects(goal, deleted)
+            damage += effects["count"] + effects["gained"]
+        return damage, self.cost(deleted)
+
+    def spared_lost(self, goal, deleted):
+        return sum(len(self.rows(NOTHING, v).keys() - self.rows(deleted, v)) for v in goal.spare)
 
     def allows(self, deleted):
         """Whether it spares protected rows, and leaves no row without its parent."""
@@ -155,7 +164,20 @@ class Deletions:
         """The least score of a plan, or None."""
         plans = (d for d in self._deletions if self.allows(d) and self.reaches(goal, d))
         scores = (self.score(goal, deleted) for deleted in plans)
-        return next(scores, None) if goal.minimize == "source" else min(scores, default=None)
+        return min(scores, default=None) if goal.counts_loss else next(scores, None)
+
+    def still_shows(self, goal, deleted):
+        """Whether each row that is targeted now is there, with all its values."""
+        return {row for row in self.shown() if self._picks(goal, row)} <= self.shown(deleted)
+
+    def witness_cost(self, goal):
+        """What is left after the dearest deletion that leaves the targeted rows.
+
+        A row that no deletion can take is always there, and costs nothing.
+        """
+        allowed = [deleted for deleted in self._deletions if self.allows(deleted)]
+        dearest = next(d for d in reversed(allowed) if self.still_shows(goal, d))
+        return self.cost(allowed[-1]) - self.cost(dearest)
 
     def robustness(self):
         """For each identity, the cost of its removal or None."""

@@ -26,13 +26,13 @@ class Trial:
     note: Callable
     """Adds a line to the report of a failure."""
 
-    def check_plan(self, goal, keep_sql=None):
+    def check_plan(self, goal, keep_sql=None, spare_sql=()):
         """Ask for a plan, hold it against the oracle, and carry it out. Returns it, or None."""
         oracle, best = self.oracle, self.oracle.best(goal)
         question = "plan" if goal.has_target else "resilience"
         asked = {"until": goal.until, "at_least": goal.at_least, "keep": keep_sql and [keep_sql]}
         options = {name: value for name, value in asked.items() if value}
-        options["minimize"] = goal.minimize
+        options |= {"minimize": goal.minimize, "spare": spare_sql}
         self.note(f"The least (damage, cost) is {best}.")
         if best is None:
             with pytest.raises(NoPlanError):
@@ -46,12 +46,36 @@ class Trial:
         assert oracle.score(goal, deleted) == best
         assert plan.cost == number(result["cost"]) == best[1]
         assert result["optimal"] is True
-        assert number(result["lower_bound"]) == best[0 if goal.minimize == "view" else 1]
+        assert number(result["lower_bound"]) == best[0 if goal.counts_loss else 1]
+        lost = oracle.spared_lost(goal, deleted) if goal.spare else None
+        assert result.get("spared_lost") == plan.spared_lost == lost
         assert not deleted or not oracle.reaches(goal, NOTHING)
         if goal.has_target or goal.until:
             self._check_side_effects(plan, oracle.side_effects(goal, deleted))
         self._check_statements(result["statements"], deleted)
         return plan
+
+    def check_witness(self, goal, **options):
+        """Ask for a witness, and load it into the emptied tables. Returns it."""
+        oracle, names = self.oracle, list(self.oracle.tables)
+        witness = self._ask("witness", goal, **options)
+        result = witness.to_dict()
+        assert number(result["cost"]) == number(result["lower_bound"]) == oracle.witness_cost(goal)
+        assert result["optimal"] is True
+        kept = Counter()
+        for entry in result["rows"]:
+            kept[_source_row(entry)] += entry["copies"]
+        paid = (entry for entry in result["rows"] if not entry.get("protected"))
+        assert sum(oracle.price(_source_row(e)) * e["copies"] for e in paid) == witness.cost
+        assert kept <= oracle.copies
+        assert oracle.still_shows(goal, frozenset((oracle.copies - kept).items()))
+        assert self._contents() == oracle.copies, "the question changed the database"
+        for name in reversed(names):
+            self.delete(f"DELETE FROM {name} WHERE true")
+        for statement in result["statements"]:
+            self.run(statement)
+        assert self._contents() == kept
+        return witness
 
     def check_responsibility(self, goal, rng):
         name, (a, b) = rng.choice(list(self.oracle.copies))

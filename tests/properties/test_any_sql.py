@@ -19,6 +19,7 @@ from tests.properties.checks import loaded
 from tests.solve.spies import forbid
 
 ANY_CONSTRUCT = list(CONSTRUCTS.values())
+PLAIN = [*GLUE.values(), *RECURSIONS.values()]
 WITH_TOTALS = [ONE_ROW, *(each for each in ANY_CONSTRUCT if each.computed)]
 
 for_each_construct = settings(max_examples=max(1, settings.default.max_examples // 15))
@@ -100,6 +101,25 @@ def test_a_kept_view_loses_no_row(rng, depth):
         keep = random_nesting(rng, rng.choice(ANY_CONSTRUCT), 0, "duckdb", list(t.oracle.tables))
         goal = replace(random_target(rng, t.oracle), keep=keep.shape)
         t.check_plan(goal, keep.sql("duckdb"))
+
+
+@more_often
+@given(generators(), st.integers(0, 1), st.sampled_from(["source", "source", "view"]))
+def test_spared_views_lose_the_fewest_rows(rng, depth, minimize):
+    constructs = rng.choice([ANY_CONSTRUCT, PLAIN])
+    with trial(rng, depth, constructs) as t:
+        names = list(t.oracle.tables)
+        keep, *spare = (
+            random_nesting(rng, rng.choice(constructs), 0, "duckdb", names)
+            for _ in range(rng.randint(2, 3))
+        )
+        goal = random_target(rng, t.oracle)
+        goal = replace(goal, minimize=minimize, spare=tuple(view.shape for view in spare))
+        if rng.random() < 0.25:
+            goal = replace(goal, at_least=rng.randint(1, len(t.oracle.targeted(goal))))
+        if rng.random() < 0.25:
+            goal = replace(goal, keep=keep.shape)
+        t.check_plan(goal, goal.keep and keep.sql("duckdb"), [view.sql("duckdb") for view in spare])
 
 
 @given(generators(), st.integers(0, 1))

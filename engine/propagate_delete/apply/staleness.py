@@ -12,7 +12,7 @@ from ..lineage.joins import Joiner, has_witness
 from ..lineage.presence import missing_tuples
 from ..plan.confirm import Goal
 from ..plan.outcome import Outcome, outcome_of
-from ..plan.side_effects import SideEffects, keeps, side_effects
+from ..plan.side_effects import SideEffects, rows_lost, side_effects
 from ..plan.steps import Update
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target
@@ -44,6 +44,8 @@ class Promise:
     goal: Goal
     target: Target
     keep: Sequence[ViewQuery]
+    spare: Sequence[ViewQuery]
+    spared_lost: int
     reported: SideEffects | None
     recheck: Recheck | None = None
 
@@ -73,8 +75,10 @@ class Promise:
             return "other rows now reference a planned row than those that it detaches"
         if not self.goal.is_met(rows, queries, outcome.marks):
             return "the target has a witness that the plan would leave"
-        if not keeps(self.keep, rows, limit):
+        if rows_lost(self.keep, rows, limit):
             return "it would now remove a row of a kept view"
+        if rows_lost(self.spare, rows, limit) > self.spared_lost:
+            return "it would now remove more rows of a spared view"
         if self.reported:
             effects = side_effects(view, self.goal.targeted, rows, limit, outcome.overwrites)
             if effects.count > self.reported.count:

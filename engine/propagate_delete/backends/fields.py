@@ -51,6 +51,16 @@ class Field:
     def value(self, given: exp.Expr) -> exp.Expr:
         return given if self.by_value else self.codec.read(self.writer.from_bytes(given))
 
+    def constants(self) -> list[str]:
+        """The SQL of each value, for an INSERT."""
+        writer, codec = self.writer, self.codec
+        spelled = {
+            text: codec.constant(text) or writer.spelled(codec.read(writer.string(text)))
+            for text in set(self.texts)
+            if text is not None
+        }
+        return ["NULL" if text is None else spelled[text] for text in self.texts]
+
     def cells(self, alias: str | None, *, in_one_form: bool = False) -> list[Cell]:
         """Each value in the plainest form that is exact for it, or for all of them."""
         writer, codec, distinct = self.writer, self.codec, set(self.texts)

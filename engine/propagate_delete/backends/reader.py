@@ -115,6 +115,10 @@ class Reader(ABC):
     def references_to(self, table: Table) -> list[ForeignKey]:
         """The foreign keys whose parent is `table`."""
 
+    def parents_of(self, table: Table) -> list[Table]:
+        """The tables that the foreign keys of `table` lead to."""
+        return []
+
     def checks(self, table: Table) -> list[str]:
         """The condition of each CHECK constraint."""
         return []

@@ -9,6 +9,7 @@ from sqlglot import exp
 from .. import sql
 from ..schema import Column
 from .fields import PLANNED, PRESENT, Field, fields_of, joined, listed, match
+from .matching import tuples
 from .reverting import check_copy_names, turning_back, uniform_parts, value_names
 from .rows import Change, Rows, Text, key_columns, stored_columns
 from .speller import Speller
@@ -73,24 +74,31 @@ class TextWriter(Speller):
         sources = [backend.scan(rows.table, PRESENT), *using]
         return sql.select([backend.row_id(rows.table, PRESENT)], sources, [condition])
 
+    def insert(self, rows: Rows) -> str:
+        fields = fields_of(self, rows, stored_columns(rows.table))
+        values = exp.Var(this=f"VALUES {tuples(field.constants() for field in fields)}")
+        return self._insert(self._into(rows, rows.table.short_path), values)
+
+    def _insert(self, target: exp.Expr, query: exp.Expr) -> str:
+        return self.text(exp.Insert(this=target, expression=query))
+
+    def _into(self, rows: Rows, path: Sequence[str]) -> exp.Expr:
+        names = [self.name(column.name) for column in stored_columns(rows.table)]
+        return exp.Schema(this=sql.table(path, spell=self.name), expressions=names)
+
     def restore(self, rows: Rows, path: Sequence[str]) -> str:
         return self.text(self.insertion(rows, _nth(rows), path))
 
     def insertion(self, rows: Rows, nth: Sequence[Text], path: Sequence[str]) -> exp.Insert:
         """An INSERT of each of `rows` of which `path` has fewer copies than its `nth`."""
-        columns = stored_columns(rows.table)
-        fields = fields_of(self, rows, columns)
+        fields = fields_of(self, rows, stored_columns(rows.table))
         there = sql.select(
             [sql.count()], [sql.table(path, PRESENT, spell=self.name)], joined(self, fields)
         )
         missing = exp.GT(this=self.column("nth", PLANNED), expression=exp.Subquery(this=there))
         values = [field.value(self.column(f"c{i}", PLANNED)) for i, field in enumerate(fields)]
         query = sql.select(values, [listed(self, fields, nth)], [missing])
-        target = exp.Schema(
-            this=sql.table(path, spell=self.name),
-            expressions=[self.name(column.name) for column in columns],
-        )
-        return exp.Insert(this=target, expression=query)
+        return exp.Insert(this=self._into(rows, path), expression=query)
 
     def revert(self, change: Change, path: Sequence[str]) -> list[str]:
         if change.table.primary_key:

@@ -104,6 +104,14 @@ class Writer(ABC):
         """
 
     @abstractmethod
+    def insert(self, rows: Rows) -> str:
+        """A plain INSERT of `rows`."""
+
+    def insert_missing(self, rows: Rows) -> str:
+        """Like `insert`, for rows that the table may have already."""
+        return self.restore(rows, rows.table.short_path)
+
+    @abstractmethod
     def find(self, rows: Rows) -> exp.Query:
         """A query for the ids of the rows that `delete` would delete now."""
 

@@ -157,6 +157,20 @@ def robustness() -> None:
     """
 
 
+@_command(
+    "The cheapest source rows that show some view rows.", *o.TARGET, *_COMMON, *o.SEARCH, *o.OUTPUT
+)
+def witness() -> None:
+    """Print INSERT statements for the cheapest source rows on which the view still has some rows.
+
+    With no target, it keeps all its rows. Protected rows are always there, and cost nothing.
+
+    \b
+    Example:
+      propagate-delete witness view.sql --tuple '(1,9)' > fixture.sql
+    """
+
+
 @_command("Carry out a saved plan.", o.DATABASE, o.YES, *o.UNDO, o.FORMAT, argument=o.SAVED_PLAN)
 def apply() -> None:
     """Carry out a plan that was saved with --save, with every check of --apply.

@@ -18,8 +18,8 @@ from .session import opened_view
 from .streams import output, say
 
 _KEYWORDS = (
-    *("where", "tuples_from", "of", "minimize", "at_least", "until", "top", "max"),
-    *("solver", "time_limit", "max_witnesses", "side_effects", "report"),
+    *("where", "tuples_from", "of", "minimize", "keep", "spare", "at_least", "until"),
+    *("top", "max", "solver", "time_limit", "max_witnesses", "side_effects", "report"),
     *("alternatives", "impact", "save"),
 )
 
@@ -39,8 +39,6 @@ def _answer(question: str, given: Mapping[str, Any]) -> None:
     if "apply" in given:
         _check_apply_options(given)
     keywords = {name: given[name] for name in _KEYWORDS if name in given}
-    if given.get("keep"):
-        keywords["keep"] = given["keep"]
     with opened_view(given) as view:
         with progress() as enter:
             ask = getattr(view, question)
@@ -49,6 +47,10 @@ def _answer(question: str, given: Mapping[str, Any]) -> None:
             _deliver_plan(result, given)
         elif given["format"] == "json":
             output(_json(result.to_dict()))
+        elif question == "witness":
+            output(result.sql())
+            say(render.witness_summary(result))
+            _mention_files(given)
         else:
             output(render.TEXT_OF[question](result, given["format"]))
             for note in render.notes(result.notes):

@@ -2,7 +2,7 @@
 
 from inspect import Parameter
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from typer import Argument, Option
 
@@ -100,6 +100,9 @@ OBJECTIVE = (
     ),
     _option("keep", list[str], "VIEW", "Lose no row of this other view. Repeatable."),
     _option(
+        "spare", list[str], "VIEW", "Lose as few rows of this other view as possible. Repeatable."
+    ),
+    _option(
         "until", str, "PREDICATE", "Delete only until each targeted row is gone or meets this."
     ),
     _option("at_least", int, "K", "Remove at least K of the targeted rows, not all."),
@@ -157,3 +160,11 @@ UNDO = (
     _option("undo", Path, "FILE", "Where the undo script goes; else a new file in this folder."),
     _flag("allow_partial_undo", "Apply even if the undo script would not restore all."),
 )
+
+FLAGS = {
+    name
+    for option in (SIDE_EFFECTS, MAX, *REVIEW, APPLY, YES, *UNDO)
+    if isinstance(option.default, bool)
+    for name in get_args(option.annotation)[1].default.split("/")
+}
+"""The options that take no value."""

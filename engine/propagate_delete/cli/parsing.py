@@ -9,11 +9,15 @@ from typing import Any, get_args
 from typer.core import TyperCommand, TyperGroup
 
 from ..inputs.text import printable
+from .options import FLAGS
 
 COMMANDS = (
-    *("plan", "resilience", "explain", "responsibility", "causes", "robustness", "apply", "undo"),
+    *("plan", "resilience", "explain", "responsibility", "causes", "robustness"),
+    *("witness", "apply", "undo"),
 )
 _GROUP_OPTIONS = ("--help", "-h", "--version", "--install-completion", "--show-completion")
+# With a target and no argument, each of these is the name of a view to plan on.
+_ALSO_VIEWS = ("witness", "apply", "undo")
 _TARGETS = ("--tuple", "--where", "--tuples-from", "--until")
 _TEXTS = {str, str | None, list[str] | None}
 
@@ -25,10 +29,22 @@ def with_command(args: Sequence[str]) -> list[str]:
     first, second, *_ = [*args, "", ""]
     mistyped = get_close_matches(first, COMMANDS, cutoff=0.7) and not Path(first).exists()
     is_command = first in COMMANDS or (mistyped and not second.startswith("--"))
-    # A view may have the name of a command that takes no target.
-    if first in ("apply", "undo") and any(arg.partition("=")[0] in _TARGETS for arg in args):
+    if first in _ALSO_VIEWS and _is_a_target_alone(args[1:]):
         is_command = False
     return list(args) if not args or is_command or first in _GROUP_OPTIONS else ["plan", *args]
+
+
+def _is_a_target_alone(args: Sequence[str]) -> bool:
+    """Whether these are options with their values, among them a target, and no argument."""
+    names, pending = set(), iter(args)
+    for arg in pending:
+        name, has_value, _ = arg.partition("=")
+        if not name.startswith("--") or name in ("--", "--help"):
+            return False
+        if not (has_value or name in FLAGS):
+            next(pending, None)
+        names.add(name)
+    return not names.isdisjoint(_TARGETS)
 
 
 class PlanByDefault(TyperGroup):

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ..results.explanation import Explanation
     from ..results.responsibility import Responsibility
     from ..results.robustness import Robustness
+    from ..results.witness import Witness
 
 _LISTED_ROWS = 20
 _SHOWN_CHOSEN = _SHOWN_SIDE_EFFECTS = 5
@@ -46,6 +47,8 @@ def plan_summary(plan: Plan) -> str:
         go = "other view rows go" if effects.count > 1 else "other view row goes"
         lost = [f"{effects.count:,} {go} too{listed}"] if effects.count else []
         lines.append(f"Side effects: {'; '.join(lost + words.other_effects(effects)) or 'none'}.")
+    if plan.spared:
+        lines.append(f"Spared as far as can be: {words.spared(plan)}.")
     lines += _other_views(plan)
     if plan.alternatives:
         table = text_table(words.ALTERNATIVES, words.alternatives(plan.alternatives))
@@ -60,6 +63,16 @@ def _other_views(plan: Plan) -> list[str]:
         return [words.other_views(plan)] if plan.readers else []
     lines = [f"  {impact.view}: {words.impact(impact)}" for impact in plan.impact]
     return ["Impact on other views:", *lines] if lines else [words.NO_OTHER_VIEWS]
+
+
+def witness_summary(result: Witness) -> str:
+    if not result.tables:
+        return _lines([words.witness_title(result), *notes(result.notes)])
+    lines = [f"{words.witness_title(result)}:"]
+    lines += (f"  {share.table}: {words.table_share(share)}" for share in result.tables)
+    proof = _proof(result.optimal, words.witness_bound(result))
+    lines.append(f"Cost {result.cost:,}, {proof}. Method: {words.METHODS[result.method]}.")
+    return _lines([*lines, *notes(result.notes)])
 
 
 def explanation(result: Explanation) -> str:

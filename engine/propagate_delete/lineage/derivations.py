@@ -35,6 +35,13 @@ class Derivations:
         counts = [np.count_nonzero(part) for part in np.split(kept, self.ends[:-1])]
         return replace(self, circuit=self.circuit.subset(kept), ends=np.cumsum(counts))
 
+    @property
+    def kinds(self) -> IntArray:
+        """For each fact, the number of its table of facts. The goals are of one more."""
+        kinds = np.searchsorted([*self.first.values()], np.arange(self.circuit.size), side="right")
+        kinds[self.circuit.goals] = len(self.first) + 1
+        return kinds
+
     def rows(self) -> RowIds:
         return gathered((table, self.circuit.rows[at, i]) for table, at, i in self._cells())
 

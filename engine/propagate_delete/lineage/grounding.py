@@ -46,7 +46,7 @@ class Pairs:
 
 
 @dataclass(frozen=True)
-class _Rule:
+class Rule:
     """One SELECT of the statement. One that derives goals has no `head`, and keys instead."""
 
     select: exp.Select
@@ -69,12 +69,17 @@ class Grounding:
     rows_of: RowsOf
     limit: int
     _names: dict[Facts, str] = field(default_factory=dict)
-    _rules: list[_Rule] = field(default_factory=list)
+    _tables: dict[str, exp.Query] = field(default_factory=dict)
+    _rules: list[Rule] = field(default_factory=list)
 
     def of_any(self, blocks: Sequence[Block]) -> Derivations:
         """The derivations of any row of `blocks`: one goal, or one for each start of a closure."""
         pairs = self.pairs_in(blocks[0]) if len(blocks) == 1 else None
-        found = replace(self, _names={}, _rules=[]).of_pairs(blocks[0], pairs) if pairs else None
+        found = (
+            replace(self, _names={}, _tables={}, _rules=[]).of_pairs(blocks[0], pairs)
+            if pairs
+            else None
+        )
         return found or self.of_each(blocks, 0)
 
     def of_each(self, blocks: Sequence[Block], identity: int) -> Derivations:
@@ -123,8 +128,13 @@ class Grounding:
             return None
 
     def _added(self, facts: Facts) -> Facts:
-        self._names[facts] = f"_facts{len(self._names)}"
+        self._names[facts] = self._table("facts", facts.query)
         return facts
+
+    def _table(self, kind: str, query: exp.Query) -> str:
+        """The name of a new table of the statement's WITH clause."""
+        self._tables[name := f"_{kind}{len(self._tables)}"] = query
+        return name
 
     def _row_of(self, facts: Facts, alias: str) -> Block:
         return Block((Atom(alias, facts.label, facts.all_columns, previous=self._names[facts]),))
@@ -174,7 +184,7 @@ class Grounding:
         ids |= sql.numbered("row", (backend.row_id(t, alias) for alias, t in wanted.items()))
         may_repeat = len(block.atoms) > len(ids) + bool(head)
         select = block.select({**outputs, **ids}, source, distinct=may_repeat and may_merge)
-        self._rules.append(_Rule(select, head, [*premises.values()], [*wanted.values()]))
+        self._rules.append(Rule(select, head, [*premises.values()], [*wanted.values()]))
 
     def _fetched(self, identity: int, starts: Facts | None = None) -> Derivations:
         """With `starts`, each goal is known by the id of its start, and is not numbered anew."""
@@ -224,8 +234,8 @@ class Grounding:
             line["head"] = sql.rank(keys_read) if rank else keys_read[0]
             selects.append(sql.select(line, [sql.derived(_first(goals, lines), "goals")]))
 
-        tables = {name: facts.query for facts, name in self._names.items()}
-        numbers, *columns = self.backend.integers(sql.with_tables(tables, _first(selects, lines)))
+        query = sql.with_tables(self._tables, _first(selects, lines))
+        numbers, *columns = self.backend.integers(query)
         if len(numbers) == lines or (columns[0][numbers < count] > self.limit).any():
             labels = dict.fromkeys(facts.label for facts in self._names)
             raise too_large(" or ".join(labels) or "of the other view", self.limit)
@@ -237,7 +247,7 @@ class Grounding:
 
 
 def _line(
-    number: int, head: exp.Expr, rule: _Rule | None, widths: tuple[int, int]
+    number: int, head: exp.Expr, rule: Rule | None, widths: tuple[int, int]
 ) -> dict[str, exp.Expr]:
     """The columns that all SELECTs of the statement have. With no `rule` it counts facts."""
     premises = sql.columns("rule", "premise", len(rule.premises) if rule else 0)

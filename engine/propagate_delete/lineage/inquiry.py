@@ -75,11 +75,13 @@ class Inquiry:
 
     def check_size(self, count: int, what: str) -> None:
         if count > self.max_witnesses:
-            raise LimitError(
-                f"This question needs a list of more {what} than the limit of "
-                f"{self.max_witnesses:,}. Narrow the target, protect a table, or raise "
-                "--max-witnesses if memory allows."
-            )
+            raise self.too_many(what)
+
+    def too_many(self, what: str) -> LimitError:
+        return LimitError(
+            f"This question needs a list of more {what} than the limit of {self.max_witnesses:,}. "
+            "Narrow the target, protect a table, or raise --max-witnesses if memory allows."
+        )
 
     @contextmanager
     def reading(self, phase: str) -> Iterator[None]:

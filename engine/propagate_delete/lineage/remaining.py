@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import TypeAlias, cast
 
 from sqlglot import exp
 
@@ -11,6 +11,9 @@ from ..arrays import IntArray
 from ..backends.base import Backend
 from ..query.normal_form import ROW_ID, Node, marked, table_of
 from ..schema import RowIds, Table
+
+RowTest: TypeAlias = Callable[[Table, str], exp.Expr | None]
+"""For a table and its alias, the condition on the rows that are there. None if it is as it was."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,10 @@ def unmarked(rows: RowIds, marks: Sequence[Write]) -> RowIds:
 
 def without_rows(backend: Backend, node: Node, rows: RowIds, writes: Sequence[Write] = ()) -> Node:
     """`node` as it would read after these rows were deleted."""
+    return filtered(backend, node, all_but(backend, rows, writes), writes)
+
+
+def all_but(backend: Backend, rows: RowIds, writes: Sequence[Write] = ()) -> RowTest:
     written = {write.table for write in writes}
 
     def test(table: Table, alias: str) -> exp.Expr | None:
@@ -38,16 +45,20 @@ def without_rows(backend: Backend, node: Node, rows: RowIds, writes: Sequence[Wr
             return sql.negated(is_among(backend, table, alias, rows))
         return exp.true() if table in written else None
 
-    return filtered(backend, node, test, writes)
+    return test
 
 
-def filtered(
-    backend: Backend,
-    node: Node,
-    test: Callable[[Table, str], exp.Expr | None],
-    writes: Sequence[Write] = (),
-) -> Node:
-    """`node` over only those rows of each table that pass the `test` for it and its alias."""
+def none_but(backend: Backend, rows: RowIds) -> RowTest:
+    def test(table: Table, alias: str) -> exp.Expr | None:
+        if table in rows:
+            return is_among(backend, table, alias, rows)
+        return exp.false() if table.deletable else None
+
+    return test
+
+
+def filtered(backend: Backend, node: Node, test: RowTest, writes: Sequence[Write] = ()) -> Node:
+    """`node` over only the rows that pass the `test`."""
     read = {(column.table, column.name) for column in node.find_all(exp.Column)}
     hidden_ids = {column.text("table"): column for column in marked(node, ROW_ID)}
 
@@ -70,14 +81,14 @@ def is_among(backend: Backend, table: Table, alias: str, rows: RowIds) -> exp.Ex
 
 def remaining(
     backend: Backend,
-    rows: RowIds,
+    test: RowTest,
     writes: Sequence[Write],
     table: Table,
     with_heirs: bool,
     ids: Mapping[str, str],
 ) -> exp.Expr:
-    """A reader of tables for the user's own text, to which these rows look deleted. See `Rows`."""
-    if table not in rows and not table.heirs and all(write.table != table for write in writes):
+    """A reader of tables for the user's own text, which sees what `filtered` does. See `Rows`."""
+    if not table.heirs and test(table, "_kept") is None:
         return sql.table(table.path)
     hidden = {name: sql.column("_kept", column) for name, column in ids.items()}
     selects = [
@@ -85,7 +96,7 @@ def remaining(
             {c.name: _value(backend, member, "_kept", c.name, writes) for c in table.columns}
             | hidden,
             [backend.scan(member, "_kept")],
-            [sql.negated(is_among(backend, member, "_kept", rows))] if member in rows else [],
+            filter(None, [test(member, "_kept")]),
         )
         for member in (table, *(table.heirs if with_heirs else ()))
     ]

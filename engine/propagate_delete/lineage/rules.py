@@ -54,6 +54,13 @@ class Rules:
             for key in keys
         ]
 
+    def keys_from(self, backend: Backend, child: Table) -> list[ForeignKey]:
+        """The keys whose parents a row of `child` needs. Under `ignore`, only the user's own."""
+        parents = dict.fromkeys([*backend.parents_of(child), *self.references])
+        keys = (key for parent in parents for key in self.keys_to(backend, parent))
+        is_ignored = self.foreign_keys == "ignore"
+        return [key for key in keys if key.child == child and (key.stated or not is_ignored)]
+
     def cascading(self, backend: Backend, parent: Table) -> list[ForeignKey]:
         """The keys along which deleting a row of `parent` deletes others."""
         return self._keys_that("cascade", backend, parent)

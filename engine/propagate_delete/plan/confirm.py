@@ -13,9 +13,10 @@ from ..lineage.exactness import NotConjunctive, ViewRows
 from ..lineage.faults import Aim, count_of
 from ..lineage.joins import has_witness
 from ..lineage.recursion_limits import is_small
-from ..lineage.remaining import Write, is_among, remaining, unmarked, without_rows
+from ..lineage.remaining import RowTest, Write, all_but, is_among, remaining, unmarked, without_rows
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.normal_form import tables_in
+from ..query.view import ViewQuery
 from ..schema import RowIds
 from ..theory.dependencies import closed
 from ..theory.shape import declared_dependencies, hypergraph, independent_parts
@@ -53,11 +54,9 @@ class Goal(Aim):
             source = self.source if queries is None else view.narrowed_source(self.conditions)
             return self._is_met_between(source, without_rows(backend, source, rows), rows)
         is_enough = not self.picks or all(column in view.visible for column in view.identity)
-        is_alike = view.may_run_as_written and backend.holds_still(view.query)
-        if is_enough and is_alike and backend.runs_as_written(view.query):
-            after = view.as_written(partial(remaining, backend, unmarked(rows, marks), marks))
-            if backend.accepts(sql.select([], [after], self.conditions)):
-                return self._is_met_between(view.as_written() if self.picks else after, after, rows)
+        left = all_but(backend, unmarked(rows, marks), marks)
+        if is_enough and (after := as_written(view, self.conditions, left, marks)):
+            return self._is_met_between(view.as_written() if self.picks else after, after, rows)
         return self._is_met_between(view.source, without_rows(backend, view.source, rows), rows)
 
     def _is_met_between(self, before: exp.Expr, after: exp.Expr, rows: RowIds) -> bool:
@@ -83,6 +82,18 @@ class Goal(Aim):
     def reads_the_past(self) -> bool:
         """Whether the conditions pick rows by something that the deletion itself may change."""
         return self.picks or any(test.find(exp.Table) for test in self.conditions)
+
+
+def as_written(
+    view: ViewQuery, conditions: Sequence[exp.Expr], test: RowTest, marks: Sequence[Write] = ()
+) -> exp.Expr | None:
+    """The user's own text over the rows that pass `test`, unless that is slow or is rejected."""
+    backend = view.backend
+    is_alike = view.may_run_as_written and backend.holds_still(view.query)
+    if not (is_alike and backend.runs_as_written(view.query)):
+        return None
+    source = view.as_written(partial(remaining, backend, test, marks))
+    return source if backend.accepts(sql.select([], [source], conditions)) else None
 
 
 def may_explode(queries: Sequence[ConjunctiveQuery]) -> bool:

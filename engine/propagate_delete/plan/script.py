@@ -45,7 +45,8 @@ class Batch:
 class Deletion:
     """A row to delete, and how many identical `copies` of it go, and how many are `kept`.
 
-    One that is `marked` stays in its table, under `--soft-delete`.
+    One that is `marked` stays in its table, under `--soft-delete`. A `Witness` lists its rows in
+    the same form, and only there can one be `protected`.
     """
 
     table: str
@@ -54,6 +55,7 @@ class Deletion:
     cascaded: bool = False
     kept: int = 0
     marked: bool = False
+    protected: bool = False
 
 
 @dataclass(frozen=True)

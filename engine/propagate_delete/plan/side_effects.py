@@ -85,7 +85,9 @@ def _changed(aim: Aim, before: exp.Expr, after: exp.Expr) -> exp.Query:
 
     def unmatched(ours: str, theirs: str) -> exp.Query:
         pairs = zip(values, sorted(view.aggregated), strict=True)
-        alike = [_alike(view, place, sql.column("a", v), sql.column("b", v)) for v, place in pairs]
+        alike = [
+            is_alike(view, place, sql.column("a", v), sql.column("b", v)) for v, place in pairs
+        ]
         others = [sql.table([theirs], "b")]
         stays = sql.exists(sql.select([], others, same_row("a", "b")))
         has_like = sql.exists(sql.select([], others, [*same_row("a", "b"), *alike]))
@@ -96,7 +98,7 @@ def _changed(aim: Aim, before: exp.Expr, after: exp.Expr) -> exp.Query:
     return sql.with_tables(sides, sql.select([], [sql.derived(either, "either")]))
 
 
-def _alike(view: ViewQuery, place: int, a: exp.Expr, b: exp.Expr) -> exp.Expr:
+def is_alike(view: ViewQuery, place: int, a: exp.Expr, b: exp.Expr) -> exp.Expr:
     """Two runs of one query may add floating numbers, or gather a list, in another order."""
     if view.tracer.is_unordered_list(place):
         a, b = (sql.call("length", view.backend.number_text(value)) for value in (a, b))
@@ -147,9 +149,9 @@ def _lost(
     )
 
 
-def keeps(views: Sequence[ViewQuery], rows: RowIds, limit: int) -> bool:
-    """Whether deleting `rows` leaves every row of these views."""
-    return not any(side_effects(view, None, rows, limit).count for view in views)
+def rows_lost(views: Sequence[ViewQuery], rows: RowIds, limit: int) -> int:
+    """How many rows deleting `rows` takes from these views together."""
+    return sum(side_effects(view, None, rows, limit).count for view in views)
 
 
 def _exposed(view: ViewQuery, whole: exp.Expr, rows: RowIds) -> list[exp.Expr]:

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
 from ..arrays import NOTHING, BoolArray, IntArray, distinct, marked
 from ..backends.writer import Writer
 from ..graphs import cycle_labels, heights
-from ..lineage.cascade import references
+from ..lineage.cascade import Arcs, ends_of, references
 from ..lineage.inquiry import Inquiry
 from ..lineage.row_index import RowIndex
 from ..schema import ForeignKey
@@ -18,10 +17,6 @@ from .script import Batch
 
 # Up to this depth, rows of one table that reference each other get a statement for each level.
 _MOST_LEVELS = 8
-
-
-_Arcs: TypeAlias = dict[ForeignKey, tuple[IntArray, IntArray]]
-"""For each key, planned parents and their planned children, by their numbers."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +32,7 @@ def staged(inquiry: Inquiry, outcome: Outcome) -> Staging:
     rows, deleted, writer = outcome.rows, outcome.deleted, inquiry.backend.writer
     index = RowIndex(rows)
     arcs, cascaded, notes = _references(inquiry, outcome, index)
-    table_of = np.repeat(np.arange(len(rows)), [len(ids) for ids in rows.values()])
+    table_of = _tables(index)
     arcs = _ordering({k: pairs for k, pairs in arcs.items() if k.parent in deleted}, table_of)
     stage, in_ring = _stages(table_of, arcs, writer)
     batches = [b for b in _batches(index, stage, in_ring, cascaded) if b.table in deleted]
@@ -59,12 +54,23 @@ def staged(inquiry: Inquiry, outcome: Outcome) -> Staging:
     return Staging([*updates, *batches], notes)
 
 
+def parents_first(writer: Writer, index: RowIndex, arcs: Arcs, cascaded: BoolArray) -> list[Batch]:
+    """The batches in which to insert these rows."""
+    table_of = _tables(index)
+    batches = _batches(index, *_stages(table_of, _ordering(arcs, table_of), writer), cascaded)
+    return sorted(batches, key=lambda batch: (-batch.stage, batch.in_ring))
+
+
+def _tables(index: RowIndex) -> IntArray:
+    return np.repeat(np.arange(len(index.ids)), [len(ids) for ids in index.ids.values()])
+
+
 def _references(
     inquiry: Inquiry, outcome: Outcome, index: RowIndex
-) -> tuple[_Arcs, BoolArray, list[str]]:
+) -> tuple[Arcs, BoolArray, list[str]]:
     """Those among the planned rows; which of these go by a cascade; and notes on the others."""
     backend, rows, deleted = inquiry.backend, outcome.rows, outcome.deleted
-    arcs: _Arcs = {}
+    arcs: Arcs = {}
     implied, notes = [NOTHING], []
     for table, ids in rows.items():
         cascading = inquiry.cascading(table)
@@ -90,7 +96,7 @@ def _references(
     return arcs, marked(np.concatenate(implied), len(index)), notes
 
 
-def _ordering(arcs: _Arcs, table_of: IntArray) -> _Arcs:
+def _ordering(arcs: Arcs, table_of: IntArray) -> Arcs:
     """Without the user's own keys where tables reference each other. Those need no levels."""
     ends = {key: (table_of[above[0]], table_of[below[0]]) for key, (above, below) in arcs.items()}
     above, below = np.array([*ends.values()], dtype=np.int64).reshape(-1, 2).T
@@ -100,15 +106,14 @@ def _ordering(arcs: _Arcs, table_of: IntArray) -> _Arcs:
     }
 
 
-def _stages(table_of: IntArray, arcs: _Arcs, writer: Writer) -> tuple[IntArray, BoolArray]:
+def _stages(table_of: IntArray, arcs: Arcs, writer: Writer) -> tuple[IntArray, BoolArray]:
     """Each row's stage, and whether it is in a ring: a batch that holds rows and their parents.
 
     Tables go whole, children first. Those that reference themselves or each other form a group,
     which goes level by level. Rows on a cycle have no level and go last, as a ring. Where the
     database allows it, so do many levels at once.
     """
-    parents = np.concatenate([NOTHING, *(parents for parents, _ in arcs.values())])
-    children = np.concatenate([NOTHING, *(children for _, children in arcs.values())])
+    parents, children = ends_of(arcs.values())
     tables = int(table_of.max(initial=-1)) + 1
     links = distinct(table_of[parents] * tables + table_of[children])
     above, below = np.divmod(links, max(tables, 1))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..arrays import PROTECTED, BoolArray, HittingSet
-from ..errors import NoPlanError
+from ..errors import NoPlanError, UnsupportedSQLError
 from ..graphs import descendants
 from ..lineage.cascade import Cascade, fetch_cascade
 from ..lineage.inquiry import Inquiry
@@ -19,29 +19,31 @@ from ..solve.solution import Incumbent, Method, Objective
 
 Flattened = tuple[ViewQuery, Sequence[ConjunctiveQuery]]
 
+NEEDS_SEARCH = "--minimize view, --keep, --spare or --at-least needs a search on this data"
+
 
 @dataclass(frozen=True)
 class Requirements:
-    """What `--keep`, `--minimize view` and `--at-least` ask of a plan.
+    """What `--keep`, `--spare`, `--minimize view` and `--at-least` ask of a plan.
 
     Attributes:
         keep: Views of which no row may be lost.
-        others: With `--minimize view`, the queries for the view's rows that are not targeted.
+        counted: Rows of views of which the fewest are to be lost. None if only the cost counts.
         at_least: How many of the targeted rows must go, if not all.
     """
 
     keep: Sequence[Flattened]
-    others: Sequence[ConjunctiveQuery] | None
+    counted: Sequence[Flattened] | None
     at_least: int | None
 
     @property
     def queries(self) -> list[ConjunctiveQuery]:
-        return [*(query for _, own in self.keep for query in own), *(self.others or ())]
+        return [query for _, own in (*self.keep, *(self.counted or ())) for query in own]
 
 
 @dataclass(frozen=True)
 class Answer:
-    """Rows to delete. With `--minimize view` the bound is on the `loss` of other view rows.
+    """Rows to delete. With `--minimize view` or `--spare` the bound is on the `loss` of view rows.
 
     It is `confirmed` if the view's own SQL has shown already that the target goes with the rows.
 
@@ -118,4 +120,11 @@ def cannot_keep(views: Iterable[ViewQuery]) -> NoPlanError:
     names = " or of ".join(view.title for view in views)
     return NoPlanError(
         f"No plan exists: every deletion that would do also removes a row of {names}."
+    )
+
+
+def not_confirmed(what: str) -> UnsupportedSQLError:
+    return UnsupportedSQLError(
+        f"The database does not confirm the {what}, so none is given. This happens if the view is "
+        "not deterministic; otherwise it is a bug."
     )

@@ -149,8 +149,7 @@ class DamageSearch:
             found = [fetch_lost(self.inquiry, *view, deleted, self._deletable) for view in views]
             return ViewLineage.of([(own.numbered(self.index), own.view_row) for own in found])
 
-        others = self.wanted.others
-        return of(self.wanted.keep), of([] if others is None else [(self.inquiry.view, others)])
+        return of(self.wanted.keep), of(self.wanted.counted or ())
 
     @cached_property
     def _is_deletable(self) -> BoolArray:

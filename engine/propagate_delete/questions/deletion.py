@@ -5,10 +5,8 @@ from functools import partial
 from typing import Any
 
 from ..apply.live_plan import Later, LivePlan
-from ..apply.staleness import Promise, Recheck
-from ..errors import (
-    NoPlanError,
-)
+from ..apply.staleness import Recheck
+from ..errors import NoPlanError
 from ..lineage.display import naming_columns, targeted_columns, view_columns
 from ..lineage.exactness import NotConjunctive, ViewRows, all_exact
 from ..lineage.inquiry import Inquiry
@@ -21,7 +19,7 @@ from ..query.view import ViewQuery
 from ..results.plan import Plan
 from .answer import Answer, NoWitness, Requirements
 from .cheapest_rows import cheapest_rows
-from .drafts import Drafter, Request
+from .drafts import Drafter
 from .least_cost import least_cost
 from .notes import (
     note_on_early_stop,
@@ -30,6 +28,7 @@ from .notes import (
     warning_on_cascade,
     warning_on_side_effects,
 )
+from .request import Request
 from .single_row import by_single_row
 from .strategy import Solver, check_cascades_are_joins, require_flow
 from .trimming import trimmed
@@ -51,10 +50,10 @@ def make_plan(inquiry: Inquiry, request: Request, later: Later) -> Plan:
     except NoWitness:
         answer = _nothing_to_do(inquiry, goal, target)
 
-    on_search = note_on_early_stop(inquiry.budget, answer)
+    on_search = note_on_early_stop(inquiry.budget, is_proven=answer.optimal)
     drafter = Drafter(inquiry, goal, request, queries)
     draft = drafter.draft(answer)
-    on_views = notes_on(inquiry, target, request.keep, deletes=True)
+    on_views = notes_on(inquiry, target, [*request.keep, *request.spare], deletes=True)
     draft = drafter.gentlest(draft)
     answer, script, effects = draft.answer, draft.script, draft.effects
     warnings = warning_on_cascade(inquiry, script)
@@ -67,7 +66,7 @@ def make_plan(inquiry: Inquiry, request: Request, later: Later) -> Plan:
     return Plan(
         cost=inquiry.prices.amount(answer.cost),
         optimal=answer.optimal,
-        lower_bound=bound if request.minimize_view else inquiry.prices.amount(bound),
+        lower_bound=bound if request.counts_loss else inquiry.prices.amount(bound),
         method=answer.method,
         notes=(
             *warnings,
@@ -82,8 +81,9 @@ def make_plan(inquiry: Inquiry, request: Request, later: Later) -> Plan:
         script=script,
         counted=effects,
         source=LivePlan(
-            later, Promise(goal, target, request.keep, effects, recheck), queries, script
+            later, request.promise(goal, effects, draft.spared_lost, recheck), queries, script
         ),
+        spared_lost=draft.spared_lost,
         indirect=len(RowIndex(answer.indirect)),
         readers=draft.other_views,
         **described(view, request, queries),
@@ -100,6 +100,7 @@ def described(
         "columns": tuple(column.name for column in view.columns),
         "target": target.text,
         "at_least": request.at_least,
+        "spared": tuple(other.title for other in request.spare),
         "until": target.until_text,
         "shown_columns": view_columns(view, targeted_columns(view, target)),
         "naming_columns": partial(naming_columns, view, joins),
@@ -109,17 +110,14 @@ def described(
 def gate_recheck(goal: Goal, request: Request, digest: int | None, *, is_fragile: bool) -> Recheck:
     from .on_gates.deletion import GateQuestion, GateRecheck
 
-    question = GateQuestion(goal, request.keep, request.minimize_view, request.solver)
-    return GateRecheck(question, digest, is_fragile)
+    return GateRecheck(GateQuestion(goal, request), digest, is_fragile)
 
 
 def _on_gates(inquiry: Inquiry, goal: Goal, request: Request) -> Answer:
     from .on_gates.deletion import GateQuestion
 
     try:
-        return GateQuestion(goal, request.keep, request.minimize_view, request.solver).answer(
-            inquiry
-        )
+        return GateQuestion(goal, request).answer(inquiry)
     except NoWitness:
         return _nothing_to_do(inquiry, goal, request.target)
 
@@ -140,19 +138,19 @@ def _flattened(
     goal: Goal, request: Request, limit: int
 ) -> tuple[list[ConjunctiveQuery], Requirements | None]:
     """The targeted rows, and whatever the plan must mind besides its cost."""
-    kept = [ViewRows(view, by_row=True) for view in request.keep]
-    others: list[ConjunctiveQuery] | None = [] if request.minimize_view else None
+    kept, counted = (
+        [ViewRows(view, by_row=True) for view in views] for views in (request.keep, request.spare)
+    )
     if request.minimize_view and goal.targeted:
         if not goal.view.is_monotone:
             raise NotConjunctive("--minimize view")
-        untargeted = ViewRows(goal.view, goal.targeted).others
-        queries, *to_keep, others = all_exact([goal.rows, *kept, untargeted], limit)
-    else:
-        queries, *to_keep = all_exact([goal.rows, *kept], limit)
-    if not (request.minimize_view or kept or request.at_least):
+        counted.append(ViewRows(goal.view, goal.targeted).others)
+    queries, *unions = all_exact([goal.rows, *kept, *counted], limit)
+    if not (request.counts_loss or kept or request.at_least):
         return queries, None
-    keep = list(zip(request.keep, to_keep, strict=True))
-    return queries, Requirements(keep, others, request.at_least)
+    flat = [(rows.view, union) for rows, union in zip(kept + counted, unions, strict=True)]
+    losses = flat[len(kept) :] if request.counts_loss else None
+    return queries, Requirements(flat[: len(kept)], losses, request.at_least)
 
 
 def _answer(
@@ -166,7 +164,7 @@ def _answer(
         from .recursive import recursive_answer
 
         return recursive_answer(inquiry, queries, requirements, solver)
-    only_some = requirements and requirements.others is None and not requirements.keep
+    only_some = requirements and requirements.counted is None and not requirements.keep
     if only_some and (found := cheapest_rows(inquiry, queries, goal.at_least or 0, solver)):
         return found
     if requirements:

@@ -1,6 +1,6 @@
 """From the rows of a solver's answer to statements, side effects and the gentlest equal plan."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,16 +17,14 @@ from ..plan.other_views import OtherView
 from ..plan.outcome import Outcome, outcome_of
 from ..plan.script import Script, write_script
 from ..plan.set_actions import check_set_actions
-from ..plan.side_effects import SideEffects, keeps, side_effects
+from ..plan.side_effects import SideEffects, rows_lost, side_effects
 from ..plan.stages import staged
 from ..query.flatten.conjunctive import ConjunctiveQuery
-from ..query.target import Target
-from ..query.view import ViewQuery
 from ..schema import Table
-from .answer import Answer
+from .answer import Answer, not_confirmed
 from .notes import DWARFS, MANY_ROWS, note_on_indirect, note_on_nulls, notes_on_triggers
+from .request import Request
 from .rivals import rivals
-from .strategy import Solver
 
 # Side effects may take this many times as long as planning did, and at least so many seconds.
 _SIDE_EFFECT_PATIENCE = 5
@@ -41,23 +39,11 @@ _RIVALS_IF_SMALL, _RIVALS_IF_LARGE = 48, 12
 
 
 @dataclass(frozen=True)
-class Request:
-    """`readers_of` gives the other views that read some tables."""
-
-    target: Target
-    solver: Solver
-    minimize_view: bool
-    keep: Sequence[ViewQuery]
-    at_least: int | None
-    side_effects: bool
-    readers_of: Callable[[Collection[Table]], Sequence[OtherView]]
-
-
-@dataclass(frozen=True)
 class Draft:
     """A confirmed answer, which no longer needs the snapshot.
 
     Attributes:
+        spared_lost: How many rows the views of `--spare` lose, if there are any such views.
         effects: None where they were not counted.
         targeted: How many rows of the view are targeted, if the side effects dwarf them.
     """
@@ -67,6 +53,7 @@ class Draft:
     script: Script
     other_views: Sequence[OtherView]
     notes: Sequence[str]
+    spared_lost: int | None
     effects: SideEffects | None = None
     targeted: int | None = None
 
@@ -83,12 +70,9 @@ class Drafter:
     def draft(self, answer: Answer) -> Draft:
         with self.inquiry.finishing("confirming the plan"):
             outcome = outcome_of(self.inquiry, answer.rows)
-            if not self._is_confirmed(answer, outcome):
-                raise UnsupportedSQLError(
-                    "The database does not confirm the plan, so none is given. This happens if the "
-                    "view is not deterministic; otherwise it is a bug."
-                )
-            return self._written(answer, outcome)
+            if draft := self._confirmed(answer, outcome):
+                return draft
+        raise not_confirmed("plan")
 
     def gentlest(self, draft: Draft) -> Draft:
         """`draft`, or a plan that costs the same and takes fewer other rows, with its side effects.
@@ -113,8 +97,9 @@ class Drafter:
                     for better in self._gentler(draft, limit):
                         draft = better
         except (OutOfTimeError, LimitError):
-            if draft.answer.loss is not None and not draft.effects:
-                draft = replace(draft, effects=SideEffects(draft.answer.loss))
+            if self.request.minimize_view and not draft.effects:
+                own = (draft.answer.loss or 0) - (draft.spared_lost or 0)
+                draft = replace(draft, effects=SideEffects(own))
             elif draft.effects and wanted:
                 note = "Not all equally cheap plans were weighed for their side effects."
                 draft = replace(draft, notes=[*draft.notes, note])
@@ -158,9 +143,10 @@ class Drafter:
             outcome = outcome_of(inquiry, rival.rows)
             effects = self._effects(outcome, limit)
             assert draft.effects
-            if effects.harm < draft.effects.harm and self._is_confirmed(rival, outcome):
+            if effects.harm < draft.effects.harm:
                 with suppress(UnsupportedSQLError):  # as where an action would fail
-                    yield (draft := self._weighed(self._written(rival, outcome), effects))
+                    if better := self._confirmed(replace(rival, loss=answer.loss), outcome):
+                        yield (draft := self._weighed(better, effects))
             if not (draft.effects and draft.effects.harm):
                 return
 
@@ -176,17 +162,24 @@ class Drafter:
             targeted = count if count <= most else None
         return replace(draft, effects=effects, targeted=targeted)
 
-    def _is_confirmed(self, answer: Answer, outcome: Outcome) -> bool:
-        is_known = not answer.rows or (answer.confirmed and not outcome.marks)
-        is_met = is_known or self.goal.is_met(answer.rows, self.queries, outcome.marks)
-        return is_met and keeps(self.request.keep, answer.rows, self.inquiry.max_witnesses)
+    def _confirmed(self, answer: Answer, outcome: Outcome) -> Draft | None:
+        """None if the database shows that the answer does not do what it claims."""
+        request, rows, limit = self.request, answer.rows, self.inquiry.max_witnesses
+        is_known = not rows or (answer.confirmed and not outcome.marks)
+        is_met = is_known or self.goal.is_met(rows, self.queries, outcome.marks)
+        if not is_met or rows_lost(request.keep, rows, limit):
+            return None
+        if not request.spare:
+            return self._written(answer, outcome, None)
+        lost = rows_lost(request.spare, rows, limit)
+        return self._written(answer, outcome, lost) if lost <= (answer.loss or 0) else None
 
-    def _written(self, answer: Answer, outcome: Outcome) -> Draft:
+    def _written(self, answer: Answer, outcome: Outcome, spared_lost: int | None) -> Draft:
         inquiry, goal, request = self.inquiry, self.goal, self.request
         backend, rules = inquiry.backend, inquiry.rules
         staging = staged(inquiry, outcome)
         script = write_script(backend, staging.batches, answer.kept)
-        watched = [*request.keep, goal.view] if request.minimize_view else request.keep
+        watched = [*request.keep, *request.spare, *[goal.view] * request.minimize_view]
         on_actions = check_set_actions(
             [*outcome.overwritten], outcome.deleted, goal, watched, is_flat=self.queries is not None
         )
@@ -197,7 +190,9 @@ class Drafter:
             known = partial(rules.keys_to, backend)
             stated = [key for keys in rules.references.values() for key in keys]
             notes += likely_references(backend, outcome.deleted, outcome.rows, known, stated)
-        return Draft(answer, outcome, script, request.readers_of(outcome.tables), notes)
+        return Draft(
+            answer, outcome, script, request.readers_of(outcome.tables), notes, spared_lost
+        )
 
 
 def _key(answer: Answer) -> frozenset[tuple[Table, bytes]]:

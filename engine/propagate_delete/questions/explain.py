@@ -156,16 +156,20 @@ def _head_domination(
     tables = [atom.table for atom in query.atoms if atom.table] if query else []
     if not query or len(set(tables)) < len(tables) or (variables := query.head_variables) is None:
         return None, _NO_HEAD_DOMINATION
-    part = undominated_part(hypergraph(query, (), bags=False), variables)
-    if part is None:
+    graph = hypergraph(query, (), bags=False)
+    dependencies = declared_dependencies(query, graph, inquiry.rules.dependencies)
+    if not (part := undominated_part(graph, variables, dependencies)):
+        how = "functionally " * bool(undominated_part(graph, variables))
         return (
             True,
-            "The view is head-dominated, so the fewest side effects are found without search.",
+            f"The view is {how}head-dominated, so finding the fewest side effects is PTIME.",
         )
     names = ", ".join(map(Reasons(query, _notation(inquiry, query)).name, part))
+    # The dichotomy knows no predicates, and no atoms other than tables.
+    verb = "is" if len(graph.endogenous) == len(graph.variables) else "may be"
     return False, (
-        f"The view is not head-dominated: no one atom has all the view's columns that occur in "
-        f"{names}. Finding the fewest side effects is NP-complete, unless dependencies help."
+        f"The view is not head-dominated: no one table has or determines all the view's columns "
+        f"that occur in {names}. Finding the fewest side effects {verb} NP-complete."
     )
 
 

@@ -16,6 +16,7 @@ from ..solve.witness_matrix import hit
 from ..theory.shape import independent_parts
 from ..theory.triads import linear_order
 from .answer import (
+    NEEDS_SEARCH,
     Answer,
     NoWitness,
     Requirements,
@@ -28,8 +29,6 @@ from .answer import (
 from .damage_search import DamageSearch
 from .duplicates import expendability
 from .strategy import Solver, deletable_atoms, graph_of, require_flow, self_join
-
-_NEEDS_SEARCH = "--minimize view, --keep or --at-least needs a search on this data"
 
 
 def least_damage(
@@ -44,7 +43,7 @@ def least_damage(
         subs = [_subproblem(inquiry, own, wanted, solver) for own in _alternatives(listed, wanted)]
 
     is_flow = wanted.at_least is None and all(sub.task.is_linear for sub in subs)
-    require_flow(solver, "" if is_flow else _NEEDS_SEARCH)
+    require_flow(solver, "" if is_flow else NEEDS_SEARCH)
     for sub in subs:
         sub.guess(at_once=solver == "flow")
     hopeful = sorted(
@@ -52,7 +51,7 @@ def least_damage(
     )
     for waiting, (bound, i) in zip(range(len(hopeful), 0, -1), hopeful, strict=True):
         if all(sub.best.objective is None or bound < sub.best.objective for sub in subs):
-            require_flow(solver, _NEEDS_SEARCH)
+            require_flow(solver, NEEDS_SEARCH)
             subs[i].search(Budget(inquiry.budget.remaining / waiting))
 
     incumbents = [sub.best for sub in subs]
@@ -64,7 +63,7 @@ def least_damage(
         raise inquiry.budget.out_of_time()
     best = subs[min(objectives)[1]]
     return answer_of(
-        best.index, best.preferred(), min(bounds), counts_loss=wanted.others is not None
+        best.index, best.preferred(), min(bounds), counts_loss=wanted.counted is not None
     )
 
 

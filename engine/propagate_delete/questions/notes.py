@@ -65,8 +65,8 @@ def notes_on_references(inquiry: Inquiry) -> list[str]:
         return [*dict.fromkeys(n for key in keys for n in note_on_orphans(inquiry.backend, key))]
 
 
-def note_on_early_stop(budget: Budget, answer: Answer) -> list[str]:
-    if answer.optimal or budget.elapsed >= budget.seconds / 2:
+def note_on_early_stop(budget: Budget, *, is_proven: bool) -> list[str]:
+    if is_proven or budget.elapsed >= budget.seconds / 2:
         return []
     return [
         "The search stopped before its time limit, because its next step would not fit in the "

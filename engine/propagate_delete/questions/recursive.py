@@ -27,6 +27,7 @@ from ..solve.circuit import (
     uncuttable_witness,
 )
 from .answer import (
+    NEEDS_SEARCH,
     Answer,
     NoWitness,
     Requirements,
@@ -114,18 +115,19 @@ def _with_side_effects(
         problem, index = _priced(inquiry, targets)
         if not len(problem.circuit):
             raise NoWitness
-        kept = [_at_stake(inquiry, own, len(view.identity), index) for view, own in wanted.keep]
-        counted = [_at_stake(inquiry, wanted.others, identity, index)] if wanted.others else []
+        kept, counted = (
+            [_at_stake(inquiry, own, len(view.identity), index) for view, own in views if own]
+            for views in (wanted.keep, wanted.counted or ())
+        )
 
-    obstacle = "--minimize view, --keep or --at-least needs a search on this data"
-    with inquiry.solving(), flow_only_if_exact(solver, obstacle):
+    with inquiry.solving(), flow_only_if_exact(solver, NEEDS_SEARCH):
         best = least_damage(
             problem, kept, counted, wanted.at_least, inquiry.budget, **solver_options(solver)
         )
     if best.bound is not None and best.objective is None:
         raise inquiry.budget.out_of_time()
     if best.bound is not None:
-        answer = answer_of(index, best, best.bound, counts_loss=wanted.others is not None)
+        answer = answer_of(index, best, best.bound, counts_loss=wanted.counted is not None)
         return _with_whole_copies(inquiry, answer, problem, index)
     removable = problem.circuit.lost(problem.cost != PROTECTED)
     if wanted.at_least and removable.sum() < wanted.at_least:

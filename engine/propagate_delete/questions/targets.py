@@ -33,18 +33,19 @@ class TargetSpec:
     def read(self, view: ViewQuery, options: Options, encoding: str | None) -> Target:
         if self.until is None:
             view.refuse_one_row()
-            return self._rows(view, options, encoding)
+            return self.rows(view, options, encoding)
         test = options.over(
             view.fields, view.source, self.until, "--until", test=True, is_later=True
         )
         _refuse_volatile(view, targeted_columns(view, Target(where=test)))
-        return replace(self._rows(view, options, encoding), until=test, until_text=self.until)
+        return replace(self.rows(view, options, encoding), until=test, until_text=self.until)
 
     def as_read(self, target: Target) -> "TargetSpec":
         """The same question with no file, which may be a pipe or be gone by the next time."""
         return replace(self, tuples=target.tuples, file=None)
 
-    def _rows(self, view: ViewQuery, options: Options, encoding: str | None) -> Target:
+    def rows(self, view: ViewQuery, options: Options, encoding: str | None) -> Target:
+        """Like `read`, for a question that removes nothing."""
         if self.where is not None:
             if self.tuples or self.file is not None:
                 raise InputError("Give tuples or --where, not both.")

@@ -1,8 +1,11 @@
 """The pieces that the pages have in common: headline figures, tables and notes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
+from html import escape
+from typing import TypeAlias
 
+from ..inputs.text import printable
 from ..plan.script import Deletion
 from .markup import Content, Markup, fitting, tag
 from .words import clipped, counted, typed
@@ -14,6 +17,11 @@ _LISTED_COLUMNS = 20
 _LONGEST_CELL = 60
 _LISTING_BYTES = 300_000
 _SENTENCE_BYTES = 40_000
+_SQL_BYTES = 100_000
+_SQL_ROWS = 20_000
+
+Why: TypeAlias = Callable[[Deletion], Markup]
+"""For a row, the badge that says why it is listed."""
 
 
 def section(title: Content, *content: Content) -> Markup:
@@ -73,7 +81,7 @@ def value_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Mark
 
 
 def rows_by_table(
-    rows: Iterable[Deletion], totals: Mapping[str, int], *, why: bool
+    rows: Iterable[Deletion], totals: Mapping[str, int], *, why: Why | None = None
 ) -> list[Markup]:
     """The first few of `rows` in each table, of which there are `totals`, copies included."""
     listed: dict[str, list[Deletion]] = {table: [] for table in totals}
@@ -88,6 +96,19 @@ def rows_by_table(
     return tables
 
 
+def script(sql: Callable[[], str], rows: int, statements: int, owner: str) -> Markup:
+    """All of it or none: a DELETE that is cut short can delete more than it should."""
+    if rows <= _SQL_ROWS:
+        text = escape("\n".join(map(printable, sql().split("\n"))), quote=False)
+        if len(text.encode()) <= _SQL_BYTES:
+            return tag("pre", tag("code", Markup(text)))
+    return tag(
+        "p",
+        f"The SQL ({counted(statements, 'statement')}) is too long for this page and is left "
+        f"out. The command prints it, and {owner}.sql() returns it.",
+    )
+
+
 def bar(share: float, label: str) -> Markup:
     filled = tag("rect", width=max(1, 160 * share) if share else 0, height=10, class_="pd-fill")
     track = tag("rect", width=160, height=10, class_="pd-track")
@@ -95,7 +116,7 @@ def bar(share: float, label: str) -> Markup:
     return tag("span", figure, label, class_="pd-bar")
 
 
-def _rows_of(table: str, rows: Sequence[Deletion], total: int, why: bool) -> Markup:
+def _rows_of(table: str, rows: Sequence[Deletion], total: int, why: Why | None) -> Markup:
     header, cells = list(rows[0].row), [list(row.row.values()) for row in rows]
     if any(row.kept for row in rows):
         header = ["kept", *header]
@@ -105,7 +126,7 @@ def _rows_of(table: str, rows: Sequence[Deletion], total: int, why: bool) -> Mar
         cells = [[row.copies, *own] for row, own in zip(rows, cells, strict=True)]
     if why:
         header = ["why", *header]
-        cells = [[_why(row), *own] for row, own in zip(rows, cells, strict=True)]
+        cells = [[why(row), *own] for row, own in zip(rows, cells, strict=True)]
     more = total - sum(row.copies for row in rows)
     return tag(
         "div",
@@ -113,13 +134,6 @@ def _rows_of(table: str, rows: Sequence[Deletion], total: int, why: bool) -> Mar
         value_table(header, cells),
         aside(f"{counted(more, 'more row')} left out; --format json lists all.") if more else None,
     )
-
-
-def _why(row: Deletion) -> Markup:
-    marked = ", marked" * row.marked
-    if row.cascaded:
-        return tag("span", f"↳ cascade{marked}", class_="pd-badge pd-cascade")
-    return tag("span", f"✕ cut{marked}", class_="pd-badge pd-cut")
 
 
 def _is_number(value: object) -> bool:

@@ -1,13 +1,12 @@
 """The page of a plan: the bound, the lineage, the rows, the side effects and the SQL."""
 
 from collections.abc import Iterator, Sequence
-from html import escape
 from itertools import compress
 
 from ..budget import Budget
 from ..errors import OutOfTimeError, PropagateDeleteError
-from ..inputs.text import printable
 from ..lineage.inquiry import Inquiry
+from ..plan.script import Deletion
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..results.plan import Plan
 from ..schema import RowIds, Table
@@ -17,7 +16,17 @@ from .graph_sketch import graph_sketch
 from .lineage import MARKS, Cascaded, draw_strip, fate
 from .markup import Content, Markup, fitting, tag
 from .page import Page
-from .parts import LISTED_ROWS, aside, notes, rows_by_table, section, sentences, tiles, value_table
+from .parts import (
+    LISTED_ROWS,
+    aside,
+    notes,
+    rows_by_table,
+    script,
+    section,
+    sentences,
+    tiles,
+    value_table,
+)
 from .sketch import Sketch, sketches
 from .words import counted
 
@@ -26,8 +35,6 @@ LINEAGE_SECONDS = 10.0
 
 # With the listings' own limits, these keep a page under 1 MB.
 _LINEAGE_BYTES = 350_000
-_SQL_BYTES = 100_000
-_SQL_ROWS = 20_000
 _CHOSEN_ROWS = 5
 
 _GONE = "The lineage is not shown: the target is no longer in the view."
@@ -56,12 +63,12 @@ def plan_page(plan: Plan) -> Page:
         section(
             "Rows to delete",
             _counts(plan),
-            rows_by_table(plan.script.sample(LISTED_ROWS), totals, why=True),
+            rows_by_table(plan.script.sample(LISTED_ROWS), totals, why=_why),
         ),
         section("Side effects", _side_effects(plan)) if plan.target else None,
         _other_views(plan),
         _alternatives(plan),
-        section("SQL", _sql(plan)),
+        section("SQL", script(plan.sql, sum(totals.values()), len(plan.script.steps), "plan")),
     ]
     return Page(command, words.purpose(plan), sections)
 
@@ -79,6 +86,8 @@ def _facts(plan: Plan) -> Markup:
         lost = plan.counted.count if plan.counted else None
         amount = "Not counted" if lost is None else f"{lost:,}"
         facts.append(("Side effects", amount, f"other view {'row' if lost == 1 else 'rows'} lost"))
+    if plan.spared:
+        facts.append(("Lost in spared views", f"{plan.spared_lost:,}", words.spared(plan)))
     return tiles(*facts)
 
 
@@ -253,14 +262,8 @@ def _side_effects(plan: Plan) -> Content:
     ]
 
 
-def _sql(plan: Plan) -> Markup:
-    """All of it or none: a DELETE that is cut short can delete more than it should."""
-    if sum(count.rows for count in plan.tables) <= _SQL_ROWS:
-        text = escape("\n".join(map(printable, plan.sql().split("\n"))), quote=False)
-        if len(text.encode()) <= _SQL_BYTES:
-            return tag("pre", tag("code", Markup(text)))
-    return tag(
-        "p",
-        f"The SQL ({counted(len(plan.script.steps), 'statement')}) is too long for this page and "
-        "is left out. The command prints it, and plan.sql() returns it.",
-    )
+def _why(row: Deletion) -> Markup:
+    marked = ", marked" * row.marked
+    if row.cascaded:
+        return tag("span", f"↳ cascade{marked}", class_="pd-badge pd-cascade")
+    return tag("span", f"✕ cut{marked}", class_="pd-badge pd-cut")

@@ -47,7 +47,7 @@ def responsibility_page(result: Responsibility) -> Page:
                 if totals
                 else "It is empty. This is a counterfactual cause: deleting it is enough.",
             ),
-            rows_by_table(result.contingency, totals, why=False),
+            rows_by_table(result.contingency, totals),
         ),
     ]
     return Page("responsibility", f"The responsibility of {result.of} for {subject}", sections)

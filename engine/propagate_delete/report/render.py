@@ -9,11 +9,13 @@ from ..results.explanation import Explanation
 from ..results.plan import Plan
 from ..results.responsibility import Responsibility
 from ..results.robustness import Robustness
+from ..results.witness import Witness
 from .explanation import explanation_page
 from .files import REPORT
 from .page import Page
 from .plan import plan_page
 from .rankings import causes_page, responsibility_page, robustness_page
+from .witness import witness_page
 
 _PAGES: dict[type, Callable[[Any], Page]] = {
     Plan: plan_page,
@@ -21,6 +23,7 @@ _PAGES: dict[type, Callable[[Any], Page]] = {
     Responsibility: responsibility_page,
     Causes: causes_page,
     Robustness: robustness_page,
+    Witness: witness_page,
 }
 
 

@@ -1,13 +1,19 @@
 """The wording that the terminal and the page have in common."""
 
+from __future__ import annotations
+
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from ..inputs.text import printable
 from ..inputs.tuples import format_named, format_row
 from ..plan.side_effects import SideEffects
 from ..results.base import Amount
 from ..results.plan import Alternative, Impact, Plan, TableCount
+
+if TYPE_CHECKING:
+    from ..results.witness import TableShare, Witness
 
 METHODS = {"flow": "max-flow", "cpsat": "CP-SAT", "reduction": "reduction, with no search"}
 QUESTIONS = {
@@ -102,11 +108,38 @@ def other_effects(effects: SideEffects) -> list[str]:
     return [f"{counted(n, noun)} {verb}{'s' * (n == 1)}" for n, noun, verb in kinds if n]
 
 
+def spared(plan: Plan) -> str:
+    verb = "lose" if plan.spared[1:] else "loses"
+    return f"{' and '.join(plan.spared)} {verb} {counted(plan.spared_lost or 0)}"
+
+
 def bound(plan: Plan) -> str:
+    if plan.spared:
+        views = " and ".join(["the view"] * (plan.minimized == "view") + [*plan.spared])
+        return f"at least {counted(int(plan.lower_bound))} of {views} must be lost"
     if plan.minimized == "view":
         rows = counted(int(plan.lower_bound), "other row")
         return f"at least {rows} of the view must be lost or gained"
     return f"no plan costs less than {plan.lower_bound:,}"
+
+
+def witness_title(result: Witness) -> str:
+    """`The view shows (1, 9) on 3 source rows`."""
+    if not result.shown:
+        return "The view is empty; there is nothing to insert."
+    every = "its one row" if result.shown == 1 else f"all its {result.shown:,} rows"
+    rows = counted(sum(share.rows for share in result.tables), "source row")
+    return f"The view shows {result.target or every} on {rows}"
+
+
+def table_share(share: TableShare) -> str:
+    kinds = {"only for a foreign key": share.parents, "protected": share.protected}
+    some = ", ".join(f"{n:,} {kind}" if n < share.rows else kind for kind, n in kinds.items() if n)
+    return counted(share.rows) + (f" ({some})" if some else "")
+
+
+def witness_bound(result: Witness) -> str:
+    return f"no witness costs less than {result.lower_bound:,}"
 
 
 def bounded(cost: Amount | None, optimal: bool) -> Amount | str:

@@ -55,7 +55,7 @@ class Result(ABC):
 
 def json_row(deletion: Deletion) -> dict[str, Any]:
     row = {"table": deletion.table, "row": json_value(deletion.row), "copies": deletion.copies}
-    others = {"kept": deletion.kept, "marked": deletion.marked}
+    others = {"kept": deletion.kept, "marked": deletion.marked, "protected": deletion.protected}
     return row | {name: value for name, value in others.items() if value}
 
 

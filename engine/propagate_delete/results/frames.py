@@ -33,9 +33,9 @@ def source_rows(
 ) -> list[Series]:
     """Rows of any table as JSON, or those of one in its own columns; then their `attributes`.
 
-    The last columns are `kept` and `marked`, each if that applies to any of `rows`.
+    The last columns are `kept`, `marked` and `protected`, each if that applies to any of `rows`.
     """
-    for name, arrow_type in {"kept": "int64", "marked": "bool"}.items():
+    for name, arrow_type in {"kept": "int64", "marked": "bool", "protected": "bool"}.items():
         if any(isinstance(row, Deletion) and getattr(row, name) for row in rows):
             attributes[name] = arrow_type
     if table is None:

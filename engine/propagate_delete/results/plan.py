@@ -61,7 +61,8 @@ class Plan(Result):
 
     Attributes:
         optimal: Whether it is proven that no plan is better.
-        lower_bound: No plan costs less; or, if the view's loss was `minimized`, loses fewer rows.
+        lower_bound: No plan costs less; or loses fewer rows, if the view's loss was `minimized` or
+            other views were `spared`.
         columns: The names of the view's columns.
         target: The target in words. Empty for `resilience`.
         notes: What the user should know before running the plan.
@@ -73,6 +74,7 @@ class Plan(Result):
         warnings: Those of the notes that say that the plan does far more than was asked.
         naming_columns: Gives the columns by which a summary names a table's rows.
         alternatives, impact: None unless they were asked for.
+        spared_lost: How many rows the `spared` views lose together. None if there are none.
     """
 
     cost: Amount
@@ -96,6 +98,8 @@ class Plan(Result):
     readers: Sequence[OtherView] = ()
     alternatives: tuple[Alternative, ...] | None = None
     impact: tuple[Impact, ...] | None = None
+    spared: tuple[str, ...] = ()
+    spared_lost: int | None = None
 
     @property
     def other_views(self) -> list[str]:
@@ -173,6 +177,8 @@ class Plan(Result):
     @property
     def _effects(self) -> dict[str, Any]:
         found: dict[str, Any] = {"side_effects": self.counted and _json_effects(self.counted)}
+        if self.spared_lost is not None:
+            found["spared_lost"] = self.spared_lost
         if self.alternatives is not None:
             found["alternatives"] = list(map(_json_alternative, self.alternatives))
         if self.impact is not None:

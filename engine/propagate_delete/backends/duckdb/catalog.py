@@ -125,6 +125,11 @@ class Catalog:
                 keys.append(ForeignKey(child, ends[0], parent, ends[1]))
         return keys
 
+    def parents_of(self, child: Table) -> list[Table]:
+        names = (row[5] for row in self._constraints if row[:4] == (*child.path, "FOREIGN KEY"))
+        found = (self.find(self._folded((*child.path[:2], name))) for name in names)
+        return [table for table in found if isinstance(table, Table)]
+
     def checks(self, table: Table) -> list[str]:
         return [row[-1] for row in self._constraints if row[:4] == (*table.path, "CHECK")]
 

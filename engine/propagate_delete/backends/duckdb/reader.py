@@ -144,6 +144,9 @@ class DuckDBReader(Reader):
     def references_to(self, table: Table) -> list[ForeignKey]:
         return self._catalog.references_to(table)
 
+    def parents_of(self, table: Table) -> list[Table]:
+        return self._catalog.parents_of(table)
+
     def triggers(self, table: Table, event: Event) -> list[str]:
         return [name for *on, name in self._catalog.triggers if on == [*table.path, event]]
 

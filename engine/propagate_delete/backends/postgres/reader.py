@@ -97,6 +97,14 @@ class PostgresReader(Reader):
         with self.snapshot():
             return self.catalog.references_to(table)
 
+    def parents_of(self, table: Table) -> list[Table]:
+        with self.snapshot():
+            found = self.session.records(
+                "SELECT confrelid::int8 AS parent FROM pg_constraint WHERE contype = 'f' AND "
+                f"coalesce(pg_partition_root(conrelid), conrelid) = {self.relation_of(table).oid}"
+            )
+            return [self.catalog.whole_and_part(row["parent"])[0] for row in found]
+
     def checks(self, table: Table) -> list[str]:
         with self.snapshot():
             found = self.session.texts(

@@ -68,6 +68,29 @@ def codec_of(data_type: types.DataType, depth: int = 0) -> Codec:
     return _by_text(_text, str, proven=is_whole)
 
 
+def constant_of(data_type: types.DataType, text: Text) -> str:
+    """The SQL of the value that has this text. Each row of VALUES must give it the same type."""
+    if text is None:
+        return f"CAST(NULL AS {type_text(data_type)})"
+    value = codec_of(data_type).constant(text)
+    match data_type:
+        case types.StructType():
+            parts = map(constant_of, (field.dataType for field in data_type), json.loads(text))
+            value = f"struct({', '.join(parts)})"
+        case types.ArrayType():
+            parts = map(partial(constant_of, data_type.elementType), json.loads(text))
+            value = f"array({', '.join(parts)})"
+        case types.MapType():
+            kinds = data_type.keyType, data_type.valueType
+            pairs = (", ".join(map(constant_of, kinds, entry)) for entry in json.loads(text))
+            value = f"map({', '.join(pairs)})"
+        case types.VariantType():
+            return f"parse_json({quoted(json.loads(text)[1])})"
+        case _ if value:
+            return value
+    return f"CAST({value or _string(text)} AS {type_text(data_type)})"
+
+
 def _text(value: exp.Expr) -> exp.Expr:
     return cast(value, "STRING")
 

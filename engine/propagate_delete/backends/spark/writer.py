@@ -1,6 +1,6 @@
-"""Spells DELETE and UPDATE statements for Spark, and runs none.
+"""Spells statements for Spark, and runs none.
 
-Their conditions hold only constants: Delta Lake allows no subquery there.
+Conditions hold only constants: Delta Lake allows no subquery there.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -17,7 +17,7 @@ from ..rows import Codec, Rows, Text
 from ..wrapping import wrapped
 from ..writer import Writer
 from . import spelling
-from .codecs import codec_of
+from .codecs import codec_of, constant_of
 from .columns import type_of
 
 NEVER_APPLIED = (
@@ -60,6 +60,20 @@ class SparkWriter(Writer):
             where=exp.Where(this=_condition(rows)),
         )
         return _text(statement)
+
+    def insert(self, rows: Rows) -> str:
+        columns = rows.table.columns
+        listed = tuples(
+            [constant_of(type_of(column), text) for text in texts]
+            for column, texts in zip(columns, rows.texts(columns), strict=True)
+        )
+        table = sql.table(rows.table.short_path, spell=spelling.name)
+        into = exp.Schema(this=table, expressions=[spelling.name(c.name) for c in columns])
+        return _text(exp.Insert(this=into, expression=exp.Var(this=f"VALUES {listed}")))
+
+    def insert_missing(self, rows: Rows) -> str:
+        """No key refuses a second copy."""
+        return self.insert(rows)
 
     def find(self, rows: Rows) -> exp.Query:
         row_id = self.reader.row_id(rows.table, "t")

@@ -153,6 +153,11 @@ class Catalog:
                     keys += self._by_outcome(entry, key) if key.overwrites else [key]
         return keys
 
+    def parents_of(self, child: Table) -> list[Table]:
+        names = (rows[0][2] for entry, rows in self._references if entry.path == child.path)
+        entries = (self._locate([child.path[0], name]) for name in names)
+        return [self._table(entry) for entry in entries if entry and entry.kind == "table"]
+
     def checks(self, table: Table) -> list[str]:
         return ddl.checks(self._entry_of(table).definition)
 

@@ -111,6 +111,9 @@ class SQLiteReader(Reader):
     def references_to(self, table: Table) -> list[ForeignKey]:
         return self.catalog.references_to(table)
 
+    def parents_of(self, table: Table) -> list[Table]:
+        return self.catalog.parents_of(table)
+
     def checks(self, table: Table) -> list[str]:
         return self.catalog.checks(table)
 

@@ -145,14 +145,21 @@ class Planned:
             return exp.In(this=tested[0], expressions=[constants(listed[0], self.encoding)])
         return sql.within(tested, self._listing(list(zip(*listed, strict=True))))
 
+    def insert(self) -> str:
+        listed = tuples([spelled(v, self.encoding) for v in own] for own in self.values.values())
+        into, values = self._into(self.table.short_path), exp.Var(this=f"VALUES {listed}")
+        return statement(text_of(exp.Insert(this=into, expression=values)))
+
+    def _into(self, path: Sequence[str]) -> exp.Expr:
+        return exp.Schema(this=_table(path), expressions=[identifier(c.name) for c in self.values])
+
     def restore(self, path: Sequence[str]) -> str:
         """See `Writer.restore`."""
         columns, rows = list(self.values), self._numbered()
         is_wide = len(columns) > _MOST_LISTED_COLUMNS
         missing = (self._missing_one_by_one if is_wide else self._missing)(path, rows)
         values = [_column(f"column{number}") for number in range(1, len(columns) + 1)]
-        target = exp.Schema(this=_table(path), expressions=[identifier(c.name) for c in columns])
-        query = sql.select(values, [exp.Subquery(this=missing)])
+        target, query = self._into(path), sql.select(values, [exp.Subquery(this=missing)])
         # ABORT overrides a table's own ON CONFLICT REPLACE, which would delete the other row.
         return statement(text_of(exp.Insert(this=target, expression=query, alternative="ABORT")))
 

@@ -132,6 +132,9 @@ class SQLiteWriter(Writer):
         source = self.reader.scan(rows.table, "t")
         return sql.select([self.reader.row_id(rows.table, "t")], [source], [condition])
 
+    def insert(self, rows: Rows) -> str:
+        return self._planned(rows).insert()
+
     def restore(self, rows: Rows, path: Sequence[str]) -> str:
         return self._planned(rows).restore(path)
 

@@ -1,6 +1,5 @@
 """The cheapest deletion, with whatever else it must mind."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -18,7 +17,7 @@ from ...plan.confirm import Goal
 from ...query.view import ViewQuery
 from ...schema import RowIds
 from ..answer import Answer, NoWitness, cannot_keep
-from ..strategy import Solver
+from ..request import Request
 from .lessons import Clauses, Watch
 from .search import Search
 from .source_rows import SourceRows
@@ -35,19 +34,17 @@ _IN_DOUBT = "the rows behind the target have changed, so that it may delete more
 @dataclass(frozen=True)
 class GateQuestion:
     goal: Goal
-    keep: Sequence[ViewQuery]
-    minimize_view: bool
-    solver: Solver
+    request: Request
 
     def answer(self, inquiry: Inquiry) -> Answer:
         """Raises `NoWitness` if there is nothing to remove, and `NoPlanError` if it cannot be."""
         return self._by_one_sort(inquiry) or self._by_search(inquiry)
 
     def _by_one_sort(self, inquiry: Inquiry) -> Answer | None:
-        goal = self.goal
-        asks_more = goal.targeted or goal.at_least or self.keep or self.minimize_view
+        goal, request = self.goal, self.request
+        asks_more = goal.targeted or goal.at_least or request.keep or request.counts_loss
         may_choose = all(map(inquiry.rules.may_choose, goal.view.tables))
-        if asks_more or not may_choose or self.solver != "auto" or goal.view.reads_row_ids:
+        if asks_more or not may_choose or request.solver != "auto" or goal.view.reads_row_ids:
             return None
         with inquiry.reading("sorting the duplicates"):
             if not (found := surplus_rows(inquiry)):
@@ -62,7 +59,7 @@ class GateQuestion:
             raise self._no_plan(inquiry, search)
         if not search.best:
             raise inquiry.budget.out_of_time()
-        may_harm = search.is_proven and self.goal.targeted and not self.minimize_view
+        may_harm = search.is_proven and self.goal.targeted and not self.request.minimize_view
         size = sum(table.size for table in view.tables)
         if may_harm and size <= _MOST_ROWS_FOR_TIES and is_small(view):
             search.lessen(_side_effects(search), Budget(inquiry.budget.remaining))
@@ -85,10 +82,10 @@ class GateQuestion:
         return Answer(
             planned,
             cost,
-            search.bound[0 if self.minimize_view else 1],
+            search.bound[0 if self.request.counts_loss else 1],
             search.is_proven,
             search.method,
-            loss if self.minimize_view else None,
+            loss if self.request.counts_loss else None,
             confirmed=chosen is search.best.rows,
             kept=kept,
             indirect={} if watcher.is_opaque else rows.indirect(deleted),
@@ -98,24 +95,23 @@ class GateQuestion:
         )
 
     def search(self, inquiry: Inquiry, among: RowIds | None = None) -> Search:
-        goal, limit, clauses = self.goal, inquiry.max_witnesses, Clauses()
-        reads_ids = any(view.reads_row_ids for view in (goal.view, *self.keep))
+        goal, request, clauses = self.goal, self.request, Clauses()
+        protected, limit = inquiry.rules.protected, inquiry.max_witnesses
+        reads_ids = any(v.reads_row_ids for v in (goal.view, *request.keep, *request.spare))
         rows = SourceRows(inquiry, tells_copies_apart=reads_ids, among=among)
+
+        def losses(view: ViewQuery, *, is_counted: bool) -> Watch:
+            watcher = Watcher(Aim.at_nothing(view), protected, limit, sees_all=True)
+            return Watch(watcher, Faults("lost"), rows, clauses, is_counted)
+
         with inquiry.reading("fetching the lineage"):
-            watcher = Watcher(goal, inquiry.rules.protected, limit, sees_all=self.minimize_view)
+            watcher = Watcher(goal, protected, limit, sees_all=request.minimize_view)
             watcher.check_ties({})
             target = Watch(watcher, Faults("shown"), rows, clauses, is_counted=bool(goal.at_least))
             if not (count := len(target.look({}))):
                 raise NoWitness
-            kept = [
-                Watch(
-                    Watcher(Aim.at_nothing(view), inquiry.rules.protected, limit, sees_all=True),
-                    Faults("lost"),
-                    rows,
-                    clauses,
-                )
-                for view in self.keep
-            ]
+            kept = [losses(view, is_counted=False) for view in request.keep]
+            spared = [losses(view, is_counted=True) for view in request.spare]
         if (goal.at_least or 0) > count:
             raise NoPlanError(
                 f"No plan exists: --at-least is {goal.at_least}, but only {count:,} of "
@@ -123,14 +119,13 @@ class GateQuestion:
             )
         search = Search(inquiry, rows, clauses, target, lambda own: goal.is_met(own, None))
         search.allowed, search.kept = count - (goal.at_least or count), kept
-        search.force_cpsat = self.solver == "cpsat"
-        if self.minimize_view:
-            search.counted = _side_effects(search)
+        search.force_cpsat = request.solver == "cpsat"
+        search.counted = spared + (_side_effects(search) if request.minimize_view else [])
         return search
 
     def _no_plan(self, inquiry: Inquiry, search: Search) -> NoPlanError:
         if any(len(watch.literals) for watch in search.kept):
-            return cannot_keep(self.keep)
+            return cannot_keep(self.request.keep)
         aim = (
             "makes the targeted rows meet --until"
             if self.goal.until
@@ -160,7 +155,8 @@ class GateRecheck:
             watcher = Watcher(self.question.goal, inquiry.rules.protected, inquiry.max_witnesses)
             return "" if watcher.every_row().digest == self.digest else _IN_DOUBT
         try:
-            search = replace(self.question, solver="auto").search(inquiry, among=planned)
+            request = replace(self.question.request, solver="auto")
+            search = replace(self.question, request=request).search(inquiry, among=planned)
         except (NoWitness, NoPlanError):
             return "a targeted row is no longer in the view"
         if self.digest is not None and self.digest == search.target.digest:

@@ -1,0 +1,116 @@
+"""The rows that some rows need beside them in an empty database: their parents, and theirs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import sql
+from ..arrays import NOTHING, PROTECTED, BoolArray, IntArray, marked
+from ..graphs import descendants
+from ..query.options import ROW
+from ..schema import CHILD, ForeignKey, RowIds, Table
+from .cascade import Arcs, KeysAt, ends_of, follow, scans_of
+from .inquiry import Inquiry
+from .references import check_unique
+from .row_index import RowIndex, gathered
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Rows with their own costs. Row `children[i]` needs `parents[i]`.
+
+    Attributes:
+        is_protected: The rows that are always there, and so cost nothing. Their parents are too.
+    """
+
+    index: RowIndex
+    arcs: Arcs
+    cost: IntArray
+    is_protected: BoolArray
+
+    @cached_property
+    def parents(self) -> IntArray:
+        return ends_of(self.arcs.values())[0]
+
+    @cached_property
+    def children(self) -> IntArray:
+        return ends_of(self.arcs.values())[1]
+
+    def rows(self, mask: BoolArray) -> RowIds:
+        return self.index.rows(np.flatnonzero(mask))
+
+    def arcs_among(self, mask: BoolArray) -> Arcs:
+        """With the rows numbered as in an index of these alone."""
+        number = np.cumsum(mask) - 1
+        return {
+            key: (number[parents[both]], number[children[both]])
+            for key, (parents, children) in self.arcs.items()
+            if (both := mask[parents] & mask[children]).any()
+        }
+
+
+def fetch_needs(inquiry: Inquiry, rows: RowIds, keys_from: KeysAt) -> Needs:
+    """`rows` and their ancestors. Rows that `--only` leaves out count as protected."""
+    index, arcs = follow(inquiry, rows, keys_from, upward=True)
+    check_unique(inquiry.backend, (key for key in arcs if not key.is_declared))
+    prices = (
+        inquiry.prices.of(table, ids)
+        if inquiry.rules.may_choose(table)
+        else np.full(len(ids), PROTECTED)
+        for table, ids in index.ids.items()
+    )
+    cost = np.concatenate([NOTHING, *prices])
+    parents, children = ends_of(arcs.values())
+    is_protected = descendants(cost == PROTECTED, children, parents)
+    held = _above_protected_rows(inquiry, index.rows(np.flatnonzero(~is_protected)), keys_from)
+    for table, ids in held.items():
+        is_protected |= marked(index.numbers_or_none(table, ids), len(index))
+    return Needs(index, arcs, np.where(is_protected, 0, cost), is_protected)
+
+
+def _above_protected_rows(inquiry: Inquiry, others: RowIds, keys_from: KeysAt) -> RowIds:
+    """The ancestors of all protected rows, as far as they may be in the tables of `others`."""
+    backend, rules = inquiry.backend, inquiry.rules
+
+    def towards_others(table: Table) -> list[ForeignKey]:
+        return [k for k in keys_from(table) if not _above(k.parent, keys_from).isdisjoint(others)]
+
+    parents = []
+    for table in (*rules.protected, *rules.protected_rows):
+        tests = [] if table in rules.protected else [rules.protected_rows[table]]
+        for key in towards_others(table):
+            ids = sql.select([backend.row_id(table, ROW)], [backend.scan(table, ROW)], tests)
+            among = [sql.within([backend.row_id(table, CHILD)], ids)] if tests else []
+            query = sql.select(
+                [backend.row_id(key.parent, "_parent")],
+                scans_of(backend, key),
+                [*backend.references(key, "_parent"), *among],
+                distinct=True,
+            )
+            parents.append((key.parent, backend.integers(query)[0]))
+    return follow(inquiry, gathered(parents), towards_others, upward=True)[0].ids
+
+
+def _above(table: Table, keys_from: KeysAt) -> set[Table]:
+    found = [table]
+    for child in found:
+        found += {key.parent for key in keys_from(child)}.difference(found)
+    return set(found)
+
+
+def notes_on_orphans(inquiry: Inquiry, needs: Needs, kept: BoolArray) -> list[str]:
+    """On kept rows that reference no parent, though the schema says that they must."""
+    backend, notes = inquiry.backend, []
+    for key in (key for key in needs.arcs if key.is_declared):
+        unmatched = needs.rows(kept & ~marked(needs.arcs[key][1], len(kept))).get(key.child)
+        if unmatched is None:
+            continue
+        row_id = backend.row_id(key.child, CHILD)
+        whole = (sql.negated(sql.is_null(sql.column(CHILD, name))) for name in key.child_columns)
+        tests = [backend.among(row_id, unmatched), *whole, *key.filters]
+        [ids] = backend.integers(sql.select([row_id], scans_of(backend, key)[1:], tests))
+        if count := len(ids):
+            rows = f"{count:,} rows break" if count > 1 else "1 row breaks"
+            notes.append(f"{rows} {key} already. Load the statements with foreign keys off.")
+    return notes

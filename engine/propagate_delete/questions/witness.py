@@ -1,0 +1,177 @@
+"""The cheapest source rows on which a view still shows some rows."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from ..arrays import marked
+from ..choices import Solver
+from ..errors import InputError, LimitError, UnsupportedSQLError
+from ..inputs.tuples import ANY
+from ..lineage.cascade import KeysAt
+from ..lineage.derivations import Derivations
+from ..lineage.elimination import Elimination, can_eliminate
+from ..lineage.exactness import NotConjunctive, ViewRows, exact_queries
+from ..lineage.grounding import Grounding, table_atoms
+from ..lineage.inquiry import Inquiry
+from ..lineage.needs import Needs, fetch_needs, notes_on_orphans
+from ..lineage.presence import absent, check_each_present
+from ..lineage.recursion_limits import is_small
+from ..lineage.rules import Rules
+from ..plan.inserts import Inserts, write_inserts
+from ..plan.script import tables_of
+from ..plan.showing import Showing
+from ..query.flatten.conjunctive import ConjunctiveQuery
+from ..query.target import Target
+from ..query.view import ViewQuery
+from ..results.witness import Witness
+from ..schema import RowIds
+from ..solve.keeping import cheapest_derivations
+from .answer import NoWitness, not_confirmed
+from .notes import note_on_early_stop, notes_on
+from .on_gates.witness import Found, witness_on_gates
+
+# So many witnesses are listed, which gives the best bound where rows can be shared. Where none
+# can, listing is only faster for the first few.
+_MOST_LISTED, _MOST_LISTED_UNSHARED = 200_000, 5_000
+
+
+def witness(inquiry: Inquiry, target: Target, rules: Rules, solver: Solver) -> Witness:
+    """The view must be bound with every table traced. `rules` say which foreign keys count."""
+    view, keys_from = inquiry.view, cache(partial(rules.keys_from, inquiry.backend))
+    if solver == "flow":
+        raise InputError("--solver flow does not apply: a witness is no cut. Use --solver auto.")
+    if view.reads_row_ids:
+        raise UnsupportedSQLError(
+            "The view reads the ids of rows, which an INSERT cannot keep. Read a key instead.",
+            "the ids of rows",
+        )
+    question = _Question(inquiry, target, keys_from, Showing(view, target.conditions), solver)
+    try:
+        found = question.answer()
+    except NoWitness:
+        if target.is_given:
+            with inquiry.finishing("looking for the target"):
+                raise absent(view, target) from None
+        return Witness(0, True, 0, "reduction", "", 0, (), inquiry.work, Inserts(()))
+
+    needs, kept = found.needs, found.kept
+    cost = int(needs.cost[kept.rows].sum())
+    with inquiry.finishing("copying the rows"):
+        is_parent = ~marked(needs.index.all_numbers(found.read), len(needs.cost))
+        inserts = write_inserts(inquiry.backend.writer, needs, kept.rows, is_parent)
+        notes = [
+            *note_on_early_stop(inquiry.budget, is_proven=cost == kept.bound),
+            *inquiry.prices.notes,
+            *notes_on_orphans(inquiry, needs, kept.rows),
+            *_notes_on_loading(view, inserts),
+            *notes_on(inquiry, target),
+        ]
+    return Witness(
+        inquiry.prices.amount(cost),
+        cost == kept.bound,
+        inquiry.prices.amount(kept.bound),
+        kept.method,
+        target.text,
+        found.shown,
+        tuple(notes),
+        inquiry.work,
+        inserts,
+    )
+
+
+def _notes_on_loading(view: ViewQuery, inserts: Inserts) -> list[str]:
+    notes = [
+        f"Inserting into {table.name} fires the trigger {name}, whose effects are not counted."
+        for table in tables_of(inserts.steps)
+        for name in view.backend.triggers(table, "INSERT")
+    ]
+    names = ", ".join(table.name for table in view.materialized(opened=True))
+    return [*notes, f"After the statements, refresh {names}."] if names else notes
+
+
+@dataclass(frozen=True)
+class _Question:
+    inquiry: Inquiry
+    target: Target
+    keys_from: KeysAt
+    showing: Showing
+    solver: Solver
+
+    def answer(self) -> Found:
+        """Confirmed by the database. Raises `NoWitness` if no targeted row is there."""
+        inquiry, view = self.inquiry, self.inquiry.view
+        with inquiry.reading("reading the view"):
+            check_each_present(view, self.target)
+            queries = None
+            with suppress(NotConjunctive):
+                if not view.aggregated:
+                    rows = ViewRows(view, self.target.conditions, by_row=True)
+                    queries = exact_queries(rows, inquiry.max_witnesses)
+        if queries is None:
+            return witness_on_gates(inquiry, self.showing, self._needs, self.solver)
+        return self._by_derivations(queries)
+
+    def _needs(self, rows: RowIds) -> Needs:
+        return fetch_needs(self.inquiry, rows, self.keys_from)
+
+    def _by_derivations(self, queries: list[ConjunctiveQuery]) -> Found:
+        inquiry, view = self.inquiry, self.inquiry.view
+        is_recursive = any(query.is_recursive for query in queries)
+        with inquiry.reading("fetching the lineage"):
+            found = self._derivations(queries, is_recursive=is_recursive)
+            inquiry.work.arcs += len(found.circuit)
+            if not len((found := found.pruned()).circuit):
+                raise NoWitness
+            needs = self._needs(read := found.rows())
+        circuit = found.numbered(needs.index)
+        kinds = np.arange(circuit.size) if is_recursive else found.kinds
+        with inquiry.solving():
+            kept = cheapest_derivations(
+                circuit, kinds, needs, inquiry.budget, force_cpsat=self.solver == "cpsat"
+            )
+        rows, shown = needs.rows(kept.rows), len(circuit.goals)
+        with inquiry.finishing("confirming the rows"):
+            is_vast = not is_small(view) if is_recursive else bool(found.first)
+            if is_vast and view.is_monotone:  # then it shows no rows but those that it has now
+                is_confirmed = self.showing.count(rows) == shown
+            else:
+                is_confirmed = not len(self.showing.missing(rows))
+        if not is_confirmed:
+            raise not_confirmed("witness")
+        return Found(needs, kept, read, shown)
+
+    def _derivations(self, queries: list[ConjunctiveQuery], *, is_recursive: bool) -> Derivations:
+        """A few witnesses are listed. Many are factorised, unless that takes more room."""
+        inquiry, most = self.inquiry, self.inquiry.max_witnesses
+        identity, blocks = len(inquiry.view.identity), [query.branch for query in queries]
+
+        def listed(limit: int) -> Derivations:
+            return Grounding(inquiry.backend, (), table_atoms, limit).of_each(blocks, identity)
+
+        if is_recursive:
+            return listed(most)
+        if all(map(can_eliminate, queries)):
+            with suppress(LimitError):
+                few = _MOST_LISTED if self._may_share(queries) else _MOST_LISTED_UNSHARED
+                return listed(min(few, most))
+            with suppress(LimitError):
+                return Elimination(inquiry.backend, (), table_atoms, most).of_queries(
+                    queries, identity
+                )
+        try:
+            return listed(most)
+        except LimitError:
+            raise inquiry.too_many("witnesses") from None
+
+    def _may_share(self, queries: list[ConjunctiveQuery]) -> bool:
+        """Whether a row could serve twice: for two view rows, two atoms, or as a parent."""
+        tuples = self.target.tuples
+        unions = ([atom.table for atom in query.atoms if atom.table] for query in queries)
+        return (
+            len(tuples) != 1
+            or any(value is ANY for value in tuples[0])
+            or any(len(set(own)) < len(own) or any(map(self.keys_from, own)) for own in unions)
+        )

@@ -1,0 +1,88 @@
+"""The smallest witness against an oracle that tries every deletion."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from propagate_delete.lineage import recursion_limits
+from propagate_delete.lineage.elimination import Elimination
+from propagate_delete.questions import witness
+from propagate_delete.solve.keeping import Keeping
+from tests.oracle.constructs import CONSTRUCTS, GLUE, ONE_ROW, RECURSIONS, Construct
+from tests.oracle.deletions import Goal
+from tests.oracle.strategies import generators
+from tests.properties.test_any_sql import (
+    ANY_CONSTRUCT,
+    WITH_TOTALS,
+    for_each_construct,
+    more_often,
+    some_rows_or_all,
+    trial,
+)
+from tests.solve.spies import forbid
+
+JOINS = [
+    Construct(f"SELECT {sql}")
+    for sql in (
+        "x.a, z.b FROM {x}, {y}, {z} WHERE x.b = y.a AND y.b = z.a",
+        "x.a, 1 AS b FROM {x}, {y}, {z} WHERE x.a = y.a AND y.a = z.a",
+        "x.a, y.a + 1 AS b FROM {x}, {y}, {z} WHERE x.b = y.a AND y.b = z.a AND z.b = x.a",
+        "x.a, z.a AS b FROM {x}, {y}, {z} WHERE x.b {op} y.a AND y.b IS NOT DISTINCT FROM z.b",
+        "x.a, y.b FROM {x}, {y}, {z} WHERE x.b + y.a {op} z.a",
+        "x.a, y.b FROM {x}, {y}",
+        "x.a, y.b FROM {x} JOIN {y} ON x.b = y.a UNION SELECT z.b, z.a FROM {z}",
+    )
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CONSTRUCTS)
+@for_each_construct
+@given(generators())
+def test_each_construct(name, rng):
+    rng.seed(f"{name} {rng.random()}")
+    with trial(rng, 0, [CONSTRUCTS[name]]) as t:
+        t.check_witness(some_rows_or_all(rng, t.oracle))
+
+
+@more_often
+@given(generators(), st.integers(0, 2))
+def test_constructs_nest(rng, depth):
+    with trial(rng, depth, rng.choice([ANY_CONSTRUCT, ANY_CONSTRUCT, WITH_TOTALS, [ONE_ROW]])) as t:
+        t.check_witness(some_rows_or_all(rng, t.oracle))
+
+
+@more_often
+@given(generators(), st.sampled_from(["auto", "auto", "cpsat"]))
+def test_joins(rng, solver):
+    with trial(rng, 0, [*JOINS, *GLUE.values()]) as t:
+        t.check_witness(some_rows_or_all(rng, t.oracle), solver=solver)
+
+
+@more_often
+@given(generators(), st.sampled_from(["auto", "auto", "cpsat"]))
+def test_joins_whose_witnesses_are_not_listed(rng, solver):
+    with pytest.MonkeyPatch.context() as patch, trial(rng, 0, JOINS) as t:
+        patch.setattr(witness, "_MOST_LISTED", 0)
+        patch.setattr(witness, "_MOST_LISTED_UNSHARED", 0)
+        calls, real = [], Elimination.of_queries
+        patch.setattr(Elimination, "of_queries", lambda *a: calls.append(a) or real(*a))
+        t.check_witness(some_rows_or_all(rng, t.oracle), solver=solver)
+        assert calls
+
+
+@given(generators())
+def test_one_row_of_a_join_needs_no_search(rng):
+    with pytest.MonkeyPatch.context() as patch, trial(rng, 0, JOINS) as t:
+        forbid(patch, Keeping, "cheapest")
+        row = rng.choice(sorted(t.oracle.shown(), key=repr))
+        assert t.check_witness(Goal((row,))).method == "reduction"
+
+
+@more_often
+@given(generators(), st.sampled_from([-1, 1000]))
+def test_recursions(rng, small):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(recursion_limits, "_SMALL_TABLES", small)
+        with trial(rng, 0, list(RECURSIONS.values())) as t:
+            t.check_witness(some_rows_or_all(rng, t.oracle))
