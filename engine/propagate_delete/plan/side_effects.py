@@ -102,11 +102,15 @@ def is_alike(view: ViewQuery, place: int, a: exp.Expr, b: exp.Expr) -> exp.Expr:
     """Two runs of one query may add floating numbers, or gather a list, in another order."""
     if view.tracer.is_unordered_list(place):
         a, b = (sql.call("length", view.backend.number_text(value)) for value in (a, b))
-    elif re.match("double|float|real", view.columns[place].type, re.IGNORECASE):
-        share = exp.Mul(this=sql.call("abs", a), expression=exp.Literal.number(_SAME_SHARE))
-        is_near = exp.LTE(this=sql.call("abs", exp.Sub(this=a, expression=b)), expression=share)
-        return sql.any_of([sql.equal(a, b, nulls_match=True), is_near])
-    return sql.equal(a, b, nulls_match=True)
+        return sql.equal(a, b, nulls_match=True)
+    is_same = sql.equal(a, b, nulls_match=True)
+    share = exp.Mul(this=sql.call("abs", a), expression=exp.Literal.number(_SAME_SHARE))
+    is_near = exp.LTE(this=sql.call("abs", exp.Sub(this=a, expression=b)), expression=share)
+    if view.backend.dialect == "sqlite":  # where each value has a type of its own
+        reals = (sql.equal(sql.call("typeof", v), exp.Literal.string("real")) for v in (a, b))
+        return sql.any_of([is_same, sql.all_of([*reals, is_near])])
+    is_float = re.match("double|float|real", view.columns[place].type, re.IGNORECASE)
+    return sql.any_of([is_same, is_near]) if is_float else is_same
 
 
 def _lost(

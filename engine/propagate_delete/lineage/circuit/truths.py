@@ -20,6 +20,7 @@ from ..candidates.subqueries import OPPOSITE
 from ..candidates.terms import UNSHOWN, Fold, Follows, Inexact, Rules, Stays, Term, is_static
 from .bags import Bags
 from .cases import SIGNS, cases, cases_of_operands, is_known, is_test, simpler_test
+from .gathered import same_size
 from .layers import Layer
 from .members import by_comparing_each, by_the_first
 from .values import Values
@@ -115,7 +116,8 @@ class Lines:
         if type(test) in SIGNS:
             return self._compared(test, outcome)
         if simpler := simpler_test(test):
-            return self.holds(simpler, outcome)
+            implied = same_size(test, self.layer.backend.dialect) if outcome else None
+            return self.holds(sql.all_of([simpler, implied]) if implied else simpler, outcome)
         if isinstance(test, exp.Is) or (isinstance(test, Term) and is_test(test)):
             is_negated = bool(test.args.get("negate")) == outcome
             return ~self._is(test) if is_negated else self._is(test)
