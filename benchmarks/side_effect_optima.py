@@ -17,14 +17,30 @@ Witness = tuple[Hashable, Iterable[Hashable]]
 
 def star_ilp(case: Case, at_least: int, repeats: int) -> Measurement:
     def solve(db: Connection) -> tuple[int, int]:
-        rows = [(t, *row) for t in case.tables for row in db.execute(f"FROM {t}").fetchall()]
-        joined = db.execute("SELECT x, a, b, c FROM R JOIN S USING (x) JOIN T USING (x)").fetchall()
-        kept = [(x, [("R", x, a), ("S", x, b), ("T", x, c)]) for x, a, b, c in joined]
+        rows, kept = _star(db, case)
         return generalized_ilp(rows, at_least, kept, {x for x, _ in kept})
 
     importlib.import_module("scipy.optimize")  # before the clock starts
     with case.open() as db:
         return measure(lambda _: solve(db), repeats)
+
+
+def witness_ilp(case: Case) -> Measurement:
+    """The fewest rows of a star that keep its view."""
+
+    def solve(db: Connection) -> int:
+        rows, kept = _star(db, case)
+        return len(rows) - generalized_ilp(rows, None, kept, {x for x, _ in kept})[1]
+
+    importlib.import_module("scipy.optimize")
+    with case.open() as db:
+        return measure(lambda _: solve(db), ONCE)
+
+
+def _star(db: Connection, case: Case) -> tuple[list[Hashable], list[Witness]]:
+    rows = [(t, *row) for t in case.tables for row in db.execute(f"FROM {t}").fetchall()]
+    joined = db.execute("SELECT x, a, b, c FROM R JOIN S USING (x) JOIN T USING (x)").fetchall()
+    return rows, [(x, [("R", x, a), ("S", x, b), ("T", x, c)]) for x, a, b, c in joined]
 
 
 def airline_ilp(case: Case, at_least: int) -> Measurement:
@@ -45,12 +61,16 @@ def airline_ilp(case: Case, at_least: int) -> Measurement:
 
 
 def generalized_ilp(
-    rows: Sequence[Hashable], at_least: int, witnesses: Sequence[Witness], kept: set[Hashable]
+    rows: Sequence[Hashable],
+    at_least: int | None,
+    witnesses: Sequence[Witness],
+    kept: set[Hashable],
 ) -> tuple[int, int]:
     """The loss and cost of deleting so many `rows`, with no `kept` view row lost and few others.
 
-    As in Makhija and Gatterbauer's generalized deletion propagation, there is a variable for each
-    witness, and a linking constraint for each pair of a view row and a source row. HiGHS solves it.
+    With no number, it deletes as many as can go. As in Makhija and Gatterbauer's generalized
+    deletion propagation, there is a variable for each witness, and a linking constraint for each
+    pair of a view row and a source row. HiGHS solves it.
     """
     from scipy import optimize, sparse
 
@@ -70,20 +90,24 @@ def generalized_ilp(
         return optimize.LinearConstraint(matrix, **bounds)
 
     constraints = [
-        sums([[*deleted.values()]], lb=at_least, ub=at_least),  # to delete more never helps
         sums([[lost[view_row], *own] for view_row, own in stays.items()], lb=1),
         sums([[deleted[row], *own] for (_, row), own in links.items()], ub=1),
     ]
     loss, most = np.zeros(size), np.ones(size)
     loss[[*lost.values()]], most[[lost[view_row] for view_row in kept]] = 1, 0
+    if at_least is None:
+        objective = -(np.arange(size) < len(rows)).astype(float)
+    else:  # to delete more never helps
+        objective = loss
+        constraints.insert(0, sums([[*deleted.values()]], lb=at_least, ub=at_least))
     found = optimize.milp(
-        loss,
+        objective,
         constraints=constraints,
         integrality=np.ones(size),
         bounds=optimize.Bounds(0, most),
         options={"mip_rel_gap": 0},
     )
-    return round(found.fun), round(found.x[: len(rows)].sum())
+    return round(loss @ found.x), round(found.x[: len(rows)].sum())
 
 
 def cut_between_ends(case: Case, start: int, end: int, seconds: float) -> int:

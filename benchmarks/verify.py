@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -51,6 +51,21 @@ def contingency_works(case: Case, result: dict[str, Any], order: int) -> None:
         require(_has_row(db, case), "the contingency set alone empties the view")
         db.execute("DELETE FROM orders WHERE o_orderkey = ?", [order])
         require(not _has_row(db, case), "the view outlives the contingency set and the order")
+
+
+def witness_works(case: Case, result: dict[str, Any], rows: Sequence[tuple[object, ...]]) -> None:
+    """In empty tables the statements show these `rows`, invent none, and cost what they say."""
+    with quietly(duckdb.connect()) as db:
+        db.execute("ATTACH '{}' AS whole (READ_ONLY)".format(str(case.database).replace("'", "''")))
+        for table in case.tables:
+            db.execute(f"CREATE TABLE {table} AS FROM whole.{table} LIMIT 0")
+        for statement in result["statements"]:
+            db.execute(statement)
+        paid = _worth(db, case)
+        require(paid == result["cost"], f"the statements cost {paid}, not {result['cost']}")
+        new = (db.execute(f"FROM {t} EXCEPT ALL FROM whole.{t}").fetchall() for t in case.tables)
+        require(not any(new), "the statements insert a row that the database lacks")
+        require(set(rows) <= set(db.execute(case.view).fetchall()), "a targeted row is missing")
 
 
 def is_optimal(result: dict[str, Any], bound: int) -> str:

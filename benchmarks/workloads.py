@@ -22,6 +22,7 @@ from . import (
     product,
     ranking_cliffs,
     verify,
+    witnesses,
 )
 from .baselines import Bounds
 from .data import Case, Variant
@@ -332,4 +333,5 @@ WORKLOADS = {
     "orphans": Workload(orphans, 10),
     "q18": Workload(q18, math.inf),
     **{name: Workload(run) for name, run in plan_cliffs.WORKLOADS.items()},
+    **{name: Workload(run) for name, run in witnesses.WORKLOADS.items()},
 }

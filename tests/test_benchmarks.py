@@ -6,7 +6,17 @@ import duckdb
 import numpy as np
 import pytest
 
-from benchmarks import baselines, check, cleanups, data, graphs, optima, side_effect_optima, verify
+from benchmarks import (
+    baselines,
+    check,
+    cleanups,
+    data,
+    generated,
+    graphs,
+    optima,
+    side_effect_optima,
+    verify,
+)
 from benchmarks.baselines import Bounds
 from benchmarks.measure import ONCE, Measurement
 from benchmarks.results import GIGABYTE, Record, at_most
@@ -40,6 +50,18 @@ def test_a_plan_must_remove_its_target_and_cost_what_it_says(sales):
     partial = {"cost": 1, "statements": ["DELETE FROM supplier WHERE s_suppkey = 1"]}
     with pytest.raises(WrongAnswerError, match="leave a targeted row"):
         verify.plan_works(sales, partial)
+
+
+def test_a_witness_must_show_its_rows_with_rows_of_the_database():
+    case, first = generated.star(40, 10), "INSERT INTO {0} FROM whole.{0} WHERE x = 1 LIMIT 1"
+    right = {"cost": 3, "statements": [first.format(table) for table in case.tables]}
+    verify.witness_works(case, right, [(1,)])
+    with pytest.raises(WrongAnswerError, match="is missing"):
+        verify.witness_works(case, right, [(1,), (2,)])
+    with pytest.raises(WrongAnswerError, match="cost 3, not 2"):
+        verify.witness_works(case, right | {"cost": 2}, [(1,)])
+    with pytest.raises(WrongAnswerError, match="the database lacks"):
+        verify.witness_works(case, {"cost": 1, "statements": ["INSERT INTO R VALUES (1, -1)"]}, [])
 
 
 def test_a_long_chain_must_be_cut():
