@@ -44,6 +44,12 @@ class Circuit:
         """Whether each clause is an arc, in a graph whose one source is `TRUE`."""
         return self.starts is None and not (self.premises[:, 1:] != TRUE).any()
 
+    @property
+    def reads(self) -> tuple[IntArray, IntArray]:
+        """Each clause with each of its premises."""
+        clauses, columns = np.nonzero(self.premises != TRUE)
+        return clauses, self.premises[clauses, columns]
+
     def subset(self, kept: BoolArray) -> Circuit:
         """The circuit of these clauses alone."""
         if kept.all():

@@ -45,6 +45,7 @@ def every_result(view, target, of):
         view.responsibility(target, of=of),
         view.causes(target),
         view.robustness(),
+        view.witness(target),
     ]
 
 

@@ -170,6 +170,17 @@ def test_responsibility(example, of, phrase):
     assert phrase in text(tree(example.responsibility((1, 9), of=of).to_html()))
 
 
+def test_a_witness_says_why_each_row_is_there():
+    with connect() as db:
+        view = db.view(EXAMPLE.with_name("shop.sql"), protect="orders")
+        page = tree(view.witness(("Ada", 80)).to_html())
+        assert "protected 10 2 40" in text(page)
+        page = tree(db.view(EXAMPLE.with_name("shop.sql")).witness(("Ada", 80)).to_html())
+    assert "↰ parent 1 Bo NULL ✓ read 2 Ada 1" in text(page)
+    assert "Proven optimal no witness costs less than 5" in text(page)
+    assert page.find(".//pre/code").text.count("INSERT") == 4
+
+
 def test_results_of_an_empty_view():
     view = database("CREATE TABLE t (a INT)").view("FROM t")
     for result in (view.resilience(), view.causes(), view.robustness()):

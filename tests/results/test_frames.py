@@ -21,7 +21,7 @@ def example():
 
 
 def test_the_first_row_of_each_result(example):
-    plan, _, explanation, blame, causes, robustness = every_result(example, (1, 9), "R(1,4)")
+    plan, _, explanation, blame, causes, robustness, _ = every_result(example, (1, 9), "R(1,4)")
     row = {"table": "T", "row": '{"w": 7, "u": 9}'}
     for result, first in [
         (plan, {**row, "copies": 1, "cascaded": False}),

@@ -60,7 +60,7 @@ def witness(inquiry: Inquiry, target: Target, rules: Rules, solver: Solver) -> W
     needs, kept = found.needs, found.kept
     cost = int(needs.cost[kept.rows].sum())
     with inquiry.finishing("copying the rows"):
-        is_parent = ~marked(needs.index.all_numbers(found.read), len(needs.cost))
+        is_parent = ~marked(found.read, len(needs.cost))
         inserts = write_inserts(inquiry.backend.writer, needs, kept.rows, is_parent)
         notes = [
             *note_on_early_stop(inquiry.budget, is_proven=cost == kept.bound),
@@ -125,7 +125,7 @@ class _Question:
             inquiry.work.arcs += len(found.circuit)
             if not len((found := found.pruned()).circuit):
                 raise NoWitness
-            needs = self._needs(read := found.rows())
+            needs = self._needs(found.rows())
         circuit = found.numbered(needs.index)
         kinds = np.arange(circuit.size) if is_recursive else found.kinds
         with inquiry.solving():
@@ -141,7 +141,7 @@ class _Question:
                 is_confirmed = not len(self.showing.missing(rows))
         if not is_confirmed:
             raise not_confirmed("witness")
-        return Found(needs, kept, read, shown)
+        return Found(needs, kept, circuit.without(~kept.rows).pruned().used_rows(), shown)
 
     def _derivations(self, queries: list[ConjunctiveQuery], *, is_recursive: bool) -> Derivations:
         """A few witnesses are listed. Many are factorised, unless that takes more room."""

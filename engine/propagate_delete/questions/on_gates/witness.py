@@ -35,11 +35,11 @@ _SECONDS_FOR_PROTECTED_ROWS = 3
 
 @dataclass(frozen=True)
 class Found:
-    """`read` are the rows of the lineage, and `shown` is how many view rows are targeted."""
+    """`shown` is how many view rows are targeted. A row that is not `read` is only a parent."""
 
     needs: Needs
     kept: Kept
-    read: RowIds
+    read: IntArray
     shown: int
 
 
@@ -61,7 +61,7 @@ def witness_on_gates(
         search = replace(search, needs=replace(needs, cost=is_protected.astype(np.int64)))
         fewer = search.cheapest(kept.rows, is_protected, Budget(_SECONDS_FOR_PROTECTED_ROWS))
         kept = replace(kept, rows=fewer.rows)
-    return Found(needs, kept, grounded.rows, grounded.root.size)
+    return Found(needs, kept, needs.index.all_numbers(grounded.rows), grounded.root.size)
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,14 @@ from .stages import MOST_GATES_FOR_TIES, by_stages
 
 _SECONDS_TO_TRIM = 1
 
+# A greedy choice does not look at the clock, and on more inputs it takes over a second.
+_MOST_INPUTS_TO_GUESS_ANEW = 100_000
+
 
 def search(problem: GateProblem, budget: Budget, start: BoolArray | None) -> Choice:
     """A part begins from `start` instead, where that is no worse."""
     gates, part_of = problem.gates, problem.part_of[problem.gates.free]
-    chosen = greedy(problem)
-    if start is not None:
-        ours, theirs = (problem.scores(gates.evaluated(own)) for own in (chosen, start))
-        chosen = np.where(no_worse(theirs, ours)[part_of], start, chosen)
+    chosen = greedy(problem) if start is None else _no_worse_than(start, problem)
     bounds, (unmet, reached, *_) = problem.floors(), problem.scores(gates.evaluated(chosen))
     has_one_aim = all(stage.breaks_ties for stage in problem.stages[1:])
     is_proven = (unmet == 0) & (reached == bounds) & has_one_aim
@@ -51,6 +51,15 @@ def search(problem: GateProblem, budget: Budget, start: BoolArray | None) -> Cho
     doubtful = ~is_needed & (gates.kind[gates.free] == Kind.CHOICE)
     chosen = trimmed(problem, chosen, doubtful, Budget(_SECONDS_TO_TRIM))
     return Choice(chosen, int(bounds.sum()), bool(is_proven.all()), method)
+
+
+def _no_worse_than(start: BoolArray, problem: GateProblem) -> BoolArray:
+    gates = problem.gates
+    theirs = problem.scores(gates.evaluated(start))
+    if len(gates.inputs) > _MOST_INPUTS_TO_GUESS_ANEW and not theirs[0].any():
+        return start
+    ours = problem.scores(gates.evaluated(chosen := greedy(problem)))
+    return np.where(no_worse(theirs, ours)[problem.part_of[gates.free]], start, chosen)
 
 
 def _is_priced(problem: GateProblem) -> BoolArray:

@@ -9,23 +9,26 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import NO_ROW, BoolArray, IntArray, distinct, marked, spans
+from ...arrays import BoolArray, IntArray, distinct, marked
 from ...budget import Budget
 from ...circuits import TRUE, Circuit
-from ...gates import FALSE as FALSE_GATE
-from ...gates import TRUE as TRUE_GATE
-from ...graphs import component_labels, descendants, heights, is_deep
-from ...wiring import ranges_of
-from ..solution import strongest
+from ...graphs import component_labels, descendants
 from ..subtrees import PricedRows
 from .charges import Charges
 from .choices import Keeping, Kept
+from .facts import wired_facts
 from .paths import Lengths, Paths
 
 # Costs are multiplied by this, where they fit, so that shares of up to 16 are exact.
 _SCALE = 720_720
 
 _ROUNDS_OF_SHARING = 8
+
+# A large problem is searched on about so many clauses first, and then on so many times more.
+_NEAR_CLAUSES, _WIDENING = 2_000, 4
+
+# With less time than this, wiring and loading the model would overrun the limit.
+_SECONDS_PER_CHARGE = 3e-5
 
 
 def cheapest_derivations(
@@ -68,7 +71,7 @@ class _Problem:
         weights = self._weights(self._cost * scale // sharers)
         length, best = self._paths.lengths(weights)
 
-        readers, premises = self._reads
+        readers, premises = self.circuit.reads
         users = _counts(premises, group[readers], size)
         is_step = ~marked(circuit.goals, size)[circuit.heads]
         is_path = is_single and (circuit.premises[is_step, 1:] == TRUE).all()
@@ -96,15 +99,64 @@ class _Problem:
     def searched(
         self, parts: BoolArray, kept: BoolArray, budget: Budget, *, force_cpsat: bool
     ) -> Kept:
-        """`kept` with these parts solved on gates, and the bound of those."""
+        """`kept` with these parts solved on gates, and the bound of those.
+
+        Of very many clauses, those that add least to the best rows so far are searched first.
+        """
+        wanted = parts[self._part[self.circuit.heads]]
+        best = kept
+        fits, width = self._fits(wanted, Budget(budget.remaining / 2)), _NEAR_CLAUSES
+        nearby = Budget(budget.remaining / (2 if fits else 1))
+        while wanted.sum() > _WIDENING**2 * width or not fits:
+            share = Budget(nearby.remaining / 2)
+            if not self._fits(near := self._nearest(wanted, best, width), share):
+                break
+            other = self._on_gates(parts, near, best, share, force_cpsat=force_cpsat).rows
+            width *= _WIDENING if self._cost[other].sum() == self._cost[best].sum() else 1
+            best = other
+        if not fits:
+            return Kept(best, 0, "cpsat")
+        # It starts from `kept`, so that a proven choice owes nothing to the clock.
+        found = self._on_gates(parts, wanted, kept, budget, force_cpsat=force_cpsat)
+        return replace(found, rows=min(found.rows, best, key=lambda own: self._cost[own].sum()))
+
+    def _fits(self, clauses: BoolArray, budget: Budget) -> bool:
+        size = clauses.sum() + clauses[self.charges.clauses].sum()
+        return bool(budget.remaining > size * _SECONDS_PER_CHARGE)
+
+    def _nearest(self, wanted: BoolArray, kept: BoolArray, width: int) -> BoolArray:
+        """For each fact, the few clauses that derive it with the least cost beyond `kept`."""
+        circuit, weights = self.circuit, self._weights(np.where(kept, 0, self._cost))
+        length, best = self._paths.lengths(weights)
+        length[TRUE] = 0
+        order = np.lexsort([weights + length[circuit.premises].sum(axis=1), circuit.heads])
+        place = np.arange(len(circuit)) - np.searchsorted(circuit.heads, circuit.heads)
+        most = width // len(distinct(circuit.heads[wanted]))
+        near = wanted & marked(np.append(order[place <= most], best), len(circuit))
+        near[near] = circuit.subset(near).relevant()
+        return near
+
+    def _on_gates(
+        self,
+        parts: BoolArray,
+        wanted: BoolArray,
+        kept: BoolArray,
+        budget: Budget,
+        *,
+        force_cpsat: bool,
+    ) -> Kept:
+        """The bound is on these parts, if they have no clauses but the `wanted` ones."""
         is_open = self.charges.is_open & parts[self._part_of_rows]
-        keeping = Keeping(self.rows, is_open, kept | ~self.charges.is_open)
-        facts = self._wired(keeping, parts[self._part[self.circuit.heads]])
-        goals = facts[self.circuit.goals[parts[self._part[self.circuit.goals]]]]
-        rows, found = keeping.cheapest(keeping.wiring, goals, kept, budget, force_cpsat=force_cpsat)
+        needed = self._rows_of(wanted)
+        keeping = Keeping(self.rows, is_open & needed, ~self.charges.is_open | (kept & ~is_open))
+        goals = self.circuit.goals[parts[self._part[self.circuit.goals]]]
+        required = wired_facts(self.circuit, wanted, self.charges, keeping)[goals]
+        rows, found = keeping.cheapest(
+            keeping.wiring, required, kept, budget, force_cpsat=force_cpsat
+        )
         if rows is None or self._cost[rows].sum() > self._cost[kept].sum():
             rows = kept
-        return Kept(rows, found.bound, strongest([found.method, "cpsat"]))
+        return Kept(rows, found.bound, "cpsat")
 
     def needed(self, kept: BoolArray) -> BoolArray:
         """The rows of one derivation of each goal from `kept`, with few of those that are free."""
@@ -129,36 +181,6 @@ class _Problem:
         charges = self.charges
         return np.bincount(charges.clauses, prices[charges.rows], len(self.circuit)).astype(float)
 
-    def _wired(self, keeping: Keeping, wanted: BoolArray) -> IntArray:
-        """The literal of each fact that the `wanted` clauses derive."""
-        circuit, wiring = self.circuit, keeping.wiring
-        starts, ends = ranges_of(self.charges.clauses, len(circuit))
-        stays = keeping.literals[self.charges.rows]
-
-        def bodies(clauses: IntArray, premises: IntArray) -> IntArray:
-            """One conjunction for each, which lets the search's relaxation be tight."""
-            counts = ends[clauses] - starts[clauses]
-            owner = np.repeat(np.arange(len(clauses)), counts)
-            owner = np.append(owner, np.repeat(np.arange(len(clauses)), premises.shape[1]))
-            inputs = np.append(stays[spans(starts[clauses], counts)], premises)
-            order = np.argsort(owner, kind="stable")
-            return ~wiring.any_in(~inputs[order], *ranges_of(owner, len(clauses)))
-
-        readers, premises = self._reads
-        arcs = circuit.heads[readers[wanted[readers]]], premises[wanted[readers]]
-        if is_deep(circuit.size, *arcs):
-            own = np.flatnonzero(wanted)
-            needs = np.where(circuit.premises[own] == TRUE, NO_ROW, circuit.premises[own])
-            return wiring.facts(circuit.size, circuit.heads[own], needs, bodies(own, needs[:, :0]))
-        facts, height = np.full(circuit.size, FALSE_GATE), heights(circuit.size, *arcs)
-        facts[TRUE] = TRUE_GATE
-        for level in range(int(height.max()) + 1):
-            own = np.flatnonzero(wanted & (height[circuit.heads] == level))
-            heads, groups = np.unique(circuit.heads[own], return_inverse=True)
-            holds = bodies(own, facts[circuit.premises[own]])
-            facts[heads] = wiring.any_in(holds, *ranges_of(groups, len(heads)))
-        return facts
-
     @cached_property
     def _paths(self) -> Paths:
         return Paths(self.circuit)
@@ -168,16 +190,10 @@ class _Problem:
         return np.where(self.charges.is_open, self.rows.cost, 0)
 
     @cached_property
-    def _reads(self) -> tuple[IntArray, IntArray]:
-        """Each clause with each of its premises."""
-        clauses, columns = np.nonzero(self.circuit.premises != TRUE)
-        return clauses, self.circuit.premises[clauses, columns]
-
-    @cached_property
     def _part(self) -> IntArray:
         """For each fact, and then for each row."""
         heads, size, rows = self.circuit.heads, self.circuit.size, self.rows
-        (readers, premises), is_open = self._reads, self.charges.is_open[rows.parents]
+        (readers, premises), is_open = self.circuit.reads, self.charges.is_open[rows.parents]
         left = [heads[readers], heads[self.charges.clauses], size + rows.parents[is_open]]
         right = [premises, size + self.charges.rows, size + rows.children[is_open]]
         return component_labels(size + len(rows.cost), *map(np.concatenate, (left, right)))

@@ -58,6 +58,5 @@ class Paths:
     @cached_property
     def _readers(self) -> tuple[IntArray, IntArray, IntArray]:
         """Clauses in the order of their premises, and the range of each fact among them."""
-        clauses, columns = np.nonzero(self.circuit.premises != TRUE)
-        facts = self.circuit.premises[clauses, columns]
+        clauses, facts = self.circuit.reads
         return clauses[np.argsort(facts, kind="stable")], *ranges_of(facts, self.circuit.size)
