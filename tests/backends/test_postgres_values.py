@@ -66,6 +66,7 @@ def test_statements_tell_a_value_from_its_neighbour(pg, db, tmp_path, type_, val
     same = "t.v::text = wanted.v::text AND concat(t.v) = concat(wanted.v)"
     plan = db.view(f"SELECT t.v FROM t, wanted WHERE {same}", protect=["wanted"]).resilience()
     assert [row.copies for row in plan.deletions] == [2]
+    witness = db.view("SELECT count(*) FROM t").witness()
     plan.apply(undo=tmp_path / "undo.sql")
     after = contents(pg, "t")
     assert len(after) == 2
@@ -74,7 +75,9 @@ def test_statements_tell_a_value_from_its_neighbour(pg, db, tmp_path, type_, val
             other.execute((tmp_path / "undo.sql").read_text())
             assert contents(pg, "t") == before
         other.execute(plan.sql())
-    assert contents(pg, "t") == after
+        assert contents(pg, "t") == after
+        other.execute(f"DELETE FROM t; {witness.sql()}")
+    assert contents(pg, "t") == before
 
 
 def test_a_session_with_odd_settings_plans_and_applies_alike(pg, tmp_path):

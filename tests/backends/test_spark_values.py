@@ -101,6 +101,16 @@ def test_a_statement_matches_its_values_and_no_lookalike(spark):
     assert [len(half) for half in matched] == [(len(rows) + 1) // 2, len(rows) // 2]
     assert sorted(matched[0] + matched[1]) == [(n,) for n in range(len(rows))]
 
+    names = ", ".join(column.name for column in table.columns)
+    frame(
+        spark, "u", f"VALUES{backend.writer.insert(rows).partition('VALUES')[2][:-1]} AS u({names})"
+    )
+    with backend.snapshot():
+        copy = backend.find(["u"])
+        [ids] = backend.integers(sql.select([backend.row_id(copy, "t")], [backend.scan(copy, "t")]))
+        differing = set(rows.records) - set(backend.writer.capture(copy, np.sort(ids)).records)
+    assert ["DATE" in record for record in differing] == [True], "only a variant loses its type"
+
 
 def test_deletions_hold_python_values(spark, db):
     values = "1.50, DATE '2024-02-29', TIMESTAMP '2024-01-01 01:00:00+01', map('k', array(1, NULL))"

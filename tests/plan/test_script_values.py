@@ -109,6 +109,21 @@ def test_only_the_planned_rows_go_and_all_come_back(type_, most):
         assert line == "" or line.startswith("--") or line.endswith(";")
 
 
+@pytest.mark.parametrize("type_", [*VALUES, "every"])
+def test_a_plain_insert_keeps_each_value(type_):
+    every = "CREATE TABLE t AS FROM test_all_types()"
+    connection, size = (database(every), 3) if type_ == "every" else fill(type_, 0)
+    backend, script = planned(
+        connection, ("t", list(range(size if type_ == "every" else 2 * size)))
+    )
+    whole, statement = state(connection), backend.writer.insert(script.steps[0].rows)
+    connection.execute("SET TimeZone = 'Asia/Kathmandu'; DELETE FROM t")
+    connection.execute(statement)
+    connection.execute("RESET TimeZone")
+    assert state(connection) == whole
+    assert statement.replace("\n  ", " ").isprintable()
+
+
 def test_the_extremes_of_every_type():
     connection = database("CREATE TABLE t AS FROM test_all_types()")
     check_round_trip(connection, "t", [0, 1])

@@ -71,7 +71,7 @@ class Trial:
         assert oracle.still_shows(goal, frozenset((oracle.copies - kept).items()))
         assert self._contents() == oracle.copies, "the question changed the database"
         for name in reversed(names):
-            self.delete(f"DELETE FROM {name} WHERE true")
+            self.delete(f"DELETE FROM {name} WHERE true;")
         for statement in result["statements"]:
             self.run(statement)
         assert self._contents() == kept

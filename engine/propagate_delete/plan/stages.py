@@ -56,8 +56,7 @@ def staged(inquiry: Inquiry, outcome: Outcome) -> Staging:
 
 def parents_first(writer: Writer, index: RowIndex, arcs: Arcs, cascaded: BoolArray) -> list[Batch]:
     """The batches in which to insert these rows."""
-    table_of = _tables(index)
-    batches = _batches(index, *_stages(table_of, _ordering(arcs, table_of), writer), cascaded)
+    batches = _batches(index, *_stages(_tables(index), arcs, writer), cascaded)
     return sorted(batches, key=lambda batch: (-batch.stage, batch.in_ring))
 
 
@@ -123,7 +122,9 @@ def _stages(table_of: IntArray, arcs: Arcs, writer: Writer) -> tuple[IntArray, B
 
     level = heights(len(table_of), parents[inner], children[inner])
     if level.max(initial=0) > _MOST_LEVELS:
-        level //= min(writer.levels_at_once(key) for key in arcs if key.is_declared)
+        level //= min(
+            (writer.levels_at_once(k) for k in arcs if k.is_declared), default=len(level) + 1
+        )
     depth, start = np.zeros(tables, dtype=np.int64), np.zeros(tables, dtype=np.int64)
     np.maximum.at(depth, group_of, level + 1)
     outer = group[above] != group[below]

@@ -2,7 +2,7 @@
 
 The suite's tables are DataFrames registered as temporary views, which take far less time to make
 than files. Spark cannot delete from those or from Parquet, so a DELETE is carried out by replacing
-the table with the rows that its own WHERE clause does not match.
+the table with the rows that its own WHERE clause does not match. An INSERT first makes it a file.
 """
 
 import os
@@ -90,6 +90,11 @@ class Spark(Engine):
         return self.session
 
     def run(self, statement):
+        name = statement.split()[2] if statement.startswith("INSERT INTO") else None
+        if name and self.session.catalog.getTable(name).isTemporary:
+            rows = self.session.table(name)
+            self.session.catalog.dropTempView(name)
+            rows.write.saveAsTable(name)
         return [tuple(row) for row in self.session.sql(statement).collect()]
 
     def load(self, name, path):

@@ -195,7 +195,7 @@ def _sequence(item: Codec, depth: int) -> Codec:
 
     return Codec(
         write=lambda value: call("to_json", each(value, item.write)),
-        read=lambda text: each(_at(text, "*"), item.read),
+        read=lambda text: each(cast(_at(text, "*"), "VARCHAR[]"), item.read),
         python=lambda nodes: [_python(item, node) for node in nodes],
         proven=item.proven,
     )

@@ -81,8 +81,11 @@ def constant_of(data_type: types.DataType, text: Text) -> str:
             parts = map(partial(constant_of, data_type.elementType), json.loads(text))
             value = f"array({', '.join(parts)})"
         case types.MapType():
-            kinds = data_type.keyType, data_type.valueType
-            pairs = (", ".join(map(constant_of, kinds, entry)) for entry in json.loads(text))
+            kinds, entries = (
+                (data_type.keyType, data_type.valueType),
+                map(json.loads, json.loads(text)),
+            )
+            pairs = (", ".join(map(constant_of, kinds, entry)) for entry in entries)
             value = f"map({', '.join(pairs)})"
         case types.VariantType():
             return f"parse_json({quoted(json.loads(text)[1])})"
