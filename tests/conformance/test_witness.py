@@ -136,6 +136,21 @@ def test_a_long_list_needs_all_its_items_without_a_search_of_subsets(engine, val
     assert (result.cost, result.optimal) == (39 if value == "joined" else 40, True)
 
 
+@pytest.mark.parametrize("value", ["{}(w, ',')", "substr({}(w, ','), 1, 3) || count(*)"])
+def test_another_list_of_the_same_length_will_not_do(engine, value):
+    engine.create([table("t", "g w", (1, "a"), (1, "b"), (2, "c"), (2, "d"), (3, "a,e"))])
+    value = value.format("group_concat" if engine.dialect == "sqlite" else "string_agg")
+    assert ask(engine, f"SELECT {value} AS v FROM t GROUP BY g").cost == 5
+
+
+@pytest.mark.parametrize("value", ["g", "count(*)"])
+def test_a_subquery_in_the_target_picks_rows_as_they_are_now(engine, value):
+    engine.create([table("t", "g", (1,), (2,), (2,)), table("u", "g", (2,))])
+    sql = f"SELECT g, {value} AS v FROM t GROUP BY g"
+    result = ask(engine, sql, where="g IN (SELECT g FROM u) AND g > (SELECT min(g) FROM t)")
+    assert [(row.table, row.copies) for row in result.rows] == [("t", 1 if value == "g" else 2)]
+
+
 def test_a_floating_sum_may_be_added_in_another_order(engine):
     rows = [(n, n % 5, 0.1 * (n % 13) + 0.01) for n in range(200)]
     columns = {"n": INTEGER, "g": INTEGER, "x": "DOUBLE PRECISION"}

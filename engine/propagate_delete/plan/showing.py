@@ -1,9 +1,11 @@
 """Has the database tell, without writing, which targeted rows a view shows on some rows alone."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 from sqlglot import exp
 
 from .. import sql
@@ -39,18 +41,31 @@ class Showing:
             {"number": sql.rank(ours), **sql.numbered("k", ours)},
             [sql.derived(aim.picked(before), "now")],
         )
-        same = (
-            is_alike(view, place, a, b)
-            if place in view.aggregated
-            else sql.equal(a, b, nulls_match=True)
-            for place, a, b in zip(self._places, ours, theirs, strict=False)
+        same, lists = list[exp.Expr](), list[exp.Expr]()
+        for place, a, b in zip(self._places, ours, theirs, strict=False):
+            is_computed = place in view.aggregated
+            same.append(
+                is_alike(view, place, a, b) if is_computed else sql.equal(a, b, nulls_match=True)
+            )
+            if is_computed and view.tracer.is_unordered_list(place):
+                lists += map(view.backend.number_text, (a, b))
+        is_there = sql.column("later", "is_there")
+        later = sql.select(
+            aim.keys | {"is_there": sql.number(1)}, [written or self._on(rows)], distinct=True
         )
-        is_shown = sql.exists(sql.select([], [sql.table(["_later"], "later")], same))
-        lost = sql.select(
-            [sql.column("now", "number")], [sql.derived(numbered, "now")], [sql.negated(is_shown)]
+        join = exp.Join(this=sql.table(["_later"], "later"), on=sql.all_of(same), side="LEFT")
+        pairs = sql.select(
+            [sql.column("now", "number"), is_there, *lists],
+            [sql.derived(numbered, "now"), join],
+            [] if lists else [sql.is_null(is_there)],
         )
-        later = sql.select(aim.keys, [written or self._on(rows)], distinct=True)
-        return view.backend.integers(sql.with_tables({"_later": later}, lost))[0]
+        found = view.backend.rows(sql.with_tables({"_later": later}, pairs))
+        shown = {
+            number
+            for number, is_matched, *texts in found
+            if is_matched and [*map(_items, texts[::2])] == [*map(_items, texts[1::2])]
+        }
+        return np.array(sorted({number for number, *_ in found} - shown), dtype=np.int64)
 
     def count(self, rows: RowIds) -> int:
         """How many rows meet the conditions there. It never runs the view on the whole tables."""
@@ -63,3 +78,8 @@ class Showing:
 
     def _on(self, rows: RowIds) -> exp.Expr:
         return filtered(self.view.backend, self.aim.source, none_but(self.view.backend, rows))
+
+
+def _items(text: str | None) -> list[str]:
+    """The words and signs of a list's text, in no matter what order it was gathered."""
+    return sorted(re.findall(r"\w+|\W", text or ""))

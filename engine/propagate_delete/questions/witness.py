@@ -59,11 +59,12 @@ def witness(inquiry: Inquiry, target: Target, rules: Rules, solver: Solver) -> W
 
     needs, kept = found.needs, found.kept
     cost = int(needs.cost[kept.rows].sum())
+    bound = min(cost, kept.bound)  # the database may take a rounded sum that the gates would not
     with inquiry.finishing("copying the rows"):
         is_parent = ~marked(found.read, len(needs.cost))
         inserts = write_inserts(inquiry.backend.writer, needs, kept.rows, is_parent)
         notes = [
-            *note_on_early_stop(inquiry.budget, is_proven=cost == kept.bound),
+            *note_on_early_stop(inquiry.budget, is_proven=cost == bound),
             *inquiry.prices.notes,
             *notes_on_orphans(inquiry, needs, kept.rows),
             *_notes_on_loading(view, inserts),
@@ -71,8 +72,8 @@ def witness(inquiry: Inquiry, target: Target, rules: Rules, solver: Solver) -> W
         ]
     return Witness(
         inquiry.prices.amount(cost),
-        cost == kept.bound,
-        inquiry.prices.amount(kept.bound),
+        cost == bound,
+        inquiry.prices.amount(bound),
         kept.method,
         target.text,
         found.shown,
