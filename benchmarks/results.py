@@ -58,7 +58,7 @@ class Record:
 
 
 def at_most(
-    times: int, product: Measurement, baseline: Measurement, *, gigabytes: int | None = None
+    times: float, product: Measurement, baseline: Measurement, *, gigabytes: int | None = None
 ) -> Score:
     ratio = product.seconds / baseline.seconds
     fits = gigabytes is None or product.peak_bytes <= gigabytes * GIGABYTE

@@ -1,20 +1,17 @@
 """Each workload beside its baseline. All sizes are stated for scale 1 and grow with the scale."""
 
-import compileall
 import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from pathlib import Path
 from time import monotonic
 from typing import get_args
-
-import propagate_delete
 
 from . import (
     baselines,
     cleanups,
+    commands,
     data,
     graphs,
     optima,
@@ -50,24 +47,9 @@ def run(name: str, scale: float, repeats: int) -> Record:
     return done
 
 
-def example(scale: float, repeats: int) -> Outcome:
-    command = [data.SCRIPTS / "propagate-delete", data.EXAMPLE, "--tuple", "(1,9)"]
-    imports = [sys.executable, "-c", "import duckdb, sqlglot, typer, numpy"]
-    # pip compiles the libraries, and would the product, were it not installed for editing.
-    compileall.compile_dir(Path(propagate_delete.__file__).parent, quiet=1)
-    timed, baseline = apart(product.commands, [command, imports], 3 * repeats)
-    ours = Measurement(timed.runs, timed.peak_bytes, product.command_answer(command))
-    verify.plan_works(data.example(), ours.answer.result, "x = 1 AND u = 9")
-    optimum = verify.is_optimal(ours.answer.result, 1)  # no row goes for nothing
-    title = "The paper's example, whole process"
-    return Outcome(
-        title, ours, "importing its libraries", baseline, at_most(2, ours, baseline), optimum
-    )
-
-
 def q3_row(scale: float, repeats: int) -> Outcome:
     case = data.tpch("q03_join", scale)
-    row, target, _ = _q3_target(case)
+    row, target, _ = commands.q3_target(case)
     ours = apart(product.ask, case, repeats, "plan", row, side_effects=False)
     baseline = apart(baselines.query, case, f"SELECT * FROM ({case.view}) WHERE {target}", repeats)
     verify.plan_works(case, ours.answer.result, target)
@@ -78,7 +60,7 @@ def q3_row(scale: float, repeats: int) -> Outcome:
 
 def q3_cascade(scale: float, repeats: int) -> Outcome:
     case = data.tpch("q03_join", scale / 10, keys=True)
-    row, target, line_items = _q3_target(case)
+    row, target, line_items = commands.q3_target(case)
     ours, baseline = (
         apart(product.ask, case, repeats, "plan", row, foreign_keys=mode, side_effects=False)
         for mode in ("cascade", "ignore")
@@ -289,19 +271,6 @@ def _triangle(rows: int, domain: int, variant: Variant, scale: float) -> Case:
     return data.triangle(round(rows * scale), round(domain * scale ** (2 / 3)), variant)
 
 
-def _q3_target(case: Case) -> tuple[tuple[object, ...], str, int]:
-    """The middle one of the rows with most witnesses, a predicate for it, and their number."""
-    with case.open() as db:
-        rows = db.execute(f"""
-            SELECT *, count(*) FROM ({case.view})
-            GROUP BY l_orderkey, o_orderdate, o_shippriority
-            QUALIFY rank() OVER (ORDER BY count(*) DESC) = 1
-            ORDER BY l_orderkey""").fetchall()
-    order, date, priority, witnesses = rows[len(rows) // 2]
-    target = f"l_orderkey = {order} AND o_orderdate = DATE '{date}' AND o_shippriority = {priority}"
-    return (order, date, priority), target, witnesses
-
-
 def _variants(name: str, workload: Callable[..., Outcome]) -> dict[str, Workload]:
     return {
         f"{name}-{variant}".removesuffix("-uniform"): Workload(partial(workload, variant))
@@ -310,7 +279,9 @@ def _variants(name: str, workload: Callable[..., Outcome]) -> dict[str, Workload
 
 
 WORKLOADS = {
-    "example": Workload(example),
+    "example": Workload(commands.example),
+    "help": Workload(commands.help_page),
+    "q3-command": Workload(commands.q3_command, math.inf),
     "q3-row": Workload(q3_row, math.inf),
     "chain-ilp": Workload(chain_against_ilp),
     "chain": Workload(partial(against_count, "chain", partial(at_most, 10, gigabytes=2)), math.inf),
