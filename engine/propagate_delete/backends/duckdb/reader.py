@@ -10,13 +10,11 @@ from typing import Any
 import duckdb
 import numpy as np
 from sqlglot import exp
-from sqlglot.generators.duckdb import DuckDBGenerator
 
 from ... import sql
 from ...arrays import IntArray
 from ...errors import DatabaseError
 from ...inputs.opening import lock_again
-from ...rendering import Verbatim, rendered
 from ...schema import Column, ForeignKey, StoredView, Table
 from ..outline import Path, TableOutline, ViewOutline
 from ..reader import Event, FunctionKind, Reader
@@ -26,6 +24,7 @@ from .catalog import SCRATCH_PREFIX, Catalog, column_clauses, column_of
 from .codecs import codec_of
 from .driver import fetch, in_transaction, translated_errors
 from .functions import ROW_FUNCTIONS, function_kinds
+from .spelling import text_of
 
 # DuckDB parses a literal in about 25 microseconds and registers an array in about two thousand.
 _LONGEST_ID_LIST = 32
@@ -36,22 +35,6 @@ _ROW_ID = "propagate_delete_row"
 _TAGGED = re.compile(r"VARIANT|UNION\(")
 
 _scratch_numbers = count()
-
-
-class _Generator(Verbatim, DuckDBGenerator):
-    def order_sql(self, expression: exp.Order, flat: bool = False) -> str:
-        """A session can change both defaults. Only the user's own sort keys may follow it."""
-        keys = [
-            key if isinstance(key, exp.Ordered) else exp.Ordered(this=key)
-            for key in expression.expressions
-        ]
-        expression.set("expressions", keys)
-        return super().order_sql(expression, flat)
-
-    def ordered_sql(self, expression: exp.Ordered) -> str:
-        direction = "DESC" if expression.args.get("desc") else "ASC"
-        nulls = "FIRST" if expression.args.get("nulls_first") else "LAST"
-        return f"{self.sql(expression.this)} {direction} NULLS {nulls}"
 
 
 def hides_rowid(table: Table) -> bool:
@@ -230,7 +213,7 @@ class DuckDBReader(Reader):
         return True
 
     def _text_of(self, expression: exp.Expr) -> str:
-        return rendered(expression, self.dialect, _Generator)
+        return text_of(expression)
 
     def rows(self, query: exp.Query) -> list[tuple[Any, ...]]:
         with self._explained_errors():
