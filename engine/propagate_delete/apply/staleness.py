@@ -10,9 +10,9 @@ from ..lineage.cascade import Cascade, fetch_cascade
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner, has_witness
 from ..lineage.presence import missing_tuples
-from ..plan.confirm import Goal
+from ..plan.confirm import Goal, keeps
 from ..plan.outcome import Outcome, outcome_of
-from ..plan.side_effects import SideEffects, keeps, side_effects
+from ..plan.side_effects import SideEffects, side_effects
 from ..plan.steps import Update
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target

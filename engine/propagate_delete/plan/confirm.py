@@ -15,13 +15,18 @@ from ..lineage.joins import has_witness
 from ..lineage.recursion_limits import is_small
 from ..lineage.remaining import Write, is_among, remaining, unmarked, without_rows
 from ..query.flatten.conjunctive import ConjunctiveQuery
-from ..query.normal_form import tables_in
+from ..query.normal_form import table_of, tables_in
+from ..query.view import ViewQuery
 from ..schema import RowIds
 from ..theory.dependencies import closed
 from ..theory.shape import declared_dependencies, hypergraph, independent_parts
+from .side_effects import side_effects
 
 # A join that cannot have more rows than this is cheap enough to run just as the user wrote it.
 _AFFORDABLE_ROWS = 10**8
+
+# And one within this runs twice in less time than it takes to plan a query for the rows at risk.
+_TRIFLING_ROWS = 10**6
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,21 @@ class Goal(Aim):
     def reads_the_past(self) -> bool:
         """Whether the conditions pick rows by something that the deletion itself may change."""
         return self.picks or any(test.find(exp.Table) for test in self.conditions)
+
+
+def keeps(views: Sequence[ViewQuery], rows: RowIds, limit: int) -> bool:
+    """Whether deleting `rows` leaves every row of these views."""
+    return not any(_loses_a_row(view, rows, limit) for view in views)
+
+
+def _loses_a_row(view: ViewQuery, rows: RowIds, limit: int) -> bool:
+    if view.tables.isdisjoint(rows):
+        return False
+    tables = filter(None, map(table_of, view.query.find_all(exp.Table)))
+    if view.is_recursive or math.prod(max(1, table.size) for table in tables) > _TRIFLING_ROWS:
+        return bool(side_effects(view, None, rows, limit).count)
+    after = without_rows(view.backend, view.source, rows)
+    return view.backend.any_row(Aim.at_nothing(view).lost(view.source, after))
 
 
 def may_explode(queries: Sequence[ConjunctiveQuery]) -> bool:

@@ -147,11 +147,6 @@ def _lost(
     )
 
 
-def keeps(views: Sequence[ViewQuery], rows: RowIds, limit: int) -> bool:
-    """Whether deleting `rows` leaves every row of these views."""
-    return not any(side_effects(view, None, rows, limit).count for view in views)
-
-
 def _exposed(view: ViewQuery, whole: exp.Expr, rows: RowIds) -> list[exp.Expr]:
     """FROM items that together have every view row that deleting `rows` could remove.
 

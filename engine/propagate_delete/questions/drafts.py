@@ -11,13 +11,13 @@ from ..lineage.faults import count_of
 from ..lineage.inquiry import Inquiry
 from ..lineage.recursion_limits import is_small
 from ..lineage.row_index import RowIndex
-from ..plan.confirm import Goal, may_explode
+from ..plan.confirm import Goal, keeps, may_explode
 from ..plan.orphans import likely_references
 from ..plan.other_views import OtherView
 from ..plan.outcome import Outcome, outcome_of
 from ..plan.script import Script, write_script
 from ..plan.set_actions import check_set_actions
-from ..plan.side_effects import SideEffects, keeps, side_effects
+from ..plan.side_effects import SideEffects, side_effects
 from ..plan.stages import staged
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target
