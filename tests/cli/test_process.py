@@ -121,7 +121,10 @@ def test_a_plan_that_cannot_be_printed_is_not_applied():
 
 @pytest.mark.parametrize(
     ("arguments", "spared"),
-    [(["--help"], "numpy|sqlglot|duckdb|pydantic"), (["view.sql", "--tuple", "(1,9)"], "pydantic")],
+    [
+        (["--help"], "numpy|sqlglot|duckdb|pydantic"),
+        (["view.sql", "--tuple", "(1,9)"], r"pydantic|.*\.(flow|hitting_set|cpsat|apply\.undo)"),
+    ],
 )
 def test_a_command_imports_only_what_it_needs(arguments, spared):
     command = [sys.executable, "-X", "importtime", "-m", "propagate_delete", *arguments]

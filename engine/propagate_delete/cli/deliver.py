@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..apply.undo import fresh_undo_path
 from ..database import connect
 from ..errors import InputError, NotAppliedError
 from ..query.options import flag
@@ -101,6 +100,8 @@ def _undo(given: Mapping[str, Any]) -> None:
 
 
 def _apply(plan: Plan, given: Mapping[str, Any]) -> Path | None:
+    from ..apply.undo import fresh_undo_path
+
     _ask_first(
         given,
         "--apply" if "save" in given else "apply",

@@ -20,9 +20,7 @@ from ..query.target import Target
 from ..query.view import ViewQuery
 from ..results.plan import Plan
 from .answer import Answer, NoWitness, Requirements
-from .cheapest_rows import cheapest_rows
 from .drafts import Drafter, Request
-from .least_cost import least_cost
 from .notes import (
     note_on_early_stop,
     notes_on,
@@ -166,16 +164,22 @@ def _answer(
         from .recursive import recursive_answer
 
         return recursive_answer(inquiry, queries, requirements, solver)
-    only_some = requirements and requirements.others is None and not requirements.keep
-    if only_some and (found := cheapest_rows(inquiry, queries, goal.at_least or 0, solver)):
-        return found
+    if requirements and requirements.others is None and not requirements.keep:
+        from .cheapest_rows import cheapest_rows
+
+        if found := cheapest_rows(inquiry, queries, goal.at_least or 0, solver):
+            return found
     if requirements:
         from .least_damage import least_damage
 
         answer = least_damage(inquiry, queries, requirements, solver)
     else:
         may_be_one = solver == "auto" and len(queries) == 1
-        single = by_single_row(inquiry, goal, queries[0]) if may_be_one else None
-        answer = single or least_cost(inquiry, queries, solver)
+        if may_be_one and (single := by_single_row(inquiry, goal, queries[0])):
+            answer = single
+        else:
+            from .least_cost import least_cost
+
+            answer = least_cost(inquiry, queries, solver)
     was_split = len(queries) == 1 and not (requirements and requirements.at_least)
     return trimmed(inquiry, queries[0], answer) if was_split else answer
