@@ -1,11 +1,12 @@
 """The integer arrays in which lineage crosses from the database to the solvers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .immutable import immutable
 
 IntArray: TypeAlias = NDArray[np.int64]
 BoolArray: TypeAlias = NDArray[np.bool_]
@@ -68,7 +69,7 @@ def spans(starts: IntArray, lengths: IntArray) -> IntArray:
     return np.arange(len(offsets)) + offsets
 
 
-@dataclass(frozen=True)
+@immutable
 class Layer:
     """The arcs between two neighbouring ranks of a network. Each rank numbers its nodes from 0."""
 
@@ -77,7 +78,7 @@ class Layer:
     capacity: IntArray
 
 
-@dataclass(frozen=True)
+@immutable
 class HittingSet:
     """Delete a row of every witness at least cost. Rows are numbered from 0.
 

@@ -3,10 +3,11 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import TypeAlias
 
 from .errors import OutOfTimeError
+from .immutable import immutable
 
 Progress: TypeAlias = Callable[[str], None]
 """Called with a few words each time the work enters another phase."""
@@ -15,7 +16,7 @@ MAX_FLOW_PHASE = "solving by max-flow"
 """The one phase that Python cannot interrupt, because OR-Tools holds the interpreter's lock."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Budget:
     """A time limit that starts to run when it is made."""
 

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .arrays import NO_ROW, NOTHING, BoolArray, IntArray, distinct, marked, positions
 from .graphs import cycle_labels, descendants
+from .immutable import immutable
 
 TRUE = 0
 """The fact that always holds."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Circuit:
     """Clause `i` derives the fact `heads[i]` if its `premises` hold and none of its `rows` is gone.
 

@@ -7,7 +7,6 @@ partition take no more room than its total.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from itertools import pairwise
@@ -16,6 +15,7 @@ import numpy as np
 
 from .arrays import BoolArray, IntArray, marked
 from .graphs import component_labels
+from .immutable import immutable
 
 TRUE, FALSE = 0, ~0
 """Gate 0 is always 1. No other gate reads it."""
@@ -56,7 +56,7 @@ def covered(starts: IntArray, ends: IntArray, size: int) -> BoolArray:
     return np.cumsum(steps[:size]) > 0
 
 
-@dataclass(frozen=True)
+@immutable
 class Gates:
     """Gate `i` reads `inputs[start[i]:end[i]]`, and its value is from `low[i]` to `high[i]`.
 

@@ -8,7 +8,6 @@ later passes may replace. The tree serves for analysis, and the text goes to the
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from sqlglot.generator import Generator
 
 from . import sql
 from .errors import UnsupportedSQLError
+from .immutable import immutable
 
 
 class Step(NamedTuple):
@@ -30,7 +30,7 @@ class Step(NamedTuple):
     position: int | None
 
 
-@dataclass(frozen=True)
+@immutable
 class Spelling:
     """The text of one node.
 

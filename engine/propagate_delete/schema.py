@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Literal, TypeAlias
 
 from sqlglot import exp
 
 from .arrays import IntArray
+from .immutable import immutable
 
 
-@dataclass(frozen=True)
+@immutable
 class Column:
     """A column of a table or of a query.
 
@@ -33,7 +34,7 @@ class Column:
     comparable: bool = True
 
 
-@dataclass(frozen=True)
+@immutable
 class Table:
     """A table whose rows can be deleted. Two are equal when their paths are.
 
@@ -77,7 +78,7 @@ class Table:
         return self
 
 
-@dataclass(frozen=True)
+@immutable
 class StoredView:
     """A view in the catalog. `sql` is its query or its whole CREATE VIEW statement."""
 
@@ -90,7 +91,7 @@ CHILD = "_child"
 """The alias under which conditions on a foreign key read the referencing row."""
 
 
-@dataclass(frozen=True)
+@immutable
 class KeyComparison:
     """How the database compares one column of a foreign key, where that is not a plain `=`."""
 
@@ -103,7 +104,7 @@ class KeyComparison:
 StatedAction: TypeAlias = Literal["cascade", "restrict", "set null"]
 
 
-@dataclass(frozen=True)
+@immutable
 class ForeignKey:
     """Rows of `child` reference rows of `parent`.
 

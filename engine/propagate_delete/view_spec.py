@@ -1,11 +1,12 @@
 """A view as the user gave it, and the same bound to one version of the catalog."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from .backends.base import Backend
 from .choices import ForeignKeyMode, Minimize, Solver
 from .errors import InputError, UnsupportedSQLError
+from .immutable import immutable
 from .lineage.exactness import NotConjunctive, ViewRows, exact_queries
 from .lineage.recursion_limits import check_recursions_end
 from .lineage.rules import Cost, Rules, read_rules, with_marks
@@ -18,7 +19,7 @@ from .questions.targets import TargetSpec
 from .schema import StoredView
 
 
-@dataclass(frozen=True)
+@immutable
 class BoundView:
     view: ViewQuery
     rules: Rules
@@ -26,7 +27,7 @@ class BoundView:
     stored_views: Sequence[StoredView]
 
 
-@dataclass(frozen=True)
+@immutable
 class ViewSpec:
     """`definitions` are all views of the file, which `definition` may use."""
 
@@ -86,7 +87,7 @@ class ViewSpec:
         return BoundView(view, rules, options, [*dict.fromkeys(resolver.stored_views)])
 
 
-@dataclass(frozen=True)
+@immutable
 class PlanSpec:
     """What `View.plan` or `View.resilience` is asked."""
 

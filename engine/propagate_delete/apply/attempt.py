@@ -9,6 +9,7 @@ from ..arrays import NOTHING, IntArray
 from ..backends.base import Backend
 from ..backends.writer import Writer
 from ..errors import DatabaseError, NotAppliedError, NotRestoredError, PropagateDeleteError
+from ..immutable import immutable
 from ..interrupts import interruptible, uninterrupted
 from ..plan.script import Script, ids_of, tables_of
 from ..plan.steps import Step, Update
@@ -96,7 +97,7 @@ def _check_applicable(backend: Backend, script: Script, borrowed: bool) -> None:
             refuse_trigger(f"{action} {step.table.name}", triggers[0], where)
 
 
-@dataclass(frozen=True)
+@immutable
 class _Located:
     """Steps, each with the ids that its rows have now."""
 

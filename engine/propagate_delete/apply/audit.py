@@ -5,7 +5,7 @@ trigger has run, the tables that are in doubt are compared with what they held.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -13,12 +13,13 @@ from .. import sql
 from ..arrays import NOTHING, IntArray
 from ..backends.base import Backend
 from ..errors import DatabaseError, NotAppliedError
+from ..immutable import immutable
 from ..schema import Table
 
 _ROWS_AT_A_TIME = 50_000
 
 
-@dataclass(frozen=True)
+@immutable
 class Audit:
     """For each table that is in doubt, a hash of each row that it held before a change."""
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..budget import Budget
 from ..errors import DatabaseError, InputError, NotAppliedError, UnsupportedSQLError
+from ..immutable import immutable
 from ..lineage.exactness import NotConjunctive, exact_queries
 from ..lineage.faults import Aim
 from ..lineage.inquiry import Inquiry
@@ -22,7 +22,7 @@ from ..schema import RowIds
 from .staleness import Promise
 
 
-@dataclass(frozen=True)
+@immutable
 class Later:
     """`reopen` gives a new snapshot, and `question` what was asked, as a saved plan has it."""
 
@@ -30,7 +30,7 @@ class Later:
     question: Callable[[], dict[str, Any]]
 
 
-@dataclass(frozen=True)
+@immutable
 class LivePlan:
     """`queries` are the targeted rows, if they flattened."""
 

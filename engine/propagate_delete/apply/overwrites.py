@@ -5,7 +5,7 @@ action may set only some of its key's columns.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
@@ -15,12 +15,13 @@ from ..backends.base import Backend
 from ..backends.rows import Change, Rows, key_columns
 from ..backends.writer import Detached
 from ..errors import NotAppliedError
+from ..immutable import immutable
 from ..lineage.cascade import references
 from ..lineage.row_index import gathered
 from ..schema import Column, ForeignKey, RowIds, Table
 
 
-@dataclass(frozen=True)
+@immutable
 class Overwrite:
     """Rows as they were before the deletion, and the `columns` that may change in them.
 

@@ -1,11 +1,11 @@
 """Finds what has changed in a database, since a plan was made, that the plan must not ignore."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
 from .. import sql
 from ..arrays import PROTECTED, marked
+from ..immutable import immutable
 from ..lineage.cascade import Cascade, fetch_cascade
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner, has_witness
@@ -34,7 +34,7 @@ class Recheck(Protocol):
         """Why these rows would now be more than need go; or nothing."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Promise:
     """What a plan was made to do, and the side effects that were `reported` for it.
 

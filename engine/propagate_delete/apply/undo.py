@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from itertools import count
@@ -12,6 +11,7 @@ from pathlib import Path
 from ..backends.base import Backend
 from ..backends.rows import Change
 from ..errors import NotAppliedError
+from ..immutable import immutable
 from ..plan.script import spelled, tables_of
 from ..plan.steps import Step, Update
 
@@ -29,7 +29,7 @@ def fresh_undo_path() -> Path:
     return next(path for path in paths if not os.path.lexists(path))
 
 
-@dataclass(frozen=True)
+@immutable
 class Undo:
     """Inserts the rows of `steps`, parents first, and then takes back updates and `changes`.
 

@@ -4,12 +4,12 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import takewhile
 
 from ..backends.base import Backend
 from ..backends.writer import Writer
 from ..errors import DatabaseError, InputError, NotAppliedError, NotRestoredError
+from ..immutable import immutable
 from ..inputs.text import decode_verbatim, excerpt, printable, read_bytes
 from ..interrupts import interruptible, uninterrupted
 from .undo import HEADER
@@ -22,7 +22,7 @@ _SETTING = re.compile(r"PRAGMA defer_foreign_keys = O(N|FF);")
 _ENCODING = "SET client_encoding = 'UTF8';"
 
 
-@dataclass(frozen=True)
+@immutable
 class UndoScript:
     """`contents` are the lines of its header that say what it restores."""
 

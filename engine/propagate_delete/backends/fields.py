@@ -7,12 +7,12 @@ that, and by the bytes of its text otherwise.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial
 
 from sqlglot import exp
 
 from .. import sql
+from ..immutable import immutable
 from ..schema import Column
 from .matching import Cell, Form, in_lists, is_readable, one_liner
 from .rows import Codec, Rows, Text, key_columns
@@ -27,7 +27,7 @@ _MOST_UNREAD_CONSTANTS = 200
 _MOST_UNHASHED_ROWS = 20
 
 
-@dataclass(frozen=True)
+@immutable
 class Field:
     """A column of the planned rows."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import count
 from typing import Any, TypeAlias
@@ -14,13 +14,14 @@ import numpy as np
 from sqlglot import exp
 
 from ..arrays import IntArray
+from ..immutable import immutable
 from ..schema import Column, Table
 
 Text: TypeAlias = str | None
 """One value as its codec writes it. None is NULL."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Codec:
     """How the values of one type become text and come back.
 
@@ -46,7 +47,7 @@ class Codec:
     proven: bool = True
 
 
-@dataclass(frozen=True)
+@immutable
 class Rows:
     """Rows of one table. They need no connection, and are unpacked when first asked for.
 
@@ -137,7 +138,7 @@ class Rows:
         return Counter(self.tuples(columns)) == Counter(other.tuples(columns))
 
 
-@dataclass(frozen=True)
+@immutable
 class Change:
     """The same rows, in the same order, before and after `columns` were overwritten."""
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from ..errors import InputError
+from ..immutable import immutable
 from .text import excerpt, line_breaks
 
 DELIMITERS = ",\t;|"
@@ -59,7 +60,7 @@ class Record:
         return max((index + 1 for index, cell in enumerate(self.cells) if cell), default=0)
 
 
-@dataclass(frozen=True)
+@immutable
 class Layout:
     """How a text is split. `first` is its first row below any title; None if it has no rows."""
 

@@ -4,14 +4,14 @@ import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
+from ..immutable import immutable
 from .opening import opened
 
 
-@dataclass(frozen=True)
+@immutable
 class FileKind:
     """A report, or a saved plan.
 

@@ -4,12 +4,13 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import field, fields
 from decimal import Decimal
 from os import PathLike
 from typing import Any
 
 from ..errors import InputError, did_you_mean
+from ..immutable import immutable
 from .text import excerpt, printable, read_text
 
 _Key = tuple[str, ...]
@@ -26,7 +27,7 @@ _MAY_BEGIN_AN_ENTRY = re.compile(r"""^[ \t]*(\[|([\w. \t-]|"[^"\n]*"|'[^'\n]*')+
 _PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
 
 
-@dataclass(frozen=True)
+@immutable
 class RulesFile:
     """What a file says. `foreign_keys` is None where it is silent."""
 

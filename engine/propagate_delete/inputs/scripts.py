@@ -6,11 +6,11 @@ All of it comes before the tokenizer, which is slow on a dump and fails on the o
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from ..errors import InputError
+from ..immutable import immutable
 from .gzipped import contents
 from .text import printable
 
@@ -52,7 +52,7 @@ _TEMPLATE = re.compile(rf"(?P<found>{_JINJA})|{_OPAQUE}", re.VERBOSE)
 _PIECE = re.compile(rf"(?P<found>{_SHELL_LINE})|{_OPAQUE}|;|\w+", re.VERBOSE)
 
 
-@dataclass(frozen=True)
+@immutable
 class ShellLine:
     """A command of psql, or of the shell of SQLite or DuckDB, at the offset `start`."""
 

@@ -6,10 +6,11 @@ keep to what Python's and the databases' regular expressions have in common.
 
 import re
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 from itertools import product
 
+from ..immutable import immutable
 from .text import excerpt
 
 _WHOLE = r"(?:0|[1-9][0-9]*)"
@@ -58,7 +59,7 @@ ISO_TYPES = {
 }
 
 
-@dataclass(frozen=True)
+@immutable
 class Spelling:
     """How the cells of a column are written, and the type that they make.
 

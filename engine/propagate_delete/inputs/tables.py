@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 from ..errors import InputError
+from ..immutable import immutable
 from .delimited import (
     Quoted,
     Record,
@@ -21,7 +21,7 @@ _NUMBER = re.compile(r"-?[0-9]+([.,][0-9]+)?")
 _UNIT = re.compile(r"\(\D*\)|\[\D*\]")
 
 
-@dataclass(frozen=True)
+@immutable
 class Header:
     """A table's columns. Its rows begin at the offset `end`, after `line`, of the text."""
 

@@ -5,13 +5,13 @@ witness just if they are in different blocks of one group. A block of one row ea
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from sqlglot import exp
 
 from .. import sql
 from ..arrays import IntArray
 from ..backends.base import Backend
+from ..immutable import immutable
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.normal_form import free_aliases, free_columns, substituted
 from ..schema import Column, RowIds, Table
@@ -25,7 +25,7 @@ _CROWD = 100
 _FEW_ROWS = 10_000
 
 
-@dataclass(frozen=True)
+@immutable
 class Comparison:
     """A query of two atoms with the same rows, as expressions on the first of them.
 

@@ -10,6 +10,7 @@ from .. import sql
 from ..arrays import NOTHING, IntArray, marked
 from ..backends.base import Backend
 from ..graphs import descendants
+from ..immutable import immutable
 from ..schema import CHILD, ForeignKey, RowIds
 from .inquiry import Inquiry
 from .row_index import RowIndex, gathered
@@ -19,7 +20,7 @@ _LEAST_GENERATIONS = 4
 _ROWS_A_SECOND = 1_000_000
 
 
-@dataclass(frozen=True)
+@immutable
 class Cascade:
     """Rows with their own costs. Deleting `parents[i]` deletes `children[i]`."""
 

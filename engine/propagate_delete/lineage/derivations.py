@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .. import sql
 from ..arrays import NO_ROW, IntArray
 from ..circuits import Circuit
+from ..immutable import immutable
 from ..schema import RowIds, Table
 from .facts import Facts
 from .row_index import RowIndex, gathered
 
 
-@dataclass(frozen=True)
+@immutable
 class Derivations:
     """A circuit whose rows are still ids in their tables.
 

@@ -1,11 +1,12 @@
 """Flattens a question to conjunctive queries, unless a deletion could create or change its rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sqlglot import exp
 
 from .. import sql
+from ..immutable import immutable
 from ..query.flatten.blocks import Atom, Block, of_atom, where
 from ..query.flatten.branches import TooManyBranches, non_monotone_parts, relaxed
 from ..query.flatten.conjunctive import ConjunctiveQuery, conjunctive_query
@@ -24,7 +25,7 @@ class NotConjunctive(Exception):
         self.reason = reason or f"deleting rows can create or change rows through {construct}"
 
 
-@dataclass(frozen=True)
+@immutable
 class ViewRows:
     """The rows of `view` that meet `conditions`.
 

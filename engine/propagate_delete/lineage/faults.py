@@ -5,11 +5,11 @@ view as an item of FROM, now and after the deletion.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from sqlglot import exp
 
 from .. import sql
+from ..immutable import immutable
 from ..query.normal_form import frozen
 from ..query.view import ViewQuery
 from ..schema import RowIds
@@ -20,7 +20,7 @@ SPARED = "spared"
 """The column that says how many rows of an identity may stay."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Aim:
     """The rows of `view` that meet `conditions` are to go: all of them, or `at_least` so many.
 

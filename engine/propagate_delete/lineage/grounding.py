@@ -17,6 +17,7 @@ from ..arrays import NO_ROW, NOTHING, IntArray, distinct
 from ..backends.base import Backend
 from ..circuits import TRUE, Circuit
 from ..errors import LimitError
+from ..immutable import immutable
 from ..query.flatten.blocks import Atom, Block, Recursion, where
 from ..query.flatten.pushdown import paired_columns
 from ..query.flatten.recursions import projected, recursive_query
@@ -36,7 +37,7 @@ def no_atoms(rule: Block) -> list[str]:
     return []
 
 
-@dataclass(frozen=True)
+@immutable
 class Pairs:
     """A recursion of which a query reads pairs of a start and an end. See `paired_columns`."""
 
@@ -45,7 +46,7 @@ class Pairs:
     starts: Facts
 
 
-@dataclass(frozen=True)
+@immutable
 class _Rule:
     """One SELECT of the statement. One that derives goals has no `head`, and keys instead."""
 

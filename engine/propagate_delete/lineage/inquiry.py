@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from ..backends.base import Backend
 from ..budget import Budget
 from ..errors import LimitError
+from ..immutable import immutable
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.view import ViewQuery
 from ..schema import ForeignKey, Table
@@ -41,7 +42,7 @@ class Work:
     solver_seconds: float = 0.0
 
 
-@dataclass(frozen=True)
+@immutable
 class Inquiry:
     """One question about a view, asked within one snapshot."""
 

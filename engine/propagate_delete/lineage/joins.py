@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
+from ..immutable import immutable
 from ..query.flatten.conjunctive import ConjunctiveQuery, Predicate
 from ..query.normal_form import substituted
 from ..schema import Column
@@ -19,7 +20,7 @@ _NEGATIONS = exp.Not | exp.NEQ | exp.NullSafeNEQ
 _NESTED = re.compile(r"[\[<]|struct|map|union|record|variant", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@immutable
 class Join:
     """FROM and WHERE, and an expression for each variable that they bind.
 
@@ -58,7 +59,7 @@ class Join:
         )
 
 
-@dataclass(frozen=True)
+@immutable
 class Joiner:
     backend: Backend
     query: ConjunctiveQuery

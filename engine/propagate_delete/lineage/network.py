@@ -1,11 +1,11 @@
 """Builds the network of a triad-free query in the database, without listing its witnesses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import PROTECTED, IntArray, Layer
+from ..immutable import immutable
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.normal_form import TYPED, fact
 from ..schema import Table
@@ -17,7 +17,7 @@ from .passes import Passes, fetch_layers, filtered_rows, renumber
 _SMALL_ROWS = 1000
 
 
-@dataclass(frozen=True)
+@immutable
 class Network:
     """Every arc lies on a path, and every path is a witness.
 

@@ -1,7 +1,7 @@
 """What each row costs, as an exact whole number of the smallest decimal unit in use."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -11,6 +11,7 @@ from .. import sql
 from ..arrays import PROTECTED, IntArray, positions
 from ..backends.base import Backend
 from ..errors import DatabaseError, InputError, LimitError
+from ..immutable import immutable
 from ..query.options import ROW
 from ..schema import Table
 from .display import read_columns, shown_row
@@ -24,7 +25,7 @@ _FINEST_PLACE = 9
 _UNITS_WORTH_COUNTING = 1000
 
 
-@dataclass(frozen=True)
+@immutable
 class _Range:
     """The costs of one table's unprotected rows."""
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import cast, get_args
 
 from sqlglot import exp
@@ -11,6 +11,7 @@ from .. import sql
 from ..backends.base import Backend
 from ..backends.foreign_keys import breaks_a_check
 from ..errors import InputError, did_you_mean
+from ..immutable import immutable
 from ..inputs.text import excerpt
 from ..inputs.tuples import format_row
 from ..query.options import QUOTED, ROW, Options
@@ -23,7 +24,7 @@ _ACTION_FIRST = re.compile(r"(on\s+delete\s+[a-z\s]+?)\s(where\b.*)", re.IGNOREC
 _WHERE = re.compile(r"where\b(.+)", re.IGNORECASE | re.DOTALL)
 
 
-@dataclass(frozen=True)
+@immutable
 class Reference:
     """The parts of `token(person_id) -> person(id) where kind = 'person' on delete cascade`."""
 

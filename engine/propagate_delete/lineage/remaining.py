@@ -1,7 +1,6 @@
 """Makes a query read its tables as if some rows had been deleted, and others overwritten."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import cast
 
 from sqlglot import exp
@@ -9,11 +8,12 @@ from sqlglot import exp
 from .. import sql
 from ..arrays import IntArray
 from ..backends.base import Backend
+from ..immutable import immutable
 from ..query.normal_form import ROW_ID, Node, marked, table_of
 from ..schema import RowIds, Table
 
 
-@dataclass(frozen=True)
+@immutable
 class Write:
     """The rows with these ascending `ids` stay, but get `value` in a column."""
 

@@ -1,16 +1,16 @@
 """Numbers the rows of several tables from 0, which is how the solvers know them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import NO_ROW, NOTHING, IntArray, distinct, positions
+from ..immutable import immutable
 from ..schema import RowIds, Table
 
 
-@dataclass(frozen=True)
+@immutable
 class RowIndex:
     """Rows in the order of their tables' names, then of their ids."""
 

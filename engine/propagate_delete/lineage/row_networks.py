@@ -5,7 +5,7 @@ a sink for each value of the part's share of the head.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -13,6 +13,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..arrays import PROTECTED, IntArray, Layer, distinct, positions
+from ..immutable import immutable
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.normal_form import free_aliases
 from ..schema import Table
@@ -24,7 +25,7 @@ from .passes import Arcs, Passes, fetch_layers, renumber, table_of
 _VIEW = "view_rows"
 
 
-@dataclass(frozen=True)
+@immutable
 class PartNetwork:
     """The paths to the node `sinks[i]` of the last rank are this part's witnesses of view row `i`.
 
@@ -39,7 +40,7 @@ class PartNetwork:
     sinks: IntArray
 
 
-@dataclass(frozen=True)
+@immutable
 class Head:
     """The `variables` that tell view rows apart, in order.
 

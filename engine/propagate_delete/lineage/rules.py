@@ -1,7 +1,7 @@
 """The user's rules for a view: what is protected, what rows cost, what depends on what."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from decimal import Decimal, InvalidOperation
 from functools import partial
 from typing import Literal, TypeAlias, get_args
@@ -12,6 +12,7 @@ from .. import sql
 from ..backends.base import Backend
 from ..choices import ForeignKeyMode
 from ..errors import InputError, did_you_mean
+from ..immutable import immutable
 from ..query.options import ROW, Options
 from ..schema import CHILD, ForeignKey, Table
 from ..theory.shape import StatedDependency
@@ -21,7 +22,7 @@ from .soft_deletes import Marker, read_marks
 Cost: TypeAlias = int | float | Decimal | str
 
 
-@dataclass(frozen=True)
+@immutable
 class Rules:
     """Conditions and cost expressions read a table's row under the alias `ROW`.
 

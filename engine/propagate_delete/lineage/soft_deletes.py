@@ -6,13 +6,14 @@ where it reads such a table must be filtered.
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
 from ..errors import InputError, UnsupportedSQLError, did_you_mean
+from ..immutable import immutable
 from ..query.normal_form import (
     BARRIER,
     LABEL,
@@ -33,7 +34,7 @@ _OPTION = "--soft-delete"
 _QUALIFIED = re.compile(rf"(.+)\.({QUOTED}|[^.\"`\]]+)", re.DOTALL)
 
 
-@dataclass(frozen=True)
+@immutable
 class Marker:
     """Writing `value` into `column` marks a row. One that `is_flag` is also unset where false."""
 
@@ -152,7 +153,7 @@ def _unfiltered(
             yield place, table
 
 
-@dataclass(frozen=True)
+@immutable
 class _Filter:
     backend: Backend
     mark: Marker

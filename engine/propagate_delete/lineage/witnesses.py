@@ -1,13 +1,13 @@
 """Lists witnesses, for the questions that a network cannot answer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from sqlglot import exp
 
 from .. import sql
 from ..arrays import NO_ROW, NOTHING, IntArray
+from ..immutable import immutable
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.view import ViewQuery
 from ..schema import RowIds, Table
@@ -19,7 +19,7 @@ Listed = tuple[ConjunctiveQuery, Sequence[str]]
 """A query, and the atoms whose rows are wanted."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Witnesses:
     """Witnesses of a union of queries, each with the number of its view row.
 

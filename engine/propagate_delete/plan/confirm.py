@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
+from ..immutable import immutable
 from ..lineage.exactness import NotConjunctive, ViewRows
 from ..lineage.faults import Aim, count_of
 from ..lineage.joins import has_witness
@@ -29,7 +30,7 @@ _AFFORDABLE_ROWS = 10**8
 _TRIFLING_ROWS = 10**6
 
 
-@dataclass(frozen=True)
+@immutable
 class Goal(Aim):
     @property
     def rows(self) -> ViewRows:

@@ -12,6 +12,7 @@ from sqlglot import exp
 from .. import sql
 from ..backends.base import Backend
 from ..backends.reader import Reader
+from ..immutable import immutable
 from ..lineage.remaining import is_among
 from ..query.options import flag, spelled_column, spelled_reference
 from ..rendering import rendered
@@ -68,7 +69,7 @@ def likely_references(
     return notes[:_MOST_NOTES]
 
 
-@dataclass(frozen=True)
+@immutable
 class _Suspect:
     """A column that may point to one of the `keys` of `parent`: by its name, or else by a kind."""
 

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 from sqlglot import exp
@@ -12,6 +12,7 @@ from .. import sql
 from ..backends.outline import Path, Read, ViewOutline
 from ..backends.reader import Reader
 from ..errors import InputError
+from ..immutable import immutable
 from ..query.parse.definitions import Definition, all_rows_of, definition_of
 from ..query.parse.stored_text import parse_stored
 from ..schema import Table
@@ -23,7 +24,7 @@ _INTRICATE = re.compile(r"(?i)\bwith\b|\bdistinct\s+from\b|[\[`$\\]|--|/\*")
 _SOURCE = re.compile(r"""(?i)'[^']*'|"[^"]*"|\b(?:from|join)\s+(\w+(?:\.\w+)*)(?!\w|\s*[.(])""")
 
 
-@dataclass(frozen=True)
+@immutable
 class OtherView:
     """A view of the user's file, or a stored one, whose `source` is then its shortest path."""
 

@@ -1,13 +1,13 @@
 """What a plan changes in rows that stay: marks, and references that are overwritten."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 from sqlglot import exp
 
 from ..arrays import NOTHING, IntArray, distinct
+from ..immutable import immutable
 from ..lineage.cascade import references
 from ..lineage.inquiry import Inquiry
 from ..lineage.remaining import Write, unmarked
@@ -15,7 +15,7 @@ from ..lineage.row_index import gathered
 from ..schema import Column, ForeignKey, RowIds, Table
 
 
-@dataclass(frozen=True)
+@immutable
 class Outcome:
     """All that carrying out a plan does to the tables.
 

@@ -17,11 +17,12 @@ from ..backends.base import Backend
 from ..backends.rows import Rows, key_columns
 from ..backends.writer import Writer
 from ..errors import NotAppliedError, UnsupportedSQLError
+from ..immutable import immutable
 from ..schema import Column, RowIds, Table
 from .steps import Step, Update, count_matches
 
 
-@dataclass(frozen=True)
+@immutable
 class Batch:
     """Rows of one table, that go at the same time.
 
@@ -56,7 +57,7 @@ class Deletion:
     marked: bool = False
 
 
-@dataclass(frozen=True)
+@immutable
 class Script:
     """A plan's steps, grouped by transaction. Only `locate` needs an open connection."""
 

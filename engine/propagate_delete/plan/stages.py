@@ -1,7 +1,7 @@
 """Orders a plan's rows so that none is deleted while another still references it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import NOTHING, BoolArray, IntArray, distinct, marked
 from ..backends.writer import Writer
 from ..graphs import cycle_labels, heights
+from ..immutable import immutable
 from ..lineage.cascade import references
 from ..lineage.inquiry import Inquiry
 from ..lineage.row_index import RowIndex
@@ -24,7 +25,7 @@ _Arcs: TypeAlias = dict[ForeignKey, tuple[IntArray, IntArray]]
 """For each key, planned parents and their planned children, by their numbers."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Staging:
     """The batches in the order to run, and what becomes of the referencing rows left behind."""
 

@@ -16,6 +16,7 @@ from typing import Self, TypeVar
 from sqlglot import exp
 
 from .. import sql
+from ..immutable import immutable
 from ..rendering import Let
 from ..schema import Column, Table
 
@@ -89,7 +90,7 @@ class Anchor(Shared):
     names: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@immutable
 class RowFunction(Shared):
     """`names` are what the user calls its `columns`."""
 

@@ -4,7 +4,6 @@ import os
 import re
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass
 from subprocess import list2cmdline
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from .. import sql
 from ..arrays import IntArray
 from ..backends.base import Backend
 from ..errors import DatabaseError, InputError, did_you_mean
+from ..immutable import immutable
 from ..inputs.tuples import parse_tuple
 from ..rendering import rendered
 from ..schema import Column, ForeignKey, Table
@@ -48,7 +48,7 @@ class TableRows(NamedTuple):
         )[0]
 
 
-@dataclass(frozen=True)
+@immutable
 class Options:
     """A table's name means what it does in the view, whose file may have set a `search_path`."""
 

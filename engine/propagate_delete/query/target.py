@@ -1,13 +1,13 @@
 """The rows of a view that a question is about, as conditions on its columns."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
 from ..errors import InputError
+from ..immutable import immutable
 from ..inputs.tuples import ANY, format_tuple
 from ..schema import Column
 from .normal_form import TYPED
@@ -15,7 +15,7 @@ from .normal_form import TYPED
 Given = tuple[object, ...]
 
 
-@dataclass(frozen=True)
+@immutable
 class Pattern:
     """Tuples that have their wildcards and NULLs in the same places.
 
@@ -42,7 +42,7 @@ class Pattern:
         return [*self.common, sql.exists(sql.select([], [sql.derived(self.listing, alias)], same))]
 
 
-@dataclass(frozen=True)
+@immutable
 class Target:
     """Tuples, or a predicate; with neither, every row. One that meets `until` may stay."""
 

@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 
 from sqlglot import exp
@@ -14,6 +14,7 @@ from sqlglot import exp
 from .. import sql
 from ..backends.base import Backend
 from ..errors import UnsupportedSQLError
+from ..immutable import immutable
 from ..rendering import spliced
 from ..schema import Column, Table
 from .column_types import ColumnTypes
@@ -56,7 +57,7 @@ VIEW = "_view"
 """The alias under which targets and identities read the view's columns."""
 
 
-@dataclass(frozen=True)
+@immutable
 class ViewQuery:
     """A view, as it stands while the `protected` tables cannot change.
 

@@ -1,13 +1,14 @@
 """What the solvers of deletion problems share: their input, their answer and their errors."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from ..arrays import PROTECTED, BoolArray, HittingSet
 from ..errors import NoPlanError
 from ..graphs import descendants
+from ..immutable import immutable
 from ..lineage.cascade import Cascade, fetch_cascade
 from ..lineage.inquiry import Inquiry
 from ..lineage.row_index import RowIndex
@@ -20,7 +21,7 @@ from ..solve.solution import Incumbent, Method, Objective
 Flattened = tuple[ViewQuery, Sequence[ConjunctiveQuery]]
 
 
-@dataclass(frozen=True)
+@immutable
 class Requirements:
     """What `--keep`, `--minimize view` and `--at-least` ask of a plan.
 
@@ -39,7 +40,7 @@ class Requirements:
         return [*(query for _, own in self.keep for query in own), *(self.others or ())]
 
 
-@dataclass(frozen=True)
+@immutable
 class Answer:
     """Rows to delete. With `--minimize view` the bound is on the `loss` of other view rows.
 
@@ -69,7 +70,7 @@ class Answer:
     rivals: "Callable[[], Iterable[Answer]]" = tuple
 
 
-@dataclass(frozen=True)
+@immutable
 class Impossible:
     """No plan exists: in some witness, every row of a deletable atom is `undeletable`."""
 

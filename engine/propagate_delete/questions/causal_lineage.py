@@ -1,11 +1,12 @@
 """Fetches the lineage on which responsibility is computed, as a network wherever it can be."""
 
 from collections.abc import Collection, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import NO_ROW, NOTHING, PROTECTED, IntArray, Layer, distinct, positions
+from ..immutable import immutable
 from ..lineage.copies import first_copies
 from ..lineage.derivations import Derivations
 from ..lineage.facts import has_live_recursion
@@ -39,7 +40,7 @@ from .strategy import (
 )
 
 
-@dataclass(frozen=True)
+@immutable
 class CausalLineage:
     """A lineage, whose row numbers go through `runs`: tables with ids, or None for link arcs."""
 

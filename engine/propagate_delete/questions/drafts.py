@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from ..budget import Budget
 from ..errors import DatabaseError, LimitError, OutOfTimeError, UnsupportedSQLError
+from ..immutable import immutable
 from ..lineage.faults import count_of
 from ..lineage.inquiry import Inquiry
 from ..lineage.recursion_limits import is_small
@@ -40,7 +41,7 @@ _SMALL_ROWS, _TINY_ROWS = 100_000, 5_000
 _RIVALS_IF_SMALL, _RIVALS_IF_LARGE = 48, 12
 
 
-@dataclass(frozen=True)
+@immutable
 class Request:
     """`readers_of` gives the other views that read some tables."""
 
@@ -53,7 +54,7 @@ class Request:
     readers_of: Callable[[Collection[Table]], Sequence[OtherView]]
 
 
-@dataclass(frozen=True)
+@immutable
 class Draft:
     """A confirmed answer, which no longer needs the snapshot.
 
@@ -71,7 +72,7 @@ class Draft:
     targeted: int | None = None
 
 
-@dataclass(frozen=True)
+@immutable
 class Drafter:
     """`queries` are the targeted rows, if they flatten."""
 

@@ -1,13 +1,14 @@
 """The cheapest deletion for each row of a view, by max-flow and without listing witnesses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import NOTHING, PROTECTED, IntArray, marked
 from ..budget import MAX_FLOW_PHASE
 from ..graphs import descendants
+from ..immutable import immutable
 from ..lineage.cascade import Cascade
 from ..lineage.inquiry import Inquiry
 from ..lineage.row_index import gathered
@@ -29,7 +30,7 @@ from .strategy import deletable_atoms, graph_of, replacement_rule, self_join, wi
 _ROWS_WORTH_KEYS = 200_000
 
 
-@dataclass(frozen=True)
+@immutable
 class _PartCuts:
     """The `cut` among the `copies` of a part's `network`, and its `cost` for each view row."""
 
@@ -48,7 +49,7 @@ class _PartCuts:
         ]
 
 
-@dataclass(frozen=True)
+@immutable
 class RowCuts:
     """View rows are numbered in the order of their identities, as `fetch_view_rows` has them.
 

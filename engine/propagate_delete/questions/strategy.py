@@ -1,11 +1,11 @@
 """Decides which atoms matter to a question, and whether max-flow answers it exactly."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
 from itertools import combinations
 
 from ..choices import Solver as Solver
 from ..errors import InputError
+from ..immutable import immutable
 from ..lineage.exactness import NotConjunctive
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner
@@ -26,7 +26,7 @@ _ONLY, _ONLY_OBSTACLE = "--only", "--only reaches its rows through cascades"
 _ROWS_WORTH_KEYS = 200_000
 
 
-@dataclass(frozen=True)
+@immutable
 class Strategy:
     """How to solve one connected query.
 

@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from operator import is_not
 from typing import TypeAlias
 
 from ..errors import DatabaseError, InputError, did_you_mean
+from ..immutable import immutable
 from ..inputs.tuples import ANY, Line, parse_tuple
 from ..lineage.display import shown_tuple, targeted_columns
 from ..lineage.presence import not_in_view, without_unordered_lists
@@ -21,7 +22,7 @@ Tuple: TypeAlias = Sequence[object] | Mapping[str, object] | str
 _NAMED_TUPLES = 3
 
 
-@dataclass(frozen=True)
+@immutable
 class TargetSpec:
     """Tuples, a CSV file of more, or else a predicate. With none, the target is every row."""
 

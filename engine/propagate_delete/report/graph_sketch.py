@@ -1,13 +1,14 @@
 """Fetches a recursive lineage to draw as a graph, or else the paths through some planned rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 
 import numpy as np
 
 from ..arrays import NO_ROW, BoolArray, IntArray, marked
 from ..circuits import TRUE, Circuit
 from ..graphs import neighbours
+from ..immutable import immutable
 from ..lineage.display import shown_row, tested_columns
 from ..lineage.grounding import table_atoms
 from ..lineage.inquiry import Inquiry
@@ -19,7 +20,7 @@ WHOLE_ARCS = 40
 """A graph is drawn whole if it has no more arcs."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Arc:
     """One step of a derivation, with the rows that it takes and those of them that are planned."""
 
@@ -29,7 +30,7 @@ class Arc:
     planned: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@immutable
 class GraphSketch:
     """The arcs to draw.
 

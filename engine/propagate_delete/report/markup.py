@@ -1,10 +1,10 @@
 """Builds HTML and SVG. Every string is escaped unless `tag` itself has made it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from html import escape
 from typing import TypeAlias
 
+from ..immutable import immutable
 from .words import clipped, width
 
 # No sentence of ours is near this long, but a name or a target in one can be.
@@ -14,7 +14,7 @@ _LONGEST_TEXT = 2_000
 _CHARACTER_PIXELS = 7.3
 
 
-@dataclass(frozen=True)
+@immutable
 class Markup:
     html: str
 

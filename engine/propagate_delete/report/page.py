@@ -1,8 +1,8 @@
 """Wraps a result's sections as a page of their own, or as a part of a notebook."""
 
-from dataclasses import dataclass
 from importlib.resources import files
 
+from ..immutable import immutable
 from .files import OPENING
 from .markup import Content, Markup, tag
 from .words import clipped
@@ -17,7 +17,7 @@ _PAGE_STYLE = (
 _LONGEST_TITLE = 160
 
 
-@dataclass(frozen=True)
+@immutable
 class Page:
     command: str
     title: str

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -13,6 +13,7 @@ from .. import sql
 from ..arrays import NOTHING, IntArray, distinct
 from ..budget import Budget
 from ..errors import OutOfTimeError
+from ..immutable import immutable
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner
 from ..query.flatten.conjunctive import ConjunctiveQuery
@@ -37,7 +38,7 @@ _SEED_CANDIDATES = 100
 _Chosen: TypeAlias = dict[str, IntArray]
 
 
-@dataclass(frozen=True)
+@immutable
 class SketchRow:
     """`record` is the row as `Rows.records` has it."""
 
@@ -47,7 +48,7 @@ class SketchRow:
     protected: bool
 
 
-@dataclass(frozen=True)
+@immutable
 class SketchAtom:
     """One use of a table.
 
@@ -68,7 +69,7 @@ class SketchAtom:
     planned: int | None
 
 
-@dataclass(frozen=True)
+@immutable
 class Sketch:
     """One connected part of one of the target's queries.
 

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
@@ -12,6 +11,7 @@ import numpy as np
 from ..arrays import NO_ROW, BoolArray, HittingSet, IntArray
 from ..budget import Budget
 from ..graphs import is_deep
+from ..immutable import immutable
 
 # One worker is deterministic, which racing workers are not. It keeps every clause in its linear
 # relaxation, as the `max_lp` subsolver does: covering problems are proven by their bound.
@@ -47,7 +47,7 @@ NO_HINT = np.iinfo(np.int64).min
 _POLL_SECONDS = 0.05
 
 
-@dataclass(frozen=True)
+@immutable
 class Clauses:
     """In each clause, a variable of `positive` is true or one of `negative` is false.
 
@@ -62,7 +62,7 @@ class Clauses:
     at_most_one: bool = False
 
 
-@dataclass(frozen=True)
+@immutable
 class Linear:
     """The variables, times their coefficients, sum to at least `lower` and at most `upper`.
 
@@ -76,7 +76,7 @@ class Linear:
     only_if: Sequence[int] = ()
 
 
-@dataclass(frozen=True)
+@immutable
 class Model:
     """Minimise the cost of the true variables. `cost` has an entry of at least 0 for each.
 
@@ -95,7 +95,7 @@ class Model:
     is_tight: bool = False
 
 
-@dataclass(frozen=True)
+@immutable
 class Outcome:
     """The best values found, if any, and a bound on the cost of all that are feasible.
 

@@ -1,15 +1,16 @@
 """What every solver returns."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Literal, TypeAlias
 
 from ..arrays import NOTHING, BoolArray, IntArray
+from ..immutable import immutable
 
 Method: TypeAlias = Literal["reduction", "flow", "cpsat"]
 
 
-@dataclass(frozen=True)
+@immutable
 class Solution:
     """Rows to delete, none of them needless, and a proven bound on the cheapest such set.
 
@@ -33,7 +34,7 @@ Objective: TypeAlias = tuple[int, int]
 """The number of counted view rows that a deletion loses, then its cost. Less is better."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Incumbent:
     """The best deletion so far, and a `bound` that none beats, or None if none is feasible."""
 

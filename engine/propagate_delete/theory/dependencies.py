@@ -1,12 +1,13 @@
 """Functional dependencies and the rewrites that they induce (the paper's section 4)."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from ..immutable import immutable
 from .hypergraph import Hypergraph, Variables
 
 
-@dataclass(frozen=True)
+@immutable
 class Dependency:
     """Witnesses that agree on `determinant` agree on `dependent`, because of `atom`'s rows."""
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeAlias
+
+from ..immutable import immutable
 
 Variables: TypeAlias = frozenset[int]
 
 
-@dataclass(frozen=True)
+@immutable
 class Hypergraph:
     """The dual hypergraph of a query. Rows of `endogenous` atoms may be deleted."""
 

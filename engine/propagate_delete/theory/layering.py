@@ -1,14 +1,15 @@
 """Lays the atoms of a query out as the layers of a network."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from ..immutable import immutable
 from .dependencies import Dependency, closure
 from .hypergraph import Hypergraph, Variables, components
 from .triads import linear_order
 
 
-@dataclass(frozen=True)
+@immutable
 class Stratum:
     """What one layer of arcs is made from.
 

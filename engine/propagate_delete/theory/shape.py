@@ -1,15 +1,15 @@
 """Reads the hypergraph and the declared dependencies off a conjunctive query."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 
+from ..immutable import immutable
 from ..query.flatten.conjunctive import ConjunctiveQuery, Predicate
 from ..schema import ForeignKey, Table
 from .dependencies import Dependency
 from .hypergraph import Hypergraph, Variables, components
 
 
-@dataclass(frozen=True)
+@immutable
 class StatedDependency:
     """A functional dependency among the columns of a table, in which NULL is a value."""
 

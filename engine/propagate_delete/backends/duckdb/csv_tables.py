@@ -9,7 +9,6 @@ import codecs
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from itertools import chain, islice
 from math import isclose
 from pathlib import Path
@@ -19,6 +18,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...errors import DatabaseError, InputError
+from ...immutable import immutable
 from ...inputs.delimited import Record
 from ...inputs.large_files import IrregularError, blocks, unpadded
 from ...inputs.opening import opened
@@ -39,7 +39,7 @@ SAMPLE_ROWS = 1000
 _TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt):?")
 
 
-@dataclass(frozen=True)
+@immutable
 class _Source:
     """Rows that DuckDB can read, as text columns c0, c1 and so on, with the first of them."""
 

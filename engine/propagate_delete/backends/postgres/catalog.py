@@ -5,13 +5,13 @@ of its partitioned table, and a table that others inherit from holds only its ow
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from sqlglot import exp
 
 from ... import sql
 from ...errors import UnsupportedSQLError
+from ...immutable import immutable
 from ...schema import ForeignKey, StoredView, Table
 from .foreign_keys import keys_to
 from .session import Session
@@ -92,7 +92,7 @@ WHERE ev_class = {oid} AND ev_enabled <> 'D' AND ev_type = '{code}' ORDER BY 1
 _MOST_PARTITIONS = 2**15 - 1
 
 
-@dataclass(frozen=True)
+@immutable
 class Relation:
     """A table, and what only this backend needs to know of it.
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
+from ...immutable import immutable
 from ...schema import Column
 from .session import Session
 
@@ -51,7 +52,7 @@ FROM pg_collation WHERE oid = {oid}
 _DEFAULT_COLLATION = 100
 
 
-@dataclass(frozen=True)
+@immutable
 class Type:
     """A type other than a domain, for which its base type stands.
 

@@ -3,11 +3,12 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 from ... import sql
 from ...errors import DatabaseError, UnsupportedSQLError
+from ...immutable import immutable
 from ...schema import Column, StoredView, Table
 from .columns import column_of
 from .row_ids import ROW_ID
@@ -39,7 +40,7 @@ _BYTES_PER_VALUE = 4
 _MOST_ESTIMATED_ROWS = 10**9
 
 
-@dataclass(frozen=True)
+@immutable
 class _Entry:
     """A relation as Spark describes it. `view` is empty unless it is defined by SQL text."""
 

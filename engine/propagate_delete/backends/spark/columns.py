@@ -1,10 +1,11 @@
 """Spark's types as columns: how they are spelled, and what equality means within them."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from pyspark.sql import types
 
 from ... import sql
+from ...immutable import immutable
 from ...schema import Column
 from .spelling import spelled
 
@@ -17,7 +18,7 @@ _STRICT = (
 FLOATS = (types.FloatType, types.DoubleType)
 
 
-@dataclass(frozen=True)
+@immutable
 class _SparkColumn(Column):
     data_type: types.DataType = field(default=types.NullType(), compare=False, repr=False)
 

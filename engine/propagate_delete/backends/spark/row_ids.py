@@ -5,12 +5,11 @@ Otherwise the hash's low bits make way for each row's place among those that sha
 order of their values. So copies get different ids, and so do rows whose hashes collide.
 """
 
-from dataclasses import dataclass
-
 from pyspark.sql import types
 from sqlglot import exp
 
 from ... import sql
+from ...immutable import immutable
 from ...schema import Column, Table
 from ...sql import call, cast
 from .codecs import codec_of
@@ -25,7 +24,7 @@ HASH_BITS = 63
 _SPARE_BITS = 8
 
 
-@dataclass(frozen=True)
+@immutable
 class Census:
     """What a table holds. It differs, but for a chance near 2**-63, if any row does."""
 

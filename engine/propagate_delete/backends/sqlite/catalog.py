@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -11,6 +11,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...errors import DatabaseError
+from ...immutable import immutable
 from ...schema import Column, ForeignKey, StoredView, Table
 from ..foreign_keys import split_by_outcome
 from ..outline import Path, TableOutline, ViewOutline
@@ -41,7 +42,7 @@ CROSS JOIN pragma_table_xinfo(t.name, {text}) AS c
 """
 
 
-@dataclass(frozen=True)
+@immutable
 class _Entry:
     path: Path
     kind: str

@@ -1,10 +1,11 @@
 """How a column compares in SQLite: by its affinity and its collation. It can hold any value."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from sqlglot import exp
 
 from ... import sql
+from ...immutable import immutable
 from ...schema import Column, Table
 from ..marks import Mark
 
@@ -31,7 +32,7 @@ _TIMES = {
 }
 
 
-@dataclass(frozen=True)
+@immutable
 class SQLiteColumn(Column):
     """A column whose `type` is its affinity.
 

@@ -3,9 +3,9 @@
 import re
 import sqlite3
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from ...errors import InputError
+from ...immutable import immutable
 from ...inputs.text import excerpt, line_breaks, printable
 
 _GAP = r"(?:\s++|--[^\n]*+|/\*(?s:.*?)(?:\*/|\Z))*+"
@@ -31,7 +31,7 @@ _ESCAPE = re.compile(r"\\(?:\\|u?([0-9A-Fa-f]{4})|\+([0-9A-Fa-f]{6})|U([0-9A-Fa-
 _STEPS_BETWEEN_CHECKS = 100_000
 
 
-@dataclass(frozen=True)
+@immutable
 class Restored:
     """What a dump leaves to be read.
 

@@ -1,12 +1,13 @@
 """The affinity and collation of a query's columns, which SQLite does not tell."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 from sqlglot import exp
 
 from ... import sql
+from ...immutable import immutable
 from ...schema import Column, Table
 from .columns import (
     ANY,
@@ -20,7 +21,7 @@ from .columns import (
 )
 
 
-@dataclass(frozen=True)
+@immutable
 class Kind:
     """How an expression compares.
 
@@ -35,7 +36,7 @@ class Kind:
     stored: Column | None = None
 
 
-@dataclass(frozen=True)
+@immutable
 class Kinds:
     """The kinds within `query`, in which every table has an alias and every column names one.
 

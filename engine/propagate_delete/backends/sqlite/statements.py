@@ -6,13 +6,14 @@ index. A join with a list could scan the table once for each row.
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import count
 
 from sqlglot import exp
 
 from ... import sql
+from ...immutable import immutable
 from ...schema import Column, Table
 from ...sql import call
 from ..matching import Cell, Form, in_lists, is_readable, one_by_one, one_liner, tuples
@@ -43,7 +44,7 @@ _READERS: dict[str, Callable[[str], Value]] = {"i": int, "r": float, "t": str, "
 Row = tuple[Value, ...]
 
 
-@dataclass(frozen=True)
+@immutable
 class Planned:
     """Rows to delete or restore, with the Python value of each column.
 

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias, TypeGuard
 from sqlglot import exp
 
 from ... import sql
+from ...immutable import immutable
 from ...query.normal_form import ColumnName, Shared, free_columns, substituted
 
 GIVEN = "_given"
@@ -24,7 +25,7 @@ class Inexact(Exception):
     """There is no exact encoding of this part, so only the database can tell its value."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Relation:
     """The candidates are the join of `items` under the static `tests`.
 
@@ -113,7 +114,7 @@ class Fold(Term):
     """
 
 
-@dataclass(frozen=True)
+@immutable
 class Folding(Shared):
     """An aggregate of the one column of a bag.
 

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from ...arrays import IntArray, sorted_order
 from ...gates import FALSE, TRUE, totals
+from ...immutable import immutable
 from ...wiring import Wiring, lines, ranges_of
 from ..candidates.terms import Frame, Inexact
 from .numbers import DOUBLE, Arithmetic, Linear, Number, Part, common_unit
 
 
-@dataclass(frozen=True)
+@immutable
 class Bags:
     """The bag of line `i` is the range number `of_line[i]` among the lines of another layer.
 

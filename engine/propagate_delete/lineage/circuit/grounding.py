@@ -1,6 +1,5 @@
 """Fetches the lines of some candidates, and of all that their conditions read."""
 
-from dataclasses import dataclass
 from hashlib import blake2b
 from zlib import crc32
 
@@ -9,6 +8,7 @@ import numpy as np
 from ...arrays import NO_ROW, IntArray, sorted_order
 from ...backends.base import Backend
 from ...errors import LimitError
+from ...immutable import immutable
 from ...schema import RowIds
 from ...wiring import Wiring
 from ..candidates.terms import Inexact
@@ -20,7 +20,7 @@ from .truths import Lines, RowLiterals
 _MIXER = 0x2545F4914F6CDD1D
 
 
-@dataclass(frozen=True)
+@immutable
 class Grounded:
     """The lines of `root` are in the order of the head of its candidates."""
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from ...arrays import IntArray
 from ...gates import FALSE, TRUE
+from ...immutable import immutable
 from ...wiring import LARGEST, TooLarge, Wiring, lines
 from ..candidates.terms import Inexact
 
@@ -37,7 +38,7 @@ class Part(NamedTuple):
     guard: IntArray | None = None
 
 
-@dataclass(frozen=True)
+@immutable
 class Linear:
     """A whole number for each line."""
 
@@ -98,7 +99,7 @@ class Linear:
         return inputs, lines([part.factor for part in (one, *self.parts)])[0], starts, ends
 
 
-@dataclass(frozen=True)
+@immutable
 class Number:
     """For each line, `unit * top / bottom` while `known` is true, and else NULL.
 
@@ -150,7 +151,7 @@ def constant(texts: Sequence[str | None], precision: float, *, is_integer: bool)
     return Number(known, top, None, unit, error, relative, precision, is_integer)
 
 
-@dataclass(frozen=True)
+@immutable
 class Arithmetic:
     """`slack` is what the database may lose in a decimal quotient or product."""
 

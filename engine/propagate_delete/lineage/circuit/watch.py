@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
@@ -12,6 +11,7 @@ from sqlglot import exp
 from ... import sql
 from ...arrays import IntArray
 from ...errors import DatabaseError, LimitError, UnsupportedSQLError
+from ...immutable import immutable
 from ...query.flatten.groups import Aggregates
 from ...query.flatten.ties import picks_by_order, with_ties_broken
 from ...query.normal_form import tables_in
@@ -30,7 +30,7 @@ from .layers import Layer
 _WANTED = "_wanted"
 
 
-@dataclass(frozen=True)
+@immutable
 class Faults:
     """Which rows of a view to look for: see `Aim`. They are numbered in the order of their keys.
 

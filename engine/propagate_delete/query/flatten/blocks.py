@@ -7,17 +7,18 @@ stays SQL and is marked `NonMonotone`: it is exact only while the tables behind 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
 from sqlglot import exp
 
 from ... import sql
+from ...immutable import immutable
 from ...schema import Column, Table
 from ..normal_form import RULES, TABLE, ColumnName, Shared, free_columns, substituted
 
 
-@dataclass(frozen=True)
+@immutable
 class NonMonotone:
     """Deleting from `tables` could create or change a row of `construct`."""
 
@@ -25,7 +26,7 @@ class NonMonotone:
     tables: frozenset[Table]
 
 
-@dataclass(frozen=True)
+@immutable
 class Recursion(Shared):
     """A recursive CTE as rules, each a block without choices that selects its columns.
 
@@ -76,7 +77,7 @@ class Recursion(Shared):
         )
 
 
-@dataclass(frozen=True)
+@immutable
 class Atom:
     """One use of a table, or else of rows that cannot be deleted themselves.
 
@@ -130,7 +131,7 @@ class Atom:
         )
 
 
-@dataclass(frozen=True)
+@immutable
 class Condition:
     """A conjunct. If it holds a subquery, `construct` says what to call it.
 
@@ -142,7 +143,7 @@ class Condition:
     grows: bool = False
 
 
-@dataclass(frozen=True)
+@immutable
 class Choice:
     """A source whose rows are those of any of its alternatives.
 
@@ -158,7 +159,7 @@ class Choice:
     fenced: bool = False
 
 
-@dataclass(frozen=True)
+@immutable
 class Block:
     """The join of atoms and choices. A choice reads only atoms and the choices before it."""
 

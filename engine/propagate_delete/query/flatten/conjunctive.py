@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
+from ...immutable import immutable
 from ...schema import Column, Table
 from ..normal_form import TYPED, ColumnName, as_compared, fact, free_columns, substituted, tables_in
 from .blocks import Atom, Block, where
@@ -17,7 +18,7 @@ from .equalities import equalities
 _NO_TABLE = Atom("_none", "constant", (), query=sql.select({"c0": sql.number(1)}))
 
 
-@dataclass(frozen=True)
+@immutable
 class Predicate:
     """A condition across atoms. It acts as an exogenous atom over its variables.
 
@@ -29,7 +30,7 @@ class Predicate:
     variables: frozenset[int]
 
 
-@dataclass(frozen=True)
+@immutable
 class ConjunctiveQuery:
     """Atoms that agree on their shared variables. Variables are numbers.
 

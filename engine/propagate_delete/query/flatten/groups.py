@@ -7,12 +7,13 @@ A column that is computed from protected tables never changes, and counts as pla
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import chain, combinations, product
 
 from sqlglot import exp
 
 from ... import sql
+from ...immutable import immutable
 from ...schema import Table
 from ..column_types import ColumnTypes
 from ..normal_form import (
@@ -36,7 +37,7 @@ Tables = frozenset[Table]
 """The unprotected tables that a column is computed from. Empty for a plain column."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Aggregates:
     """Finds the columns whose values deletions can change while their row stays."""
 

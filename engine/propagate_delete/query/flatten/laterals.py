@@ -5,12 +5,13 @@ function's graph on the values that `roles` has now. No deletion adds a value, s
 """
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
+from ...immutable import immutable
 from ...schema import Table
 from ..normal_form import ColumnName, free_aliases, set_apart, substituted, tables_in
 from .blocks import Atom, Block, NonMonotone, of_atom, reached, where
@@ -18,7 +19,7 @@ from .branches import non_monotone_parts
 from .recursions import with_recursion
 
 
-@dataclass(frozen=True)
+@immutable
 class _Arguments:
     """The distinct values that an atom's inputs have now.
 

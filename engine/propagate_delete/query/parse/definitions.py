@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import dropwhile
 
@@ -12,6 +11,7 @@ from sqlglot.tokenizer_core import Token, TokenType
 from ... import sql
 from ...backends.base import Backend
 from ...errors import InputError, UnsupportedSQLError, did_you_mean
+from ...immutable import immutable
 from ...inputs.scripts import shell_lines
 from ...inputs.text import excerpt
 from ...rendering import rendered, spliced
@@ -36,7 +36,7 @@ _INCLUDES = {"\\i", "\\ir", "\\include", "\\include_relative", ".read", ".open"}
 _DECIDES_THE_VIEW = re.compile(r"\b(view\s[^;]*?\bas|search_path)\b", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@immutable
 class Definition:
     """A query, and the name and column names that a CREATE VIEW or a CTE gave it.
 
@@ -49,7 +49,7 @@ class Definition:
     search_path: tuple[tuple[str, ...], ...] = ()
 
 
-@dataclass(frozen=True)
+@immutable
 class ViewFile:
     """`setup` holds, in the database's dialect, the statements that make the file's own tables."""
 

@@ -10,6 +10,7 @@ from sqlglot import exp
 from ... import sql
 from ...backends.base import Backend
 from ...errors import InputError
+from ...immutable import immutable
 from ...inputs.text import printable
 from ...rendering import rendered
 from .spellings import SOURCE, span_of_name
@@ -36,7 +37,7 @@ _NAME = re.compile(r'(?:\w+|"[^"]+"|`[^`]+`)(?:\.(?:\w+|"[^"]+"|`[^`]+`))?')
 _ENTRY = re.compile(r"""(?:"[^"]*"|`[^`]*`|'[^']*'|[^,])+""")
 
 
-@dataclass(frozen=True)
+@immutable
 class _Setting:
     """No `schemas` stands for the connection's own. `place` is where the file chose them."""
 
@@ -50,8 +51,8 @@ class SearchPath:
 
     backend: Backend
     origin: str
-    _lasting: _Setting = _Setting()
-    _current: _Setting = _Setting()
+    _lasting: _Setting = field(default_factory=_Setting)
+    _current: _Setting = field(default_factory=_Setting)
     _views: set[_Path] = field(default_factory=set)
     _created: set[_Path] = field(default_factory=set)
     """The schemas and tables that the file has made so far, in lower case."""

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 from sqlglot.tokenizer_core import Token, TokenType
+
+from ...immutable import immutable
 
 QUERY_STARTS = {"SELECT", "WITH", "FROM", "VALUES", "TABLE", "(", "PIVOT", "UNPIVOT"}
 _NOT_WORDS = {TokenType.IDENTIFIER, *(kind for kind in TokenType if kind.name.endswith("STRING"))}
@@ -41,7 +42,7 @@ _CHANGES_IN_A_BLOCK = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@immutable
 class Statement:
     """One statement of the `source` text, without its semicolon."""
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from sqlglot import exp
 
+from ...immutable import immutable
 from .original import Original
 from .recursion import RecursiveTable
 from .scope import Scope
@@ -32,7 +33,7 @@ class Cte:
         return bool(self.steps) and self.context.ctes.get(self.key) is self
 
 
-@dataclass(frozen=True)
+@immutable
 class Context:
     """The surroundings of a query.
 

@@ -1,17 +1,18 @@
 """Brings the joins of a FROM clause into normal form."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sqlglot import exp
 
 from ... import sql
 from ...errors import InputError, did_you_mean
+from ...immutable import immutable
 from ..normal_form import BARRIER, TEXT
 from .scope import Field, only_field
 
 
-@dataclass(frozen=True)
+@immutable
 class FromClause:
     """A table and the joins that follow it, and the fields that they bring into scope."""
 

@@ -1,7 +1,7 @@
 """Resolves the names within expressions and select lists."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 
 from sqlglot import exp
@@ -9,6 +9,7 @@ from sqlglot import exp
 from ... import limits, sql
 from ...backends.base import Backend
 from ...errors import InputError, LimitError
+from ...immutable import immutable
 from ...rendering import shown
 from ..normal_form import TEXT, with_args
 from ..parse.text import quoted
@@ -23,7 +24,7 @@ _WITHOUT_ID = {
 }
 
 
-@dataclass(frozen=True)
+@immutable
 class Names:
     """Reads the expressions of one query. `subquery` resolves a query nested in them."""
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from sqlglot import exp
 
+from ...immutable import immutable
 from ...schema import Table
 from ..parse.spellings import Source, Span
 from .scope import HiddenId
@@ -24,7 +25,7 @@ The mapping has the names by which the text reads the row's id, each with the ba
 _INVALID = "()"
 
 
-@dataclass(frozen=True)
+@immutable
 class Reference:
     """A name in FROM. If it has no `alias` there, its last part is needed as one."""
 

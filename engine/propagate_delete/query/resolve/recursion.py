@@ -1,12 +1,13 @@
 """Brings a recursive CTE into normal form, with PostgreSQL's CYCLE and SEARCH written out."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sqlglot import exp
 
 from ... import sql
 from ...errors import InputError, did_you_mean
+from ...immutable import immutable
 from ..normal_form import (
     ANCHOR,
     BARRIER,
@@ -24,7 +25,7 @@ from .scope import Field, Resolved, Scope, only_field
 from .screen import refusal
 
 
-@dataclass(frozen=True)
+@immutable
 class RecursiveTable:
     """A recursive CTE whose anchor has been resolved.
 

@@ -1,13 +1,14 @@
 """Resolves the functions that return rows, such as `unnest`, in FROM and in a select list."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
 from ...errors import UnsupportedSQLError
+from ...immutable import immutable
 from ..column_types import ColumnTypes
 from ..normal_form import (
     BARRIER,
@@ -29,7 +30,7 @@ from .screen import only_clauses, refusal
 _ITEM_CLAUSES = ("this", "db", "catalog", "alias", "ordinality", "view", "outer", "cross_apply")
 
 
-@dataclass(frozen=True)
+@immutable
 class RowFunctions:
     """`types` knows the items of FROM that a call can read."""
 

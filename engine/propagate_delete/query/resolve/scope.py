@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from sqlglot import exp
 
 from ...errors import InputError, UnsupportedSQLError, did_you_mean
+from ...immutable import immutable
 from ...schema import Column
 
 
@@ -30,7 +31,7 @@ class HiddenId:
     is_exposed: bool = False
 
 
-@dataclass(frozen=True)
+@immutable
 class Field:
     """A column in scope, or an output of a query.
 
@@ -68,7 +69,7 @@ Resolved = tuple[exp.Query, list[Field]]
 """A query in normal form, and its output columns."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Scope:
     """The fields of one FROM clause, the aliases of its SELECT, and the enclosing query's."""
 

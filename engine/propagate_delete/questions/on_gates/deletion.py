@@ -1,12 +1,13 @@
 """The cheapest deletion, with whatever else it must mind."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from ...arrays import PROTECTED
 from ...budget import Budget
 from ...errors import NoPlanError
+from ...immutable import immutable
 from ...lineage.circuit import Faults, Watcher
 from ...lineage.copies import last_copies
 from ...lineage.faults import Aim
@@ -32,7 +33,7 @@ _SECONDS_TO_RECHECK = 10
 _IN_DOUBT = "the rows behind the target have changed, so that it may delete more than it must"
 
 
-@dataclass(frozen=True)
+@immutable
 class GateQuestion:
     goal: Goal
     keep: Sequence[ViewQuery]
@@ -146,7 +147,7 @@ class GateQuestion:
         return NoPlanError(f"No plan exists: no deletion {aim}{but}.")
 
 
-@dataclass(frozen=True)
+@immutable
 class GateRecheck:
     """What applying a plan checks in place of its witnesses. See `Answer` for the attributes."""
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import NOTHING, PROTECTED, BoolArray, HittingSet, IntArray, marked
 from ...gates import TRUE, Gates, Kind
 from ...graphs import cycle_labels, descendants, roots
+from ...immutable import immutable
 from ...lineage.cascade import Cascade, fetch_ancestors
 from ...lineage.circuit import Grounded, Lines
 from ...lineage.copies import later_copies
@@ -173,7 +174,7 @@ class SourceRows:
         return wiring.any_in(literals[order], starts, np.append(starts, len(owner))[1:])
 
 
-@dataclass(frozen=True)
+@immutable
 class Choices:
     """A fork of the wiring in which every row has a literal, true if the row is deleted.
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from ...arrays import NO_ROW, PROTECTED, BoolArray, IntArray
 from ...circuits import TRUE, Circuit
+from ...immutable import immutable
 from ..cpsat import Clauses, Linear, Model, all_false, implications, symmetry_pays
 from .problem import CircuitProblem
 
 
-@dataclass(frozen=True)
+@immutable
 class _Falling:
     """A circuit whose goals are to fall. Each variable of `holds` is true if its fact does hold."""
 

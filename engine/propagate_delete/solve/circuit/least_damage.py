@@ -1,6 +1,6 @@
 """Deletion on a circuit with side effects: the view rows lost come first, and then the cost."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,13 +8,14 @@ import numpy as np
 from ...arrays import NOTHING, PROTECTED, BoolArray, marked
 from ...budget import Budget
 from ...circuits import TRUE, Circuit
+from ...immutable import immutable
 from ..gates import Conditions
 from ..solution import Incumbent, strongest
 from .cheapest import cheapest_deletion
 from .problem import CircuitProblem, NeedsSearch
 
 
-@dataclass(frozen=True)
+@immutable
 class _Task:
     """The goals of `kept` and `counted` are view rows that some deletion would remove."""
 

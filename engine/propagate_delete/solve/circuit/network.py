@@ -6,11 +6,10 @@ takes in the usual ways to write reachability: the anchor that repeats the first
 table of nodes, and the grants at either end.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...arrays import NO_ROW, PROTECTED, BoolArray, IntArray, marked
+from ...immutable import immutable
 from ..flow import graph_cut
 from ..solution import Solution
 from ..subtrees import subtree_costs
@@ -18,7 +17,7 @@ from ..witness_matrix import across, degrees, packed
 from .problem import CircuitProblem
 
 
-@dataclass(frozen=True)
+@immutable
 class _Graph:
     """Arc `i` leads from `ends[0][i]` to `ends[1][i]`, and goes with any of its `rows`."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ...arrays import PROTECTED, BoolArray, HittingSet, IntArray
 from ...budget import Budget
 from ...circuits import Circuit
 from ...graphs import descendants
+from ...immutable import immutable
 from ..hitting_set.parts import part_with
 from ..minimal import by_halving
 from ..witness_matrix import only
@@ -20,7 +21,7 @@ class NeedsSearch(Exception):
     """Max-flow was asked for, and would not be exact."""
 
 
-@dataclass(frozen=True)
+@immutable
 class CircuitProblem:
     """Leave no goal derivable, at least cost. The other attributes are those of `HittingSet`."""
 

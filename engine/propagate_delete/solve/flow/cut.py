@@ -5,11 +5,12 @@ the heads of the last are the sink. Each path from one to the other is a witness
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import NOTHING, PROTECTED, BoolArray, IntArray, Layer, distinct, marked, positions
+from ...immutable import immutable
 from ..solution import Solution
 from .max_flow import max_flow, rank_sizes
 
@@ -22,7 +23,7 @@ _SAMPLE_FROM_ARCS = 100_000
 _GROWTH = 4
 
 
-@dataclass(frozen=True)
+@immutable
 class Cut:
     """For each layer, the ascending positions of its cut arcs."""
 

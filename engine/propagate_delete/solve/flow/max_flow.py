@@ -1,7 +1,6 @@
 """A maximum flow through a layered network, by OR-Tools' push-relabel solver."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -11,9 +10,10 @@ from numpy.typing import NDArray
 
 from ...arrays import PROTECTED, BoolArray, IntArray, Layer, marked
 from ...graphs import cycle_labels
+from ...immutable import immutable
 
 
-@dataclass(frozen=True)
+@immutable
 class Flow:
     """A solved problem, with the arcs of all layers in one numbering of nodes.
 

@@ -1,18 +1,19 @@
 """A minimum cut for each of many sinks, from one max-flow through a copy of the paths to each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import PROTECTED, BoolArray, IntArray, Layer, marked, sorted_order, spans
+from ...immutable import immutable
 from .cut import min_cut
 
 # Sums of capacities pass through doubles.
 _MOST_CAPACITY = 2**53
 
 
-@dataclass(frozen=True)
+@immutable
 class Copies:
     """A network in which the paths to different sinks of the original share no arc or inner node.
 

@@ -4,13 +4,12 @@ Each form solves a relaxation of a part. Where that meets all the part's require
 for nothing else, it is optimal.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...arrays import BoolArray, IntArray, marked, sorted_order, spans
 from ...gates import Gates, Kind, gate_of, totals
 from ...graphs import descendants
+from ...immutable import immutable
 from ...wiring import ranges_of
 from .problem import GateProblem
 
@@ -46,7 +45,7 @@ def _forced(problem: GateProblem) -> BoolArray:
     return descendants(given, ~others[implies], conclusions[implies])
 
 
-@dataclass(frozen=True)
+@immutable
 class _Covers:
     """In cover `i`, the `weights` of the true `literals` whose `owner` is `i` reach `least[i]`."""
 

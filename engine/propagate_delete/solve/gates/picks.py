@@ -6,18 +6,17 @@ however many witnesses hold it. Makhija and Gatterbauer's generalized deletion p
 same constraints.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...arrays import NOTHING, IntArray, distinct, marked, spans
 from ...gates import Gates, Kind, gate_of
+from ...immutable import immutable
 
 # Longer conjunctions are no witnesses, and their ranges of inputs may overlap.
 _LONGEST_WITNESS = 16
 
 
-@dataclass(frozen=True)
+@immutable
 class Picks:
     """Among the operands of some disjunctions, the conjunctions that are picked.
 

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ...arrays import BoolArray, IntArray, distinct, marked, positions
 from ...gates import TRUE, Gates, Kind, gate_of
+from ...immutable import immutable
 from ..solution import Method
 
 
-@dataclass(frozen=True)
+@immutable
 class Stage:
     """One objective: the weights, none negative, of those `literals` that are true.
 
@@ -28,7 +28,7 @@ class Stage:
         return int(values[self.literals] @ self.weights)
 
 
-@dataclass(frozen=True)
+@immutable
 class Choice:
     """The values of the free gates, and whether no others are better.
 
@@ -43,7 +43,7 @@ class Choice:
     method: Method = "reduction"
 
 
-@dataclass(frozen=True)
+@immutable
 class GateProblem:
     """Make the `required` literals true. Each stage decides only where the earlier ones tie."""
 

@@ -5,7 +5,6 @@ integers, and that bound holds whatever the prices are.
 """
 
 import math
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...arrays import HittingSet, IntArray
 from ...budget import Budget
+from ...immutable import immutable
 from ..witness_matrix import across, degrees, lengths, select, totals
 from .heuristics import apparent_costs
 
@@ -28,7 +28,7 @@ _MOST_RISING = 200_000
 _FIRST_RUN = 20
 
 
-@dataclass(frozen=True)
+@immutable
 class Prices:
     """A dual value for each witness, and for each reference from a child to its parent."""
 

@@ -1,16 +1,16 @@
 """Parts of a hitting set problem, each with its rows numbered anew."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import NO_ROW, BoolArray, HittingSet, IntArray, marked
 from ...graphs import component_labels, descendants
+from ...immutable import immutable
 from ..witness_matrix import select
 
 
-@dataclass(frozen=True)
+@immutable
 class Part:
     """A problem whose row `i` is row `rows[i]` of a larger one. `rows` ascends."""
 

@@ -4,7 +4,7 @@ The rules remove cascades, forced rows, dominated rows, and witnesses that repea
 another. Each is applied to the whole problem at once. What is left is the kernel.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import NO_ROW, NOTHING, BoolArray, HittingSet, IntArray, marked, spans
 from ...budget import Budget
 from ...graphs import descendants, distinct_arcs, roots
+from ...immutable import immutable
 from ..witness_matrix import across, canonical, degrees, hit, holds, lengths, only, select
 from .parts import Part, part_with
 
@@ -28,7 +29,7 @@ _PAIRS_ALWAYS = 200_000
 _WIDEST_PAIRED = 16
 
 
-@dataclass(frozen=True)
+@immutable
 class Reduced:
     """`taken`, with an optimum of `kernel` and all their descendants, is an optimum.
 

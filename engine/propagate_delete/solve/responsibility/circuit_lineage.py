@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import NOTHING, PROTECTED, IntArray, marked
 from ...budget import Budget
 from ...circuits import Circuit
+from ...immutable import immutable
 from ..circuit import CircuitProblem, cheapest_deletion
 from ..circuit.contingency import contingency_in_graph
 from ..circuit.witnesses import WitnessSearch
@@ -20,7 +21,7 @@ from .contingency import LowerBounds, SplitLineage
 _SOLVES_BEFORE_CPSAT = 10
 
 
-@dataclass(frozen=True)
+@immutable
 class CircuitLineage:
     """A `Lineage`. Its circuit is pruned."""
 

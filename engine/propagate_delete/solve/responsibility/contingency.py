@@ -10,7 +10,7 @@ from __future__ import annotations
 import heapq
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import count
 from typing import Protocol
 
@@ -18,13 +18,14 @@ import numpy as np
 
 from ...arrays import NOTHING, BoolArray, IntArray, marked
 from ...budget import Budget
+from ...immutable import immutable
 from ..solution import Method, Solution, strongest
 
 # When time is up and there is no set yet, the search goes on for this many more solves.
 _LATE_SOLVES = 50
 
 
-@dataclass(frozen=True)
+@immutable
 class Branch:
     """The witness to spare holds all of `spared`, and none of `avoided`."""
 
@@ -60,7 +61,7 @@ class SplitLineage(ABC):
         ]
 
 
-@dataclass(frozen=True)
+@immutable
 class LowerBounds:
     """No contingency set for a row costs under `least`. If `reached`, one costs just that."""
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import NO_ROW, NOTHING, PROTECTED, HittingSet, IntArray, distinct, marked
 from ...budget import Budget
+from ...immutable import immutable
 from ..flow import cut_witnesses
 from ..hitting_set import solve_hitting_set
 from ..hitting_set.parts import row_components
@@ -17,7 +18,7 @@ from ..witness_matrix import hit, holds
 from .contingency import LowerBounds, SplitLineage
 
 
-@dataclass(frozen=True)
+@immutable
 class FlowOrder:
     """How max-flow applies when the suspects are in a certain column.
 
@@ -30,7 +31,7 @@ class FlowOrder:
     covers: tuple[int, ...] = ()
 
 
-@dataclass(frozen=True)
+@immutable
 class ListedLineage:
     """A `Lineage`. `orders` has the columns for whose rows the problem is polynomial."""
 
@@ -66,7 +67,7 @@ class ListedLineage:
         return replace(self, witnesses=witnesses, cost=self.cost[rows])
 
 
-@dataclass(frozen=True)
+@immutable
 class _SplitList(SplitLineage):
     """The witnesses without a suspect, those with one, and the suspects' one column if any."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import IntArray, Layer
 from ...budget import Budget
 from ...graphs import component_labels
+from ...immutable import immutable
 from ..flow import min_cut
 from ..flow.cut import Cut, on_paths, outside, restricted, without_needless_arcs
 from ..flow.max_flow import critical_arcs, rank_sizes
@@ -19,7 +20,7 @@ from .contingency import Branch, LowerBounds, SplitLineage
 from .pieces import Bypass, Piece, first_pieces, longer_pieces, with_forced_steps
 
 
-@dataclass(frozen=True)
+@immutable
 class NetworkLineage:
     """A `Lineage` whose rows are the arcs, numbered layer by layer. Suspects share a layer."""
 
@@ -80,7 +81,7 @@ class NetworkLineage:
         return NetworkLineage(restricted(self.layers, self.by_layer(rows)))
 
 
-@dataclass(frozen=True)
+@immutable
 class _SplitNetwork(SplitLineage):
     """`with_suspect` has only the suspects' paths. Its arcs are `rows` of the `whole`."""
 

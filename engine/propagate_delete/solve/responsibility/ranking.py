@@ -4,7 +4,6 @@ import heapq
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from ...arrays import NOTHING, PROTECTED, BoolArray, IntArray
 from ...budget import Budget
 from ...errors import OutOfTimeError
+from ...immutable import immutable
 from .contingency import Lineage, LowerBounds, cheapest_contingency
 from .listed_lineage import ListedLineage
 from .sharing import SharedSearch
@@ -23,7 +23,7 @@ _NO_CAUSE = 2**62
 _ROWS_WORTH_SHARING = 8
 
 
-@dataclass(frozen=True)
+@immutable
 class Ranking:
     """Causes, cheapest contingency first, then by number.
 
@@ -39,7 +39,7 @@ class Ranking:
     solves: int
 
 
-@dataclass(frozen=True)
+@immutable
 class _RowCost:
     """The cost of a row's contingency set, `_UNKNOWN` above the cutoff, and a lower bound on it.
 

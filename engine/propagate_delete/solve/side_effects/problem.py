@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 
@@ -21,6 +21,7 @@ from ...arrays import (
     positions,
 )
 from ...graphs import descendants, postorder
+from ...immutable import immutable
 from ..minimal import without_needless_rows
 from ..solution import Incumbent, Objective
 from ..witness_matrix import across, canonical, hit, lengths, only, packed
@@ -31,7 +32,7 @@ _SPARED_SINGLY = 16
 _WIDEST_FOR_SUBSETS = 8
 
 
-@dataclass(frozen=True)
+@immutable
 class ViewLineage:
     """Some view rows, numbered from 0: `witnesses[i]` is a witness of row `view_row[i]`."""
 
@@ -125,7 +126,7 @@ def _stacked(matrices: Sequence[IntArray]) -> IntArray:
     return np.vstack(wide)
 
 
-@dataclass(frozen=True)
+@immutable
 class SideEffectProblem:
     """A hitting set problem with constraints on the view rows that it removes.
 
