@@ -38,9 +38,12 @@ def staged(inquiry: Inquiry, outcome: Outcome) -> Staging:
     rows, deleted, writer = outcome.rows, outcome.deleted, inquiry.backend.writer
     index = RowIndex(rows)
     arcs, cascaded, notes = _references(inquiry, outcome, index)
-    table_of = np.repeat(np.arange(len(rows)), [len(ids) for ids in rows.values()])
-    arcs = _ordering({k: pairs for k, pairs in arcs.items() if k.parent in deleted}, table_of)
-    stage, in_ring = _stages(table_of, arcs, writer)
+    arcs = {key: pairs for key, pairs in arcs.items() if key.parent in deleted}
+    stage, in_ring = np.zeros(len(index), dtype=np.int64), np.zeros(len(index), dtype=bool)
+    if arcs:
+        table_of = np.repeat(np.arange(len(rows)), [len(ids) for ids in rows.values()])
+        arcs = _ordering(arcs, table_of)
+        stage, in_ring = _stages(table_of, arcs, writer)
     batches = [b for b in _batches(index, stage, in_ring, cascaded) if b.table in deleted]
     if not any(key.is_declared for key in arcs):  # then nothing forces a commit on the way
         batches = [replace(batch, stage=0) for batch in batches]
