@@ -1,13 +1,12 @@
 """Functional dependencies and the rewrites that they induce (the paper's section 4)."""
 
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from ..immutable import immutable
 from .hypergraph import Hypergraph, Variables
 
 
-@immutable
+@dataclass(frozen=True)
 class Dependency:
     """Witnesses that agree on `determinant` agree on `dependent`, because of `atom`'s rows."""
 

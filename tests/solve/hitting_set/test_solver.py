@@ -3,7 +3,7 @@
 import subprocess
 import sys
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import combinations, count
 
 import numpy as np
@@ -11,6 +11,7 @@ import pytest
 
 from propagate_delete.arrays import NO_ROW, NOTHING, PROTECTED, HittingSet
 from propagate_delete.budget import MAX_FLOW_PHASE, Budget
+from propagate_delete.immutable import immutable
 from propagate_delete.solve.hitting_set import branching, search, solve_hitting_set, solver
 from tests.solve.hitting_sets import (
     assert_sound,
@@ -24,7 +25,7 @@ from tests.solve.hitting_sets import (
 from tests.solve.spies import forbid
 
 
-@dataclass(frozen=True)
+@immutable
 class Countdown(Budget):
     """A budget that expires once it has been asked `checks` times."""
 
@@ -192,6 +193,7 @@ def test_a_small_search_does_not_import_cpsat():
 import sys, numpy as np
 from propagate_delete.arrays import NOTHING, HittingSet
 from propagate_delete.budget import Budget
+from propagate_delete.immutable import immutable
 from propagate_delete.solve.hitting_set import solve_hitting_set
 clique = HittingSet(np.column_stack(np.triu_indices(5, 1)), np.ones(5, int), NOTHING, NOTHING)
 print(solve_hitting_set(clique, Budget()).lower_bound, "ortools" in sys.modules)
