@@ -19,6 +19,7 @@ from . import (
     product,
     ranking_cliffs,
     verify,
+    witnesses,
 )
 from .baselines import Bounds
 from .data import Case, Variant
@@ -303,4 +304,5 @@ WORKLOADS = {
     "orphans": Workload(orphans, 10),
     "q18": Workload(q18, math.inf),
     **{name: Workload(run) for name, run in plan_cliffs.WORKLOADS.items()},
+    **{name: Workload(run) for name, run in witnesses.WORKLOADS.items()},
 }

@@ -1,4 +1,4 @@
-"""Both ways to see that a view keeps its rows agree with deleting them."""
+"""Both ways to count the rows that a view loses agree with deleting them."""
 
 import random
 
@@ -20,17 +20,17 @@ VIEWS = {
 """With the columns that tell one row from another."""
 
 
-def keeps(connection, text, deleted):
+def rows_lost(connection, text, deleted):
     view = connect(connection).view(text)._bound.view
     rows = {t: np.array(deleted[t.name]) for t in view.tables if deleted[t.name]}
     with view.backend.snapshot():
-        return confirm.keeps([view], rows, 1000)
+        return confirm.rows_lost([view], rows, 1000)
 
 
 @pytest.mark.parametrize("trifling", [0, 10**6])
-def test_a_view_is_kept_if_deleting_takes_none_of_its_rows(trifling, monkeypatch):
+def test_the_rows_lost_are_those_that_deleting_takes(trifling, monkeypatch):
     monkeypatch.setattr(confirm, "_TRIFLING_ROWS", trifling)
-    rng, verdicts = random.Random(0), set()
+    rng, counts = random.Random(0), set()
     with duckdb.connect() as connection:
         for text, identity in [*VIEWS.items()] * 3:
             for table in "RS":
@@ -40,14 +40,14 @@ def test_a_view_is_kept_if_deleting_takes_none_of_its_rows(trifling, monkeypatch
                 connection.execute(f"CREATE OR REPLACE TABLE {table} (a INT, b INT)")
                 connection.execute(f"INSERT INTO {table} VALUES {rows}")
             deleted = {table: sorted(rng.sample(range(6), rng.randint(0, 3))) for table in "RS"}
-            verdicts.add(verdict := keeps(connection, text, deleted))
+            counts.add(count := rows_lost(connection, text, deleted))
 
             listing = f"SELECT {identity} FROM ({text})"
             before = set(connection.execute(listing).fetchall())
             for table, ids in deleted.items():
                 connection.execute(f"DELETE FROM {table} WHERE list_contains({ids}, rowid)")
-            assert verdict == (before <= set(connection.execute(listing).fetchall())), text
-    assert verdicts == {True, False}
+            assert count == len(before - set(connection.execute(listing).fetchall())), text
+    assert counts >= {0, 1, 2}
 
 
 @pytest.mark.parametrize(("size", "is_run_twice"), [(10, True), (2000, False)])
@@ -56,5 +56,5 @@ def test_only_a_small_join_is_run_twice(size, is_run_twice, monkeypatch):
     monkeypatch.setattr(confirm, "side_effects", lambda *args: calls.append(args) or usual(*args))
     with duckdb.connect() as connection:
         connection.execute(f"CREATE TABLE R AS SELECT range AS a, range AS b FROM range({size})")
-        assert not keeps(connection, "SELECT x.a FROM R x, R y WHERE x.b = y.a", {"R": [3]})
+        assert rows_lost(connection, "SELECT x.a FROM R x, R y WHERE x.b = y.a", {"R": [3]}) == 1
     assert (not calls) == is_run_twice

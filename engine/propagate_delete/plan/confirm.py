@@ -14,7 +14,7 @@ from ..lineage.exactness import NotConjunctive, ViewRows
 from ..lineage.faults import Aim, count_of
 from ..lineage.joins import has_witness
 from ..lineage.recursion_limits import is_small
-from ..lineage.remaining import Write, is_among, remaining, unmarked, without_rows
+from ..lineage.remaining import RowTest, Write, all_but, is_among, remaining, unmarked, without_rows
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.normal_form import table_of, tables_in
 from ..query.view import ViewQuery
@@ -59,11 +59,9 @@ class Goal(Aim):
             source = self.source if queries is None else view.narrowed_source(self.conditions)
             return self._is_met_between(source, without_rows(backend, source, rows), rows)
         is_enough = not self.picks or all(column in view.visible for column in view.identity)
-        is_alike = view.may_run_as_written and backend.holds_still(view.query)
-        if is_enough and is_alike and backend.runs_as_written(view.query):
-            after = view.as_written(partial(remaining, backend, unmarked(rows, marks), marks))
-            if backend.accepts(sql.select([], [after], self.conditions)):
-                return self._is_met_between(view.as_written() if self.picks else after, after, rows)
+        left = all_but(backend, unmarked(rows, marks), marks)
+        if is_enough and (after := as_written(view, self.conditions, left, marks)):
+            return self._is_met_between(view.as_written() if self.picks else after, after, rows)
         return self._is_met_between(view.source, without_rows(backend, view.source, rows), rows)
 
     def _is_met_between(self, before: exp.Expr, after: exp.Expr, rows: RowIds) -> bool:
@@ -91,19 +89,29 @@ class Goal(Aim):
         return self.picks or any(test.find(exp.Table) for test in self.conditions)
 
 
-def keeps(views: Sequence[ViewQuery], rows: RowIds, limit: int) -> bool:
-    """Whether deleting `rows` leaves every row of these views."""
-    return not any(_loses_a_row(view, rows, limit) for view in views)
+def as_written(
+    view: ViewQuery, conditions: Sequence[exp.Expr], test: RowTest, marks: Sequence[Write] = ()
+) -> exp.Expr | None:
+    """The user's own text over the rows that pass `test`, unless that is slow or is rejected."""
+    backend = view.backend
+    is_alike = view.may_run_as_written and backend.holds_still(view.query)
+    if not (is_alike and backend.runs_as_written(view.query)):
+        return None
+    source = view.as_written(partial(remaining, backend, test, marks))
+    return source if backend.accepts(sql.select([], [source], conditions)) else None
 
 
-def _loses_a_row(view: ViewQuery, rows: RowIds, limit: int) -> bool:
-    if view.tables.isdisjoint(rows):
-        return False
+def rows_lost(views: Sequence[ViewQuery], rows: RowIds, limit: int) -> int:
+    """How many rows deleting `rows` takes from these views together."""
+    return sum(_lost_from(view, rows, limit) for view in views if not view.tables.isdisjoint(rows))
+
+
+def _lost_from(view: ViewQuery, rows: RowIds, limit: int) -> int:
     tables = filter(None, map(table_of, view.query.find_all(exp.Table)))
     if view.is_recursive or math.prod(max(1, table.size) for table in tables) > _TRIFLING_ROWS:
-        return bool(side_effects(view, None, rows, limit).count)
+        return side_effects(view, None, rows, limit).count
     after = without_rows(view.backend, view.source, rows)
-    return view.backend.any_row(Aim.at_nothing(view).lost(view.source, after))
+    return count_of(view, Aim.at_nothing(view).lost(view.source, after))
 
 
 def may_explode(queries: Sequence[ConjunctiveQuery]) -> bool:

@@ -85,7 +85,9 @@ def _changed(aim: Aim, before: exp.Expr, after: exp.Expr) -> exp.Query:
 
     def unmatched(ours: str, theirs: str) -> exp.Query:
         pairs = zip(values, sorted(view.aggregated), strict=True)
-        alike = [_alike(view, place, sql.column("a", v), sql.column("b", v)) for v, place in pairs]
+        alike = [
+            is_alike(view, place, sql.column("a", v), sql.column("b", v)) for v, place in pairs
+        ]
         others = [sql.table([theirs], "b")]
         stays = sql.exists(sql.select([], others, same_row("a", "b")))
         has_like = sql.exists(sql.select([], others, [*same_row("a", "b"), *alike]))
@@ -96,15 +98,19 @@ def _changed(aim: Aim, before: exp.Expr, after: exp.Expr) -> exp.Query:
     return sql.with_tables(sides, sql.select([], [sql.derived(either, "either")]))
 
 
-def _alike(view: ViewQuery, place: int, a: exp.Expr, b: exp.Expr) -> exp.Expr:
+def is_alike(view: ViewQuery, place: int, a: exp.Expr, b: exp.Expr) -> exp.Expr:
     """Two runs of one query may add floating numbers, or gather a list, in another order."""
     if view.tracer.is_unordered_list(place):
         a, b = (sql.call("length", view.backend.number_text(value)) for value in (a, b))
-    elif re.match("double|float|real", view.columns[place].type, re.IGNORECASE):
-        share = exp.Mul(this=sql.call("abs", a), expression=exp.Literal.number(_SAME_SHARE))
-        is_near = exp.LTE(this=sql.call("abs", exp.Sub(this=a, expression=b)), expression=share)
-        return sql.any_of([sql.equal(a, b, nulls_match=True), is_near])
-    return sql.equal(a, b, nulls_match=True)
+        return sql.equal(a, b, nulls_match=True)
+    is_same = sql.equal(a, b, nulls_match=True)
+    share = exp.Mul(this=sql.call("abs", a), expression=exp.Literal.number(_SAME_SHARE))
+    is_near = exp.LTE(this=sql.call("abs", exp.Sub(this=a, expression=b)), expression=share)
+    if view.backend.dialect == "sqlite":  # where each value has a type of its own
+        reals = (sql.equal(sql.call("typeof", v), exp.Literal.string("real")) for v in (a, b))
+        return sql.any_of([is_same, sql.all_of([*reals, is_near])])
+    is_float = re.match("double|float|real", view.columns[place].type, re.IGNORECASE)
+    return sql.any_of([is_same, is_near]) if is_float else is_same
 
 
 def _lost(
