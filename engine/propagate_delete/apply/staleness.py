@@ -1,18 +1,18 @@
 """Finds what has changed in a database, since a plan was made, that the plan must not ignore."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
 from .. import sql
 from ..arrays import PROTECTED, marked
+from ..immutable import immutable
 from ..lineage.cascade import Cascade, fetch_cascade
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner, has_witness
 from ..lineage.presence import missing_tuples
-from ..plan.confirm import Goal
+from ..plan.confirm import Goal, rows_lost
 from ..plan.outcome import Outcome, outcome_of
-from ..plan.side_effects import SideEffects, rows_lost, side_effects
+from ..plan.side_effects import SideEffects, side_effects
 from ..plan.steps import Update
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target
@@ -34,7 +34,7 @@ class Recheck(Protocol):
         """Why these rows would now be more than need go; or nothing."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Promise:
     """What a plan was made to do, and the side effects that were `reported` for it.
 

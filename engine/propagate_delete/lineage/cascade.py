@@ -12,6 +12,7 @@ from .. import sql
 from ..arrays import NOTHING, IntArray, marked
 from ..backends.base import Backend
 from ..graphs import descendants
+from ..immutable import immutable
 from ..schema import CHILD, ForeignKey, RowIds, Table
 from .inquiry import Inquiry
 from .row_index import RowIndex, gathered
@@ -28,7 +29,7 @@ Arcs: TypeAlias = dict[ForeignKey, Pairs]
 """For each key, parents and their children, by their numbers."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Cascade:
     """Rows with their own costs. Deleting `parents[i]` deletes `children[i]`."""
 

@@ -11,6 +11,7 @@ from itertools import chain
 from sqlglot import exp
 
 from .. import sql
+from ..immutable import immutable
 from ..query.flatten.conjunctive import ConjunctiveQuery, Predicate
 from ..query.normal_form import free_columns
 from ..schema import Table
@@ -38,7 +39,7 @@ class _Factor:
         return Join((sql.table([self.name], self.name),), (), terms)
 
 
-@dataclass(frozen=True)
+@immutable
 class _Bucket:
     """What one step joins, and the variables that are `left` for later ones."""
 

@@ -1,6 +1,5 @@
 """The rows that some rows need beside them in an empty database: their parents, and theirs."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from .. import sql
 from ..arrays import NOTHING, PROTECTED, BoolArray, IntArray, marked
 from ..graphs import descendants
+from ..immutable import immutable
 from ..query.options import ROW
 from ..schema import CHILD, ForeignKey, RowIds, Table
 from .cascade import Arcs, KeysAt, ends_of, follow, scans_of
@@ -16,7 +16,7 @@ from .references import check_unique
 from .row_index import RowIndex, gathered
 
 
-@dataclass(frozen=True)
+@immutable
 class Needs:
     """Rows with their own costs. Row `children[i]` needs `parents[i]`.
 

@@ -2,30 +2,35 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
+from ..immutable import immutable
 from ..lineage.exactness import NotConjunctive, ViewRows
 from ..lineage.faults import Aim, count_of
 from ..lineage.joins import has_witness
 from ..lineage.recursion_limits import is_small
 from ..lineage.remaining import RowTest, Write, all_but, is_among, remaining, unmarked, without_rows
 from ..query.flatten.conjunctive import ConjunctiveQuery
-from ..query.normal_form import tables_in
+from ..query.normal_form import table_of, tables_in
 from ..query.view import ViewQuery
 from ..schema import RowIds
 from ..theory.dependencies import closed
 from ..theory.shape import declared_dependencies, hypergraph, independent_parts
+from .side_effects import side_effects
 
 # A join that cannot have more rows than this is cheap enough to run just as the user wrote it.
 _AFFORDABLE_ROWS = 10**8
 
+# And one within this runs twice in less time than it takes to plan a query for the rows at risk.
+_TRIFLING_ROWS = 10**6
 
-@dataclass(frozen=True)
+
+@immutable
 class Goal(Aim):
     @property
     def rows(self) -> ViewRows:
@@ -94,6 +99,19 @@ def as_written(
         return None
     source = view.as_written(partial(remaining, backend, test, marks))
     return source if backend.accepts(sql.select([], [source], conditions)) else None
+
+
+def rows_lost(views: Sequence[ViewQuery], rows: RowIds, limit: int) -> int:
+    """How many rows deleting `rows` takes from these views together."""
+    return sum(_lost_from(view, rows, limit) for view in views if not view.tables.isdisjoint(rows))
+
+
+def _lost_from(view: ViewQuery, rows: RowIds, limit: int) -> int:
+    tables = filter(None, map(table_of, view.query.find_all(exp.Table)))
+    if view.is_recursive or math.prod(max(1, table.size) for table in tables) > _TRIFLING_ROWS:
+        return side_effects(view, None, rows, limit).count
+    after = without_rows(view.backend, view.source, rows)
+    return count_of(view, Aim.at_nothing(view).lost(view.source, after))
 
 
 def may_explode(queries: Sequence[ConjunctiveQuery]) -> bool:

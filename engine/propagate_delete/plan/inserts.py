@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import BoolArray
 from ..backends.writer import Writer
+from ..immutable import immutable
 from ..lineage.needs import Needs
 from ..lineage.row_index import RowIndex
 from .script import Deletion, Script, spelled
@@ -26,7 +27,7 @@ class Insert(Step):
         return (self.writer.insert_missing if self.protected else self.writer.insert)(self.rows)
 
 
-@dataclass(frozen=True)
+@immutable
 class Inserts:
     """Parents come first. Nothing here needs an open connection."""
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..arrays import IntArray
+from ..immutable import immutable
 from ..lineage.faults import Aim, count_of
 from ..lineage.remaining import filtered, none_but
 from ..query.view import ViewQuery
@@ -18,7 +19,7 @@ from .confirm import as_written
 from .side_effects import is_alike
 
 
-@dataclass(frozen=True)
+@immutable
 class Showing:
     """The rows of `view` that meet `conditions` now are to be there, with all their values."""
 

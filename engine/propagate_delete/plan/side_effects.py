@@ -153,11 +153,6 @@ def _lost(
     )
 
 
-def rows_lost(views: Sequence[ViewQuery], rows: RowIds, limit: int) -> int:
-    """How many rows deleting `rows` takes from these views together."""
-    return sum(side_effects(view, None, rows, limit).count for view in views)
-
-
 def _exposed(view: ViewQuery, whole: exp.Expr, rows: RowIds) -> list[exp.Expr]:
     """FROM items that together have every view row that deleting `rows` could remove.
 

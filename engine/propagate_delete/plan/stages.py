@@ -1,13 +1,14 @@
 """Orders a plan's rows so that none is deleted while another still references it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import NOTHING, BoolArray, IntArray, distinct, marked
 from ..backends.writer import Writer
 from ..graphs import cycle_labels, heights
+from ..immutable import immutable
 from ..lineage.cascade import Arcs, ends_of, references
 from ..lineage.inquiry import Inquiry
 from ..lineage.row_index import RowIndex
@@ -19,7 +20,7 @@ from .script import Batch
 _MOST_LEVELS = 8
 
 
-@dataclass(frozen=True)
+@immutable
 class Staging:
     """The batches in the order to run, and what becomes of the referencing rows left behind."""
 
@@ -32,9 +33,12 @@ def staged(inquiry: Inquiry, outcome: Outcome) -> Staging:
     rows, deleted, writer = outcome.rows, outcome.deleted, inquiry.backend.writer
     index = RowIndex(rows)
     arcs, cascaded, notes = _references(inquiry, outcome, index)
-    table_of = _tables(index)
-    arcs = _ordering({k: pairs for k, pairs in arcs.items() if k.parent in deleted}, table_of)
-    stage, in_ring = _stages(table_of, arcs, writer)
+    arcs = {key: pairs for key, pairs in arcs.items() if key.parent in deleted}
+    stage, in_ring = np.zeros(len(index), dtype=np.int64), np.zeros(len(index), dtype=bool)
+    if arcs:
+        table_of = _tables(index)
+        arcs = _ordering(arcs, table_of)
+        stage, in_ring = _stages(table_of, arcs, writer)
     batches = [b for b in _batches(index, stage, in_ring, cascaded) if b.table in deleted]
     if not any(key.is_declared for key in arcs):  # then nothing forces a commit on the way
         batches = [replace(batch, stage=0) for batch in batches]

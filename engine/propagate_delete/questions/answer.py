@@ -1,13 +1,14 @@
 """What the solvers of deletion problems share: their input, their answer and their errors."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from ..arrays import PROTECTED, BoolArray, HittingSet
 from ..errors import NoPlanError, UnsupportedSQLError
 from ..graphs import descendants
+from ..immutable import immutable
 from ..lineage.cascade import Cascade, fetch_cascade
 from ..lineage.inquiry import Inquiry
 from ..lineage.row_index import RowIndex
@@ -22,7 +23,7 @@ Flattened = tuple[ViewQuery, Sequence[ConjunctiveQuery]]
 NEEDS_SEARCH = "--minimize view, --keep, --spare or --at-least needs a search on this data"
 
 
-@dataclass(frozen=True)
+@immutable
 class Requirements:
     """What `--keep`, `--spare`, `--minimize view` and `--at-least` ask of a plan.
 
@@ -41,7 +42,7 @@ class Requirements:
         return [query for _, own in (*self.keep, *(self.counted or ())) for query in own]
 
 
-@dataclass(frozen=True)
+@immutable
 class Answer:
     """Rows to delete. With `--minimize view` or `--spare` the bound is on the `loss` of view rows.
 
@@ -71,7 +72,7 @@ class Answer:
     rivals: "Callable[[], Iterable[Answer]]" = tuple
 
 
-@dataclass(frozen=True)
+@immutable
 class Impossible:
     """No plan exists: in some witness, every row of a deletable atom is `undeletable`."""
 

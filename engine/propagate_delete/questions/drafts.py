@@ -2,22 +2,23 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from ..budget import Budget
 from ..errors import DatabaseError, LimitError, OutOfTimeError, UnsupportedSQLError
+from ..immutable import immutable
 from ..lineage.faults import count_of
 from ..lineage.inquiry import Inquiry
 from ..lineage.recursion_limits import is_small
 from ..lineage.row_index import RowIndex
-from ..plan.confirm import Goal, may_explode
+from ..plan.confirm import Goal, may_explode, rows_lost
 from ..plan.orphans import likely_references
 from ..plan.other_views import OtherView
 from ..plan.outcome import Outcome, outcome_of
 from ..plan.script import Script, write_script
 from ..plan.set_actions import check_set_actions
-from ..plan.side_effects import SideEffects, rows_lost, side_effects
+from ..plan.side_effects import SideEffects, side_effects
 from ..plan.stages import staged
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..schema import Table
@@ -38,7 +39,7 @@ _SMALL_ROWS, _TINY_ROWS = 100_000, 5_000
 _RIVALS_IF_SMALL, _RIVALS_IF_LARGE = 48, 12
 
 
-@dataclass(frozen=True)
+@immutable
 class Draft:
     """A confirmed answer, which no longer needs the snapshot.
 
@@ -58,7 +59,7 @@ class Draft:
     targeted: int | None = None
 
 
-@dataclass(frozen=True)
+@immutable
 class Drafter:
     """`queries` are the targeted rows, if they flatten."""
 

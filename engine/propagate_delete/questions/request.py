@@ -1,10 +1,10 @@
 """What is asked of a plan, bound to one snapshot."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
 
 from ..apply.staleness import Promise, Recheck
 from ..choices import Solver
+from ..immutable import immutable
 from ..plan.confirm import Goal
 from ..plan.other_views import OtherView
 from ..plan.side_effects import SideEffects
@@ -13,7 +13,7 @@ from ..query.view import ViewQuery
 from ..schema import Table
 
 
-@dataclass(frozen=True)
+@immutable
 class Request:
     """`readers_of` gives the other views that read some tables."""
 

@@ -1,7 +1,6 @@
 """The cheapest source rows on which a view still shows some rows."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ..arrays import marked
 from ..choices import Solver
 from ..errors import InputError, LimitError, UnsupportedSQLError
+from ..immutable import immutable
 from ..inputs.tuples import ANY
 from ..lineage.cascade import KeysAt
 from ..lineage.derivations import Derivations
@@ -93,7 +93,7 @@ def _notes_on_loading(view: ViewQuery, inserts: Inserts) -> list[str]:
     return [*notes, f"After the statements, refresh {names}."] if names else notes
 
 
-@dataclass(frozen=True)
+@immutable
 class _Question:
     inquiry: Inquiry
     target: Target

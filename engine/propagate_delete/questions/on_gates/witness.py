@@ -5,7 +5,7 @@ unknowns, each round solves, has the database run the view, and learns from the 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...budget import Budget
 from ...choices import Solver
 from ...errors import DatabaseError
 from ...graphs import descendants
+from ...immutable import immutable
 from ...lineage.circuit import Faults, Grounded, Watcher
 from ...lineage.inquiry import Inquiry
 from ...lineage.needs import Needs
@@ -33,7 +34,7 @@ _ROUNDS_BEFORE_HALVING = 3
 _SECONDS_FOR_PROTECTED_ROWS = 3
 
 
-@dataclass(frozen=True)
+@immutable
 class Found:
     """`shown` is how many view rows are targeted. A row that is not `read` is only a parent."""
 
@@ -64,7 +65,7 @@ def witness_on_gates(
     return Found(needs, kept, needs.index.all_numbers(grounded.rows), grounded.root.size)
 
 
-@dataclass(frozen=True)
+@immutable
 class _Search:
     inquiry: Inquiry
     showing: Showing

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...arrays import NO_ROW, BoolArray, IntArray, distinct, marked, spans
 from ...circuits import Circuit
 from ...graphs import SHALLOW, descendants
+from ...immutable import immutable
 from ...wiring import ranges_of
 from ..subtrees import PricedRows
 
 
-@dataclass(frozen=True)
+@immutable
 class Charges:
     """Clause `clauses[i]` needs the row `rows[i]`, which is open. They are in order.
 

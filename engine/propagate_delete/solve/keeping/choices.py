@@ -1,19 +1,18 @@
 """Keeping rows as choices on gates."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...arrays import BoolArray, IntArray, marked
 from ...budget import Budget
 from ...gates import FALSE, TRUE, Gates, Kind
+from ...immutable import immutable
 from ...wiring import Wiring
 from ..gates import Choice, GateProblem, Stage, solve_gates
 from ..solution import Method
 from ..subtrees import PricedRows
 
 
-@dataclass(frozen=True)
+@immutable
 class Kept:
     """Rows that hold their parents, and a bound on the cost of any that would do."""
 

@@ -4,7 +4,7 @@ A row's cost is divided among the clauses that could use it together, and so is 
 paths at those prices are a lower bound. Where nothing is shared, they are the optimum.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...arrays import BoolArray, IntArray, distinct, marked
 from ...budget import Budget
 from ...circuits import TRUE, Circuit
 from ...graphs import component_labels, descendants
+from ...immutable import immutable
 from ..subtrees import PricedRows
 from .charges import Charges
 from .choices import Keeping, Kept
@@ -53,7 +54,7 @@ def cheapest_derivations(
     return Kept(problem.needed(found.rows), found.bound + forced, found.method)
 
 
-@dataclass(frozen=True)
+@immutable
 class _Problem:
     """Costs and bounds are those of the open rows, for each independent part."""
 

@@ -1,6 +1,5 @@
 """Shortest paths in a circuit, where a clause costs what it and all its premises do."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
 
@@ -9,13 +8,14 @@ from numpy.typing import NDArray
 
 from ...arrays import NO_ROW, BoolArray, IntArray, distinct, marked, spans
 from ...circuits import TRUE, Circuit
+from ...immutable import immutable
 from ...wiring import ranges_of
 
 Lengths: TypeAlias = NDArray[np.float64]
 """Whole numbers, or infinity."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Paths:
     """Bellman and Ford's method. Each round looks only at the clauses whose premises changed."""
 
