@@ -9,12 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, cast
 
+from .asking import Asker
 from .backends import open_backend
 from .backends.base import Backend
 from .choices import ForeignKeyMode
 from .errors import InputError
 from .inputs.text import check_encoding
 from .lineage.rules import Cost
+from .planning import loaded
 from .query.parse.text import dialect_named
 from .results.plan import Plan
 from .view import View
@@ -150,8 +152,7 @@ class Database:
         document = read(path, self._backend)
         with resuming():
             spec, asked = from_json(document["question"], self._backend.dialect)
-            reader = partial(self._reader.read, written_in=spec.written_in)
-            return View(self._backend, spec, reader, None)._resumed(document, asked)
+            return loaded(Asker(self._backend, spec, None), asked, document)
 
     def apply(
         self,

@@ -28,7 +28,11 @@ def view_of(engine):
     engine.run_script(SETUP)
     with ExitStack() as stack:
         database = stack.enter_context(connect(engine.source()))
-        yield lambda text, **options: database.view(spelled(engine, text), **options)._bound.view
+        yield (
+            lambda text, **options: (
+                database.view(spelled(engine, text), **options)._asker.bound.view
+            )
+        )
 
 
 def spelled(engine, text):

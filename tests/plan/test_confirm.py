@@ -21,7 +21,7 @@ VIEWS = {
 
 
 def rows_lost(connection, text, deleted):
-    view = connect(connection).view(text)._bound.view
+    view = connect(connection).view(text)._asker.bound.view
     rows = {t: np.array(deleted[t.name]) for t in view.tables if deleted[t.name]}
     with view.backend.snapshot():
         return confirm.rows_lost([view], rows, 1000)
