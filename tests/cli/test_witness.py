@@ -51,12 +51,17 @@ def test_refusals(run, arguments, code, message):
     assert message in done.stderr
 
 
-def test_a_row_that_has_no_parent_gets_a_note(run):
+def test_a_row_that_has_no_parent_is_the_last_resort(run):
     with closing(sqlite3.connect("old.sqlite")) as connection:
         connection.executescript("""
-            CREATE TABLE p (id INTEGER PRIMARY KEY); CREATE TABLE c (p REFERENCES p);
-            INSERT INTO c VALUES (1), (NULL)""")
-    assert "1 row breaks the foreign key" in run("witness", "c", "--db", "old.sqlite").stderr
+            CREATE TABLE p (id INTEGER PRIMARY KEY); CREATE TABLE c (p REFERENCES p, v);
+            INSERT INTO p VALUES (1); INSERT INTO c VALUES (9, 1), (1, 1), (NULL, 2), (8, 3)""")
+    some = run("witness", "SELECT v FROM c WHERE v < 3", "--db", "old.sqlite")
+    assert some.stdout.endswith("VALUES (1, 1), (NULL, 2);\n")
+    assert "Note" not in some.stderr
+    every = run("witness", "SELECT v FROM c", "--db", "old.sqlite").stderr
+    assert "Cost 4, proven optimal" in every
+    assert "1 row breaks the foreign key" in every
 
 
 def test_the_summary_says_what_a_spared_view_loses(run):

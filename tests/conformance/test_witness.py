@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from propagate_delete import ANY, NotInViewError, connect
+from propagate_delete import ANY, NotInViewError, UnsupportedSQLError, connect
 from propagate_delete.questions import witness
 from tests.conformance.test_any_sql import random_trials
 from tests.conformance.test_odd_data import NAMES, VALUES, filled
@@ -151,6 +151,26 @@ def test_a_subquery_in_the_target_picks_rows_as_they_are_now(engine, value):
     assert [(row.table, row.copies) for row in result.rows] == [("t", 1 if value == "g" else 2)]
 
 
+@pytest.mark.parametrize("odd", ["inf", "nan"])
+def test_nothing_is_near_an_infinity(engine, odd):
+    if engine.dialect == "sqlite":
+        pytest.skip("the engine reads no such constant")
+    rows = [(1, float(odd)), (2, 2.0), (3, 3.0)]
+    engine.create([Table("t", {"n": INTEGER, "v": "DOUBLE PRECISION"}, tuple(rows))])
+    result = ask(engine, "SELECT avg(v) AS mean FROM t", cost={"t": "4 - n"})
+    assert [row.row["n"] for row in result.rows] == [1]
+
+
+@pytest.mark.parametrize("groups", [(1, 1, 1, 2, 2, 3), (2, 2, 2, 1, 1, 3)], ids=str)
+def test_a_witness_never_rests_on_a_tie(engine, groups):
+    engine.create([table("t", "g", *((g,) for g in groups))])
+    ranked = "SELECT g, row_number() OVER (ORDER BY count(*) DESC) AS place FROM t GROUP BY g"
+    result = ask(engine, ranked)
+    assert (result.cost, result.optimal) == (6, True)
+    with pytest.raises(UnsupportedSQLError, match="rows that tie"):
+        ask(engine, "SELECT g, row_number() OVER (ORDER BY g - g) AS place FROM t")
+
+
 def test_a_floating_sum_may_be_added_in_another_order(engine):
     rows = [(n, n % 5, 0.1 * (n % 13) + 0.01) for n in range(200)]
     columns = {"n": INTEGER, "g": INTEGER, "x": "DOUBLE PRECISION"}
@@ -210,8 +230,7 @@ def test_nothing_to_show(shop):
 
 @pytest.mark.every_engine
 def test_a_join_with_too_many_witnesses_to_list(engine, monkeypatch):
-    monkeypatch.setattr(witness, "_MOST_LISTED", 10)
-    monkeypatch.setattr(witness, "_MOST_LISTED_UNSHARED", 10)
+    monkeypatch.setattr(witness, "_LISTED_UNSHARED", 10)
     pairs = [(a, b) for a in range(6) for b in range(6)]
     engine.create([table(name, "a b", *pairs) for name in "rstu"])
     sql = "SELECT r.a, u.b FROM r, s, t, u WHERE r.b = s.a AND s.b = t.a AND t.b = u.a"

@@ -63,8 +63,7 @@ def test_joins(rng, solver):
 @given(generators(), st.sampled_from(["auto", "auto", "cpsat"]))
 def test_joins_whose_witnesses_are_not_listed(rng, solver):
     with pytest.MonkeyPatch.context() as patch, trial(rng, 0, JOINS) as t:
-        patch.setattr(witness, "_MOST_LISTED", 0)
-        patch.setattr(witness, "_MOST_LISTED_UNSHARED", 0)
+        patch.setattr(witness._Question, "_most_to_list", lambda *_: 0)
         calls, real = [], Elimination.of_queries
         patch.setattr(Elimination, "of_queries", lambda *a: calls.append(a) or real(*a))
         t.check_witness(some_rows_or_all(rng, t.oracle), solver=solver)

@@ -85,3 +85,14 @@ def test_in_such_a_view_deleting_from_one_table_does_least_harm(seed):
         if sum(len(a) < len(b) for a, b in zip(kept, tables, strict=True)) == 1
     )
     assert max(in_one) == max(sizes.values())
+
+
+@pytest.mark.parametrize(
+    ("columns", "protect", "verdict"),
+    [("x", "R", "may be NP-complete"), ("x", "S", "is PTIME"), ("x, z", "R", "may be NP-complete")],
+)
+def test_a_protected_table_dominates_nothing(columns, protect, verdict):
+    sql = CHAIN.replace("x, z", columns)
+    result = explained(TABLES.format("", ""), sql, protect=protect)
+    assert result.head_dominated is (columns == "x")
+    assert result.head_domination.endswith(f"protected, finding the fewest side effects {verdict}.")

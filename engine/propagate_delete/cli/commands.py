@@ -158,7 +158,11 @@ def robustness() -> None:
 
 
 @_command(
-    "The cheapest source rows that show some view rows.", *o.TARGET, *_COMMON, *o.SEARCH, *o.OUTPUT
+    "The cheapest source rows that show some view rows.",
+    *o.TARGET,
+    *o.SOURCE,
+    *o.WITNESS,
+    *o.OUTPUT,
 )
 def witness() -> None:
     """Print INSERT statements for the cheapest source rows on which the view still has some rows.

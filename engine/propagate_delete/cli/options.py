@@ -1,5 +1,7 @@
 """The arguments and options of the commands, each under the name by which the API knows it."""
 
+from collections.abc import Sequence
+from copy import copy
 from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
@@ -125,6 +127,24 @@ SEARCH = (
         "The most witnesses to list where no network will do.",
         limits.WITNESSES,
     ),
+)
+
+
+def _reworded(options: Sequence[Parameter], **texts: str) -> tuple[Parameter, ...]:
+    def with_text(option: Parameter, text: str) -> Parameter:
+        kind, info = get_args(option.annotation)
+        (info := copy(info)).help = text
+        return option.replace(annotation=Annotated[kind, info])
+
+    return tuple(with_text(o, texts[o.name]) if o.name in texts else o for o in options)
+
+
+WITNESS = _reworded(
+    [option for option in (*RULES, *SEARCH) if option.name != "soft_delete"],
+    protect="Rows that are always there: S, or S(3,*,7), or S: y > 3. Repeatable.",
+    foreign_keys="With ignore, the parents of declared keys are left out.",
+    only="Count all other tables as protected. Repeatable.",
+    solver="cpsat searches even where a shortest path would do. flow does not apply.",
 )
 
 SIDE_EFFECTS = _option(

@@ -34,7 +34,7 @@ def opened_view(given: Mapping[str, Any]) -> Iterator[View]:
             cost=_costs(given["cost"] or ()),
             fds=given["fd"] or (),
             references=given["references"] or (),
-            soft_delete=given["soft_delete"] or (),
+            soft_delete=given.get("soft_delete") or (),
             only=given["only"] or (),
             rules=given["rules"],
             **({"foreign_keys": given["foreign_keys"]} if given["foreign_keys"] else {}),

@@ -1,5 +1,6 @@
 """The rows that some rows need beside them in an empty database: their parents, and theirs."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -22,12 +23,16 @@ class Needs:
 
     Attributes:
         is_protected: The rows that are always there, and so cost nothing. Their parents are too.
+        orphans: For each declared key, the rows that break it already, so that they would not load.
+        penalty: The part of each row's `cost` that makes an orphan dearer than all other rows.
     """
 
     index: RowIndex
     arcs: Arcs
     cost: IntArray
     is_protected: BoolArray
+    orphans: Mapping[ForeignKey, IntArray]
+    penalty: IntArray
 
     @cached_property
     def parents(self) -> IntArray:
@@ -66,7 +71,12 @@ def fetch_needs(inquiry: Inquiry, rows: RowIds, keys_from: KeysAt) -> Needs:
     held = _above_protected_rows(inquiry, index.rows(np.flatnonzero(~is_protected)), keys_from)
     for table, ids in held.items():
         is_protected |= marked(index.numbers_or_none(table, ids), len(index))
-    return Needs(index, arcs, np.where(is_protected, 0, cost), is_protected)
+    cost[is_protected] = 0
+    orphans = {key: _orphans(inquiry, index, key, arcs[key][1]) for key in arcs if key.is_declared}
+    is_orphan = marked(np.concatenate([NOTHING, *orphans.values()]), len(cost)) & ~is_protected
+    total = int(cost.sum()) + 1
+    penalty = is_orphan * (total if total * (int(is_orphan.sum()) + 1) < 2**53 else 0)
+    return Needs(index, arcs, cost + penalty, is_protected, orphans, penalty)
 
 
 def _above_protected_rows(inquiry: Inquiry, others: RowIds, keys_from: KeysAt) -> RowIds:
@@ -99,18 +109,13 @@ def _above(table: Table, keys_from: KeysAt) -> set[Table]:
     return set(found)
 
 
-def notes_on_orphans(inquiry: Inquiry, needs: Needs, kept: BoolArray) -> list[str]:
-    """On kept rows that reference no parent, though the schema says that they must."""
-    backend, notes = inquiry.backend, []
-    for key in (key for key in needs.arcs if key.is_declared):
-        unmatched = needs.rows(kept & ~marked(needs.arcs[key][1], len(kept))).get(key.child)
-        if unmatched is None:
-            continue
-        row_id = backend.row_id(key.child, CHILD)
-        whole = (sql.negated(sql.is_null(sql.column(CHILD, name))) for name in key.child_columns)
-        tests = [backend.among(row_id, unmatched), *whole, *key.filters]
-        [ids] = backend.integers(sql.select([row_id], scans_of(backend, key)[1:], tests))
-        if count := len(ids):
-            rows = f"{count:,} rows break" if count > 1 else "1 row breaks"
-            notes.append(f"{rows} {key} already. Load the statements with foreign keys off.")
-    return notes
+def _orphans(inquiry: Inquiry, index: RowIndex, key: ForeignKey, matched: IntArray) -> IntArray:
+    """Those rows that have no parent, though no column of the key is NULL."""
+    backend, ids = inquiry.backend, index.ids[key.child]
+    if not len(ids := ids[~np.isin(index.numbers(key.child, ids), matched)]):
+        return NOTHING
+    row_id = backend.row_id(key.child, CHILD)
+    whole = (sql.negated(sql.is_null(sql.column(CHILD, name))) for name in key.child_columns)
+    tests = [backend.among(row_id, ids), *whole, *key.filters]
+    [found] = backend.integers(sql.select([row_id], scans_of(backend, key)[1:], tests))
+    return index.numbers(key.child, found)

@@ -21,10 +21,15 @@ from .side_effects import is_alike
 
 @immutable
 class Showing:
-    """The rows of `view` that meet `conditions` now are to be there, with all their values."""
+    """The rows of `view` that meet `conditions` now are to be there, with all their values.
+
+    Attributes:
+        orders: The view with its ties broken in several ways. Each must show the rows too.
+    """
 
     view: ViewQuery
     conditions: Sequence[exp.Expr]
+    orders: Sequence[exp.Expr] = ()
 
     @cached_property
     def aim(self) -> Aim:
@@ -34,9 +39,18 @@ class Showing:
 
     def missing(self, rows: RowIds) -> IntArray:
         """The numbers of the targeted rows that are not shown, in the order of their values."""
+        view, source, test = self.view, self.aim.source, none_but(self.view.backend, rows)
+        written = as_written(view, self.conditions, test)
+        before = view.as_written() if written and source.this is view.query else source
+        sources = [
+            written or self._on(rows),
+            *(filtered(view.backend, own, test) for own in self.orders),
+        ]
+        missing = set[int]().union(*(self._lost(before, after) for after in sources))
+        return np.array(sorted(missing), dtype=np.int64)
+
+    def _lost(self, before: exp.Expr, after: exp.Expr) -> set[int]:
         aim, view = self.aim, self.view
-        written = as_written(view, self.conditions, none_but(view.backend, rows))
-        before = view.as_written() if written and aim.source.this is view.query else aim.source
         ours, theirs = (sql.columns(alias, "k", len(aim.keys)) for alias in ("now", "later"))
         numbered = sql.select(
             {"number": sql.rank(ours), **sql.numbered("k", ours)},
@@ -51,9 +65,7 @@ class Showing:
             if is_computed and view.tracer.is_unordered_list(place):
                 lists += map(view.backend.number_text, (a, b))
         is_there = sql.column("later", "is_there")
-        later = sql.select(
-            aim.keys | {"is_there": sql.number(1)}, [written or self._on(rows)], distinct=True
-        )
+        later = sql.select(aim.keys | {"is_there": sql.number(1)}, [after], distinct=True)
         join = exp.Join(this=sql.table(["_later"], "later"), on=sql.all_of(same), side="LEFT")
         pairs = sql.select(
             [sql.column("now", "number"), is_there, *lists],
@@ -66,7 +78,7 @@ class Showing:
             for number, is_matched, *texts in found
             if is_matched and [*map(_items, texts[::2])] == [*map(_items, texts[1::2])]
         }
-        return np.array(sorted({number for number, *_ in found} - shown), dtype=np.int64)
+        return {number for number, *_ in found} - shown
 
     def count(self, rows: RowIds) -> int:
         """How many rows meet the conditions there. It never runs the view on the whole tables."""

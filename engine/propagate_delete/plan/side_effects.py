@@ -104,8 +104,10 @@ def is_alike(view: ViewQuery, place: int, a: exp.Expr, b: exp.Expr) -> exp.Expr:
         a, b = (sql.call("length", view.backend.number_text(value)) for value in (a, b))
         return sql.equal(a, b, nulls_match=True)
     is_same = sql.equal(a, b, nulls_match=True)
-    share = exp.Mul(this=sql.call("abs", a), expression=exp.Literal.number(_SAME_SHARE))
-    is_near = exp.LTE(this=sql.call("abs", exp.Sub(this=a, expression=b)), expression=share)
+    gap, share = sql.call("abs", exp.Sub(this=a, expression=b)), exp.Literal.number(_SAME_SHARE)
+    limits = (exp.Mul(this=sql.call("abs", value), expression=share) for value in (a, b))
+    # Against both and strictly, so that nothing is near an infinity or NaN.
+    is_near = sql.all_of(exp.LT(this=gap, expression=limit) for limit in limits)
     if view.backend.dialect == "sqlite":  # where each value has a type of its own
         reals = (sql.equal(sql.call("typeof", v), exp.Literal.string("real")) for v in (a, b))
         return sql.any_of([is_same, sql.all_of([*reals, is_near])])

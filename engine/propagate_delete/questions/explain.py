@@ -158,19 +158,25 @@ def _head_domination(
         return None, _NO_HEAD_DOMINATION
     graph = hypergraph(query, (), bags=False)
     dependencies = declared_dependencies(query, graph, inquiry.rules.dependencies)
-    if not (part := undominated_part(graph, variables, dependencies)):
-        how = "functionally " * bool(undominated_part(graph, variables))
-        return (
-            True,
-            f"The view is {how}head-dominated, so finding the fewest side effects is PTIME.",
+    part = undominated_part(graph, variables, dependencies)
+    deletable = hypergraph(query, inquiry.rules.protected, bags=False)
+    if not undominated_part(deletable, variables, dependencies):
+        verdict = "is PTIME"
+    elif part and len(deletable.endogenous) == len(graph.variables):
+        verdict = "is NP-complete"
+    else:  # the dichotomy knows neither predicates nor protected tables
+        verdict = "may be NP-complete"
+    if part:
+        names = ", ".join(map(Reasons(query, _notation(inquiry, query)).name, part))
+        fact = (
+            "The view is not head-dominated: by its keys and dependencies, no one table determines "
+            f"all the view's columns that occur in {names}."
         )
-    names = ", ".join(map(Reasons(query, _notation(inquiry, query)).name, part))
-    # The dichotomy knows no predicates, and no atoms other than tables.
-    verb = "is" if len(graph.endogenous) == len(graph.variables) else "may be"
-    return False, (
-        f"The view is not head-dominated: no one table has or determines all the view's columns "
-        f"that occur in {names}. Finding the fewest side effects {verb} NP-complete."
-    )
+    else:
+        how = "functionally " if undominated_part(graph, variables) else ""
+        fact = f"The view is {how}head-dominated."
+    opening = "Finding" if deletable == graph else "With these tables protected, finding"
+    return not part, f"{fact} {opening} the fewest side effects {verdict}."
 
 
 def _notes(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]) -> list[str]:

@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..arrays import marked
+from ..arrays import BoolArray, marked
 from ..choices import Solver
 from ..errors import InputError, LimitError, UnsupportedSQLError
 from ..immutable import immutable
@@ -16,7 +16,7 @@ from ..lineage.elimination import Elimination, can_eliminate
 from ..lineage.exactness import NotConjunctive, ViewRows, exact_queries
 from ..lineage.grounding import Grounding, table_atoms
 from ..lineage.inquiry import Inquiry
-from ..lineage.needs import Needs, fetch_needs, notes_on_orphans
+from ..lineage.needs import Needs, fetch_needs
 from ..lineage.presence import absent, check_each_present
 from ..lineage.recursion_limits import is_small
 from ..lineage.rules import Rules
@@ -33,9 +33,9 @@ from .answer import NoWitness, not_confirmed
 from .notes import note_on_early_stop, notes_on
 from .on_gates.witness import Found, witness_on_gates
 
-# So many witnesses are listed, which gives the best bound where rows can be shared. Where none
-# can, listing is only faster for the first few.
-_MOST_LISTED, _MOST_LISTED_UNSHARED = 200_000, 5_000
+# So many witnesses are listed for several view rows, which gives the best bound. For one view row a
+# list is exact whatever its source rows share. If they share none, only a short one pays.
+_LISTED_FOR_MANY, _LISTED_FOR_ONE, _LISTED_UNSHARED = 200_000, 2_000_000, 5_000
 
 
 def witness(inquiry: Inquiry, target: Target, rules: Rules, solver: Solver) -> Witness:
@@ -58,15 +58,17 @@ def witness(inquiry: Inquiry, target: Target, rules: Rules, solver: Solver) -> W
         return Witness(0, True, 0, "reduction", "", 0, (), inquiry.work, Inserts(()))
 
     needs, kept = found.needs, found.kept
-    cost = int(needs.cost[kept.rows].sum())
-    bound = min(cost, kept.bound)  # the database may take a rounded sum that the gates would not
+    penalty = int(needs.penalty[kept.rows].sum())
+    cost = int(needs.cost[kept.rows].sum()) - penalty
+    # The database may take a rounded sum that the gates would not.
+    bound = min(cost, max(kept.bound - penalty, 0))
     with inquiry.finishing("copying the rows"):
         is_parent = ~marked(found.read, len(needs.cost))
         inserts = write_inserts(inquiry.backend.writer, needs, kept.rows, is_parent)
         notes = [
             *note_on_early_stop(inquiry.budget, is_proven=cost == bound),
             *inquiry.prices.notes,
-            *notes_on_orphans(inquiry, needs, kept.rows),
+            *_notes_on_orphans(needs, kept.rows),
             *_notes_on_loading(view, inserts),
             *notes_on(inquiry, target),
         ]
@@ -81,6 +83,16 @@ def witness(inquiry: Inquiry, target: Target, rules: Rules, solver: Solver) -> W
         inquiry.work,
         inserts,
     )
+
+
+def _notes_on_orphans(needs: Needs, kept: BoolArray) -> list[str]:
+    counts = {key: int(kept[rows].sum()) for key, rows in needs.orphans.items()}
+    return [
+        f"{count:,} {'row breaks' if count == 1 else 'rows break'} {key} already. "
+        "Load the statements with foreign keys off."
+        for key, count in counts.items()
+        if count
+    ]
 
 
 def _notes_on_loading(view: ViewQuery, inserts: Inserts) -> list[str]:
@@ -156,8 +168,7 @@ class _Question:
             return listed(most)
         if all(map(can_eliminate, queries)):
             with suppress(LimitError):
-                few = _MOST_LISTED if self._may_share(queries) else _MOST_LISTED_UNSHARED
-                return listed(min(few, most))
+                return listed(min(self._most_to_list(queries), most))
             with suppress(LimitError):
                 return Elimination(inquiry.backend, (), table_atoms, most).of_queries(
                     queries, identity
@@ -167,12 +178,10 @@ class _Question:
         except LimitError:
             raise inquiry.too_many("witnesses") from None
 
-    def _may_share(self, queries: list[ConjunctiveQuery]) -> bool:
-        """Whether a row could serve twice: for two view rows, two atoms, or as a parent."""
+    def _most_to_list(self, queries: list[ConjunctiveQuery]) -> int:
         tuples = self.target.tuples
-        unions = ([atom.table for atom in query.atoms if atom.table] for query in queries)
-        return (
-            len(tuples) != 1
-            or any(value is ANY for value in tuples[0])
-            or any(len(set(own)) < len(own) or any(map(self.keys_from, own)) for own in unions)
-        )
+        if len(tuples) != 1 or any(value is ANY for value in tuples[0]):
+            return _LISTED_FOR_MANY
+        each = ([atom.table for atom in query.atoms if atom.table] for query in queries)
+        may_share = any(len(set(own)) < len(own) or any(map(self.keys_from, own)) for own in each)
+        return _LISTED_FOR_ONE if may_share else _LISTED_UNSHARED

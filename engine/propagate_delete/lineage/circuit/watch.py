@@ -118,9 +118,9 @@ class Watcher:
 
     def check_ties(self, rows: RowIds) -> None:
         """Refuse if it is up to the order of rows that tie what is targeted, or left by `rows`."""
-        if self._source is self._plain:
+        if not self.tie_orders:
             return
-        other, aim = self._with_ties_broken(descending=True), self.aim
+        other, aim = self.tie_orders[1], self.aim
         if rows:
             after = without_rows(self._backend, other, rows)
             is_tied = not aim.at_least and self._backend.any_row(
@@ -134,6 +134,12 @@ class Watcher:
             )
         if is_tied:
             raise self.not_deterministic()
+
+    @cached_property
+    def tie_orders(self) -> list[exp.Expr]:
+        """The view with its ties broken one way, and the other. Nothing if it cannot have any."""
+        has_ties = self._source is not self._plain
+        return [self._source, self._with_ties_broken(descending=True)] if has_ties else []
 
     def not_deterministic(self) -> UnsupportedSQLError:
         if self._source is not self._plain:

@@ -1,7 +1,8 @@
 """The cheapest rows on which a view shows some rows, where fewer rows can create or change others.
 
 The lineage of the targeted rows is grounded at once, and no other row can matter. Where it rests on
-unknowns, each round solves, has the database run the view, and learns from the rows that it lacks.
+unknowns, or rows may tie, each round solves, has the database run the view, and learns from the
+rows that it lacks.
 """
 
 from collections.abc import Callable
@@ -55,6 +56,9 @@ def witness_on_gates(
         if not grounded.root.size:
             raise NoWitness
         needs = needs_of(grounded.rows)
+        showing = replace(showing, orders=watcher.tie_orders)
+        if showing.orders and len(showing.missing(needs.index.ids)):
+            raise watcher.not_deterministic()
     search = _Search(inquiry, showing, grounded, needs, solver == "cpsat")
     is_protected = needs.is_protected
     kept = search.cheapest(np.ones_like(is_protected), ~is_protected, inquiry.budget)
@@ -102,7 +106,7 @@ class _Search:
                 clauses.add(np.where(values[choices], ~choices, choices))
             elif not len(missing):
                 return replace(best, rows=rows)
-            elif not keeping.wiring.is_doubtful(shown[missing]).all():
+            elif not (self.showing.orders or keeping.wiring.is_doubtful(shown[missing]).all()):
                 raise not_confirmed("witness")
             else:
                 clauses.learn(gates, values, ~shown[missing])

@@ -16,13 +16,15 @@ Gains: TypeAlias = NDArray[np.float64]
 _MOST_ROUNDS = 100
 
 
-def greedy(problem: GateProblem) -> BoolArray:
+def greedy(problem: GateProblem, budget: Budget) -> BoolArray:
     """Each round takes the free gates that do most for their price, enough for half the way."""
     gates, part = problem.gates, problem.part_of[problem.gates.free]
     weights = [own[gates.free] for own in problem.own_weights]
     price = next((own for own in weights if own.any()), weights[0])
     chosen = np.zeros(len(gates.free), dtype=bool)
     for _ in range(_MOST_ROUNDS):
+        if budget.expired:
+            break
         values = gates.evaluated(chosen)
         unmet = problem.required[values[problem.required] == 0]
         gain = np.where(chosen, 0, _gains(gates, values, unmet)[gates.free])

@@ -14,14 +14,11 @@ from .stages import MOST_GATES_FOR_TIES, by_stages
 
 _SECONDS_TO_TRIM = 1
 
-# A greedy choice does not look at the clock, and on more inputs it takes over a second.
-_MOST_INPUTS_TO_GUESS_ANEW = 100_000
-
 
 def search(problem: GateProblem, budget: Budget, start: BoolArray | None) -> Choice:
     """A part begins from `start` instead, where that is no worse."""
     gates, part_of = problem.gates, problem.part_of[problem.gates.free]
-    chosen = greedy(problem) if start is None else _no_worse_than(start, problem)
+    chosen = greedy(problem, Budget()) if start is None else _no_worse_than(start, problem, budget)
     bounds, (unmet, reached, *_) = problem.floors(), problem.scores(gates.evaluated(chosen))
     has_one_aim = all(stage.breaks_ties for stage in problem.stages[1:])
     is_proven = (unmet == 0) & (reached == bounds) & has_one_aim
@@ -53,12 +50,12 @@ def search(problem: GateProblem, budget: Budget, start: BoolArray | None) -> Cho
     return Choice(chosen, int(bounds.sum()), bool(is_proven.all()), method)
 
 
-def _no_worse_than(start: BoolArray, problem: GateProblem) -> BoolArray:
+def _no_worse_than(start: BoolArray, problem: GateProblem, budget: Budget) -> BoolArray:
+    """The clock may cut the greedy choice short only if `start` will do."""
     gates = problem.gates
     theirs = problem.scores(gates.evaluated(start))
-    if len(gates.inputs) > _MOST_INPUTS_TO_GUESS_ANEW and not theirs[0].any():
-        return start
-    ours = problem.scores(gates.evaluated(chosen := greedy(problem)))
+    chosen = greedy(problem, Budget() if theirs[0].any() else budget)
+    ours = problem.scores(gates.evaluated(chosen))
     return np.where(no_worse(theirs, ours)[problem.part_of[gates.free]], start, chosen)
 
 
