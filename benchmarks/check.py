@@ -22,9 +22,9 @@ def main() -> int:
     expectations = {
         "q3-row": (("flow", "reduction"), _WORK_FOR_ONE_ROW, _WORK_FOR_ONE_ROW),
         "q3-cascade": (("flow", "reduction"), _WORK_FOR_ONE_ROW, _WORK_FOR_ONE_ROW),
-        "chain": (("flow",), chain, 0),
+        "chain": (("flow",), 0, chain // 5),  # a sample
         # Only one line item in 25 has a supplier of its customer's nation.
-        "cycle": (("flow",), cycle // 5, 0),
+        "cycle": (("flow",), 0, cycle // 25),
         "responsibility": (("flow",), chain, _WORK_FOR_ONE_ROW),
     }
     records = [run(name, SCALE, repeats=3) for name in expectations]

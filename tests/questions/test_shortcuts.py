@@ -6,7 +6,7 @@ import duckdb
 import pytest
 
 from propagate_delete import InputError, connect
-from propagate_delete.lineage import network
+from propagate_delete.lineage import joins, network
 from propagate_delete.plan import confirm, side_effects
 from propagate_delete.questions import single_row, strategy
 from propagate_delete.solve.flow import cut as flow
@@ -190,6 +190,19 @@ def test_a_join_that_may_explode_is_confirmed_by_semijoins(chain, monkeypatch):
     assert (chain.view(CHAIN).resilience().cost, len(calls)) == (900, 1)
 
 
+@pytest.mark.parametrize(("rows", "is_met", "joined"), [(10, True, 0), (9, False, 1)])
+def test_a_small_table_with_no_row_left_saves_the_join(monkeypatch, rows, is_met, joined):
+    monkeypatch.setattr(joins, "_LARGE_ROWS", 300)
+    monkeypatch.setattr(joins, "_SMALL_RATIO", 20)
+    monkeypatch.setattr(confirm, "may_explode", lambda queries: True)
+    asked = spy(monkeypatch, confirm.Goal, "is_met")
+    shop(keys=False).view(SHOP).resilience()
+    goal, plan, queries, _ = asked[0]
+    calls = spy(monkeypatch, joins.Joiner, "whole")
+    some = {table: ids[:rows] for table, ids in plan.items()}
+    assert (goal.is_met(some, queries), len(calls)) == (is_met, joined)
+
+
 @pytest.mark.parametrize(("large_from", "confirmations"), [(100_000, 1), (100, 0)])
 def test_on_large_tables_a_single_row_is_confirmed_as_it_is_found(
     monkeypatch, large_from, confirmations
@@ -213,6 +226,8 @@ def test_the_shortcuts_for_large_data_are_exact_on_small(monkeypatch, seed):
     monkeypatch.setattr(flow, "_SAMPLE_FROM_ARCS", 0)
     monkeypatch.setattr(flow, "_SAMPLE_RATIO", 0)
     monkeypatch.setattr(network, "_SMALL_ROWS", 1)
+    monkeypatch.setattr(joins, "_LARGE_ROWS", 0)
+    monkeypatch.setattr(joins, "_SMALL_RATIO", 0)
     monkeypatch.setattr(single_row, "_ROWS_TO_CONFIRM_IN_PASSING", 0)
     monkeypatch.setattr(confirm, "may_explode", lambda queries: True)
     random = Random(seed)

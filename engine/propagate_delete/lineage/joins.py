@@ -18,6 +18,8 @@ _NEGATIONS = exp.Not | exp.NEQ | exp.NullSafeNEQ
 # A NULL within such a value may leave two of them neither equal nor unequal.
 _NESTED = re.compile(r"[\[<]|struct|map|union|record|variant", re.IGNORECASE)
 
+_LARGE_ROWS, _SMALL_RATIO = 1_000_000, 30
+
 
 @dataclass(frozen=True)
 class Join:
@@ -173,9 +175,25 @@ def column_behind(query: ConjunctiveQuery, value: exp.Expr) -> Column | None:
 
 def has_witness(backend: Backend, queries: Iterable[ConjunctiveQuery]) -> bool:
     """Whether each of `queries` has a witness. Their independent parts are not multiplied."""
-    parts = [part for query in queries for part in independent_parts(query)]
-    tests = [sql.exists(Joiner(backend, part).whole().select()) for part in parts]
-    return not tests or bool(backend.rows(sql.select([], [], tests)))
+    joiners = [Joiner(backend, part) for query in queries for part in independent_parts(query)]
+
+    def all_have_rows(joins: Sequence[Join]) -> bool:
+        tests = [sql.exists(join.select()) for join in joins]
+        return not tests or bool(backend.rows(sql.select([], [], tests)))
+
+    # A database may hash the large tables before it finds that a small one has no row left.
+    small = [
+        joiner.atom(alias) for joiner in joiners for alias in _small_beside_large(joiner.query)
+    ]
+    return all_have_rows(small) and all_have_rows([joiner.whole() for joiner in joiners])
+
+
+def _small_beside_large(query: ConjunctiveQuery) -> list[str]:
+    """The atoms with selections that take next to no time to test, compared with the join."""
+    sizes = {atom.alias: atom.table.size for atom in query.atoms if atom.table}
+    if (largest := max(sizes.values(), default=0)) < _LARGE_ROWS:
+        return []
+    return [a for a, size in sizes.items() if query.selections[a] and size * _SMALL_RATIO < largest]
 
 
 def select_a_common_row(first: tuple[Joiner, str], second: tuple[Joiner, str]) -> bool:

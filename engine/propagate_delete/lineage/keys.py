@@ -1,6 +1,6 @@
 """Checks dependencies against the data: the user's, and keys that nobody declared."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import reduce
 from itertools import combinations
 
@@ -70,6 +70,31 @@ def likely_keys(joiner: Joiner, graph: Hypergraph) -> list[Dependency]:
             if len(distinct(mixed)) == len(mixed):
                 likely.append(Dependency(alias, Variables(key), own))
     return likely
+
+
+def proven_keys(
+    joiner: Joiner,
+    known: Sequence[Dependency],
+    candidates: Sequence[Dependency],
+    outcome: Callable[[Sequence[Dependency]], Hashable],
+) -> tuple[list[Dependency], list[Dependency]]:
+    """The dependencies proven, and all that were not refuted.
+
+    Only the `candidates` on which `outcome` depends are checked, on the smallest tables that do.
+    """
+    size = {atom.alias: atom.table.size for atom in joiner.query.atoms if atom.table}
+    proven = list(known)
+    likely = sorted(candidates, key=lambda key: (-size[key.atom], -len(key.determinant)))
+    while True:
+        wanted, needed = outcome([*proven, *likely]), list(likely)
+        for key in likely:
+            fewer = [other for other in needed if other is not key]
+            needed = fewer if outcome([*proven, *fewer]) == wanted else needed
+        confirmed = true_keys(joiner, needed)
+        proven += confirmed
+        likely = [key for key in likely if key not in needed]
+        if len(confirmed) == len(needed):
+            return proven, [*proven, *likely]
 
 
 def true_keys(joiner: Joiner, candidates: Sequence[Dependency]) -> list[Dependency]:

@@ -39,7 +39,7 @@ def fetch_network(
     inquiry: Inquiry, query: ConjunctiveQuery, strata: Sequence[Stratum], endogenous: Sequence[str]
 ) -> Network:
     """One statement gives all arcs. Their capacities are the rows' own costs, without cascades."""
-    strata = _selective_end_first(query, strata)
+    strata = selective_end_first(query, strata)
     atoms = tuple(stratum.atom if stratum.atom in endogenous else None for stratum in strata)
     tables = tuple(query.atom(alias).table if alias else None for alias in atoms)
     joiner = Joiner(inquiry.backend, query)
@@ -70,15 +70,13 @@ def _fetch_arcs(
     return ids, tails, heads
 
 
-def _selective_end_first(query: ConjunctiveQuery, strata: Sequence[Stratum]) -> Sequence[Stratum]:
+def selective_end_first(query: ConjunctiveQuery, strata: Sequence[Stratum]) -> Sequence[Stratum]:
     """Rows are reduced from the first layer on, so the sooner they are few the better."""
 
     def selectivity(stratum: Stratum) -> int:
         names = (stratum.atom or "", *sum(stratum.groups, ()))
-        tests = [test for name in names for test in query.selections.get(name, ())]
-        return (
-            2 if any(fact(node, TYPED) for test in tests for node in test.walk()) else bool(tests)
-        )
+        is_selected = any(query.selections.get(name) for name in names)
+        return is_selected + any(has_typed_value(query, name) for name in names)
 
     selective = list(map(selectivity, strata))
     sizes = {atom.alias: atom.table.size for atom in query.atoms if atom.table}
@@ -87,3 +85,10 @@ def _selective_end_first(query: ConjunctiveQuery, strata: Sequence[Stratum]) -> 
     if (selective, small) >= (selective[::-1], small[::-1]):
         return strata
     return mirrored(strata)
+
+
+def has_typed_value(query: ConjunctiveQuery, alias: str) -> bool:
+    """Whether a value of the target selects the atom's rows, which likely leaves few."""
+    return any(
+        fact(node, TYPED) for test in query.selections.get(alias, ()) for node in test.walk()
+    )

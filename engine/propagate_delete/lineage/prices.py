@@ -109,6 +109,10 @@ class Prices:
         """No deletable row of `table` costs less."""
         return self._units(self._ranges[table].least if table in self._ranges else Decimal(1))
 
+    def total(self, table: Table) -> int:
+        """About what all deletable rows of `table` cost together."""
+        return self._units(self._ranges[table].total)
+
     def never_dearer(self, table: Table, other: Table) -> bool:
         """Whether every row of `table` can be deleted, for no more than any row of `other`."""
         return not self._guards(table) and self._ranges[table].most <= self._ranges[other].least

@@ -24,6 +24,7 @@ from ..solve.swaps import with_preferred_rows
 from ..theory.shape import independent_parts
 from .answer import Answer, Impossible, NoWitness, hitting_set, priced_cascade, undeletable
 from .duplicates import by_blocks, expendability
+from .sampled_cut import by_sampling
 from .strategy import (
     UNION_OBSTACLE,
     Solver,
@@ -111,6 +112,8 @@ def _solved(
 ) -> Answer | Impossible:
     require_flow(solver, strategy.obstacle)
     if strategy.strata and solver != "cpsat":
+        if sampled := by_sampling(inquiry, strategy):
+            return sampled
         with inquiry.reading("building the network"):
             network = fetch_network(inquiry, strategy.query, strategy.strata, strategy.endogenous)
         if network.is_empty:

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..lineage.exactness import NotConjunctive
 from ..lineage.inquiry import Inquiry
 from ..lineage.joins import Joiner
-from ..lineage.keys import likely_keys, share_a_row, true_keys
+from ..lineage.keys import likely_keys, proven_keys, share_a_row
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..schema import ForeignKey, Table
 from ..theory.dependencies import Dependency, closed
@@ -35,6 +35,7 @@ class Strategy:
         strata: The layers of a network that the database can build, if there is one.
         order: Otherwise, a linear order of `endogenous` that holds thanks to dependencies.
         obstacle: Otherwise, why max-flow would not be exact.
+        proven, likely: With `strata`, the dependencies that hold, and all that seem to.
     """
 
     query: ConjunctiveQuery
@@ -42,6 +43,8 @@ class Strategy:
     strata: Sequence[Stratum] | None = None
     order: Sequence[str] | None = None
     obstacle: str = ""
+    proven: Sequence[Dependency] = ()
+    likely: Sequence[Dependency] = ()
 
 
 def deletable_atoms(inquiry: Inquiry, query: ConjunctiveQuery) -> list[str]:
@@ -109,7 +112,7 @@ def resilience_strategy(
     normal = normal_form(known)
     tables = [atom.alias for atom in query.atoms]
     if normal.endogenous and (layers := strata(graph_of(query, normal.endogenous), tables, likely)):
-        return Strategy(query, normal.endogenous, strata=layers)
+        return Strategy(query, normal.endogenous, strata=layers, proven=known, likely=likely)
     if (order := linear_order(normal)) is not None:
         return Strategy(query, order, order=order)
     return Strategy(query, normal.endogenous, obstacle=triad_obstacle(query, normal))
@@ -122,26 +125,9 @@ def with_found_keys(
     declared: Sequence[Dependency],
     outcome: Callable[[Sequence[Dependency]], Hashable],
 ) -> tuple[list[Dependency], list[Dependency]]:
-    """The dependencies proven, and those that are merely likely.
-
-    A sample suggests keys. Only those on which `outcome` depends are then checked on all rows.
-    """
+    """The dependencies proven, and those that a sample makes likely. See `proven_keys`."""
     joiner = Joiner(inquiry.backend, query)
-    size = {atom.alias: atom.table.size for atom in query.atoms if atom.table}
-    proven = list(declared)
-    likely = sorted(
-        likely_keys(joiner, graph), key=lambda key: (-size[key.atom], -len(key.determinant))
-    )
-    while True:
-        wanted, needed = outcome([*proven, *likely]), list(likely)
-        for key in likely:
-            fewer = [other for other in needed if other is not key]
-            needed = fewer if outcome([*proven, *fewer]) == wanted else needed
-        confirmed = true_keys(joiner, needed)
-        proven += confirmed
-        likely = [key for key in likely if key not in needed]
-        if len(confirmed) == len(needed):
-            return proven, [*proven, *likely]
+    return proven_keys(joiner, declared, likely_keys(joiner, graph), outcome)
 
 
 def replacement_rule(inquiry: Inquiry, query: ConjunctiveQuery, graph: Hypergraph) -> MayReplace:

@@ -1,6 +1,6 @@
 """Functional dependencies and the rewrites that they induce (the paper's section 4)."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from .hypergraph import Hypergraph, Variables
@@ -28,6 +28,22 @@ def closure(variables: Variables, dependencies: Collection[Dependency]) -> Varia
     ]:
         variables = variables.union(*more)
     return variables
+
+
+def lookup_order(
+    graph: Hypergraph, atoms: Sequence[str], first: str, dependencies: Collection[Dependency]
+) -> list[str] | None:
+    """`atoms` from `first` on, so that those before each determine its row. None if they cannot."""
+    order = [first]
+    while len(order) < len(atoms):
+        bound = graph.variables_of(order)
+        for atom in (atom for atom in atoms if atom not in order):
+            if graph.variables[atom] <= closure(bound, [d for d in dependencies if d.atom == atom]):
+                order.append(atom)
+                break
+        else:
+            return None
+    return order
 
 
 def closed(graph: Hypergraph, dependencies: Collection[Dependency]) -> Hypergraph:

@@ -327,6 +327,14 @@ class DuckDBReader(Reader):
             [row_id], sql.select([sql.column("ids", "id")], [sql.table([name], "ids")])
         )
 
+    def outside(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
+        """DuckDB tests NOT IN after all joins, but moves an antijoin before them."""
+        test = self.among(row_id, ids)
+        if not (listed := test.args.get("query")):
+            return sql.negated(test)
+        same = sql.equal(listed.this.selects[0], row_id)
+        return sql.negated(sql.exists(listed.this.where(same)))
+
     def coerced(self, value: exp.Expr, column: Column) -> exp.Expr:
         cast = self.cast(value, column.type)
         if column.type != "VARCHAR" or not column.loose:

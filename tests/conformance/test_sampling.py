@@ -1,0 +1,35 @@
+"""Each engine can thin a table out, and list the witnesses that survive a cut."""
+
+import pytest
+
+from propagate_delete import connect
+from propagate_delete.questions import least_cost, sampled_cut, strategy
+from tests.oracle.cases import INTEGER, Table
+from tests.solve.spies import forbid, spy
+
+
+@pytest.mark.every_engine
+def test_a_cut_is_found_in_rounds(engine, monkeypatch):
+    monkeypatch.setattr(strategy, "_ROWS_WORTH_KEYS", 0)
+    monkeypatch.setattr(sampled_cut, "_ROWS_WORTH_THINNING", 0)
+    monkeypatch.setattr(sampled_cut, "_LEAST_WITNESSES", 10)
+    monkeypatch.setattr(sampled_cut, "_WITNESSES_FOR_A_ROW", 0)
+    monkeypatch.setattr(sampled_cut, "_ROWS_FOR_A_WITNESS", 1)
+    monkeypatch.setattr(sampled_cut, "_MOST_ROUNDS", 20)
+    # Three sellers have many buyers each, and two more share one.
+    sales = [(i % 3, i % 40) for i in range(600)] + [(3, 40), (4, 40)]
+    engine.create(
+        [
+            Table("seller", {"id": INTEGER}, tuple((i,) for i in range(5))),
+            Table("buyer", {"id": INTEGER}, tuple((i,) for i in range(41))),
+            Table("sale", {"seller": INTEGER, "buyer": INTEGER}, tuple(sales)),
+        ]
+    )
+    forbid(monkeypatch, least_cost, "fetch_network")
+    draws = spy(monkeypatch, sampled_cut.Sampler, "surviving")
+    view = "SELECT 1 AS one FROM seller s, sale, buyer b WHERE s.id = seller AND b.id = buyer"
+    with connect(engine.source()) as db:
+        plan = db.view(view).resilience()
+    rows = {(deletion.table, deletion.row["id"]) for deletion in plan.deletions}
+    assert rows == {("seller", 0), ("seller", 1), ("seller", 2), ("buyer", 40)}
+    assert plan.optimal and len(draws) > 1
