@@ -46,7 +46,7 @@ def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     add = parser.add_argument
     add("workloads", nargs="*", help=f"default: all that suit the scale, of {', '.join(WORKLOADS)}")
-    add("--scale", type=float, default=1, help="multiplies every size; targets are judged at 1")
+    add("--scale", type=float, default=1, help="multiplies every size; most targets are set for 1")
     add("--repeats", type=int, default=3, help="the fewest timed runs (default: 3)")
     add("--json", type=Path, default=CACHE / "results.json", metavar="FILE", help="the results")
     add("--markdown", action="store_true", help="print the manual's table")

@@ -84,6 +84,12 @@ def commands(each: Sequence[Sequence[object]], repeats: int) -> list[Measurement
     return [Measurement(list(runs), peak, None) for runs in zip(*rounds[1:], strict=True)]
 
 
+def printed(arguments: Sequence[object]) -> Measurement:
+    """One run of a command, with its standard output and its own peak memory."""
+    timed = measure(lambda _: _output(arguments), ONCE)
+    return replace(timed, peak_bytes=peak_bytes(resource.RUSAGE_CHILDREN))
+
+
 def command_answer(arguments: Sequence[object]) -> Answer:
     return Answer(json.loads(_output([*arguments, "--format", "json"])))
 

@@ -36,7 +36,7 @@ class Record:
     """A line of the table and an entry of the JSON. Of a failure, only the error is known.
 
     Attributes:
-        met: None away from scale 1, for which the targets are set.
+        met: None at a scale for which no target is set.
     """
 
     workload: str
@@ -58,7 +58,7 @@ class Record:
 
 
 def at_most(
-    times: int, product: Measurement, baseline: Measurement, *, gigabytes: int | None = None
+    times: float, product: Measurement, baseline: Measurement, *, gigabytes: int | None = None
 ) -> Score:
     ratio = product.seconds / baseline.seconds
     fits = gigabytes is None or product.peak_bytes <= gigabytes * GIGABYTE
@@ -69,6 +69,14 @@ def at_most(
 def faster(times: int, product: Measurement, baseline: Measurement) -> Score:
     ratio = baseline.seconds / product.seconds
     return Score(ratio, f"{ratio:,.1f}x faster", f"{times}x faster", ratio >= times)
+
+
+def grows_at_most(times: int, large: Measurement, small: Measurement) -> Score:
+    time, memory = large.seconds / small.seconds, large.peak_bytes / small.peak_bytes
+    worst = max(time, memory)
+    return Score(
+        worst, f"{time:.1f}x time, {memory:.1f}x memory", f"at most {times}x", worst <= times
+    )
 
 
 def record(workload: str, outcome: Outcome, *, judged: bool) -> Record:

@@ -17,6 +17,7 @@ from . import (
     cleanups,
     data,
     graphs,
+    large,
     optima,
     plan_cliffs,
     product,
@@ -26,16 +27,20 @@ from . import (
 from .baselines import Bounds
 from .data import Case, Variant
 from .measure import ONCE, Measurement, apart
-from .results import Outcome, Record, Score, at_most, faster, record
+from .results import Outcome, Record, Score, at_most, faster, grows_at_most, record
 from .verify import require
 
 
 @dataclass(frozen=True)
 class Workload:
-    """`run` takes the scale and the repeats. Past `largest_scale` it would take hours."""
+    """`run` takes the scale and the repeats. Past `largest_scale` it would take hours.
+
+    Its target is set for the `judged_scales`.
+    """
 
     run: Callable[[float, int], Outcome]
     largest_scale: float = 1
+    judged_scales: tuple[float, ...] = (1,)
 
 
 def run(name: str, scale: float, repeats: int) -> Record:
@@ -43,7 +48,8 @@ def run(name: str, scale: float, repeats: int) -> Record:
     print(f"{name}: ", end="", file=sys.stderr, flush=True)
     started = monotonic()
     try:
-        done = record(name, WORKLOADS[name].run(scale, repeats), judged=scale == 1)
+        workload = WORKLOADS[name]
+        done = record(name, workload.run(scale, repeats), judged=scale in workload.judged_scales)
     except Exception as error:
         done = Record(name, error=f"{type(error).__name__}: {error}")
     print(f"{done.error or done.reached} ({monotonic() - started:.0f} s in all)", file=sys.stderr)
@@ -109,14 +115,9 @@ def against_count(view: str, target: Callable[..., Score], scale: float, repeats
 
 def growth(view: str, scale: float, repeats: int) -> Outcome:
     small, _ = tpch_resilience(view, scale / 10, repeats)
-    large, optimum = tpch_resilience(view, scale, repeats)
-    time = large.answer.outside_solver_seconds / small.answer.outside_solver_seconds
-    memory = large.peak_bytes / small.peak_bytes
-    worst = max(time, memory)
-    reached = f"{time:.1f}x outside the solver, {memory:.1f}x memory"
-    score = Score(worst, reached, "at most 12x", worst <= 12)
-    title = f"Growth of {view} to scale {scale:g}"
-    return Outcome(title, large, f"scale {scale / 10:g}", small, score, optimum)
+    grown, optimum = tpch_resilience(view, scale, repeats)
+    title, score = f"Growth of {view} to scale {scale:g}", grows_at_most(12, grown, small)
+    return Outcome(title, grown, f"scale {scale / 10:g}", small, score, optimum)
 
 
 def responsibility(scale: float, repeats: int) -> Outcome:
@@ -313,10 +314,14 @@ WORKLOADS = {
     "example": Workload(example),
     "q3-row": Workload(q3_row, math.inf),
     "chain-ilp": Workload(chain_against_ilp),
-    "chain": Workload(partial(against_count, "chain", partial(at_most, 10, gigabytes=2)), math.inf),
+    "chain": Workload(
+        partial(against_count, "chain", partial(at_most, 2.5, gigabytes=2)), math.inf
+    ),
     "cycle": Workload(partial(against_count, "cycle", partial(at_most, 4)), math.inf),
-    "chain-growth": Workload(partial(growth, "chain"), math.inf),
-    "cycle-growth": Workload(partial(growth, "cycle"), math.inf),
+    "chain-by-rows": Workload(large.chain_by_rows, math.inf),
+    "chain-command": Workload(large.chain_command, math.inf),
+    "chain-growth": Workload(partial(growth, "chain"), math.inf, (1, 10)),
+    "cycle-growth": Workload(partial(growth, "cycle"), math.inf, (1, 10)),
     "q3-cascade": Workload(q3_cascade, 10),
     "responsibility": Workload(responsibility, math.inf),
     **_variants("long-chain", long_chain),

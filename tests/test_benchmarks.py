@@ -9,7 +9,7 @@ import pytest
 from benchmarks import baselines, check, cleanups, data, graphs, optima, side_effect_optima, verify
 from benchmarks.baselines import Bounds
 from benchmarks.measure import ONCE, Measurement
-from benchmarks.results import GIGABYTE, Record, at_most
+from benchmarks.results import GIGABYTE, Record, at_most, grows_at_most
 from benchmarks.verify import WrongAnswerError
 
 
@@ -103,6 +103,13 @@ def test_a_target_is_missed_on_time_or_on_memory():
     assert at_most(3, Measurement([9.0, 3.0, 1.0], GIGABYTE, None), baseline, gigabytes=2).met
     assert not at_most(3, Measurement([3.1], GIGABYTE, None), baseline, gigabytes=2).met
     assert not at_most(3, Measurement([1.0], 3 * GIGABYTE, None), baseline, gigabytes=2).met
+
+
+def test_growth_is_that_of_the_whole_time_or_of_memory():
+    small = Measurement([1.0], 100, None)
+    assert grows_at_most(12, Measurement([12.0], 200, None), small).met
+    assert not grows_at_most(12, Measurement([13.0], 200, None), small).met
+    assert not grows_at_most(12, Measurement([2.0], 1300, None), small).met
 
 
 def test_skewed_tables_have_one_value_in_a_tenth_of_their_distinct_rows():
