@@ -7,7 +7,6 @@ import duckdb
 import pytest
 
 from propagate_delete import NoPlanError, connect
-from propagate_delete.backends.duckdb import reader
 from propagate_delete.lineage.samples import Sampler
 from propagate_delete.questions import least_cost, sampled_cut, strategy
 from tests.oracle.random_cases import random_case, random_target
@@ -32,7 +31,6 @@ def in_many_rounds(monkeypatch):
     monkeypatch.setattr(sampled_cut, "_WITNESSES_FOR_A_ROW", 0)
     monkeypatch.setattr(sampled_cut, "_ROWS_FOR_A_WITNESS", 1)
     monkeypatch.setattr(sampled_cut, "_MOST_ROUNDS", 100)
-    monkeypatch.setattr(reader, "_LONGEST_ID_LIST", 1)
 
 
 def shop(seller="hash(i) % 10", copies=1):
@@ -86,6 +84,12 @@ def test_the_network_takes_over_from_a_sample_that_does_not_settle(monkeypatch):
     monkeypatch.setattr(sampled_cut, "_MOST_ROUNDS", 1)
     plan = shop().view(SALES).resilience()
     assert (plan.cost, plan.work.witnesses > 0, plan.work.arcs > 0) == (10, True, True)
+
+
+def test_a_cut_far_dearer_than_the_cheapest_table_ends_the_sampling(monkeypatch):
+    draws = spy(monkeypatch, Sampler, "surviving")
+    plan = shop().view(SALES, protect="seller: id > 0").resilience()
+    assert (plan.cost, len(draws), plan.work.arcs > 0) == (200, 1, True)
 
 
 def random_shop(random, buyers, baskets, items, sellers):

@@ -263,9 +263,9 @@ class Reader(ABC):
     def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
         """The condition that `row_id` is one of the ascending `ids`. Good for this snapshot."""
 
-    def outside(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
-        """The opposite of `among`, for `ids` that are most of their table."""
-        return sql.negated(self.among(row_id, ids))
+    def outside(self, table: Table, alias: str, ids: IntArray) -> exp.Expr:
+        """The opposite of `among`, in the form that suits a large join."""
+        return sql.negated(self.among(self.row_id(table, alias), ids))
 
     def hidden_id(self, table: Table) -> Column | None:
         """The database's own id of a row, such as `rowid`, as a column that `scan` has.

@@ -36,11 +36,8 @@ class Sampler:
         joiner = Joiner(backend, query)
         for atom in map(query.atom, self.atoms):
             if atom.table in deleted:
-                row_id, ids = joiner.row_id(atom.alias), deleted[atom.table]
-                if 2 * len(ids) > atom.table.size:
-                    query = query.selecting(atom.alias, backend.outside(row_id, ids))
-                else:
-                    query = query.selecting(atom.alias, sql.negated(backend.among(row_id, ids)))
+                stays = backend.outside(atom.table, atom.alias, deleted[atom.table])
+                query = query.selecting(atom.alias, stays)
         if stride > 1:
             place = exp.Mod(this=joiner.row_id(fact), expression=sql.number(stride))
             query = query.selecting(fact, sql.equal(place, sql.number(0)))

@@ -108,6 +108,8 @@ def _cut_in_rounds(
         sample = np.concatenate([sample, found])
         if len(sample) > most or not (cut := _cut(inquiry, tables, sample)):
             return None
+        if cut.cost > 2 * ceiling:  # protected rows have moved it to a wider layer
+            return None
         # The nearer the cut is to a whole table, the fewer rows of the fact survive it.
         stride = max(1, stride * (ceiling - cut.cost) // (2 * ceiling))
     return None

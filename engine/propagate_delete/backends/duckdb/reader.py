@@ -318,22 +318,26 @@ class DuckDBReader(Reader):
         if len(ids) <= _LONGEST_ID_LIST:
             listed = exp.In(this=row_id, expressions=[sql.number(i) for i in ids.tolist()])
             return sql.all_of([span, listed])
+        return sql.within([row_id], self._listing(ids))
+
+    def outside(self, table: Table, alias: str, ids: IntArray) -> exp.Expr:
+        """DuckDB expects a filter or an antijoin to leave few rows, and orders its joins by that.
+
+        So one is used only where that is about right. It tests NOT IN after all joins.
+        """
+        row_id = self.row_id(table, alias)
+        if 4 * len(ids) < table.size:
+            return sql.negated(sql.within([row_id], self._listing(ids)))
+        same = sql.equal(sql.column("ids", "id"), row_id)
+        return sql.negated(sql.exists(self._listing(ids, same)))
+
+    def _listing(self, ids: IntArray, *conditions: exp.Expr) -> exp.Query:
         assert self._registered is not None, "ids hold only within a snapshot"
         name = f"{SCRATCH_PREFIX}{next(_scratch_numbers)}"
         with translated_errors():
             self.connection.register(name, {"id": np.ascontiguousarray(ids)})
         self._registered.append(name)
-        return sql.within(
-            [row_id], sql.select([sql.column("ids", "id")], [sql.table([name], "ids")])
-        )
-
-    def outside(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
-        """DuckDB tests NOT IN after all joins, but moves an antijoin before them."""
-        test = self.among(row_id, ids)
-        if not (listed := test.args.get("query")):
-            return sql.negated(test)
-        same = sql.equal(listed.this.selects[0], row_id)
-        return sql.negated(sql.exists(listed.this.where(same)))
+        return sql.select([sql.column("ids", "id")], [sql.table([name], "ids")], conditions)
 
     def coerced(self, value: exp.Expr, column: Column) -> exp.Expr:
         cast = self.cast(value, column.type)
