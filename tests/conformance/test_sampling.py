@@ -7,15 +7,20 @@ from propagate_delete.questions import least_cost, sampled_cut, strategy
 from tests.oracle.cases import INTEGER, Table
 from tests.solve.spies import forbid, spy
 
+FOR_SMALL_TABLES = {
+    "_ROWS_WORTH_THINNING": 0,
+    "_LEAST_WITNESSES": 10,
+    "_WITNESSES_FOR_A_ROW": 0,
+    "_ROWS_FOR_A_WITNESS": 1,
+    "_MOST_ROUNDS": 20,
+}
+
 
 @pytest.mark.every_engine
 def test_a_cut_is_found_in_rounds(engine, monkeypatch):
     monkeypatch.setattr(strategy, "_ROWS_WORTH_KEYS", 0)
-    monkeypatch.setattr(sampled_cut, "_ROWS_WORTH_THINNING", 0)
-    monkeypatch.setattr(sampled_cut, "_LEAST_WITNESSES", 10)
-    monkeypatch.setattr(sampled_cut, "_WITNESSES_FOR_A_ROW", 0)
-    monkeypatch.setattr(sampled_cut, "_ROWS_FOR_A_WITNESS", 1)
-    monkeypatch.setattr(sampled_cut, "_MOST_ROUNDS", 20)
+    for name, value in FOR_SMALL_TABLES.items():
+        monkeypatch.setattr(sampled_cut, name, value)
     # Three sellers have many buyers each, and two more share one.
     sales = [(i % 3, i % 40) for i in range(600)] + [(3, 40), (4, 40)]
     engine.create(

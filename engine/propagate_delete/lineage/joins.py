@@ -1,7 +1,7 @@
 """Writes parts of a conjunctive query as SQL, with semijoins wherever they will do."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from sqlglot import exp
@@ -18,7 +18,8 @@ _NEGATIONS = exp.Not | exp.NEQ | exp.NullSafeNEQ
 # A NULL within such a value may leave two of them neither equal nor unequal.
 _NESTED = re.compile(r"[\[<]|struct|map|union|record|variant", re.IGNORECASE)
 
-_LARGE_ROWS, _SMALL_RATIO = 1_000_000, 30
+# Beside a table of so many rows, one that is so many times smaller takes next to no time to read.
+_LARGE_ROWS, _SMALL_RATIO = 100_000, 30
 
 
 @dataclass(frozen=True)
@@ -182,18 +183,26 @@ def has_witness(backend: Backend, queries: Iterable[ConjunctiveQuery]) -> bool:
         return not tests or bool(backend.rows(sql.select([], [], tests)))
 
     # A database may hash the large tables before it finds that a small one has no row left.
-    small = [
-        joiner.atom(alias) for joiner in joiners for alias in _small_beside_large(joiner.query)
-    ]
+    small = [rows for joiner in joiners for rows in _rows_left_of_small_tables(joiner)]
     return all_have_rows(small) and all_have_rows([joiner.whole() for joiner in joiners])
 
 
-def _small_beside_large(query: ConjunctiveQuery) -> list[str]:
-    """The atoms with selections that take next to no time to test, compared with the join."""
-    sizes = {atom.alias: atom.table.size for atom in query.atoms if atom.table}
-    if (largest := max(sizes.values(), default=0)) < _LARGE_ROWS:
-        return []
-    return [a for a, size in sizes.items() if query.selections[a] and size * _SMALL_RATIO < largest]
+def _rows_left_of_small_tables(joiner: Joiner) -> Iterator[Join]:
+    """The small atoms of a large query, under those selections that read only their row ids.
+
+    Such a test is how a plan's rows are left out. Unlike the user's, it is quick and cannot fail.
+    """
+    sizes = {atom.alias: atom.table.size for atom in joiner.query.atoms if atom.table}
+    largest = max(sizes.values(), default=0)
+
+    def read(value: exp.Expr, alias: str) -> set[str]:
+        return {column.name for column in value.find_all(exp.Column) if column.table == alias}
+
+    for alias, size in sizes.items():
+        if largest >= max(_LARGE_ROWS, _SMALL_RATIO * size):
+            rows, row_id = joiner.atom(alias), read(joiner.row_id(alias), alias)
+            if tests := tuple(test for test in rows.conditions if read(test, alias) == row_id):
+                yield replace(rows, conditions=tests)
 
 
 def select_a_common_row(first: tuple[Joiner, str], second: tuple[Joiner, str]) -> bool:

@@ -19,7 +19,8 @@ class Sampler:
     """Fetches the rows of `atoms`.
 
     Attributes:
-        lookups: All atoms. The first is the fact, and those before any other give a key of it.
+        lookups: All atoms. The first is the fact, each of whose rows is in at most one witness.
+            Each other one is joined on a key to those before it.
     """
 
     inquiry: Inquiry

@@ -33,7 +33,7 @@ _LEAST_WITNESSES = 50_000
 _ROWS_FOR_A_WITNESS = 4
 _MOST_ROUNDS = 6
 
-# A smaller fact table is read whole: a thinned one would save less than a further round costs.
+# A smaller fact table is not thinned out, which would save less than a further round costs.
 _ROWS_WORTH_THINNING = 1_000_000
 
 # If fewer of its rows than one in so many are in a witness, the network is small as it is.
@@ -68,7 +68,7 @@ def _paths_to_saturate(prices: Prices, tables: Sequence[Table]) -> int:
 
 
 def _lookups(inquiry: Inquiry, strategy: Strategy, fact: str) -> list[str] | None:
-    """The atoms in an order in which each is joined on a key, starting from `fact`, if one is.
+    """The atoms in an order in which each is joined on a key, from `fact` on, or None.
 
     A false key costs time only. Likely ones are trusted just where a network would trust them.
     """
