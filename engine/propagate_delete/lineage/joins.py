@@ -1,7 +1,7 @@
 """Writes parts of a conjunctive query as SQL, with semijoins wherever they will do."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from sqlglot import exp
@@ -18,6 +18,9 @@ _NEGATIONS = exp.Not | exp.NEQ | exp.NullSafeNEQ
 
 # A NULL within such a value may leave two of them neither equal nor unequal.
 _NESTED = re.compile(r"[\[<]|struct|map|union|record|variant", re.IGNORECASE)
+
+# Beside a table of so many rows, one that is so many times smaller takes next to no time to read.
+_LARGE_ROWS, _SMALL_RATIO = 100_000, 30
 
 
 @immutable
@@ -174,9 +177,33 @@ def column_behind(query: ConjunctiveQuery, value: exp.Expr) -> Column | None:
 
 def has_witness(backend: Backend, queries: Iterable[ConjunctiveQuery]) -> bool:
     """Whether each of `queries` has a witness. Their independent parts are not multiplied."""
-    parts = [part for query in queries for part in independent_parts(query)]
-    tests = [sql.exists(Joiner(backend, part).whole().select()) for part in parts]
-    return not tests or bool(backend.rows(sql.select([], [], tests)))
+    joiners = [Joiner(backend, part) for query in queries for part in independent_parts(query)]
+
+    def all_have_rows(joins: Sequence[Join]) -> bool:
+        tests = [sql.exists(join.select()) for join in joins]
+        return not tests or bool(backend.rows(sql.select([], [], tests)))
+
+    # A database may hash the large tables before it finds that a small one has no row left.
+    small = [rows for joiner in joiners for rows in _rows_left_of_small_tables(joiner)]
+    return all_have_rows(small) and all_have_rows([joiner.whole() for joiner in joiners])
+
+
+def _rows_left_of_small_tables(joiner: Joiner) -> Iterator[Join]:
+    """The small atoms of a large query, under those selections that read only their row ids.
+
+    Such a test is how a plan's rows are left out. Unlike the user's, it is quick and cannot fail.
+    """
+    sizes = {atom.alias: atom.table.size for atom in joiner.query.atoms if atom.table}
+    largest = max(sizes.values(), default=0)
+
+    def read(value: exp.Expr, alias: str) -> set[str]:
+        return {column.name for column in value.find_all(exp.Column) if column.table == alias}
+
+    for alias, size in sizes.items():
+        if largest >= max(_LARGE_ROWS, _SMALL_RATIO * size):
+            rows, row_id = joiner.atom(alias), read(joiner.row_id(alias), alias)
+            if tests := tuple(test for test in rows.conditions if read(test, alias) == row_id):
+                yield replace(rows, conditions=tests)
 
 
 def select_a_common_row(first: tuple[Joiner, str], second: tuple[Joiner, str]) -> bool:
