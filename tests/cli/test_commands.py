@@ -167,6 +167,7 @@ def test_help_lists_every_command_in_full(run):
     listing = run("--help").stdout.partition("Commands:")[2]
     assert [line.split()[0] for line in listing.strip().splitlines()] == [
         *COMMANDS,
+        "witness",
         "apply",
         "undo",
     ]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from propagate_delete import InputError, UnsupportedSQLError, connect, sql
-from propagate_delete.lineage.remaining import remaining, without_rows
+from propagate_delete.lineage.remaining import all_but, remaining, without_rows
 from propagate_delete.query.column_types import ColumnTypes
 from propagate_delete.query.normal_form import ROW_ID, frozen, marked, table_of
 from propagate_delete.rendering import spliced
@@ -60,7 +60,7 @@ def check_without_first_row(engine, view, text, *, as_written):
         assert rows_of(view, view.source) == rows_of(view, view.as_written())
         rows = first_row(backend)
         found = [rows_of(view, without_rows(backend, view.source, rows))]
-        written = view.as_written(partial(remaining, backend, rows, ()))
+        written = view.as_written(partial(remaining, backend, all_but(backend, rows), ()))
         assert backend.accepts(sql.select([], [written])) == as_written
         found += [rows_of(view, written)] if as_written else []
     engine.run("DELETE FROM t WHERE n = 1")
