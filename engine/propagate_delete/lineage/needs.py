@@ -1,7 +1,6 @@
 """The rows that some rows need beside them in an empty database: their parents, and theirs."""
 
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from .cascade import Arcs, KeysAt, ends_of, follow, scans_of
 from .inquiry import Inquiry
 from .references import check_unique
 from .row_index import RowIndex, gathered
+from .rules import tables_along
 
 
 @immutable
@@ -29,18 +29,12 @@ class Needs:
 
     index: RowIndex
     arcs: Arcs
+    parents: IntArray
+    children: IntArray
     cost: IntArray
     is_protected: BoolArray
     orphans: Mapping[ForeignKey, IntArray]
     penalty: IntArray
-
-    @cached_property
-    def parents(self) -> IntArray:
-        return ends_of(self.arcs.values())[0]
-
-    @cached_property
-    def children(self) -> IntArray:
-        return ends_of(self.arcs.values())[1]
 
     def rows(self, mask: BoolArray) -> RowIds:
         return self.index.rows(np.flatnonzero(mask))
@@ -76,7 +70,7 @@ def fetch_needs(inquiry: Inquiry, rows: RowIds, keys_from: KeysAt) -> Needs:
     is_orphan = marked(np.concatenate([NOTHING, *orphans.values()]), len(cost)) & ~is_protected
     total = int(cost.sum()) + 1
     penalty = is_orphan * (total if total * (int(is_orphan.sum()) + 1) < 2**53 else 0)
-    return Needs(index, arcs, cost + penalty, is_protected, orphans, penalty)
+    return Needs(index, arcs, parents, children, cost + penalty, is_protected, orphans, penalty)
 
 
 def _above_protected_rows(inquiry: Inquiry, others: RowIds, keys_from: KeysAt) -> RowIds:
@@ -84,7 +78,8 @@ def _above_protected_rows(inquiry: Inquiry, others: RowIds, keys_from: KeysAt) -
     backend, rules = inquiry.backend, inquiry.rules
 
     def towards_others(table: Table) -> list[ForeignKey]:
-        return [k for k in keys_from(table) if not _above(k.parent, keys_from).isdisjoint(others)]
+        keys = keys_from(table)
+        return [k for k in keys if not tables_along([k.parent], keys_from).isdisjoint(others)]
 
     parents = []
     for table in (*rules.protected, *rules.protected_rows):
@@ -100,13 +95,6 @@ def _above_protected_rows(inquiry: Inquiry, others: RowIds, keys_from: KeysAt) -
             )
             parents.append((key.parent, backend.integers(query)[0]))
     return follow(inquiry, gathered(parents), towards_others, upward=True)[0].ids
-
-
-def _above(table: Table, keys_from: KeysAt) -> set[Table]:
-    found = [table]
-    for child in found:
-        found += {key.parent for key in keys_from(child)}.difference(found)
-    return set(found)
 
 
 def _orphans(inquiry: Inquiry, index: RowIndex, key: ForeignKey, matched: IntArray) -> IntArray:

@@ -101,7 +101,7 @@ class Rules:
 
     def reached(self, backend: Backend, tables: Iterable[Table]) -> set[Table]:
         """`tables`, and all that their cascades may lead to."""
-        return _closure(tables, partial(self.cascading, backend))
+        return tables_along(tables, partial(self.cascading, backend))
 
     def limited_to(self, backend: Backend, tables: Collection[Table]) -> "Rules":
         """With those of a view's `tables` protected to which no cascade leads from `only`."""
@@ -122,19 +122,22 @@ def with_marks(
     rules: Rules, options: Options, soft_delete: Iterable[str], tables: Iterable[Table]
 ) -> Rules:
     """For a view on `tables`."""
-    near = _closure({*tables, *rules.only}, partial(rules.keys_to, options.backend))
+    near = tables_along({*tables, *rules.only}, partial(rules.keys_to, options.backend))
     return replace(
         rules, marks=read_marks(options, soft_delete, sorted(near, key=lambda t: t.path))
     )
 
 
-def _closure(tables: Iterable[Table], keys_to: Callable[[Table], list[ForeignKey]]) -> set[Table]:
+def tables_along(
+    tables: Iterable[Table], keys_at: Callable[[Table], Sequence[ForeignKey]]
+) -> set[Table]:
+    """`tables`, and all that these keys lead to: those to a table, or those from it."""
     found = set(tables)
     pending = list(found)
     while pending:
-        children = {key.child for key in keys_to(pending.pop())} - found
-        found |= children
-        pending += children
+        new = {end for key in keys_at(pending.pop()) for end in (key.parent, key.child)} - found
+        found |= new
+        pending += new
     return found
 
 

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any, TypeAlias
 
 from ..plan.script import Deletion
+from ..solve.solution import Method
 from .frames import Series, arrow_table, data_frame
 from .values import json_value as json_value
 
@@ -57,6 +58,17 @@ def json_row(deletion: Deletion) -> dict[str, Any]:
     row = {"table": deletion.table, "row": json_value(deletion.row), "copies": deletion.copies}
     others = {"kept": deletion.kept, "marked": deletion.marked, "protected": deletion.protected}
     return row | {name: value for name, value in others.items() if value}
+
+
+def json_proof(
+    cost: Amount | None, optimal: bool, lower_bound: Amount | None, method: Method
+) -> dict[str, Any]:
+    return {
+        "cost": json_value(cost),
+        "optimal": optimal,
+        "lower_bound": json_value(lower_bound),
+        "method": method,
+    }
 
 
 def degree(cost: Amount | None) -> float:

@@ -14,7 +14,7 @@ from ..plan.script import Deletion, Script
 from ..plan.side_effects import SideEffects
 from ..schema import Table
 from ..solve.solution import Method
-from .base import Amount, Result, json_row, json_value, proof
+from .base import Amount, Result, json_proof, json_row, json_value, proof
 from .frames import Series, source_rows
 
 
@@ -167,12 +167,7 @@ class Plan(Result):
 
     @property
     def _proof(self) -> dict[str, Any]:
-        return {
-            "cost": json_value(self.cost),
-            "optimal": self.optimal,
-            "lower_bound": json_value(self.lower_bound),
-            "method": self.method,
-        }
+        return json_proof(self.cost, self.optimal, self.lower_bound, self.method)
 
     @property
     def _effects(self) -> dict[str, Any]:

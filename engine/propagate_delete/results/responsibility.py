@@ -8,7 +8,7 @@ from typing import Any
 from ..lineage.inquiry import Work
 from ..plan.script import Deletion
 from ..solve.solution import Method
-from .base import Amount, Result, degree, json_degree, json_row, json_value, proof
+from .base import Amount, Result, degree, json_degree, json_proof, json_row, proof
 from .frames import Series, source_rows
 
 
@@ -41,10 +41,7 @@ class Responsibility(Result):
     def to_dict(self) -> dict[str, Any]:
         return {
             "responsibility": json_degree(self.cost),
-            "cost": json_value(self.cost),
-            "optimal": self.optimal,
-            "lower_bound": json_value(self.lower_bound),
-            "method": self.method,
+            **json_proof(self.cost, self.optimal, self.lower_bound, self.method),
             "contingency": [json_row(row) for row in self.contingency],
             **({"notes": list(self.notes)} if self.notes else {}),
         }

@@ -9,7 +9,7 @@ from ..lineage.inquiry import Work
 from ..plan.inserts import Inserts
 from ..plan.script import Deletion
 from ..solve.solution import Method
-from .base import Amount, Result, json_row, json_value, proof
+from .base import Amount, Result, json_proof, json_row, proof
 from .frames import Series, source_rows
 
 
@@ -68,10 +68,7 @@ class Witness(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "cost": json_value(self.cost),
-            "optimal": self.optimal,
-            "lower_bound": json_value(self.lower_bound),
-            "method": self.method,
+            **json_proof(self.cost, self.optimal, self.lower_bound, self.method),
             "rows": [json_row(row) for row in self.rows],
             "statements": self.statements,
             **({"notes": list(self.notes)} if self.notes else {}),

@@ -85,7 +85,7 @@ class _Problem:
     def improved(self, kept: BoolArray, bounds: IntArray, budget: Budget) -> BoolArray:
         """Each round prices a row by how many clauses have just used it."""
         price = self._cost.astype(np.float64)
-        latest = marked(np.flatnonzero(self._is_intact(kept)), len(self.circuit))
+        latest = self._is_intact(kept)
         for _ in range(_ROUNDS_OF_SHARING):
             if budget.expired or (self.costs(kept) <= bounds).all():
                 break
