@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from propagate_delete.lineage import recursion_limits
+from propagate_delete.lineage.circuit import truths
 from propagate_delete.lineage.elimination import Elimination
 from propagate_delete.questions import witness
 from propagate_delete.solve.keeping import Keeping
@@ -85,3 +86,31 @@ def test_recursions(rng, small):
         patch.setattr(recursion_limits, "_SMALL_TABLES", small)
         with trial(rng, 0, list(RECURSIONS.values())) as t:
             t.check_witness(some_rows_or_all(rng, t.oracle))
+
+
+def gathering(value, group, on_sqlite=None):
+    """Each value is the same in any order of its rows. SQLite has no lists, so it counts."""
+    shown = "g.a" if group == "shown" else "1"
+    sql = f"SELECT {shown} AS a, {{}} AS b FROM {{{{g}}}} GROUP BY g.a"
+    return Construct(sql.format(value), sql.format(on_sqlite or value), computed=True)
+
+
+GATHERINGS = [
+    gathering(value, group, *other)
+    for group in ("shown", "hidden")
+    for value, *other in [
+        ("GROUP_CONCAT(CASE WHEN g.b > 0 THEN 'xx' WHEN g.b = 0 THEN 'x' END, '')",),
+        ("GROUP_CONCAT('x', ', ') FILTER (WHERE g.b <> 1)",),
+        ("ARRAY_AGG(1)", "COUNT(*)"),
+    ]
+]
+
+
+@more_often
+@given(generators())
+def test_a_joined_text_or_a_list_keeps_its_size(rng):
+    with pytest.MonkeyPatch.context() as patch, trial(rng, 0, GATHERINGS) as t:
+        implied, real = [], truths.same_size
+        patch.setattr(truths, "same_size", lambda *a: implied.append(real(*a)) or implied[-1])
+        t.check_witness(Goal())
+        assert any(implied)
