@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-all test-backends lint bench docs wheel-check
+.PHONY: demo test test-all test-backends fuzz lint bench docs wheel-check
 
 demo: $(VENV)/.core
 	$(BIN)/propagate-delete sql/examples/view.sql --tuple '(1,9)'
@@ -15,6 +15,9 @@ test-all: $(VENV)/.dev
 
 test-backends: $(VENV)/.dev $(VENV)/.postgres $(VENV)/.spark
 	$(BIN)/pytest -q -m server $(ARGS)
+
+fuzz: $(VENV)/.dev
+	$(BIN)/python -m tests.fuzz $(ARGS)
 
 lint: $(VENV)/.dev $(VENV)/.postgres $(VENV)/.spark
 	$(BIN)/ruff check .

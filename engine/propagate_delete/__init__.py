@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from .errors import (
+from .base.errors import (
     DatabaseError,
     InputError,
     LimitError,
@@ -20,7 +20,7 @@ __version__ = "0.1.0"
 
 # These are imported on first use, so that the command line loads only what its question needs.
 _MODULE_OF = {
-    **dict.fromkeys(("Database", "connect"), "database"),
+    **dict.fromkeys(("Database", "connect"), "api.database"),
     "ANY": "inputs.tuples",
     "Deletion": "plan.script",
     "SideEffects": "plan.side_effects",
@@ -29,12 +29,13 @@ _MODULE_OF = {
     **dict.fromkeys(("Alternative", "Impact", "Plan"), "results.plan"),
     "Responsibility": "results.responsibility",
     **dict.fromkeys(("RobustRow", "Robustness"), "results.robustness"),
-    "View": "view",
+    "View": "api.view",
     "Witness": "results.witness",
 }
 
 if TYPE_CHECKING:
-    from .database import Database, connect
+    from .api.database import Database, connect
+    from .api.view import View
     from .inputs.tuples import ANY
     from .plan.script import Deletion
     from .plan.side_effects import SideEffects
@@ -44,7 +45,6 @@ if TYPE_CHECKING:
     from .results.responsibility import Responsibility
     from .results.robustness import Robustness, RobustRow
     from .results.witness import Witness
-    from .view import View
 else:
 
     def __getattr__(name: str) -> object:

@@ -5,7 +5,7 @@ import threading
 import duckdb
 import pytest
 
-from propagate_delete.errors import DatabaseError, NotAppliedError
+from propagate_delete.base.errors import DatabaseError, NotAppliedError
 from tests.plan.scripts import CUSTOMER_ONE, SHOP, apply, database, planned, state
 
 ONE_STAGE = [("item", "orders < 20"), ("note", "true")]

@@ -8,7 +8,7 @@ import duckdb
 import pytest
 
 from propagate_delete import connect
-from propagate_delete.errors import NotAppliedError
+from propagate_delete.base.errors import NotAppliedError
 from tests.plan.scripts import SHOP, database, state
 
 COMMAND = Path(sys.executable).with_name("propagate-delete")

@@ -14,7 +14,7 @@ from propagate_delete import ANY, InputError, NotAppliedError, connect
 from propagate_delete.apply.saved_values import decoded, encoded
 from propagate_delete.apply.undo_file import parse_undo_script
 from propagate_delete.inputs.tuples import Respelled
-from propagate_delete.lineage.references import parse_reference
+from propagate_delete.snapshot.references import parse_reference
 from tests.report.pages import EXAMPLE
 
 RELEASED = Path(__file__).parents[1] / "released"

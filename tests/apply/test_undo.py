@@ -11,7 +11,7 @@ import duckdb
 import pytest
 
 from propagate_delete.apply.undo import fresh_undo_path
-from propagate_delete.errors import NotAppliedError
+from propagate_delete.base.errors import NotAppliedError
 from tests.plan.scripts import CUSTOMER_ONE, SHOP, apply, database, planned, state, undo_sql
 
 # Applies the staged plan, and kills itself after the given number of statements.

@@ -8,8 +8,8 @@ import pytest
 from propagate_delete.backends.duckdb import csv_tables, in_memory, open_location
 from propagate_delete.backends.duckdb.files import load_files
 from propagate_delete.backends.duckdb.setup import run_setup
-from propagate_delete.errors import InputError
-from propagate_delete.inputs import large_files
+from propagate_delete.base.errors import InputError
+from propagate_delete.base.sizes import SIZES
 
 CLEAN = 'id,name,amount,day\n1,José,1234.50,2024-03-01\n2,"a, b",2.25,2024-01-13\n3,007,,\n'
 COLUMNS = {"id": "BIGINT", "name": "VARCHAR", "amount": "DECIMAL(18,2)", "day": "DATE"}
@@ -159,8 +159,8 @@ def test_an_unusual_file_is_not_taken_for_a_faulty_one(load, text, names, count)
 
 @pytest.fixture
 def all_files_are_large(monkeypatch):
-    monkeypatch.setattr(csv_tables, "SMALL_BYTES", 40)
-    monkeypatch.setattr(large_files, "_BLOCK_BYTES", 50)
+    monkeypatch.setattr(SIZES, "small_csv_bytes", 40)
+    monkeypatch.setattr(SIZES, "scanned_block_bytes", 50)
 
 
 def test_a_large_regular_file_is_split_by_duckdb(load, monkeypatch, all_files_are_large):
@@ -179,7 +179,7 @@ def test_a_large_regular_file_is_split_by_duckdb(load, monkeypatch, all_files_ar
 
 def test_large_and_small_files_are_read_alike(load, monkeypatch, all_files_are_large):
     def outcome(text, small_bytes):
-        monkeypatch.setattr(csv_tables, "SMALL_BYTES", small_bytes)
+        monkeypatch.setattr(SIZES, "small_csv_bytes", small_bytes)
         try:
             return load(text)
         except InputError as error:

@@ -10,6 +10,7 @@ import pytest
 from propagate_delete import InputError, connect
 from propagate_delete.backends.duckdb import in_memory
 from propagate_delete.backends.duckdb.files import load_files
+from propagate_delete.base.sizes import SIZES
 from propagate_delete.inputs import gzipped, json_tables
 from tests.query.test_any_text import damaged
 
@@ -31,7 +32,7 @@ def backend():
 @pytest.fixture
 def load(backend, tmp_path, monkeypatch):
     """Loads a file, and gives its columns' types and its rows as text."""
-    monkeypatch.setattr(json_tables, "BATCH_ROWS", 1)
+    monkeypatch.setattr(SIZES, "json_batch_rows", 1)
 
     def load(data, name="t.json"):
         (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)

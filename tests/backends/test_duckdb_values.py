@@ -10,7 +10,7 @@ import pytest
 
 from propagate_delete.backends.duckdb.catalog import column_of
 from propagate_delete.backends.duckdb.values import literal, read_values, relation
-from propagate_delete.errors import InputError
+from propagate_delete.base.errors import InputError
 
 ID = "6ba7b810-9dad-11d1-80b4-00c04fd430c8"
 AWKWARD = ["", " a ", "NULL", "it's", '"', "\\", "a,b", "[x]", "{", "a\nb", "a\0b", "é", "'; --"]

@@ -7,7 +7,7 @@ import psycopg
 import pytest
 
 from propagate_delete import NotAppliedError, connect
-from propagate_delete.errors import DatabaseError
+from propagate_delete.base.errors import DatabaseError
 from tests.backends.postgres_fixtures import contents, db, deleted, pg, server  # noqa: F401
 
 # ruff: noqa: F811

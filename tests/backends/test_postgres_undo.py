@@ -8,7 +8,7 @@ import psycopg
 import pytest
 
 from propagate_delete import DatabaseError, NotAppliedError, connect, sql
-from propagate_delete.rendering import spliced
+from propagate_delete.sql.rendering import spliced
 from tests.backends.postgres_fixtures import contents, db, deleted, pg, server  # noqa: F401
 from tests.conformance.engines.postgres import _programs
 

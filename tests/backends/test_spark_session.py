@@ -20,7 +20,7 @@ from propagate_delete import (
     sql,
 )
 from propagate_delete.backends import open_backend
-from propagate_delete.budget import Budget
+from propagate_delete.base.budget import Budget
 from tests.backends.spark_fixtures import cluster, db, deleted, frame, spark  # noqa: F401
 from tests.conformance.engines.spark import HOST
 

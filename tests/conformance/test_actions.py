@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from propagate_delete import NotAppliedError, connect
-from propagate_delete.errors import DatabaseError
+from propagate_delete.base.errors import DatabaseError
 from tests.conformance.checks import generators
 
 PARENTS = """

@@ -9,7 +9,7 @@ import duckdb
 import pytest
 
 from propagate_delete import NotAppliedError, UnsupportedSQLError, connect
-from propagate_delete.questions.on_gates.search import Search
+from propagate_delete.methods.gates.search import Search
 from tests.conformance.checks import contents, explained, generators
 from tests.oracle.cases import copies_of
 from tests.oracle.constructs import CONSTRUCTS, ONE_ROW

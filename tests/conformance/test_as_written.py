@@ -178,7 +178,7 @@ def test_a_chain_of_computed_columns_is_not_inlined(engine, db, steps):
 def test_the_time_limit_stops_the_flattening(db, monkeypatch):
     view, clock = db.view("SELECT id FROM people UNION SELECT day FROM prices"), [0.0]
     substituted = branches._substituted
-    monkeypatch.setattr("propagate_delete.budget.Budget.elapsed", property(lambda _: clock[0]))
+    monkeypatch.setattr("propagate_delete.base.budget.Budget.elapsed", property(lambda _: clock[0]))
     monkeypatch.setattr(
         branches, "_substituted", lambda *a: clock.append(clock.pop() + 9) or substituted(*a)
     )

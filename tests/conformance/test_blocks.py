@@ -8,9 +8,9 @@ from random import Random
 import pytest
 
 from propagate_delete import NoPlanError, UnsupportedSQLError, connect
-from propagate_delete.lineage import blocks
+from propagate_delete.base.sizes import SIZES
+from propagate_delete.methods.matrix import duplicates
 from propagate_delete.plan.confirm import Goal
-from propagate_delete.questions import duplicates
 from tests.solve.spies import forbid
 
 BLOCKS = [
@@ -50,8 +50,8 @@ def deleted_ids(plan):
 @pytest.mark.parametrize("test", BLOCKS + OTHERS)
 @pytest.mark.parametrize("seed", range(3))
 def test_against_every_deletion(engine, monkeypatch, test, seed):
-    monkeypatch.setattr(blocks, "_CROWD", seed)
-    monkeypatch.setattr(blocks, "_FEW_ROWS", -1)
+    monkeypatch.setattr(SIZES, "crowded_key_rows", seed)
+    monkeypatch.setattr(SIZES, "self_join_rows", -1)
     random = Random(f"{test} {seed}")
     values = [0, 0, 0, 1, 1, 2, None]
     rows = [(i, *random.choices(values, k=2), random.randrange(4)) for i in range(8)]
@@ -97,8 +97,8 @@ def test_the_row_that_is_not_shown_stays_or_else_the_first(engine, test, shown, 
 
 
 def test_a_crowded_key_is_confirmed_without_its_pairs(engine, monkeypatch):
-    monkeypatch.setattr(blocks, "_CROWD", 0)
-    monkeypatch.setattr(blocks, "_FEW_ROWS", -1)
+    monkeypatch.setattr(SIZES, "crowded_key_rows", 0)
+    monkeypatch.setattr(SIZES, "self_join_rows", -1)
     create(engine, [(i, 0, i // 4, 1) for i in range(6)])
     with connect(engine.source()) as database:
         view = database.view(view_of(BLOCKS[0]))

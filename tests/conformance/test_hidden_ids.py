@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from propagate_delete import InputError, UnsupportedSQLError, connect, sql
-from propagate_delete.lineage.remaining import all_but, remaining, without_rows
 from propagate_delete.query.column_types import ColumnTypes
 from propagate_delete.query.normal_form import ROW_ID, frozen, marked, table_of
-from propagate_delete.rendering import spliced
+from propagate_delete.snapshot.remaining import all_but, remaining, without_rows
+from propagate_delete.sql.rendering import spliced
 
 SETUP = """
 CREATE TABLE t (n INTEGER, email TEXT);

@@ -8,9 +8,9 @@ import pytest
 
 from propagate_delete import NotAppliedError, UnsupportedSQLError, sql
 from propagate_delete.backends import open_backend
-from propagate_delete.lineage.copies import last_copies, later_copies
 from propagate_delete.plan.script import Batch, write_script
-from propagate_delete.rendering import spliced
+from propagate_delete.snapshot.copies import last_copies, later_copies
+from propagate_delete.sql.rendering import spliced
 from tests.oracle.cases import INTEGER, TEXT, Table
 from tests.plan.scripts import apply
 

@@ -7,9 +7,10 @@ import pytest
 from sqlglot import exp
 
 from propagate_delete import connect, sql
+from propagate_delete.base.sizes import SIZES
 from propagate_delete.plan.orphans import likely_references
 from propagate_delete.query.options import ROW, TableRows
-from propagate_delete.schema import ForeignKey
+from propagate_delete.sql.schema import ForeignKey
 
 
 @pytest.fixture
@@ -227,7 +228,7 @@ def test_tables_that_are_locked_forbidden_or_busy_do_no_harm(engine, db):
 def test_of_a_large_parent_only_the_values_that_go_must_be_unique(engine, monkeypatch):
     if not engine.can_apply:
         pytest.skip("no keys are suspected on this engine")
-    monkeypatch.setattr("propagate_delete.plan.orphans._MOST_CHECKED_ROWS", -1)
+    monkeypatch.setattr(SIZES, "rows_checked_for_keys", -1)
     engine.run_script("""
         CREATE TABLE owner (id INT, name TEXT);
         INSERT INTO owner VALUES (1, 'a'), (2, 'b'), (2, 'c');

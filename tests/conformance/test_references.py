@@ -5,8 +5,8 @@ import re
 import pytest
 
 from propagate_delete import NoPlanError, UnsupportedSQLError, connect
-from propagate_delete.lineage import cascade
-from propagate_delete.plan import stages
+from propagate_delete.base.sizes import SIZES
+from propagate_delete.snapshot import cascade
 from tests.conformance.checks import generators
 
 LOANS = "CREATE TABLE loan (id INT PRIMARY KEY); INSERT INTO loan VALUES (1), (2), (3);"
@@ -119,7 +119,7 @@ def test_a_long_chain_takes_few_queries_and_statements(
         SELECT i, nullif(i - 1, 0) FROM n""")
     asked, references = [], cascade.references
     monkeypatch.setattr(cascade, "references", lambda *a: asked.append(a) or references(*a))
-    monkeypatch.setattr(cascade, "_ROWS_A_SECOND", 10**12)
+    monkeypatch.setattr(SIZES, "cascade_rows_a_second", 10**12)
     plan = acting.view("SELECT id FROM link").plan((2,), side_effects=False)
     assert (plan.cost, len(asked)) == (2499, 5)
     assert len(plan.statements) <= 3
@@ -133,9 +133,9 @@ def test_a_long_chain_takes_few_queries_and_statements(
 
 def test_random_graphs_with_every_shortcut_for_depth(engine, db, monkeypatch):
     """Each row may reference an earlier one of its own table, and each pin a node."""
-    monkeypatch.setattr(cascade, "_LEAST_GENERATIONS", 1)
-    monkeypatch.setattr(cascade, "_ROWS_A_SECOND", 10**12)
-    monkeypatch.setattr(stages, "_MOST_LEVELS", 1)
+    monkeypatch.setattr(SIZES, "cascade_generations", 1)
+    monkeypatch.setattr(SIZES, "cascade_rows_a_second", 10**12)
+    monkeypatch.setattr(SIZES, "statement_levels", 1)
     for rng in generators("graphs", engine.cases):
         ups = [rng.choice([None, *range(n)[-2:], *range(n)[-1:]]) for n in range(25)]
         pins = [(n, rng.randrange(25), rng.choice([None, *range(n)])) for n in range(8)]

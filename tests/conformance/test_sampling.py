@@ -3,24 +3,26 @@
 import pytest
 
 from propagate_delete import connect
-from propagate_delete.questions import least_cost, sampled_cut, strategy
+from propagate_delete.base.sizes import SIZES
+from propagate_delete.methods import least_cost
+from propagate_delete.methods.network import sampled_cut
 from tests.oracle.cases import INTEGER, Table
 from tests.solve.spies import forbid, spy
 
 FOR_SMALL_TABLES = {
-    "_ROWS_WORTH_THINNING": 0,
-    "_LEAST_WITNESSES": 10,
-    "_WITNESSES_FOR_A_ROW": 0,
-    "_ROWS_FOR_A_WITNESS": 1,
-    "_MOST_ROUNDS": 20,
+    "rows_worth_thinning": 0,
+    "least_sample": 10,
+    "sample_for_a_row": 0,
+    "rows_for_a_sampled_witness": 1,
+    "sampling_rounds": 20,
 }
 
 
 @pytest.mark.every_engine
 def test_a_cut_is_found_in_rounds(engine, monkeypatch):
-    monkeypatch.setattr(strategy, "_ROWS_WORTH_KEYS", 0)
+    monkeypatch.setattr(SIZES, "rows_worth_keys", 0)
     for name, value in FOR_SMALL_TABLES.items():
-        monkeypatch.setattr(sampled_cut, name, value)
+        monkeypatch.setattr(SIZES, name, value)
     # Three sellers have many buyers each, and two more share one.
     sales = [(i % 3, i % 40) for i in range(600)] + [(3, 40), (4, 40)]
     engine.create(

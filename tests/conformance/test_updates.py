@@ -12,7 +12,7 @@ from sqlglot import exp
 from propagate_delete import NotAppliedError, sql
 from propagate_delete.backends import open_backend
 from propagate_delete.backends.rows import Change
-from propagate_delete.rendering import spliced
+from propagate_delete.sql.rendering import spliced
 from tests.conformance.test_odd_data import VALUES
 from tests.oracle.cases import INTEGER, TEXT, Table
 

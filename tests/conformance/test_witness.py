@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from propagate_delete import ANY, NotInViewError, UnsupportedSQLError, connect
-from propagate_delete.questions import witness
+from propagate_delete.base.sizes import SIZES
 from tests.conformance.test_any_sql import random_trials
 from tests.conformance.test_odd_data import NAMES, VALUES, filled
 from tests.oracle.cases import INTEGER, TEXT, ForeignKey, Table
@@ -230,7 +230,7 @@ def test_nothing_to_show(shop):
 
 @pytest.mark.every_engine
 def test_a_join_with_too_many_witnesses_to_list(engine, monkeypatch):
-    monkeypatch.setattr(witness, "_LISTED_UNSHARED", 10)
+    monkeypatch.setattr(SIZES, "listed_unshared", 10)
     pairs = [(a, b) for a in range(6) for b in range(6)]
     engine.create([table(name, "a b", *pairs) for name in "rstu"])
     sql = "SELECT r.a, u.b FROM r, s, t, u WHERE r.b = s.a AND s.b = t.a AND t.b = u.a"

@@ -1,6 +1,6 @@
 import pytest
 
-from propagate_delete.errors import InputError
+from propagate_delete.base.errors import InputError
 from propagate_delete.inputs.text import decode, decode_verbatim, printable, read_text
 
 WIDE = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]

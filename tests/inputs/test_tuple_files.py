@@ -1,6 +1,6 @@
 import pytest
 
-from propagate_delete.errors import InputError
+from propagate_delete.base.errors import InputError
 from propagate_delete.inputs.tuple_files import read_tuples
 from propagate_delete.inputs.tuples import ANY
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 
-from propagate_delete.errors import InputError
+from propagate_delete.base.errors import InputError
 from propagate_delete.inputs.tuples import ANY, format_tuple, parse_list, parse_pairs, parse_tuple
 
 PIECES = [*"ab1 ,'\"()[]{}*\\:=", "NULL", "\u2018", "\u2019", "\u201c"]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from propagate_delete import connect
+from propagate_delete.base.sizes import SIZES
 from propagate_delete.plan import confirm
 
 VIEWS = {
@@ -29,7 +30,7 @@ def rows_lost(connection, text, deleted):
 
 @pytest.mark.parametrize("trifling", [0, 10**6])
 def test_the_rows_lost_are_those_that_deleting_takes(trifling, monkeypatch):
-    monkeypatch.setattr(confirm, "_TRIFLING_ROWS", trifling)
+    monkeypatch.setattr(SIZES, "trifling_join_rows", trifling)
     rng, counts = random.Random(0), set()
     with duckdb.connect() as connection:
         for text, identity in [*VIEWS.items()] * 3:

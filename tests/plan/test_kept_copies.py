@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from propagate_delete.backends import open_backend
-from propagate_delete.errors import NotAppliedError, UnsupportedSQLError
-from propagate_delete.lineage.copies import last_copies, later_copies
+from propagate_delete.base.errors import NotAppliedError, UnsupportedSQLError
 from propagate_delete.plan.script import Batch, Deletion, write_script
 from propagate_delete.report.parts import rows_by_table
 from propagate_delete.results.base import json_row
 from propagate_delete.results.frames import source_rows
+from propagate_delete.snapshot.copies import last_copies, later_copies
 from tests.plan.scripts import SHOP, apply, database, state, undo_sql
 from tests.plan.test_script_values import VALUES, fill
 

@@ -5,7 +5,7 @@ from uuid import UUID
 import numpy as np
 import pytest
 
-from propagate_delete.errors import NotAppliedError
+from propagate_delete.base.errors import NotAppliedError
 from propagate_delete.plan.script import Batch, Deletion, deletions_of, write_script
 from tests.plan.scripts import CUSTOMER_ONE, SHOP, database, planned, state
 

@@ -5,7 +5,7 @@ import random
 import duckdb
 import pytest
 
-from propagate_delete.errors import NotAppliedError, UnsupportedSQLError
+from propagate_delete.base.errors import NotAppliedError, UnsupportedSQLError
 from tests.plan.scripts import apply, database, planned, quoted, state, undo_sql
 
 HOSTILE = [

@@ -8,8 +8,8 @@ from hypothesis import given, note, settings
 from hypothesis import strategies as st
 
 from propagate_delete import connect
-from propagate_delete.lineage import recursion_limits
-from propagate_delete.questions.on_gates.deletion import GateQuestion
+from propagate_delete.base.sizes import SIZES
+from propagate_delete.methods.gates.deletion import GateQuestion
 from tests.oracle.constructs import CONSTRUCTS, GLUE, ONE_ROW, RECURSIONS, Construct
 from tests.oracle.deletions import Goal
 from tests.oracle.random_sql import random_instance, random_nesting, random_target, random_until
@@ -82,7 +82,7 @@ def test_unions_of_constructs(rng):
 @given(generators(), st.integers(0, 1))
 def test_the_target_is_pushed_into_a_large_recursion(rng, depth):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(recursion_limits, "_SMALL_TABLES", -1)
+        patch.setattr(SIZES, "recursion_table_rows", -1)
         with trial(rng, depth, list(RECURSIONS.values())) as t:
             t.check_plan(random_target(rng, t.oracle))
 

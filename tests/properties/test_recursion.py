@@ -9,9 +9,7 @@ from hypothesis import given, note, settings
 from hypothesis import strategies as st
 
 from propagate_delete import NoPlanError, connect
-from propagate_delete.lineage import recursion_limits
-from propagate_delete.solve.circuit import cheapest
-from propagate_delete.solve.responsibility import circuit_lineage
+from propagate_delete.base.sizes import SIZES
 from tests.oracle.cases import INTEGER, WILD, ForeignKey, Rows, Table, Target
 from tests.oracle.priced_subsets import PricedSubsets
 from tests.oracle.random_views import MONOTONE, RECURSIVE, random_instance, random_view
@@ -99,9 +97,9 @@ def trial(rng, *, foreign_keys=True):
         pytest.MonkeyPatch.context() as patch,
     ):
         if is_large:  # take the ways that large data would
-            patch.setattr(recursion_limits, "_SMALL_TABLES", -1)
-            patch.setattr(cheapest, "_ROUNDS_BEFORE_CLAUSES", 1)
-            patch.setattr(circuit_lineage, "_SOLVES_BEFORE_CPSAT", 1)
+            patch.setattr(SIZES, "recursion_table_rows", -1)
+            patch.setattr(SIZES, "rounds_before_clauses", 1)
+            patch.setattr(SIZES, "solves_before_cpsat", 1)
         yield Trial({t.name: t for t in tables}, oracle, connection, db.view(view.sql, **rules))
 
 

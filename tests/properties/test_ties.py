@@ -9,8 +9,9 @@ import pytest
 from hypothesis import assume, given
 
 from propagate_delete import connect
-from propagate_delete.arrays import NOTHING, HittingSet
-from propagate_delete.questions import drafts, rivals
+from propagate_delete.base.arrays import NOTHING
+from propagate_delete.base.sizes import SIZES
+from propagate_delete.forms.matrix import HittingSet
 from propagate_delete.solve.ties import cheapest_deletions
 from tests.oracle.brute_force import BruteForce
 from tests.oracle.cases import Target
@@ -28,7 +29,7 @@ FROM customer c JOIN item ON customer = c.id JOIN supplier s ON supplier = s.id"
 
 @pytest.mark.parametrize("most_listed", [50_000, 1], ids=["all witnesses", "one witness"])
 def test_no_plan_of_one_row_is_gentler(monkeypatch, most_listed):
-    monkeypatch.setattr(rivals, "_MOST_LISTED", most_listed)
+    monkeypatch.setattr(SIZES, "rival_witnesses", most_listed)
 
     @given(cases())
     def holds(drawn):
@@ -80,14 +81,14 @@ def shop():
 @pytest.mark.parametrize("small_rows", [100_000, 0], ids=["small", "large"])
 @pytest.mark.parametrize("count", [1, 12])
 def test_line_items_go_and_not_their_suppliers(shop, monkeypatch, small_rows, count):
-    monkeypatch.setattr(drafts, "_SMALL_ROWS", small_rows)
+    monkeypatch.setattr(SIZES, "rows_for_many_rivals", small_rows)
     plan = shop.view("sales").plan(*((f"c{n}", f"s{n}") for n in range(count)))
     assert (plan.cost, plan.counted.count) == (count, 0)
     assert {row.table for row in plan.deletions} == {"item"}
 
 
 def test_the_shortcut_takes_the_row_of_the_largest_table(shop, monkeypatch):
-    monkeypatch.setattr(drafts, "_TINY_ROWS", 0)
+    monkeypatch.setattr(SIZES, "rows_always_weighed", 0)
     plan = shop.view("sales").plan(("c1", "s2"), side_effects=False)
     assert (plan.deletions[0].table, plan.work.arcs, plan.counted) == ("item", 1, None)
 
@@ -102,13 +103,13 @@ def test_the_shortcut_takes_the_row_of_the_largest_table(shop, monkeypatch):
     ],
 )
 def test_under_negation_and_recursion(shop, monkeypatch, small_rows, view):
-    monkeypatch.setattr(drafts, "_SMALL_ROWS", small_rows)
+    monkeypatch.setattr(SIZES, "rows_for_many_rivals", small_rows)
     plan = shop.view(view).plan(("c1", "s2"))
     assert (plan.cost, plan.counted.count) == (1, 0)
 
 
 def test_every_row_of_a_long_path_is_tried(monkeypatch):
-    monkeypatch.setattr(drafts, "_RIVALS_IF_SMALL", 1)
+    monkeypatch.setattr(SIZES, "many_rivals", 1)
     edges = "SELECT i AS a, greatest(i + 1, 0) AS b FROM range(-5, 8) t(i)"
     with duckdb.connect() as connection:
         view = connect(connection.execute(f"CREATE TABLE e AS {edges}")).view(

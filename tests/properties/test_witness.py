@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from propagate_delete.lineage import recursion_limits
-from propagate_delete.lineage.circuit import truths
-from propagate_delete.lineage.elimination import Elimination
+from propagate_delete.base.sizes import SIZES
+from propagate_delete.lineage.gates import truths
+from propagate_delete.lineage.horn.elimination import Elimination
 from propagate_delete.questions import witness
 from propagate_delete.solve.keeping import Keeping
 from tests.oracle.constructs import CONSTRUCTS, GLUE, ONE_ROW, RECURSIONS, Construct
@@ -83,7 +83,7 @@ def test_one_row_of_a_join_needs_no_search(rng):
 @given(generators(), st.sampled_from([-1, 1000]))
 def test_recursions(rng, small):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(recursion_limits, "_SMALL_TABLES", small)
+        patch.setattr(SIZES, "recursion_table_rows", small)
         with trial(rng, 0, list(RECURSIONS.values())) as t:
             t.check_witness(some_rows_or_all(rng, t.oracle))
 

@@ -11,7 +11,7 @@ from propagate_delete import InputError
 from propagate_delete.backends.sqlite import ddl
 from propagate_delete.query.parse.definitions import read_view_file
 from propagate_delete.query.parse.text import parse
-from propagate_delete.rendering import rendered
+from propagate_delete.sql.rendering import rendered
 from tests.oracle.operators import filled, forms
 
 JUNK = [

@@ -10,8 +10,8 @@ from propagate_delete import (
     NotInViewError,
     UnsupportedSQLError,
     connect,
-    limits,
 )
+from propagate_delete.base import limits
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from itertools import pairwise, product
 
 import pytest
 
-from propagate_delete.budget import Budget
+from propagate_delete.base.budget import Budget
 from propagate_delete.report import sketch as module
 from propagate_delete.report.sketch import SAMPLED_ROWS, WHOLE_ROWS, sketches
 from tests.report.pages import database

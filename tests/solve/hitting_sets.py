@@ -4,7 +4,8 @@ import random
 
 import numpy as np
 
-from propagate_delete.arrays import NO_ROW, PROTECTED, HittingSet
+from propagate_delete.base.arrays import NO_ROW, PROTECTED
+from propagate_delete.forms.matrix import HittingSet
 
 
 def problem_of(witnesses, cost, references=()):

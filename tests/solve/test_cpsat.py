@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from ortools.sat.python.cp_model_helper import SolveWrapper
 
-from propagate_delete.arrays import NO_ROW
-from propagate_delete.budget import Budget
+from propagate_delete.base.arrays import NO_ROW
+from propagate_delete.base.budget import Budget
+from propagate_delete.base.sizes import SIZES
 from propagate_delete.solve import cpsat
 from propagate_delete.solve.cpsat import Clauses, Linear, Model, hitting_model, minimise
 from tests.solve.hitting_sets import assert_deletion, problem_of, triangles
@@ -27,7 +28,7 @@ def satisfies(model, values):
 
 
 def test_random_models_against_brute_force(monkeypatch):
-    monkeypatch.setattr(cpsat, "_CLAUSES_PER_BATCH", 4)
+    monkeypatch.setattr(SIZES, "clauses_per_batch", 4)
     infeasible = 0
     for seed in range(120):
         rng = np.random.default_rng(seed)
@@ -63,7 +64,7 @@ def test_a_second_search_counts_only_if_the_first_is_cut_short(monkeypatch):
     problem = triangles(90, 14, dearest=3)
     model, hint = hitting_model(problem), np.ones(len(problem.cost), bool)
     alone = minimise(model, Budget(), hint)
-    monkeypatch.setattr(cpsat, "_SECONDS_ALONE", 0)
+    monkeypatch.setattr(SIZES, "seconds_on_one_core", 0)
     monkeypatch.setattr(cpsat.os, "cpu_count", lambda: 2)
     solvers = spy(monkeypatch, SolveWrapper, "set_parameters")
     raced = minimise(model, Budget(), hint)

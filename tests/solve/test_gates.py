@@ -6,16 +6,16 @@ from itertools import product
 import numpy as np
 import pytest
 
-from propagate_delete.budget import Budget
+from propagate_delete.base.budget import Budget
+from propagate_delete.base.sizes import SIZES
+from propagate_delete.forms.wiring import Wiring
 from propagate_delete.solve.gates import (
     GateProblem,
     Stage,
-    enumeration,
     search,
     solve_gates,
     solver,
 )
-from propagate_delete.wiring import Wiring
 from tests.solve.spies import forbid
 
 
@@ -100,9 +100,9 @@ def random_problem(seed):
 @pytest.mark.parametrize("way", ["any", "no enumeration", "as if large", "cpsat"])
 def test_the_best_choice_is_found(way, monkeypatch):
     if way != "any":
-        monkeypatch.setattr(enumeration, "_MOST_VALUES", 0)
+        monkeypatch.setattr(SIZES, "enumerated_values", 0)
     if way == "as if large":
-        monkeypatch.setattr(search, "MOST_GATES_FOR_TIES", 0)
+        monkeypatch.setattr(SIZES, "gates_for_ties", 0)
     for seed in range(400):
         problem, score, best = random_problem(seed)
         found = solve_gates(problem, Budget(), force_cpsat=way == "cpsat")
@@ -117,7 +117,7 @@ def test_the_best_choice_is_found(way, monkeypatch):
 
 
 def test_with_no_time_a_choice_is_feasible_and_the_bound_holds(monkeypatch):
-    monkeypatch.setattr(enumeration, "_MOST_VALUES", 0)
+    monkeypatch.setattr(SIZES, "enumerated_values", 0)
     unproven = 0
     for seed in range(400):
         problem, score, best = random_problem(seed)

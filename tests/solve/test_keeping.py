@@ -7,9 +7,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from propagate_delete.budget import Budget
-from propagate_delete.circuits import Circuit
-from propagate_delete.solve.keeping import Keeping, cheapest_derivations, derivations
+from propagate_delete.base.budget import Budget
+from propagate_delete.base.sizes import SIZES
+from propagate_delete.forms.horn import HornFormula
+from propagate_delete.solve.keeping import Keeping, cheapest_derivations
 from tests.solve.spies import forbid
 
 ROWS = 9
@@ -43,7 +44,7 @@ def random_problem(rng):
 
 def solved(clauses, goals, keys, cost, budget=None, force_cpsat=False):
     heads, premises, rows = map(np.array, zip(*clauses, strict=True))
-    circuit = Circuit(max(heads) + 1, heads, premises, rows, np.array(goals)).pruned()
+    circuit = HornFormula(max(heads) + 1, heads, premises, rows, np.array(goals)).pruned()
     parents, children = np.array(keys, dtype=np.int64).reshape(-1, 2).T
     priced = SimpleNamespace(cost=np.array(cost), parents=parents, children=children)
     kinds = np.arange(circuit.size)
@@ -65,8 +66,8 @@ def test_against_every_subset(seed, way, monkeypatch):
     subsets = ({*compress(range(ROWS), mask)} for mask in product((0, 1), repeat=ROWS))
     least = min(sum(cost[row] for row in kept) for kept in subsets if works(kept))
     if way == "nearest first":
-        monkeypatch.setattr(derivations, "_NEAR_CLAUSES", 1)
-        monkeypatch.setattr(derivations, "_WIDENING", 2)
+        monkeypatch.setattr(SIZES, "near_clauses", 1)
+        monkeypatch.setattr(SIZES, "clause_widening", 2)
     kept, bound = solved(*problem, Budget(0) if way == "no time" else None, way == "cpsat")
     assert works(kept)
     assert bound <= least

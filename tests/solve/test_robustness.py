@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from propagate_delete import graphs
-from propagate_delete.arrays import PROTECTED
-from propagate_delete.budget import Budget
+from propagate_delete.base import graphs
+from propagate_delete.base.arrays import PROTECTED
+from propagate_delete.base.budget import Budget
+from propagate_delete.base.sizes import SIZES
 from propagate_delete.solve import robustness
 from tests.solve.hitting_sets import closure, optimum, problem_of, random_problem
 from tests.solve.spies import forbid, spy
@@ -34,7 +35,7 @@ def on_a_forest(seed):
 
 @pytest.mark.parametrize("make", [on_a_forest, random_problem])
 def test_contracting_and_copying_both_give_each_optimum(monkeypatch, make):
-    monkeypatch.setattr(graphs, "SHALLOW", 0)
+    monkeypatch.setattr(SIZES, "shallow_depth", 0)
     copies = spy(monkeypatch, robustness, "_with_descendants")
     for seed in range(150):
         problem = make(seed)

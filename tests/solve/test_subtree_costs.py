@@ -4,7 +4,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from propagate_delete.arrays import PROTECTED
+from propagate_delete.base.arrays import PROTECTED
 from propagate_delete.solve.subtrees import subtree_costs
 from tests.solve.hitting_sets import closure, problem_of, random_problem, references_of
 

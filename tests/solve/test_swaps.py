@@ -4,9 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
-from propagate_delete.arrays import marked
-from propagate_delete.budget import Budget
-from propagate_delete.solve.hitting_set import solve_hitting_set
+from propagate_delete.base.arrays import marked
+from propagate_delete.base.budget import Budget
+from propagate_delete.solve.matrix import solve_hitting_set
 from propagate_delete.solve.swaps import with_preferred_rows
 from tests.solve.hitting_sets import (
     closure,

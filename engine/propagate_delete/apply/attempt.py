@@ -5,15 +5,15 @@ from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..arrays import NOTHING, IntArray
 from ..backends.base import Backend
 from ..backends.writer import Writer
-from ..errors import DatabaseError, NotAppliedError, NotRestoredError, PropagateDeleteError
-from ..immutable import immutable
-from ..interrupts import interruptible, uninterrupted
+from ..base.arrays import NOTHING, IntArray
+from ..base.errors import DatabaseError, NotAppliedError, NotRestoredError, PropagateDeleteError
+from ..base.immutable import immutable
+from ..base.interrupts import interruptible, uninterrupted
 from ..plan.script import Script, ids_of, tables_of
 from ..plan.steps import Step, Update
-from ..schema import ForeignKey, RowIds
+from ..sql.schema import ForeignKey, RowIds
 from .safeguard import Safeguard, refuse_trigger
 from .undo import discard, fresh_undo_path
 

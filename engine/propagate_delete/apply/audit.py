@@ -10,11 +10,11 @@ from dataclasses import field
 import numpy as np
 
 from .. import sql
-from ..arrays import NOTHING, IntArray
 from ..backends.base import Backend
-from ..errors import DatabaseError, NotAppliedError
-from ..immutable import immutable
-from ..schema import Table
+from ..base.arrays import NOTHING, IntArray
+from ..base.errors import DatabaseError, NotAppliedError
+from ..base.immutable import immutable
+from ..sql.schema import Table
 
 _ROWS_AT_A_TIME = 50_000
 

@@ -5,10 +5,10 @@ from itertools import groupby
 
 from .. import sql
 from ..backends.base import Backend
-from ..errors import NotAppliedError
+from ..base.errors import NotAppliedError
 from ..plan.script import runs, tables_of
 from ..plan.steps import Step
-from ..schema import Table
+from ..sql.schema import Table
 
 _WAY_OUT = "Drop that for now, or run the plan's SQL yourself and check the outcome."
 

@@ -9,16 +9,17 @@ from dataclasses import dataclass, replace
 
 from sqlglot import exp
 
-from .. import limits, sql
-from ..budget import Budget
-from ..errors import DatabaseError, NotAppliedError, OutOfTimeError
-from ..lineage.recursion_limits import affordable_source, is_small, oversized
+from .. import sql
+from ..base import limits
+from ..base.budget import Budget
+from ..base.errors import DatabaseError, NotAppliedError, OutOfTimeError
+from ..base.sizes import SIZES
+from ..lineage.horn.recursion_limits import affordable_source, is_small, oversized
 from ..plan.confirm import Goal, may_explode
 from ..query.flatten.conjunctive import ConjunctiveQuery
 
 # How long the view may take before anything is deleted, where it might take for ever.
 _SECONDS_TO_TRY = 5
-_MOST_COMPARED_ROWS = 200_000
 
 
 @dataclass
@@ -114,17 +115,17 @@ class LastCheck:
             sql.numbered("c", [sql.case(sql.all_of(tests), sql.number(1), sql.number(0)), *plain]),
             [view.as_written() if as_written else affordable_source(view, filters)],
             filters,
-            limit=_MOST_COMPARED_ROWS + 1,
+            limit=SIZES.rows_compared_at_commit + 1,
         )
         rows = view.backend.values(query)
         return (
             [(repr(key), bool(hit)) for hit, *key in rows]
-            if rows[_MOST_COMPARED_ROWS:] == []
+            if rows[SIZES.rows_compared_at_commit :] == []
             else None
         )
 
     def _count(self, source: exp.Expr) -> int:
-        some = sql.select([], [source], self.goal.conditions, limit=_MOST_COMPARED_ROWS)
+        some = sql.select([], [source], self.goal.conditions, limit=SIZES.rows_compared_at_commit)
         [(count,)] = self.goal.view.backend.rows(
             sql.select([sql.count()], [sql.derived(some, "some")])
         )

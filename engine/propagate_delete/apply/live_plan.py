@@ -5,20 +5,20 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..budget import Budget
-from ..errors import DatabaseError, InputError, NotAppliedError, UnsupportedSQLError
-from ..immutable import immutable
+from ..base.budget import Budget
+from ..base.errors import DatabaseError, InputError, NotAppliedError, UnsupportedSQLError
+from ..base.immutable import immutable
 from ..lineage.exactness import NotConjunctive, exact_queries
-from ..lineage.faults import Aim
-from ..lineage.inquiry import Inquiry
-from ..lineage.recursion_limits import check_recursions_end
+from ..lineage.horn.recursion_limits import check_recursions_end
+from ..lineage.specification import Specification
 from ..plan.outcome import outcome_of
 from ..plan.script import Script
 from ..plan.side_effects import SideEffects, side_effects
 from ..plan.steps import Update
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.view import ViewQuery
-from ..schema import RowIds
+from ..snapshot.inquiry import Inquiry
+from ..sql.schema import RowIds
 from .staleness import Promise
 
 
@@ -58,7 +58,7 @@ class LivePlan:
                         raise UnsupportedSQLError(
                             f"It reads {names}, which {table.name} generates and may change."
                         )
-                nothing = Aim.at_nothing(view).conditions
+                nothing = Specification.at_nothing(view).conditions
                 return side_effects(view, nothing, outcome.deleted, limit, writes)
 
     @contextmanager

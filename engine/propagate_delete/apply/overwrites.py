@@ -10,15 +10,15 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..arrays import NOTHING, IntArray, distinct
 from ..backends.base import Backend
 from ..backends.rows import Change, Rows, key_columns
 from ..backends.writer import Detached
-from ..errors import NotAppliedError
-from ..immutable import immutable
-from ..lineage.cascade import references
-from ..lineage.row_index import gathered
-from ..schema import Column, ForeignKey, RowIds, Table
+from ..base.arrays import NOTHING, IntArray, distinct
+from ..base.errors import NotAppliedError
+from ..base.immutable import immutable
+from ..snapshot.cascade import references
+from ..snapshot.row_index import gathered
+from ..sql.schema import Column, ForeignKey, RowIds, Table
 
 
 @immutable

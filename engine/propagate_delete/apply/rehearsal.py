@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain
 
-from ..arrays import distinct
 from ..backends.base import Backend
 from ..backends.rows import Rows, stored_columns
-from ..errors import DatabaseError, NotAppliedError
+from ..base.arrays import distinct
+from ..base.errors import DatabaseError, NotAppliedError
 from .audit import Audit, audited
 from .undo import Undo, counted
 

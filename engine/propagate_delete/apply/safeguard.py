@@ -9,11 +9,11 @@ from typing import NoReturn
 
 from ..backends.base import Backend
 from ..backends.writer import Detached
-from ..errors import NotAppliedError
-from ..interrupts import uninterrupted
+from ..base.errors import NotAppliedError
+from ..base.interrupts import uninterrupted
 from ..plan.script import Script
 from ..plan.steps import Step
-from ..schema import RowIds, Table
+from ..sql.schema import RowIds, Table
 from .audit import Audit, audited
 from .deleting import Note, delete, delete_triggers
 from .overwrites import Overwrite, foresee, overwritten_rows

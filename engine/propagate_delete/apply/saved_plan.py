@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 from sqlglot import exp
 
-from ..arrays import marked
 from ..backends.base import Backend
-from ..errors import InputError, NotAppliedError
+from ..base.arrays import marked
+from ..base.errors import InputError, NotAppliedError
 from ..inputs.replacing import FileKind
 from ..inputs.text import printable, read_text
-from ..lineage.rules import Rules
 from ..plan.script import Script
 from ..plan.steps import Step, Update
-from ..schema import Table
+from ..snapshot.rules import Rules
+from ..sql.schema import Table
 from .live_plan import LivePlan
 
 FORMAT, VERSION = "propagate-delete plan", 1

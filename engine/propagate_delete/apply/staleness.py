@@ -4,11 +4,8 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from .. import sql
-from ..arrays import PROTECTED, marked
-from ..immutable import immutable
-from ..lineage.cascade import Cascade, fetch_cascade
-from ..lineage.inquiry import Inquiry
-from ..lineage.joins import Joiner, has_witness
+from ..base.arrays import PROTECTED, marked
+from ..base.immutable import immutable
 from ..lineage.presence import missing_tuples
 from ..plan.confirm import Goal, rows_lost
 from ..plan.outcome import Outcome, outcome_of
@@ -17,7 +14,10 @@ from ..plan.steps import Update
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target
 from ..query.view import ViewQuery
-from ..schema import RowIds
+from ..snapshot.cascade import Cascade, fetch_cascade
+from ..snapshot.inquiry import Inquiry
+from ..snapshot.joins import Joiner, has_witness
+from ..sql.schema import RowIds
 from ..theory.shape import independent_parts
 
 
@@ -105,9 +105,9 @@ def _is_needed(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], plan: Casc
     """
     backend, needed = inquiry.backend, marked(plan.children, len(plan.cost))
     if inquiry.is_recursive(queries):
-        from ..lineage.grounding import table_atoms
+        from ..lineage.horn.grounding import Grounding, table_atoms
 
-        found = inquiry.grounding(table_atoms).of_any([query.branch for query in queries])
+        found = Grounding.within(inquiry, table_atoms).of_any([query.branch for query in queries])
         used = found.pruned().numbered(plan.index, has_all=False).rows
         return bool((needed | marked(used, len(needed))).all())
     for query in queries:

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from ..backends.base import Backend
 from ..backends.rows import Change
-from ..errors import NotAppliedError
-from ..immutable import immutable
+from ..base.errors import NotAppliedError
+from ..base.immutable import immutable
 from ..plan.script import spelled, tables_of
 from ..plan.steps import Step, Update
 

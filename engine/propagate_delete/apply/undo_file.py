@@ -8,10 +8,10 @@ from itertools import takewhile
 
 from ..backends.base import Backend
 from ..backends.writer import Writer
-from ..errors import DatabaseError, InputError, NotAppliedError, NotRestoredError
-from ..immutable import immutable
+from ..base.errors import DatabaseError, InputError, NotAppliedError, NotRestoredError
+from ..base.immutable import immutable
+from ..base.interrupts import interruptible, uninterrupted
 from ..inputs.text import decode_verbatim, excerpt, printable, read_bytes
-from ..interrupts import interruptible, uninterrupted
 from .undo import HEADER
 
 _QUOTED = r"""\b[Ee]'(?:[^'\\]++|\\.|'')*+'|'[^']*+'|"[^"]*+"|`[^`]*+`"""

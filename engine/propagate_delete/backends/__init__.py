@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Protocol, cast
 
-from ..errors import DatabaseError, InputError, did_you_mean
+from ..base.errors import DatabaseError, InputError, did_you_mean
 from ..inputs.opening import opened
 from ..inputs.scripts import refuse_a_dump
 from .base import Backend

@@ -12,23 +12,18 @@ from functools import cached_property, partial
 from sqlglot import exp
 
 from .. import sql
-from ..immutable import immutable
-from ..schema import Column
+from ..base.immutable import immutable
+from ..base.sizes import SIZES
+from ..sql.schema import Column
 from .matching import Cell, Form, in_lists, is_readable, one_liner
 from .rows import Codec, Rows, Text, key_columns
 from .speller import Speller
 
 PRESENT, PLANNED, _GIVEN = "present", "planned", "given"
 
-# In a query that nobody reads, a list of more constants is slower than a join.
-_MOST_UNREAD_CONSTANTS = 200
-
-# So many rows can be tried one by one on each row of a table.
-_MOST_UNHASHED_ROWS = 20
-
 
 @immutable
-class Field:
+class PlannedColumn:
     """A column of the planned rows."""
 
     writer: Speller
@@ -86,9 +81,9 @@ class Field:
         return [cells[text] for text in self.texts]
 
 
-def fields_of(writer: Speller, rows: Rows, columns: Sequence[Column]) -> list[Field]:
+def fields_of(writer: Speller, rows: Rows, columns: Sequence[Column]) -> list[PlannedColumn]:
     return [
-        Field(writer, column, rows.codec(column), texts)
+        PlannedColumn(writer, column, rows.codec(column), texts)
         for column, texts in zip(columns, rows.texts(columns), strict=True)
     ]
 
@@ -111,12 +106,12 @@ def match(
     table, key = rows.table, key_columns(rows.table)
     rows = rows if table.primary_key else rows.grouped()[0]
     fields = fields_of(writer, rows, [*key, *also])
-    is_short = len(rows) == 1 or len(rows) * len(key) <= _MOST_UNREAD_CONSTANTS
+    is_short = len(rows) == 1 or len(rows) * len(key) <= SIZES.unread_constants
     if is_readable(len(rows), len(key)) if is_read else is_short:
         keyed, guarded = fields[: len(key)], fields[len(key) :]
         is_one_list = (
             writer.prefers_one_list
-            and len(rows) > _MOST_UNHASHED_ROWS
+            and len(rows) > SIZES.unhashed_rows
             and sum(len(set(field.texts)) > 1 for field in keyed) > 1
         )
         keys = [field.cells(alias, in_one_form=is_one_list) for field in keyed]
@@ -128,7 +123,7 @@ def match(
     return [listed(writer, fields)], sql.all_of(joined(writer, fields))
 
 
-def listed(writer: Speller, fields: Sequence[Field], nth: Sequence[Text] = ()) -> exp.Expr:
+def listed(writer: Speller, fields: Sequence[PlannedColumn], nth: Sequence[Text] = ()) -> exp.Expr:
     """The rows as a table, in the form in which they are compared, and their `nth` if given."""
     texts = {f"c{i}": field.texts for i, field in enumerate(fields)}
     outputs = {
@@ -145,7 +140,7 @@ def listed(writer: Speller, fields: Sequence[Field], nth: Sequence[Text] = ()) -
     return exp.Subquery(this=query, alias=exp.TableAlias(this=writer.name(PLANNED)))
 
 
-def joined(writer: Speller, fields: Sequence[Field]) -> list[exp.Expr]:
+def joined(writer: Speller, fields: Sequence[PlannedColumn]) -> list[exp.Expr]:
     return [
         sql.equal(
             field.stored(PRESENT), writer.column(f"c{i}", PLANNED), nulls_match=None in field.texts

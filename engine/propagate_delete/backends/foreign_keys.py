@@ -7,8 +7,8 @@ from dataclasses import replace
 from sqlglot import exp
 
 from .. import sql
-from ..rendering import spliced
-from ..schema import CHILD, ForeignKey, Table
+from ..sql.rendering import spliced
+from ..sql.schema import CHILD, ForeignKey, Table
 
 _CONSTANT = re.compile(
     r"""(?i)\(?(-?[\d.]+|'([^']|'')*'|true|false)\)?(::[\w ."]+(\([\d,]+\))?)*"""

@@ -11,11 +11,9 @@ from typing import TypeAlias
 from sqlglot import exp
 
 from .. import sql
-from ..schema import Table
+from ..base.sizes import SIZES
+from ..sql.schema import Table
 from .wrapping import WIDTH
-
-# Nobody reads more, and DuckDB takes 20 microseconds to parse each constant.
-_MOST_ROWS, _MOST_CONSTANTS = 5_000, 100_000
 
 # Each list may be tried on every row of the table.
 _MOST_LISTS = 100
@@ -47,7 +45,7 @@ Listing: TypeAlias = Callable[[Sequence[Form], Sequence[Sequence[str]]], str]
 
 
 def is_readable(rows: int, columns: int) -> bool:
-    return rows <= _MOST_ROWS and rows * columns <= _MOST_CONSTANTS
+    return rows <= SIZES.plain_statement_rows and rows * columns <= SIZES.plain_statement_constants
 
 
 def tuples(columns: Iterable[Iterable[str]]) -> str:

@@ -12,11 +12,11 @@ from typing import Any, ClassVar, Literal, TypeAlias, TypeVar, get_args
 from sqlglot import exp
 
 from .. import sql
-from ..arrays import IntArray
-from ..budget import Budget
-from ..errors import DatabaseError, UnsupportedSQLError
-from ..rendering import rendered
-from ..schema import CHILD, Column, ForeignKey, StoredView, Table
+from ..base.arrays import IntArray
+from ..base.budget import Budget
+from ..base.errors import DatabaseError, UnsupportedSQLError
+from ..sql.rendering import rendered
+from ..sql.schema import CHILD, Column, ForeignKey, StoredView, Table
 from .clock import Clock
 from .outline import Path, TableOutline, ViewOutline
 from .watchdog import Watchdog

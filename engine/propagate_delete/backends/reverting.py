@@ -6,8 +6,8 @@ import numpy as np
 from sqlglot import exp
 
 from .. import sql
-from ..errors import NotAppliedError
-from ..schema import Column
+from ..base.errors import NotAppliedError
+from ..sql.schema import Column
 from .rows import Change, Rows, Text
 
 _POOL, _PAIRED, _LACKING, _NTH = "pool", "paired", "lacking", "nth"

@@ -13,9 +13,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from sqlglot import exp
 
-from ..arrays import IntArray
-from ..immutable import immutable
-from ..schema import Column, Table
+from ..base.arrays import IntArray
+from ..base.immutable import immutable
+from ..sql.schema import Column, Table
 
 Text: TypeAlias = str | None
 """One value as its codec writes it. None is NULL."""

@@ -9,14 +9,12 @@ from typing import ClassVar
 from sqlglot import exp
 
 from .. import sql
-from ..rendering import rendered
+from ..base.sizes import SIZES
+from ..sql.rendering import rendered
 from .matching import Form, tuples
 from .rows import Rows, Text
 from .wrapping import wrapped
 from .writer import Writer
-
-# A value in a VALUES list takes about 30 microseconds to parse, and in an array under one.
-_MOST_LISTED_VALUES = 500
 
 
 class Speller(Writer):
@@ -63,7 +61,7 @@ class Speller(Writer):
 
     def listing(self, columns: Mapping[str, Sequence[Text]], alias: str) -> exp.Expr:
         """A FROM item with these columns of text."""
-        if sum(map(len, columns.values())) > _MOST_LISTED_VALUES:
+        if sum(map(len, columns.values())) > SIZES.listed_values:
             outputs = [
                 exp.Alias(this=sql.call("unnest", self.texts(texts)), alias=self.name(name))
                 for name, texts in columns.items()

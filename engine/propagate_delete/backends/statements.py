@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from sqlglot import exp
 
 from .. import sql
-from ..schema import Column
-from .fields import PLANNED, PRESENT, Field, fields_of, joined, listed, match
+from ..sql.schema import Column
+from .fields import PLANNED, PRESENT, PlannedColumn, fields_of, joined, listed, match
 from .matching import tuples
 from .reverting import check_copy_names, turning_back, uniform_parts, value_names
 from .rows import Change, Rows, Text, key_columns, stored_columns
@@ -117,7 +117,7 @@ class TextWriter(Speller):
             sources = [sql.table(path, PRESENT, spell=self.name), *using]
             return sql.select([*whole, *more], sources, [condition])
 
-        def assign(field: Field) -> Callable[[exp.Expr], exp.Expr]:
+        def assign(field: PlannedColumn) -> Callable[[exp.Expr], exp.Expr]:
             return lambda given: self._assignment(field.column, field.value(given))
 
         names = enumerate(value_names(len(fields)))

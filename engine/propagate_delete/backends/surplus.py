@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from sqlglot import exp
 
 from .. import sql
-from ..rendering import spliced
+from ..sql.rendering import spliced
 
 _COPIES, _NTH = "copies", "nth"
 

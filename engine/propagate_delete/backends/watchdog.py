@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from ..budget import Budget
+from ..base.budget import Budget
 
 _POLL_SECONDS = 0.05
 

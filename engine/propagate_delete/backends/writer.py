@@ -12,8 +12,8 @@ from typing import ClassVar, TypeAlias
 from sqlglot import exp
 
 from .. import sql
-from ..arrays import NOTHING, IntArray
-from ..schema import CHILD, Column, ForeignKey, RowIds, Table
+from ..base.arrays import NOTHING, IntArray
+from ..sql.schema import CHILD, Column, ForeignKey, RowIds, Table
 from .marks import Mark
 from .reader import Event, Reader
 from .rows import Change, Codec, Rows, Text

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..database import connect
-from ..errors import InputError, NotAppliedError
+from ..api.database import connect
+from ..base.errors import InputError, NotAppliedError
 from ..query.options import flag
 from ..report import words
 from ..results.plan import Plan

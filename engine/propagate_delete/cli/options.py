@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, get_args
 
 from typer import Argument, Option
 
-from .. import limits
-from ..choices import DEFAULT_TIME_LIMIT, ForeignKeyMode, Minimize, Solver
+from ..base import limits
+from ..base.choices import DEFAULT_TIME_LIMIT, ForeignKeyMode, Minimize, Solver
 
 
 def _option(

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from ..budget import MAX_FLOW_PHASE, Progress
+from ..base.budget import MAX_FLOW_PHASE, Progress
 
 _QUIET_SECONDS = 0.5
 _REFRESH_SECONDS = 0.2

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..inputs.text import printable
-from ..lineage.display import MOST_COLUMNS, shown_view_row
 from ..report import words
 from ..results.base import json_degree
 from ..results.frames import SourceRow
 from ..results.plan import Plan
+from ..snapshot.display import MOST_COLUMNS, shown_view_row
 from .tables import csv_table, text_table
 
 if TYPE_CHECKING:

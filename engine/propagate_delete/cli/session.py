@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from ..database import connect
-from ..errors import InputError
+from ..api.database import connect
+from ..api.view import View
+from ..base.errors import InputError
 from ..inputs.text import decode
-from ..view import View
 
 _COST = re.compile(r'((?:"[^"]*"|[^="])+)=(.*)', re.DOTALL)
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import typer
 
-from ..errors import InputError, PropagateDeleteError
+from ..base.errors import InputError, PropagateDeleteError
 from ..inputs.text import printable
 
 

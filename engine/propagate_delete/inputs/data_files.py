@@ -6,7 +6,7 @@ from os import path as os_path
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .gzipped import without_gz
 from .text import printable, reading
 

@@ -11,8 +11,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
-from ..errors import InputError
-from ..immutable import immutable
+from ..base.errors import InputError
+from ..base.immutable import immutable
 from .text import excerpt, line_breaks
 
 DELIMITERS = ",\t;|"

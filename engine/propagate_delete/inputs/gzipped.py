@@ -6,7 +6,7 @@ from collections.abc import Generator
 from os import PathLike
 from pathlib import Path
 
-from ..errors import InputError, LimitError
+from ..base.errors import InputError, LimitError
 from .opening import opened
 from .text import printable, reading
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .text import excerpt, line_breaks
 
 Row = dict[str, Any]

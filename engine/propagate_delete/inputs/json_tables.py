@@ -10,7 +10,8 @@ from itertools import islice
 from types import NoneType
 from typing import Any
 
-from ..errors import InputError, LimitError
+from ..base.errors import InputError, LimitError
+from ..base.sizes import SIZES
 from .json_rows import NoTableError, Row, json_text, place, rows
 from .spellings import ISO_TYPES, MOST_PLACES, NARROW, WIDE
 from .text import excerpt
@@ -18,7 +19,6 @@ from .text import excerpt
 # More come from keys that are data, such as ids.
 MOST_COLUMNS = 2000
 
-BATCH_ROWS = 2000
 
 _KINDS = {bytes: "numbers", str: "strings", bool: "booleans", list: "arrays", dict: "objects"}
 _NO_NAME = re.compile(r"[\0\ud800-\udfff]")
@@ -104,7 +104,7 @@ class JsonTable:
 
     def lines(self) -> Iterator[bytes]:
         """Each row as a dash and a cell for each column so far. Only NULL is an empty cell."""
-        while batch := list(islice(self._rows, BATCH_ROWS)):
+        while batch := list(islice(self._rows, SIZES.json_batch_rows)):
             for row, offset in batch:
                 if not row.keys() <= self.columns.keys():
                     self._add_columns(row, offset)

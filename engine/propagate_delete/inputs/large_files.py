@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-# Blocks that stay in the processor's cache are scanned fastest.
-_BLOCK_BYTES = 1 << 18
+from ..base.sizes import SIZES
 
 _QUOTE, _SPACE = b'" '
 
@@ -20,9 +19,9 @@ def blocks(path: Path, start: int) -> Iterator[bytes]:
     """The file from the offset `start`, in blocks of whole rows."""
     with path.open("rb") as file:
         file.seek(start)
-        while block := file.read(_BLOCK_BYTES) + file.readline():
+        while block := file.read(SIZES.scanned_block_bytes) + file.readline():
             lines, inside, size = [block], b'"' in block and block.count(b'"') % 2, 0
-            while inside and size < _BLOCK_BYTES and (line := file.readline()):
+            while inside and size < SIZES.scanned_block_bytes and (line := file.readline()):
                 lines.append(line)
                 inside, size = (inside + line.count(b'"')) % 2, size + len(line)
             yield b"".join(lines)

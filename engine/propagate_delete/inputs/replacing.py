@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..errors import InputError
-from ..immutable import immutable
+from ..base.errors import InputError
+from ..base.immutable import immutable
 from .opening import opened
 
 

@@ -9,8 +9,8 @@ from decimal import Decimal
 from os import PathLike
 from typing import Any
 
-from ..errors import InputError, did_you_mean
-from ..immutable import immutable
+from ..base.errors import InputError, did_you_mean
+from ..base.immutable import immutable
 from .text import excerpt, printable, read_text
 
 _Key = tuple[str, ...]

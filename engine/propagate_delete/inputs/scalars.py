@@ -7,7 +7,7 @@ from uuid import UUID
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
 from . import times
 from .numbers import read_decimal, read_integer
 from .text import excerpt, printable

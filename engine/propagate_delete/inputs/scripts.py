@@ -9,8 +9,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Literal
 
-from ..errors import InputError
-from ..immutable import immutable
+from ..base.errors import InputError
+from ..base.immutable import immutable
 from .gzipped import contents
 from .text import printable
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import product
 
-from ..immutable import immutable
+from ..base.immutable import immutable
 from .text import excerpt
 
 _WHOLE = r"(?:0|[1-9][0-9]*)"
@@ -60,7 +60,7 @@ ISO_TYPES = {
 
 
 @immutable
-class Spelling:
+class CellFormat:
     """How the cells of a column are written, and the type that they make.
 
     Attributes:
@@ -90,19 +90,19 @@ class Spelling:
         return cell.translate(str.maketrans(self.point, ".", self.grouping))
 
 
-TEXT = Spelling("VARCHAR")
+TEXT = CellFormat("VARCHAR")
 
 
-def infer_spelling(cells: Collection[str], delimiter: str) -> Spelling:
+def infer_spelling(cells: Collection[str], delimiter: str) -> CellFormat:
     """The narrowest spelling of all the `cells`, none of which is empty.
 
     With no cells it is one that no cell fits, so that a check of more rows turns up any.
     """
     if not cells:
-        return Spelling("VARCHAR", pattern="^$")
+        return CellFormat("VARCHAR", pattern="^$")
     for spelling in (
-        Spelling("BOOLEAN", "[Tt]rue|TRUE|[Ff]alse|FALSE"),
-        Spelling("TIME", _ISO_CLOCK % 6),
+        CellFormat("BOOLEAN", "[Tt]rue|TRUE|[Ff]alse|FALSE"),
+        CellFormat("TIME", _ISO_CLOCK % 6),
     ):
         if _all_match(spelling.pattern, cells):
             return spelling
@@ -123,12 +123,12 @@ def _all_match(pattern: str, cells: Collection[str]) -> bool:
     return all(map(re.compile(pattern).fullmatch, cells))
 
 
-def _number(cells: Collection[str], delimiter: str) -> Spelling | None:
+def _number(cells: Collection[str], delimiter: str) -> CellFormat | None:
     # Data frames write whole numbers as 12.0 once a column has a gap.
     for type_name, digits in (("BIGINT", NARROW), ("HUGEINT", WIDE)):
         pattern = rf"-?(?:0|[1-9][0-9]{{0,{digits - 1}}})(?:\.0)?"
         if _all_match(pattern, cells):
-            return Spelling(type_name, pattern)
+            return CellFormat(type_name, pattern)
     example = min(cells, key=lambda cell: (cell.lstrip("-").isdigit(), cell))
     # Spreadsheets that put semicolons between cells put points between thousands.
     for mark in ",." if delimiter == ";" else ",":
@@ -138,7 +138,7 @@ def _number(cells: Collection[str], delimiter: str) -> Spelling | None:
                 f"could be {example.replace(mark, '')} or a fraction. Save the file with commas "
                 "between cells, decimal points and no thousands separators"
             )
-            return Spelling("VARCHAR", pattern, doubt=(example, doubt))
+            return CellFormat("VARCHAR", pattern, doubt=(example, doubt))
     decimal = next(_decimals(cells), None)
     if decimal and decimal.point == "," == delimiter and not decimal.grouping:
         doubt = "could be a number or a list. Save numbers with decimal points, lists in brackets"
@@ -147,11 +147,11 @@ def _number(cells: Collection[str], delimiter: str) -> Spelling | None:
         return decimal
     pattern = f"{_FLOAT}|{_NOT_FINITE}"
     if _all_match(pattern, cells) and all(map(_survives_as_double, cells)):
-        return Spelling("DOUBLE", pattern)
+        return CellFormat("DOUBLE", pattern)
     return decimal
 
 
-def _decimals(cells: Collection[str]) -> Iterator[Spelling]:
+def _decimals(cells: Collection[str]) -> Iterator[CellFormat]:
     for point, grouping in _NOTATIONS:
         scale = max(len(cell.partition(point)[2]) for cell in cells)
         # With no fraction anywhere, groups of digits may be phone numbers or IP addresses.
@@ -167,21 +167,21 @@ def _decimals(cells: Collection[str]) -> Iterator[Spelling]:
             fraction = f"[{point}][0-9]{{1,{scale}}}"
             pattern = f"-?(?:(?:{whole})(?:{fraction})?|{fraction})" if scale else f"-?(?:{whole})"
             if _all_match(pattern, cells):
-                yield Spelling(f"DECIMAL({width},{scale})", pattern, point, grouping)
+                yield CellFormat(f"DECIMAL({width},{scale})", pattern, point, grouping)
 
 
 def _survives_as_double(cell: str) -> bool:
     return bool(re.fullmatch(SHORT_FLOAT, cell)) or repr(float(cell)) == cell
 
 
-def _iso_moment(cells: Collection[str]) -> Spelling | None:
+def _iso_moment(cells: Collection[str]) -> CellFormat | None:
     for type_name, pattern in ISO_TYPES.items():
         if _all_match(pattern, cells):
-            return Spelling(type_name, pattern)
+            return CellFormat(type_name, pattern)
     return None
 
 
-def _local_date(cells: Collection[str]) -> Spelling | None:
+def _local_date(cells: Collection[str]) -> CellFormat | None:
     formats = tuple(
         candidate
         for candidate in map("".join, product(_DATE_FORMATS, _CLOCK_FORMATS))
@@ -191,7 +191,7 @@ def _local_date(cells: Collection[str]) -> Spelling | None:
         return None
     first = formats[0]
     type_name = "TIMESTAMP" if "%M" in first else "DATE"
-    spelling = Spelling(type_name, _date_pattern(first), date_formats=formats)
+    spelling = CellFormat(type_name, _date_pattern(first), date_formats=formats)
     if "%y" in first:
         doubt = "has no century"
     elif len(formats) > 1 and "%m" in first:

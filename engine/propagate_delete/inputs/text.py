@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .opening import opened
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.

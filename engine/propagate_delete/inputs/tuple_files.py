@@ -6,7 +6,7 @@ from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 
-from ..errors import InputError, did_you_mean
+from ..base.errors import InputError, did_you_mean
 from .delimited import Quoted, Record, find_layout, fitted, records, refuse_other_formats
 from .spellings import TEXT, infer_spelling
 from .text import decode_verbatim, excerpt, printable, read_bytes

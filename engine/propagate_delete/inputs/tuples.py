@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from enum import Enum
 from typing import Final, Self, TypeAlias
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .text import excerpt, printable
 
 

@@ -1,1 +1,1 @@
-"""Query and target -> SQL -> integer arrays: a network, or witnesses."""
+"""Query and target -> SQL -> one of the four `forms`, each in a package of the same name."""

@@ -6,15 +6,15 @@ from dataclasses import replace
 from sqlglot import exp
 
 from .. import sql
-from ..immutable import immutable
+from ..base.immutable import immutable
 from ..query.flatten.blocks import Atom, Block, of_atom, where
 from ..query.flatten.branches import TooManyBranches, non_monotone_parts, relaxed
 from ..query.flatten.conjunctive import ConjunctiveQuery, conjunctive_query
 from ..query.flatten.decompose import Correlated
 from ..query.normal_form import frozen, tables_in
 from ..query.view import VIEW, ViewQuery
-from .joins import has_witness
-from .recursion_limits import affordable
+from ..snapshot.joins import has_witness
+from .horn.recursion_limits import affordable
 
 
 class NotConjunctive(Exception):

@@ -8,13 +8,13 @@ from difflib import SequenceMatcher
 from sqlglot import exp
 
 from .. import sql
-from ..budget import Budget
-from ..errors import DatabaseError, InputError, NotInViewError, OutOfTimeError
+from ..base.budget import Budget
+from ..base.errors import DatabaseError, InputError, NotInViewError, OutOfTimeError
 from ..inputs.tuples import ANY
 from ..query.target import Given, Target, patterns_of
 from ..query.view import ViewQuery
-from .display import MOST_COLUMNS, shown_tuple, shown_view_row, view_columns
-from .recursion_limits import affordable_source
+from ..snapshot.display import MOST_COLUMNS, shown_tuple, shown_view_row, view_columns
+from .horn.recursion_limits import affordable_source
 
 _SECONDS_FOR_SUGGESTIONS = 2
 _CANDIDATES_PER_COLUMN = 2000

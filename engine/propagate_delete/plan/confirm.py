@@ -9,29 +9,32 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
-from ..immutable import immutable
+from ..base.immutable import immutable
+from ..base.sizes import SIZES
 from ..lineage.exactness import NotConjunctive, ViewRows
-from ..lineage.faults import Aim, count_of
-from ..lineage.joins import has_witness
-from ..lineage.recursion_limits import is_small
-from ..lineage.remaining import RowTest, Write, all_but, is_among, remaining, unmarked, without_rows
+from ..lineage.horn.recursion_limits import is_small
+from ..lineage.specification import Specification, count_of
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.normal_form import table_of, tables_in
 from ..query.view import ViewQuery
-from ..schema import RowIds
+from ..snapshot.joins import has_witness
+from ..snapshot.remaining import (
+    RowTest,
+    Write,
+    all_but,
+    is_among,
+    remaining,
+    unmarked,
+    without_rows,
+)
+from ..sql.schema import RowIds
 from ..theory.dependencies import closed
 from ..theory.shape import declared_dependencies, hypergraph, independent_parts
 from .side_effects import side_effects
 
-# A join that cannot have more rows than this is cheap enough to run just as the user wrote it.
-_AFFORDABLE_ROWS = 10**8
-
-# And one within this runs twice in less time than it takes to plan a query for the rows at risk.
-_TRIFLING_ROWS = 10**6
-
 
 @immutable
-class Goal(Aim):
+class Goal(Specification):
     @property
     def rows(self) -> ViewRows:
         """Raises `NotConjunctive` if `until` reads more than the plain columns of a row."""
@@ -108,10 +111,13 @@ def rows_lost(views: Sequence[ViewQuery], rows: RowIds, limit: int) -> int:
 
 def _lost_from(view: ViewQuery, rows: RowIds, limit: int) -> int:
     tables = filter(None, map(table_of, view.query.find_all(exp.Table)))
-    if view.is_recursive or math.prod(max(1, table.size) for table in tables) > _TRIFLING_ROWS:
+    if (
+        view.is_recursive
+        or math.prod(max(1, table.size) for table in tables) > SIZES.trifling_join_rows
+    ):
         return side_effects(view, None, rows, limit).count
     after = without_rows(view.backend, view.source, rows)
-    return count_of(view, Aim.at_nothing(view).lost(view.source, after))
+    return count_of(view, Specification.at_nothing(view).lost(view.source, after))
 
 
 def may_explode(queries: Sequence[ConjunctiveQuery]) -> bool:
@@ -122,7 +128,7 @@ def may_explode(queries: Sequence[ConjunctiveQuery]) -> bool:
         own = graph.variables
         free = [a for a in part.atoms if not any(own[a.alias] < other for other in own.values())]
         sizes = [atom.table.size for atom in free if atom.table]
-        if len(sizes) > 2 and math.prod(sizes) > _AFFORDABLE_ROWS:
+        if len(sizes) > 2 and math.prod(sizes) > SIZES.affordable_join_rows:
             return True
     return False
 

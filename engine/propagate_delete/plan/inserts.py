@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import BoolArray
 from ..backends.writer import Writer
-from ..immutable import immutable
-from ..lineage.needs import Needs
-from ..lineage.row_index import RowIndex
+from ..base.arrays import BoolArray
+from ..base.immutable import immutable
+from ..snapshot.needs import Needs
+from ..snapshot.row_index import RowIndex
 from .script import Deletion, Script, spelled
 from .stages import parents_first
 from .steps import Step

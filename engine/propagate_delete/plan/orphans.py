@@ -12,18 +12,18 @@ from sqlglot import exp
 from .. import sql
 from ..backends.base import Backend
 from ..backends.reader import Reader
-from ..immutable import immutable
-from ..lineage.remaining import is_among
+from ..base.immutable import immutable
+from ..base.sizes import SIZES
 from ..query.options import flag, spelled_column, spelled_reference
-from ..rendering import rendered
-from ..schema import CHILD, Column, ForeignKey, RowIds, Table
+from ..snapshot.remaining import is_among
+from ..sql.rendering import rendered
+from ..sql.schema import CHILD, Column, ForeignKey, RowIds, Table
 from .key_names import IDENTIFIERS, KeyName, KeyNames, Pointer, key_names, own_keys
 
 _MOST_NOTES = 8
 _MOST_SUSPECTS = 50
 _MOST_COUNTED = 1000
 _MOST_KINDS = 200
-_MOST_CHECKED_ROWS = 100_000
 
 _PARENT = "_parent"
 
@@ -229,7 +229,9 @@ class _Evidence:
         if (name,) not in table.unique and (table, name) not in self._unique:
             value = sql.column(_PARENT, name)
             counts = [exp.Count(this=value), exp.Count(this=exp.Distinct(expressions=[value]))]
-            is_large = table.size > _MOST_CHECKED_ROWS  # then only the values that go are checked
+            is_large = (
+                table.size > SIZES.rows_checked_for_keys
+            )  # then only the values that go are checked
             tests = [sql.within([value], self._going(table, value))] if is_large else []
             [(every, different)] = self.backend.rows(
                 sql.select(counts, [self.backend.scan(table, _PARENT)], tests)

@@ -11,11 +11,11 @@ from sqlglot import exp
 from .. import sql
 from ..backends.outline import Path, Read, ViewOutline
 from ..backends.reader import Reader
-from ..errors import InputError
-from ..immutable import immutable
+from ..base.errors import InputError
+from ..base.immutable import immutable
 from ..query.parse.definitions import Definition, all_rows_of, definition_of
 from ..query.parse.stored_text import parse_stored
-from ..schema import Table
+from ..sql.schema import Table
 
 _WORD = re.compile(r"\w+")
 

@@ -6,13 +6,13 @@ from itertools import compress
 import numpy as np
 from sqlglot import exp
 
-from ..arrays import NOTHING, IntArray, distinct
-from ..immutable import immutable
-from ..lineage.cascade import references
-from ..lineage.inquiry import Inquiry
-from ..lineage.remaining import Write, unmarked
-from ..lineage.row_index import gathered
-from ..schema import Column, ForeignKey, RowIds, Table
+from ..base.arrays import NOTHING, IntArray, distinct
+from ..base.immutable import immutable
+from ..snapshot.cascade import references
+from ..snapshot.inquiry import Inquiry
+from ..snapshot.remaining import Write, unmarked
+from ..snapshot.row_index import gathered
+from ..sql.schema import Column, ForeignKey, RowIds, Table
 
 
 @immutable

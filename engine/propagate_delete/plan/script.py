@@ -12,13 +12,13 @@ from typing import NoReturn, TypeAlias
 import numpy as np
 from sqlglot import exp
 
-from ..arrays import NOTHING, BoolArray, IntArray, distinct
 from ..backends.base import Backend
 from ..backends.rows import Rows, key_columns
 from ..backends.writer import Writer
-from ..errors import NotAppliedError, UnsupportedSQLError
-from ..immutable import immutable
-from ..schema import Column, RowIds, Table
+from ..base.arrays import NOTHING, BoolArray, IntArray, distinct
+from ..base.errors import NotAppliedError, UnsupportedSQLError
+from ..base.immutable import immutable
+from ..sql.schema import Column, RowIds, Table
 from .steps import Step, Update, count_matches
 
 

@@ -7,13 +7,13 @@ from sqlglot import exp
 from .. import sql
 from ..backends.base import Backend
 from ..backends.foreign_keys import breaks_a_check, overwritten
-from ..errors import UnsupportedSQLError
-from ..lineage.remaining import is_among
+from ..base.errors import UnsupportedSQLError
 from ..query.flatten.blocks import Block
 from ..query.normal_form import as_compared, free_columns, table_of
 from ..query.options import flag, option_name
 from ..query.view import ViewQuery
-from ..schema import CHILD, ForeignKey, RowIds
+from ..snapshot.remaining import is_among
+from ..sql.schema import CHILD, ForeignKey, RowIds
 from .confirm import Goal
 
 

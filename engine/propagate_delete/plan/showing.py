@@ -9,12 +9,12 @@ import numpy as np
 from sqlglot import exp
 
 from .. import sql
-from ..arrays import IntArray
-from ..immutable import immutable
-from ..lineage.faults import Aim, count_of
-from ..lineage.remaining import filtered, none_but
+from ..base.arrays import IntArray
+from ..base.immutable import immutable
+from ..lineage.specification import Specification, count_of
 from ..query.view import ViewQuery
-from ..schema import RowIds
+from ..snapshot.remaining import filtered, none_but
+from ..sql.schema import RowIds
 from .confirm import as_written
 from .side_effects import is_alike
 
@@ -32,14 +32,16 @@ class Showing:
     orders: Sequence[exp.Expr] = ()
 
     @cached_property
-    def aim(self) -> Aim:
+    def spec(self) -> Specification:
         """At a view whose rows are told apart by their values, aggregates too."""
         identity = tuple(self.view.visible[place] for place in self._places)
-        return Aim(replace(self.view, identity=identity, aggregated=frozenset()), self.conditions)
+        return Specification(
+            replace(self.view, identity=identity, aggregated=frozenset()), self.conditions
+        )
 
     def missing(self, rows: RowIds) -> IntArray:
         """The numbers of the targeted rows that are not shown, in the order of their values."""
-        view, source, test = self.view, self.aim.source, none_but(self.view.backend, rows)
+        view, source, test = self.view, self.spec.source, none_but(self.view.backend, rows)
         written = as_written(view, self.conditions, test)
         before = view.as_written() if written and source.this is view.query else source
         sources = [
@@ -50,11 +52,11 @@ class Showing:
         return np.array(sorted(missing), dtype=np.int64)
 
     def _lost(self, before: exp.Expr, after: exp.Expr) -> set[int]:
-        aim, view = self.aim, self.view
-        ours, theirs = (sql.columns(alias, "k", len(aim.keys)) for alias in ("now", "later"))
+        spec, view = self.spec, self.view
+        ours, theirs = (sql.columns(alias, "k", len(spec.keys)) for alias in ("now", "later"))
         numbered = sql.select(
             {"number": sql.rank(ours), **sql.numbered("k", ours)},
-            [sql.derived(aim.picked(before), "now")],
+            [sql.derived(spec.picked(before), "now")],
         )
         same, lists = list[exp.Expr](), list[exp.Expr]()
         for place, a, b in zip(self._places, ours, theirs, strict=False):
@@ -65,7 +67,7 @@ class Showing:
             if is_computed and view.tracer.is_unordered_list(place):
                 lists += map(view.backend.number_text, (a, b))
         is_there = sql.column("later", "is_there")
-        later = sql.select(aim.keys | {"is_there": sql.number(1)}, [after], distinct=True)
+        later = sql.select(spec.keys | {"is_there": sql.number(1)}, [after], distinct=True)
         join = exp.Join(this=sql.table(["_later"], "later"), on=sql.all_of(same), side="LEFT")
         pairs = sql.select(
             [sql.column("now", "number"), is_there, *lists],
@@ -83,14 +85,14 @@ class Showing:
     def count(self, rows: RowIds) -> int:
         """How many rows meet the conditions there. It never runs the view on the whole tables."""
         written = as_written(self.view, self.conditions, none_but(self.view.backend, rows))
-        return count_of(self.view, self.aim.picked(written or self._on(rows)))
+        return count_of(self.view, self.spec.picked(written or self._on(rows)))
 
     @property
     def _places(self) -> list[int]:
         return [place for place in range(len(self.view.columns)) if place not in self.view.volatile]
 
     def _on(self, rows: RowIds) -> exp.Expr:
-        return filtered(self.view.backend, self.aim.source, none_but(self.view.backend, rows))
+        return filtered(self.view.backend, self.spec.source, none_but(self.view.backend, rows))
 
 
 def _items(text: str | None) -> list[str]:

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from sqlglot import exp
 
 from .. import sql
-from ..lineage.facts import too_large
-from ..lineage.faults import Aim, count_of
-from ..lineage.recursion_limits import affordable_source, oversized
-from ..lineage.remaining import Write, filtered, is_among, without_rows
+from ..lineage.horn.facts import too_large
+from ..lineage.horn.recursion_limits import affordable_source, oversized
+from ..lineage.specification import Specification, count_of
 from ..query.normal_form import BARRIER, RECURSION, fact, sources, table_of, union_operands
 from ..query.view import ViewQuery
-from ..schema import RowIds
+from ..snapshot.remaining import Write, filtered, is_among, without_rows
+from ..sql.schema import RowIds
 
 _SAMPLE_ROWS = 10
 _SAME_SHARE = "1e-12"
@@ -63,14 +63,14 @@ def side_effects(
     effects = _lost(view, whole, [whole] if writes else _exposed(view, whole, rows), after, target)
     if target is None:
         return effects
-    aim = Aim(view, target)
+    aim = Specification(view, target)
     may_gain = writes or not (_is_positive(view.query) or view.is_monotone)
     gained = count_of(view, aim.gained(whole, after)) if may_gain else 0
     changed = count_of(view, _changed(aim, whole, after)) if view.aggregated else 0
     return replace(effects, gained=gained, changed=changed)
 
 
-def _changed(aim: Aim, before: exp.Expr, after: exp.Expr) -> exp.Query:
+def _changed(aim: Specification, before: exp.Expr, after: exp.Expr) -> exp.Query:
     """The untargeted identities that stay, but with a row that has no like before or after."""
     view = aim.view
     values = sql.numbered("v", (view.visible[place] for place in sorted(view.aggregated)))

@@ -5,19 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import NOTHING, BoolArray, IntArray, distinct, marked
 from ..backends.writer import Writer
-from ..graphs import cycle_labels, heights
-from ..immutable import immutable
-from ..lineage.cascade import Arcs, ends_of, references
-from ..lineage.inquiry import Inquiry
-from ..lineage.row_index import RowIndex
-from ..schema import ForeignKey
+from ..base.arrays import NOTHING, BoolArray, IntArray, distinct, marked
+from ..base.graphs import cycle_labels, heights
+from ..base.immutable import immutable
+from ..base.sizes import SIZES
+from ..snapshot.cascade import Arcs, ends_of, references
+from ..snapshot.inquiry import Inquiry
+from ..snapshot.row_index import RowIndex
+from ..sql.schema import ForeignKey
 from .outcome import Outcome
 from .script import Batch
-
-# Up to this depth, rows of one table that reference each other get a statement for each level.
-_MOST_LEVELS = 8
 
 
 @immutable
@@ -125,7 +123,7 @@ def _stages(table_of: IntArray, arcs: Arcs, writer: Writer) -> tuple[IntArray, B
     inner = group_of[parents] == group_of[children]
 
     level = heights(len(table_of), parents[inner], children[inner])
-    if level.max(initial=0) > _MOST_LEVELS:
+    if level.max(initial=0) > SIZES.statement_levels:
         level //= min(
             (writer.levels_at_once(k) for k in arcs if k.is_declared), default=len(level) + 1
         )

@@ -11,13 +11,13 @@ import numpy as np
 from sqlglot import exp
 
 from .. import sql
-from ..arrays import BoolArray, IntArray, distinct
 from ..backends.base import Backend
 from ..backends.reader import Event
 from ..backends.rows import Change, Rows, Text
 from ..backends.writer import Writer
-from ..errors import NotAppliedError
-from ..schema import Column, Table
+from ..base.arrays import BoolArray, IntArray, distinct
+from ..base.errors import NotAppliedError
+from ..sql.schema import Column, Table
 
 
 @dataclass(frozen=True)

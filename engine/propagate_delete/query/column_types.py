@@ -6,7 +6,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
-from ..schema import Column, Table
+from ..sql.schema import Column, Table
 from .normal_form import (
     ANCHOR,
     RETURNS_ROWS,

@@ -16,9 +16,9 @@ from typing import Self, TypeVar
 from sqlglot import exp
 
 from .. import sql
-from ..immutable import immutable
-from ..rendering import Let
-from ..schema import Column, Table
+from ..base.immutable import immutable
+from ..sql.rendering import Let
+from ..sql.schema import Column, Table
 
 TABLE = "table"
 """On a table node, the `Table`. A node without it is read as the data stands now, always."""

@@ -11,13 +11,13 @@ from sqlglot import exp
 from sqlglot.generators.duckdb import DuckDBGenerator
 
 from .. import sql
-from ..arrays import IntArray
 from ..backends.base import Backend
-from ..errors import DatabaseError, InputError, did_you_mean
-from ..immutable import immutable
+from ..base.arrays import IntArray
+from ..base.errors import DatabaseError, InputError, did_you_mean
+from ..base.immutable import immutable
 from ..inputs.tuples import parse_tuple
-from ..rendering import rendered
-from ..schema import Column, ForeignKey, Table
+from ..sql.rendering import rendered
+from ..sql.schema import Column, ForeignKey, Table
 from .normal_form import RETURNS_ROWS, fact, frozen, has_aggregate, own_nodes
 from .parse.text import parse_name
 from .resolve.acceptance import accepted

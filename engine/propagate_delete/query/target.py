@@ -6,10 +6,10 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
-from ..errors import InputError
-from ..immutable import immutable
+from ..base.errors import InputError
+from ..base.immutable import immutable
 from ..inputs.tuples import ANY, format_tuple
-from ..schema import Column
+from ..sql.schema import Column
 from .normal_form import TYPED
 
 Given = tuple[object, ...]

@@ -13,10 +13,10 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
-from ..errors import UnsupportedSQLError
-from ..immutable import immutable
-from ..rendering import spliced
-from ..schema import Column, Table
+from ..base.errors import UnsupportedSQLError
+from ..base.immutable import immutable
+from ..sql.rendering import spliced
+from ..sql.schema import Column, Table
 from .column_types import ColumnTypes
 from .flatten.blocks import Atom, Block, Recursion
 from .flatten.branches import TooManyBranches, branches, non_monotone_parts

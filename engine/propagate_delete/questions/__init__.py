@@ -1,1 +1,1 @@
-"""One module for each question, leading a request through theory, lineage, solve and plan."""
+"""One module for each command. It has `methods` answer, and makes the result."""

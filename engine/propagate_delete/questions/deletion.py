@@ -6,18 +6,22 @@ from typing import Any
 
 from ..apply.live_plan import Later, LivePlan
 from ..apply.staleness import Recheck
-from ..errors import NoPlanError
-from ..lineage.display import naming_columns, targeted_columns, view_columns
+from ..base.errors import NoPlanError
 from ..lineage.exactness import NotConjunctive, ViewRows, all_exact
-from ..lineage.inquiry import Inquiry
 from ..lineage.presence import absent, check_each_present
-from ..lineage.row_index import RowIndex
+from ..methods.answer import Answer, NoWitness, Requirements
+from ..methods.network.single_row import by_single_row
+from ..methods.request import Request
+from ..methods.strategy import Solver, check_cascades_are_joins, require_flow
+from ..methods.trimming import trimmed
 from ..plan.confirm import Goal
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target
 from ..query.view import ViewQuery
 from ..results.plan import Plan
-from .answer import Answer, NoWitness, Requirements
+from ..snapshot.display import naming_columns, targeted_columns, view_columns
+from ..snapshot.inquiry import Inquiry
+from ..snapshot.row_index import RowIndex
 from .drafts import Drafter
 from .notes import (
     note_on_early_stop,
@@ -26,10 +30,6 @@ from .notes import (
     warning_on_cascade,
     warning_on_side_effects,
 )
-from .request import Request
-from .single_row import by_single_row
-from .strategy import Solver, check_cascades_are_joins, require_flow
-from .trimming import trimmed
 
 
 def make_plan(inquiry: Inquiry, request: Request, later: Later) -> Plan:
@@ -106,13 +106,13 @@ def described(
 
 
 def gate_recheck(goal: Goal, request: Request, digest: int | None, *, is_fragile: bool) -> Recheck:
-    from .on_gates.deletion import GateQuestion, GateRecheck
+    from ..methods.gates.deletion import GateQuestion, GateRecheck
 
     return GateRecheck(GateQuestion(goal, request), digest, is_fragile)
 
 
 def _on_gates(inquiry: Inquiry, goal: Goal, request: Request) -> Answer:
-    from .on_gates.deletion import GateQuestion
+    from ..methods.gates.deletion import GateQuestion
 
     try:
         return GateQuestion(goal, request).answer(inquiry)
@@ -159,16 +159,16 @@ def _answer(
     solver: Solver,
 ) -> Answer:
     if inquiry.is_recursive([*queries, *(requirements.queries if requirements else ())]):
-        from .recursive import recursive_answer
+        from ..methods.horn import recursive_answer
 
         return recursive_answer(inquiry, queries, requirements, solver)
     if requirements and requirements.counted is None and not requirements.keep:
-        from .cheapest_rows import cheapest_rows
+        from ..methods.network.cheapest_rows import cheapest_rows
 
         if found := cheapest_rows(inquiry, queries, goal.at_least or 0, solver):
             return found
     if requirements:
-        from .least_damage import least_damage
+        from ..methods.matrix.least_damage import least_damage
 
         answer = least_damage(inquiry, queries, requirements, solver)
     else:
@@ -176,7 +176,7 @@ def _answer(
         if may_be_one and (single := by_single_row(inquiry, goal, queries[0])):
             answer = single
         else:
-            from .least_cost import least_cost
+            from ..methods.least_cost import least_cost
 
             answer = least_cost(inquiry, queries, solver)
     was_split = len(queries) == 1 and not (requirements and requirements.at_least)

@@ -5,13 +5,15 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from ..budget import Budget
-from ..errors import DatabaseError, LimitError, OutOfTimeError, UnsupportedSQLError
-from ..immutable import immutable
-from ..lineage.faults import count_of
-from ..lineage.inquiry import Inquiry
-from ..lineage.recursion_limits import is_small
-from ..lineage.row_index import RowIndex
+from ..base.budget import Budget
+from ..base.errors import DatabaseError, LimitError, OutOfTimeError, UnsupportedSQLError
+from ..base.immutable import immutable
+from ..base.sizes import SIZES
+from ..lineage.horn.recursion_limits import is_small
+from ..lineage.specification import count_of
+from ..methods.answer import Answer, not_confirmed
+from ..methods.request import Request
+from ..methods.rivals import rivals
 from ..plan.confirm import Goal, may_explode, rows_lost
 from ..plan.orphans import likely_references
 from ..plan.other_views import OtherView
@@ -21,22 +23,13 @@ from ..plan.set_actions import check_set_actions
 from ..plan.side_effects import SideEffects, side_effects
 from ..plan.stages import staged
 from ..query.flatten.conjunctive import ConjunctiveQuery
-from ..schema import Table
-from .answer import Answer, not_confirmed
+from ..snapshot.inquiry import Inquiry
+from ..snapshot.row_index import RowIndex
+from ..sql.schema import Table
 from .notes import DWARFS, MANY_ROWS, note_on_indirect, note_on_nulls, notes_on_triggers
-from .request import Request
-from .rivals import rivals
 
-# Side effects may take this many times as long as planning did, and at least so many seconds.
-_SIDE_EFFECT_PATIENCE = 5
-_SIDE_EFFECT_SECONDS = 3
 # About how fast they are counted beneath a recursion. One that is larger is not even begun.
 _RECURSIVE_ROWS_A_SECOND = 300_000
-
-# On tables of up to so many rows, weighing a plan takes milliseconds, so more plans are weighed.
-# On tiny ones they are weighed even under `--no-side-effects`.
-_SMALL_ROWS, _TINY_ROWS = 100_000, 5_000
-_RIVALS_IF_SMALL, _RIVALS_IF_LARGE = 48, 12
 
 
 @immutable
@@ -82,9 +75,11 @@ class Drafter:
         """
         inquiry, wanted = self.inquiry, self.request.side_effects
         may_tie = draft.answer.optimal and self.goal.targeted and not self.request.minimize_view
-        if not (wanted or (may_tie and self._size <= _TINY_ROWS)):
+        if not (wanted or (may_tie and self._size <= SIZES.rows_always_weighed)):
             return draft
-        seconds = max(_SIDE_EFFECT_SECONDS, _SIDE_EFFECT_PATIENCE * inquiry.budget.elapsed)
+        seconds = max(
+            SIZES.side_effect_seconds, SIZES.side_effect_patience * inquiry.budget.elapsed
+        )
         limit = min(inquiry.max_witnesses, int(seconds * _RECURSIVE_ROWS_A_SECOND))
         reason = "that would take far longer than planning."
         inquiry.budget.report("counting side effects")
@@ -119,7 +114,7 @@ class Drafter:
 
     @property
     def _has_few_rows(self) -> bool:
-        return self._size <= _SMALL_ROWS
+        return self._size <= SIZES.rows_for_many_rivals
 
     @property
     def _can_be_stopped(self) -> bool:
@@ -134,7 +129,7 @@ class Drafter:
         others: Iterable[Answer] = answer.rivals()
         if self.queries is not None:
             others = rivals(inquiry, self.goal, self.queries, answer, few=not self._has_few_rows)
-        room = _RIVALS_IF_SMALL if self._has_few_rows else _RIVALS_IF_LARGE
+        room = SIZES.many_rivals if self._has_few_rows else SIZES.few_rivals
         for rival in (rival for rival in others if _key(rival) not in seen):
             # Plans of one row are few where they must share a witness, so all of those are tried.
             room -= self.queries is None or len(RowIndex(rival.rows)) > 1

@@ -6,11 +6,8 @@ from contextlib import nullcontext
 from decimal import Decimal
 
 from ..backends.base import Backend
-from ..budget import Budget
-from ..lineage.display import shown_row
-from ..lineage.inquiry import Inquiry
-from ..lineage.references import is_nullable, note_on_orphans
-from ..lineage.row_index import RowIndex
+from ..base.budget import Budget
+from ..methods.answer import Answer
 from ..plan.confirm import Goal
 from ..plan.script import Script
 from ..plan.side_effects import SideEffects
@@ -18,8 +15,11 @@ from ..query.normal_form import reads_clock
 from ..query.options import flag, spelled_reference, sql_name
 from ..query.target import Target
 from ..query.view import ViewQuery
-from ..schema import Table
-from .answer import Answer
+from ..snapshot.display import shown_row
+from ..snapshot.inquiry import Inquiry
+from ..snapshot.references import is_nullable, note_on_orphans
+from ..snapshot.row_index import RowIndex
+from ..sql.schema import Table
 
 _NAMED_ROWS = 3
 _MOVED = {"avg": "average", "sum": "total", "count": "count", "rank": "rank"}

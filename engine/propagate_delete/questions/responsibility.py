@@ -7,15 +7,16 @@ from decimal import Decimal
 
 import numpy as np
 
-from .. import limits
-from ..arrays import NOTHING, IntArray
-from ..errors import InputError
-from ..lineage.copies import last_copies
-from ..lineage.display import source_columns, tested_columns
+from ..base import limits
+from ..base.arrays import NOTHING, IntArray
+from ..base.errors import InputError
 from ..lineage.exactness import NotConjunctive, ViewRows, exact_queries
-from ..lineage.inquiry import Inquiry
-from ..lineage.joins import has_witness
 from ..lineage.presence import absent, check_each_present
+from ..methods.answer import NoWitness
+from ..methods.causal_lineage import CausalLineage, causal_groups, fetch_causal_lineage
+from ..methods.gates.responsibility import Contingencies
+from ..methods.horn import flow_only_if_exact
+from ..methods.strategy import Solver, require_flow
 from ..plan.confirm import Goal
 from ..plan.script import deletions_of
 from ..query.flatten.conjunctive import ConjunctiveQuery
@@ -24,15 +25,14 @@ from ..query.target import Target
 from ..query.view import ViewQuery
 from ..results.causes import Cause, Causes
 from ..results.responsibility import Responsibility
-from ..schema import RowIds, Table
+from ..snapshot.copies import last_copies
+from ..snapshot.display import source_columns, tested_columns
+from ..snapshot.inquiry import Inquiry
+from ..snapshot.joins import has_witness
 from ..solve.responsibility import cheapest_contingency, rank_causes
 from ..solve.responsibility.ranking import Ranking
-from .answer import NoWitness
-from .causal_lineage import CausalLineage, causal_groups, fetch_causal_lineage
+from ..sql.schema import RowIds, Table
 from .notes import notes_on
-from .on_gates.responsibility import Contingencies
-from .recursive import flow_only_if_exact
-from .strategy import Solver, require_flow
 
 
 def responsibility(

@@ -5,21 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import NOTHING, BoolArray, IntArray
+from ..base.arrays import NOTHING, BoolArray, IntArray
 from ..lineage.exactness import NotConjunctive, ViewRows, exact_queries
-from ..lineage.faults import Aim
-from ..lineage.inquiry import Inquiry
-from ..lineage.witnesses import Listed, fetch_view_rows, fetch_witnesses
-from ..query.flatten.conjunctive import ConjunctiveQuery
-from ..query.target import Target
-from ..results.robustness import Robustness, RobustRow
-from ..solve.robustness import IRREMOVABLE, cost_of_each
-from ..theory.triads import linear_order
-from .answer import hitting_set, priced_cascade
-from .notes import notes_on
-from .recursive import cost_of_each_row
-from .row_cuts import cuts_by_row
-from .strategy import (
+from ..lineage.matrix.witnesses import Listed, fetch_view_rows, fetch_witnesses
+from ..lineage.specification import Specification
+from ..methods.answer import hitting_set, priced_cascade
+from ..methods.horn import cost_of_each_row
+from ..methods.network.row_cuts import cuts_by_row
+from ..methods.strategy import (
     UNION_OBSTACLE,
     Solver,
     check_cascades_are_joins,
@@ -29,6 +22,13 @@ from .strategy import (
     self_join,
     triad_obstacle,
 )
+from ..query.flatten.conjunctive import ConjunctiveQuery
+from ..query.target import Target
+from ..results.robustness import Robustness, RobustRow
+from ..snapshot.inquiry import Inquiry
+from ..solve.robustness import IRREMOVABLE, cost_of_each
+from ..theory.triads import linear_order
+from .notes import notes_on
 
 
 def robustness(inquiry: Inquiry, solver: Solver, top: int | None) -> Robustness:
@@ -55,11 +55,11 @@ def _costs(
             queries = exact_queries(ViewRows(view, by_row=True, also=view.visible), limit)
             check_cascades_are_joins(inquiry, queries)
     except NotConjunctive as obstacle:
-        from ..lineage.circuit import Watcher
-        from .on_gates.robustness import cost_of_each_row as on_gates
+        from ..lineage.gates import CounterexampleFinder
+        from ..methods.gates.robustness import cost_of_each_row as on_gates
 
         require_flow(solver, obstacle.reason)
-        watcher = Watcher(Aim(view, []), inquiry.rules.protected, limit)
+        watcher = CounterexampleFinder(Specification(view, []), inquiry.rules.protected, limit)
         return *on_gates(inquiry, watcher, solver), watcher.view_rows
     solve = cost_of_each_row if inquiry.is_recursive(queries) else _by_network
     return *solve(inquiry, queries, solver), partial(fetch_view_rows, inquiry, queries)

@@ -5,21 +5,20 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..arrays import BoolArray, marked
-from ..choices import Solver
-from ..errors import InputError, LimitError, UnsupportedSQLError
-from ..immutable import immutable
+from ..base.arrays import BoolArray, marked
+from ..base.choices import Solver
+from ..base.errors import InputError, LimitError, UnsupportedSQLError
+from ..base.immutable import immutable
+from ..base.sizes import SIZES
 from ..inputs.tuples import ANY
-from ..lineage.cascade import KeysAt
-from ..lineage.derivations import Derivations
-from ..lineage.elimination import Elimination, can_eliminate
 from ..lineage.exactness import NotConjunctive, ViewRows, exact_queries
-from ..lineage.grounding import Grounding, table_atoms
-from ..lineage.inquiry import Inquiry
-from ..lineage.needs import Needs, fetch_needs
+from ..lineage.horn.derivations import Derivations
+from ..lineage.horn.elimination import Elimination, can_eliminate
+from ..lineage.horn.grounding import Grounding, table_atoms
+from ..lineage.horn.recursion_limits import is_small
 from ..lineage.presence import absent, check_each_present
-from ..lineage.recursion_limits import is_small
-from ..lineage.rules import Rules
+from ..methods.answer import NoWitness, not_confirmed
+from ..methods.gates.witness import ConfirmedRows, witness_on_gates
 from ..plan.inserts import Inserts, write_inserts
 from ..plan.script import tables_of
 from ..plan.showing import Showing
@@ -27,15 +26,13 @@ from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target
 from ..query.view import ViewQuery
 from ..results.witness import Witness
-from ..schema import RowIds
+from ..snapshot.cascade import KeysAt
+from ..snapshot.inquiry import Inquiry
+from ..snapshot.needs import Needs, fetch_needs
+from ..snapshot.rules import Rules
 from ..solve.keeping import cheapest_derivations
-from .answer import NoWitness, not_confirmed
+from ..sql.schema import RowIds
 from .notes import note_on_early_stop, notes_on
-from .on_gates.witness import Found, witness_on_gates
-
-# So many witnesses are listed for several view rows, which gives the best bound. For one view row a
-# list is exact whatever its source rows share. If they share none, only a short one pays.
-_LISTED_FOR_MANY, _LISTED_FOR_ONE, _LISTED_UNSHARED = 200_000, 2_000_000, 5_000
 
 
 def witness(inquiry: Inquiry, target: Target, rules: Rules, solver: Solver) -> Witness:
@@ -113,7 +110,7 @@ class _Question:
     showing: Showing
     solver: Solver
 
-    def answer(self) -> Found:
+    def answer(self) -> ConfirmedRows:
         """Confirmed by the database. Raises `NoWitness` if no targeted row is there."""
         inquiry, view = self.inquiry, self.inquiry.view
         with inquiry.reading("reading the view"):
@@ -130,22 +127,22 @@ class _Question:
     def _needs(self, rows: RowIds) -> Needs:
         return fetch_needs(self.inquiry, rows, self.keys_from)
 
-    def _by_derivations(self, queries: list[ConjunctiveQuery]) -> Found:
+    def _by_derivations(self, queries: list[ConjunctiveQuery]) -> ConfirmedRows:
         inquiry, view = self.inquiry, self.inquiry.view
         is_recursive = any(query.is_recursive for query in queries)
         with inquiry.reading("fetching the lineage"):
             found = self._derivations(queries, is_recursive=is_recursive)
-            inquiry.work.arcs += len(found.circuit)
-            if not len((found := found.pruned()).circuit):
+            inquiry.work.arcs += len(found.formula)
+            if not len((found := found.pruned()).formula):
                 raise NoWitness
             needs = self._needs(found.rows())
-        circuit = found.numbered(needs.index)
-        kinds = np.arange(circuit.size) if is_recursive else found.kinds
+        formula = found.numbered(needs.index)
+        kinds = np.arange(formula.size) if is_recursive else found.kinds
         with inquiry.solving():
             kept = cheapest_derivations(
-                circuit, kinds, needs, inquiry.budget, force_cpsat=self.solver == "cpsat"
+                formula, kinds, needs, inquiry.budget, force_cpsat=self.solver == "cpsat"
             )
-        rows, shown = needs.rows(kept.rows), len(circuit.goals)
+        rows, shown = needs.rows(kept.rows), len(formula.goals)
         with inquiry.finishing("confirming the rows"):
             is_vast = not is_small(view) if is_recursive else bool(found.first)
             if is_vast and view.is_monotone:  # then it shows no rows but those that it has now
@@ -154,7 +151,7 @@ class _Question:
                 is_confirmed = not len(self.showing.missing(rows))
         if not is_confirmed:
             raise not_confirmed("witness")
-        return Found(needs, kept, circuit.without(~kept.rows).pruned().used_rows(), shown)
+        return ConfirmedRows(needs, kept, formula.without(~kept.rows).pruned().used_rows(), shown)
 
     def _derivations(self, queries: list[ConjunctiveQuery], *, is_recursive: bool) -> Derivations:
         """A few witnesses are listed. Many are factorised, unless that takes more room."""
@@ -181,7 +178,7 @@ class _Question:
     def _most_to_list(self, queries: list[ConjunctiveQuery]) -> int:
         tuples = self.target.tuples
         if len(tuples) != 1 or any(value is ANY for value in tuples[0]):
-            return _LISTED_FOR_MANY
+            return SIZES.listed_for_many
         each = ([atom.table for atom in query.atoms if atom.table] for query in queries)
         may_share = any(len(set(own)) < len(own) or any(map(self.keys_from, own)) for own in each)
-        return _LISTED_FOR_ONE if may_share else _LISTED_UNSHARED
+        return SIZES.listed_for_one if may_share else SIZES.listed_unshared

@@ -7,9 +7,9 @@ from statistics import fmean
 
 import numpy as np
 
-from ..arrays import distinct
-from ..circuits import TRUE
-from ..graphs import component_labels
+from ..base.arrays import distinct
+from ..base.graphs import component_labels
+from ..forms.horn import TRUE
 from .graph_sketch import Arc, GraphSketch
 from .lineage import MARKS
 from .markup import Content, Markup, pixels, svg, tag

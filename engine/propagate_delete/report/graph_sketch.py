@@ -5,16 +5,16 @@ from dataclasses import astuple
 
 import numpy as np
 
-from ..arrays import NO_ROW, BoolArray, IntArray, marked
-from ..circuits import TRUE, Circuit
-from ..graphs import neighbours
-from ..immutable import immutable
-from ..lineage.display import shown_row, tested_columns
-from ..lineage.grounding import table_atoms
-from ..lineage.inquiry import Inquiry
-from ..lineage.row_index import RowIndex
+from ..base.arrays import NO_ROW, BoolArray, IntArray, marked
+from ..base.graphs import neighbours
+from ..base.immutable import immutable
+from ..forms.horn import TRUE, HornFormula
+from ..lineage.horn.grounding import Grounding, table_atoms
 from ..query.flatten.conjunctive import ConjunctiveQuery
-from ..schema import RowIds
+from ..snapshot.display import shown_row, tested_columns
+from ..snapshot.inquiry import Inquiry
+from ..snapshot.row_index import RowIndex
+from ..sql.schema import RowIds
 
 WHOLE_ARCS = 40
 """A graph is drawn whole if it has no more arcs."""
@@ -52,13 +52,13 @@ def graph_sketch(
     inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], planned: RowIds
 ) -> GraphSketch:
     joins = [query.branch for query in queries]
-    found = inquiry.grounding(table_atoms).of_any(joins).pruned()
+    found = Grounding.within(inquiry, table_atoms).of_any(joins).pruned()
     index = RowIndex(planned)
     is_cut = (found.numbered(index, has_all=False).rows != NO_ROW).any(axis=1)
-    circuit, drawn = found.circuit, _worth_drawing(found.circuit, is_cut)
+    formula, drawn = found.formula, _worth_drawing(found.formula, is_cut)
     clauses = np.flatnonzero(drawn)
     if not (whole := len(clauses) <= WHOLE_ARCS):
-        clauses = _paths_through(circuit, clauses, np.flatnonzero(is_cut & drawn))
+        clauses = _paths_through(formula, clauses, np.flatnonzero(is_cut & drawn))
 
     def arcs(clause: int) -> Iterator[Arc]:
         rows = [
@@ -69,35 +69,35 @@ def graph_sketch(
         cut = tuple(
             dict.fromkeys(text for text, table, row in rows if row in planned.get(table, ()))
         )
-        for tail in {*circuit.premises[clause].tolist()} - {TRUE} or {TRUE}:
-            yield Arc(tail, int(circuit.heads[clause]), texts, cut)
+        for tail in {*formula.premises[clause].tolist()} - {TRUE} or {TRUE}:
+            yield Arc(tail, int(formula.heads[clause]), texts, cut)
 
     every = sorted((arc for clause in clauses.tolist() for arc in arcs(clause)), key=astuple)
     nodes = np.array(sorted({end for arc in every for end in (arc.tail, arc.head)}), dtype=np.int64)
-    goals = frozenset(circuit.goals.tolist())
+    goals = frozenset(formula.goals.tolist())
     values = found.values(nodes)
     return GraphSketch(every, values, goals, int(drawn.sum()), int((is_cut & drawn).sum()), whole)
 
 
-def _worth_drawing(circuit: Circuit, is_cut: BoolArray) -> BoolArray:
+def _worth_drawing(formula: HornFormula, is_cut: BoolArray) -> BoolArray:
     """The starts and goals of a closure only repeat its graph, unless all the cut is there."""
-    if circuit.starts is None:
-        return np.ones(len(circuit), dtype=bool)
-    is_end = marked(np.append(circuit.starts, circuit.goals), circuit.size)
-    inner = ~is_end[circuit.heads] & ~is_end[circuit.premises[:, 0]]
+    if formula.starts is None:
+        return np.ones(len(formula), dtype=bool)
+    is_end = marked(np.append(formula.starts, formula.goals), formula.size)
+    inner = ~is_end[formula.heads] & ~is_end[formula.premises[:, 0]]
     return inner if (inner & is_cut).any() else np.ones_like(inner)
 
 
-def _paths_through(circuit: Circuit, clauses: IntArray, cut: IntArray) -> IntArray:
+def _paths_through(formula: HornFormula, clauses: IntArray, cut: IntArray) -> IntArray:
     """Some of the `cut` clauses, each with a short way to it and on from it, or round to it."""
-    tails, heads = circuit.premises[:, 0], circuit.heads
+    tails, heads = formula.premises[:, 0], formula.heads
     leaving, entering = neighbours(tails[clauses], clauses), neighbours(heads[clauses], clauses)
-    goals, chosen = {*circuit.goals.tolist()}, dict[int, None]()
+    goals, chosen = {*formula.goals.tolist()}, dict[int, None]()
     for clause in sorted(cut.tolist(), key=lambda c: (tails[c], heads[c])):
         tail, head = int(tails[clause]), int(heads[clause])
-        ends = goals if circuit.starts is None else {tail, *goals}
+        ends = goals if formula.starts is None else {tail, *goals}
         path = [clause, *_shortest(head, ends, leaving, heads)[: WHOLE_ARCS // 2]]
-        if circuit.starts is None:
+        if formula.starts is None:
             path += _shortest(tail, {TRUE}, entering, tails)[: WHOLE_ARCS // 2 - 1]
         if len(chosen.keys() | path) > WHOLE_ARCS:
             break

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 from statistics import fmean
 from typing import Literal, TypeAlias
 
-from ..schema import Table
+from ..sql.schema import Table
 from .markup import Markup, pixels, svg, tag
 from .sketch import Sketch, SketchAtom, SketchRow
 from .words import clipped, counted, named, typed

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from html import escape
 from typing import TypeAlias
 
-from ..immutable import immutable
+from ..base.immutable import immutable
 from .words import clipped, width
 
 # No sentence of ours is near this long, but a name or a target in one can be.

@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 
-from ..immutable import immutable
+from ..base.immutable import immutable
 from .files import OPENING
 from .markup import Content, Markup, tag
 from .words import clipped

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from itertools import compress
 
-from ..budget import Budget
-from ..errors import OutOfTimeError, PropagateDeleteError
-from ..lineage.inquiry import Inquiry
+from ..base.budget import Budget
+from ..base.errors import OutOfTimeError, PropagateDeleteError
 from ..plan.script import Deletion
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..results.plan import Plan
-from ..schema import RowIds, Table
+from ..snapshot.inquiry import Inquiry
+from ..sql.schema import RowIds, Table
 from . import words
 from .graph import graph_section
 from .graph_sketch import graph_sketch

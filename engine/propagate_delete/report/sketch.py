@@ -10,16 +10,16 @@ import numpy as np
 from sqlglot import exp
 
 from .. import sql
-from ..arrays import NOTHING, IntArray, distinct
-from ..budget import Budget
-from ..errors import OutOfTimeError
-from ..immutable import immutable
-from ..lineage.inquiry import Inquiry
-from ..lineage.joins import Joiner
+from ..base.arrays import NOTHING, IntArray, distinct
+from ..base.budget import Budget
+from ..base.errors import OutOfTimeError
+from ..base.immutable import immutable
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.flatten.datalog import Notation
 from ..query.options import ROW
-from ..schema import RowIds, Table
+from ..snapshot.inquiry import Inquiry
+from ..snapshot.joins import Joiner
+from ..sql.schema import RowIds, Table
 from ..theory.shape import independent_parts
 from .strips import Link, links, reached, strips
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from ..lineage.inquiry import Work
+from ..snapshot.inquiry import Work
 from .base import Amount, Result, degree, json_degree, json_value
 from .frames import Series, source_rows
 

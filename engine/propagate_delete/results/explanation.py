@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ..errors import InputError
-from ..lineage.inquiry import Work
+from ..base.errors import InputError
+from ..snapshot.inquiry import Work
 from .base import Result
 from .frames import Series
 

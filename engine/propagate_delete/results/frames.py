@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, Protocol
 
-from ..errors import InputError, did_you_mean
+from ..base.errors import InputError, did_you_mean
 from ..plan.script import Deletion
 from .values import json_value
 

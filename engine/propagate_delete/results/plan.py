@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ..apply.live_plan import LivePlan
-from ..lineage.inquiry import Work
 from ..plan.other_views import OtherView
 from ..plan.script import Deletion, Script
 from ..plan.side_effects import SideEffects
-from ..schema import Table
+from ..snapshot.inquiry import Work
 from ..solve.solution import Method
+from ..sql.schema import Table
 from .base import Amount, Result, json_proof, json_row, json_value, proof
 from .frames import Series, source_rows
 

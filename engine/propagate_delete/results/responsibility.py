@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from ..lineage.inquiry import Work
 from ..plan.script import Deletion
+from ..snapshot.inquiry import Work
 from ..solve.solution import Method
 from .base import Amount, Result, degree, json_degree, json_proof, json_row, proof
 from .frames import Series, source_rows

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError
-from ..lineage.inquiry import Work
+from ..base.errors import InputError
+from ..snapshot.inquiry import Work
 from .base import Amount, Result, json_value
 from .frames import Series
 

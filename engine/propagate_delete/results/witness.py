@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..lineage.inquiry import Work
 from ..plan.inserts import Inserts
 from ..plan.script import Deletion
+from ..snapshot.inquiry import Work
 from ..solve.solution import Method
 from .base import Amount, Result, json_proof, json_row, proof
 from .frames import Series, source_rows

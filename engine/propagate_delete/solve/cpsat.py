@@ -8,10 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..arrays import NO_ROW, BoolArray, HittingSet, IntArray
-from ..budget import Budget
-from ..graphs import is_deep
-from ..immutable import immutable
+from ..base.arrays import NO_ROW, BoolArray, IntArray
+from ..base.budget import Budget
+from ..base.graphs import is_deep
+from ..base.immutable import immutable
+from ..base.sizes import SIZES
+from ..forms.matrix import HittingSet
 
 # One worker is deterministic, which racing workers are not. It keeps every clause in its linear
 # relaxation, as the `max_lp` subsolver does: covering problems are proven by their bound.
@@ -25,15 +27,12 @@ _PARAMETERS = """
 # A search that takes longer than a moment gets a second on another core, which only looks for
 # better values. It counts only if the first is cut short, so a proof owes nothing to the race.
 _SECOND_PARAMETERS = "num_workers: 1 interleave_search: true use_lns_only: true"
-_SECONDS_ALONE = 3.0
 _MOST_LITERALS_TO_COPY = 1_000_000
 
 # CP-SAT copies and loads a model without looking at the clock. With less time than this for
 # each literal it would overrun the limit and find nothing.
 _SECONDS_PER_LITERAL = 1e-5
 
-# The budget is checked after each batch of this many clauses.
-_CLAUSES_PER_BATCH = 50_000
 
 _MANY_REFERENCES = 1_000
 
@@ -96,7 +95,7 @@ class Model:
 
 
 @immutable
-class Outcome:
+class ModelSolution:
     """The best values found, if any, and a bound on the cost of all that are feasible.
 
     Attributes:
@@ -135,13 +134,13 @@ def minimise(
     budget: Budget,
     hint: BoolArray | IntArray | None = None,
     effort: float | None = None,
-) -> Outcome:
+) -> ModelSolution:
     """Search until the optimum is proven or the budget is spent, starting from `hint`.
 
     Args:
         effort: A limit in about seconds, by a count of work that is the same in every run.
     """
-    nothing = Outcome(None, 0, proven=False)
+    nothing = ModelSolution(None, 0, proven=False)
     literals = sum(clauses.positive.size for clauses in model.clauses) + len(model.cost)
     if budget.remaining <= literals * _SECONDS_PER_LITERAL:
         return nothing
@@ -176,17 +175,19 @@ def minimise(
     status = sat.CpSolverStatus
     assert response.status != status.MODEL_INVALID, response.solution_info
     if response.status == status.INFEASIBLE:
-        return Outcome(None, 0, proven=True)
+        return ModelSolution(None, 0, proven=True)
     if response.status == status.OPTIMAL:
         values = np.array(list(response.solution), dtype=bool)
-        return Outcome(values, int(model.cost[values].sum()), proven=True)
+        return ModelSolution(values, int(model.cost[values].sum()), proven=True)
     solved = (own for own in (response, other) if own and len(own.solution))
     if not (found := [np.array(list(own.solution), dtype=bool) for own in solved]):
         return nothing
     values = min(found, key=lambda own: int(model.cost[own].sum()))
     bound = response.inner_objective_lower_bound if response.status == status.FEASIBLE else 0
     # At its bound it would pass for proven, though a full run might find other values.
-    return Outcome(values, max(0, min(bound, int(model.cost[values].sum()) - 1)), proven=False)
+    return ModelSolution(
+        values, max(0, min(bound, int(model.cost[values].sum()) - 1)), proven=False
+    )
 
 
 def _raced(proto: Any, first: Any, second: Callable[[], Any] | None) -> tuple[Any, Any]:
@@ -195,7 +196,7 @@ def _raced(proto: Any, first: Any, second: Callable[[], Any] | None) -> tuple[An
         return first.solve(proto), None
     with ThreadPoolExecutor(max_workers=2) as pool:
         ours = pool.submit(first.solve, proto)
-        if wait([ours], _SECONDS_ALONE).done:
+        if wait([ours], SIZES.seconds_on_one_core).done:
             return ours.result(), None
         other = second()
         theirs = pool.submit(other.solve, proto)
@@ -216,10 +217,10 @@ def _fill(proto: Any, model: Model, budget: Budget) -> bool:
     product = "constraints{int_prod{target{vars:%d coeffs:1}" + "exprs{vars:%d coeffs:1}" * 2 + "}}"
     proto.merge_text_format("".join(product % tuple(line) for line in model.products))
     for clauses in model.clauses:
-        for start in range(0, len(clauses.positive), _CLAUSES_PER_BATCH):
+        for start in range(0, len(clauses.positive), SIZES.clauses_per_batch):
             if budget.expired:
                 return False
-            proto.merge_text_format(_text(clauses, slice(start, start + _CLAUSES_PER_BATCH)))
+            proto.merge_text_format(_text(clauses, slice(start, start + SIZES.clauses_per_batch)))
     for linear in model.linear:
         whole = proto.constraints.add()
         whole.enforcement_literal.extend(linear.only_if)

@@ -4,14 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import NO_ROW, BoolArray, HittingSet, IntArray, marked
-from ..budget import Budget
-from ..graphs import cycle_labels, descendants, postorder
-from .witness_matrix import across, blocks, hit, packed, select
-
-# In the first rounds a witness names its cheapest row. That can take a round for each row of a
-# long path, so later rounds use a random order with descendants first, which takes few.
-_ROUNDS_BY_COST = 3
+from ..base.arrays import NO_ROW, BoolArray, IntArray, marked
+from ..base.budget import Budget
+from ..base.graphs import cycle_labels, descendants, postorder
+from ..base.sizes import SIZES
+from ..forms.matrix import HittingSet, across, blocks, hit, packed, select
 
 
 def without_needless_rows(problem: HittingSet, chosen: BoolArray) -> BoolArray:
@@ -68,7 +65,7 @@ def _minimal_in_acyclic(problem: HittingSet) -> BoolArray:
         parents, children = parents[doubtful[children]], children[doubtful[children]]
         parents, children = parents[doubtful[parents]], children[doubtful[parents]]
         # The last row in the order has no parent, so each round lets at least that one go.
-        if rounds <= _ROUNDS_BY_COST:
+        if rounds <= SIZES.trimming_rounds_by_cost:
             first = order[marked(children, size)[order]]
         else:
             random = np.random.default_rng(rounds)

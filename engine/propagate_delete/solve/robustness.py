@@ -7,22 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import (
-    NO_ROW,
-    NOTHING,
-    PROTECTED,
-    BoolArray,
-    HittingSet,
-    IntArray,
-    distinct,
-    marked,
-    spans,
-)
-from ..budget import Budget
-from ..graphs import deep_forest
-from .flow import cut_witnesses
-from .hitting_set import solve_hitting_set
-from .witness_matrix import hit
+from ..base.arrays import NO_ROW, NOTHING, PROTECTED, BoolArray, IntArray, distinct, marked, spans
+from ..base.budget import Budget
+from ..base.graphs import deep_forest
+from ..forms.matrix import HittingSet, hit
+from .matrix import solve_hitting_set
+from .network import cut_witnesses
 
 IRREMOVABLE = -1
 """The cost of a view row that has a wholly protected witness."""

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import field, replace
 from typing import Literal, TypeAlias
 
-from ..arrays import NOTHING, BoolArray, IntArray
-from ..immutable import immutable
+from ..base.arrays import NOTHING, BoolArray, IntArray
+from ..base.immutable import immutable
 
 Method: TypeAlias = Literal["reduction", "flow", "cpsat"]
 

@@ -4,8 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import PROTECTED, IntArray, marked
-from ..graphs import component_labels, descendants
+from ..base.arrays import PROTECTED, IntArray, marked
+from ..base.graphs import component_labels, descendants
 
 
 class PricedRows(Protocol):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import NO_ROW, BoolArray, HittingSet, IntArray, distinct, marked, sorted_order
-from ..graphs import descendants
+from ..base.arrays import NO_ROW, BoolArray, IntArray, distinct, marked, sorted_order
+from ..base.graphs import descendants
+from ..forms.matrix import HittingSet, across, hit, holds, lengths, only, packed, select
 from .minimal import without_needless_rows
 from .subtrees import subtree_costs
-from .witness_matrix import across, hit, holds, lengths, only, packed, select
 
 # One round settles any number of cliques. Each further one follows a chain of them a step.
 _ROUNDS = 8

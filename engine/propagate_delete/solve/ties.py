@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import PROTECTED, BoolArray, IntArray
-from ..graphs import descendants
+from ..base.arrays import PROTECTED, BoolArray, IntArray
+from ..base.graphs import descendants
 from .subtrees import PricedRows
 
 _Branch: TypeAlias = tuple[BoolArray, BoolArray]

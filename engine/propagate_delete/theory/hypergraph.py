@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
-from ..immutable import immutable
+from ..base.immutable import immutable
 
 Variables: TypeAlias = frozenset[int]
 

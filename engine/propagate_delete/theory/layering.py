@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from ..immutable import immutable
+from ..base.immutable import immutable
 from .dependencies import Dependency, closure
 from .hypergraph import Hypergraph, Variables, components
 from .triads import linear_order

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from ..immutable import immutable
+from ..base.immutable import immutable
 from ..query.flatten.conjunctive import ConjunctiveQuery, Predicate
-from ..schema import ForeignKey, Table
+from ..sql.schema import ForeignKey, Table
 from .dependencies import Dependency
 from .hypergraph import Hypergraph, Variables, components
 

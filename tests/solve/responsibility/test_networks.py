@@ -5,9 +5,10 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 
-from propagate_delete.arrays import NOTHING, PROTECTED, Layer
-from propagate_delete.budget import Budget
-from propagate_delete.solve.flow import cut as flow
+from propagate_delete.base.arrays import NOTHING, PROTECTED
+from propagate_delete.base.budget import Budget
+from propagate_delete.base.sizes import SIZES
+from propagate_delete.forms.network import Layer
 from propagate_delete.solve.responsibility import cheapest_contingency, network_lineage
 from propagate_delete.solve.responsibility.network_lineage import NetworkLineage
 from tests.solve.spies import forbid, spy
@@ -39,8 +40,8 @@ def is_contingency(paths, suspects, deleted):
 @pytest.mark.parametrize("sampled", [False, True])
 def test_each_contingency_is_the_cheapest_and_has_no_needless_arc(monkeypatch, sampled):
     if sampled:
-        monkeypatch.setattr(flow, "_SAMPLE_FROM_ARCS", 0)
-        monkeypatch.setattr(flow, "_SAMPLE_RATIO", 0)
+        monkeypatch.setattr(SIZES, "network_arcs_to_sample", 0)
+        monkeypatch.setattr(SIZES, "network_sample_ratio", 0)
     bypasses = spy(monkeypatch, network_lineage.Bypass, "lead_through")
     for seed in range(80):
         rng = np.random.default_rng(seed)

@@ -5,10 +5,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from propagate_delete.arrays import NO_ROW, PROTECTED
-from propagate_delete.budget import Budget
+from propagate_delete.base.arrays import NO_ROW, PROTECTED
+from propagate_delete.base.budget import Budget
+from propagate_delete.base.sizes import SIZES
 from propagate_delete.solve.responsibility import rank_causes, ranking, sharing
-from propagate_delete.solve.responsibility.listed_lineage import ListedLineage
+from propagate_delete.solve.responsibility.matrix_lineage import MatrixLineage
 from tests.solve.spies import forbid, spy
 
 
@@ -19,7 +20,7 @@ def random_lineage(seed):
     rows = np.unique(witnesses[witnesses != NO_ROW])
     witnesses = np.where(witnesses == NO_ROW, NO_ROW, np.searchsorted(rows, witnesses))
     prices = [[1], [1, 3], [0, 2, 2, 5, PROTECTED]][seed % 3]
-    return ListedLineage(witnesses, rng.choice(prices, len(rows)), {})
+    return MatrixLineage(witnesses, rng.choice(prices, len(rows)), {})
 
 
 def true_ranking(lineage):
@@ -40,8 +41,8 @@ def ranked(lineage, **options):
 
 @pytest.mark.parametrize("patience", [-1, 1], ids=["searches", "walks"])
 def test_every_ranking_is_that_of_brute_force(monkeypatch, patience):
-    monkeypatch.setattr(ranking, "_ROWS_WORTH_SHARING", 1)
-    monkeypatch.setattr(sharing, "_PATIENCE", patience)
+    monkeypatch.setattr(SIZES, "rows_worth_sharing", 1)
+    monkeypatch.setattr(SIZES, "walk_patience", patience)
     searches = spy(monkeypatch, sharing, "minimise")
     for seed in range(45):
         lineage = random_lineage(seed)
@@ -55,10 +56,10 @@ def test_every_ranking_is_that_of_brute_force(monkeypatch, patience):
 def test_the_most_responsible_rows_need_no_solve_of_their_own(monkeypatch):
     """A path of 20 pairs has one cheapest deletion, and each pair of a further 20 has two."""
     forbid(monkeypatch, ranking, "cheapest_contingency")
-    monkeypatch.setattr(sharing, "_LEAST_SECONDS", 600)
+    monkeypatch.setattr(SIZES, "shared_search_seconds", 600)
     searches = spy(monkeypatch, sharing, "minimise")
     path = [[row, row + 1] for row in range(20)]
     hung = [[row, row + 20] for row in range(21, 41)] + [[1, row] for row in range(21, 41)]
-    found = ranked(ListedLineage(np.array(path + hung), np.ones(61, int), {}), only_max=True)
+    found = ranked(MatrixLineage(np.array(path + hung), np.ones(61, int), {}), only_max=True)
     assert found == [(29, row) for row in [*range(1, 20, 2), *range(21, 61)]]
     assert len(searches) == 1

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from propagate_delete.arrays import Layer
-from propagate_delete.budget import Budget
+from propagate_delete.base.budget import Budget
+from propagate_delete.forms.network import Layer
 from propagate_delete.solve.responsibility import (
     cheapest_contingency,
-    listed_lineage,
     network_lineage,
     rank_causes,
     ranking,
 )
-from propagate_delete.solve.responsibility.listed_lineage import FlowOrder, ListedLineage
+from propagate_delete.solve.responsibility import matrix_lineage as listed_lineage
+from propagate_delete.solve.responsibility.matrix_lineage import FlowOrder, MatrixLineage
 from tests.solve.spies import forbid, spy
 
 ROW_0 = np.array([0])
@@ -19,7 +19,7 @@ ROW_0 = np.array([0])
 
 def listed(witnesses, cost=None, orders=None):
     matrix = np.array(witnesses)
-    return ListedLineage(matrix, np.array(cost or [1] * (matrix.max() + 1)), orders or {})
+    return MatrixLineage(matrix, np.array(cost or [1] * (matrix.max() + 1)), orders or {})
 
 
 def test_one_solve_serves_for_all_witnesses_of_the_suspect(monkeypatch):

@@ -6,9 +6,10 @@ from random import Random
 import numpy as np
 import pytest
 
-from propagate_delete.budget import Budget
+from propagate_delete.base.budget import Budget
+from propagate_delete.base.sizes import SIZES
 from propagate_delete.solve.gates import conditions, stages
-from propagate_delete.solve.side_effects import search, solve_by_search, solve_without_search
+from propagate_delete.solve.side_effects import solve_by_search, solve_without_search
 from propagate_delete.solve.side_effects.problem import SideEffectProblem
 from tests.solve.hitting_sets import problem_of, random_problem, references_of, witness_sets
 from tests.solve.side_effects.test_shortcuts import NO_ROWS, view
@@ -28,8 +29,8 @@ def lost(rows, deleted):
 
 @pytest.mark.parametrize("seed", range(120))
 def test_bounds_hold_and_the_search_finds_the_optimum(monkeypatch, seed):
-    monkeypatch.setattr(search, "_MANY_WITNESSES", 0 if seed % 3 else 1000)
-    monkeypatch.setattr(search, "_FIRST_WITNESSES", 0)
+    monkeypatch.setattr(SIZES, "lazy_witnesses", 0 if seed % 3 else 1000)
+    monkeypatch.setattr(SIZES, "first_lazy_witnesses", 0)
     random, whole = Random(seed), random_problem(seed)
     cost, references = whole.cost.tolist(), references_of(whole)
     witnesses = [[*own] for own in witness_sets(whole)][:6]
@@ -81,7 +82,7 @@ def test_a_row_that_alone_loses_more_than_the_incumbent_is_no_choice(monkeypatch
 
 
 def test_view_rows_that_no_solution_loses_stay_out_of_the_model(monkeypatch):
-    monkeypatch.setattr(search, "_MANY_WITNESSES", 0)
+    monkeypatch.setattr(SIZES, "lazy_witnesses", 0)
     kept = view([[0], [1]], *[[[2], [3], [4]]] * 50)
     task = SideEffectProblem(problem_of([[0, 2], [1, 3]], [1, 1, 2, 2, 1]), kept, NO_ROWS)
     searches = spy(monkeypatch, conditions, "solve_gates")

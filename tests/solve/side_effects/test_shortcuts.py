@@ -4,7 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from propagate_delete.budget import Budget
+from propagate_delete.base.budget import Budget
+from propagate_delete.base.sizes import SIZES
 from propagate_delete.solve.gates import conditions
 from propagate_delete.solve.side_effects import problem as module
 from propagate_delete.solve.side_effects import (
@@ -73,7 +74,7 @@ def test_a_chain_is_spared_in_bulk(monkeypatch):
 
 
 def test_sparing_in_bulk_meets_the_quota_with_no_row_to_spare(monkeypatch):
-    monkeypatch.setattr(module, "_SPARED_SINGLY", 0)
+    monkeypatch.setattr(SIZES, "spared_singly", 0)
     for seed in range(200):
         problem, rng = random_problem(seed, protect=False), np.random.default_rng(seed)
         view_row = rng.integers(5, size=len(problem.witnesses))

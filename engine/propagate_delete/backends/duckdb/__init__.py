@@ -2,7 +2,7 @@
 
 import duckdb
 
-from ...errors import DatabaseError
+from ...base.errors import DatabaseError
 from ...inputs.opening import lock_again
 from ..base import Backend
 from .driver import message_of

@@ -12,7 +12,7 @@ from sqlglot import exp
 from sqlglot.tokenizer_core import TokenType
 
 from ... import sql
-from ...schema import Column, ForeignKey, StoredView, Table
+from ...sql.schema import Column, ForeignKey, StoredView, Table
 from ..outline import Path, TableOutline, ViewOutline
 from .driver import fetch, translated_errors
 
@@ -35,7 +35,7 @@ def column_of(name: str, type_name: str, collation: str, **facts: bool) -> Colum
     return Column(name, type_name, f"{type_name} {collation}".strip(), loose, **facts)
 
 
-class Catalog:
+class DuckDBCatalog:
     """The relations that one connection sees."""
 
     def __init__(

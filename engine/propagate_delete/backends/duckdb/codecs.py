@@ -19,8 +19,8 @@ import duckdb
 from sqlglot import exp
 
 from ... import sql
-from ...schema import Column
 from ...sql import call, cast
+from ...sql.schema import Column
 from ..rows import Codec
 
 _SCALAR = re.compile(r"[A-Z_ ]+(\(\d+,\d+\))?")

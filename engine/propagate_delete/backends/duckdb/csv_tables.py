@@ -17,21 +17,19 @@ import duckdb
 from sqlglot import exp
 
 from ... import sql
-from ...errors import DatabaseError, InputError
-from ...immutable import immutable
+from ...base.errors import DatabaseError, InputError
+from ...base.immutable import immutable
+from ...base.sizes import SIZES
 from ...inputs.delimited import Record
 from ...inputs.large_files import IrregularError, blocks, unpadded
 from ...inputs.opening import opened
-from ...inputs.spellings import TEXT, Spelling, infer_spelling, why_text
+from ...inputs.spellings import TEXT, CellFormat, infer_spelling, why_text
 from ...inputs.tables import Header, check_single_header, plain_line, read_header, read_rows
 from ...inputs.text import decode_verbatim, excerpt, line_breaks, printable, read_bytes
 from ...sql import call, cast
 from .csv_types import converted, misfits
 from .driver import fetch
 from .scans import create_table, temporary_copy, text_scan
-
-# Python splits a file of this size in a few hundredths of a second.
-SMALL_BYTES = 1 << 18
 
 # A type that these rows get wrong costs a few more passes over the file, never a wrong value.
 SAMPLE_ROWS = 1000
@@ -56,7 +54,7 @@ def load_csv(
     No transaction may be open: a query here can fail.
     """
     with temporary_copy("rows.csv", origin) as copy:
-        if path.is_file() and path.stat().st_size > SMALL_BYTES:
+        if path.is_file() and path.stat().st_size > SIZES.small_csv_bytes:
             with suppress(IrregularError), _unless_data_is_bad():
                 return _load(connection, name, _as_it_is(path, copy, origin), origin)
         return _load(connection, name, _rewritten(path, copy, origin, encoding), origin)
@@ -75,7 +73,7 @@ def _unless_data_is_bad() -> Iterator[None]:
 def _as_it_is(path: Path, copy: Path, origin: str) -> _Source:
     """A large file in UTF-8 with regular quotes, which is copied only if it has padding."""
     with opened(path) as file:
-        start = file.read(SMALL_BYTES)
+        start = file.read(SIZES.small_csv_bytes)
     try:
         head = start[: start.rfind(b"\n") + 1].decode("utf-8-sig")
         header = read_header(head, origin, prefer_tabs=path.suffix.lower() == ".tsv")
@@ -142,7 +140,7 @@ def _load(
     ]
 
 
-def _check_doubts(source: _Source, spellings: Sequence[Spelling], origin: str) -> None:
+def _check_doubts(source: _Source, spellings: Sequence[CellFormat], origin: str) -> None:
     for index, spelling in enumerate(spellings):
         if spelling.doubt:
             cell, doubt = spelling.doubt
@@ -158,7 +156,7 @@ def _check_for_totals(
     connection: duckdb.DuckDBPyConnection,
     name: str,
     count: int,
-    spellings: Sequence[Spelling],
+    spellings: Sequence[CellFormat],
     origin: str,
 ) -> None:
     """Refuse a last row that is labelled as a total and is one."""

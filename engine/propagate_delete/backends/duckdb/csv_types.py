@@ -6,13 +6,13 @@ import duckdb
 from sqlglot import exp
 
 from ... import sql
-from ...inputs.spellings import SHORT_FLOAT, TEXT, Spelling
+from ...inputs.spellings import SHORT_FLOAT, TEXT, CellFormat
 from ...sql import call, cast
 from .driver import fetch
 from .values import string
 
 
-def converted(scan: exp.Expr, names: Sequence[str], spellings: Sequence[Spelling]) -> exp.Query:
+def converted(scan: exp.Expr, names: Sequence[str], spellings: Sequence[CellFormat]) -> exp.Query:
     """The rows with their names and types. The query fails at a cell that does not fit."""
     cells = _cells(len(names))
     outputs = dict(zip(names, map(_checked, cells, spellings), strict=True))
@@ -20,7 +20,7 @@ def converted(scan: exp.Expr, names: Sequence[str], spellings: Sequence[Spelling
 
 
 def misfits(
-    connection: duckdb.DuckDBPyConnection, scan: exp.Expr, spellings: Sequence[Spelling]
+    connection: duckdb.DuckDBPyConnection, scan: exp.Expr, spellings: Sequence[CellFormat]
 ) -> dict[int, set[str]]:
     """A few cells of each column in which some do not fit the spelling."""
     typed = {index: spelling for index, spelling in enumerate(spellings) if spelling != TEXT}
@@ -42,7 +42,7 @@ def _cells(width: int) -> list[exp.Expr]:
     return sql.columns("file", "c", width)
 
 
-def _checked(cell: exp.Expr, spelling: Spelling) -> exp.Expr:
+def _checked(cell: exp.Expr, spelling: CellFormat) -> exp.Expr:
     if spelling == TEXT:
         return cell
     is_text = spelling.type == TEXT.type
@@ -54,14 +54,14 @@ def _is_empty(cell: exp.Expr) -> exp.Expr:
     return sql.equal(call("coalesce", cell, string("")), string(""))
 
 
-def _fits(cell: exp.Expr, spelling: Spelling) -> exp.Expr:
+def _fits(cell: exp.Expr, spelling: CellFormat) -> exp.Expr:
     readings = [call("try_strptime", cell, string(form)) for form in spelling.date_formats]
     readings = readings or [cast(_plain(cell, spelling), spelling.type, exp.TryCast)]
     converts = [sql.negated(sql.is_null(reading)) for reading in readings]
     return sql.any_of([_is_empty(cell), sql.all_of([_has_form(cell, spelling), *converts])])
 
 
-def _has_form(cell: exp.Expr, spelling: Spelling) -> exp.Expr:
+def _has_form(cell: exp.Expr, spelling: CellFormat) -> exp.Expr:
     matches = call("regexp_full_match", cell, string(spelling.pattern))
     if spelling.type != "DOUBLE":
         return matches
@@ -70,13 +70,13 @@ def _has_form(cell: exp.Expr, spelling: Spelling) -> exp.Expr:
     return sql.all_of([matches, sql.any_of([short, sql.equal(printed, cell)])])
 
 
-def _value(cell: exp.Expr, spelling: Spelling) -> exp.Expr:
+def _value(cell: exp.Expr, spelling: CellFormat) -> exp.Expr:
     if spelling.date_formats:
         return cast(call("strptime", cell, string(spelling.date_formats[0])), spelling.type)
     return cast(_plain(cell, spelling), spelling.type)
 
 
-def _plain(cell: exp.Expr, spelling: Spelling) -> exp.Expr:
+def _plain(cell: exp.Expr, spelling: CellFormat) -> exp.Expr:
     """The cell with a decimal point and no thousands separators."""
     if spelling.point == "." and not spelling.grouping:
         return cell

@@ -7,7 +7,7 @@ from typing import Any
 
 import duckdb
 
-from ...errors import DatabaseError
+from ...base.errors import DatabaseError
 
 
 def message_of(error: Exception) -> str:

@@ -8,7 +8,7 @@ import duckdb
 from sqlglot import exp
 
 from ... import sql
-from ...errors import DatabaseError, InputError
+from ...base.errors import DatabaseError, InputError
 from ...inputs.data_files import JSON_SUFFIXES, Data, DataFile, named_files
 from ...inputs.gzipped import contents, first_bytes, is_gzipped, without_gz
 from ...inputs.json_rows import NoTableError

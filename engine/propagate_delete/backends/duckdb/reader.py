@@ -12,22 +12,20 @@ import numpy as np
 from sqlglot import exp
 
 from ... import sql
-from ...arrays import IntArray
-from ...errors import DatabaseError
+from ...base.arrays import IntArray
+from ...base.errors import DatabaseError
+from ...base.sizes import SIZES
 from ...inputs.opening import lock_again
-from ...schema import Column, ForeignKey, StoredView, Table
+from ...sql.schema import Column, ForeignKey, StoredView, Table
 from ..outline import Path, TableOutline, ViewOutline
 from ..reader import Event, FunctionKind, Reader
 from ..rows import Codec
 from . import values
-from .catalog import SCRATCH_PREFIX, Catalog, column_clauses, column_of
+from .catalog import SCRATCH_PREFIX, DuckDBCatalog, column_clauses, column_of
 from .codecs import codec_of
 from .driver import fetch, in_transaction, translated_errors
 from .functions import ROW_FUNCTIONS, function_kinds
 from .spelling import text_of
-
-# DuckDB parses a literal in about 25 microseconds and registers an array in about two thousand.
-_LONGEST_ID_LIST = 32
 
 _ROW_ID = "propagate_delete_row"
 
@@ -73,8 +71,8 @@ class DuckDBReader(Reader):
                 lock_again(self._location)
 
     @cached_property
-    def _catalog(self) -> Catalog:
-        return Catalog(self.connection, self.fold, self._files)
+    def _catalog(self) -> DuckDBCatalog:
+        return DuckDBCatalog(self.connection, self.fold, self._files)
 
     def mark_as_files(
         self, names: Collection[str], remarks: Sequence[str], faults: Mapping[str, str]
@@ -301,7 +299,7 @@ class DuckDBReader(Reader):
         span = exp.Between(this=row_id, low=sql.number(int(ids[0])), high=sql.number(int(ids[-1])))
         if ids[-1] - ids[0] == len(ids) - 1:
             return span
-        if len(ids) <= _LONGEST_ID_LIST:
+        if len(ids) <= SIZES.duckdb_id_list:
             listed = exp.In(this=row_id, expressions=[sql.number(i) for i in ids.tolist()])
             return sql.all_of([span, listed])
         return sql.within([row_id], self._listing(ids))

@@ -11,7 +11,7 @@ import duckdb
 from sqlglot import exp
 
 from ... import sql
-from ...errors import DatabaseError, InputError
+from ...base.errors import DatabaseError, InputError
 from ...sql import call
 from .driver import fetch
 from .values import string

@@ -4,7 +4,7 @@ import re
 
 import duckdb
 
-from ...errors import DatabaseError, InputError
+from ...base.errors import DatabaseError, InputError
 from ...inputs.text import excerpt, printable
 from .driver import fetch, in_transaction, translated_errors
 from .reader import DuckDBReader

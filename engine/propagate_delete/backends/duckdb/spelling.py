@@ -12,7 +12,7 @@ from sqlglot import exp
 from sqlglot.errors import UnsupportedError
 from sqlglot.generators.duckdb import DuckDBGenerator
 
-from ...rendering import Opaque, Verbatim, rendered, spelling_of
+from ...sql.rendering import Opaque, Verbatim, rendered, spelling_of
 
 _TYPE_NAMES = {exp.DType.BIGINT: "BIGINT", exp.DType.DOUBLE: "DOUBLE", exp.DType.TEXT: "TEXT"}
 
@@ -22,7 +22,7 @@ def text_of(tree: exp.Expr) -> str:
 
 
 def generated_text(tree: exp.Expr) -> str:
-    return rendered(tree, "duckdb", _Generator)
+    return rendered(tree, "duckdb", _DuckDBText)
 
 
 def direct_text(tree: exp.Expr) -> str | None:
@@ -33,7 +33,7 @@ def direct_text(tree: exp.Expr) -> str | None:
         return None
 
 
-class _Generator(Verbatim, DuckDBGenerator):
+class _DuckDBText(Verbatim, DuckDBGenerator):
     def order_sql(self, expression: exp.Order, flat: bool = False) -> str:
         """A session can change both defaults. Only the user's own sort keys may follow it."""
         keys = [

@@ -26,8 +26,8 @@ from ...inputs.scalars import (
     read_truth,
 )
 from ...inputs.tuples import blob_text, parse_list, parse_pairs
-from ...schema import Column
 from ...sql import call, cast
+from ...sql.schema import Column
 from .driver import fetch, translated_errors
 
 Value: TypeAlias = int | str | None

@@ -8,10 +8,11 @@ import numpy as np
 from sqlglot import exp
 
 from ... import sql
-from ...arrays import IntArray
-from ...rendering import spliced
-from ...schema import Column, ForeignKey, RowIds, Table
+from ...base.arrays import IntArray
+from ...base.sizes import SIZES
 from ...sql import call, cast
+from ...sql.rendering import spliced
+from ...sql.schema import Column, ForeignKey, RowIds, Table
 from ..marks import Mark
 from ..reader import Event
 from ..rows import Codec, Text, stored_columns
@@ -21,9 +22,6 @@ from ..writer import Detached, Writer
 from .codecs import quoted, sort_key, string
 from .driver import fetch, in_transaction, translated_errors
 from .reader import DuckDBReader, hides_rowid
-
-# Packing rows in the database costs two milliseconds, and saves several microseconds a row.
-_MOST_UNPACKED_ROWS = 500
 
 # Ids that differ only in these low bits are packed together, to stay far below DuckDB's 4 GB
 # for one string.
@@ -67,7 +65,7 @@ class DuckDBWriter(TextWriter):
     def _fetch(
         self, table: Table, row_id: exp.Expr, ids: IntArray, texts: list[exp.Expr]
     ) -> Callable[[], list[str]]:
-        if len(ids) <= _MOST_UNPACKED_ROWS:
+        if len(ids) <= SIZES.unpacked_rows:
             return super()._fetch(table, row_id, ids, texts)
         if all(column.type in _ARRAY_TYPES for column in table.columns):
             return self._fetch_integers(table, row_id, ids)

@@ -7,10 +7,10 @@ from typing import Any
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
-from ...errors import DatabaseError, InputError
+from ...base.errors import DatabaseError, InputError
 from ..base import Backend
 from .reader import PostgresReader
-from .session import Session
+from .session import PostgresSession
 from .writer import PostgresWriter
 
 __all__ = ["PostgresBackend", "open_location", "wrap"]
@@ -67,7 +67,7 @@ def _settings(url: str) -> dict[str, Any]:
 
 
 def _backend(connection: psycopg.Connection[Any], *, owned: bool) -> PostgresBackend:
-    backend = PostgresBackend(Session(connection), owned=owned)
+    backend = PostgresBackend(PostgresSession(connection), owned=owned)
     if (version := connection.info.server_version // 10_000) < _OLDEST_VERSION:
         backend.close()
         raise DatabaseError(f"This is PostgreSQL {version}; {_OLDEST_VERSION} or later is needed.")

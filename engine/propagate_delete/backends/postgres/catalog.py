@@ -10,11 +10,11 @@ from typing import Any
 from sqlglot import exp
 
 from ... import sql
-from ...errors import UnsupportedSQLError
-from ...immutable import immutable
-from ...schema import ForeignKey, StoredView, Table
+from ...base.errors import UnsupportedSQLError
+from ...base.immutable import immutable
+from ...sql.schema import ForeignKey, StoredView, Table
 from .foreign_keys import keys_to
-from .session import Session
+from .session import PostgresSession
 from .settings import PLAIN_TEXT
 from .spelling import quoted
 from .types import Types
@@ -93,7 +93,7 @@ _MOST_PARTITIONS = 2**15 - 1
 
 
 @immutable
-class Relation:
+class PostgresTable:
     """A table, and what only this backend needs to know of it.
 
     Attributes:
@@ -110,13 +110,13 @@ class Relation:
     disguised: Mapping[str, str]
 
 
-class Catalog:
+class PostgresCatalog:
     """The relations that one connection sees, in one version of the catalog."""
 
-    def __init__(self, session: Session, types: Types) -> None:
+    def __init__(self, session: PostgresSession, types: Types) -> None:
         self._session, self._types = session, types
         self._found: dict[tuple[str, ...], Table | StoredView | None] = {}
-        self._relations: dict[tuple[str, ...], Relation] = {}
+        self._relations: dict[tuple[str, ...], PostgresTable] = {}
         self._references: dict[Table, list[ForeignKey]] = {}
 
     def names(self) -> list[str]:
@@ -131,13 +131,13 @@ class Catalog:
     def locate(self, path: Sequence[str]) -> tuple[str, ...] | None:
         return next(((entry["schema"], entry["name"]) for entry in self._named(path)), None)
 
-    def relation(self, path: Sequence[str]) -> Relation | None:
+    def relation(self, path: Sequence[str]) -> PostgresTable | None:
         """The table, or the partition, with this full path."""
         if tuple(path) not in self._relations and len(path) == 2:
             self.find(path)
         return self._relations.get(tuple(path))
 
-    def relations_in(self, tree: exp.Expr) -> dict[tuple[str, ...], Relation]:
+    def relations_in(self, tree: exp.Expr) -> dict[tuple[str, ...], PostgresTable]:
         paths = {(node.db, node.name) for node in tree.find_all(exp.Table) if node.db}
         return {path: found for path in sorted(paths) if (found := self.relation(path))}
 
@@ -237,7 +237,7 @@ class Catalog:
         )
         lockable = entry["lockable"] and entry["kind"] in "rp"
         indexed = any(row["indexed"] for row in holders)
-        self._relations[path] = Relation(table, oid, partitions, lockable, indexed, disguised)
+        self._relations[path] = PostgresTable(table, oid, partitions, lockable, indexed, disguised)
         return table
 
     def whole_and_part(self, oid: int) -> tuple[Table, Table | None]:

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any, Literal
 
-from ...errors import DatabaseError
-from ...schema import ForeignKey, KeyComparison, Table
+from ...base.errors import DatabaseError
+from ...sql.schema import ForeignKey, KeyComparison, Table
 from ..foreign_keys import split_by_outcome
-from .session import Session
+from .session import PostgresSession
 
 # Partitions have copies of the keys of their table, and those have a parent constraint.
 _KEYS = """
@@ -52,7 +52,7 @@ _ACTIONS: dict[str, Literal["cascade", "set null", "set default"]] = {
 
 
 def keys_to(
-    session: Session, oid: int, whole_and_part: Callable[[int], tuple[Table, Table | None]]
+    session: PostgresSession, oid: int, whole_and_part: Callable[[int], tuple[Table, Table | None]]
 ) -> list[ForeignKey]:
     """The keys whose parent is the table with this oid, or one of its partitions."""
     keys = []
@@ -95,7 +95,7 @@ def _obstacle(key: dict[str, Any]) -> str:
     return "row-level security hides referencing rows from this role" if key["is_filtered"] else ""
 
 
-def _refuses_null(session: Session, domain: str | None) -> bool:
+def _refuses_null(session: PostgresSession, domain: str | None) -> bool:
     try:
         if domain:
             with session.shielded():

@@ -8,7 +8,7 @@ from sqlglot import exp
 
 from ... import sql
 from ..reader import FunctionKind, worst
-from .session import Session
+from .session import PostgresSession
 from .spelling import array_text, quoted, string
 
 _FUNCTIONS = """
@@ -35,7 +35,7 @@ _CALLED = re.compile(r'(?:"([^"]+)"|([\w$]+))\s*\(')
 
 
 def function_kinds(
-    session: Session, names: Collection[str], seen: frozenset[str] = frozenset()
+    session: PostgresSession, names: Collection[str], seen: frozenset[str] = frozenset()
 ) -> dict[str, FunctionKind]:
     """See `Reader.function_kinds`. A name is of the worst kind among its overloads."""
     if not names:
@@ -48,7 +48,7 @@ def function_kinds(
     return {name: kind for name, kinds in found.items() if (kind := worst(kinds))}
 
 
-def read_clock(session: Session) -> str:
+def read_clock(session: PostgresSession) -> str:
     [[now]] = session.texts("SELECT to_json(statement_timestamp()) #>> '{}'")
     return str(now)
 
@@ -60,7 +60,9 @@ def stopped(reading: exp.Expr, now: str) -> exp.Expr | None:
     return sql.call("timestamptz", string(now)) if moves else None
 
 
-def _kind(session: Session, function: dict[str, Any], seen: frozenset[str]) -> FunctionKind | None:
+def _kind(
+    session: PostgresSession, function: dict[str, Any], seen: frozenset[str]
+) -> FunctionKind | None:
     if function["kind"] == "a":
         return "aggregate"
     name, volatility = function["name"], function["volatility"]
@@ -77,7 +79,7 @@ def _kind(session: Session, function: dict[str, Any], seen: frozenset[str]) -> F
     return worst([own, "volatile" if volatility == "v" else None])
 
 
-def _kind_of_body(session: Session, body: str, seen: frozenset[str]) -> FunctionKind | None:
+def _kind_of_body(session: PostgresSession, body: str, seen: frozenset[str]) -> FunctionKind | None:
     """PostgreSQL takes IMMUTABLE on trust, and lets a STABLE function read any table."""
     if _QUERY_WORDS.search(_FROM_OF_A_CALL.sub("(", body)):
         return "reads tables"

@@ -11,9 +11,9 @@ from collections.abc import Callable, Collection, Mapping
 from psycopg.errors import QueryCanceled
 from psycopg.pq.abc import PGresult
 
-from ...errors import DatabaseError
-from .catalog import Relation
-from .session import Session
+from ...base.errors import DatabaseError
+from .catalog import PostgresTable
+from .session import PostgresSession
 
 # About what a scan reads in a millisecond, and the time to plan a long statement.
 _ROWS_PER_MILLISECOND = 10_000
@@ -21,9 +21,9 @@ _LEAST_MILLISECONDS = 100
 
 
 def run_query(
-    session: Session,
+    session: PostgresSession,
     text: Callable[[], str],
-    relations: Collection[Relation],
+    relations: Collection[PostgresTable],
     settings: Mapping[str, str],
     *,
     binary: bool,

@@ -1,7 +1,7 @@
 """All of PostgreSQL's tables, and all its views, each in one query that locks none of them."""
 
 from ..outline import Read, TableOutline, ViewOutline
-from .session import Session
+from .session import PostgresSession
 
 _USERS = "nspname !~ '^(pg_(?!temp)|information_schema$)' AND NOT pg_is_other_temp_schema(n.oid)"
 
@@ -44,14 +44,14 @@ WHERE {_USERS}
 """
 
 
-def tables(session: Session) -> list[TableOutline]:
+def tables(session: PostgresSession) -> list[TableOutline]:
     return [
         TableOutline((row["schema"], row["name"]), tuple(row["columns"]), row["referencing"])
         for row in session.records(_TABLES)
     ]
 
 
-def views(session: Session) -> list[ViewOutline]:
+def views(session: PostgresSession) -> list[ViewOutline]:
     return [
         ViewOutline(
             (row["schema"], row["name"]),

@@ -9,23 +9,23 @@ from psycopg.pq.abc import PGresult
 from sqlglot import exp
 
 from ... import sql
-from ...arrays import IntArray
-from ...errors import DatabaseError, UnsupportedSQLError
-from ...schema import Column, ForeignKey, StoredView, Table
+from ...base.arrays import IntArray
+from ...base.errors import DatabaseError, UnsupportedSQLError
 from ...sql import call, cast
+from ...sql.schema import Column, ForeignKey, StoredView, Table
 from ..clock import Clock
 from ..outline import Path, TableOutline, ViewOutline
 from ..reader import Event, FunctionKind, Reader
 from . import outlines, rewrite, row_ids, values
-from .catalog import VERSION, Catalog, Relation
+from .catalog import VERSION, PostgresCatalog, PostgresTable
 from .codecs import python_reader, text_of
 from .functions import function_kinds, read_clock, stopped
 from .joining import run_query
-from .session import Session, texts_of
+from .session import PostgresSession, texts_of
 from .settings import READING
 from .spelling import bytewise, table_text
 from .types import Types
-from .watch import Watch
+from .watch import ChangeDetector
 
 _LONGEST_NAME_BYTES = 63
 
@@ -42,14 +42,14 @@ class PostgresReader(Reader):
     keeps_row_order = False
     hidden_id_names = ("ctid",)
 
-    def __init__(self, session: Session, *, owned: bool) -> None:
+    def __init__(self, session: PostgresSession, *, owned: bool) -> None:
         self.session = session
         self.types = Types(session)
-        self.catalog = Catalog(session, self.types)
+        self.catalog = PostgresCatalog(session, self.types)
         self.clock = Clock(lambda: read_clock(session), stopped)
         self._owned = owned
         self._version: Hashable = None
-        self._watch: Watch | None = None
+        self._watch: ChangeDetector | None = None
         self._pinned: set[Table] = set()
         self.locked: set[Table] | None = None
         """The tables that an apply has locked. None outside its transaction."""
@@ -63,14 +63,14 @@ class PostgresReader(Reader):
             version = tuple(*self.session.texts(VERSION))
         if version != self._version:
             self.types.forget()
-            self._version, self.catalog = version, Catalog(self.session, self.types)
+            self._version, self.catalog = version, PostgresCatalog(self.session, self.types)
         return version
 
     def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
         with self.snapshot():
             return self.catalog.find(path)
 
-    def relation_of(self, table: Table) -> Relation:
+    def relation_of(self, table: Table) -> PostgresTable:
         with self.snapshot():
             relation = self.catalog.relation(table.path)
         if relation is None:
@@ -160,7 +160,9 @@ class PostgresReader(Reader):
             self.session.configure({**READING, "transaction_read_only": "'on'"})
             if self.session.borrowed:
                 [[level]] = self.session.texts("SHOW transaction_isolation")
-                self._watch = Watch(self.session) if str(level).endswith("committed") else None
+                self._watch = (
+                    ChangeDetector(self.session) if str(level).endswith("committed") else None
+                )
             try:
                 yield
                 if self._watch:
@@ -220,7 +222,7 @@ class PostgresReader(Reader):
                 self.session, lambda: self.render(query), relations, settings or {}, binary=binary
             )
 
-    def _hold_still(self, relations: Collection[Relation]) -> None:
+    def _hold_still(self, relations: Collection[PostgresTable]) -> None:
         """See to it that row ids keep their meaning from this query to the next."""
         if self.locked is not None:  # keep writers out of the tables that apply's checks read
             self.lock((relation.table for relation in relations if relation.lockable), "SHARE")

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from sqlglot import exp
 
 from ... import sql
-from ...schema import Column
+from ...sql.schema import Column
 from ..lateral import mark_lateral
-from .catalog import Relation
+from .catalog import PostgresTable
 
 
-def rewritten(tree: exp.Expr, relations: Mapping[tuple[str, ...], Relation]) -> exp.Expr:
+def rewritten(tree: exp.Expr, relations: Mapping[tuple[str, ...], PostgresTable]) -> exp.Expr:
     """A copy of `tree`, whose tables are among `relations`, by the paths that it calls them."""
     tree = tree.copy()
     disguised: dict[str, Mapping[str, str]] = {}

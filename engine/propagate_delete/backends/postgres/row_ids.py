@@ -6,7 +6,7 @@ import numpy as np
 from sqlglot import exp
 
 from ... import sql
-from ...arrays import IntArray, distinct
+from ...base.arrays import IntArray, distinct
 from ...sql import call, cast
 from .spelling import array, is_any, string
 

@@ -12,7 +12,7 @@ import psycopg
 from psycopg.pq import TransactionStatus
 from psycopg.pq.abc import PGresult
 
-from ...errors import DatabaseError
+from ...base.errors import DatabaseError
 
 _SAVEPOINT = "propagate_delete"
 
@@ -22,7 +22,7 @@ _ROW_SECURITY = (
 )
 
 
-class Session:
+class PostgresSession:
     """One connection, and the transactions that we have open on it.
 
     Attributes:

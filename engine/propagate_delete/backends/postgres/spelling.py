@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from sqlglot import exp
 
 from ... import sql
-from ...schema import Table
 from ...sql import cast
+from ...sql.schema import Table
 from ..wrapping import filled
 
 _GAP = "\0"  # no text holds it

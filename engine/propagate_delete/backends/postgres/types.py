@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ...immutable import immutable
-from ...schema import Column
-from .session import Session
+from ...base.immutable import immutable
+from ...sql.schema import Column
+from .session import PostgresSession
 
 INTEGERS = {"int2": 16, "int4": 32, "int8": 64}
 """The bits of each."""
@@ -79,7 +79,7 @@ class Type:
 class Types:
     """The types that have been met so far."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: PostgresSession) -> None:
         self._session = session
         self._by_name: dict[str, Type] = {}
         self._by_oid: dict[tuple[int, int], Type] = {}

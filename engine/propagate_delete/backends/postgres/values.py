@@ -14,7 +14,7 @@ import psycopg
 from sqlglot import exp
 
 from ... import sql
-from ...errors import DatabaseError, InputError
+from ...base.errors import DatabaseError, InputError
 from ...inputs import times
 from ...inputs.numbers import read_decimal, read_float
 from ...inputs.scalars import (
@@ -26,10 +26,10 @@ from ...inputs.scalars import (
 )
 from ...inputs.text import printable
 from ...inputs.tuples import parse_list
-from ...schema import Column
 from ...sql import call, cast
+from ...sql.schema import Column
 from .codecs import array_items
-from .session import Session
+from .session import PostgresSession
 from .spelling import array, array_text, string
 from .types import INTEGERS, TEXTS, Type
 
@@ -52,7 +52,7 @@ _NEEDS_NO_CHECK = {*INTEGERS, *TEXTS, "bpchar", "numeric", "float4", "float8", "
 
 
 def read_values(
-    session: Session, given: Sequence[object], column: Column, type_: Type
+    session: PostgresSession, given: Sequence[object], column: Column, type_: Type
 ) -> list[object | None]:
     """See `Reader.read_values`."""
     values: list[object | None] = []

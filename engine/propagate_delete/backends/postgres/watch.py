@@ -4,16 +4,16 @@ A cursor remembers each table as it was when first read, at no cost until it is 
 table differs from that at the end, all queries saw one state of the database.
 """
 
-from ...errors import DatabaseError
-from ...schema import Table
-from .session import Session
+from ...base.errors import DatabaseError
+from ...sql.schema import Table
+from .session import PostgresSession
 from .spelling import table_text
 
 _STATE = "SELECT pg_current_snapshot()"
 
 
-class Watch:
-    def __init__(self, session: Session) -> None:
+class ChangeDetector:
+    def __init__(self, session: PostgresSession) -> None:
         self._session = session
         self._state = session.texts(_STATE)
         self._cursors: dict[Table, str] = {}

@@ -7,17 +7,17 @@ from functools import partial
 from sqlglot import exp
 
 from ... import sql
-from ...arrays import IntArray
-from ...errors import DatabaseError
-from ...schema import Column, Table
+from ...base.arrays import IntArray
+from ...base.errors import DatabaseError
 from ...sql import call
+from ...sql.schema import Column, Table
 from ..marks import Mark
 from ..matching import Form, tuples
 from ..reader import Event
 from ..rows import Codec, Rows, Text
 from ..statements import TextWriter
 from ..wrapping import wrapped
-from .catalog import RULE, Relation
+from .catalog import RULE, PostgresTable
 from .codecs import codec_of
 from .reader import PostgresReader
 from .rewrite import rewritten
@@ -64,7 +64,9 @@ class PostgresWriter(TextWriter):
         self._session = reader.session
         with reader.snapshot():
             self.keywords = frozenset(str(word) for (word,) in self._session.texts(_KEYWORDS))
-        self._captured: dict[tuple[str, ...], Relation] = {}  # for spelling, with no connection
+        self._captured: dict[
+            tuple[str, ...], PostgresTable
+        ] = {}  # for spelling, with no connection
         self._callers_settings: dict[str, str] = {}
 
     def codec(self, column: Column) -> Codec:

@@ -2,10 +2,10 @@
 
 from pyspark.sql import SparkSession
 
-from ...errors import DatabaseError, NotAppliedError
+from ...base.errors import DatabaseError, NotAppliedError
 from ..base import Backend
 from .reader import SparkReader
-from .session import Session, connected
+from .session import SparkClient, connected
 from .writer import NEVER_APPLIED, SparkWriter
 
 __all__ = ["SparkBackend", "open_location", "wrap"]
@@ -28,4 +28,4 @@ def wrap(connection: object) -> SparkBackend:
             f"A {type(connection).__name__} is not a SparkSession. Pass the session, and name "
             "a DataFrame in it with createOrReplaceTempView."
         )
-    return SparkBackend(Session(connection))
+    return SparkBackend(SparkClient(connection))

@@ -7,12 +7,12 @@ from dataclasses import field
 from typing import Any
 
 from ... import sql
-from ...errors import DatabaseError, UnsupportedSQLError
-from ...immutable import immutable
-from ...schema import Column, StoredView, Table
+from ...base.errors import DatabaseError, UnsupportedSQLError
+from ...base.immutable import immutable
+from ...sql.schema import Column, StoredView, Table
 from .columns import column_of
 from .row_ids import ROW_ID
-from .session import SCRATCH_PREFIX, Session, SparkError
+from .session import SCRATCH_PREFIX, SparkClient, SparkError
 from .spelling import spelled
 
 Path = tuple[str, ...]
@@ -41,7 +41,7 @@ _MOST_ESTIMATED_ROWS = 10**9
 
 
 @immutable
-class _Entry:
+class _Description:
     """A relation as Spark describes it. `view` is empty unless it is defined by SQL text."""
 
     path: Path
@@ -51,12 +51,12 @@ class _Entry:
     view: Mapping[str, Any] = field(default_factory=dict)
 
 
-class Catalog:
+class SparkCatalog:
     """The relations that one session sees. `version` counts the changes that `renew` has seen."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: SparkClient) -> None:
         self._session = session
-        self._entries: dict[Path, _Entry | None] = {}
+        self._entries: dict[Path, _Description | None] = {}
         self._found: dict[Path, Table | StoredView] = {}
         self._home, self._settings = self._surroundings()
         self.version = 0
@@ -113,15 +113,15 @@ class Catalog:
                 )
         return home, settings
 
-    def _known(self, path: Path) -> _Entry | None:
+    def _known(self, path: Path) -> _Description | None:
         return next((e for e in self._entries.values() if e and e.path == path), None)
 
-    def _entry(self, path: Path) -> _Entry | None:
+    def _entry(self, path: Path) -> _Description | None:
         if path not in self._entries:
             self._entries[path] = self._described(path)
         return self._entries[path]
 
-    def _seen_from(self, view: _Entry, path: Path) -> _Entry | None:
+    def _seen_from(self, view: _Description, path: Path) -> _Description | None:
         """A view reads names where it was made, and only a temporary one sees temporary ones."""
         home = _parts(view.view.get("view_catalog_and_namespace", "")) or self._home
         if len(path) > 2:
@@ -137,7 +137,7 @@ class Catalog:
             )
         return nearest
 
-    def _described(self, path: Path) -> _Entry | None:
+    def _described(self, path: Path) -> _Description | None:
         if len(path) > 3:
             raise UnsupportedSQLError(f"{'.'.join(path)} has more than three parts.")
         session, name = self._session, _name(path)
@@ -155,7 +155,7 @@ class Catalog:
         home = [*filter(None, [listed.catalog]), *(listed.namespace or ())]
         if len(home) > 2:
             raise UnsupportedSQLError(f"{name} is in a nested namespace, which is not supported.")
-        return _Entry(
+        return _Description(
             (*path[-2:-1], listed.name) if listed.isTemporary else (*home, listed.name),
             columns,
             listed.isTemporary,
@@ -163,7 +163,7 @@ class Catalog:
             {k: v for k, v in facts.items() if k.startswith("view_") and "view_text" in facts},
         )
 
-    def _table(self, entry: _Entry) -> Table:
+    def _table(self, entry: _Description) -> Table:
         if any(column.name.lower() == ROW_ID for column in entry.columns):
             raise UnsupportedSQLError(
                 f"{entry.path[-1]} has a column {ROW_ID}, the name of its rows' ids. Rename it."
@@ -175,10 +175,10 @@ class Catalog:
             entry.path, short_path, entry.columns, size=size, stored=not entry.is_temporary
         )
 
-    def _finds(self, tail: Path, entry: _Entry) -> bool:
+    def _finds(self, tail: Path, entry: _Description) -> bool:
         return tail == entry.path or self._entry(tail) == entry
 
-    def _size(self, entry: _Entry) -> int:
+    def _size(self, entry: _Description) -> int:
         plan = self._session.command(f"EXPLAIN COST SELECT * FROM {_name(entry.path)}")[0][0]
         found = re.search(r"sizeInBytes=([\d.E+]+) ([KMGTPE]?)i?B(?:, rowCount=([\d.E+]+))?", plan)
         if not found:
@@ -188,7 +188,7 @@ class Catalog:
         size = float(found[1]) * 1024 ** " KMGTPE".index(found[2] or " ")
         return min(_MOST_ESTIMATED_ROWS, int(size / _BYTES_PER_VALUE / len(entry.columns)))
 
-    def _view(self, entry: _Entry) -> StoredView:
+    def _view(self, entry: _Description) -> StoredView:
         text, outputs = entry.view["view_text"], entry.view.get("view_query_output_columns", [])
         for key, value in entry.view.get("view_creation_spark_configuration", {}).items():
             if not _MEANINGFUL.match(key):
@@ -208,7 +208,7 @@ class Catalog:
             text = f"SELECT {listed} FROM ({text}\n) AS {_name(entry.path[-1:])}"
         return StoredView(entry.path, text, tuple(column.name for column in entry.columns))
 
-    def _means_its_text(self, entry: _Entry) -> bool:
+    def _means_its_text(self, entry: _Description) -> bool:
         """Whether Spark can tell that the view's text, read here and now, is the view."""
         spark = self._session.spark
         try:

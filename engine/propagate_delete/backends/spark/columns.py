@@ -5,8 +5,8 @@ from dataclasses import field
 from pyspark.sql import types
 
 from ... import sql
-from ...immutable import immutable
-from ...schema import Column
+from ...base.immutable import immutable
+from ...sql.schema import Column
 from .spelling import spelled
 
 # Equality in these types is that of their values, and transitive.

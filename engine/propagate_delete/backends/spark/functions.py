@@ -3,10 +3,10 @@
 from sqlglot import exp
 
 from ... import sql
-from ...errors import UnsupportedSQLError
+from ...base.errors import UnsupportedSQLError
 from ...sql import call
 from ..reader import FunctionKind
-from .session import Session, SparkError
+from .session import SparkClient, SparkError
 from .spelling import spelled
 
 # Spark's catalog does not say which of its own functions are volatile or return rows.
@@ -42,7 +42,7 @@ _BY_REFUSAL: dict[str, FunctionKind] = {
 _MOST_ARGUMENTS = 8
 
 
-def function_kind(session: Session, name: str) -> FunctionKind | None:
+def function_kind(session: SparkClient, name: str) -> FunctionKind | None:
     """None for a plain function, and for one that Spark will say it does not have."""
     if name in _KNOWN:
         return _KNOWN[name]
@@ -60,7 +60,7 @@ def function_kind(session: Session, name: str) -> FunctionKind | None:
     return _probed(session, name)
 
 
-def read_clock(session: Session) -> int:
+def read_clock(session: SparkClient) -> int:
     [(now,)] = session.command("SELECT unix_micros(current_timestamp())")
     return int(now)
 
@@ -87,7 +87,7 @@ def stopped(reading: exp.Expr, microseconds: int) -> exp.Expr | None:
     return now if not name or name in _KNOWN else None
 
 
-def _probed(session: Session, name: str) -> FunctionKind | None:
+def _probed(session: SparkClient, name: str) -> FunctionKind | None:
     for arguments in range(_MOST_ARGUMENTS + 1):
         counted = exp.Count(this=call(spelled(sql.name(name)), *[exp.Null()] * arguments))
         try:

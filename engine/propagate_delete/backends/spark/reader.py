@@ -9,21 +9,19 @@ import pyarrow as pa
 from sqlglot import exp
 
 from ... import sql
-from ...arrays import IntArray
-from ...errors import DatabaseError, OutOfTimeError
-from ...schema import Column, ForeignKey, StoredView, Table
+from ...base.arrays import IntArray
+from ...base.errors import DatabaseError, OutOfTimeError
+from ...base.sizes import SIZES
+from ...sql.schema import Column, ForeignKey, StoredView, Table
 from ..clock import Clock
 from ..reader import Event, FunctionKind, Reader
 from . import row_ids, session, values
-from .catalog import Catalog
+from .catalog import SparkCatalog
 from .columns import column_of
 from .functions import ROW_FUNCTIONS, function_kind, read_clock, stopped
 from .reading import Reading
-from .session import Session, SparkError
+from .session import SparkClient, SparkError
 from .spelling import spelled
-
-# A list in the text needs no join, but a long one takes Spark longer to plan than the join would.
-_LONGEST_ID_LIST = 100
 
 _FAILED_VALUES = ("DIVIDE_BY_ZERO", "ARITHMETIC_OVERFLOW", "CAST_", "INVALID_ARRAY_INDEX")
 
@@ -36,9 +34,9 @@ class SparkReader(Reader):
     keeps_row_order = False
     comma_binds_last = False
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: SparkClient) -> None:
         self._session = session
-        self._catalog = Catalog(session)
+        self._catalog = SparkCatalog(session)
         self.clock = Clock(lambda: read_clock(session), stopped)
         self._reading: Reading | None = None  # None outside a snapshot
 
@@ -130,7 +128,7 @@ class SparkReader(Reader):
     def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
         if not len(ids):
             return exp.false()
-        if len(ids) <= _LONGEST_ID_LIST:
+        if len(ids) <= SIZES.spark_id_list:
             listed = exp.Var(this=", ".join(f"{number}L" for number in ids.tolist()))
             return exp.In(this=row_id, expressions=[listed])
         assert self._reading, "ids hold only within a snapshot"

@@ -6,9 +6,9 @@ from typing import Any
 from sqlglot import exp
 
 from ... import sql
-from ...errors import DatabaseError
-from ...schema import Table
-from .catalog import Catalog
+from ...base.errors import DatabaseError
+from ...sql.schema import Table
+from .catalog import SparkCatalog
 from .row_ids import Census, census_query
 from .session import CHANGED
 
@@ -17,7 +17,7 @@ class Reading:
     """The tables that one question has read. `rows` runs a query as it is."""
 
     def __init__(
-        self, catalog: Catalog, rows: Callable[[exp.Query], list[tuple[Any, ...]]]
+        self, catalog: SparkCatalog, rows: Callable[[exp.Query], list[tuple[Any, ...]]]
     ) -> None:
         self._catalog, self._rows = catalog, rows
         self._files: dict[Table, frozenset[str] | None] = {}

@@ -9,9 +9,9 @@ from pyspark.sql import types
 from sqlglot import exp
 
 from ... import sql
-from ...immutable import immutable
-from ...schema import Column, Table
+from ...base.immutable import immutable
 from ...sql import call, cast
+from ...sql.schema import Column, Table
 from .codecs import codec_of
 from .columns import FLOATS, is_strict, type_of
 from .spelling import string

@@ -14,7 +14,7 @@ import pyarrow as pa
 from pyspark.logger import PySparkLogger
 from pyspark.sql import SparkSession as ClassicSession
 
-from ...errors import DatabaseError, InputError, LimitError, PropagateDeleteError
+from ...base.errors import DatabaseError, InputError, LimitError, PropagateDeleteError
 
 MOST_ROWS = 20_000_000
 """The rows of one result. As arcs, of four 64-bit numbers each, they take 640 MB."""
@@ -50,7 +50,7 @@ class SparkError(DatabaseError):
         self.condition = condition
 
 
-class Session:
+class SparkClient:
     """A SparkSession, classic or Connect. No message shows one of `secrets`."""
 
     def __init__(self, spark: Any, *, owned: bool = False, secrets: Sequence[str] = ()) -> None:
@@ -151,7 +151,7 @@ class Session:
         return self._scratch[-1]
 
 
-def connected(url: str) -> Session:
+def connected(url: str) -> SparkClient:
     """A new session on a Spark Connect server. It does not become the process's active one."""
     if not _URL.fullmatch(url):
         raise InputError("A Spark URL is written sc://host:port or sc://host:port/;name=value.")
@@ -172,7 +172,7 @@ def connected(url: str) -> Session:
     try:
         spark = SparkSession(url)
         spark.client.set_retry_policies([DefaultPolicy(max_retries=_RETRIES)])
-        return Session(spark, owned=True, secrets=secrets)
+        return SparkClient(spark, owned=True, secrets=secrets)
     except Exception as error:
         if spark:
             spark.client.close()

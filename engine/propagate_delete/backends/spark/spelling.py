@@ -9,10 +9,10 @@ import re
 from sqlglot import exp
 from sqlglot.generators.spark import SparkGenerator
 
-from ...errors import UnsupportedSQLError
+from ...base.errors import UnsupportedSQLError
 from ...inputs.text import printable
-from ...rendering import Let, Verbatim, rendered
 from ...sql import call, number, plain_name
+from ...sql.rendering import Let, Verbatim, rendered
 from ..lateral import mark_lateral
 
 _MAYBE_ESCAPED = re.compile(r"[^ -~]|[\\']|\$(?=\{)")
@@ -30,7 +30,7 @@ union unique unknown user using when where with within
 _RESERVED = frozenset(_KEYWORDS.split())
 
 
-class _Generator(Verbatim, SparkGenerator):
+class _SparkText(Verbatim, SparkGenerator):
     # sqlglot would move a recursive CTE to the top, where its copies would have one name.
     EXPRESSIONS_WITHOUT_NESTED_CTES = set()  # noqa: RUF012
 
@@ -71,7 +71,7 @@ class _Generator(Verbatim, SparkGenerator):
 
 
 def spelled(expression: exp.Expr) -> str:
-    text = rendered(expression, "spark", _Generator)
+    text = rendered(expression, "spark", _SparkText)
     if variable := re.search(r"\$\{[^`]*", text):
         raise UnsupportedSQLError(
             f"Spark would replace {printable(variable[0])} in a name with the value of a "

@@ -27,8 +27,8 @@ from ...inputs.scalars import (
     read_text_value,
     read_truth,
 )
-from ...schema import Column
 from ...sql import call, cast
+from ...sql.schema import Column
 from .columns import type_of
 from .spelling import string
 

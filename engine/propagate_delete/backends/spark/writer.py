@@ -8,8 +8,8 @@ from collections.abc import Hashable, Mapping, Sequence
 from sqlglot import exp
 
 from ... import sql
-from ...errors import NotAppliedError
-from ...schema import Column, Table
+from ...base.errors import NotAppliedError
+from ...sql.schema import Column, Table
 from ..marks import Mark
 from ..matching import Cell, Form, in_lists, tuples
 from ..reader import Event

@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import ExitStack
 from pathlib import Path
 
-from ...errors import DatabaseError
+from ...base.errors import DatabaseError
 from ...inputs.opening import opened
 from ..base import Backend
 from .driver import fetch, translated_errors

@@ -10,9 +10,9 @@ from typing import Any
 from sqlglot import exp
 
 from ... import sql
-from ...errors import DatabaseError
-from ...immutable import immutable
-from ...schema import Column, ForeignKey, StoredView, Table
+from ...base.errors import DatabaseError
+from ...base.immutable import immutable
+from ...sql.schema import Column, ForeignKey, StoredView, Table
 from ..foreign_keys import split_by_outcome
 from ..outline import Path, TableOutline, ViewOutline
 from ..rows import stored_columns
@@ -43,7 +43,7 @@ CROSS JOIN pragma_table_xinfo(t.name, {text}) AS c
 
 
 @immutable
-class _Entry:
+class _SchemaEntry:
     path: Path
     kind: str
     definition: str
@@ -61,7 +61,7 @@ def source_of(table: Table) -> str:
     return ".".join(map(quoted, table.path))
 
 
-class Catalog:
+class SQLiteCatalog:
     """The relations that one connection sees."""
 
     def __init__(self, connection: sqlite3.Connection, fold: Callable[[str], str]) -> None:
@@ -70,7 +70,7 @@ class Catalog:
         self._schemas = schemas(connection)
         self._tables: dict[Path, Table] = {}
         self._varieties: dict[tuple[Table, str], int] = {}
-        self._entries: dict[Path, _Entry] = {}
+        self._entries: dict[Path, _SchemaEntry] = {}
         self._triggers: list[tuple[str, str, str, str]] = []
         for schema in self._schemas:
             listed = self._pragma(schema, "table_list")
@@ -82,7 +82,7 @@ class Catalog:
                     self._triggers.append((schema, table, ddl.trigger_event(definition), name))
                 elif name in facts:
                     kind, *options = facts[name]
-                    entry = _Entry((schema, name), kind, definition, *options)
+                    entry = _SchemaEntry((schema, name), kind, definition, *options)
                     self._entries[self._folded(entry.path)] = entry
 
     def names(self) -> list[str]:
@@ -162,7 +162,7 @@ class Catalog:
     def checks(self, table: Table) -> list[str]:
         return ddl.checks(self._entry_of(table).definition)
 
-    def _by_outcome(self, entry: _Entry, key: ForeignKey) -> list[ForeignKey]:
+    def _by_outcome(self, entry: _SchemaEntry, key: ForeignKey) -> list[ForeignKey]:
         defaults = {
             name: default if key.on_delete == "set default" else None
             for _, name, _, _, default, _ in self._about(entry.path, "table_info")
@@ -237,16 +237,16 @@ class Catalog:
         is_rowid = table.primary_key and self._is_keyed_by_rowid(self._entry_of(table))
         return table.column(table.primary_key[0]) if is_rowid else None
 
-    def _is_keyed_by_rowid(self, entry: _Entry) -> bool:
+    def _is_keyed_by_rowid(self, entry: _SchemaEntry) -> bool:
         """A key without an index is the rowid."""
         indexes = self._about(entry.path, "index_list")
         return entry.kind != "virtual" and all(index[3] != "pk" for index in indexes)
 
-    def _entry_of(self, table: Table) -> _Entry:
+    def _entry_of(self, table: Table) -> _SchemaEntry:
         return self._entries[self._folded(table.path)]
 
     @cached_property
-    def _references(self) -> list[tuple[_Entry, list[tuple[Any, ...]]]]:
+    def _references(self) -> list[tuple[_SchemaEntry, list[tuple[Any, ...]]]]:
         """Each foreign key, as its child and the pragma's row for each of its columns."""
         return [
             (entry, list(rows))
@@ -255,7 +255,7 @@ class Catalog:
             for _, rows in groupby(self._about(entry.path, "foreign_key_list"), lambda r: r[0])
         ]
 
-    def _table(self, entry: _Entry) -> Table:
+    def _table(self, entry: _SchemaEntry) -> Table:
         if entry.path not in self._tables:
             key, indexes = self.key_of(entry.path), self._about(entry.path, "index_list")
             # Any key but the rowid may hold NULL, unless it says not to.
@@ -272,7 +272,7 @@ class Catalog:
             )
         return self._tables[entry.path]
 
-    def _columns(self, entry: _Entry, required: Sequence[str]) -> tuple[Column, ...]:
+    def _columns(self, entry: _SchemaEntry, required: Sequence[str]) -> tuple[Column, ...]:
         collations = ddl.collations(entry.definition)
         return tuple(
             stored_column(
@@ -309,7 +309,7 @@ class Catalog:
                 return int(span)
         return int(fetch(self._connection, query)[0][0])
 
-    def _locate(self, path: Sequence[str], within: Sequence[str] = ()) -> _Entry | None:
+    def _locate(self, path: Sequence[str], within: Sequence[str] = ()) -> _SchemaEntry | None:
         if len(path) != 1:
             return self._entries.get(self._folded(path))
         # Only a temporary view can see beyond its own schema.

@@ -5,8 +5,8 @@ from dataclasses import field
 from sqlglot import exp
 
 from ... import sql
-from ...immutable import immutable
-from ...schema import Column, Table
+from ...base.immutable import immutable
+from ...sql.schema import Column, Table
 from ..marks import Mark
 
 INTEGER, REAL, NUMERIC, TEXT, ANY = "INTEGER", "REAL", "NUMERIC", "TEXT", "ANY"

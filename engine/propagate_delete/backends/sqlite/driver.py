@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
-from ...errors import DatabaseError
+from ...base.errors import DatabaseError
 
 _LOCKED = "The database is locked by another connection. Let that one finish, or work on a copy."
 _DAMAGED = "The database is damaged. Run PRAGMA integrity_check on it, or restore a backup."

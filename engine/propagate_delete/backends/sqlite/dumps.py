@@ -4,8 +4,8 @@ import re
 import sqlite3
 from collections.abc import Iterator
 
-from ...errors import InputError
-from ...immutable import immutable
+from ...base.errors import InputError
+from ...base.immutable import immutable
 from ...inputs.text import excerpt, line_breaks, printable
 
 _GAP = r"(?:\s++|--[^\n]*+|/\*(?s:.*?)(?:\*/|\Z))*+"

@@ -7,8 +7,8 @@ from functools import cached_property
 from sqlglot import exp
 
 from ... import sql
-from ...immutable import immutable
-from ...schema import Column, Table
+from ...base.immutable import immutable
+from ...sql.schema import Column, Table
 from .columns import (
     ANY,
     BINARY,
@@ -22,7 +22,7 @@ from .columns import (
 
 
 @immutable
-class Kind:
+class Comparability:
     """How an expression compares.
 
     Attributes:
@@ -62,7 +62,7 @@ class Kinds:
             )
         return tuple(found)
 
-    def outputs(self, query: exp.Expr) -> list[tuple[str, Kind]]:
+    def outputs(self, query: exp.Expr) -> list[tuple[str, Comparability]]:
         if isinstance(query, exp.Subquery):
             return self.outputs(query.this)
         if isinstance(query, exp.SetOperation):
@@ -74,23 +74,27 @@ class Kinds:
                 first = first.this  # a recursive table has its anchor's kinds for its own steps
             return self.outputs(first)
         if isinstance(query, exp.Values):
-            return [(name, Kind()) for name in query.alias_column_names]
+            return [(name, Comparability()) for name in query.alias_column_names]
         return [(output.alias_or_name, self.of(output.unalias())) for output in query.expressions]
 
-    def of(self, value: exp.Expr) -> Kind:
+    def of(self, value: exp.Expr) -> Comparability:
         value = sql.bare(value)
         if isinstance(value, exp.Column):
             return self._column(value)
         if isinstance(value, exp.Collate):
-            return Kind(self.of(value.this).affinity, value.expression.name.lower(), explicit=True)
+            return Comparability(
+                self.of(value.this).affinity, value.expression.name.lower(), explicit=True
+            )
         if isinstance(value, exp.Cast | exp.Pos):
             declared = value.to.sql("sqlite") if isinstance(value, exp.Cast) else ""
             return replace(self.of(value.this), affinity=affinity_of(declared), stored=None)
         if isinstance(value, exp.Subquery):
-            return Kind(self.outputs(value)[0][1].affinity)
+            return Comparability(self.outputs(value)[0][1].affinity)
         parts = () if isinstance(value, exp.Query) else map(self.of, value.iter_expressions())
         inherited = next((kind for kind in parts if kind.explicit), None)
-        return Kind(ANY, inherited.collation, explicit=True) if inherited else Kind()
+        return (
+            Comparability(ANY, inherited.collation, explicit=True) if inherited else Comparability()
+        )
 
     def table_of(self, alias: str) -> Table | None:
         source = self._sources.get(alias)
@@ -112,31 +116,31 @@ class Kinds:
         return {n: {t.alias for t in cte.find_all(exp.Table)} for n, cte in self._ctes.items()}
 
     @cached_property
-    def _known(self) -> dict[str, dict[str, Kind]]:
+    def _known(self) -> dict[str, dict[str, Comparability]]:
         return {}
 
-    def _column(self, column: exp.Column) -> Kind:
+    def _column(self, column: exp.Column) -> Comparability:
         alias = column.table
         if alias not in self._known:
             self._known[alias] = {}  # a table's numbered scan reads the table under its own alias
             if table := self.table_of(alias):
                 rowid = free_rowid_name(table)
                 columns = [*table.columns, *([rowid_column(table, rowid)] if rowid else [])]
-                kinds = {c.name: Kind(c.type, collation_of(c), stored=c) for c in columns}
+                kinds = {c.name: Comparability(c.type, collation_of(c), stored=c) for c in columns}
                 self._known[alias] = kinds
             elif alias in self._sources:
                 self._known[alias] = {
                     name: kind if self.inlined else as_column(kind)
                     for name, kind in self.outputs(self._sources[alias])
                 }
-        return self._known[alias].get(column.name, Kind())
+        return self._known[alias].get(column.name, Comparability())
 
 
-def as_column(kind: Kind) -> Kind:
+def as_column(kind: Comparability) -> Comparability:
     """A subquery's column always has a collation, and never an explicit one."""
     return replace(kind, collation=kind.collation or BINARY, explicit=False)
 
 
-def _common(left: Kind, right: Kind) -> Kind:
+def _common(left: Comparability, right: Comparability) -> Comparability:
     affinity = left.affinity if left.affinity == right.affinity else ANY
     return replace(left, affinity=affinity, stored=None)

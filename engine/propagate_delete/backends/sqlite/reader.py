@@ -11,15 +11,15 @@ import numpy as np
 from sqlglot import exp
 
 from ... import sql
-from ...arrays import IntArray
-from ...errors import DatabaseError
-from ...schema import Column, ForeignKey, StoredView, Table
+from ...base.arrays import IntArray
+from ...base.errors import DatabaseError
 from ...sql import call
+from ...sql.schema import Column, ForeignKey, StoredView, Table
 from ..clock import Clock
 from ..outline import Path, TableOutline, ViewOutline
 from ..reader import Event, FunctionKind, Reader
 from . import refusals, values
-from .catalog import Catalog, schemas, source_of
+from .catalog import SQLiteCatalog, schemas, source_of
 from .clock import read_clock, stopped
 from .columns import (
     ANY,
@@ -79,8 +79,8 @@ class SQLiteReader(Reader):
             self.connection.close()
 
     @cached_property
-    def catalog(self) -> Catalog:
-        return Catalog(self.connection, self.fold)
+    def catalog(self) -> SQLiteCatalog:
+        return SQLiteCatalog(self.connection, self.fold)
 
     def catalog_version(self) -> Hashable:
         """SQLite's own counter would not do, because a rollback winds it back."""

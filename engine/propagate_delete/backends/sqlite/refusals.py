@@ -7,9 +7,9 @@ from typing import NoReturn
 from sqlglot import exp
 
 from ... import sql
-from ...errors import UnsupportedSQLError
+from ...base.errors import UnsupportedSQLError
 from .columns import BINARY, NUMBERS, TEXT, free_rowid_name
-from .inference import Kind, Kinds
+from .inference import Comparability, Kinds
 
 _COMPARISONS = (
     *(exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE),
@@ -60,10 +60,10 @@ def _check_operands(operation: exp.SetOperation, kinds: Kinds) -> None:
             _refuse(what % "collations", "Give the column the same COLLATE on every side.")
 
 
-def _compared(node: exp.Expr, kinds: Kinds) -> Iterator[Sequence[Kind]]:
+def _compared(node: exp.Expr, kinds: Kinds) -> Iterator[Sequence[Comparability]]:
     """The operands of each comparison that `node` makes."""
 
-    def row(value: exp.Expr) -> list[Kind]:
+    def row(value: exp.Expr) -> list[Comparability]:
         return list(map(kinds.of, value.expressions if isinstance(value, exp.Tuple) else [value]))
 
     if isinstance(node, _COMPARISONS):
@@ -79,7 +79,7 @@ def _compared(node: exp.Expr, kinds: Kinds) -> Iterator[Sequence[Kind]]:
         yield [replace(kinds.of(argument), explicit=False) for argument in node.expressions]
 
 
-def _collation(operands: Sequence[Kind]) -> str:
+def _collation(operands: Sequence[Comparability]) -> str:
     """The first explicit one decides, or else the first column's."""
     ranked = sorted(operands, key=lambda kind: not kind.explicit)
     return next((kind.collation for kind in ranked if kind.collation), BINARY)

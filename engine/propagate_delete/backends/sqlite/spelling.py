@@ -11,8 +11,8 @@ from sqlglot import exp
 from sqlglot.generators.sqlite import SQLiteGenerator
 
 from ... import sql
-from ...rendering import Verbatim, rendered
 from ...sql import call
+from ...sql.rendering import Verbatim, rendered
 from ..wrapping import wrapped
 
 Value: TypeAlias = int | float | str | bytes | None
@@ -83,7 +83,7 @@ def listing(rows: Iterable[Iterable[Value]], encoding: str) -> exp.Expr:
 
 def text_of(expression: exp.Expr) -> str:
     """The SQL of a tree, which may be changed on the way."""
-    return rendered(expression, "sqlite", _Generator, copy=False)
+    return rendered(expression, "sqlite", _SQLiteText, copy=False)
 
 
 def statement(text: str) -> str:
@@ -153,7 +153,7 @@ def _is_of_a_subquery(name: exp.Identifier) -> bool:
     return False
 
 
-class _Generator(Verbatim, SQLiteGenerator):
+class _SQLiteText(Verbatim, SQLiteGenerator):
     def identifier_sql(self, expression: exp.Identifier) -> str:
         name = expression.name
         if name.lower() in ("true", "false") and _is_of_a_subquery(expression):

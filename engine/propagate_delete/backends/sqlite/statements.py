@@ -13,9 +13,9 @@ from itertools import count
 from sqlglot import exp
 
 from ... import sql
-from ...immutable import immutable
-from ...schema import Column, Table
+from ...base.immutable import immutable
 from ...sql import call
+from ...sql.schema import Column, Table
 from ..matching import Cell, Form, in_lists, is_readable, one_by_one, one_liner, tuples
 from ..reverting import turning_back
 from ..rows import Change, Rows, key_columns, stored_columns

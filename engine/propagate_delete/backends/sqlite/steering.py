@@ -7,9 +7,9 @@ from math import prod
 from sqlglot import exp
 
 from ... import sql
-from ...rendering import Opaque
-from ...schema import Table
-from .catalog import Catalog
+from ...sql.rendering import Opaque
+from ...sql.schema import Table
+from .catalog import SQLiteCatalog
 from .columns import BINARY, collation_of
 
 # Samples are rough, and in a cycle of like joins an index on two of them at once is best.
@@ -28,7 +28,7 @@ _SAME_LENGTH = {BINARY, "nocase"}
 Pair = frozenset[str]
 
 
-def steer(query: exp.Expr, catalog: Catalog) -> None:
+def steer(query: exp.Expr, catalog: SQLiteCatalog) -> None:
     """Change `query` in place."""
     ctes = {cte.alias: cte.this for cte in query.find_all(exp.CTE)}
     if _JOINS_BY_LENGTH and _has_odd_collation(catalog, query):
@@ -38,14 +38,16 @@ def steer(query: exp.Expr, catalog: Catalog) -> None:
         _index_correlation(select)
 
 
-def _has_odd_collation(catalog: Catalog, query: exp.Expr) -> bool:
+def _has_odd_collation(catalog: SQLiteCatalog, query: exp.Expr) -> bool:
     tables = filter(None, map(catalog.table_at, query.find_all(exp.Table)))
     used = {collation_of(column) for table in tables for column in table.columns}
     used.update(node.expression.name.lower() for node in query.find_all(exp.Collate))
     return not used <= _SAME_LENGTH
 
 
-def _hide_odd_equalities(catalog: Catalog, query: exp.Expr, ctes: dict[str, exp.Expr]) -> None:
+def _hide_odd_equalities(
+    catalog: SQLiteCatalog, query: exp.Expr, ctes: dict[str, exp.Expr]
+) -> None:
     """Leave as joins only those that cannot hold between texts of different lengths."""
 
     def is_plain(side: exp.Expr) -> bool:
@@ -78,7 +80,9 @@ def _index_correlation(select: exp.Select) -> None:
         select.set("from_", exp.From(this=sql.derived(exp.Var(this=_ONE_ROW), "_once")))
 
 
-def _close_cycles_last(catalog: Catalog, select: exp.Select, ctes: dict[str, exp.Expr]) -> None:
+def _close_cycles_last(
+    catalog: SQLiteCatalog, select: exp.Select, ctes: dict[str, exp.Expr]
+) -> None:
     """Have a join on few values filter the others of its cycle, rather than drive them.
 
     SQLite takes every column without an index for equally selective. It would join customers
@@ -105,7 +109,7 @@ def _close_cycles_last(catalog: Catalog, select: exp.Select, ctes: dict[str, exp
 
 
 def _stored(
-    catalog: Catalog, column: exp.Expr, ctes: dict[str, exp.Expr]
+    catalog: SQLiteCatalog, column: exp.Expr, ctes: dict[str, exp.Expr]
 ) -> tuple[Table, str] | None:
     """The table and the column, or rowid, that `column` reads through subqueries and CTEs."""
     column = sql.bare(column)

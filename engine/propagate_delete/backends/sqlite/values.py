@@ -8,12 +8,12 @@ from uuid import UUID
 
 import numpy as np
 
-from ...errors import InputError
+from ...base.errors import InputError
 from ...inputs.numbers import read_float, read_integer
 from ...inputs.scalars import read_blob
 from ...inputs.text import excerpt, printable
 from ...inputs.tuples import Respelled, blob_text
-from ...schema import Column
+from ...sql.schema import Column
 from .columns import NUMBERS, TEXT
 from .spelling import Value
 

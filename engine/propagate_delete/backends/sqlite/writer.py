@@ -10,9 +10,9 @@ import numpy as np
 from sqlglot import exp
 
 from ... import sql
-from ...arrays import NOTHING, IntArray
-from ...errors import DatabaseError
-from ...schema import Column, ForeignKey, RowIds, Table
+from ...base.arrays import NOTHING, IntArray
+from ...base.errors import DatabaseError
+from ...sql.schema import Column, ForeignKey, RowIds, Table
 from ..marks import Mark
 from ..reader import Event
 from ..reverting import check_copy_names, uniform_parts

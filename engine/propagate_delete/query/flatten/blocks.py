@@ -13,8 +13,8 @@ from functools import cached_property
 from sqlglot import exp
 
 from ... import sql
-from ...immutable import immutable
-from ...schema import Column, Table
+from ...base.immutable import immutable
+from ...sql.schema import Column, Table
 from ..normal_form import RULES, TABLE, ColumnName, Shared, free_columns, substituted
 
 

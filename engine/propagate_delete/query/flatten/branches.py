@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from sqlglot import exp
 
-from ... import limits, sql
-from ...errors import LimitError
-from ...schema import Table
+from ... import sql
+from ...base import limits
+from ...base.errors import LimitError
+from ...sql.schema import Table
 from ..normal_form import ColumnName, free_aliases, free_columns, let, substituted, tables_in
 from .blocks import Block, Condition, NonMonotone
 

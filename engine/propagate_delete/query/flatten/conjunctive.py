@@ -9,8 +9,8 @@ from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
-from ...immutable import immutable
-from ...schema import Column, Table
+from ...base.immutable import immutable
+from ...sql.schema import Column, Table
 from ..normal_form import TYPED, ColumnName, as_compared, fact, free_columns, substituted, tables_in
 from .blocks import Atom, Block, where
 from .equalities import equalities
@@ -258,3 +258,12 @@ def _is_one_value_of(column: Column, value: exp.Expr) -> bool:
     # Spark compares a decimal with text as a double, which several decimals can round to.
     is_text = value.is_string and not column.type.startswith("DECIMAL")
     return column.domain is not None and (is_text or typed)
+
+
+def is_live(atom: Atom, constant: Collection[Table]) -> bool:
+    """Whether `atom` is a recursion that loses rows when tables other than these do."""
+    return bool(atom.recursion and atom.query and not tables_in(atom.query).issubset(constant))
+
+
+def has_live_recursion(queries: Iterable[ConjunctiveQuery], constant: Collection[Table]) -> bool:
+    return any(is_live(atom, constant) for query in queries for atom in query.atoms)

@@ -7,7 +7,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...inputs.text import printable
-from ...schema import Table
+from ...sql.schema import Table
 from ..normal_form import as_compared, free_columns, substituted
 from ..parse.text import quoted
 from .blocks import Atom

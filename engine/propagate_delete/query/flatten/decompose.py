@@ -10,8 +10,8 @@ from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
-from ...errors import UnsupportedSQLError
-from ...schema import Column, Table
+from ...base.errors import UnsupportedSQLError
+from ...sql.schema import Column, Table
 from ..column_types import ColumnTypes
 from ..normal_form import (
     ANCHOR,

@@ -6,7 +6,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
-from ...schema import Column
+from ...sql.schema import Column
 from ..normal_form import ColumnName
 
 

@@ -13,8 +13,8 @@ from itertools import chain, combinations, product
 from sqlglot import exp
 
 from ... import sql
-from ...immutable import immutable
-from ...schema import Table
+from ...base.immutable import immutable
+from ...sql.schema import Table
 from ..column_types import ColumnTypes
 from ..normal_form import (
     AGGREGATE,

@@ -12,7 +12,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
-from ...schema import Table
+from ...sql.schema import Table
 from ..normal_form import ColumnName, free_columns, frozen
 from .blocks import Atom, Block, Recursion, reached, where
 from .branches import non_monotone_parts

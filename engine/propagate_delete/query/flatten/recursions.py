@@ -7,7 +7,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
-from ...schema import Column
+from ...sql.schema import Column
 from ..normal_form import ANCHOR, RECURSION, Anchor
 from .blocks import Atom, Block, Recursion
 

@@ -6,7 +6,7 @@ from itertools import islice, product
 from sqlglot import exp
 
 from ... import sql
-from ...schema import Table
+from ...sql.schema import Table
 from ..normal_form import ColumnName, as_compared, free_columns
 from .blocks import Atom, Block, Recursion
 

@@ -10,11 +10,11 @@ from sqlglot.tokenizer_core import Token, TokenType
 
 from ... import sql
 from ...backends.base import Backend
-from ...errors import InputError, UnsupportedSQLError, did_you_mean
-from ...immutable import immutable
+from ...base.errors import InputError, UnsupportedSQLError, did_you_mean
+from ...base.immutable import immutable
 from ...inputs.scripts import shell_lines
 from ...inputs.text import excerpt
-from ...rendering import rendered, spliced
+from ...sql.rendering import rendered, spliced
 from .search_path import SearchPath
 from .statements import QUERY_STARTS, Statement, statements
 from .text import UnreadableError, parse, parse_name, quoted, tokenize, translate

@@ -9,10 +9,10 @@ from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
-from ...errors import InputError
-from ...immutable import immutable
+from ...base.errors import InputError
+from ...base.immutable import immutable
 from ...inputs.text import printable
-from ...rendering import rendered
+from ...sql.rendering import rendered
 from .spellings import SOURCE, span_of_name
 from .statements import Statement
 from .text import parse, parse_name

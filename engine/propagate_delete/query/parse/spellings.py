@@ -8,8 +8,8 @@ from sqlglot import exp
 from sqlglot.tokenizer_core import Token, TokenType
 
 from ... import sql
-from ...errors import UnsupportedSQLError
-from ...rendering import Opaque, Spelling, Step
+from ...base.errors import UnsupportedSQLError
+from ...sql.rendering import Opaque, Spelling, TreeEdge
 
 SPAN = "span"
 """In the `meta` of a node, where its text starts and where it has ended."""
@@ -104,7 +104,7 @@ def _has_doubtful_grouping(node: exp.Expr) -> bool:
 
 def _spelling(node: exp.Expr, text: str) -> Spelling:
     """The text of `node`, with a hole for each nearest node that has a text of its own."""
-    steps: list[Step] = []
+    steps: list[TreeEdge] = []
     holes: dict[Span, int] = {}
     pending = [(0, node)]
     while pending:
@@ -113,7 +113,7 @@ def _spelling(node: exp.Expr, text: str) -> Spelling:
             assert child.arg_key
             is_hole = isinstance(child, _REPLACED) or _is_spelled(child)
             if is_hole or not child.is_leaf():
-                steps.append(Step(number, type(parent), child.arg_key, child.index))
+                steps.append(TreeEdge(number, type(parent), child.arg_key, child.index))
             if is_hole:
                 holes.setdefault(span_of(child) or (-1, -1), len(steps))
             elif not child.is_leaf():

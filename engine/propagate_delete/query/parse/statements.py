@@ -6,7 +6,7 @@ from functools import cached_property
 
 from sqlglot.tokenizer_core import Token, TokenType
 
-from ...immutable import immutable
+from ...base.immutable import immutable
 
 QUERY_STARTS = {"SELECT", "WITH", "FROM", "VALUES", "TABLE", "(", "PIVOT", "UNPIVOT"}
 _NOT_WORDS = {TokenType.IDENTIFIER, *(kind for kind in TokenType if kind.name.endswith("STRING"))}

@@ -11,9 +11,9 @@ from sqlglot.errors import ErrorLevel, ParseError, SqlglotError, UnsupportedErro
 from sqlglot.parser import Parser
 from sqlglot.tokenizer_core import Token
 
-from ... import limits
-from ...errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
-from ...rendering import shown
+from ...base import limits
+from ...base.errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
+from ...sql.rendering import shown
 from .spellings import spell
 from .tokens import mended_tokens
 from .verbatim import verbatim_parser

@@ -17,7 +17,7 @@ from sqlglot.parser import Parser
 from sqlglot.tokenizer_core import TokenType
 
 from ... import sql
-from ...rendering import Opaque
+from ...sql.rendering import Opaque
 from .spellings import SPAN
 from .tokens import INFIX, PREFIX
 

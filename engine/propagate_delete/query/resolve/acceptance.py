@@ -7,9 +7,9 @@ from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
-from ...errors import DatabaseError, UnsupportedSQLError
-from ...rendering import Spelling, shown, spelling_of
-from ...schema import Column, Table
+from ...base.errors import DatabaseError, UnsupportedSQLError
+from ...sql.rendering import Spelling, shown, spelling_of
+from ...sql.schema import Column, Table
 from ..normal_form import ROW_ID, fact
 
 _STRINGS = re.compile(r"'[^']*'")

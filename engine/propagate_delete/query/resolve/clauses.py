@@ -7,7 +7,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
-from ...errors import InputError, UnsupportedSQLError
+from ...base.errors import InputError, UnsupportedSQLError
 from ..normal_form import AGGREGATE, BARRIER, fact, free_aliases, has_aggregate, own_nodes, sources
 from ..parse.text import quoted
 from .joins import FromClause

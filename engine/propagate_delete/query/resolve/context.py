@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from sqlglot import exp
 
-from ...immutable import immutable
+from ...base.immutable import immutable
 from .original import Original
 from .recursion import RecursiveTable
 from .scope import Scope

@@ -6,8 +6,8 @@ from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
-from ...errors import UnsupportedSQLError
-from ...schema import Column, Table
+from ...base.errors import UnsupportedSQLError
+from ...sql.schema import Column, Table
 from ..normal_form import ROW_ID
 from .scope import Field, HiddenId
 

@@ -6,11 +6,12 @@ from itertools import islice
 
 from sqlglot import exp
 
-from ... import limits, sql
+from ... import sql
 from ...backends.base import Backend
-from ...errors import InputError, LimitError
-from ...immutable import immutable
-from ...rendering import shown
+from ...base import limits
+from ...base.errors import InputError, LimitError
+from ...base.immutable import immutable
+from ...sql.rendering import shown
 from ..normal_form import TEXT, with_args
 from ..parse.text import quoted
 from .scope import Field, Scope, expose_ids

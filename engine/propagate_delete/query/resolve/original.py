@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 
 from sqlglot import exp
 
-from ...immutable import immutable
-from ...schema import Table
+from ...base.immutable import immutable
+from ...sql.schema import Table
 from ..parse.spellings import Source, Span
 from .scope import HiddenId
 
@@ -26,7 +26,7 @@ _INVALID = "()"
 
 
 @immutable
-class Reference:
+class NamedSource:
     """A name in FROM. If it has no `alias` there, its last part is needed as one."""
 
     target: Table | Original
@@ -60,7 +60,7 @@ class Original:
     source: Source
     is_stored: bool
     id_names: frozenset[str] = frozenset()
-    references: dict[Span, Reference] = field(default_factory=dict)
+    references: dict[Span, NamedSource] = field(default_factory=dict)
     column_names: list[exp.Expr] = field(default_factory=list)
 
     def renamed(self, names: list[exp.Expr], rows: Rows | None = None) -> list[str | exp.Expr]:

@@ -6,8 +6,8 @@ from dataclasses import replace
 from sqlglot import exp
 
 from ... import sql
-from ...errors import InputError, did_you_mean
-from ...immutable import immutable
+from ...base.errors import InputError, did_you_mean
+from ...base.immutable import immutable
 from ..normal_form import (
     ANCHOR,
     BARRIER,

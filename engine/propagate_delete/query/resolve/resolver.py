@@ -10,11 +10,12 @@ from itertools import count
 
 from sqlglot import exp
 
-from ... import limits, sql
+from ... import sql
 from ...backends.base import Backend
 from ...backends.reader import FunctionKind
-from ...errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
-from ...schema import StoredView, Table
+from ...base import limits
+from ...base.errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
+from ...sql.schema import StoredView, Table
 from ..column_types import ColumnTypes
 from ..normal_form import (
     BARRIER,
@@ -39,7 +40,7 @@ from .fences import add_fences
 from .hidden_ids import drop_unread_ids, id_fields, id_names_in
 from .joins import FromClause, joined, shared_keys
 from .names import Names, with_unique_names
-from .original import Original, Reference
+from .original import NamedSource, Original
 from .recursion import RecursiveTable
 from .row_functions import RowFunctions
 from .scope import Field, Resolved, Scope, expose_ids, hidden_ids
@@ -457,7 +458,7 @@ def _note_reference(
             start = context.original.source.text.upper().rindex("ONLY", 0, start)
         alias = None if node.alias else node.parts[-1]
         hidden = tuple(filter(None, (field.hidden_id for field in ids)))
-        context.original.references[start, end] = Reference(target, alias, not only, hidden)
+        context.original.references[start, end] = NamedSource(target, alias, not only, hidden)
 
 
 def _is_parenthesized_join(node: exp.Subquery) -> bool:

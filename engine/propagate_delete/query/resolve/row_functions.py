@@ -7,8 +7,8 @@ from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
-from ...errors import UnsupportedSQLError
-from ...immutable import immutable
+from ...base.errors import UnsupportedSQLError
+from ...base.immutable import immutable
 from ..column_types import ColumnTypes
 from ..normal_form import (
     BARRIER,

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from sqlglot import exp
 
-from ...errors import InputError, UnsupportedSQLError, did_you_mean
-from ...immutable import immutable
-from ...schema import Column
+from ...base.errors import InputError, UnsupportedSQLError, did_you_mean
+from ...base.immutable import immutable
+from ...sql.schema import Column
 
 
 @dataclass(eq=False)

@@ -7,7 +7,7 @@ from sqlglot import exp
 from ... import sql
 from ...backends.base import Backend
 from ...backends.reader import FunctionKind
-from ...errors import UnsupportedSQLError
+from ...base.errors import UnsupportedSQLError
 from ..normal_form import AGGREGATE, RETURNS_ROWS, VOLATILE
 from ..parse.text import quoted
 

@@ -3,7 +3,7 @@
 from sqlglot import exp
 
 from ... import sql
-from ...errors import UnsupportedSQLError
+from ...base.errors import UnsupportedSQLError
 from ..normal_form import (
     AGGREGATE,
     BARRIER,

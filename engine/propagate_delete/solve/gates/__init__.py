@@ -6,7 +6,7 @@ by trying every choice, and CP-SAT gets the rest.
 """
 
 from .conditions import Conditions
-from .problem import Choice, GateProblem, Stage
+from .problem import Assignment, GateProblem, Stage
 from .solver import solve_gates
 
-__all__ = ["Choice", "Conditions", "GateProblem", "Stage", "solve_gates"]
+__all__ = ["Assignment", "Conditions", "GateProblem", "Stage", "solve_gates"]

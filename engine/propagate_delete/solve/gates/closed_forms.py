@@ -6,11 +6,11 @@ for nothing else, it is optimal.
 
 import numpy as np
 
-from ...arrays import BoolArray, IntArray, marked, sorted_order, spans
-from ...gates import Gates, Kind, gate_of, totals
-from ...graphs import descendants
-from ...immutable import immutable
-from ...wiring import ranges_of
+from ...base.arrays import BoolArray, IntArray, marked, sorted_order, spans
+from ...base.graphs import descendants
+from ...base.immutable import immutable
+from ...forms.gates import Gates, Kind, gate_of, totals
+from ...forms.wiring import ranges_of
 from .problem import GateProblem
 
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import NOTHING, PROTECTED, BoolArray, IntArray, marked
-from ...budget import Budget
-from ...circuits import TRUE as TRUE_FACT
-from ...circuits import Circuit
-from ...gates import FALSE, TRUE
-from ...wiring import Wiring, ranges_of
+from ...base.arrays import NOTHING, PROTECTED, BoolArray, IntArray, marked
+from ...base.budget import Budget
+from ...forms.gates import FALSE, TRUE
+from ...forms.horn import TRUE as TRUE_FACT
+from ...forms.horn import HornFormula
+from ...forms.wiring import Wiring, ranges_of
 from ..solution import Incumbent
 from ..subtrees import PricedRows
 from .problem import GateProblem, Stage
@@ -37,7 +37,7 @@ class Conditions:
         ranges = ranges_of(view_row, int(view_row.max(initial=-1)) + 1)
         return ~self._wiring.any_in(~self.hit(witnesses), *ranges)
 
-    def underivable(self, circuit: Circuit) -> IntArray:
+    def underivable(self, circuit: HornFormula) -> IntArray:
         """For each goal, whether it goes."""
         circuit = circuit.ordered()
         premises = np.where(circuit.premises == TRUE_FACT, -1, circuit.premises)

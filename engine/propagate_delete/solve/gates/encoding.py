@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import NO_ROW, BoolArray, IntArray, marked, spans
-from ...gates import Gates, Kind, gate_of
-from ...graphs import cycle_labels
+from ...base.arrays import NO_ROW, BoolArray, IntArray, marked, spans
+from ...base.graphs import cycle_labels
+from ...forms.gates import Gates, Kind, gate_of
 from ..cpsat import NO_HINT, Clauses, Linear, Model
 from .picks import Picks, picks_among
 
@@ -15,7 +15,7 @@ _MOST_GATES_FOR_SYMMETRY = 2_000
 
 
 @dataclass
-class Encoding:
+class GateEncoding:
     """Only a literal that may help a `wanted` one is kept from being true without cause."""
 
     gates: Gates

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import BoolArray, IntArray, distinct, marked
-from ...gates import gate_of, totals
-from ...wiring import ranges_of
+from ...base.arrays import BoolArray, IntArray, distinct, marked
+from ...base.sizes import SIZES
+from ...forms.gates import gate_of, totals
+from ...forms.wiring import ranges_of
 from .problem import GateProblem
 
-# A part is tried out if that computes no more values than this, which takes about as long as CP-SAT
-# does to start. So many are held at once.
-_MOST_VALUES = 2**19
+# How many gate values are held in memory at a time.
 _VALUES_AT_ONCE = 2**21
 
 
@@ -21,7 +20,7 @@ def small_batches(problem: GateProblem) -> Iterator[BoolArray]:
     free = np.bincount(part_of[gates.free], minlength=parts)
     sizes = np.bincount(np.append(part_of, part_of[gate_of(gates.inputs)]), minlength=parts)
     work = sizes * 2.0 ** np.minimum(free, 62)
-    is_small = (work <= _MOST_VALUES) & (np.arange(parts) > 0)
+    is_small = (work <= SIZES.enumerated_values) & (np.arange(parts) > 0)
     for count in distinct(free[is_small]):
         alike = np.flatnonzero(is_small & (free == count))
         turns = np.cumsum(work[alike]) // _VALUES_AT_ONCE

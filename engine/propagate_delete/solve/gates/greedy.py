@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import BoolArray, IntArray, marked, sorted_order
-from ...budget import Budget
-from ...gates import Gates, Kind, covered, gate_of, totals
+from ...base.arrays import BoolArray, IntArray, marked, sorted_order
+from ...base.budget import Budget
+from ...forms.gates import Gates, Kind, covered, gate_of, totals
 from .problem import GateProblem, no_worse
 
 Gains: TypeAlias = NDArray[np.float64]

@@ -8,9 +8,9 @@ same constraints.
 
 import numpy as np
 
-from ...arrays import NOTHING, IntArray, distinct, marked, spans
-from ...gates import Gates, Kind, gate_of
-from ...immutable import immutable
+from ...base.arrays import NOTHING, IntArray, distinct, marked, spans
+from ...base.immutable import immutable
+from ...forms.gates import Gates, Kind, gate_of
 
 # Longer conjunctions are no witnesses, and their ranges of inputs may overlap.
 _LONGEST_WITNESS = 16

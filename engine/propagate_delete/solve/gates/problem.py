@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import BoolArray, IntArray, distinct, marked, positions
-from ...gates import TRUE, Gates, Kind, gate_of
-from ...immutable import immutable
+from ...base.arrays import BoolArray, IntArray, distinct, marked, positions
+from ...base.immutable import immutable
+from ...forms.gates import TRUE, Gates, Kind, gate_of
 from ..solution import Method
 
 
@@ -29,7 +29,7 @@ class Stage:
 
 
 @immutable
-class Choice:
+class Assignment:
     """The values of the free gates, and whether no others are better.
 
     Attributes:

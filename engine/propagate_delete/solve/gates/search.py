@@ -4,25 +4,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import BoolArray, IntArray
-from ...budget import Budget
-from ...gates import Kind
+from ...base.arrays import BoolArray, IntArray
+from ...base.budget import Budget
+from ...base.sizes import SIZES
+from ...forms.gates import Kind
 from ..solution import Method
 from .greedy import greedy, trimmed
-from .problem import Choice, GateProblem, no_worse
-from .stages import MOST_GATES_FOR_TIES, by_stages
+from .problem import Assignment, GateProblem, no_worse
+from .stages import by_stages
 
 _SECONDS_TO_TRIM = 1
 
 
-def search(problem: GateProblem, budget: Budget, start: BoolArray | None) -> Choice:
+def search(problem: GateProblem, budget: Budget, start: BoolArray | None) -> Assignment:
     """A part begins from `start` instead, where that is no worse."""
     gates, part_of = problem.gates, problem.part_of[problem.gates.free]
     chosen = greedy(problem, Budget()) if start is None else _no_worse_than(start, problem, budget)
     bounds, (unmet, reached, *_) = problem.floors(), problem.scores(gates.evaluated(chosen))
     has_one_aim = all(stage.breaks_ties for stage in problem.stages[1:])
     is_proven = (unmet == 0) & (reached == bounds) & has_one_aim
-    is_open = ~is_proven | (np.bincount(problem.part_of) <= MOST_GATES_FOR_TIES)
+    is_open = ~is_proven | (np.bincount(problem.part_of) <= SIZES.gates_for_ties)
     is_proven[0], is_open[0] = True, False  # which holds gate 0 alone
 
     waiting = np.flatnonzero(is_open).tolist()
@@ -43,11 +44,11 @@ def search(problem: GateProblem, budget: Budget, start: BoolArray | None) -> Cho
 
     method: Method = "cpsat" if waiting else "reduction"
     if not gates.evaluated(chosen)[problem.required].all():
-        return Choice(None, int(bounds.sum()), False, method)
+        return Assignment(None, int(bounds.sum()), False, method)
     is_needed = is_proven[part_of] & _is_priced(problem)
     doubtful = ~is_needed & (gates.kind[gates.free] == Kind.CHOICE)
     chosen = trimmed(problem, chosen, doubtful, Budget(_SECONDS_TO_TRIM))
-    return Choice(chosen, int(bounds.sum()), bool(is_proven.all()), method)
+    return Assignment(chosen, int(bounds.sum()), bool(is_proven.all()), method)
 
 
 def _no_worse_than(start: BoolArray, problem: GateProblem, budget: Budget) -> BoolArray:

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import BoolArray
-from ...budget import Budget
-from ...gates import FALSE, TRUE
+from ...base.arrays import BoolArray
+from ...base.budget import Budget
+from ...forms.gates import FALSE, TRUE
 from ..solution import strongest
 from .closed_forms import closed_forms
 from .enumeration import best_of_all, small_batches
-from .problem import Choice, GateProblem
+from .problem import Assignment, GateProblem
 from .search import search
 
-_INFEASIBLE = Choice(None, 0, proven=True)
+_INFEASIBLE = Assignment(None, 0, proven=True)
 
 
 def solve_gates(
@@ -22,7 +22,7 @@ def solve_gates(
     *,
     force_cpsat: bool = False,
     start: BoolArray | None = None,
-) -> Choice:
+) -> Assignment:
     """`start` has values for the free gates, from which a search may begin."""
     first = problem.stages[0]
     unavoidable = int(first.weights[first.literals == TRUE].sum())
@@ -30,7 +30,7 @@ def solve_gates(
     problem, places = problem.simplified()
     if (problem.required == FALSE).any():
         return _INFEASIBLE
-    rest, left, found = problem, places, Choice(chosen, 0, proven=True)
+    rest, left, found = problem, places, Assignment(chosen, 0, proven=True)
     if not force_cpsat:
         chosen[places], is_done = closed_forms(problem)
         rest, own = problem.restricted_to(~is_done)
@@ -51,7 +51,7 @@ def solve_gates(
             return replace(found, bound=unavoidable + found.bound)
         chosen[left], gap = found.chosen, _first_stage(rest, found.chosen) - found.bound
     bound = unavoidable + _first_stage(problem, chosen[places]) - gap
-    return Choice(chosen, bound, found.proven, strongest([method, found.method]))
+    return Assignment(chosen, bound, found.proven, strongest([method, found.method]))
 
 
 def _first_stage(problem: GateProblem, chosen: BoolArray) -> int:

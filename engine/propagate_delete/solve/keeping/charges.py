@@ -1,14 +1,15 @@
-"""Which rows each clause of a circuit has to pay for."""
+"""Which rows each clause of a Horn formula has to pay for."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import NO_ROW, BoolArray, IntArray, distinct, marked, spans
-from ...circuits import Circuit
-from ...graphs import SHALLOW, descendants
-from ...immutable import immutable
-from ...wiring import ranges_of
+from ...base.arrays import NO_ROW, BoolArray, IntArray, distinct, marked, spans
+from ...base.graphs import descendants
+from ...base.immutable import immutable
+from ...base.sizes import SIZES
+from ...forms.horn import HornFormula
+from ...forms.wiring import ranges_of
 from ..subtrees import PricedRows
 
 
@@ -27,28 +28,28 @@ class Charges:
     is_open: BoolArray
 
     @classmethod
-    def of(cls, circuit: Circuit, priced: PricedRows) -> Charges:
+    def of(cls, formula: HornFormula, priced: PricedRows) -> Charges:
         """A clause is not charged for a row that each derivation of a premise has."""
         size = max(len(priced.cost), 1)
-        clauses, rows = np.divmod(_with_ancestors(circuit, priced, size), size)
-        pairs, counts = np.unique(circuit.heads[clauses] * size + rows, return_counts=True)
-        sure = pairs[counts == np.bincount(circuit.heads, minlength=circuit.size)[pairs // size]]
-        forced = sure[marked(circuit.goals, circuit.size)[sure // size]] % size
+        clauses, rows = np.divmod(_with_ancestors(formula, priced, size), size)
+        pairs, counts = np.unique(formula.heads[clauses] * size + rows, return_counts=True)
+        sure = pairs[counts == np.bincount(formula.heads, minlength=formula.size)[pairs // size]]
+        forced = sure[marked(formula.goals, formula.size)[sure // size]] % size
         is_forced = descendants(marked(forced, len(priced.cost)), priced.children, priced.parents)
         is_open = descendants((priced.cost > 0) & ~is_forced, priced.parents, priced.children)
         is_charged = is_open[rows]
-        for premises in circuit.premises.T:
+        for premises in formula.premises.T:
             is_charged &= ~np.isin(premises[clauses] * size + rows, sure)
         return cls(clauses[is_charged], rows[is_charged], is_forced, is_open)
 
 
-def _with_ancestors(circuit: Circuit, priced: PricedRows, size: int) -> IntArray:
+def _with_ancestors(formula: HornFormula, priced: PricedRows, size: int) -> IntArray:
     """Each clause with each of its rows and their near ancestors, as one ascending number."""
-    clauses, columns = np.nonzero(circuit.rows != NO_ROW)
-    found = new = distinct(clauses * size + circuit.rows[clauses, columns])
+    clauses, columns = np.nonzero(formula.rows != NO_ROW)
+    found = new = distinct(clauses * size + formula.rows[clauses, columns])
     parents = priced.parents[np.argsort(priced.children, kind="stable")]
     starts, ends = ranges_of(priced.children, size)
-    for _ in range(SHALLOW):
+    for _ in range(SIZES.shallow_depth):
         clauses, rows = np.divmod(new, size)
         if not (counts := ends[rows] - starts[rows]).any():
             break

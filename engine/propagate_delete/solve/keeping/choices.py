@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...arrays import BoolArray, IntArray, marked
-from ...budget import Budget
-from ...gates import FALSE, TRUE, Gates, Kind
-from ...immutable import immutable
-from ...wiring import Wiring
-from ..gates import Choice, GateProblem, Stage, solve_gates
+from ...base.arrays import BoolArray, IntArray, marked
+from ...base.budget import Budget
+from ...base.immutable import immutable
+from ...forms.gates import FALSE, TRUE, Gates, Kind
+from ...forms.wiring import Wiring
+from ..gates import Assignment, GateProblem, Stage, solve_gates
 from ..solution import Method
 from ..subtrees import PricedRows
 
@@ -44,7 +44,7 @@ class Keeping:
         budget: Budget,
         *,
         force_cpsat: bool,
-    ) -> tuple[BoolArray | None, Choice]:
+    ) -> tuple[BoolArray | None, Assignment]:
         """The rows that are there, if any make all `required` literals true; and the proof.
 
         Args:

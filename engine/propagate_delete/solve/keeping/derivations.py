@@ -1,4 +1,4 @@
-"""The cheapest rows from which every goal of a circuit follows.
+"""The cheapest rows from which every goal of a Horn formula follows.
 
 A row's cost is divided among the clauses that could use it together, and so is a fact's. Shortest
 paths at those prices are a lower bound. Where nothing is shared, they are the optimum.
@@ -9,11 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import BoolArray, IntArray, distinct, marked
-from ...budget import Budget
-from ...circuits import TRUE, Circuit
-from ...graphs import component_labels, descendants
-from ...immutable import immutable
+from ...base.arrays import BoolArray, IntArray, distinct, marked
+from ...base.budget import Budget
+from ...base.graphs import component_labels, descendants
+from ...base.immutable import immutable
+from ...base.sizes import SIZES
+from ...forms.horn import TRUE, HornFormula
 from ..subtrees import PricedRows
 from .charges import Charges
 from .choices import Keeping, Kept
@@ -25,23 +26,21 @@ _SCALE = 720_720
 
 _ROUNDS_OF_SHARING = 8
 
-# A large problem is searched on about so many clauses first, and then on so many times more.
-_NEAR_CLAUSES, _WIDENING = 2_000, 4
 
 # With less time than this, wiring and loading the model would overrun the limit.
 _SECONDS_PER_CHARGE = 3e-5
 
 
 def cheapest_derivations(
-    circuit: Circuit, kinds: IntArray, rows: PricedRows, budget: Budget, *, force_cpsat: bool
+    formula: HornFormula, kinds: IntArray, rows: PricedRows, budget: Budget, *, force_cpsat: bool
 ) -> Kept:
     """Each goal must be derivable.
 
     Args:
         kinds: For each fact a number. No derivation of one goal has two facts with the same.
     """
-    circuit = circuit.ordered()
-    problem = _Problem(circuit, rows, Charges.of(circuit, rows))
+    formula = formula.ordered()
+    problem = _Problem(formula, rows, Charges.of(formula, rows))
     bounds, kept = problem.by_shares(kinds)
     kept = problem.improved(kept, bounds, budget)
     is_open = (problem.costs(kept) > bounds) | force_cpsat
@@ -58,28 +57,28 @@ def cheapest_derivations(
 class _Problem:
     """Costs and bounds are those of the open rows, for each independent part."""
 
-    circuit: Circuit
+    formula: HornFormula
     rows: PricedRows
     charges: Charges
 
     def by_shares(self, kinds: IntArray) -> tuple[IntArray, BoolArray]:
         """A bound, and the rows of the shortest paths that give it."""
-        circuit, charges, size = self.circuit, self.charges, self.circuit.size
-        is_single = len(circuit.goals) == 1
-        group = kinds[circuit.heads] if is_single else circuit.heads
+        formula, charges, size = self.formula, self.charges, self.formula.size
+        is_single = len(formula.goals) == 1
+        group = kinds[formula.heads] if is_single else formula.heads
         sharers = _counts(charges.rows, group[charges.clauses], len(self.rows.cost))
         scale = min(_SCALE, 2**53 // (int(self._cost.sum()) + 1))
         weights = self._weights(self._cost * scale // sharers)
         length, best = self._paths.lengths(weights)
 
-        readers, premises = self.circuit.reads
+        readers, premises = self.formula.reads
         users = _counts(premises, group[readers], size)
-        is_step = ~marked(circuit.goals, size)[circuit.heads]
-        is_path = is_single and (circuit.premises[is_step, 1:] == TRUE).all()
+        is_step = ~marked(formula.goals, size)[formula.heads]
+        is_path = is_single and (formula.premises[is_step, 1:] == TRUE).all()
         if not is_path and (users > 1).any():
             length, _ = self._paths.lengths(weights, users)
         totals = np.zeros(len(self._part), dtype=np.int64)
-        np.add.at(totals, self._part[circuit.goals], length[circuit.goals].astype(np.int64))
+        np.add.at(totals, self._part[formula.goals], length[formula.goals].astype(np.int64))
         return -(-totals // scale), self._rows_of(self._paths.behind_goals(best))
 
     def improved(self, kept: BoolArray, bounds: IntArray, budget: Budget) -> BoolArray:
@@ -104,16 +103,18 @@ class _Problem:
 
         Of very many clauses, those that add least to the best rows so far are searched first.
         """
-        wanted = parts[self._part[self.circuit.heads]]
+        wanted = parts[self._part[self.formula.heads]]
         best = kept
-        fits, width = self._fits(wanted, Budget(budget.remaining / 2)), _NEAR_CLAUSES
+        fits, width = self._fits(wanted, Budget(budget.remaining / 2)), SIZES.near_clauses
         nearby = Budget(budget.remaining / (2 if fits else 1))
-        while wanted.sum() > _WIDENING**2 * width or not fits:
+        while wanted.sum() > SIZES.clause_widening**2 * width or not fits:
             share = Budget(nearby.remaining / 2)
             if not self._fits(near := self._nearest(wanted, best, width), share):
                 break
             other = self._on_gates(parts, near, best, share, force_cpsat=force_cpsat).rows
-            width *= _WIDENING if self._cost[other].sum() == self._cost[best].sum() else 1
+            width *= (
+                SIZES.clause_widening if self._cost[other].sum() == self._cost[best].sum() else 1
+            )
             best = other
         if not fits:
             return Kept(best, 0, "cpsat")
@@ -127,14 +128,14 @@ class _Problem:
 
     def _nearest(self, wanted: BoolArray, kept: BoolArray, width: int) -> BoolArray:
         """For each fact, the few clauses that derive it with the least cost beyond `kept`."""
-        circuit, weights = self.circuit, self._weights(np.where(kept, 0, self._cost))
+        formula, weights = self.formula, self._weights(np.where(kept, 0, self._cost))
         length, best = self._paths.lengths(weights)
         length[TRUE] = 0
-        order = np.lexsort([weights + length[circuit.premises].sum(axis=1), circuit.heads])
-        place = np.arange(len(circuit)) - np.searchsorted(circuit.heads, circuit.heads)
-        most = width // len(distinct(circuit.heads[wanted]))
-        near = wanted & marked(np.append(order[place <= most], best), len(circuit))
-        near[near] = circuit.subset(near).relevant()
+        order = np.lexsort([weights + length[formula.premises].sum(axis=1), formula.heads])
+        place = np.arange(len(formula)) - np.searchsorted(formula.heads, formula.heads)
+        most = width // len(distinct(formula.heads[wanted]))
+        near = wanted & marked(np.append(order[place <= most], best), len(formula))
+        near[near] = formula.subset(near).relevant()
         return near
 
     def _on_gates(
@@ -150,8 +151,8 @@ class _Problem:
         is_open = self.charges.is_open & parts[self._part_of_rows]
         needed = self._rows_of(wanted)
         keeping = Keeping(self.rows, is_open & needed, ~self.charges.is_open | (kept & ~is_open))
-        goals = self.circuit.goals[parts[self._part[self.circuit.goals]]]
-        required = wired_facts(self.circuit, wanted, self.charges, keeping)[goals]
+        goals = self.formula.goals[parts[self._part[self.formula.goals]]]
+        required = wired_facts(self.formula, wanted, self.charges, keeping)[goals]
         rows, found = keeping.cheapest(
             keeping.wiring, required, kept, budget, force_cpsat=force_cpsat
         )
@@ -163,7 +164,7 @@ class _Problem:
         """The rows of one derivation of each goal from `kept`, with few of those that are free."""
         is_free = np.append(~self.charges.is_open & ~self.charges.is_forced, False)
         intact = self._is_intact(kept)
-        weights = np.where(intact, is_free[self.circuit.rows].sum(axis=1), np.inf)
+        weights = np.where(intact, is_free[self.formula.rows].sum(axis=1), np.inf)
         return self._rows_of(self._paths.shortest(weights))
 
     def costs(self, kept: BoolArray) -> IntArray:
@@ -172,19 +173,19 @@ class _Problem:
         return totals
 
     def _is_intact(self, kept: BoolArray) -> BoolArray:
-        return self.circuit.intact(self.charges.is_open & ~kept)
+        return self.formula.intact(self.charges.is_open & ~kept)
 
     def _rows_of(self, clauses: BoolArray) -> BoolArray:
-        used = marked(self.circuit.rows[clauses], len(self.rows.cost))
+        used = marked(self.formula.rows[clauses], len(self.rows.cost))
         return descendants(used, self.rows.children, self.rows.parents)
 
     def _weights(self, prices: IntArray | Lengths) -> Lengths:
         charges = self.charges
-        return np.bincount(charges.clauses, prices[charges.rows], len(self.circuit)).astype(float)
+        return np.bincount(charges.clauses, prices[charges.rows], len(self.formula)).astype(float)
 
     @cached_property
     def _paths(self) -> Paths:
-        return Paths(self.circuit)
+        return Paths(self.formula)
 
     @cached_property
     def _cost(self) -> IntArray:
@@ -193,15 +194,15 @@ class _Problem:
     @cached_property
     def _part(self) -> IntArray:
         """For each fact, and then for each row."""
-        heads, size, rows = self.circuit.heads, self.circuit.size, self.rows
-        (readers, premises), is_open = self.circuit.reads, self.charges.is_open[rows.parents]
+        heads, size, rows = self.formula.heads, self.formula.size, self.rows
+        (readers, premises), is_open = self.formula.reads, self.charges.is_open[rows.parents]
         left = [heads[readers], heads[self.charges.clauses], size + rows.parents[is_open]]
         right = [premises, size + self.charges.rows, size + rows.children[is_open]]
         return component_labels(size + len(rows.cost), *map(np.concatenate, (left, right)))
 
     @property
     def _part_of_rows(self) -> IntArray:
-        return self._part[self.circuit.size :]
+        return self._part[self.formula.size :]
 
 
 def _counts(owners: IntArray, groups: IntArray, size: int) -> IntArray:

@@ -1,4 +1,4 @@
-"""Shortest paths in a circuit, where a clause costs what it and all its premises do."""
+"""Shortest paths in a Horn formula, where a clause costs what it and all its premises do."""
 
 from functools import cached_property
 from typing import TypeAlias
@@ -6,10 +6,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import NO_ROW, BoolArray, IntArray, distinct, marked, spans
-from ...circuits import TRUE, Circuit
-from ...immutable import immutable
-from ...wiring import ranges_of
+from ...base.arrays import NO_ROW, BoolArray, IntArray, distinct, marked, spans
+from ...base.immutable import immutable
+from ...forms.horn import TRUE, HornFormula
+from ...forms.wiring import ranges_of
 
 Lengths: TypeAlias = NDArray[np.float64]
 """Whole numbers, or infinity."""
@@ -19,7 +19,7 @@ Lengths: TypeAlias = NDArray[np.float64]
 class Paths:
     """Bellman and Ford's method. Each round looks only at the clauses whose premises changed."""
 
-    circuit: Circuit
+    formula: HornFormula
 
     def lengths(self, weights: Lengths, users: IntArray | None = None) -> tuple[Lengths, IntArray]:
         """The least length of each fact, and the first clause that gives it.
@@ -27,15 +27,15 @@ class Paths:
         Args:
             users: For each fact, among how many clauses its length is divided.
         """
-        circuit, (readers, starts, ends) = self.circuit, self._readers
-        length, best = np.full(circuit.size, np.inf), np.full(circuit.size, NO_ROW)
-        passed, pending = length.copy(), np.flatnonzero((circuit.premises == TRUE).all(axis=1))
+        formula, (readers, starts, ends) = self.formula, self._readers
+        length, best = np.full(formula.size, np.inf), np.full(formula.size, NO_ROW)
+        passed, pending = length.copy(), np.flatnonzero((formula.premises == TRUE).all(axis=1))
         passed[TRUE] = 0
         while len(pending):
-            offers = weights[pending] + passed[circuit.premises[pending]].sum(axis=1)
-            is_better = offers < length[circuit.heads[pending]]
+            offers = weights[pending] + passed[formula.premises[pending]].sum(axis=1)
+            is_better = offers < length[formula.heads[pending]]
             pending, offers = pending[is_better], offers[is_better]
-            np.minimum.at(length, heads := circuit.heads[pending], offers)
+            np.minimum.at(length, heads := formula.heads[pending], offers)
             wins = offers == length[heads]
             changed, first = np.unique(heads[wins], return_index=True)
             best[changed] = pending[wins][first]
@@ -51,12 +51,12 @@ class Paths:
 
     def behind_goals(self, best: IntArray) -> BoolArray:
         """Those of the `best` clauses of the facts that lead to a goal."""
-        chosen = marked(best, len(self.circuit))
-        chosen[chosen] = self.circuit.subset(chosen).relevant(all_derivable=True)
+        chosen = marked(best, len(self.formula))
+        chosen[chosen] = self.formula.subset(chosen).relevant(all_derivable=True)
         return chosen
 
     @cached_property
     def _readers(self) -> tuple[IntArray, IntArray, IntArray]:
         """Clauses in the order of their premises, and the range of each fact among them."""
-        clauses, facts = self.circuit.reads
-        return clauses[np.argsort(facts, kind="stable")], *ranges_of(facts, self.circuit.size)
+        clauses, facts = self.formula.reads
+        return clauses[np.argsort(facts, kind="stable")], *ranges_of(facts, self.formula.size)

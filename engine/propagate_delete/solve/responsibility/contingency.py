@@ -16,9 +16,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ...arrays import NOTHING, BoolArray, IntArray, marked
-from ...budget import Budget
-from ...immutable import immutable
+from ...base.arrays import NOTHING, BoolArray, IntArray, marked
+from ...base.budget import Budget
+from ...base.immutable import immutable
 from ..solution import Method, Solution, strongest
 
 # When time is up and there is no set yet, the search goes on for this many more solves.

@@ -8,13 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import IntArray, Layer
-from ...budget import Budget
-from ...graphs import component_labels
-from ...immutable import immutable
-from ..flow import min_cut
-from ..flow.cut import Cut, on_paths, outside, restricted, without_needless_arcs
-from ..flow.max_flow import critical_arcs, rank_sizes
+from ...base.arrays import IntArray
+from ...base.budget import Budget
+from ...base.graphs import component_labels
+from ...base.immutable import immutable
+from ...forms.network import Layer
+from ..network import min_cut
+from ..network.cut import Cut, on_paths, outside, restricted, without_needless_arcs
+from ..network.max_flow import critical_arcs, rank_sizes
 from ..solution import Solution
 from .contingency import Branch, LowerBounds, SplitLineage
 from .pieces import Bypass, Piece, first_pieces, longer_pieces, with_forced_steps

@@ -9,8 +9,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...arrays import PROTECTED, BoolArray, IntArray, Layer, marked
-from ..flow.max_flow import rank_sizes
+from ...base.arrays import PROTECTED, BoolArray, IntArray, marked
+from ...forms.network import Layer
+from ..network.max_flow import rank_sizes
 
 Piece: TypeAlias = dict[int, int]
 """An arc for each of some neighbouring layers."""

@@ -8,19 +8,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import NOTHING, PROTECTED, BoolArray, IntArray
-from ...budget import Budget
-from ...errors import OutOfTimeError
-from ...immutable import immutable
+from ...base.arrays import NOTHING, PROTECTED, BoolArray, IntArray
+from ...base.budget import Budget
+from ...base.errors import OutOfTimeError
+from ...base.immutable import immutable
+from ...base.sizes import SIZES
 from .contingency import Lineage, LowerBounds, cheapest_contingency
-from .listed_lineage import ListedLineage
+from .matrix_lineage import MatrixLineage
 from .sharing import SharedSearch
 
 _UNKNOWN = -1
 _NO_CAUSE = 2**62
-
-# Fewer rows than this are solved one by one sooner than together.
-_ROWS_WORTH_SHARING = 8
 
 
 @immutable
@@ -80,13 +78,13 @@ class _Parts:
         self, row: int, is_open: Callable[[IntArray], BoolArray], cutoff: float
     ) -> tuple[IntArray, IntArray, IntArray] | None:
         """After a step for all open rows that are like `row`: its part's rows, and their bounds."""
-        if not (isinstance(self._whole, ListedLineage) and self._total.optimal):
+        if not (isinstance(self._whole, MatrixLineage) and self._total.optimal):
             return None
         rows, part, others, _ = self._part(label := int(self._labels[row]))
         alike = np.flatnonzero(is_open(rows) & (part.cost == self._whole.cost[row]))
-        assert isinstance(part, ListedLineage)
+        assert isinstance(part, MatrixLineage)
         is_started = label in self._searches
-        if part.orders or len(alike) < (2 if is_started else _ROWS_WORTH_SHARING):
+        if part.orders or len(alike) < (2 if is_started else SIZES.rows_worth_sharing):
             return None
         if not is_started:
             cheapest = np.flatnonzero(np.isin(rows, self._total.rows))

@@ -9,21 +9,19 @@ import time
 
 import numpy as np
 
-from ...arrays import NOTHING, PROTECTED, HittingSet, IntArray, marked
-from ...budget import Budget
+from ...base.arrays import NOTHING, PROTECTED, IntArray, marked
+from ...base.budget import Budget
+from ...base.sizes import SIZES
+from ...forms.matrix import HittingSet, only, packed
 from ..cpsat import Clauses, Linear, Model, minimise
-from ..hitting_set.reductions import dominated_rows
-from ..witness_matrix import only, packed
+from ..matrix.reductions import dominated_rows
 from .walk import Walk
 
 _UNBOUNDED = 2**62
 
-# A walk ends once it has settled no row for this many times as long as one solve takes.
-_PATIENCE = 1.0
 
 # The search for all rows may take this share of the time that one for each would, or else a second.
 _SHARE_OF_SEPARATE_SOLVES = 0.25
-_LEAST_SECONDS = 1.0
 
 
 class SharedSearch:
@@ -66,7 +64,7 @@ class SharedSearch:
     def _wander(self, rows: IntArray, ceiling: int, budget: Budget) -> None:
         """Go on for as long as rows are settled faster than a search would settle them."""
         least, most, wanted = self.least.tolist(), self.most.tolist(), set(rows.tolist())
-        last_settled, patience = time.monotonic(), _PATIENCE * self._seconds
+        last_settled, patience = time.monotonic(), SIZES.walk_patience * self._seconds
         for found in self._walk.visits(self._start, ceiling):
             for row, cost in found:
                 if cost < most[row]:
@@ -86,7 +84,9 @@ class SharedSearch:
             [Clauses(witnesses), Clauses(rows[None, :])],
             [Linear(np.arange(len(cost)), cost, upper=highest + own)],
         )
-        seconds = max(_LEAST_SECONDS, _SHARE_OF_SEPARATE_SOLVES * self._seconds * len(rows))
+        seconds = max(
+            SIZES.shared_search_seconds, _SHARE_OF_SEPARATE_SOLVES * self._seconds * len(rows)
+        )
         outcome = minimise(model, Budget(min(seconds, budget.remaining / 2)))
         if not outcome.proven:
             self._may_search = False

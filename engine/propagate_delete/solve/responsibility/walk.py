@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from itertools import islice
 from random import Random
 
-from ...arrays import NO_ROW, BoolArray, IntArray
-from ..witness_matrix import only
+from ...base.arrays import NO_ROW, BoolArray, IntArray
+from ...forms.matrix import only
 
 # The row to drop is one of this many that have been in the set the longest.
 _OLDEST = 200

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...arrays import NO_ROW, PROTECTED, BoolArray, IntArray, marked
-from ..witness_matrix import across, degrees, only
+from ...base.arrays import NO_ROW, PROTECTED, BoolArray, IntArray, marked
+from ...forms.matrix import across, degrees, only
 from .problem import ViewLineage
 
 

@@ -9,25 +9,22 @@ from itertools import combinations
 
 import numpy as np
 
-from ...arrays import (
+from ...base.arrays import (
     NO_ROW,
     NOTHING,
     PROTECTED,
     BoolArray,
-    HittingSet,
     IntArray,
     distinct,
     marked,
     positions,
 )
-from ...graphs import descendants, postorder
-from ...immutable import immutable
+from ...base.graphs import descendants, postorder
+from ...base.immutable import immutable
+from ...base.sizes import SIZES
+from ...forms.matrix import HittingSet, across, canonical, hit, lengths, only, packed
 from ..minimal import without_needless_rows
 from ..solution import Incumbent, Objective
-from ..witness_matrix import across, canonical, hit, lengths, only, packed
-
-# Sparing one row takes a pass over the problem. After this many, the rest are spared in bulk.
-_SPARED_SINGLY = 16
 
 _WIDEST_FOR_SUBSETS = 8
 
@@ -192,7 +189,7 @@ def _minimal(task: SideEffectProblem, deleted: BoolArray) -> BoolArray:
         return without_needless_rows(task.problem, deleted)
     spared = 0
     while True:
-        if spared == _SPARED_SINGLY:
+        if spared == SIZES.spared_singly:
             deleted = _lowest_rows(task, deleted)
         gone = task.targets.lost(deleted)
         witnesses = task.targets.subset(gone).witnesses

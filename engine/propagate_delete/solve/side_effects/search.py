@@ -4,17 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import PROTECTED, BoolArray, HittingSet, IntArray
-from ...budget import Budget
+from ...base.arrays import PROTECTED, BoolArray, IntArray
+from ...base.budget import Budget
+from ...base.sizes import SIZES
+from ...forms.matrix import HittingSet, canonical
 from ..gates import Conditions
 from ..solution import Incumbent
-from ..witness_matrix import canonical
 from .problem import SideEffectProblem, ViewLineage, protecting
 
-# View rows with more witnesses than this, and than the target, enter the model only as its
-# solutions lose them. The first round adds so many, each further one twice that, and the last all.
-_MANY_WITNESSES = 5_000
-_FIRST_WITNESSES = 250
+# View rows with many witnesses enter the model only as its solutions lose them. Each round adds
+# twice as many as the one before, and the last adds all.
 _ROUNDS = 10
 
 # Where some must be lost, each solution trades them for others, and the rounds pay far later.
@@ -31,7 +30,7 @@ def solve_by_search(task: SideEffectProblem, incumbent: Incumbent, budget: Budge
     targets = task.targets and task.targets.reduced(deletable)
     witnesses = len(kept.view.witnesses) + len(counted.view.witnesses)
     is_trade = incumbent.objective and incumbent.objective[0] > task.unavoidable_loss
-    many = _MANY_WITNESSES * (_TIMES_IF_TRADED if is_trade else 1)
+    many = SIZES.lazy_witnesses * (_TIMES_IF_TRADED if is_trade else 1)
     rounds = _ROUNDS if witnesses > max(many, len(problem.witnesses)) else 0
     proposed: list[BoolArray] = []
 
@@ -49,7 +48,7 @@ def solve_by_search(task: SideEffectProblem, incumbent: Incumbent, budget: Budge
         )
         if incumbent.proven or budget.expired or not proposed:
             break
-        deleted, most = proposed.pop(), _FIRST_WITNESSES << number
+        deleted, most = proposed.pop(), SIZES.first_lazy_witnesses << number
         if not kept.add_lost(deleted, most) + counted.add_lost(deleted, most):
             break
     return incumbent

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import PROTECTED, BoolArray, HittingSet, IntArray, marked
-from ...budget import Budget
-from ..flow import cut_witnesses
-from ..hitting_set import solve_hitting_set
+from ...base.arrays import PROTECTED, BoolArray, IntArray, marked
+from ...base.budget import Budget
+from ...forms.matrix import HittingSet
+from ..matrix import solve_hitting_set
+from ..network import cut_witnesses
 from ..solution import Incumbent, Solution, strongest
 from .guesses import easiest_targets, least_cost_of_quota, one_witness_each
 from .problem import SideEffectProblem, protecting

@@ -1,0 +1,1 @@
+"""`Database` and `View`, and what only they use."""

@@ -1,0 +1,145 @@
+"""Opens the snapshot in which a question is asked, with its view bound to the catalog there."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from numbers import Integral
+from typing import TypedDict, TypeVar, get_args
+
+from ..backends.base import Backend
+from ..base import limits
+from ..base.budget import Budget, Progress
+from ..base.choices import DEFAULT_TIME_LIMIT
+from ..base.errors import InputError, OutOfTimeError, did_you_mean
+from ..base.interrupts import interruptible
+from ..lineage.horn.recursion_limits import check_recursions_end, may_never_end
+from ..query.target import Target
+from ..results.base import Result
+from ..snapshot.inquiry import Inquiry
+from ..snapshot.keys import check_stated
+from ..snapshot.references import check_unique
+from ..snapshot.soft_deletes import check_hidden
+from .targets import TargetSpec
+from .view_spec import BoundView, ViewSpec
+
+R = TypeVar("R", bound=Result)
+
+
+class Common(TypedDict, total=False):
+    """Keyword arguments that every question takes.
+
+    Attributes:
+        time_limit: In seconds; None for no limit. On expiry the best answer so far is returned.
+        max_witnesses: How many witnesses may be listed where no network will do.
+        progress: Called with a few words each time the work enters another phase.
+        report: A `.html` file to which the result is written as a page.
+    """
+
+    time_limit: float | None
+    max_witnesses: int
+    progress: Progress | None
+    report: str | os.PathLike[str] | None
+
+
+class Asker:
+    """Asks about one view. `encoding` is that of the user's files."""
+
+    def __init__(
+        self,
+        backend: Backend,
+        spec: ViewSpec,
+        encoding: str | None,
+        time_limit: float | None = None,
+    ) -> None:
+        self.backend, self.spec, self.encoding = backend, spec, encoding
+        self._version: Hashable = object()
+        self.bound: BoundView
+        with self.inquiry({"time_limit": time_limit}, runs_view=False):
+            pass
+
+    def target(self, inquiry: Inquiry, given: TargetSpec) -> Target:
+        with self.backend.deadline(inquiry.budget):
+            target = given.read(self.bound.view, self.bound.options, self.encoding)
+            if target.until:
+                check_hidden(self.backend, target.until, inquiry.rules.live_marks, "--until")
+            return target
+
+    def ask(
+        self,
+        common: Common,
+        question: Callable[[Inquiry], R],
+        *,
+        deletes: bool = True,
+        then: Callable[[R], R] = lambda result: result,
+    ) -> R:
+        """`then` adds to the result once the snapshot has ended."""
+        if report := common.get("report"):
+            from ..report.files import REPORT
+
+            REPORT.check_destination(report)
+        try:
+            with self.inquiry(common, deletes=deletes) as inquiry:
+                result = question(inquiry)
+        except OutOfTimeError as error:
+            raise OutOfTimeError(f"{error}{may_never_end(self.bound.view)}") from None
+        result = then(result)
+        if report:
+            inquiry.budget.report("writing the report")
+            result.to_html(report)
+        return result
+
+    @contextmanager
+    def inquiry(
+        self, common: Common, *, deletes: bool = True, runs_view: bool = True
+    ) -> Iterator[Inquiry]:
+        """A snapshot, with the view bound to the catalog as it is there."""
+        if unknown := common.keys() - Common.__annotations__:
+            raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+        seconds = common.get("time_limit", DEFAULT_TIME_LIMIT)
+        if seconds is not None and not seconds > 0:
+            raise InputError(f"--time-limit must be a positive number of seconds, not {seconds}.")
+        max_witnesses = common.get("max_witnesses", limits.WITNESSES)
+        check_count("--max-witnesses", max_witnesses)
+        budget = Budget(seconds or math.inf, common.get("progress"))
+        with (
+            limits.bounded_recursion(),
+            self.backend.snapshot(),
+            self.backend.watchdog.awake(),
+            interruptible(),
+        ):
+            if self.backend.clock:
+                self.backend.clock.forget()
+            if (version := self.backend.catalog_version()) != self._version:
+                with self.backend.deadline(budget):
+                    self.bound, self._version = self.spec.asked_about(self.backend), version
+            view, rules = self.bound.view, self.bound.rules
+            if not deletes:
+                rules = replace(rules, foreign_keys=None).limited_to(self.backend, view.tables)
+            inquiry = Inquiry(view, rules, budget, max_witnesses)
+            if runs_view and deletes and (keys := rules.stated_keys(self.backend, view.tables)):
+                with inquiry.reading("checking the references"):
+                    check_unique(self.backend, keys)
+            if rules.dependencies or rules.costs:
+                with inquiry.reading("checking dependencies and costs"):
+                    check_stated(self.backend, rules.dependencies)
+                    _ = inquiry.prices
+            if runs_view and inquiry.view.is_recursive:
+                with inquiry.reading("checking that the recursion ends"):
+                    check_recursions_end(inquiry.view, max_witnesses)
+            yield inquiry
+
+
+def check_choice(what: str, given: str, choices: object) -> None:
+    if given not in get_args(choices):
+        raise InputError(
+            f"There is no {what} {given}.{did_you_mean(str(given), get_args(choices))}"
+        )
+
+
+def check_count(option: str, count: int | None) -> None:
+    if count is not None and (not isinstance(count, Integral) or not 1 <= count < 2**62):
+        raise InputError(f"{option} must be a whole number of at least 1, not {count!r}.")

@@ -1,0 +1,211 @@
+"""Opening a database, and reading views on it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Self, cast
+
+from ..backends import open_backend
+from ..backends.base import Backend
+from ..base.choices import ForeignKeyMode
+from ..base.errors import InputError
+from ..inputs.text import check_encoding
+from ..query.parse.text import dialect_named
+from ..results.plan import Plan
+from ..snapshot.rules import Cost
+from .asking import Asker
+from .planning import loaded
+from .view import View
+from .view_source import ViewReader, ViewSource, embedded
+from .view_spec import ViewSpec
+
+if TYPE_CHECKING:
+    from ..apply.undo_file import UndoScript
+    from ..inputs.data_files import Data
+
+
+class _Unsaid(str):
+    """A default that can be told from the same word, given to override a rules file."""
+
+
+_UNSAID = cast(ForeignKeyMode, _Unsaid("cascade"))
+
+
+def connect(
+    source: object = None,
+    *,
+    read_only: bool = True,
+    data: Data = (),
+    encoding: str | None = None,
+) -> Database:
+    """Open a database.
+
+    Args:
+        source: A DuckDB or SQLite file, a `postgresql://` or `sc://` URL, or a live connection
+            or SparkSession, which stays open and unchanged. None: an empty one in memory.
+        read_only: Pass False to be able to apply plans to a file or a URL.
+        data: CSV, TSV, JSON or Parquet files or folders, as `PATH` or `NAME=PATH`, for tables.
+        encoding: The code page of any file that is not Unicode.
+    """
+    check_encoding(encoding)
+    is_ours = source is None or isinstance(source, str | os.PathLike)
+    if data and not is_ours:
+        raise InputError("data= would change your connection. Register the files on it yourself.")
+    backend = open_backend(source, read_only=read_only)
+    try:
+        if data:
+            from ..backends.duckdb.files import load_files
+
+            load_files(
+                embedded(backend),
+                [data] if isinstance(data, str | os.PathLike) else data,
+                encoding,
+            )
+    except BaseException:
+        backend.close()
+        raise
+    return Database(backend, encoding, is_scratch=source is None or source == ":memory:")
+
+
+class Database:
+    """An open database. Use `connect` to get one."""
+
+    def __init__(self, backend: Backend, encoding: str | None, *, is_scratch: bool) -> None:
+        self._reader = ViewReader(backend, encoding, is_scratch=is_scratch)
+
+    @property
+    def _backend(self) -> Backend:
+        """The reader's, since a SQLite dump brings its own."""
+        return self._reader.backend
+
+    def view(
+        self,
+        source: ViewSource,
+        *,
+        view: str | None = None,
+        dialect: str | None = None,
+        protect: Iterable[str] = (),
+        cost: Mapping[str, Cost] | None = None,
+        fds: Iterable[str] = (),
+        foreign_keys: ForeignKeyMode = _UNSAID,
+        references: Iterable[str] = (),
+        soft_delete: Iterable[str] = (),
+        only: Iterable[str] = (),
+        rules: str | os.PathLike[str] | None = None,
+        time_limit: float | None = None,
+    ) -> View:
+        """Read a view and the rules for deleting beneath it.
+
+        Args:
+            source: SQL, the name of a view in the database, or the path of a `.sql` file.
+            view: Which of several views in `source` is meant; by default the last.
+            dialect: The dialect of `source`, if it is not the database's own.
+            protect: Rows never to delete: `"S"`, `"S(3,*,7)"` or `"orders: status = 'paid'"`.
+            cost: For a table, the cost of one row: a number or an expression. The default is 1.
+            fds: Functional dependencies beyond the declared keys, like `"W: x, y -> z"`.
+            foreign_keys: Whether referencing rows are deleted too, forbid deletion, or are ignored.
+            references: Foreign keys that the schema lacks, like `"token(person_id) -> person(id)"`.
+            soft_delete: Columns that mark rows as deleted: `"post.deleted_at"` or `"deleted_at"`.
+            only: The tables whose rows may be chosen. Their cascades still follow.
+            rules: A TOML file of such rules, which the other arguments add to or override.
+            time_limit: In seconds, for reading the view and checking the rules.
+        """
+        if not isinstance(cost or {}, Mapping):
+            raise InputError(
+                'cost= takes a mapping from tables to costs, like {"orders": "total"}.'
+            )
+        named = dialect_named(dialect) if dialect else None
+        file, origin = self._reader.read(source, named)
+        written_in = named or self._backend.dialect
+        spec = ViewSpec(
+            meant := file.meant(view, origin),
+            file.definitions,
+            written_in,
+            _texts(protect),
+            dict(cost or {}),
+            _texts(fds),
+            foreign_keys,
+            _texts(references),
+            _texts(soft_delete),
+            _texts(only),
+            meant.search_path,
+        )
+        if rules is not None:
+            spec = self._with_rules(spec, rules)
+        read = partial(self._reader.read, written_in=written_in)
+        return View(self._backend, spec, read, self._reader.encoding, time_limit)
+
+    def load(self, path: str | os.PathLike[str]) -> Plan:
+        """The plan that `Plan.save` wrote, to be looked at or applied. Nothing is solved anew.
+
+        Raises:
+            NotAppliedError: It has been edited, is stale, or is for another database.
+            InputError: The file is no saved plan, or has a newer format.
+        """
+        from ..apply.saved_plan import read
+        from .saved_question import from_json, resuming
+
+        document = read(path, self._backend)
+        with resuming():
+            spec, asked = from_json(document["question"], self._backend.dialect)
+            return loaded(Asker(self._backend, spec, None), asked, document)
+
+    def apply(
+        self,
+        path: str | os.PathLike[str],
+        undo: str | os.PathLike[str] | None = None,
+        *,
+        allow_partial_undo: bool = False,
+    ) -> Path | None:
+        """`load` a saved plan, and carry it out as `Plan.apply` does."""
+        return self.load(path).apply(undo, allow_partial_undo=allow_partial_undo)
+
+    def undo(self, path: str | os.PathLike[str] | UndoScript) -> int:
+        """Run an undo script, all of it or none, and return how many rows it restored.
+
+        Raises:
+            InputError: The file is not a whole undo script.
+            NotAppliedError: It could not run. The database is as it was.
+        """
+        from ..apply.undo_file import UndoScript, read_undo_script, run_undo_script
+
+        script = path if isinstance(path, UndoScript) else read_undo_script(path)
+        return run_undo_script(self._backend, script)
+
+    def close(self) -> None:
+        """Close the connection, unless it was the caller's."""
+        self._backend.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Database: {self._backend.dialect}>"
+
+    def _with_rules(self, spec: ViewSpec, path: str | os.PathLike[str]) -> ViewSpec:
+        from ..inputs.rules_file import read_rules_file
+
+        file = read_rules_file(path, self._reader.encoding)
+        mode = file.foreign_keys if spec.foreign_keys is _UNSAID else None
+        priced = {name.strip().casefold() for name in spec.cost}
+        cost = {name: own for name, own in file.cost.items() if name.casefold() not in priced}
+        return replace(
+            spec,
+            protect=[*file.protect, *spec.protect],
+            cost={**cost, **spec.cost},
+            fds=[*file.fds, *spec.fds],
+            foreign_keys=cast(ForeignKeyMode, mode or spec.foreign_keys),
+            references=[*file.references, *spec.references],
+            soft_delete=[*file.soft_delete, *spec.soft_delete],
+        )
+
+
+def _texts(given: Iterable[str] | None) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given or ())

@@ -1,0 +1,233 @@
+"""The questions that can be asked of a view. Each imports its own solvers, to start fast."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, TypeAlias, Unpack
+
+from ..backends.base import Backend
+from ..base.choices import Minimize, Solver
+from ..base.errors import InputError
+from ..query.parse.definitions import ViewFile
+from ..results.plan import Plan
+from ..snapshot.inquiry import Inquiry
+from .asking import Asker, Common, check_choice, check_count
+from .planning import planned
+from .targets import TargetSpec, Tuple
+from .view_source import ViewSource
+from .view_spec import PlanSpec, ViewSpec
+
+if TYPE_CHECKING:
+    from ..results.causes import Causes
+    from ..results.explanation import Explanation
+    from ..results.responsibility import Responsibility
+    from ..results.robustness import Robustness
+    from ..results.witness import Witness
+
+
+OtherViews: TypeAlias = "ViewSource | View | Iterable[ViewSource | View]"
+
+
+class View:
+    """A view on an open database. Use `Database.view` to get one.
+
+    A target is some tuples, or a `where` predicate over the view's columns, or a CSV file of
+    tuples. Where it is optional and absent, the question is about the view being non-empty.
+    """
+
+    def __init__(
+        self,
+        backend: Backend,
+        spec: ViewSpec,
+        read: Callable[[ViewSource], tuple[ViewFile, str]],
+        encoding: str | None,
+        time_limit: float | None = None,
+    ) -> None:
+        self._asker, self._read = Asker(backend, spec, encoding, time_limit), read
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self._asker.bound.view.columns)
+
+    def plan(
+        self,
+        *tuples: Tuple,
+        where: str | None = None,
+        tuples_from: str | os.PathLike[str] | None = None,
+        minimize: Minimize = "source",
+        keep: OtherViews = (),
+        spare: OtherViews = (),
+        at_least: int | None = None,
+        solver: Solver = "auto",
+        side_effects: bool = True,
+        until: str | None = None,
+        alternatives: bool = False,
+        impact: bool = False,
+        save: str | os.PathLike[str] | None = None,
+        **common: Unpack[Common],
+    ) -> Plan:
+        """The cheapest deletion that removes the targeted rows.
+
+        Args:
+            minimize: "view" loses the fewest other view rows, and breaks ties by cost.
+            keep: Other views, of which no row may be lost.
+            spare: Other views, of which as few rows as possible are lost before cost counts.
+            at_least: Remove at least so many of the targeted rows, rather than all.
+            side_effects: Whether to count the other view rows that the plan removes.
+            until: A predicate, read after the deletion. A targeted row that meets it may stay.
+            alternatives: Also find the best plan for each table of the view alone.
+            impact: Also count the rows that other views lose, gain or change.
+            save: A `.json` file to which the plan is written, as by `Plan.save`.
+        """
+        if not tuples and where is None and tuples_from is None and until is None:
+            raise InputError(
+                "A plan needs a target: --tuple, --where, --tuples-from or --until. "
+                "To empty the view, ask for its resilience."
+            )
+        given = TargetSpec(tuples, where, tuples_from, until)
+        kept, spared = self._others(keep), self._others(spare)
+        asked = PlanSpec(given, minimize, kept, at_least, solver, side_effects, spared)
+        return planned(
+            self._asker, asked, common, alternatives=alternatives, impact=impact, save=save
+        )
+
+    def resilience(
+        self,
+        *,
+        minimize: Minimize = "source",
+        keep: OtherViews = (),
+        spare: OtherViews = (),
+        at_least: int | None = None,
+        solver: Solver = "auto",
+        side_effects: bool = True,
+        until: str | None = None,
+        alternatives: bool = False,
+        impact: bool = False,
+        save: str | os.PathLike[str] | None = None,
+        **common: Unpack[Common],
+    ) -> Plan:
+        """The cheapest deletion that empties the view. The arguments are those of `plan`."""
+        given = TargetSpec(until=until)
+        kept, spared = self._others(keep), self._others(spare)
+        asked = PlanSpec(given, minimize, kept, at_least, solver, side_effects, spared)
+        return planned(
+            self._asker, asked, common, alternatives=alternatives, impact=impact, save=save
+        )
+
+    def explain(
+        self,
+        *tuples: Tuple,
+        where: str | None = None,
+        tuples_from: str | os.PathLike[str] | None = None,
+        **common: Unpack[Common],
+    ) -> Explanation:
+        """The view as a conjunctive query, its complexity classes, and why."""
+        from ..questions.explain import explain
+
+        given = TargetSpec(tuples, where, tuples_from)
+        return self._asker.ask(
+            common, lambda inquiry: explain(inquiry, self._asker.target(inquiry, given))
+        )
+
+    def responsibility(
+        self,
+        *tuples: Tuple,
+        of: str,
+        where: str | None = None,
+        tuples_from: str | os.PathLike[str] | None = None,
+        solver: Solver = "auto",
+        **common: Unpack[Common],
+    ) -> Responsibility:
+        """How responsible the rows `of`, written as for `protect`, are for the target."""
+        from ..questions.responsibility import responsibility
+
+        check_choice("solver", solver, Solver)
+
+        def question(inquiry: Inquiry) -> Responsibility:
+            suspects = self._asker.bound.options.rows(of, "--of")
+            target = self._asker.target(inquiry, TargetSpec(tuples, where, tuples_from))
+            return responsibility(inquiry, target, suspects, of, solver)
+
+        return self._asker.ask(common, question, deletes=False)
+
+    def causes(
+        self,
+        *tuples: Tuple,
+        where: str | None = None,
+        tuples_from: str | os.PathLike[str] | None = None,
+        top: int | None = None,
+        max: bool = False,
+        solver: Solver = "auto",
+        **common: Unpack[Common],
+    ) -> Causes:
+        """Every cause of the target by responsibility; or the `top` few; or those at the `max`."""
+        from ..questions.responsibility import causes
+
+        check_choice("solver", solver, Solver)
+        check_count("--top", top)
+        if top is not None and max:
+            raise InputError("Give --top or --max, not both.")
+
+        def question(inquiry: Inquiry) -> Causes:
+            target = self._asker.target(inquiry, TargetSpec(tuples, where, tuples_from))
+            return causes(inquiry, target, solver, top, max)
+
+        return self._asker.ask(common, question, deletes=False)
+
+    def robustness(
+        self, *, top: int | None = None, solver: Solver = "auto", **common: Unpack[Common]
+    ) -> Robustness:
+        """The view's rows by the cost of removing each, dearest first."""
+        from ..questions.robustness import robustness
+
+        check_choice("solver", solver, Solver)
+        check_count("--top", top)
+        return self._asker.ask(common, lambda inquiry: robustness(inquiry, solver, top))
+
+    def witness(
+        self,
+        *tuples: Tuple,
+        where: str | None = None,
+        tuples_from: str | os.PathLike[str] | None = None,
+        solver: Solver = "auto",
+        **common: Unpack[Common],
+    ) -> Witness:
+        """The cheapest source rows on which the view still has the targeted rows, or all its rows.
+
+        They hold the parents that foreign keys need. Protected rows are always there, at no cost.
+        """
+        from ..questions.witness import witness
+
+        check_choice("solver", solver, Solver)
+
+        def question(inquiry: Inquiry) -> Witness:
+            bound, given = self._asker.bound, TargetSpec(tuples, where, tuples_from)
+            with self._asker.backend.deadline(inquiry.budget):
+                view = (
+                    self._asker.spec.unprotected(self._asker.backend)
+                    if bound.view.protected
+                    else bound.view
+                )
+                target = given.rows(view, bound.options, self._asker.encoding)
+            own = replace(inquiry, view=view, rules=replace(inquiry.rules, marks={}))
+            return witness(own, target, replace(bound.rules, marks={}), solver)
+
+        return self._asker.ask(common, question, deletes=False)
+
+    def __repr__(self) -> str:
+        return f"<View {self._asker.bound.view.name}({', '.join(self.columns)})>"
+
+    def _others(self, views: OtherViews) -> list[ViewSpec]:
+        """Other views under this one's rules. They may be, or use, views of this one's file."""
+        specs = []
+        for view in [views] if isinstance(views, str | os.PathLike | View) else views or ():
+            if isinstance(view, View):
+                definition, definitions = view._asker.spec.definition, view._asker.spec.definitions
+            else:
+                file, origin = self._read(view)
+                definition = file.meant(None, origin)
+                definitions = [*self._asker.spec.definitions, *file.definitions]
+            specs.append(replace(self._asker.spec, definition=definition, definitions=definitions))
+        return specs

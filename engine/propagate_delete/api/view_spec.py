@@ -1,0 +1,108 @@
+"""A view as the user gave it, and the same bound to one version of the catalog."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import field, replace
+
+from ..backends.base import Backend
+from ..base.choices import ForeignKeyMode, Minimize, Solver
+from ..base.errors import InputError, UnsupportedSQLError
+from ..base.immutable import immutable
+from ..lineage.exactness import NotConjunctive, ViewRows, exact_queries
+from ..lineage.horn.recursion_limits import check_recursions_end
+from ..query.options import Options
+from ..query.parse.definitions import Definition
+from ..query.resolve.resolver import Resolver
+from ..query.view import ViewQuery, view_query
+from ..snapshot.rules import Cost, Rules, read_rules, with_marks
+from ..snapshot.soft_deletes import blind_to_marks, check_hidden
+from ..sql.schema import StoredView
+from .targets import TargetSpec
+
+
+@immutable
+class BoundView:
+    view: ViewQuery
+    rules: Rules
+    options: Options
+    stored_views: Sequence[StoredView]
+
+
+@immutable
+class ViewSpec:
+    """`definitions` are all views of the file, which `definition` may use."""
+
+    definition: Definition
+    definitions: Sequence[Definition]
+    written_in: str
+    protect: Sequence[str] = ()
+    cost: Mapping[str, Cost] = field(default_factory=dict)
+    fds: Sequence[str] = ()
+    foreign_keys: ForeignKeyMode = "cascade"
+    references: Sequence[str] = ()
+    soft_delete: Sequence[str] = ()
+    only: Sequence[str] = ()
+    search_path: Sequence[Sequence[str]] = ()
+
+    def asked_about(self, backend: Backend) -> BoundView:
+        bound = self.bound(backend)
+        check_hidden(backend, bound.view.query, bound.rules.live_marks, bound.view.title)
+        return bound
+
+    def kept(self, backend: Backend, limit: int) -> ViewQuery:
+        """For `--keep` and `--spare`. A materialized view is constant unless it flattens."""
+        try:
+            bound = self.bound(backend)
+            check_recursions_end(bound.view, limit)
+            if bound.view.materialized(opened=True):
+                exact_queries(ViewRows(bound.view, by_row=True), limit)
+        except (NotConjunctive, UnsupportedSQLError):
+            bound = self.bound(backend, opens_materialized=False)
+        view = blind_to_marks(bound.view, bound.rules.marks) if self.soft_delete else bound.view
+        check_hidden(backend, view.query, bound.rules.live_marks, view.title)
+        return view
+
+    def unprotected(self, backend: Backend) -> ViewQuery:
+        """The view with every table traced."""
+        return replace(self, protect=(), only=()).bound(backend).view
+
+    def bound(self, backend: Backend, *, opens_materialized: bool = True) -> BoundView:
+        resolver = Resolver(backend, self.definitions, self.written_in, opens_materialized)
+        options = Options(backend, resolver, self.search_path)
+        rules = read_rules(
+            options,
+            self.protect,
+            self.cost,
+            self.fds,
+            self.foreign_keys,
+            self.references,
+            self.only,
+        )
+        view = view_query(backend, resolver, self.definition, rules.protected)
+        if self.soft_delete:
+            rules = with_marks(rules, options, self.soft_delete, view.tables)
+        if (rules := rules.limited_to(backend, view.tables)).excluded:
+            view = view_query(backend, resolver, self.definition, rules.protected)
+        for table in view.materialized(opened=True):
+            if table in {*rules.protected, *rules.protected_rows, *rules.costs, *rules.only}:
+                raise InputError(
+                    f"--protect, --cost or --only names the materialized view {table.name}, which "
+                    "is read through its definition. Name the tables beneath it."
+                )
+        return BoundView(view, rules, options, [*dict.fromkeys(resolver.stored_views)])
+
+
+@immutable
+class PlanSpec:
+    """What `View.plan` or `View.resilience` is asked."""
+
+    target: TargetSpec
+    minimize: Minimize = "source"
+    keep: Sequence[ViewSpec] = ()
+    at_least: int | None = None
+    solver: Solver = "auto"
+    side_effects: bool = True
+    spare: Sequence[ViewSpec] = ()
+
+    def under_only(self, table: str) -> "PlanSpec":
+        keep, spare = ([replace(v, only=[table]) for v in own] for own in (self.keep, self.spare))
+        return replace(self, keep=keep, spare=spare, solver="auto", side_effects=True)

@@ -1,0 +1,71 @@
+"""Rewrites tests of a least, greatest or only value as tests of the members of its bag.
+
+The database then judges each member, so that this holds for values of any type.
+"""
+
+from sqlglot import exp
+
+from ... import sql
+from .candidates.terms import Fold, exists, is_static, outer, picks_a_member, reopened
+from .candidates.windows import rank
+from .cases import SIGNS, is_known
+from .layers import CandidateLayer
+
+_HOLE = exp.Var(this="member")
+
+
+def by_comparing_each(
+    layer: CandidateLayer, left: exp.Expr, right: exp.Expr, signs: frozenset[int]
+) -> exp.Expr | None:
+    """Whether `left - right` has one of `signs`, if either is such a value."""
+    if layer.is_thrifty:
+        return None
+    if not picks_a_member(left):
+        flipped = frozenset(-sign for sign in signs)
+        return by_comparing_each(layer, right, left, flipped) if picks_a_member(right) else None
+    function, kind = left.payload.function, layer.type_of(left)
+    if kind and (function != "only" or layer.backend.dialect == "sqlite"):
+        other_kind = None if isinstance(right, exp.Literal) else layer.type_of(right)
+        if not layer.backend.compares_as_it_sorts(kind, other_kind):
+            return None
+    bag, other = reopened(left), sql.enclosed(outer(right))
+    member = _as_folded(layer, left, bag.head[0])
+
+    def some(own: frozenset[int]) -> exp.Expr:
+        operator = next(kind for kind, its in SIGNS.items() if its == own)
+        return exists(bag.where(operator(this=member, expression=other)))
+
+    if function == "only":
+        return some(signs)
+    beyond = frozenset({1 if function == "max" else -1})
+    if signs in (beyond, beyond | {0}):
+        return some(signs)
+    within = signs - beyond
+    stops = sql.all_of([some(within), sql.negated(some(beyond if 0 in within else beyond | {0}))])
+    return sql.any_of([stops, some(beyond)]) if beyond <= signs else stops
+
+
+def by_the_first(layer: CandidateLayer, test: exp.Expr) -> exp.Expr | None:
+    """Any other `test`: it holds of the member that comes first, or of NULL if there is none."""
+    picking = (node for node in test.find_all(Fold) if picks_a_member(node))
+    node = next((own for own in picking if is_static(own.payload.bag.head[0])), None)
+    if layer.is_thrifty or not (node and (kind := layer.type_of(node))) or kind.loose:
+        return None
+    bag = reopened(node)
+    bag = bag.where(is_known(value := bag.head[0]))
+    holed = test.transform(lambda inner: _HOLE.copy() if inner == node else inner)
+
+    def filled(whole: exp.Expr, filling: exp.Expr) -> exp.Expr:
+        return whole.transform(lambda inner: sql.enclosed(filling) if inner == _HOLE else inner)
+
+    order = [exp.Ordered(this=sql.enclosed(value), desc=node.payload.function == "max")]
+    is_first = sql.equal(rank(bag.seen_from_within(), [], order), sql.number(1))
+    of_first = exists(bag.where(filled(outer(holed), _as_folded(layer, node, value)), is_first))
+    of_null = filled(holed, layer.backend.coerced(exp.Null(), kind))
+    return sql.any_of([of_first, sql.all_of([sql.negated(exists(bag)), of_null])])
+
+
+def _as_folded(layer: CandidateLayer, node: Fold, member: exp.Expr) -> exp.Expr:
+    """In SQLite an aggregate has no affinity."""
+    is_plain = layer.backend.dialect != "sqlite" or node.payload.function == "only"
+    return sql.enclosed(member) if is_plain else exp.Pos(this=sql.enclosed(member))

@@ -1,0 +1,247 @@
+"""Reads conditions over terms, in SQL's logic of three values, as a literal for each line."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from sqlglot import exp
+
+from ... import sql
+from ...base.arrays import NO_ROW, BoolArray, IntArray, marked
+from ...forms.gates import FALSE, TRUE
+from ...forms.wiring import TooLarge, Wiring, lines
+from ...sql.schema import Table
+from .bags import Bags
+from .candidates.algebra import MADE_OF
+from .candidates.subqueries import OPPOSITE
+from .candidates.terms import (
+    UNSHOWN,
+    Fold,
+    Follows,
+    Inexact,
+    RecursionRules,
+    Stays,
+    Term,
+    is_static,
+)
+from .cases import SIGNS, cases, cases_of_operands, is_known, is_test, simpler_test
+from .gathered import same_size
+from .layers import CandidateLayer
+from .members import by_comparing_each, by_the_first
+from .values import Values
+
+RowLiterals: TypeAlias = Callable[[Table, IntArray], IntArray]
+"""For rows of a table, the literals that they stay."""
+
+_KEEP_NULLS: tuple[type[exp.Expr], ...] = (exp.Add, exp.Sub, exp.Mul, exp.Neg, *OPPOSITE)
+
+
+class Lines:
+    """The lines of one layer in one wiring."""
+
+    def __init__(self, layer: CandidateLayer, wiring: Wiring, stays: RowLiterals) -> None:
+        self.layer, self.wiring, self._stays = layer, wiring, stays
+        self._known: dict[tuple[exp.Expr, bool], IntArray] = {}
+        self._supports: dict[exp.Expr, IntArray] = {}
+        self._beneath: dict[CandidateLayer, Lines] = {}
+        self._bags: dict[tuple[CandidateLayer, str], Bags] = {}
+        self._facts: dict[RecursionRules, IntArray] = {}
+
+    @cached_property
+    def presence(self) -> IntArray:
+        return self.holds(sql.all_of(self.layer.rows.presence))
+
+    @cached_property
+    def values(self) -> Values:
+        return Values(self)
+
+    def holds(self, test: exp.Expr, outcome: bool = True) -> IntArray:
+        """Whether `test` has this outcome, and so is not NULL."""
+        test = sql.bare(test)
+        if (test, outcome) not in self._known:
+            try:
+                self._known[test, outcome] = self._holds(test, outcome)
+            except (Inexact, TooLarge):
+                self._known[test, outcome] = self._otherwise(test, outcome)
+        return self._known[test, outcome]
+
+    def _otherwise(self, test: exp.Expr, outcome: bool) -> IntArray:
+        whole = test if outcome else sql.negated(test)
+        if not self.layer.columns or whole in self.layer.lifted:
+            with suppress(Inexact):
+                if simpler := by_the_first(self.layer, whole):
+                    self.layer.lifted.add(whole)
+                    return self.holds(simpler)
+        return self.unknown(test)
+
+    def unknown(self, node: exp.Expr) -> IntArray:
+        return self.wiring.unknowns(*lines(self._support(node) or [self._all(TRUE)]))
+
+    def bags(self, node: Fold) -> tuple[Bags, Lines]:
+        """The bag of each line, and the lines of the members."""
+        layer, *place = self.layer.bag(node)
+        if (key := (layer, node.payload.frame)) not in self._bags:
+            members = layer.contexts, layer.ranks
+            self._bags[key] = Bags.of(self.wiring, members, (place[0], place[1]), key[1])
+        return self._bags[key], self._lines(layer)
+
+    def parts(
+        self, wanted: BoolArray, is_there: Callable[[IntArray], BoolArray], level: int = 0
+    ) -> Iterator[tuple[int, IntArray]]:
+        """The rows that these lines are made of, as literals; at level 1, those that they join."""
+        for node in _conjuncts_and_disjuncts(sql.all_of(self.layer.rows.presence)):
+            if isinstance(node, Stays):
+                yield max(level, node.meta[UNSHOWN]), self.holds(node)[wanted]
+            elif isinstance(node, Follows):
+                for rule in map(self._lines, self.layer.rules(node.payload)):
+                    yield from rule.parts(is_there(rule.presence), is_there, level)
+            elif isinstance(node, Fold) and self.layer.has_bag(node):
+                layer, contexts, _ = self.layer.bag(node)
+                members, size = self._lines(layer), int(contexts.max(initial=0)) + 1
+                own = marked(contexts[wanted], size)[layer.contexts] & is_there(members.presence)
+                yield from members.parts(own, is_there, level if MADE_OF in node.meta else 1)
+
+    def _lines(self, layer: CandidateLayer) -> Lines:
+        if layer not in self._beneath:
+            self._beneath[layer] = Lines(layer, self.wiring, self._stays)
+        return self._beneath[layer]
+
+    def _all(self, literal: int) -> IntArray:
+        return np.full(self.layer.size, literal)
+
+    def _holds(self, test: exp.Expr, outcome: bool) -> IntArray:
+        if isinstance(test, exp.Null | exp.Boolean):
+            return self._all(TRUE if test == exp.Boolean(this=outcome) else FALSE)
+        if is_static(test):
+            return np.where(self.layer.truth(test if outcome else sql.negated(test)), TRUE, FALSE)
+        if isinstance(test, exp.Not):
+            return self.holds(test.this, not outcome)
+        if isinstance(test, exp.And | exp.Or):
+            return self._connected(test, outcome)
+        if type(test) in SIGNS:
+            return self._compared(test, outcome)
+        if simpler := simpler_test(test):
+            implied = same_size(test, self.layer.backend.dialect) if outcome else None
+            return self.holds(sql.all_of([simpler, implied]) if implied else simpler, outcome)
+        if isinstance(test, exp.Is) or (isinstance(test, Term) and is_test(test)):
+            is_negated = bool(test.args.get("negate")) == outcome
+            return ~self._is(test) if is_negated else self._is(test)
+        if is_test(test) or not (found := cases(test))[0].conditions:
+            raise Inexact
+        each = (
+            sql.all_of([*own, value if outcome else sql.negated(value)]) for own, value in found
+        )
+        return self.holds(sql.any_of(each))
+
+    def _connected(self, test: exp.And | exp.Or, outcome: bool) -> IntArray:
+        operands = sql.operands(type(test), test)
+        needs_all = isinstance(test, exp.And) == outcome
+        if needs_all and exp.Null() in operands:
+            return self._all(FALSE)
+        if not needs_all and exp.Boolean(this=outcome) in operands:
+            return self._all(TRUE)
+        columns = [self.holds(operand, outcome) for operand in operands]
+        return self.wiring.all_of(columns) if needs_all else self.wiring.any_of(columns)
+
+    def _compared(self, test: exp.Expr, outcome: bool) -> IntArray:
+        found = cases_of_operands(test)
+        if found[0].conditions:
+            each = (sql.all_of([*own, v if outcome else sql.negated(v)]) for own, v in found)
+            return self.holds(sql.any_of(each))
+        signs = SIGNS[type(test) if outcome else OPPOSITE[type(test)]]
+        sides = left, right = sql.bare(test.this), sql.bare(test.expression)
+        if exp.Null() in sides:
+            return self._all(FALSE)
+        if simpler := by_comparing_each(self.layer, left, right, signs):
+            return self.holds(simpler)
+        self._prepare_for_doubt(test)
+        a, b = map(self.values.number, sides)
+        holds = self.between(*self.values.arithmetic.compared(a, b, signs), test)
+        self.wiring.note_implied(holds, np.where(a.known == TRUE, b.known, a.known))
+        return holds
+
+    def between(self, sure: IntArray, may: IntArray, node: exp.Expr) -> IntArray:
+        """True if it is `sure`, and up to the database if it only `may` be."""
+        if (sure == may).all():
+            return sure
+        return self.wiring.any_of([sure, self.wiring.all_of([may, self.unknown(node)])])
+
+    def _is(self, test: exp.Expr) -> IntArray:
+        """A test that is never NULL."""
+        if isinstance(test, Stays):
+            ids, found = self.layer.row_ids(test.expressions[0], test.payload), self._all(FALSE)
+            found[ids != NO_ROW] = self._stays(test.payload, ids[ids != NO_ROW])
+            return found
+        if isinstance(test, Follows):
+            numbers = self.layer.row_ids(test.expressions[0], None)
+            return np.append(self._derived(test.payload), FALSE)[numbers]
+        if isinstance(test, Fold):
+            bags, members = self.bags(test)
+            return bags.any(members.presence)
+        if isinstance(test.expression, exp.Boolean):
+            return self.holds(test.this, test.expression.this)
+        if isinstance(test.expression, exp.Null):
+            return ~self._is_known(sql.bare(test.this))
+        return self.holds(sql.equal(test.this, test.expression, nulls_match=True))
+
+    def _is_known(self, value: exp.Expr) -> IntArray:
+        if isinstance(value, _KEEP_NULLS) or type(value) is exp.Cast:
+            operands = filter(None, (value.this, value.args.get("expression")))
+            return self.holds(sql.all_of(map(is_known, operands)))
+        if is_test(value):
+            return self.wiring.any_of([self.holds(value), self.holds(value, False)])
+        if (found := cases(value))[0].conditions:
+            return self.holds(sql.any_of(sql.all_of([*own, is_known(v)]) for own, v in found))
+        if isinstance(value, Fold):
+            return self.values.is_known(value)
+        self._prepare_for_doubt(value)
+        number = self.values.number(value)
+        tame = [] if number.wild is None else [~number.wild]
+        return self.between(self.wiring.all_of([number.known, *tame]), number.known, value)
+
+    def _prepare_for_doubt(self, node: exp.Expr) -> None:
+        """Only the second reading shows whether numbers are exact, too late to ask for more."""
+        if not self.layer.columns:
+            self._support(node)
+
+    def _support(self, node: exp.Expr) -> list[IntArray]:
+        """Literals on which alone the value of `node` depends."""
+        found = []
+        for inner in node.find_all(Term):
+            if is_test(inner):
+                found.append(self.holds(inner))
+                continue
+            if inner not in self._supports:
+                assert isinstance(inner, Fold)
+                bags, members = self.bags(inner)
+                own = [members.presence, *members._support(inner.payload.bag.head[0])]
+                self._supports[inner] = bags.unknown(own)
+            found.append(self._supports[inner])
+        return found
+
+    def _derived(self, rules: RecursionRules) -> IntArray:
+        """The literal of each fact of a recursion."""
+        if rules not in self._facts:
+            clauses = [
+                [*map(rule.layer.integer, rule.layer.rows.head), rule.presence]
+                for rule in map(self._lines, self.layer.rules(rules))
+            ]
+            heads, premises, bodies = map(np.concatenate, zip(*clauses, strict=True))
+            order, count = np.argsort(heads, kind="stable"), int(heads.max(initial=-1)) + 1
+            self._facts[rules] = self.wiring.facts(
+                count, heads[order], premises[order, None], bodies[order]
+            )
+        return self._facts[rules]
+
+
+def _conjuncts_and_disjuncts(test: exp.Expr) -> Iterator[exp.Expr]:
+    test = sql.bare(test)
+    if isinstance(test, exp.And | exp.Or):
+        for operand in sql.operands(type(test), test):
+            yield from _conjuncts_and_disjuncts(operand)
+    elif is_test(test):
+        yield test

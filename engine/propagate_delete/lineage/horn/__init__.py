@@ -1,0 +1,1 @@
+"""Has the database list the ways to derive each row of a recursion, as Horn clauses."""

@@ -1,0 +1,1 @@
+"""Has the database list a query's witnesses, one line for each."""

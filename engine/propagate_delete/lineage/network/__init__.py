@@ -1,0 +1,1 @@
+"""Has the database build the layered network of a query that has no triad."""

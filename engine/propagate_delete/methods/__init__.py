@@ -1,0 +1,1 @@
+"""The tactics that answer each question, and the order in which they are tried."""

@@ -1,0 +1,182 @@
+"""The cheapest deletion, with whatever else it must mind."""
+
+from dataclasses import replace
+from functools import partial
+
+from ...base.arrays import PROTECTED
+from ...base.budget import Budget
+from ...base.errors import NoPlanError
+from ...base.immutable import immutable
+from ...base.sizes import SIZES
+from ...lineage.gates import CounterexampleFinder, Counterexamples
+from ...lineage.gates.surplus import surplus_rows
+from ...lineage.horn.recursion_limits import is_small
+from ...lineage.specification import Specification
+from ...plan.confirm import Goal
+from ...query.view import ViewQuery
+from ...snapshot.copies import last_copies
+from ...snapshot.inquiry import Inquiry
+from ...snapshot.row_index import RowIndex
+from ...sql.schema import RowIds
+from ..answer import Answer, NoWitness, cannot_keep
+from ..request import Request
+from .refinement import LearnedClauses, Refinement
+from .search import Search
+from .source_rows import SourceRows
+
+# How long applying a plan may look for a part of it that would do.
+_SECONDS_TO_RECHECK = 10
+
+_IN_DOUBT = "the rows behind the target have changed, so that it may delete more than it must"
+
+
+@immutable
+class GateQuestion:
+    goal: Goal
+    request: Request
+
+    def answer(self, inquiry: Inquiry) -> Answer:
+        """Raises `NoWitness` if there is nothing to remove, and `NoPlanError` if it cannot be."""
+        return self._by_one_sort(inquiry) or self._by_search(inquiry)
+
+    def _by_one_sort(self, inquiry: Inquiry) -> Answer | None:
+        goal, request = self.goal, self.request
+        asks_more = goal.targeted or goal.at_least or request.keep or request.counts_loss
+        may_choose = all(map(inquiry.rules.may_choose, goal.view.tables))
+        if asks_more or not may_choose or request.solver != "auto" or goal.view.reads_row_ids:
+            return None
+        with inquiry.reading("sorting the duplicates"):
+            if not (found := surplus_rows(inquiry)):
+                return None
+            (rows, kept), cost = last_copies(inquiry.backend, found[0]), found[1]
+        return Answer(rows, cost, cost, True, "reduction", kept=kept)
+
+    def _by_search(self, inquiry: Inquiry) -> Answer:
+        view, search = self.goal.view, self.search(inquiry)
+        search.run(inquiry.budget)
+        if search.bound is None:
+            raise self._no_plan(inquiry, search)
+        if not search.best:
+            raise inquiry.budget.out_of_time()
+        may_harm = search.is_proven and self.goal.targeted and not self.request.minimize_view
+        size = sum(table.size for table in view.tables)
+        if may_harm and size <= SIZES.rows_for_gate_ties and is_small(view):
+            search.lessen(_side_effects(search), Budget(inquiry.budget.remaining))
+
+        found = self._answer(inquiry, search, search.best.rows)
+        others = (self._answer(inquiry, search, rows) for rows in search.single_rivals())
+        return replace(found, rivals=partial(iter, others))
+
+    def _answer(self, inquiry: Inquiry, search: Search, chosen: RowIds) -> Answer:
+        assert search.best and search.bound
+        rows, finder, (loss, cost) = search.rows, search.target.finder, search.best.objective
+        deleted = rows.mask(chosen)
+        is_minimal = search.is_proven and rows.cascade.cost[deleted].all()
+        digest = None if is_minimal else search.target.digest
+        with inquiry.finishing("looking for identical rows"):
+            finder.check_ties(chosen)
+            planned, kept = last_copies(inquiry.backend, chosen)
+            if is_fragile := search.has_failed or finder.has_failed:
+                digest = finder.every_row().digest
+        return Answer(
+            planned,
+            cost,
+            search.bound[0 if self.request.counts_loss else 1],
+            search.is_proven,
+            search.method,
+            loss if self.request.counts_loss else None,
+            confirmed=chosen is search.best.rows,
+            kept=kept,
+            indirect={} if finder.is_opaque else rows.indirect(deleted),
+            moved=frozenset(rows.functions),
+            digest=digest,
+            is_fragile=is_fragile,
+        )
+
+    def search(self, inquiry: Inquiry, among: RowIds | None = None) -> Search:
+        goal, request, clauses = self.goal, self.request, LearnedClauses()
+        protected, limit = inquiry.rules.protected, inquiry.max_witnesses
+        reads_ids = any(v.reads_row_ids for v in (goal.view, *request.keep, *request.spare))
+        rows = SourceRows(inquiry, tells_copies_apart=reads_ids, among=among)
+
+        def losses(view: ViewQuery, *, is_counted: bool) -> Refinement:
+            finder = CounterexampleFinder(
+                Specification.at_nothing(view), protected, limit, sees_all=True
+            )
+            return Refinement(finder, Counterexamples("lost"), rows, clauses, is_counted)
+
+        with inquiry.reading("fetching the lineage"):
+            finder = CounterexampleFinder(goal, protected, limit, sees_all=request.minimize_view)
+            finder.check_ties({})
+            target = Refinement(
+                finder, Counterexamples("shown"), rows, clauses, is_counted=bool(goal.at_least)
+            )
+            if not (count := len(target.look({}))):
+                raise NoWitness
+            kept = [losses(view, is_counted=False) for view in request.keep]
+            spared = [losses(view, is_counted=True) for view in request.spare]
+        if (goal.at_least or 0) > count:
+            raise NoPlanError(
+                f"No plan exists: --at-least is {goal.at_least}, but only {count:,} of "
+                "the view's rows are targeted."
+            )
+        search = Search(inquiry, rows, clauses, target, lambda own: goal.is_met(own, None))
+        search.allowed, search.kept = count - (goal.at_least or count), kept
+        search.force_cpsat = request.solver == "cpsat"
+        search.counted = spared + (_side_effects(search) if request.minimize_view else [])
+        return search
+
+    def _no_plan(self, inquiry: Inquiry, search: Search) -> NoPlanError:
+        if any(len(refinement.literals) for refinement in search.kept):
+            return cannot_keep(self.request.keep)
+        aim = (
+            "makes the targeted rows meet --until"
+            if self.goal.until
+            else "removes the targeted rows"
+        )
+        if self.goal.at_least:
+            aim = f"removes at least {self.goal.at_least:,} of the targeted rows"
+        protected = search.rows.rows(search.rows.cascade.cost == PROTECTED)
+        rules = inquiry.rules
+        names = sorted(table.name for table in {*protected, *rules.protected} - rules.excluded)
+        but = f" while rows of {', '.join(names)} are protected" if names else ""
+        but += f", under {rules.only_flags}" if rules.only else ""
+        return NoPlanError(f"No plan exists: no deletion {aim}{but}.")
+
+
+@immutable
+class GateRecheck:
+    """What applying a plan checks in place of its witnesses. See `Answer` for the attributes."""
+
+    question: GateQuestion
+    digest: int | None
+    is_fragile: bool
+
+    def breach(self, inquiry: Inquiry, planned: RowIds) -> str:
+        """Why a plan that removes the target would now delete more than it must; or nothing."""
+        if self.is_fragile:  # another failure could abort the transaction
+            finder = CounterexampleFinder(
+                self.question.goal, inquiry.rules.protected, inquiry.max_witnesses
+            )
+            return "" if finder.every_row().digest == self.digest else _IN_DOUBT
+        try:
+            request = replace(self.question.request, solver="auto")
+            search = replace(self.question, request=request).search(inquiry, among=planned)
+        except (NoWitness, NoPlanError):
+            return "a targeted row is no longer in the view"
+        if self.digest is not None and self.digest == search.target.digest:
+            return ""
+        search.rows.add(planned)
+        search.offer(planned)
+        search.run(Budget(_SECONDS_TO_RECHECK))
+        if search.best and search.best.objective[1] < len(RowIndex(planned)):
+            return "not all of its rows need go any more"
+        return "" if search.is_proven or self.digest is None else _IN_DOUBT
+
+
+def _side_effects(search: Search) -> list[Refinement]:
+    finder = search.target.finder
+    return [
+        Refinement(finder, Counterexamples(kind), search.rows, search.clauses, is_counted=True)
+        for kind in ("lost", "gained")
+    ]

@@ -1,0 +1,215 @@
+"""The source rows that a circuit reads so far: their gates, their costs and their cascades."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...base.arrays import NOTHING, PROTECTED, BoolArray, IntArray, marked
+from ...base.graphs import cycle_labels, descendants, roots
+from ...base.immutable import immutable
+from ...forms.gates import TRUE, Gates, Kind
+from ...forms.matrix import HittingSet
+from ...forms.wiring import Wiring
+from ...lineage.gates import Grounded, Lines
+from ...snapshot.cascade import Cascade, fetch_ancestors
+from ...snapshot.copies import later_copies
+from ...snapshot.inquiry import Inquiry
+from ...snapshot.keys import key_ranks
+from ...snapshot.row_index import RowIndex, gathered
+from ...solve.gates import Stage
+from ...sql.schema import RowIds, Table
+from ..answer import priced_cascade
+
+SHOWN, WITNESS, INDIRECT = range(3)
+"""A row is part of a targeted row now; or only joins one, or is part of a later one; or of none."""
+
+
+class SourceRows:
+    """Each row that a gate reads has a choice of its own, which is true if the row is deleted.
+
+    Arrays have a place for each row of `cascade`.
+
+    Attributes:
+        gate: That choice. `~TRUE` for a protected row, and `TRUE` for one that no gate reads.
+        parts: Rows that targeted rows are made of, by their literals, each set with its level.
+        read: The rows that have a gate.
+        functions: The aggregates in the circuit.
+    """
+
+    def __init__(
+        self, inquiry: Inquiry, *, tells_copies_apart: bool, among: RowIds | None = None
+    ) -> None:
+        """`among` are the only rows that may be deleted, if given, and each costs 1."""
+        self._inquiry, self._tells_copies_apart, self._among = inquiry, tells_copies_apart, among
+        self.wiring = Wiring()
+        self.cascade = Cascade(RowIndex({}), NOTHING, NOTHING, NOTHING)
+        self.gate = self.key_rank = NOTHING
+        self.parts: list[tuple[int, IntArray]] = []
+        self.functions: set[str] = set()
+        self.read: RowIds = {}
+
+    def wired(self, grounded: Grounded) -> Lines:
+        self.add(grounded.rows)
+        self.functions.update(*(layer.functions for layer in grounded.root.family()))
+        return grounded.wired(self.wiring, self.stays)
+
+    def stays(self, table: Table, ids: IntArray) -> IntArray:
+        return ~self.gate[self.cascade.index.numbers(table, ids)]
+
+    def add(self, rows: RowIds) -> None:
+        inquiry, before = self._inquiry, self.read
+        read = gathered([*before.items(), *rows.items()]) if before else rows
+        if len(RowIndex(read)) == len(RowIndex(before)):
+            return
+        if inquiry.rules.only:
+            read = gathered([*read.items(), *fetch_ancestors(inquiry, read).items()])
+        # A statement can delete only the last copies of a row, which matters if ids are read.
+        copies = later_copies(inquiry.backend, read) if self._tells_copies_apart else []
+        if copies:
+            read = gathered([*read.items(), *((t, ids) for t, *pair in copies for ids in pair)])
+        cascade = priced_cascade(inquiry, read)
+        index = cascade.index
+        if (among := self._among) is not None:
+            own = (np.isin(ids, among.get(table, NOTHING)) for table, ids in index.ids.items())
+            cascade = replace(cascade, cost=np.where(np.concatenate(list(own)), 1, PROTECTED))
+        parents = np.concatenate([cascade.parents, *(index.numbers(t, a) for t, a, _ in copies)])
+        children = np.concatenate([cascade.children, *(index.numbers(t, b) for t, _, b in copies)])
+        gate = np.full(len(index), TRUE)
+        gate[index.all_numbers(before)] = self.gate[self.cascade.index.all_numbers(before)]
+        numbers = index.all_numbers(read)
+        new = numbers[gate[numbers] == TRUE]
+        gate[new] = ~TRUE
+        new = new[cascade.cost[new] != PROTECTED]
+        gate[new] = self.wiring.choices(len(new))
+        self.key_rank = np.zeros_like(gate)
+        for table, ids in read.items():
+            self.key_rank[index.numbers(table, ids)] = key_ranks(inquiry.backend, table, ids)
+        self.cascade = Cascade(index, cascade.cost, parents, children)
+        self.gate, self.read = gate, read
+
+    @property
+    def least_cost(self) -> int:
+        """That of the cheapest row that a gate reads."""
+        costs = self.cascade.cost[self.gate > TRUE]
+        return int(costs.min()) if len(costs) else 0
+
+    def level(self) -> IntArray:
+        """`SHOWN`, `WITNESS` or `INDIRECT` for each row."""
+        found = np.full(self.wiring.size, INDIRECT)
+        for level, literals in sorted(self.parts, key=lambda part: -part[0]):
+            found[~literals[literals < ~TRUE]] = level
+        return found[np.maximum(self.gate, TRUE)]
+
+    def indirect(self, deleted: BoolArray) -> RowIds:
+        """Those of these rows that go neither as part of a targeted row nor by a cascade."""
+        follows = marked(self.cascade.children[deleted[self.cascade.parents]], len(deleted))
+        is_direct = self.level() != INDIRECT
+        if self._inquiry.rules.only:
+            is_direct = descendants(is_direct, self.cascade.children, self.cascade.parents)
+        return self.rows(deleted & ~follows & ~is_direct)
+
+    def mask(self, rows: RowIds) -> BoolArray:
+        return marked(self.cascade.index.all_numbers(rows), len(self.gate))
+
+    def rows(self, mask: BoolArray) -> RowIds:
+        return self.cascade.index.rows(np.flatnonzero(mask))
+
+    @property
+    def may_choose(self) -> BoolArray:
+        only, ids = self._inquiry.rules.only, self.cascade.index.ids
+        return self.mask({table: own for table, own in ids.items() if table in only or not only})
+
+    def closed(self, mask: BoolArray) -> BoolArray:
+        """The deletion that choosing these rows makes, as far as they may be chosen."""
+        return descendants(mask & self.may_choose, self.cascade.parents, self.cascade.children)
+
+    def taking(self, mask: BoolArray) -> BoolArray:
+        """A deletion that has as many of these rows as one can."""
+        cascade, others = self.cascade, mask & ~self.may_choose
+        above = descendants(others, cascade.children, cascade.parents)
+        return self.closed(mask | (above & (cascade.cost != PROTECTED)))
+
+    def values(self, gates: Gates, deleted: BoolArray, *, unknowns: bool = False) -> IntArray:
+        """Of all literals under a deletion, if all `unknowns` have this value."""
+        is_true = marked(np.maximum(self.gate[deleted], TRUE), len(gates))
+        return gates.evaluated((is_true | (unknowns & (gates.kind == Kind.UNKNOWN)))[gates.free])
+
+    def hitting_set(self) -> HittingSet:
+        """With no witnesses."""
+        cascade = self.cascade
+        return HittingSet(NOTHING[:, None], cascade.cost, cascade.parents, cascade.children)
+
+    def choices(self) -> Choices:
+        """A row that only one other leads to, and that no gate reads, shares that one's choice."""
+        wiring, gate, cascade = self.wiring.fork(), self.gate.copy(), self.cascade
+        is_live = cascade.cost[cascade.parents] != PROTECTED
+        parents, children = cascade.parents[is_live], cascade.children[is_live]
+        parent_count = np.bincount(children, minlength=len(gate))
+        gate[(gate == TRUE) & (parent_count == 0)] = ~TRUE
+        is_shared = (gate == TRUE) & (parent_count > 1)
+        gate[is_shared] = wiring.choices(int(is_shared.sum()))
+        above, follows = np.arange(len(gate)), gate[children] == TRUE
+        above[children[follows]] = parents[follows]
+        gate = gate[roots(above)]
+        gate[gate == TRUE] = ~TRUE
+        ours, theirs = gate[parents], gate[children]
+        differs = ours != theirs
+        cascades = wiring.any_of([~ours[differs], theirs[differs]])
+        if self._inquiry.rules.only:
+            cascades = np.append(cascades, self._only_by_cascade(wiring, gate))
+        return Choices(self, wiring, gate, cascades)
+
+    def _only_by_cascade(self, wiring: Wiring, gate: IntArray) -> IntArray:
+        """That a row which may not be chosen goes only with a parent. A ring counts as one row."""
+        parents, children = self.cascade.parents, self.cascade.children
+        ring = cycle_labels(len(gate), parents, children)
+        followers = np.flatnonzero(~marked(ring[self.may_choose], len(gate)))
+        followers = followers[(ring[followers] == followers) & (gate[followers] > TRUE)]
+        enters = marked(followers, len(gate))[ring[children]] & (ring[parents] != ring[children])
+        owner = np.concatenate([followers, ring[children[enters]]])
+        literals = np.concatenate([~gate[followers], gate[parents[enters]]])
+        order = np.argsort(owner, kind="stable")
+        starts = np.searchsorted(owner[order], followers)
+        return wiring.any_in(literals[order], starts, np.append(starts, len(owner))[1:])
+
+
+@immutable
+class Choices:
+    """A fork of the wiring in which every row has a literal, true if the row is deleted.
+
+    Attributes:
+        required: The literals that deleting a row deletes those that reference it, and that
+            `--only` is heeded.
+    """
+
+    rows: SourceRows
+    wiring: Wiring
+    gate: IntArray
+    required: IntArray
+
+    @property
+    def cost(self) -> Stage:
+        return self._stage(self.rows.cascade.cost)
+
+    @property
+    def directness(self) -> Stage:
+        """Spares the rows that the targeted rows are not made of."""
+        return self._stage(self.rows.level(), breaks_ties=True)
+
+    @property
+    def key_order(self) -> Stage:
+        """Spares the lowest keys, and every row that need not go."""
+        ranks = self.rows.key_rank
+        return self._stage(ranks.max(initial=0) + 1 - ranks, breaks_ties=True)
+
+    def deleted(self, gates: Gates, chosen: BoolArray) -> BoolArray:
+        return marked(gates.free[chosen], len(gates))[np.maximum(self.gate, TRUE)]
+
+    def chosen(self, gates: Gates, deleted: BoolArray) -> BoolArray:
+        return marked(np.maximum(self.gate[deleted], TRUE), len(gates))[gates.free]
+
+    def _stage(self, weights: IntArray, *, breaks_ties: bool = False) -> Stage:
+        counts = (self.gate > TRUE) & (weights > 0)
+        return Stage(self.gate[counts], weights[counts], breaks_ties)

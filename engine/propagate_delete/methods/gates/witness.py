@@ -1,0 +1,140 @@
+"""The cheapest rows on which a view shows some rows, where fewer rows can create or change others.
+
+The lineage of the targeted rows is grounded at once, and no other row can matter. Where it rests on
+unknowns, or rows may tie, each round solves, has the database run the view, and learns from the
+rows that it lacks.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from ...base.arrays import NOTHING, BoolArray, IntArray
+from ...base.budget import Budget
+from ...base.choices import Solver
+from ...base.errors import DatabaseError
+from ...base.graphs import descendants
+from ...base.immutable import immutable
+from ...base.sizes import SIZES
+from ...forms.matrix import HittingSet
+from ...lineage.gates import CounterexampleFinder, Counterexamples, Grounded
+from ...plan.showing import Showing
+from ...snapshot.inquiry import Inquiry
+from ...snapshot.needs import Needs
+from ...solve.keeping import Keeping, Kept
+from ...solve.minimal import by_halving
+from ...solve.solution import strongest
+from ...sql.schema import RowIds, Table
+from ..answer import NoWitness, not_confirmed
+from .refinement import LearnedClauses
+
+# For leaving out protected rows, which changes no cost and needs no proof.
+_SECONDS_FOR_PROTECTED_ROWS = 3
+
+
+@immutable
+class ConfirmedRows:
+    """`shown` is how many view rows are targeted. A row that is not `read` is only a parent."""
+
+    needs: Needs
+    kept: Kept
+    read: IntArray
+    shown: int
+
+
+def witness_on_gates(
+    inquiry: Inquiry, showing: Showing, needs_of: Callable[[RowIds], Needs], solver: Solver
+) -> ConfirmedRows:
+    """With all protected rows there; and then with as few of them as will do."""
+    with inquiry.reading("fetching the lineage"):
+        finder = CounterexampleFinder(showing.spec, (), inquiry.max_witnesses)
+        finder.check_ties({})
+        grounded = finder.grounded(Counterexamples("shown"), {})
+        if not grounded.root.size:
+            raise NoWitness
+        needs = needs_of(grounded.rows)
+        showing = replace(showing, orders=finder.tie_orders)
+        if showing.orders and len(showing.missing(needs.index.ids)):
+            raise finder.not_deterministic()
+    search = _WitnessLoop(inquiry, showing, grounded, needs, solver == "cpsat")
+    is_protected = needs.is_protected
+    kept = search.cheapest(np.ones_like(is_protected), ~is_protected, inquiry.budget)
+    if is_protected.any():
+        search = replace(search, needs=replace(needs, cost=is_protected.astype(np.int64)))
+        fewer = search.cheapest(kept.rows, is_protected, Budget(_SECONDS_FOR_PROTECTED_ROWS))
+        kept = replace(kept, rows=fewer.rows)
+    return ConfirmedRows(needs, kept, needs.index.all_numbers(grounded.rows), grounded.root.size)
+
+
+@immutable
+class _WitnessLoop:
+    inquiry: Inquiry
+    showing: Showing
+    grounded: Grounded
+    needs: Needs
+    force_cpsat: bool
+
+    def cheapest(self, start: BoolArray, is_open: BoolArray, budget: Budget) -> Kept:
+        """Rows that the database has confirmed. They differ from `start` only in open ones."""
+        needs, keeping, clauses = self.needs, Keeping(self.needs, is_open, start), LearnedClauses()
+
+        def stays(table: Table, ids: IntArray) -> IntArray:
+            return keeping.literals[needs.index.numbers(table, ids)]
+
+        shown = self.grounded.wired(keeping.wiring, stays).presence
+        gates, best, is_confirmed = keeping.wiring.gates(), Kept(start, 0, "reduction"), False
+        for rounds in count(1):
+            wiring, share = keeping.wiring.fork(), Budget(budget.remaining * 0.8)
+            required = np.append(shown, clauses.wired(wiring))
+            with self.inquiry.solving():
+                rows, found = keeping.cheapest(
+                    wiring, required, best.rows, share, force_cpsat=self.force_cpsat
+                )
+            best = Kept(
+                best.rows, max(best.bound, found.bound), strongest([best.method, found.method])
+            )
+            if rows is None and found.proven:
+                raise not_confirmed("witness")
+            if rows is None or (is_confirmed and self._cost(best.rows) <= self._cost(rows)):
+                break
+            values = keeping.values(gates, rows)
+            if (missing := self._missing(rows)) is None:
+                choices = keeping.literals[:-1][is_open]
+                clauses.add(np.where(values[choices], ~choices, choices))
+            elif not len(missing):
+                return replace(best, rows=rows)
+            elif not (self.showing.orders or keeping.wiring.is_doubtful(shown[missing]).all()):
+                raise not_confirmed("witness")
+            else:
+                clauses.learn(gates, values, ~shown[missing])
+            if rounds == SIZES.rounds_before_halving:
+                best, is_confirmed = self._halved(best, is_open, Budget(budget.remaining / 2)), True
+            if budget.expired:
+                break
+        return best if is_confirmed else self._halved(best, is_open, budget)
+
+    def _halved(self, best: Kept, is_open: BoolArray, budget: Budget) -> Kept:
+        if not self._is_enough(best.rows):
+            raise not_confirmed("witness")
+        needs = self.needs
+        rows = HittingSet(NOTHING[:, None], needs.cost, needs.children, needs.parents)
+        is_spare = is_open & ~descendants(best.rows & ~is_open, needs.children, needs.parents)
+        return replace(best, rows=by_halving(rows, best.rows, is_spare, self._is_enough, budget))
+
+    def _cost(self, rows: BoolArray) -> int:
+        return int(self.needs.cost[rows].sum())
+
+    def _is_enough(self, rows: BoolArray) -> bool:
+        return (missing := self._missing(rows)) is not None and not len(missing)
+
+    def _missing(self, rows: BoolArray) -> IntArray | None:
+        """None if the view fails on these rows, as on a division by zero."""
+        with self.inquiry.finishing("confirming the rows"):
+            try:
+                return self.showing.missing(self.needs.rows(rows))
+            except DatabaseError as error:
+                if not self.inquiry.backend.recovers_from(error):
+                    raise
+        return None

@@ -1,0 +1,1 @@
+"""Tactics that work on a list of witnesses."""

@@ -1,0 +1,1 @@
+"""What one question knows of the database: rules, prices, keys, cascades and copies."""

@@ -1,0 +1,109 @@
+"""Rows as messages show them: by their keys and the columns that the question is about.
+
+Other columns may hold anything, such as a password's hash.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from numbers import Number
+
+import numpy as np
+from sqlglot import exp
+
+from .. import sql
+from ..backends.base import Backend
+from ..inputs.tuples import ANY, format_named, format_row, format_tuple
+from ..query.flatten.blocks import Block, where
+from ..query.normal_form import free_columns
+from ..query.options import ROW
+from ..query.target import Given, Target
+from ..query.view import VIEW, ViewQuery
+from ..sql.schema import Table
+
+MOST_COLUMNS = 6
+"""A row with more columns is never shown whole."""
+
+
+def shown_row(backend: Backend, table: Table, row_id: int, relevant: Collection[str] = ()) -> str:
+    """`S(3, 5, 7)`, as options name a row; or `S(id=3, ...)`, if that would show too much."""
+    columns = [sql.column(ROW, column.name) for column in table.columns]
+    this_row = backend.among(backend.row_id(table, ROW), np.array([row_id]))
+    [values, *_] = backend.values(sql.select(columns, [backend.scan(table, ROW)], [this_row]))
+    row = {column.name: value for column, value in zip(table.columns, values, strict=True)}
+    names = source_columns(table, relevant)
+    others = (value for name, value in row.items() if name not in names)
+    if len(row) <= MOST_COLUMNS and all(v is None or isinstance(v, Number) for v in others):
+        return table.name + format_row(values)
+    return table.name + format_named({name: row[name] for name in names})
+
+
+def source_columns(table: Table, relevant: Collection[str]) -> list[str]:
+    """The table's key, and then some of the `relevant` columns."""
+    every = [column.name for column in table.columns]
+    key = table.primary_key or next(iter(table.unique), ())
+    return [*dict.fromkeys([*key, *filter(relevant.__contains__, every)])][:MOST_COLUMNS] or every[
+        :1
+    ]
+
+
+def naming_columns(view: ViewQuery, joins: Iterable[Block], table: Table) -> list[str]:
+    """Those by which a summary names a planned row: the key, or else what the view reads and
+    the whole numbers that may be ids.
+    """
+    if table.primary_key or table.unique:
+        return source_columns(table, ())
+    is_narrow = len(table.columns) <= MOST_COLUMNS
+    relevant = view.columns_read(table) if is_narrow else tested_columns(joins, table)
+    ids = (c.name for c in table.columns[: None if is_narrow else 1] if c.domain == "integer")
+    return source_columns(table, {*relevant, *ids})
+
+
+def tested_columns(joins: Iterable[Block], table: Table) -> set[str]:
+    """The columns of `table` on which these `joins`, or recursions in them, join or filter."""
+    names = set()
+    for block in joins:
+        own = {atom.alias for atom in block.atoms if atom.table == table}
+        names |= {
+            name for test in block.tests for alias, name in free_columns(test) if alias in own
+        }
+        for recursion in filter(None, (atom.recursion for atom in block.atoms)):
+            # What a rule selects is what the next step joins on.
+            names |= tested_columns((rule + where(*rule.head) for rule in recursion.rules), table)
+    return names
+
+
+def read_columns(value: exp.Expr) -> set[str]:
+    """The columns that an option's expression reads from its table's row."""
+    return {name for alias, name in free_columns(value) if alias == ROW}
+
+
+def view_columns(view: ViewQuery, relevant: Collection[int]) -> tuple[int, ...]:
+    """The positions of the columns by which to show the view's rows."""
+    every = range(len(view.columns))
+    if len(every) <= MOST_COLUMNS:
+        return tuple(every)
+    keys = [position for position in every if view.tracer.is_key(position)]
+    # A whole row, copied from a query's output, says nothing of what matters in it.
+    others = sorted(relevant) if len(relevant) <= MOST_COLUMNS else []
+    return tuple(sorted([*dict.fromkeys([*others, *keys])][:MOST_COLUMNS])) or (0,)
+
+
+def targeted_columns(view: ViewQuery, target: Target) -> set[int]:
+    read = (column for test in target.conditions for column in free_columns(test))
+    return {int(name[1:]) for alias, name in read if alias == VIEW}
+
+
+def shown_tuple(view: ViewQuery, given: Given) -> str:
+    """A tuple of the user's."""
+    if len(given) <= MOST_COLUMNS or len(given) != len(view.columns):
+        return format_tuple(given)
+    places = [place for place, value in enumerate(given) if value is not ANY]
+    shown = [place for place in view_columns(view, places) if place in places] or places[:1]
+    typed = (f"{view.columns[place].name}={format_tuple([given[place]])[1:-1]}" for place in shown)
+    return f"({', '.join([*typed, '...'])})"
+
+
+def shown_view_row(names: Sequence[str], row: Sequence[object], shown: Collection[int]) -> str:
+    """A row of a view with these column `names`, by the `view_columns` that are to be `shown`."""
+    if len(shown) == len(row):
+        return format_row(row)
+    return format_named({names[position]: row[position] for position in shown})
