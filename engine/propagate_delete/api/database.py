@@ -6,11 +6,13 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, cast
 
 from ..backends import open_backend
 from ..backends.base import Backend
+from ..base.arguments import PATH, check_type, listed
 from ..base.choices import ForeignKeyMode
 from ..base.errors import InputError
 from ..inputs.text import check_encoding
@@ -51,24 +53,34 @@ def connect(
         data: CSV, TSV, JSON or Parquet files or folders, as `PATH` or `NAME=PATH`, for tables.
         encoding: The code page of any file that is not Unicode.
     """
+    check_type("read_only=", read_only, int, "True or False")
+    check_type("encoding=", encoding, str | None, 'a name like "cp1252"')
     check_encoding(encoding)
-    is_ours = source is None or isinstance(source, str | os.PathLike)
-    if data and not is_ours:
+    data = _paths(data)
+    if is_location := isinstance(source, PATH):
+        check_type("connect", source, PATH, "a path as text")
+    if data and not (source is None or is_location):
         raise InputError("data= would change your connection. Register the files on it yourself.")
     backend = open_backend(source, read_only=read_only)
     try:
         if data:
             from ..backends.duckdb.files import load_files
 
-            load_files(
-                embedded(backend),
-                [data] if isinstance(data, str | os.PathLike) else data,
-                encoding,
-            )
+            load_files(embedded(backend), data, encoding)
     except BaseException:
         backend.close()
         raise
     return Database(backend, encoding, is_scratch=source is None or source == ":memory:")
+
+
+def _paths(data: Data) -> Data:
+    expected = "paths of files or folders (register a data frame on a DuckDB connection instead)"
+    if not isinstance(data, Mapping):
+        return listed("data=", data, PATH, expected)
+    for name, path in data.items():
+        check_type("data=", name, str, "the name of a table as each key")
+        check_type("data=", path, PATH, expected)
+    return data
 
 
 class Database:
@@ -114,10 +126,16 @@ class Database:
             rules: A TOML file of such rules, which the other arguments add to or override.
             time_limit: In seconds, for reading the view and checking the rules.
         """
-        if not isinstance(cost or {}, Mapping):
-            raise InputError(
-                'cost= takes a mapping from tables to costs, like {"orders": "total"}.'
-            )
+        check_type("view=", view, str | None, "the name of a view")
+        check_type("dialect=", dialect, str | None, 'a name like "mysql"')
+        check_type("foreign_keys=", foreign_keys, str, '"cascade", "restrict" or "ignore"')
+        check_type("rules=", rules, PATH | None, "the path of a TOML file")
+        check_type("time_limit=", time_limit, Real | None, "a number of seconds")
+        costs = 'a mapping from tables to costs, like {"orders": "total"}'
+        is_empty = isinstance(cost, list | tuple) and not cost
+        check_type("cost=", None if is_empty else cost, Mapping | None, costs)
+        for table in cost or ():
+            check_type("cost=", table, str, "the name of a table as each key")
         named = dialect_named(dialect) if dialect else None
         file, origin = self._reader.read(source, named)
         written_in = named or self._backend.dialect
@@ -125,13 +143,13 @@ class Database:
             meant := file.meant(view, origin),
             file.definitions,
             written_in,
-            _texts(protect),
+            _texts("protect=", protect, "orders"),
             dict(cost or {}),
-            _texts(fds),
+            _texts("fds=", fds, "address: zip -> city"),
             foreign_keys,
-            _texts(references),
-            _texts(soft_delete),
-            _texts(only),
+            _texts("references=", references, "token(person_id) -> person(id)"),
+            _texts("soft_delete=", soft_delete, "post.deleted_at"),
+            _texts("only=", only, "orders"),
             meant.search_path,
         )
         if rules is not None:
@@ -149,6 +167,7 @@ class Database:
         from ..apply.saved_plan import read
         from .saved_question import from_json, resuming
 
+        check_type("load", path, PATH, "the path of a saved plan")
         document = read(path, self._backend)
         with resuming():
             spec, asked = from_json(document["question"], self._backend.dialect)
@@ -162,6 +181,8 @@ class Database:
         allow_partial_undo: bool = False,
     ) -> Path | None:
         """`load` a saved plan, and carry it out as `Plan.apply` does."""
+        check_type("apply", path, PATH, "the path of a saved plan")
+        check_type("undo=", undo, PATH | None, "the path for the undo script")
         return self.load(path).apply(undo, allow_partial_undo=allow_partial_undo)
 
     def undo(self, path: str | os.PathLike[str] | UndoScript) -> int:
@@ -173,6 +194,7 @@ class Database:
         """
         from ..apply.undo_file import UndoScript, read_undo_script, run_undo_script
 
+        check_type("undo", path, PATH | UndoScript, "the path of an undo script")
         script = path if isinstance(path, UndoScript) else read_undo_script(path)
         return run_undo_script(self._backend, script)
 
@@ -207,5 +229,5 @@ class Database:
         )
 
 
-def _texts(given: Iterable[str] | None) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(given or ())
+def _texts(name: str, given: Iterable[str], example: str) -> tuple[str, ...]:
+    return listed(name, given, str, f'strings like "{example}"')

@@ -16,6 +16,7 @@ from sqlglot import exp
 from .. import sql
 from ..backends.base import Backend
 from ..base import limits
+from ..base.arguments import PATH, check_type
 from ..base.errors import InputError, did_you_mean
 from ..inputs import scripts
 from ..inputs.data_files import SUFFIXES
@@ -50,6 +51,7 @@ class ViewReader:
 
     def read(self, source: ViewSource, written_in: str | None) -> tuple[ViewFile, str]:
         """The definitions, and what messages call their source. None is the database's dialect."""
+        check_type("A view", source, PATH, "SQL, the name of a view or the path of a file")
         if isinstance(source, str) and (name := self._name_in(source)):
             return all_rows_of(name, self.backend.dialect), "the view"
         if isinstance(source, os.PathLike) or _is_file_name(source):
