@@ -1,6 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+MICROMAMBA ?= micromamba
+
+# The PostgreSQL that the tests start, unless PROPAGATE_DELETE_POSTGRES_BIN names another.
+SERVER := $(if $(PROPAGATE_DELETE_POSTGRES_BIN),,$(VENV)/.postgres-18)
 
 .PHONY: demo test test-all test-backends fuzz lint bench docs wheel-check
 
@@ -13,10 +17,10 @@ test: $(VENV)/.dev
 test-all: $(VENV)/.dev
 	HYPOTHESIS_PROFILE=$${HYPOTHESIS_PROFILE:-full} $(BIN)/pytest -q -n auto -m 'not server' $(ARGS)
 
-test-backends: $(VENV)/.dev $(VENV)/.postgres $(VENV)/.spark
+test-backends: $(VENV)/.dev $(VENV)/.postgres $(VENV)/.spark $(SERVER)
 	$(BIN)/pytest -q -m server $(ARGS)
 
-fuzz: $(VENV)/.dev
+fuzz: $(VENV)/.dev $(if $(findstring postgres,$(ARGS)),$(SERVER))
 	$(BIN)/python -m tests.fuzz $(ARGS)
 
 lint: $(VENV)/.dev $(VENV)/.postgres $(VENV)/.spark
@@ -38,6 +42,16 @@ wheel-check: $(VENV)/.dev
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/.postgres-18: | $(VENV)/.core
+	@command -v $(MICROMAMBA) >/dev/null || { \
+		echo "These tests install PostgreSQL 18 with micromamba, which is not on the PATH." \
+			"Install micromamba, or set PROPAGATE_DELETE_POSTGRES_BIN to the folder" \
+			"that holds initdb and postgres." >&2; exit 1; }
+	rm -rf $(VENV)/postgres
+	$(MICROMAMBA) create --quiet --yes --prefix $(abspath $(VENV))/postgres \
+		--override-channels --channel conda-forge 'postgresql=18'
 	touch $@
 
 # One stamp for each extra of pyproject.toml.
