@@ -136,7 +136,7 @@ def test_each_copy_is_paired_with_the_next(engine, backend):
 def test_another_number_of_copies_is_stale(engine, backend, tmp_path, change):
     fill(engine, SMALL)
     script = planned(backend, SMALL)
-    engine.run(change.format(id=backend.hidden_id_names[0]))
+    engine.run(change.format(id=backend.traits.hidden_id_names[0]))
     before = held(engine)
     with pytest.raises(NotAppliedError, match="new plan"):
         apply(backend, script, tmp_path / "undo.sql")

@@ -15,6 +15,7 @@ from .. import sql
 from ..base.arrays import IntArray
 from ..base.budget import Budget
 from ..base.errors import DatabaseError, UnsupportedSQLError
+from ..sql.dialect import DIALECTS, Dialect
 from ..sql.rendering import rendered
 from ..sql.schema import CHILD, Column, ForeignKey, StoredView, Table
 from .clock import Clock
@@ -44,26 +45,21 @@ class Reader(ABC):
     dialect: ClassVar[str]
     """The name of the database's dialect in sqlglot."""
 
-    comma_binds_last: ClassVar[bool] = True
-    """Whether `a, b JOIN c` joins b and c first, as the SQL standard has it."""
-
     keeps_row_order: ClassVar[bool] = True
-    """Whether an aggregate with no ORDER BY meets its rows in the same order under any filter."""
-
-    rows_match_nulls: ClassVar[bool] = False
-    """Whether `(1, NULL) = (1, NULL)` is true, as it is for structs."""
 
     can_interrupt: bool = True
     """False while stopping a query would abort a transaction of the caller's."""
-
-    hidden_id_names: ClassVar[tuple[str, ...]] = ()
-    """The names by which a view can read a table's `hidden_id`, unless a column has them."""
 
     clock: Clock[Any] | None = None
     """None if the database's own stands still for a whole snapshot."""
 
     _version: Hashable = None
     _remembered: tuple[Hashable, dict[object, Any]] | None = None
+
+    @property
+    def traits(self) -> Dialect:
+        """What is particular to this database's SQL."""
+        return DIALECTS[self.dialect]
 
     @abstractmethod
     def close(self) -> None:
@@ -149,6 +145,10 @@ class Reader(ABC):
 
     def _check(self, query: exp.Query) -> None:
         self.describe(query)
+
+    def key_of(self, identifier: exp.Expr) -> str:
+        """`fold` for a name as it was parsed."""
+        return self.fold(identifier.name, quoted=bool(identifier.args.get("quoted")))
 
     def fold(self, name: str, *, quoted: bool = True) -> str:
         """The form in which names compare. Names from the catalog count as quoted."""

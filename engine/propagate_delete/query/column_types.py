@@ -44,8 +44,8 @@ class ColumnTypes:
     def of_query(self, query: exp.Expr) -> tuple[Column, ...]:
         closed = _with_anchors(query)
         outside = {name: self.null_like(self.of_column(*name)) for name in free_columns(closed)}
-        if outside and self._backend.dialect == "duckdb" and marked(closed, RETURNS_ROWS):
-            # It folds `NULL ->> '$[*]'` to a NULL that is no list, so the NULLs go into columns.
+        if outside and self._backend.traits.folds_null_arguments and marked(closed, RETURNS_ROWS):
+            # DuckDB folds `NULL ->> '$[*]'` to a NULL that is no list, so NULLs go into columns.
             rows = (
                 sql.derived(sql.select({n: v for (a, n), v in outside.items() if a == own}), own)
                 for own in dict.fromkeys(alias for alias, _ in outside)

@@ -30,9 +30,7 @@ _SCANNED = "spark_scanned"
 
 class SparkReader(Reader):
     dialect = "spark"
-    rows_match_nulls = True
     keeps_row_order = False
-    comma_binds_last = False
 
     def __init__(self, session: SparkClient) -> None:
         self._session = session

@@ -164,7 +164,7 @@ class Decomposer:
 
     def _is_function_of_outer_columns(self, source: exp.Expr) -> bool:
         """Like `LATERAL (VALUES (a), (b))`, which reads no table and cannot be inlined."""
-        if self._backend.dialect == "sqlite" or not marked(source, BARRIER):  # it has no LATERAL
+        if self._backend.traits.lateral == "absent" or not marked(source, BARRIER):
             return False
         return bool(free_columns(source)) and not (tables_in(source) or marked(source, ANCHOR))
 

@@ -25,7 +25,7 @@ def equalities(
     if is_plain or len(left) != len(right) or not all(_are_alike(*pair, columns) for pair in pairs):
         return [test]
     is_row = len(pairs) > 1
-    nulls_match = isinstance(test, exp.NullSafeEQ) or (is_row and backend.rows_match_nulls)
+    nulls_match = isinstance(test, exp.NullSafeEQ) or (is_row and backend.traits.rows_match_nulls)
     return [sql.equal(a, b, nulls_match=nulls_match) for a, b in pairs]
 
 

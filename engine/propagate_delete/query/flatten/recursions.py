@@ -83,7 +83,7 @@ def _query(recursion: Recursion, backend: Backend, *, distinct: bool) -> exp.Que
 
     steps: list[exp.Query] = [rule.select(outputs(rule), source) for rule in recursion.steps]
     names = list(outputs(recursion.anchors[0]))
-    if len(steps) > 1 and backend.dialect != "sqlite":  # elsewhere only the last operand recurs
+    if len(steps) > 1 and not backend.traits.has_many_recursive_steps:
         listed = {own: sql.column(f"{name}_steps", own) for own in names}
         steps = [sql.select(listed, [sql.derived(sql.union(steps), f"{name}_steps")])]
     rows = Atom(f"{name}_rows", name, columns, previous=name)

@@ -13,21 +13,13 @@ from sqlglot.tokenizer_core import Token
 
 from ...base import limits
 from ...base.errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
+from ...sql.dialect import DIALECTS, conventions_of
 from ...sql.rendering import shown
 from .spellings import spell
 from .tokens import mended_tokens
 from .verbatim import verbatim_parser
 
 _DIALECT_ALIASES = {"postgresql": "postgres", "t-sql": "tsql", "mssql": "tsql", "mariadb": "mysql"}
-
-# Where LIKE has an escape character even with no ESCAPE clause.
-_BACKSLASH_ESCAPES = {
-    *("postgres", "redshift", "mysql", "bigquery", "clickhouse"),
-    *("hive", "spark", "spark2", "databricks"),
-}
-
-# Where a CTE may read itself without the word RECURSIVE.
-_RECURSIVE_UNASKED = {"sqlite", "tsql", "oracle", "snowflake"}
 
 # Without a handler, Python prints what sqlglot logs. What matters of that is raised as an error.
 logging.getLogger("sqlglot").addHandler(logging.NullHandler())
@@ -92,19 +84,20 @@ def translate(
     if written_in == dialect:
         return parse(text, dialect, origin, tokens)
     tokens = tokens or tokenize(text, written_in, origin)
-    if written_in == "spark":
+    if written_in in DIALECTS and "split tokens" in DIALECTS[written_in].syntax:
         tokens = mended_tokens(tokens, text, written_in)
     tree = _parsed(Dialect.get_or_raise(written_in).parser(), text, origin, tokens)
     if isinstance(tree, exp.Create) and tree.kind == "VIEW":
         tree.set("properties", None)  # who defined a view, and how it runs, do not change its rows
-    if written_in in _RECURSIVE_UNASKED:
+    theirs, ours = conventions_of(written_in), DIALECTS[dialect]
+    if theirs.recurs_unasked:
         for clause in filter(_reads_itself, tree.find_all(exp.With)):
             clause.set("recursive", True)
     for node in reversed(list(filter(_needs_parentheses, tree.walk()))):
         node.replace(exp.Paren(this=node.copy()))
-    if (written_in in _BACKSLASH_ESCAPES) != (dialect in _BACKSLASH_ESCAPES):
+    if theirs.like_escapes != ours.conventions.like_escapes:
         for like in reversed(list(tree.find_all(exp.Like, exp.ILike))):
-            _keep_backslashes(like, are_escapes=written_in in _BACKSLASH_ESCAPES)
+            _keep_backslashes(like, are_escapes=theirs.like_escapes)
     if dialect == "duckdb":
         # Where `/` truncates whole numbers it is DuckDB's `//`, which leaves others alone too.
         for division in reversed(list(tree.find_all(exp.Div))):

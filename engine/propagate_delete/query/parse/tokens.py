@@ -5,6 +5,8 @@ from itertools import groupby
 
 from sqlglot.tokenizer_core import Token, TokenType
 
+from ...sql.dialect import DIALECTS
+
 _SYMBOLS = re.compile(r"[-+*/<>=~!@#%^&|`?]+")
 
 INFIX, PREFIX = TokenType.BLOCK_START, TokenType.BLOCK_END
@@ -26,9 +28,10 @@ _STARTS_AN_OPERAND = {
 
 def mended_tokens(tokens: list[Token], text: str, dialect: str) -> list[Token]:
     """The tokens of a query in the database's own dialect."""
-    if dialect in ("duckdb", "postgres"):
+    syntax = DIALECTS[dialect].syntax
+    if "any operator" in syntax:
         return _with_whole_operators(tokens, text)
-    return _joined_for_spark(tokens, text) if dialect == "spark" else tokens
+    return _joined(tokens, text) if "split tokens" in syntax else tokens
 
 
 def _with_whole_operators(tokens: list[Token], text: str) -> list[Token]:
@@ -79,7 +82,7 @@ def _runs_of_symbols(tokens: list[Token], text: str) -> list[list[Token]]:
     return runs
 
 
-def _joined_for_spark(tokens: list[Token], text: str) -> list[Token]:
+def _joined(tokens: list[Token], text: str) -> list[Token]:
     """sqlglot takes `'O''Hara'` for two strings, and `!<` for two operators."""
     joined = tokens[:1]
     for token in tokens[1:]:

@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable
 from contextlib import closing
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 from sqlglot import exp
 from sqlglot.dialects.dialect import Dialect
@@ -17,6 +17,7 @@ from sqlglot.parser import Parser
 from sqlglot.tokenizer_core import TokenType
 
 from ... import sql
+from ...sql.dialect import DIALECTS, Syntax
 from ...sql.rendering import Opaque
 from .spellings import SPAN
 from .tokens import INFIX, PREFIX
@@ -44,16 +45,17 @@ class Traversal(exp.Expression):
 
 @cache
 def verbatim_parser(dialect: str) -> type[Parser]:
-    usual = Dialect.get_or_raise(dialect).parser_class
+    usual, syntax = Dialect.get_or_raise(dialect).parser_class, DIALECTS[dialect].syntax
     special = {
         name: rule for name, rule in usual.FUNCTION_PARSERS.items() if name in _SPECIAL_SYNTAX
     }
-    if dialect == "sqlite":
+    if "any type name" in syntax:
         special["CAST"] = _cast_as_written
-    if dialect == "postgres":
+    if "standard forms" in syntax:
         special["NORMALIZE"] = _normalize
         special["SUBSTRING"] = _substring
     tables = {
+        "SYNTAX": syntax,
         "FUNCTIONS": {name: usual.FUNCTIONS[name] for name in _WITHIN_GROUP},
         "FUNCTION_PARSERS": special,
         "ARRAY_CONSTRUCTORS": {"ARRAY": exp.Array},  # a column can be named list
@@ -78,14 +80,7 @@ def _spanned(rule: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class _Mends(Parser):
-    @property
-    def _database(self) -> str:
-        """Comparing the dialect itself with a name would import the dialect of that name."""
-        return type(self.dialect).__name__.lower()
-
-    @property
-    def _is_postgres(self) -> bool:
-        return self._database == "postgres"
+    SYNTAX: ClassVar[tuple[Syntax, ...]]
 
     def _parse_function_call(self, *args: Any, **options: Any) -> exp.Expr | None:
         """A quoted name has no special syntax: `"position"(text, part)` is a plain call."""
@@ -98,7 +93,7 @@ class _Mends(Parser):
 
     def _parse_lambda(self, *args: Any, **options: Any) -> exp.Expr | None:
         """In `f(document -> 'key')` the arrow is JSON's, if no lambda could stand there."""
-        has_lambdas = self._database in ("duckdb", "spark")
+        has_lambdas = "lambdas" in self.SYNTAX
         is_first, third = self._prev.token_type == TokenType.L_PAREN, self._index + 2
         is_key = any(token.token_type in _KEYS for token in self._tokens[third : third + 1])
         if self._next.token_type == TokenType.ARROW and (not has_lambdas or (is_first and is_key)):
@@ -111,10 +106,10 @@ class _Mends(Parser):
     def _parse_cte(self) -> Any:
         """sqlglot looks for SEARCH and CYCLE after the last CTE only, and on one column."""
         cte = super()._parse_cte()
-        if cte and self._is_postgres and self._match_text_seq("SEARCH"):
+        if cte and "standard forms" in self.SYNTAX and self._match_text_seq("SEARCH"):
             self._advance(3)  # DEPTH FIRST BY, or BREADTH
             cte.set("search", self._traversal())
-        if cte and self._is_postgres and self._match_text_seq("CYCLE"):
+        if cte and "standard forms" in self.SYNTAX and self._match_text_seq("CYCLE"):
             cte.set("cycle", self._traversal())
         return cte
 
@@ -135,7 +130,10 @@ class _Mends(Parser):
         kind, following = self._curr.token_type, self._next.token_type
         if kind in _CONSTRUCTORS and following == TokenType.L_PAREN:
             return self._parse_column()
-        if self._is_postgres and (kind, following) == (TokenType.VAR, TokenType.STRING):
+        if "standard forms" in self.SYNTAX and (kind, following) == (
+            TokenType.VAR,
+            TokenType.STRING,
+        ):
             self._advance()
             type_name = self._prev.text
             return self._parse_column_ops(sql.cast(self._parse_primary() or exp.Null(), type_name))
@@ -185,7 +183,7 @@ class _Mends(Parser):
         if query := test.args.get("query"):
             query.meta[SPAN] = (start, self._prev.end + 1)
             is_doubled = isinstance(query.this, exp.Subquery)
-            if is_doubled and self._database == "sqlite" and _reads_doubled_as_one_value():
+            if is_doubled and "IN ((query))" in self.SYNTAX and _reads_doubled_as_one_value():
                 test.set("query", None)
                 test.set("expressions", [query.this])
         return test
@@ -193,7 +191,7 @@ class _Mends(Parser):
     def _parse_is(self, this: exp.Expr | None) -> exp.Expr | None:
         """PostgreSQL's `IS NOT NFC NORMALIZED` and `IS DOCUMENT`."""
         start = self._index
-        if self._is_postgres:
+        if "standard forms" in self.SYNTAX:
             self._match(TokenType.NOT)
             self._match_texts(_NORMAL_FORMS)
             if self._match_texts(("NORMALIZED", "DOCUMENT")):

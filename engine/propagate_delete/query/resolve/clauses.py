@@ -141,7 +141,7 @@ def _after_grouping(
     """In HAVING, an alias comes before a column that is neither grouped nor aggregated."""
     aliases = {field.key for field in scope.aliases}
     hidden = {field.key for field in scope.fields if field.value not in keys} & aliases
-    if names.backend.dialect == "sqlite":  # which lets such a column stand for any of its group
+    if names.backend.traits.allows_bare_columns:
         hidden = set()
     fields = [replace(f, merged=True) if f.key in hidden else f for f in scope.fields]
     calls: list[exp.Expr] = []

@@ -20,6 +20,6 @@ def values(node: exp.Values, names: Names, outer: Scope | None, alias: str) -> R
     outputs = sql.columns(alias, "c", width)
     select = sql.select(sql.numbered("c", outputs), [listed])
     select.meta[BARRIER] = f"`{quoted(node, names.backend.dialect)}`"
-    named = ("col", 0) if names.backend.dialect == "duckdb" else ("column", 1)
-    keys = [f"{named[0]}{index + named[1]}" for index in range(width)]
+    prefix, first = names.backend.traits.values_columns
+    keys = [f"{prefix}{first + index}" for index in range(width)]
     return select, [Field(key, key, value) for key, value in zip(keys, outputs, strict=True)]

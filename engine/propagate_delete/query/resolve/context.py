@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from sqlglot import exp
 
 from ...base.immutable import immutable
+from ...sql.dialect import Conventions
+from ..parse.ctes import NameKey, anchor_and_steps, visible_from
 from .original import Original
 from .recursion import RecursiveTable
 from .scope import Scope
@@ -50,27 +52,14 @@ class Context:
     original: Original | None = None
     inside: tuple[Cte, ...] = ()
 
-    def with_ctes(self, clause: exp.Expr, key: Callable[[exp.Expr], str], rules: str) -> Context:
-        """A CTE sees those before it. Which others it sees follows the dialect named by `rules`."""
-        is_recursive = bool(clause.args.get("recursive"))
-        sees_later = rules == "sqlite" or (is_recursive and rules == "postgres")
-        seen: list[dict[str, Cte | RecursiveTable]] = [{} for _ in clause.expressions]
+    def with_ctes(self, clause: exp.Expr, key: NameKey, rules: Conventions) -> Context:
+        """The surroundings of the query that follows this WITH clause."""
+        seen: list[dict[str, Cte | RecursiveTable]] = [{**self.ctes} for _ in clause.expressions]
         ctes = [
-            _cte(node, replace(self, ctes=own), key)
-            for node, own in zip(clause.expressions, seen, strict=True)
+            Cte(key(n.args["alias"].this), n, replace(self, ctes=own), *anchor_and_steps(n, key))
+            for n, own in zip(clause.expressions, seen, strict=True)
         ]
-        for place, cte in enumerate(ctes):
-            itself = [cte] if is_recursive or (rules == "sqlite" and cte.steps) else []
-            visible = [*(ctes[place + 1 :] if sees_later else []), *ctes[:place], *itself]
-            seen[place].update({**self.ctes, **{other.key: other for other in visible}})
+        for cte, own in zip(ctes, seen, strict=True):
+            visible = (ctes[node.index or 0] for node in visible_from(cte.node, key, rules))
+            own.update({other.key: other for other in visible})
         return replace(self, ctes={**self.ctes, **{cte.key: cte for cte in ctes}})
-
-
-def _cte(node: exp.CTE, context: Context, key: Callable[[exp.Expr], str]) -> Cte:
-    name, anchor, steps = key(node.args["alias"].this), node.this.unnest(), list[exp.Expr]()
-    while isinstance(anchor, exp.Union) and any(
-        [*map(key, table.parts)] == [name] for table in anchor.expression.find_all(exp.Table)
-    ):
-        steps.insert(0, anchor.expression)
-        anchor = anchor.this
-    return Cte(name, node, context, anchor, tuple(steps))

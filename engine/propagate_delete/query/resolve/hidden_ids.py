@@ -15,7 +15,7 @@ from .scope import Field, HiddenId
 def id_names_in(query: exp.Expr, backend: Backend) -> frozenset[str]:
     """The backend's names for a row's id that some column of `query` has."""
     names = (column.name.lower() for column in query.find_all(exp.Column))
-    return frozenset(names).intersection(backend.hidden_id_names)
+    return frozenset(names).intersection(backend.traits.hidden_id_names)
 
 
 def id_fields(

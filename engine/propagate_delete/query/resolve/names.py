@@ -18,11 +18,6 @@ from .scope import Field, Scope, expose_ids
 from .screen import only_clauses, refusal
 
 _NAMING_FUNCTIONS = ("struct", "struct_pack", "struct_insert", "struct_update", "xmlforest")
-_WITHOUT_ID = {
-    "duckdb": "a data frame",
-    "sqlite": "a table WITHOUT ROWID",
-    "postgres": "a partition",
-}
 
 
 @immutable
@@ -33,7 +28,7 @@ class Names:
     subquery: Callable[[exp.Expr, Scope], exp.Query]
 
     def key(self, identifier: exp.Expr) -> str:
-        return self.backend.fold(identifier.name, quoted=bool(identifier.args.get("quoted")))
+        return self.backend.key_of(identifier)
 
     def condition(self, node: exp.Expr, scope: Scope) -> exp.Expr:
         """Like `expression`; each conjunct with a subquery remembers how it was written."""
@@ -116,7 +111,7 @@ class Names:
             return value
         if call.name.lower() in ("struct_insert", "struct_update") and column.index == 0:
             return value
-        if self.backend.dialect == "duckdb":
+        if self.backend.traits.names_arguments_first:
             return exp.PropertyEQ(this=column.this.copy(), expression=value)
         return exp.Alias(this=value, alias=column.this.copy())
 
@@ -126,11 +121,11 @@ class Names:
             raise InputError(f"{written} can only stand alone in a select list.")
         keys = [self.key(part) for part in parts]
         found = scope.find(keys)
-        if found is None and keys[-1] in self.backend.hidden_id_names:
+        if found is None and keys[-1] in self.backend.traits.hidden_id_names:
             raise InputError(
                 f"{scope.missing(keys, written)} Only a view's own SQL can read the hidden "
                 f"{keys[-1]}, and only of a table that has one: not of a subquery, a view or "
-                f"{_WITHOUT_ID.get(self.backend.dialect, 'the like')}."
+                f"{self.backend.traits.without_hidden_id}."
             )
         if found is None:
             raise scope.missing(keys, written)

@@ -15,6 +15,7 @@ from ...backends.base import Backend
 from ...backends.reader import FunctionKind
 from ...base import limits
 from ...base.errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
+from ...sql.dialect import conventions_of
 from ...sql.schema import StoredView, Table
 from ..column_types import ColumnTypes
 from ..normal_form import (
@@ -54,7 +55,6 @@ _SELECT_CLAUSES = (
 )
 _TABLE_CLAUSES = ("this", "db", "catalog", "alias", "joins", "hints", "indexed", "only")
 _HAS_MEMBERS = re.compile("STRUCT|MAP|UNION|JSON|VARIANT", re.IGNORECASE)
-_DEFAULT_SCHEMAS = {"tsql": "dbo", **dict.fromkeys(("postgres", "redshift", "snowflake"), "public")}
 
 
 class Resolver:
@@ -68,10 +68,8 @@ class Resolver:
         opens_materialized: bool = True,
     ) -> None:
         self._backend = backend
-        self._using_first = written_in not in ("duckdb", "sqlite")
-        self._written_in, self._opens_materialized = written_in, opens_materialized
-        self._foreign_schema = written_in != backend.dialect and _DEFAULT_SCHEMAS.get(written_in)
-        self._keys_group = written_in == "postgres"
+        self._conventions, self._opens_materialized = conventions_of(written_in), opens_materialized
+        self._foreign_schema = written_in != backend.dialect and self._conventions.usual_schema
         self._kinds: dict[str, FunctionKind | None] = {}
         self.column_names: set[str] = set()
         """Those of every table and query so far, in lower case."""
@@ -83,7 +81,7 @@ class Resolver:
         self._functions = RowFunctions(backend, self._types, self.new_alias)
         self._opened: set[object] = set()
         """The materialized views that are read through their definitions."""
-        self._key = self._names(Context()).key
+        self._key = backend.key_of
         self._definitions = {tuple(map(self._key, d.name)): d for d in definitions if d.name}
 
     def view(self, definition: Definition) -> tuple[exp.Query, list[Field], Original]:
@@ -124,7 +122,7 @@ class Resolver:
                 qualifier,
                 has_members=_HAS_MEMBERS.match(c.type) is not None,
                 column=c,
-                in_key=self._keys_group and c.name in table.primary_key,
+                in_key=self._conventions.key_groups_its_table and c.name in table.primary_key,
             )
             for c in table.columns
         ]
@@ -200,7 +198,7 @@ class Resolver:
         return normal_select(outer, self._derived(resolved), context.outer, self._names(context))
 
     def _with_ctes(self, clause: exp.Expr | None, context: Context) -> Context:
-        rules = self._backend.dialect if context.within else self._written_in
+        rules = self._backend.traits.conventions if context.within else self._conventions
         return context.with_ctes(clause, self._key, rules) if clause else context
 
     def _cte(self, cte: Cte, reader: Context) -> Resolved:
@@ -271,7 +269,7 @@ class Resolver:
                 raise refusal(f"{join.method or join.side} JOIN", join, dialect)
             right = self._source(join.this, done + chain, context)
             is_comma = not any(value for key, value in join.args.items() if key != "this")
-            if is_comma and self._backend.comma_binds_last:
+            if is_comma and self._backend.traits.comma_binds_last:
                 done, chain = done + chain, right
                 continue
 
@@ -284,7 +282,7 @@ class Resolver:
                 right,
                 join,
                 using=shared_keys(chain, right) if join.method else using,
-                using_first=self._using_first,
+                using_first=self._conventions.using_comes_first,
                 condition=partial(self._on, join, done, context),
                 new_alias=self.new_alias,
                 text=text,
@@ -317,7 +315,7 @@ class Resolver:
                 f"{limits.TABLES} tables."
             )
         alias = node.args.get("alias")
-        is_lateral = isinstance(node, exp.Lateral) or self._backend.dialect == "duckdb"
+        is_lateral = isinstance(node, exp.Lateral) or self._backend.traits.lateral == "implied"
         if isinstance(node, exp.Lateral) and isinstance(node.this, exp.Subquery):
             only_clauses(node, ("this", "alias", "cross_apply"), self._backend.dialect)
             node, alias = node.this, alias or node.this.args.get("alias")

@@ -66,7 +66,7 @@ class RowFunctions:
         if any(isinstance(name, exp.ColumnDef) for name in listed):
             # Such names are arguments: `jsonb_to_recordset` looks them up as keys.
             alias.set("columns", [name.copy() for name in listed])
-        elif dialect != "sqlite":  # whose aliases cannot name columns
+        elif self.backend.traits.aliases_name_columns:
             columns = tuple(replace(c, name=f"c{index}") for index, c in enumerate(shown))
             alias.set("columns", [sql.name(column.name) for column in columns])
         item.set("alias", alias)
@@ -77,8 +77,8 @@ class RowFunctions:
             Field(s.name, self.backend.fold(s.name), sql.column(alias.name, c.name), qualifier)
             for s, c in zip(shown, columns, strict=True)
         ]
-        if dialect == "postgres" and len(fields) == 1 and fields[0].key != qualifier[0]:
-            # The alias of a function of one column stands for that column too.
+        is_lone = len(fields) == 1 and fields[0].key != qualifier[0]
+        if is_lone and self.backend.traits.alias_names_lone_column:
             fields.append(replace(fields[0], key=qualifier[0], qualifier=(), hidden=True))
         return FromClause((item,), tuple(fields))
 

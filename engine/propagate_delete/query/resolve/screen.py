@@ -73,8 +73,8 @@ def screened(tree: exp.Expr, backend: Backend, kinds: dict[str, FunctionKind | N
         if kind == "volatile":
             node.meta[VOLATILE] = f"The volatile function `{quoted(node, backend.dialect)}`"
         if kind == "aggregate" or isinstance(node, exp.AggFunc):
-            # With two arguments, SQLite's min and max compare them.
-            scalar = backend.dialect == "sqlite" and name in ("min", "max") and node.expressions[1:]
+            is_pair = name in ("min", "max") and node.expressions[1:]
+            scalar = is_pair and backend.traits.has_scalar_min_max
             node.meta[AGGREGATE] = not scalar and not _is_windowed(node)
     return tree
 
