@@ -45,8 +45,15 @@ def number(value: int) -> exp.Expr:
 def table(
     path: Sequence[str], alias: str | None = None, spell: Callable[[str], exp.Identifier] = name
 ) -> exp.Table:
-    parts = dict(zip(("this", "db", "catalog"), map(spell, reversed(path)), strict=False))
+    parts = name_slots([*map(spell, path)])
     return exp.Table(**parts, alias=exp.TableAlias(this=spell(alias)) if alias else None)
+
+
+def name_slots(parts: Sequence[exp.Expr]) -> dict[str, exp.Expr]:
+    """A table's name as the arguments of its node. `catalog` takes the parts of nested schemas."""
+    if len(parts) > 3:
+        parts = [exp.Dot.build(parts[:-2]), *parts[-2:]]
+    return dict(zip(("this", "db", "catalog"), reversed(parts), strict=False))
 
 
 def derived(query: exp.Expr, alias: str) -> exp.Expr:

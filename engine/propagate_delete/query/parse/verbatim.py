@@ -100,6 +100,15 @@ class _Mends(Parser):
             return self._parse_select_or_expression()
         return super()._parse_lambda(*args, **options)
 
+    def _parse_table_parts(self, *args: Any, **options: Any) -> Any:
+        """sqlglot would put the last two parts of `a.b.c.d` where a function's name goes."""
+        table: Any = super()._parse_table_parts(*args, **options)
+        is_long = isinstance(table, exp.Table) and isinstance(table.this, exp.Dot)
+        if is_long and all(isinstance(part, exp.Identifier) for part in table.parts):
+            for slot, part in sql.name_slots(table.parts).items():
+                table.set(slot, part)
+        return table
+
     def _parse_unnest(self, with_alias: bool = True) -> None:
         """In FROM it is a call like any other."""
 
