@@ -9,6 +9,9 @@ from .errors import LimitError
 SQL_CHARACTERS = 1_000_000
 """The text of one view. A file's own CREATE TABLE and INSERT statements do not count."""
 
+SCRIPT_CHARACTERS = 20_000_000
+"""All the statements of a file together, again without those that make and fill its tables."""
+
 NESTING = 40
 """Views, CTEs and subqueries within each other."""
 
@@ -23,6 +26,15 @@ BRANCHES = 256
 
 WITNESSES = 5_000_000
 """Witnesses or foreign key references listed for one question, unless `max_witnesses` is given."""
+
+
+def check_length(characters: int, origin: str) -> None:
+    """Refuse a statement that is too long. Call it before tokenizing, which takes seconds a MB."""
+    if characters > SQL_CHARACTERS:
+        raise LimitError(
+            f"{origin} is longer than the limit of {SQL_CHARACTERS:,} characters. "
+            "Move long lists of values into a table."
+        )
 
 
 @contextmanager

@@ -172,6 +172,8 @@ class Sizes:
     small_csv_bytes = 1 << 18
     # Blocks that stay in the processor's cache are scanned fastest.
     scanned_block_bytes = 1 << 18
+    # A longer SQL text is split into statements first, so that its INSERTs need no tokens.
+    whole_script_characters = 20_000
     # JSON rows are converted this many at a time.
     json_batch_rows = 2000
 

@@ -40,13 +40,16 @@ _DECIDES_THE_VIEW = re.compile(r"\b(view\s[^;]*?\bas|search_path)\b", re.IGNOREC
 class Definition:
     """A query, and the name and column names that a CREATE VIEW or a CTE gave it.
 
-    `search_path` has the schemas that its file had chosen there.
+    Attributes:
+        search_path: The schemas that its file had chosen there.
+        fault: Why its query cannot be read. That is an error only once the view is used.
     """
 
     query: exp.Expr
     name: tuple[exp.Identifier, ...] = ()
     column_names: tuple[exp.Identifier, ...] = ()
     search_path: tuple[tuple[str, ...], ...] = ()
+    fault: InputError | None = None
 
 
 @immutable
