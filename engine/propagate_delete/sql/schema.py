@@ -10,6 +10,7 @@ from sqlglot import exp
 
 from ..base.arrays import IntArray
 from ..base.immutable import immutable
+from . import column
 
 
 @immutable
@@ -32,6 +33,11 @@ class Column:
     nullable: bool = True
     generated: bool = False
     comparable: bool = True
+
+
+def shown_name(path: Sequence[str]) -> str:
+    """In a qualified name, a part with a dot is in quotes, so that it does not read as two."""
+    return ".".join(f'"{part}"' if "." in part and len(path) > 1 else part for part in path)
 
 
 @immutable
@@ -63,7 +69,7 @@ class Table:
     @property
     def name(self) -> str:
         """The name that users see."""
-        return ".".join(self.short_path)
+        return shown_name(self.short_path)
 
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
@@ -123,6 +129,8 @@ class ForeignKey:
         stated: What the user has asked for in place of `on_delete` and `--foreign-keys`.
         is_declared: False for a key of the user's, of which the database knows nothing.
         unmarked: Under `--soft-delete`, the condition for the referencing rows that still count.
+        computed: Where the user gave an expression in place of a child's column, its value in the
+            row `CHILD` and its type. The expression's text then stands among `child_columns`.
     """
 
     child: Table
@@ -142,6 +150,17 @@ class ForeignKey:
     stated: StatedAction | None = None
     is_declared: bool = True
     unmarked: exp.Expr | None = field(default=None, compare=False, repr=False)
+    computed: Mapping[str, tuple[exp.Expr, Column]] = field(
+        default_factory=dict, compare=False, repr=False
+    )
+
+    @property
+    def child_values(self) -> list[tuple[exp.Expr, Column]]:
+        """For each of `child_columns`, its value in the row `CHILD` and its type."""
+        return [
+            self.computed.get(name) or (column(CHILD, name), self.child.column(name))
+            for name in self.child_columns
+        ]
 
     @property
     def overwrites(self) -> bool:

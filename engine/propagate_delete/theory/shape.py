@@ -78,7 +78,8 @@ def joined_along_keys(
                 while last in child_of:
                     last = child_of[last]
                 pairs = zip(key.parent_columns, key.child_columns, strict=True)
-                whole = child.table == key.child and not (key.child_part or key.parent_part)
+                is_plain = not (key.child_part or key.parent_part or key.computed)
+                whole = child.table == key.child and is_plain
                 along = whole and all(
                     query.variable_of[parent.alias, ours] == query.variable_of[child.alias, theirs]
                     and query.is_never_null(parent.alias, ours)
