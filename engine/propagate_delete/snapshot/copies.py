@@ -76,7 +76,7 @@ def later_copies(backend: Backend, rows: RowIds) -> list[tuple[Table, IntArray, 
 
 def _may_have_more(backend: Backend, table: Table, ids: IntArray) -> bool:
     """Whether other rows could be copies of these. A column store first tries a few columns."""
-    if backend.dialect != "duckdb" or len(table.columns) <= 2 * _FIRST_COLUMNS:
+    if not backend.traits.is_column_store or len(table.columns) <= 2 * _FIRST_COLUMNS:
         return True
     return len(_sets_of_copies(backend, table, ids, _FIRST_COLUMNS)[0]) > len(ids)
 

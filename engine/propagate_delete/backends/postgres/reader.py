@@ -40,7 +40,6 @@ _ARRAY_ITEM = np.dtype([("length", ">i4"), ("value", ">i8")])
 class PostgresReader(Reader):
     dialect = "postgres"
     keeps_row_order = False
-    hidden_id_names = ("ctid",)
 
     def __init__(self, session: PostgresSession, *, owned: bool) -> None:
         self.session = session
