@@ -95,7 +95,7 @@ def without_unordered_lists(view: ViewQuery, given: Given) -> Given:
     items = [_items(given[place]) for place in places]
     if len(rows) == 1 and items == list(map(_items, rows[0][: len(places)])):
         return vague
-    if len(rows) > 1 and not backend.keeps_row_order and any(len(own) > 1 for own in items):
+    if len(rows) > 1 and not backend.traits.keeps_row_order and any(len(own) > 1 for own in items):
         raise InputError(f"{_ask_for_a_star(view, places)} Pick the row by its other columns.")
     return given
 

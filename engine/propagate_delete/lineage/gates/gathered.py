@@ -3,13 +3,14 @@
 from sqlglot import exp
 
 from ... import sql
+from ...sql.dialect import Dialect
 from .candidates.aggregates import name_of
 from .candidates.terms import Fold, fold, is_static, reopened
 
 _JOINS, _LISTS = ("string_agg", "group_concat", "listagg"), ("array_agg", "list")
 
 
-def same_size(test: exp.Expr, dialect: str) -> exp.Expr | None:
+def same_size(test: exp.Expr, traits: Dialect) -> exp.Expr | None:
     """What must hold too, if `test` says that such a value is a static one of its own type."""
     if not test.meta.get(sql.ALIKE) or not is_static(known := test.expression):
         return None
@@ -24,23 +25,20 @@ def same_size(test: exp.Expr, dialect: str) -> exp.Expr | None:
     if not isinstance(call, exp.Anonymous) or call.find(exp.Distinct) or not call.expressions:
         return None
     member, *others = (own.this if isinstance(own, exp.Order) else own for own in call.expressions)
-    if name_of(call) in _LISTS and dialect in ("duckdb", "postgres"):
+    if name_of(call) in _LISTS and traits.has_array_length:
         items = sql.call("coalesce", sql.call("array_length", known, sql.number(1)), sql.number(0))
         return sql.equal(fold("count", bag), items)
-    separator = others[0] if others else exp.Literal.string("" if dialect == "spark" else ",")
+    separator = others[0] if others else exp.Literal.string(traits.default_separator)
     if name_of(call) not in _JOINS or not separator.is_string or not is_static(member):
         return None
 
     def size(text: exp.Expr) -> exp.Expr:
-        return exp.Add(this=_length(text, dialect), expression=_length(separator, dialect))
+        return exp.Add(this=_length(text, traits), expression=_length(separator, traits))
 
     return sql.equal(fold("sum", bag, size(member)), size(known), nulls_match=True)
 
 
-def _length(value: exp.Expr, dialect: str) -> exp.Expr:
-    """PostgreSQL joins bytes as they are, and SQLite counts no characters after a NUL."""
-    if dialect == "postgres":
-        return sql.call("length", value)
-    return sql.call(
-        "length", sql.cast(value, "BLOB") if dialect == "sqlite" else sql.as_text(value)
-    )
+def _length(value: exp.Expr, traits: Dialect) -> exp.Expr:
+    if traits.measured_as == "TEXT":
+        return sql.call("length", sql.as_text(value))
+    return sql.call("length", sql.cast(value, traits.measured_as) if traits.measured_as else value)

@@ -24,7 +24,7 @@ def by_comparing_each(
         flipped = frozenset(-sign for sign in signs)
         return by_comparing_each(layer, right, left, flipped) if picks_a_member(right) else None
     function, kind = left.payload.function, layer.type_of(left)
-    if kind and (function != "only" or layer.backend.dialect == "sqlite"):
+    if kind and (function != "only" or layer.backend.traits.types_each_value):
         other_kind = None if isinstance(right, exp.Literal) else layer.type_of(right)
         if not layer.backend.compares_as_it_sorts(kind, other_kind):
             return None
@@ -67,5 +67,5 @@ def by_the_first(layer: CandidateLayer, test: exp.Expr) -> exp.Expr | None:
 
 def _as_folded(layer: CandidateLayer, node: Fold, member: exp.Expr) -> exp.Expr:
     """In SQLite an aggregate has no affinity."""
-    is_plain = layer.backend.dialect != "sqlite" or node.payload.function == "only"
+    is_plain = not layer.backend.traits.types_each_value or node.payload.function == "only"
     return sql.enclosed(member) if is_plain else exp.Pos(this=sql.enclosed(member))

@@ -33,7 +33,7 @@ def surplus_rows(inquiry: Inquiry) -> tuple[RowIds, int] | None:
     outputs = {"id": backend.row_id(table, ROW), "price": inquiry.prices.expression(table)}
     tests = [own(where.this)] if (where := select.args.get("where")) else []
     items = [backend.scan(table, ROW)]
-    if backend.dialect == "duckdb":  # which finds the groups faster than it sorts the lone rows
+    if backend.traits.is_column_store:  # it finds the groups faster than it sorts the lone rows
         is_many = exp.GT(this=sql.count(), expression=sql.number(staying))
         groups = sql.select(keys, items, tests, group_by=[*keys.values()])
         items.append(sql.derived(groups.having(is_many, copy=False), "groups"))

@@ -125,7 +125,7 @@ class Lines:
         if type(test) in SIGNS:
             return self._compared(test, outcome)
         if simpler := simpler_test(test):
-            implied = same_size(test, self.layer.backend.dialect) if outcome else None
+            implied = same_size(test, self.layer.backend.traits) if outcome else None
             return self.holds(sql.all_of([simpler, implied]) if implied else simpler, outcome)
         if isinstance(test, exp.Is) or (isinstance(test, Term) and is_test(test)):
             is_negated = bool(test.args.get("negate")) == outcome

@@ -20,9 +20,6 @@ from .cases import cases, is_known
 from .layers import CandidateLayer
 from .numbers import DOUBLE, SINGLE, Arithmetic, Number, WholeNumbers, constant
 
-# Spark keeps as few as four more places in the mean of decimals, and six in a quotient.
-_SLACK = {"spark": 1e-4}
-_DIVIDES_WHOLE_NUMBERS = ("postgres", "sqlite")
 _IS_SINGLE = re.compile(r"real|float4?$", re.IGNORECASE)
 _IS_DOUBLE = re.compile(r"double|float", re.IGNORECASE)
 _IS_DECIMAL = re.compile(r"decimal|numeric", re.IGNORECASE)
@@ -48,9 +45,9 @@ class ConditionReader(Protocol):
 class Values:
     def __init__(self, lines: ConditionReader) -> None:
         self._lines, self._layer = lines, lines.layer
-        self._dialect = lines.layer.backend.dialect
+        self._traits = lines.layer.backend.traits
         self._known: dict[exp.Expr, Number] = {}
-        self.arithmetic = Arithmetic(lines.wiring, _SLACK.get(self._dialect, 0.0))
+        self.arithmetic = Arithmetic(lines.wiring, self._traits.decimal_slack)
 
     def number(self, value: exp.Expr) -> Number:
         """Raises `Inexact` for what is no number, or has no exact encoding."""
@@ -72,7 +69,7 @@ class Values:
             text = None if isinstance(value, exp.Null) else str(value.to_py())
             one = constant([text], 0.0, is_integer=True)
             return Number(one.known.repeat(count), WholeNumbers(one.top.constant.repeat(count)))
-        if self._dialect == "sqlite":  # where each value has a type of its own
+        if self._traits.types_each_value:
             texts = self._layer.number(value)
             reals = [not text.lstrip("-").isdecimal() for text in set(texts) if text]
             return constant(texts, DOUBLE * any(reals), is_integer=not all(reals))
@@ -102,7 +99,7 @@ class Values:
         if not isinstance(node, exp.Div):
             return arithmetic.sum(a, b if isinstance(node, exp.Add) else arithmetic.negated(b))
         found = arithmetic.quotient(a, b)
-        may_truncate = a.is_integer and b.is_integer and self._dialect in _DIVIDES_WHOLE_NUMBERS
+        may_truncate = a.is_integer and b.is_integer and self._traits.divides_whole_numbers
         return replace(found, error=found.error + 1, is_integer=True) if may_truncate else found
 
     def _cast(self, number: Number, to: exp.DataType) -> Number:
@@ -110,13 +107,15 @@ class Values:
         if to.is_type(*exp.DataType.INTEGER_TYPES) or str(name).upper().endswith("INT"):
             return replace(self._to_places(number, 0), is_integer=True)
         if precision := _precision(name):
-            precision = DOUBLE if self._dialect == "sqlite" else max(precision, number.precision)
+            precision = (
+                DOUBLE if self._traits.types_each_value else max(precision, number.precision)
+            )
             return self.arithmetic.rounded(replace(number, precision=precision, is_integer=False))
-        if not _IS_DECIMAL.match(name) or self._dialect == "sqlite":
+        if not _IS_DECIMAL.match(name) or self._traits.types_each_value:
             raise Inexact
         if len(to.expressions) > 1:
             number = self._to_places(number, int(to.expressions[1].name))
-        elif to.expressions or self._dialect != "postgres":
+        elif to.expressions or self._traits.bare_decimal_is_whole:
             number = self._to_places(number, 0)
         return replace(number, is_integer=False)
 
@@ -124,7 +123,9 @@ class Values:
         """Databases round and truncate in several ways, all within one unit of the last place."""
         is_exact = not (number.bottom or number.precision or np.any(number.error))
         if places >= 0 and is_exact and (number.unit * 10**places).denominator == 1:
-            return replace(number, is_integer=number.is_integer and self._dialect != "sqlite")
+            return replace(
+                number, is_integer=number.is_integer and not self._traits.types_each_value
+            )
         error, relative = number.error + 10.0**-places, number.relative + number.precision
         return replace(number, error=error, relative=relative, is_mean=False)
 

@@ -33,7 +33,7 @@ class Algebra:
         alias = self.new_alias()
         outputs, rest = _exported(rows, alias, "x")
         select = rows.select(outputs)
-        if self._backend.dialect != "sqlite":
+        if self._backend.traits.has_bare_offset:
             select.set("offset", exp.Offset(expression=sql.number(0)))
         return replace(rest, items=(self.derived(select, alias),))
 

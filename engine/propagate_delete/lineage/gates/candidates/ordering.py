@@ -14,7 +14,7 @@ from .windows import rank, row_number
 
 def as_sorted(backend: Backend, key: exp.Expr) -> exp.Expr:
     """A sort key that says its direction, since a DuckDB session can change both defaults."""
-    if backend.dialect != "duckdb":
+    if not backend.traits.session_sets_sort_order:
         return key
     value = sql.column("tried", "value")
     rows = sql.union([sql.select({"value": v}) for v in (exp.Null(), *map(sql.number, (0, 1)))])

@@ -124,7 +124,7 @@ class Translator:
         if isinstance(node, exp.Exists):
             return exists(self.relation(query, scope, as_set=True))
         if isinstance(node, exp.Subquery) and len(outputs(query)) == 1:
-            if self._backend.dialect == "sqlite" and query.args.get("order"):  # it takes the first
+            if self._backend.traits.subquery_takes_first_row and query.args.get("order"):
                 limit = query.args.get("limit") or exp.Limit(expression=sql.number(1))
                 query = with_args(query, limit=limit)
             return only_value(self.relation(query, scope, as_set=False))
