@@ -22,6 +22,7 @@ __version__ = "0.1.0"
 _MODULE_OF = {
     **dict.fromkeys(("Database", "connect"), "api.database"),
     "ANY": "inputs.tuples",
+    "RouteStep": "methods.chooser",
     "Deletion": "plan.script",
     "SideEffects": "plan.side_effects",
     **dict.fromkeys(("Cause", "Causes"), "results.causes"),
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from .api.database import Database, connect
     from .api.view import View
     from .inputs.tuples import ANY
+    from .methods.chooser import RouteStep
     from .plan.script import Deletion
     from .plan.side_effects import SideEffects
     from .results.causes import Cause, Causes
@@ -78,6 +80,7 @@ __all__ = [
     "Responsibility",
     "RobustRow",
     "Robustness",
+    "RouteStep",
     "SideEffects",
     "UnsupportedSQLError",
     "Verdict",

@@ -4,10 +4,9 @@ import pytest
 
 from propagate_delete import connect
 from propagate_delete.base.sizes import SIZES
-from propagate_delete.methods import least_cost
 from propagate_delete.methods.network import sampled_cut
 from tests.oracle.cases import INTEGER, Table
-from tests.solve.spies import forbid, spy
+from tests.solve.spies import spy
 
 FOR_SMALL_TABLES = {
     "rows_worth_thinning": 0,
@@ -32,11 +31,10 @@ def test_a_cut_is_found_in_rounds(engine, monkeypatch):
             Table("sale", {"seller": INTEGER, "buyer": INTEGER}, tuple(sales)),
         ]
     )
-    forbid(monkeypatch, least_cost, "fetch_network")
     draws = spy(monkeypatch, sampled_cut.Sampler, "surviving")
     view = "SELECT 1 AS one FROM seller s, sale, buyer b WHERE s.id = seller AND b.id = buyer"
     with connect(engine.source()) as db:
         plan = db.view(view).resilience()
     rows = {(deletion.table, deletion.row["id"]) for deletion in plan.deletions}
     assert rows == {("seller", 0), ("seller", 1), ("seller", 2), ("buyer", 40)}
-    assert plan.optimal and len(draws) > 1
+    assert plan.optimal and plan.route[-1].tactic == "sampled cut" and len(draws) > 1

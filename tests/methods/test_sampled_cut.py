@@ -9,7 +9,6 @@ import pytest
 from propagate_delete import NoPlanError, connect
 from propagate_delete.base.sizes import SIZES
 from propagate_delete.lineage.network.samples import Sampler
-from propagate_delete.methods import least_cost
 from propagate_delete.methods.network import sampled_cut
 from tests.oracle.random_cases import random_case, random_target
 from tests.properties.checks import check_plan
@@ -58,11 +57,11 @@ def shop(seller="hash(i) % 10", copies=1):
     ],
     ids=["chain", "cycle", "clustered", "skewed"],
 )
-def test_a_join_along_keys_needs_no_network(monkeypatch, seller, cycle):
+def test_a_join_along_keys_needs_no_network(seller, cycle):
     view = shop(seller).view(SALES + cycle)
     expected = view.resilience(solver="cpsat").cost
-    forbid(monkeypatch, least_cost, "fetch_network")
     plan = view.resilience()
+    assert plan.route[-1] == ("sampled cut", None)
     assert (plan.cost, plan.optimal, plan.method) == (expected, True, "flow")
     assert plan.work.witnesses < 400
 
@@ -79,13 +78,15 @@ def test_a_join_along_keys_needs_no_network(monkeypatch, seller, cycle):
 )
 def test_where_a_sample_would_not_do_none_is_drawn(monkeypatch, copies, options, limits):
     forbid(monkeypatch, Sampler, "surviving")
-    assert shop(copies=copies).view(SALES, **options).resilience(**limits).work.arcs
+    plan = shop(copies=copies).view(SALES, **options).resilience(**limits)
+    assert plan.route[-1].tactic == "network"
 
 
 def test_the_network_takes_over_from_a_sample_that_does_not_settle(monkeypatch):
     monkeypatch.setattr(SIZES, "sampling_rounds", 1)
     plan = shop().view(SALES).resilience()
-    assert (plan.cost, plan.work.witnesses > 0, plan.work.arcs > 0) == (10, True, True)
+    assert plan.cost == 10
+    assert plan.route[-2:] == (("sampled cut", "no small sample showed the cut"), ("network", None))
 
 
 def test_a_cut_far_dearer_than_the_cheapest_table_ends_the_sampling(monkeypatch):
@@ -162,7 +163,7 @@ def test_the_cut_of_a_sample_is_that_of_the_network(monkeypatch, in_many_rounds,
     monkeypatch.setattr(SIZES, "rows_always_weighed", 0)
     draws = spy(monkeypatch, Sampler, "surviving")
     sampled = plan_for(tables, whole)
-    monkeypatch.setattr(least_cost, "by_sampling", lambda *_: None)
+    monkeypatch.setattr(SIZES, "least_sample", 10**9)
     assert draws and sampled == plan_for(tables, whole)
 
 

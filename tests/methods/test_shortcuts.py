@@ -8,7 +8,6 @@ import pytest
 from propagate_delete import InputError, connect
 from propagate_delete.base.sizes import SIZES
 from propagate_delete.lineage.network import fetch as network
-from propagate_delete.methods.network import single_row
 from propagate_delete.plan import confirm, side_effects
 from propagate_delete.snapshot import joins
 from tests.oracle.random_cases import random_case, random_target
@@ -204,13 +203,10 @@ def test_a_small_table_with_no_row_left_saves_the_join(monkeypatch, rows, is_met
     assert (goal.is_met(some, queries), len(calls)) == (is_met, joined)
 
 
-@pytest.mark.parametrize(("large_from", "confirmations"), [(100_000, 1), (100, 0)])
-def test_on_large_tables_a_single_row_is_confirmed_as_it_is_found(
-    monkeypatch, large_from, confirmations
-):
-    monkeypatch.setattr(single_row, "_ROWS_TO_CONFIRM_IN_PASSING", large_from)
+def test_a_single_row_is_confirmed_on_the_users_own_text(monkeypatch):
     calls = spy(monkeypatch, confirm.Goal, "is_met")
-    assert (shop(keys=False).view(SHOP).plan((3,)).cost, len(calls)) == (1, confirmations)
+    plan = shop(keys=False).view(SHOP).plan((3,))
+    assert (plan.cost, plan.route, len(calls)) == (1, (("single row", None),), 1)
 
 
 def test_side_effects_of_inner_joins_start_from_the_deleted_rows(monkeypatch):
@@ -229,7 +225,6 @@ def test_the_shortcuts_for_large_data_are_exact_on_small(monkeypatch, seed):
     monkeypatch.setattr(SIZES, "rows_to_reorder_layers", 1)
     monkeypatch.setattr(SIZES, "large_table_rows", 0)
     monkeypatch.setattr(SIZES, "small_table_ratio", 0)
-    monkeypatch.setattr(single_row, "_ROWS_TO_CONFIRM_IN_PASSING", 0)
     monkeypatch.setattr(confirm, "may_explode", lambda queries: True)
     random = Random(seed)
     case = random_case(random, never=["self_joins"])

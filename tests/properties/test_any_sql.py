@@ -9,14 +9,12 @@ from hypothesis import strategies as st
 
 from propagate_delete import connect
 from propagate_delete.base.sizes import SIZES
-from propagate_delete.methods.gates.deletion import GateQuestion
 from tests.oracle.constructs import CONSTRUCTS, GLUE, ONE_ROW, RECURSIONS, Construct
 from tests.oracle.deletions import Goal
 from tests.oracle.random_sql import random_instance, random_nesting, random_target, random_until
 from tests.oracle.strategies import generators
 from tests.properties.any_sql_checks import Trial
 from tests.properties.checks import loaded
-from tests.solve.spies import forbid
 
 ANY_CONSTRUCT = list(CONSTRUCTS.values())
 PLAIN = [*GLUE.values(), *RECURSIONS.values()]
@@ -66,10 +64,9 @@ def test_plain_duplicates_take_one_sort(rng, most):
     filtered = rng.choice(["", "WHERE g.b <> 0"])
     test = rng.choice([f"COUNT(*) > {most}", f"COUNT(1) >= {most + 1}"])
     view = Construct(f"SELECT g.a, 1 AS b FROM {{g}} {filtered} GROUP BY g.a HAVING {test}")
-    with pytest.MonkeyPatch.context() as patch, trial(rng, 0, [view], foreign_keys=False) as t:
-        if t.oracle.best(Goal()):
-            forbid(patch, GateQuestion, "_by_search")
-        t.check_plan(Goal())
+    with trial(rng, 0, [view], foreign_keys=False) as t:
+        if plan := t.check_plan(Goal()):
+            assert plan.route[-1].tactic == "surplus by sort"
 
 
 @given(generators())

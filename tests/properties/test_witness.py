@@ -6,8 +6,6 @@ from hypothesis import strategies as st
 
 from propagate_delete.base.sizes import SIZES
 from propagate_delete.lineage.gates import truths
-from propagate_delete.lineage.horn.elimination import Elimination
-from propagate_delete.questions import witness
 from propagate_delete.solve.keeping import Keeping
 from tests.oracle.constructs import CONSTRUCTS, GLUE, ONE_ROW, RECURSIONS, Construct
 from tests.oracle.deletions import Goal
@@ -64,11 +62,10 @@ def test_joins(rng, solver):
 @given(generators(), st.sampled_from(["auto", "auto", "cpsat"]))
 def test_joins_whose_witnesses_are_not_listed(rng, solver):
     with pytest.MonkeyPatch.context() as patch, trial(rng, 0, JOINS) as t:
-        patch.setattr(witness._Question, "_most_to_list", lambda *_: 0)
-        calls, real = [], Elimination.of_queries
-        patch.setattr(Elimination, "of_queries", lambda *a: calls.append(a) or real(*a))
-        t.check_witness(some_rows_or_all(rng, t.oracle), solver=solver)
-        assert calls
+        for size in ("listed_for_many", "listed_for_one", "listed_unshared"):
+            patch.setattr(SIZES, size, 0)
+        found = t.check_witness(some_rows_or_all(rng, t.oracle), solver=solver)
+        assert found.route[-1].tactic == "variable elimination"
 
 
 @given(generators())

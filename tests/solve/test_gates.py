@@ -16,6 +16,7 @@ from propagate_delete.solve.gates import (
     solve_gates,
     solver,
 )
+from propagate_delete.solve.permits import permitting
 from tests.solve.spies import forbid
 
 
@@ -105,7 +106,8 @@ def test_the_best_choice_is_found(way, monkeypatch):
         monkeypatch.setattr(SIZES, "gates_for_ties", 0)
     for seed in range(400):
         problem, score, best = random_problem(seed)
-        found = solve_gates(problem, Budget(), force_cpsat=way == "cpsat")
+        with permitting(shortcuts=way != "cpsat"):
+            found = solve_gates(problem, Budget())
         assert found.proven, seed
         if best is None:
             assert found.chosen is None, seed

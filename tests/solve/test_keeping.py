@@ -11,6 +11,7 @@ from propagate_delete.base.budget import Budget
 from propagate_delete.base.sizes import SIZES
 from propagate_delete.forms.horn import HornFormula
 from propagate_delete.solve.keeping import Keeping, cheapest_derivations
+from propagate_delete.solve.permits import permitting
 from tests.solve.spies import forbid
 
 ROWS = 9
@@ -48,9 +49,8 @@ def solved(clauses, goals, keys, cost, budget=None, force_cpsat=False):
     parents, children = np.array(keys, dtype=np.int64).reshape(-1, 2).T
     priced = SimpleNamespace(cost=np.array(cost), parents=parents, children=children)
     kinds = np.arange(circuit.size)
-    found = cheapest_derivations(
-        circuit, kinds, priced, budget or Budget(), force_cpsat=force_cpsat
-    )
+    with permitting(shortcuts=not force_cpsat):
+        found = cheapest_derivations(circuit, kinds, priced, budget or Budget())
     return {*np.flatnonzero(found.rows).tolist()}, found.bound
 
 

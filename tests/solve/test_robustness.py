@@ -16,7 +16,7 @@ from tests.solve.spies import forbid, spy
 
 
 def costs(problem, view_row, is_linear=False):
-    options = {"is_linear": is_linear, "force_cpsat": False, "check_size": lambda count: None}
+    options = {"is_linear": is_linear, "check_size": lambda count: None}
     cost, optimal = robustness.cost_of_each(problem, view_row, Budget(), **options)
     assert optimal.all()
     return cost.tolist()

@@ -21,8 +21,6 @@ from ..sql.schema import RowIds
 
 Flattened = tuple[ViewQuery, Sequence[ConjunctiveQuery]]
 
-NEEDS_SEARCH = "--minimize view, --keep, --spare or --at-least needs a search on this data"
-
 
 @immutable
 class Requirements:

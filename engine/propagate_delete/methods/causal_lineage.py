@@ -1,6 +1,6 @@
 """Fetches the lineage on which responsibility is computed, as a network wherever it can be."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +8,14 @@ import numpy as np
 from ..base.arrays import NO_ROW, NOTHING, PROTECTED, IntArray, distinct, positions
 from ..base.immutable import immutable
 from ..forms.network import Layer
-from ..lineage.horn.derivations import Derivations
 from ..lineage.matrix.witnesses import Listed, fetch_witnesses
 from ..lineage.network.fetch import Network, fetch_network
-from ..query.flatten.conjunctive import ConjunctiveQuery, has_live_recursion
+from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..snapshot.copies import first_copies
 from ..snapshot.inquiry import Inquiry
 from ..snapshot.row_index import RowIndex, gathered
 from ..solve.horn.witnesses import WitnessSearch
+from ..solve.permits import Declined, may_shortcut, require_search
 from ..solve.responsibility.contingency import Lineage
 from ..solve.responsibility.horn_lineage import HornLineage
 from ..solve.responsibility.matrix_lineage import FlowOrder, MatrixLineage
@@ -27,13 +27,12 @@ from ..theory.layering import strata
 from ..theory.shape import declared_dependencies, independent_parts
 from ..theory.triads import linear_order
 from .answer import NoWitness
-from .horn import derivations_through, solver_options
+from .horn import derivations_through
+from .responsibility import CausalProblem
 from .strategy import (
     UNION_OBSTACLE,
-    Solver,
     graph_of,
     replacement_rule,
-    require_flow,
     self_join,
     triad_obstacle,
     with_found_keys,
@@ -65,58 +64,48 @@ class CausalLineage:
         )
 
 
-def causal_groups(
-    queries: Sequence[ConjunctiveQuery], tables: Collection[Table]
-) -> list[Sequence[ConjunctiveQuery]]:
-    """The parts of a result that deletions from `tables` affect independently of each other."""
-    if len(queries) != 1 or queries[0].is_recursive:
-        return [queries]
-    groups: list[tuple[set[str], set[Table]]] = []
-    for part in independent_parts(queries[0]):
-        aliases = {atom.alias for atom in part.atoms}
-        own = {atom.table for atom in part.atoms if atom.table in tables}
-        for group in [group for group in groups if not own.isdisjoint(group[1])]:
-            groups.remove(group)
-            aliases, own = aliases | group[0], own | group[1]
-        groups.append((aliases, {table for table in own if table}))
-    return [[queries[0].restricted_to(aliases)] for aliases, _ in groups]
-
-
-def fetch_causal_lineage(
-    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], solver: Solver, suspect: Table | None
-) -> CausalLineage:
-    """The lineage for the responsibility of rows of the table `suspect`.
-
-    With None it is for ranking all unprotected rows, and a row's copies count as one.
-    """
-    active = {*(inquiry.view.tables - inquiry.rules.protected), suspect}
-    if has_live_recursion(queries, inquiry.view.tables - active):
-        found = derivations_through(inquiry, queries, active)
-        return _of_formula(inquiry, found, solver, merge_copies=suspect is None)
-    listed = [(q, [a.alias for a in q.atoms if a.table and a.table in active]) for q in queries]
-    obstacle = _obstacle(inquiry, listed, suspect)
-    require_flow(solver, obstacle)
-    if obstacle or solver == "cpsat":
-        return _listed(inquiry, listed, {}, solver, merge_copies=suspect is None)
-
-    query, aliases = listed[0]
+def of_network(problem: CausalProblem) -> CausalLineage:
+    inquiry, listed = problem.inquiry, problem.listed
+    if obstacle := _obstacle(inquiry, listed, problem.suspect):
+        raise Declined(obstacle)
+    [(query, aliases)] = listed
     graph = graph_of(query, aliases)
     declared = declared_dependencies(query, graph, inquiry.rules.dependencies)
-    if layers := strata(graph, [atom.alias for atom in query.atoms], declared):
-        network = fetch_network(inquiry, query, layers, aliases)
-        if network.is_empty:
-            raise NoWitness
-        return _of_network(inquiry, network, merge_copies=suspect is None)
+    if not (layers := strata(graph, [atom.alias for atom in query.atoms], declared)):
+        raise Declined("its atoms have no linear order unless some are dominated")
+    network = fetch_network(inquiry, query, layers, aliases)
+    if network.is_empty:
+        raise NoWitness
+    return _by_row_id(inquiry, network, merge_copies=problem.suspect is None)
 
-    suspects = [alias for alias in aliases if suspect in (None, query.atom(alias).table)]
-    orders = _flow_orders(inquiry, query, aliases, suspects, declared)
-    require_flow(solver, "" if len(orders) == len(suspects) else triad_obstacle(query, graph))
-    return _listed(inquiry, listed, orders, solver, merge_copies=suspect is None)
+
+def of_witnesses(problem: CausalProblem) -> CausalLineage:
+    """Suspects are still solved by max-flow where full domination leaves a linear order."""
+    inquiry, listed, orders = problem.inquiry, problem.listed, dict[int, FlowOrder]()
+    if obstacle := _obstacle(inquiry, listed, problem.suspect):
+        require_search(obstacle)
+    elif may_shortcut():
+        orders = _flow_orders(inquiry, *listed[0], problem.suspect)
+    witnesses = fetch_witnesses(inquiry, listed)
+    if not len(witnesses):
+        raise NoWitness
+    index = RowIndex(witnesses.rows())
+    runs, cost, number = _merged_rows(inquiry, index, problem.suspect is None)
+    matrix = np.unique(number[witnesses.numbered(index)], axis=0)
+    return CausalLineage(MatrixLineage(matrix, cost, orders), runs)
+
+
+def of_clauses(problem: CausalProblem) -> CausalLineage:
+    found = derivations_through(problem.inquiry, problem.queries or (), problem.active)
+    index = RowIndex(found.rows())
+    formula = found.numbered(index)
+    if not WitnessSearch(formula).holds(np.zeros(len(index), dtype=bool)):
+        raise NoWitness
+    runs, cost, number = _merged_rows(problem.inquiry, index, problem.suspect is None)
+    return CausalLineage(HornLineage(replace(formula, rows=number[formula.rows]), cost), runs)
 
 
 def _obstacle(inquiry: Inquiry, listed: Sequence[Listed], suspect: Table | None) -> str:
-    if not listed:
-        raise NoWitness
     if len(listed) > 1:
         return UNION_OBSTACLE
     query, aliases = listed[0]
@@ -128,16 +117,14 @@ def _obstacle(inquiry: Inquiry, listed: Sequence[Listed], suspect: Table | None)
 
 
 def _flow_orders(
-    inquiry: Inquiry,
-    query: ConjunctiveQuery,
-    aliases: Sequence[str],
-    suspects: Sequence[str],
-    declared: Sequence[Dependency],
+    inquiry: Inquiry, query: ConjunctiveQuery, aliases: Sequence[str], table: Table | None
 ) -> dict[int, FlowOrder]:
-    """For each suspect atom, the linear order that full domination leaves, if it leaves one."""
+    """For each atom on `table`, or on any, the linear order that full domination leaves, if any."""
     # A protected suspect replaces no atom, but counts as endogenous in the test for solitary
     # variables.
     graph = graph_of(query, aliases)
+    declared = declared_dependencies(query, graph, inquiry.rules.dependencies)
+    suspects = [alias for alias in aliases if table in (None, query.atom(alias).table)]
     protected = {a for a in aliases if query.atom(a).table in inquiry.rules.protected}
     may_replace = replacement_rule(inquiry, query, graph.making_exogenous(protected))
 
@@ -154,38 +141,11 @@ def _flow_orders(
     def outcome(dependencies: Sequence[Dependency]) -> Hashable:
         return tuple(orders(dependencies))
 
-    if len(found := orders(declared)) == len(suspects):
-        return found
-    return orders(with_found_keys(inquiry, query, graph, declared, outcome)[0])
-
-
-def _listed(
-    inquiry: Inquiry,
-    listed: Sequence[Listed],
-    orders: dict[int, FlowOrder],
-    solver: Solver,
-    *,
-    merge_copies: bool,
-) -> CausalLineage:
-    witnesses = fetch_witnesses(inquiry, listed)
-    if not len(witnesses):
-        raise NoWitness
-    index = RowIndex(witnesses.rows())
-    runs, cost, number = _merged_rows(inquiry, index, merge_copies)
-    matrix = np.unique(number[witnesses.numbered(index)], axis=0)
-    return CausalLineage(MatrixLineage(matrix, cost, orders, solver == "cpsat"), runs)
-
-
-def _of_formula(
-    inquiry: Inquiry, found: Derivations, solver: Solver, *, merge_copies: bool
-) -> CausalLineage:
-    index = RowIndex(found.rows())
-    formula = found.numbered(index)
-    if not WitnessSearch(formula).holds(np.zeros(len(index), dtype=bool)):
-        raise NoWitness
-    runs, cost, number = _merged_rows(inquiry, index, merge_copies)
-    formula = replace(formula, rows=number[formula.rows])
-    return CausalLineage(HornLineage(formula, cost, **solver_options(solver)), runs)
+    if len(found := orders(declared)) < len(suspects):
+        found = orders(with_found_keys(inquiry, query, graph, declared, outcome)[0])
+    if len(found) < len(suspects):
+        require_search(triad_obstacle(query, graph))
+    return found
 
 
 def _merged_rows(
@@ -202,7 +162,7 @@ def _merged_rows(
     return runs, np.concatenate(costs), np.concatenate([*merged, [NO_ROW]])
 
 
-def _of_network(inquiry: Inquiry, network: Network, *, merge_copies: bool) -> CausalLineage:
+def _by_row_id(inquiry: Inquiry, network: Network, *, merge_copies: bool) -> CausalLineage:
     """Sorts the arcs by row id, so that ties are broken alike in whatever order they came."""
     layers, runs = [], []
     for layer, table, ids in zip(network.layers, network.tables, network.ids, strict=True):

@@ -1,12 +1,11 @@
 """Tactics on Horn clauses, for a view whose recursion reads rows that may be deleted."""
 
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import NOTHING, PROTECTED, BoolArray, IntArray
+from ..base.arrays import NOTHING, PROTECTED
 from ..base.errors import NoPlanError
 from ..forms.horn import HornFormula
 from ..lineage.horn.derivations import Derivations
@@ -19,7 +18,6 @@ from ..snapshot.inquiry import Inquiry
 from ..snapshot.row_index import RowIndex, gathered
 from ..solve.horn import (
     HornProblem,
-    NeedsSearch,
     cheapest_deletion,
     cost_of_each_goal,
     least_damage,
@@ -27,7 +25,6 @@ from ..solve.horn import (
 )
 from ..sql.schema import Table
 from .answer import (
-    NEEDS_SEARCH,
     Answer,
     NoWitness,
     Requirements,
@@ -36,24 +33,19 @@ from .answer import (
     priced_cascade,
     too_few_removable,
 )
-from .strategy import Solver, deletable_atoms, require_flow
+from .problem import DeletionProblem
+from .robustness import RobustnessProblem, RowCosts
+from .strategy import deletable_atoms
 
-_OBSTACLE = "its recursion is not reachability from one source, with an arc for each row"
 
-
-def recursive_answer(
-    inquiry: Inquiry,
-    queries: Sequence[ConjunctiveQuery],
-    wanted: Requirements | None,
-    solver: Solver,
-) -> Answer:
-    """Raises `NoWitness` if there is nothing to remove, and `NoPlanError` if it cannot be."""
-    if wanted:
-        return _with_side_effects(inquiry, queries, wanted, solver)
+def by_clauses(asked: DeletionProblem) -> Answer:
+    inquiry, queries = asked.inquiry, asked.queries or ()
+    if asked.requirements:
+        return _with_side_effects(inquiry, queries, asked.requirements)
     with inquiry.reading("following the recursion"):
         problem, index = priced_formula(inquiry, queries)
-    with inquiry.solving(), flow_only_if_exact(solver):
-        found = cheapest_deletion(problem, inquiry.budget, **solver_options(solver))
+    with inquiry.solving():
+        found = cheapest_deletion(problem, inquiry.budget)
     if found is None:
         raise _no_plan(inquiry, queries)
     if not len(found.rows):
@@ -69,15 +61,13 @@ def priced_formula(
     return _priced(inquiry, _of_deletable_rows(inquiry).of_any(_blocks(queries)))
 
 
-def cost_of_each_row(
-    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], solver: Solver
-) -> tuple[IntArray, BoolArray]:
-    """For each view row, the cost of removing it and whether that is proven least."""
+def cost_of_each_row(asked: RobustnessProblem) -> RowCosts:
+    inquiry, queries = asked.inquiry, asked.queries or ()
     with inquiry.reading("following the recursion"):
         found = _of_deletable_rows(inquiry).of_each(_blocks(queries), len(inquiry.view.identity))
         problem, _ = _priced(inquiry, found)
-    with inquiry.solving(), flow_only_if_exact(solver):
-        return cost_of_each_goal(problem, inquiry.budget, **solver_options(solver))
+    with inquiry.solving():
+        return asked.costs(*cost_of_each_goal(problem, inquiry.budget))
 
 
 def derivations_through(
@@ -93,21 +83,8 @@ def derivations_through(
     return _pruned(inquiry, grounding.of_any(_blocks(queries)))
 
 
-def solver_options(solver: Solver) -> dict[str, bool]:
-    return {"force_cpsat": solver == "cpsat", "only_flow": solver == "flow"}
-
-
-@contextmanager
-def flow_only_if_exact(solver: Solver, obstacle: str = _OBSTACLE) -> Iterator[None]:
-    try:
-        yield
-    except NeedsSearch:
-        require_flow(solver, obstacle)
-        raise
-
-
 def _with_side_effects(
-    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], wanted: Requirements, solver: Solver
+    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], wanted: Requirements
 ) -> Answer:
     identity = len(inquiry.view.identity)
     with inquiry.reading("following the recursion"):
@@ -121,10 +98,8 @@ def _with_side_effects(
             for views in (wanted.keep, wanted.counted or ())
         )
 
-    with inquiry.solving(), flow_only_if_exact(solver, NEEDS_SEARCH):
-        best = least_damage(
-            problem, kept, counted, wanted.at_least, inquiry.budget, **solver_options(solver)
-        )
+    with inquiry.solving():
+        best = least_damage(problem, kept, counted, wanted.at_least, inquiry.budget)
     if best.bound is not None and best.objective is None:
         raise inquiry.budget.out_of_time()
     if best.bound is not None:

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import combinations
 
-from ..base.choices import Solver as Solver
-from ..base.errors import InputError
 from ..base.immutable import immutable
 from ..base.sizes import SIZES
 from ..lineage.exactness import NotConjunctive
@@ -21,6 +19,7 @@ from ..theory.shape import declared_dependencies, hypergraph, joined_along_keys
 from ..theory.triads import find_triad, linear_order
 
 UNION_OBSTACLE = "its witnesses are those of several conjunctive queries"
+CASCADE_OBSTACLE = "its rows' cascades along foreign keys overlap"
 _ONLY, _ONLY_OBSTACLE = "--only", "--only reaches its rows through cascades"
 
 
@@ -32,7 +31,7 @@ class Strategy:
         endogenous: The atoms whose rows a cheapest deletion may need.
         strata: The layers of a network that the database can build, if there is one.
         order: Otherwise, a linear order of `endogenous` that holds thanks to dependencies.
-        obstacle: Otherwise, why max-flow would not be exact.
+        obstacle: Why there are no `strata`.
         proven, likely: With `strata`, the dependencies that hold, and all that seem to.
     """
 
@@ -112,7 +111,7 @@ def resilience_strategy(
     if normal.endogenous and (layers := strata(graph_of(query, normal.endogenous), tables, likely)):
         return Strategy(query, normal.endogenous, strata=layers, proven=known, likely=likely)
     if (order := linear_order(normal)) is not None:
-        return Strategy(query, order, order=order)
+        return Strategy(query, order, order=order, obstacle="only a dependency makes it linear")
     return Strategy(query, normal.endogenous, obstacle=triad_obstacle(query, normal))
 
 
@@ -165,11 +164,6 @@ def self_join(inquiry: Inquiry, query: ConjunctiveQuery, aliases: Sequence[str])
 def triad_obstacle(query: ConjunctiveQuery, graph: Hypergraph) -> str:
     names = [query.atom(alias).label for alias in find_triad(graph) or graph.endogenous]
     return f"{', '.join(names)} form a triad under these costs, duplicates and protections"
-
-
-def require_flow(solver: Solver, obstacle: str) -> None:
-    if solver == "flow" and obstacle:
-        raise InputError(f"--solver flow would not be exact here: {obstacle}. Use --solver auto.")
 
 
 def _descendants(inquiry: Inquiry, table: Table) -> set[Table]:

@@ -1,28 +1,26 @@
 """How responsible rows are for a result: some given ones, or all in order."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
-from ..base import limits
 from ..base.arrays import NOTHING, IntArray
+from ..base.choices import Solver
 from ..base.errors import InputError
-from ..lineage.exactness import NotConjunctive, ViewRows, exact_queries
+from ..lineage.exactness import ViewRows, exact_queries
 from ..lineage.presence import absent, check_each_present
 from ..methods.answer import NoWitness
-from ..methods.causal_lineage import CausalLineage, causal_groups, fetch_causal_lineage
-from ..methods.gates.responsibility import Contingencies
-from ..methods.horn import flow_only_if_exact
-from ..methods.strategy import Solver, require_flow
+from ..methods.causal_lineage import CausalLineage
+from ..methods.chooser import Chooser, choosing
+from ..methods.responsibility import RESPONSIBILITY, CausalProblem, causal_groups
 from ..plan.confirm import Goal
 from ..plan.script import deletions_of
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.options import TableRows
 from ..query.target import Target
-from ..query.view import ViewQuery
 from ..results.causes import Cause, Causes
 from ..results.responsibility import Responsibility
 from ..snapshot.copies import last_copies
@@ -43,38 +41,28 @@ def responsibility(
     solver: Solver,
 ) -> Responsibility:
     table = suspects.table
-    backend, found, lineage = inquiry.backend, None, None
-    queries: list[ConjunctiveQuery] = []
-    on_gates, contingency, kept = None, RowIds(), RowIds()
+    backend, found, contingency, kept = inquiry.backend, None, RowIds(), RowIds()
     if not table.deletable:
         kind = "materialized view" if table.definition else "foreign table"
         raise InputError(f"--of names the {kind} {table.name}, from which no row can be deleted.")
-    with _lineage_of(inquiry, target):
-        ids = suspects.ids(backend)
-        if not len(ids):
+    with inquiry.reading("fetching the lineage"):
+        if not len(ids := suspects.ids(backend)):
             raise InputError(f"--of {text} matches no row of {table.name}.")
-        try:
-            queries = _queries(inquiry, target)
-            _check_may_change(inquiry.view, target, table)
-        except NotConjunctive as obstacle:
-            on_gates = _on_gates(inquiry, target, solver, obstacle, table)
-        else:
-            groups = causal_groups(
-                queries, {*(inquiry.view.tables - inquiry.rules.protected), table}
-            )
-            own = next((g for g in groups if any(table in q.tables for q in g)), None)
-            _require_witnesses(inquiry, [group for group in groups if group is not own])
-            lineage = own and fetch_causal_lineage(inquiry, own, solver, table)
-    if lineage:
-        with inquiry.solving(), flow_only_if_exact(solver):
-            split = lineage.lineage.split_by(lineage.numbers(table, ids))
-            found = cheapest_contingency(split, inquiry.budget)
-        contingency = lineage.rows(found.rows) if found else {}
-    elif on_gates:
-        with inquiry.solving():
-            found = on_gates.cheapest({table: np.sort(ids)}, inquiry.budget)
-        if found:
-            contingency, kept = last_copies(backend, on_gates.rows.cascade.index.rows(found.rows))
+    with choosing(solver) as chooser:
+        queries, lineages = _lineages(inquiry, target, table, chooser)
+        for own in lineages:  # there is at most one
+            if isinstance(own, CausalLineage):
+                with inquiry.solving():
+                    split = own.lineage.split_by(own.numbers(table, ids))
+                    found = cheapest_contingency(split, inquiry.budget)
+                contingency = own.rows(found.rows) if found else {}
+            else:
+                with inquiry.solving():
+                    found = own.cheapest({table: np.sort(ids)}, inquiry.budget)
+                if found:
+                    contingency, kept = last_copies(
+                        backend, own.rows.cascade.index.rows(found.rows)
+                    )
 
     parts = [deletions_of(backend, t, ids, kept.get(t, NOTHING)) for t, ids in contingency.items()]
     return Responsibility(
@@ -92,36 +80,25 @@ def responsibility(
         work=inquiry.work,
         load=lambda: [row for part in parts for row in part()],
         shown_columns=_shown_columns(inquiry, queries),
+        route=chooser.route,
     )
 
 
 def causes(
     inquiry: Inquiry, target: Target, solver: Solver, top: int | None, only_max: bool
 ) -> Causes:
-    deletable = inquiry.view.tables - inquiry.rules.protected
-    lineages: list[CausalLineage] = []
-    queries: list[ConjunctiveQuery] = []
-    on_gates = None
-    with _lineage_of(inquiry, target):
-        try:
-            queries = _queries(inquiry, target)
-        except NotConjunctive as obstacle:
-            on_gates = _on_gates(inquiry, target, solver, obstacle, None)
-        else:
-            groups = causal_groups(queries, deletable)
-            active = [g for g in groups if any(deletable & q.tables for q in g)]
-            constant = [group for group in groups if not any(group is g for g in active)]
-            _require_witnesses(inquiry, constant)
-            lineages = [fetch_causal_lineage(inquiry, group, solver, None) for group in active]
-    runs = [run for own in lineages for run in own.runs]
-    with inquiry.solving("ranking causes"), flow_only_if_exact(solver):
-        if on_gates:
-            runs = [*on_gates.rows.cascade.index.ids.items()]
-            ranking = on_gates.ranking(inquiry.budget, top, only_max=only_max)
-        else:
-            ranking = rank_causes(
-                [own.lineage for own in lineages], inquiry.budget, top=top, only_max=only_max
-            )
+    with choosing(solver) as chooser:
+        queries, lineages = _lineages(inquiry, target, None, chooser)
+        with inquiry.solving("ranking causes"):
+            if lineages and not isinstance(gates := lineages[0], CausalLineage):
+                runs = [*gates.rows.cascade.index.ids.items()]
+                ranking = gates.ranking(inquiry.budget, top, only_max=only_max)
+            else:
+                runs, each = (
+                    [r for own in lineages for r in own.runs],
+                    [o.lineage for o in lineages],
+                )
+                ranking = rank_causes(each, inquiry.budget, top=top, only_max=only_max)
     if ranking.unranked and not len(ranking.rows):
         raise inquiry.budget.out_of_time()
     inquiry.work.rows_solved = ranking.solves
@@ -133,7 +110,16 @@ def causes(
         )
     load = _loader(inquiry, runs, ranking)
     count, shown = len(ranking.rows), _shown_columns(inquiry, queries)
-    return Causes(count, ranking.unranked, target.text, tuple(notes), inquiry.work, load, shown)
+    return Causes(
+        count,
+        ranking.unranked,
+        target.text,
+        tuple(notes),
+        inquiry.work,
+        load,
+        shown,
+        route=chooser.route,
+    )
 
 
 def _shown_columns(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]) -> dict[str, list[str]]:
@@ -141,54 +127,41 @@ def _shown_columns(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery]) -> dic
     return {t.name: source_columns(t, tested_columns(joins, t)) for t in inquiry.view.tables}
 
 
-@contextmanager
-def _lineage_of(inquiry: Inquiry, target: Target) -> Iterator[None]:
-    """An empty view has no causes, but a target that is not there is an error."""
+def _lineages(
+    inquiry: Inquiry, target: Target, suspect: Table | None, chooser: Chooser
+) -> tuple[list[ConjunctiveQuery], list[Any]]:
+    """The targeted rows if they flatten, and a lineage for each group that has suspects."""
+    view, protected = inquiry.view, inquiry.rules.protected
+    problem = CausalProblem(inquiry, Goal(view, target.conditions), suspect, None)
     try:
         with inquiry.reading("fetching the lineage"):
-            yield
-    except NoWitness:
+            check_each_present(view, target)
+            with chooser.flattening():
+                # Some views are conjunctive only while a protected suspect stays as it is.
+                open_view = replace(view, protected=view.protected - {suspect})
+                rows = ViewRows(open_view if suspect in protected else view, target.conditions)
+                problem = replace(problem, queries=exact_queries(rows, inquiry.max_witnesses))
+            if problem.queries is None:
+                return [], [chooser.answer(RESPONSIBILITY, problem)]
+            asked, others = list[CausalProblem](), list[ConjunctiveQuery]()
+            tables = {suspect} if suspect else view.tables - protected
+            for group in causal_groups(problem.queries, problem.active):
+                if any(tables & query.tables for query in group):
+                    asked.append(replace(problem, queries=group))
+                elif len(group) == 1:  # a union has witnesses, as its empty members were dropped
+                    others += group
+            if not (problem.queries and has_witness(inquiry.backend, others)):
+                raise NoWitness
+            return [*problem.queries], [chooser.answer(RESPONSIBILITY, own) for own in asked]
+    except NoWitness:  # an empty view has no causes, but a target that is not there is an error
         if target.is_given:
-            raise absent(inquiry.view, target) from None
-
-
-def _queries(inquiry: Inquiry, target: Target) -> list[ConjunctiveQuery]:
-    check_each_present(inquiry.view, target)
-    queries = exact_queries(ViewRows(inquiry.view, target.conditions), inquiry.max_witnesses)
-    if not queries:
-        raise NoWitness
-    return queries
-
-
-def _on_gates(
-    inquiry: Inquiry,
-    target: Target,
-    solver: Solver,
-    obstacle: NotConjunctive,
-    suspect: Table | None,
-) -> Contingencies:
-    require_flow(solver, obstacle.reason)
-    return Contingencies(inquiry, Goal(inquiry.view, target.conditions), solver, suspect)
-
-
-def _require_witnesses(inquiry: Inquiry, groups: Sequence[Sequence[ConjunctiveQuery]]) -> None:
-    """Raise `NoWitness` if a group is empty. A union is not: its empty members were dropped."""
-    if not has_witness(inquiry.backend, [group[0] for group in groups if len(group) == 1]):
-        raise NoWitness
+            raise absent(view, target) from None
+        return [], []
 
 
 def _protection_note(inquiry: Inquiry, table: Table) -> list[str]:
     note = f"{table.name} is protected, so `causes` omits it. This is as if these rows could go."
     return [note] if table in inquiry.rules.protected else []
-
-
-def _check_may_change(view: ViewQuery, target: Target, table: Table) -> None:
-    """Some views are conjunctive only while a protected table stays as it is."""
-    if table in view.protected:
-        exact_queries(
-            ViewRows(replace(view, protected=view.protected - {table}), target.conditions),
-            limits.WITNESSES,
-        )
 
 
 def _loader(

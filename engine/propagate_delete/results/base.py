@@ -2,9 +2,11 @@
 
 import os
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, TypeAlias
 
+from ..methods.chooser import RouteStep
 from ..plan.script import Deletion
 from ..solve.solution import Method
 from .frames import Series, arrow_table, data_frame
@@ -52,6 +54,17 @@ class Result(ABC):
 
     @abstractmethod
     def _series(self, table: str | None) -> list[Series]: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solved(Result):
+    """The result of a question that has tactics. Its `route` has those that were tried."""
+
+    route: tuple[RouteStep, ...] = field(default=(), kw_only=True)
+
+    def _json_ending(self) -> dict[str, Any]:
+        route = [{k: v for k, v in step._asdict().items() if v} for step in self.route]
+        return {"route": route, **({"notes": list(self.notes)} if self.notes else {})}
 
 
 def json_row(deletion: Deletion) -> dict[str, Any]:

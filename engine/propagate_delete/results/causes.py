@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ..snapshot.inquiry import Work
-from .base import Amount, Result, degree, json_degree, json_value
+from .base import Amount, Solved, degree, json_degree, json_value
 from .frames import Series, source_rows
 
 
@@ -25,7 +25,7 @@ class Cause:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Causes(Result):
+class Causes(Solved):
     """Causes, most responsible first. `unranked` rows were not examined in time."""
 
     count: int
@@ -64,7 +64,7 @@ class Causes(Result):
         return {
             "causes": causes,
             **({"unranked": self.unranked} if self.unranked else {}),
-            **({"notes": list(self.notes)} if self.notes else {}),
+            **self._json_ending(),
         }
 
     def _series(self, table: str | None) -> list[Series]:

@@ -14,7 +14,7 @@ from ..plan.side_effects import SideEffects
 from ..snapshot.inquiry import Work
 from ..solve.solution import Method
 from ..sql.schema import Table
-from .base import Amount, Result, json_proof, json_row, json_value, proof
+from .base import Amount, Solved, json_proof, json_row, json_value, proof
 from .frames import Series, source_rows
 
 
@@ -56,7 +56,7 @@ class Impact:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan(Result):
+class Plan(Solved):
     """Source rows whose deletion removes the target. It outlives its connection.
 
     Attributes:
@@ -178,7 +178,7 @@ class Plan(Result):
             found["alternatives"] = list(map(_json_alternative, self.alternatives))
         if self.impact is not None:
             found["impact"] = list(map(asdict, self.impact))
-        return found | ({"notes": list(self.notes)} if self.notes else {})
+        return found | self._json_ending()
 
     def _series(self, table: str | None) -> list[Series]:
         return source_rows(self.deletions, table, copies="int64", cascaded="bool")

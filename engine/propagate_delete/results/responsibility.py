@@ -8,12 +8,12 @@ from typing import Any
 from ..plan.script import Deletion
 from ..snapshot.inquiry import Work
 from ..solve.solution import Method
-from .base import Amount, Result, degree, json_degree, json_proof, json_row, proof
+from .base import Amount, Solved, degree, json_degree, json_proof, json_row, proof
 from .frames import Series, source_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Responsibility(Result):
+class Responsibility(Solved):
     """How responsible the rows `of` are for `target`. The cost is None if they are no cause."""
 
     cost: Amount | None
@@ -43,7 +43,7 @@ class Responsibility(Result):
             "responsibility": json_degree(self.cost),
             **json_proof(self.cost, self.optimal, self.lower_bound, self.method),
             "contingency": [json_row(row) for row in self.contingency],
-            **({"notes": list(self.notes)} if self.notes else {}),
+            **self._json_ending(),
         }
 
     def _series(self, table: str | None) -> list[Series]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..base.errors import InputError
 from ..snapshot.inquiry import Work
-from .base import Amount, Result, json_value
+from .base import Amount, Solved, json_value
 from .frames import Series
 
 
@@ -20,7 +20,7 @@ class RobustRow:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Robustness(Result):
+class Robustness(Solved):
     """View rows, dearest first."""
 
     rows: tuple[RobustRow, ...]
@@ -42,7 +42,7 @@ class Robustness(Result):
             {"row": json_value(r.row), "cost": json_value(r.cost), "optimal": r.optimal}
             for r in self.rows
         ]
-        return {"rows": rows, **({"notes": list(self.notes)} if self.notes else {})}
+        return {"rows": rows, **self._json_ending()}
 
     def _series(self, table: str | None) -> list[Series]:
         if table is not None:

@@ -9,7 +9,7 @@ from ..plan.inserts import Inserts
 from ..plan.script import Deletion
 from ..snapshot.inquiry import Work
 from ..solve.solution import Method
-from .base import Amount, Result, json_proof, json_row, proof
+from .base import Amount, Solved, json_proof, json_row, proof
 from .frames import Series, source_rows
 
 
@@ -24,7 +24,7 @@ class TableShare:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Witness(Result):
+class Witness(Solved):
     """Source rows on which the view still shows the target. It outlives its connection.
 
     Attributes:
@@ -71,7 +71,7 @@ class Witness(Result):
             **json_proof(self.cost, self.optimal, self.lower_bound, self.method),
             "rows": [json_row(row) for row in self.rows],
             "statements": self.statements,
-            **({"notes": list(self.notes)} if self.notes else {}),
+            **self._json_ending(),
         }
 
     def _series(self, table: str | None) -> list[Series]:

@@ -27,7 +27,6 @@ def cost_of_each(
     budget: Budget,
     *,
     is_linear: bool,
-    force_cpsat: bool,
     check_size: Callable[[int], None],
 ) -> tuple[IntArray, BoolArray]:
     """For each view row, the cost of hitting its witnesses and whether that is proven least.
@@ -49,7 +48,7 @@ def cost_of_each(
     if is_linear:
         found = cut_witnesses(union.witnesses, union.cost)
     else:
-        found = solve_hitting_set(union, budget, force_cpsat=force_cpsat)
+        found = solve_hitting_set(union, budget)
     assert found is not None
 
     totals = np.where(stuck, IRREMOVABLE, 0)

@@ -14,6 +14,7 @@ from propagate_delete.solve.horn import HornProblem, cheapest, cheapest_deletion
 from propagate_delete.solve.horn.contingency import contingency_in_graph
 from propagate_delete.solve.horn.network import cut_as_network
 from propagate_delete.solve.network import graph, graph_cut
+from propagate_delete.solve.permits import permitting
 from tests.solve.spies import forbid, spy
 
 ROWS, FACTS = 8, 7
@@ -96,7 +97,9 @@ def test_with_no_time_there_is_still_a_deletion_and_a_true_bound(monkeypatch, ki
     monkeypatch.setattr(SIZES, "grace_seconds", 0)
     for seed in range(100):
         _, lineage, problem = random_problem(seed, kind)
-        if found := cheapest_deletion(problem, Budget(0), force_cpsat=True):
+        with permitting(shortcuts=False):
+            found = cheapest_deletion(problem, Budget(0))
+        if found:
             enough = [rows for rows in deletions(problem.cost) if not holds(*lineage, rows)]
             assert {*found.rows.tolist()} in enough
             assert found.lower_bound <= min(problem.cost[[*rows]].sum() for rows in enough), seed
@@ -115,7 +118,7 @@ def test_the_fewest_founded_facts_are_lost():
             if not holds(*lineage, rows) and kept in derived(other, rows)
         ]
         views = [circuit_of(other, [kept])], [circuit_of(other, counted)]
-        best = least_damage(problem, *views, None, Budget(), force_cpsat=False, only_flow=False)
+        best = least_damage(problem, *views, None, Budget())
         assert best.objective == best.bound == min(objectives, default=None), seed
 
 

@@ -15,6 +15,7 @@ from propagate_delete.base.immutable import immutable
 from propagate_delete.base.sizes import SIZES
 from propagate_delete.forms.matrix import HittingSet
 from propagate_delete.solve.matrix import search, solve_hitting_set, solver
+from propagate_delete.solve.permits import permitting
 from tests.solve.hitting_sets import (
     assert_sound,
     optimum,
@@ -39,18 +40,18 @@ class Countdown(Budget):
         return next(self.asked) >= self.checks
 
 
-def methods_against_brute_force(seeds, **options):
+def methods_against_brute_force(seeds):
     methods = Counter()
     for seed in seeds:
         problem = random_problem(seed)
-        solution, expected = solve_hitting_set(problem, Budget(), **options), optimum(problem)
+        solution, expected = solve_hitting_set(problem, Budget()), optimum(problem)
         if expected is None:
             assert solution is None, seed
             methods[None] += 1
             continue
         assert solution.cost == solution.lower_bound == expected, seed
         assert_sound(problem, solution)
-        again = solve_hitting_set(shuffled(problem, seed), Budget(), **options)
+        again = solve_hitting_set(shuffled(problem, seed), Budget())
         assert again.rows.tolist() == solution.rows.tolist(), seed
         methods[solution.method] += 1
     return methods
@@ -64,7 +65,8 @@ def test_every_method_finds_the_optimum_in_any_order_of_witnesses():
 @pytest.mark.slow
 def test_forced_cpsat_uses_no_other_solver(monkeypatch):
     forbid(monkeypatch, solver, "reduce", "cheapest_cover", "search")
-    assert methods_against_brute_force(range(120), force_cpsat=True)["cpsat"] > 100
+    with permitting(shortcuts=False):
+        assert methods_against_brute_force(range(120))["cpsat"] > 100
 
 
 def test_cpsat_takes_over_where_branching_gives_up(monkeypatch):
@@ -84,7 +86,8 @@ def test_the_relaxation_proves_only_optima(monkeypatch):
 
 def test_message_passing_and_the_relaxation_solve_triangles_alone(monkeypatch):
     problem = triangles(250, 30)
-    expected = solve_hitting_set(problem, Budget(), force_cpsat=True)
+    with permitting(shortcuts=False):
+        expected = solve_hitting_set(problem, Budget())
     forbid(monkeypatch, search, "minimise")
     solution = solve_hitting_set(problem, Budget())
     assert (solution.method, solution.lower_bound) == ("cpsat", expected.cost)
@@ -92,14 +95,15 @@ def test_message_passing_and_the_relaxation_solve_triangles_alone(monkeypatch):
     assert_sound(problem, solution)
 
 
-@pytest.mark.parametrize("force_cpsat", [False, True])
-def test_a_union_costs_the_sum_of_its_parts(monkeypatch, force_cpsat):
+@pytest.mark.parametrize("shortcuts", [False, True])
+def test_a_union_costs_the_sum_of_its_parts(monkeypatch, shortcuts):
     parts = [random_problem(seed, protect=False) for seed in range(700)]
     parts = [part for part in parts if part.cost.max() < 100]
     problem = union(parts)
-    if force_cpsat:
+    if not shortcuts:
         forbid(monkeypatch, solver, "cheapest_cover")
-    solution = solve_hitting_set(problem, Budget(), force_cpsat=force_cpsat)
+    with permitting(shortcuts=shortcuts):
+        solution = solve_hitting_set(problem, Budget())
     assert solution.cost == solution.lower_bound == sum(map(optimum, parts))
     assert_sound(problem, solution)
 
@@ -109,7 +113,8 @@ def test_an_expired_budget_gives_a_minimal_deletion_and_a_true_bound(monkeypatch
     for seed in range(400):
         monkeypatch.setattr(SIZES, "small_matrix", seed % 2 * 1000)
         problem = random_problem(seed, protect=False)
-        solution = solve_hitting_set(problem, Budget(0), force_cpsat=seed % 3 == 0)
+        with permitting(shortcuts=seed % 3 > 0):
+            solution = solve_hitting_set(problem, Budget(0))
         assert solution.lower_bound <= optimum(problem) <= solution.cost, seed
         assert_sound(problem, solution)
         unproven += not solution.optimal
@@ -171,9 +176,10 @@ def test_witnesses_too_wide_for_one_integer_key():
 
 def test_a_bound_one_short_of_the_largest_costs_is_not_rounded_away():
     cost = [2**50 + extra for extra in (3, 1, 4, 2, 5)]
-    for force_cpsat in (False, True):
+    for shortcuts in (False, True):
         clique = problem_of(list(combinations(range(5), 2)), cost)
-        solution = solve_hitting_set(clique, Budget(), force_cpsat=force_cpsat)
+        with permitting(shortcuts=shortcuts):
+            solution = solve_hitting_set(clique, Budget())
         assert (solution.rows.tolist(), solution.optimal) == ([0, 1, 2, 3], True)
 
 

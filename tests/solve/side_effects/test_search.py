@@ -9,6 +9,7 @@ import pytest
 from propagate_delete.base.budget import Budget
 from propagate_delete.base.sizes import SIZES
 from propagate_delete.solve.gates import conditions, stages
+from propagate_delete.solve.permits import permitting
 from propagate_delete.solve.side_effects import solve_by_search, solve_without_search
 from propagate_delete.solve.side_effects.problem import SideEffectProblem
 from tests.solve.hitting_sets import problem_of, random_problem, references_of, witness_sets
@@ -55,10 +56,11 @@ def test_bounds_hold_and_the_search_finds_the_optimum(monkeypatch, seed):
 
     lineages = view(*kept), view(*counted), view(*targets) if quota else None
     problem = problem_of(witnesses, cost, references)
-    task = SideEffectProblem(problem, *lineages, quota, force_cpsat=bool(seed % 2))
-    found = solve_without_search(task, Budget())
-    assert best is None or found.bound <= best
-    found = found if found.proven else solve_by_search(task, found, Budget())
+    task = SideEffectProblem(problem, *lineages, quota)
+    with permitting(shortcuts=not seed % 2):
+        found = solve_without_search(task, Budget())
+        assert best is None or found.bound <= best
+        found = found if found.proven else solve_by_search(task, found, Budget())
     assert (found.objective, found.bound) == (best, best)
     assert best is None or objective({*np.flatnonzero(found.deleted).tolist()}) == best
 

@@ -17,8 +17,10 @@ from ...query.view import ViewQuery
 from ...snapshot.copies import last_copies
 from ...snapshot.inquiry import Inquiry
 from ...snapshot.row_index import RowIndex
+from ...solve.permits import Declined
 from ...sql.schema import RowIds
 from ..answer import Answer, NoWitness, cannot_keep
+from ..problem import DeletionProblem
 from ..request import Request
 from .refinement import LearnedClauses, Refinement
 from .search import Search
@@ -30,28 +32,29 @@ _SECONDS_TO_RECHECK = 10
 _IN_DOUBT = "the rows behind the target have changed, so that it may delete more than it must"
 
 
+def by_sort(problem: DeletionProblem) -> Answer:
+    """For `GROUP BY ... HAVING count(*) > k` on one table: all but the k dearest rows of each."""
+    inquiry, goal, request = problem.inquiry, problem.goal, problem.request
+    asks_more = goal.targeted or goal.at_least or request.keep or request.counts_loss
+    may_choose = all(map(inquiry.rules.may_choose, goal.view.tables))
+    with inquiry.reading("sorting the duplicates"):
+        is_plain = may_choose and not (asks_more or goal.view.reads_row_ids)
+        if not (found := is_plain and surplus_rows(inquiry)):
+            raise Declined("the question is not just to empty a count of one table's duplicates")
+        (rows, kept), cost = last_copies(inquiry.backend, found[0]), found[1]
+    return Answer(rows, cost, cost, True, "reduction", kept=kept)
+
+
+def by_search(problem: DeletionProblem) -> Answer:
+    return GateQuestion(problem.goal, problem.request).answer(problem.inquiry)
+
+
 @immutable
 class GateQuestion:
     goal: Goal
     request: Request
 
     def answer(self, inquiry: Inquiry) -> Answer:
-        """Raises `NoWitness` if there is nothing to remove, and `NoPlanError` if it cannot be."""
-        return self._by_one_sort(inquiry) or self._by_search(inquiry)
-
-    def _by_one_sort(self, inquiry: Inquiry) -> Answer | None:
-        goal, request = self.goal, self.request
-        asks_more = goal.targeted or goal.at_least or request.keep or request.counts_loss
-        may_choose = all(map(inquiry.rules.may_choose, goal.view.tables))
-        if asks_more or not may_choose or request.solver != "auto" or goal.view.reads_row_ids:
-            return None
-        with inquiry.reading("sorting the duplicates"):
-            if not (found := surplus_rows(inquiry)):
-                return None
-            (rows, kept), cost = last_copies(inquiry.backend, found[0]), found[1]
-        return Answer(rows, cost, cost, True, "reduction", kept=kept)
-
-    def _by_search(self, inquiry: Inquiry) -> Answer:
         view, search = self.goal.view, self.search(inquiry)
         search.run(inquiry.budget)
         if search.bound is None:
@@ -122,7 +125,6 @@ class GateQuestion:
             )
         search = Search(inquiry, rows, clauses, target, lambda own: goal.is_met(own, None))
         search.allowed, search.kept = count - (goal.at_least or count), kept
-        search.force_cpsat = request.solver == "cpsat"
         search.counted = spared + (_side_effects(search) if request.minimize_view else [])
         return search
 
@@ -160,8 +162,7 @@ class GateRecheck:
             )
             return "" if finder.every_row().digest == self.digest else _IN_DOUBT
         try:
-            request = replace(self.question.request, solver="auto")
-            search = replace(self.question, request=request).search(inquiry, among=planned)
+            search = self.question.search(inquiry, among=planned)
         except (NoWitness, NoPlanError):
             return "a targeted row is no longer in the view"
         if self.digest is not None and self.digest == search.target.digest:

@@ -10,16 +10,14 @@ from ...base.errors import OutOfTimeError
 from ...forms.gates import FALSE, TRUE
 from ...forms.wiring import Wiring
 from ...lineage.gates import CounterexampleFinder
-from ...plan.confirm import Goal
 from ...snapshot.copies import first_copies
-from ...snapshot.inquiry import Inquiry
 from ...snapshot.row_index import gathered
 from ...solve.gates import GateProblem, solve_gates
 from ...solve.responsibility.ranking import Ranking
 from ...solve.solution import Method, Solution, strongest
 from ...sql.schema import RowIds, Table
 from ..answer import NoWitness
-from ..strategy import Solver
+from ..responsibility import CausalProblem
 from .refinement import LearnedClauses
 from .source_rows import SourceRows
 
@@ -30,8 +28,9 @@ class Contingencies:
     Rows are numbered as in `rows.cascade`.
     """
 
-    def __init__(self, inquiry: Inquiry, goal: Goal, solver: Solver, suspect: Table | None) -> None:
-        self._inquiry, self._goal, self._force_cpsat = inquiry, goal, solver == "cpsat"
+    def __init__(self, problem: CausalProblem) -> None:
+        inquiry, goal, suspect = problem.inquiry, problem.goal, problem.suspect
+        self._inquiry, self._goal = inquiry, goal
         constant = inquiry.rules.protected - {suspect}
         self._finder = CounterexampleFinder(goal, constant, inquiry.max_witnesses)
         self._finder.check_ties({})
@@ -63,7 +62,7 @@ class Contingencies:
             required += [self._clauses.wired(wiring), learned.wired(wiring)]
             gates = wiring.gates()
             problem = GateProblem(gates, np.concatenate(required), [base.cost, base.key_order])
-            found = solve_gates(problem, budget, force_cpsat=self._force_cpsat)
+            found = solve_gates(problem, budget)
             methods.add(found.method)
             if found.bound > most or (found.chosen is None and found.proven):
                 return None

@@ -6,19 +6,19 @@ from ...base.arrays import BoolArray, IntArray, sorted_order
 from ...base.budget import Budget
 from ...forms.gates import TRUE, gate_of
 from ...lineage.gates import CounterexampleFinder, Counterexamples
+from ...lineage.specification import Specification
 from ...snapshot.inquiry import Inquiry
 from ...solve.gates import GateProblem, Stage, solve_gates
 from ...solve.robustness import IRREMOVABLE
-from ..strategy import Solver
+from ..robustness import RobustnessProblem, RowCosts
 from .refinement import LearnedClauses, Refinement
 from .search import Search
 from .source_rows import SourceRows
 
 
-def cost_of_each_row(
-    inquiry: Inquiry, finder: CounterexampleFinder, solver: Solver
-) -> tuple[IntArray, BoolArray]:
-    """For each row of the view, in the order of `finder`: its cost, and whether that is proven."""
+def cost_of_each_row(problem: RobustnessProblem) -> RowCosts:
+    inquiry, everything = problem.inquiry, Specification(problem.inquiry.view, [])
+    finder = CounterexampleFinder(everything, inquiry.rules.protected, inquiry.max_witnesses)
     rows = SourceRows(inquiry, tells_copies_apart=inquiry.view.reads_row_ids)
     with inquiry.reading("fetching the lineage"):
         finder.check_ties({})
@@ -26,17 +26,15 @@ def cost_of_each_row(
     cost, optimal = np.full(len(goals), IRREMOVABLE), np.ones(len(goals), dtype=bool)
     is_exact = ~rows.wiring.is_doubtful(goals) & (goals != TRUE)
     with inquiry.solving():
-        cost[is_exact], optimal[is_exact] = _exact(rows, goals[is_exact], inquiry.budget, solver)
+        cost[is_exact], optimal[is_exact] = _exact(rows, goals[is_exact], inquiry.budget)
     doubtful = np.flatnonzero(rows.wiring.is_doubtful(goals)).tolist()
     for done, number in enumerate(doubtful):
         share = Budget(inquiry.budget.remaining / min(len(doubtful) - done, 10))
         cost[number], optimal[number] = _by_search(inquiry, finder, number, share)
-    return cost, optimal
+    return RowCosts(cost, optimal, finder.view_rows)
 
 
-def _exact(
-    rows: SourceRows, goals: IntArray, budget: Budget, solver: Solver
-) -> tuple[IntArray, BoolArray]:
+def _exact(rows: SourceRows, goals: IntArray, budget: Budget) -> tuple[IntArray, BoolArray]:
     """One goal of each independent part is solved at a time. Its part pays for it."""
     choices = rows.choices()
     gates = choices.wiring.gates()
@@ -54,7 +52,7 @@ def _exact(
         literals = own.literals[turn == number]
         problem = GateProblem(whole.gates, whole.required, [_each(literals), prices])
         share = Budget(budget.remaining / min(turns - number, 10))
-        found = solve_gates(problem, share, force_cpsat=solver == "cpsat")
+        found = solve_gates(problem, share)
         if found.chosen is None:
             raise budget.out_of_time()
         values, paid = whole.gates.evaluated(found.chosen), np.zeros(whole.parts, dtype=np.int64)

@@ -62,7 +62,6 @@ class Search:
     allowed: int = 0
     kept: Sequence[Refinement] = ()
     counted: Sequence[Refinement] = ()
-    force_cpsat: bool = False
     best: ConfirmedDeletion | None = None
     bound: Objective | None = (0, 0)
     method: Method = "reduction"
@@ -147,7 +146,7 @@ class Search:
         start = choices.chosen(gates, self.rows.mask(self.best.rows)) if self.best else None
         with self.inquiry.solving():
             problem = GateProblem(gates, np.concatenate(required), stages)
-            found = solve_gates(problem, budget, force_cpsat=self.force_cpsat, start=start)
+            found = solve_gates(problem, budget, start=start)
         assert self.bound is not None
         self.method = strongest([self.method, found.method])
         bound = (found.bound, 0) if self.counted else (0, found.bound)

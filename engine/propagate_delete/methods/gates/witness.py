@@ -5,7 +5,6 @@ unknowns, or rows may tie, each round solves, has the database run the view, and
 rows that it lacks.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 
@@ -13,7 +12,6 @@ import numpy as np
 
 from ...base.arrays import NOTHING, BoolArray, IntArray
 from ...base.budget import Budget
-from ...base.choices import Solver
 from ...base.errors import DatabaseError
 from ...base.graphs import descendants
 from ...base.immutable import immutable
@@ -26,39 +24,29 @@ from ...snapshot.needs import Needs
 from ...solve.keeping import Keeping, Kept
 from ...solve.minimal import by_halving
 from ...solve.solution import strongest
-from ...sql.schema import RowIds, Table
+from ...sql.schema import Table
 from ..answer import NoWitness, not_confirmed
+from ..witness import ConfirmedRows, WitnessProblem
 from .refinement import LearnedClauses
 
 # For leaving out protected rows, which changes no cost and needs no proof.
 _SECONDS_FOR_PROTECTED_ROWS = 3
 
 
-@immutable
-class ConfirmedRows:
-    """`shown` is how many view rows are targeted. A row that is not `read` is only a parent."""
-
-    needs: Needs
-    kept: Kept
-    read: IntArray
-    shown: int
-
-
-def witness_on_gates(
-    inquiry: Inquiry, showing: Showing, needs_of: Callable[[RowIds], Needs], solver: Solver
-) -> ConfirmedRows:
+def by_gates(problem: WitnessProblem) -> ConfirmedRows:
     """With all protected rows there; and then with as few of them as will do."""
+    inquiry, showing = problem.inquiry, problem.showing
     with inquiry.reading("fetching the lineage"):
         finder = CounterexampleFinder(showing.spec, (), inquiry.max_witnesses)
         finder.check_ties({})
         grounded = finder.grounded(Counterexamples("shown"), {})
         if not grounded.root.size:
             raise NoWitness
-        needs = needs_of(grounded.rows)
+        needs = problem.needs(grounded.rows)
         showing = replace(showing, orders=finder.tie_orders)
         if showing.orders and len(showing.missing(needs.index.ids)):
             raise finder.not_deterministic()
-    search = _WitnessLoop(inquiry, showing, grounded, needs, solver == "cpsat")
+    search = _WitnessLoop(inquiry, showing, grounded, needs)
     is_protected = needs.is_protected
     kept = search.cheapest(np.ones_like(is_protected), ~is_protected, inquiry.budget)
     if is_protected.any():
@@ -74,7 +62,6 @@ class _WitnessLoop:
     showing: Showing
     grounded: Grounded
     needs: Needs
-    force_cpsat: bool
 
     def cheapest(self, start: BoolArray, is_open: BoolArray, budget: Budget) -> Kept:
         """Rows that the database has confirmed. They differ from `start` only in open ones."""
@@ -89,9 +76,7 @@ class _WitnessLoop:
             wiring, share = keeping.wiring.fork(), Budget(budget.remaining * 0.8)
             required = np.append(shown, clauses.wired(wiring))
             with self.inquiry.solving():
-                rows, found = keeping.cheapest(
-                    wiring, required, best.rows, share, force_cpsat=self.force_cpsat
-                )
+                rows, found = keeping.cheapest(wiring, required, best.rows, share)
             best = Kept(
                 best.rows, max(best.bound, found.bound), strongest([best.method, found.method])
             )

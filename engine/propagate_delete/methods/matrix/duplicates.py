@@ -8,12 +8,14 @@ from ...base.arrays import PROTECTED, BoolArray, IntArray, marked, sorted_order
 from ...base.graphs import descendants
 from ...lineage.matrix.blocks import Comparison, comparison_of, has_pair_without
 from ...lineage.matrix.witnesses import Listed, Witnesses
-from ...query.flatten.conjunctive import ConjunctiveQuery
 from ...snapshot.inquiry import Inquiry
 from ...snapshot.keys import key_ranks
 from ...snapshot.row_index import RowIndex
+from ...solve.permits import Declined
 from ...solve.subtrees import subtree_costs
 from ..answer import Answer, Impossible, NoWitness, priced_cascade, undeletable
+from ..problem import DeletionProblem
+from ..strategy import CASCADE_OBSTACLE
 
 
 def expendability(
@@ -33,16 +35,12 @@ def expendability(
     return rank
 
 
-def by_blocks(
-    inquiry: Inquiry, query: ConjunctiveQuery, deletable: Sequence[str]
-) -> Answer | Impossible | None:
-    """For a self-join that compares the rows of each key: all but the dearest block of each.
-
-    None for any other query, or if the rows' cascades overlap, so that their costs do not add up.
-    """
+def by_blocks(problem: DeletionProblem) -> Answer | Impossible:
+    """For a self-join that compares the rows of each key: all but the dearest block of each."""
+    inquiry = problem.inquiry
     with inquiry.reading("grouping the rows"):
-        if len(deletable) != 2 or not (comparison := comparison_of(inquiry.backend, query)):
-            return None
+        if not (comparison := comparison_of(inquiry.backend, problem.parts[0])):
+            raise Declined("it is no self-join on a key with one comparison")
         table, (ids, group, block) = comparison.table, comparison.blocks()
         if not len(ids) or not block.any():
             raise NoWitness
@@ -52,7 +50,7 @@ def by_blocks(
         numbers = cascade.index.numbers(table, ids)
         costs = subtree_costs(cascade, numbers) if len(cascade.parents) else cascade.cost
         if costs is None:
-            return None
+            raise Declined(CASCADE_OBSTACLE)
         goes = ~_staying(inquiry, comparison, ids, group, block, costs[numbers])
     if (costs[numbers[goes]] == PROTECTED).any():
         return Impossible(undeletable(cascade))

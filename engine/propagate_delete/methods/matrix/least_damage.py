@@ -9,14 +9,13 @@ from ...base.errors import NoPlanError
 from ...forms.matrix import hit
 from ...lineage.matrix.obstacles import no_plan
 from ...lineage.matrix.witnesses import Listed, fetch_witnesses
-from ...query.flatten.conjunctive import ConjunctiveQuery
 from ...snapshot.inquiry import Inquiry
 from ...snapshot.row_index import gathered
+from ...solve.permits import SIDE_EFFECTS, may_search, may_shortcut, require_search
 from ...solve.side_effects.problem import SideEffectProblem, ViewLineage
 from ...theory.shape import independent_parts
 from ...theory.triads import linear_order
 from ..answer import (
-    NEEDS_SEARCH,
     Answer,
     NoWitness,
     Requirements,
@@ -26,32 +25,32 @@ from ..answer import (
     priced_cascade,
     too_few_removable,
 )
-from ..strategy import Solver, deletable_atoms, graph_of, require_flow, self_join
+from ..problem import DeletionProblem
+from ..strategy import graph_of, self_join
 from .damage_search import DamageSearch
 from .duplicates import expendability
 
 
-def least_damage(
-    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], wanted: Requirements, solver: Solver
-) -> Answer:
-    """The best deletion under `requirements`.
+def by_least_damage(problem: DeletionProblem) -> Answer:
+    """The best deletion under the problem's `requirements`.
 
     Domination is not used: a row that breaks the same witnesses for less may lose more view rows.
     """
-    listed = [(query, deletable_atoms(inquiry, query)) for query in queries]
+    inquiry, listed, wanted = problem.inquiry, problem.listed, problem.requirements
+    assert wanted
     with inquiry.reading("listing witnesses"):
-        subs = [_subproblem(inquiry, own, wanted, solver) for own in _alternatives(listed, wanted)]
+        subs = [_subproblem(inquiry, own, wanted) for own in _alternatives(listed, wanted)]
 
-    is_flow = wanted.at_least is None and all(sub.task.is_linear for sub in subs)
-    require_flow(solver, "" if is_flow else NEEDS_SEARCH)
+    if wanted.at_least or not all(sub.task.is_linear for sub in subs):
+        require_search(SIDE_EFFECTS)
     for sub in subs:
-        sub.guess(at_once=solver == "flow")
+        sub.guess(at_once=not may_search())
     hopeful = sorted(
         (sub.best.bound, i) for i, sub in enumerate(subs) if sub.best.bound and not sub.best.proven
     )
     for waiting, (bound, i) in zip(range(len(hopeful), 0, -1), hopeful, strict=True):
         if all(sub.best.objective is None or bound < sub.best.objective for sub in subs):
-            require_flow(solver, NEEDS_SEARCH)
+            require_search(SIDE_EFFECTS)
             subs[i].search(Budget(inquiry.budget.remaining / waiting))
 
     incumbents = [sub.best for sub in subs]
@@ -76,11 +75,9 @@ def _alternatives(listed: Sequence[Listed], wanted: Requirements) -> list[Sequen
     return [[(part, [a.alias for a in part.atoms if a.alias in deletable])] for part in parts]
 
 
-def _subproblem(
-    inquiry: Inquiry, listed: Sequence[Listed], wanted: Requirements, solver: Solver
-) -> DamageSearch:
+def _subproblem(inquiry: Inquiry, listed: Sequence[Listed], wanted: Requirements) -> DamageSearch:
     order = None
-    if len(listed) == 1 and solver != "cpsat" and not self_join(inquiry, *listed[0]):
+    if len(listed) == 1 and may_shortcut() and not self_join(inquiry, *listed[0]):
         order = linear_order(graph_of(*listed[0]))
         listed = [(listed[0][0], order)] if order else listed
     identity = 0 if wanted.at_least is None else len(inquiry.view.identity)
@@ -97,7 +94,6 @@ def _subproblem(
         targets=None if wanted.at_least is None else ViewLineage.of(targets),
         quota=wanted.at_least or 0,
         is_linear=bool(order) and not len(problem.parents),
-        force_cpsat=solver == "cpsat",
     )
     rank = expendability(inquiry, listed, witnesses, cascade.index)
     return DamageSearch(inquiry, wanted, task, cascade.index, rank)

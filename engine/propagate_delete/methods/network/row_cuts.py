@@ -16,6 +16,7 @@ from ...snapshot.cascade import Cascade
 from ...snapshot.inquiry import Inquiry
 from ...snapshot.row_index import gathered
 from ...solve.network.sinks import Copies, copied_for_each_sink
+from ...solve.permits import Declined
 from ...solve.robustness import IRREMOVABLE
 from ...solve.subtrees import subtree_costs
 from ...sql.schema import RowIds, Table
@@ -25,7 +26,16 @@ from ...theory.domination import dominated
 from ...theory.hypergraph import Variables, components
 from ...theory.shape import declared_dependencies, independent_parts
 from ..answer import priced_cascade
-from ..strategy import deletable_atoms, graph_of, replacement_rule, self_join, with_found_keys
+from ..robustness import RobustnessProblem, RowCosts
+from ..strategy import (
+    CASCADE_OBSTACLE,
+    UNION_OBSTACLE,
+    deletable_atoms,
+    graph_of,
+    replacement_rule,
+    self_join,
+    with_found_keys,
+)
 
 
 @immutable
@@ -73,22 +83,30 @@ class RowCuts:
         return cascade.index.rows(np.flatnonzero(deleted))
 
 
+def cost_of_each_row(problem: RobustnessProblem) -> RowCosts:
+    cost = cuts_by_row(problem.inquiry, problem.queries or ()).cost
+    return problem.costs(cost, np.ones(len(cost), dtype=bool))
+
+
 def cuts_by_row(
-    inquiry: Inquiry, query: ConjunctiveQuery, *, additive: bool = False
-) -> RowCuts | None:
+    inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], *, additive: bool = False
+) -> RowCuts:
     """The cuts for a query whose head starts with the view's identity, and has no live recursion.
 
-    None if max-flow would not be exact for each view row, or if the networks would be too large.
+    Declines if max-flow would not be exact for each view row, or the networks would be too large.
 
     Args:
-        additive: Also None if a source row can help to remove two view rows. Otherwise the
-            cheapest way to remove several is then the union of their cuts.
+        additive: Also decline if a source row can help to remove two view rows. Otherwise the
+            cheapest way to remove several is the union of their cuts.
     """
+    if len(queries) != 1:
+        raise Declined(UNION_OBSTACLE)
+    [query] = queries
     limit = inquiry.max_witnesses + sum(atom.table.size for atom in query.atoms if atom.table)
     with inquiry.reading("building the network"):
         networks = _networks(inquiry, query, limit, may_dominate=not additive)
         if networks is None:
-            return None
+            raise Declined("its view rows have no networks of a bounded size")
         if not len(networks[0].sinks):
             return RowCuts(NOTHING)
         cascade, own = None, [rows for network in networks for rows in _rows(network)]
@@ -96,17 +114,17 @@ def cuts_by_row(
             cascade = priced_cascade(inquiry, gathered(own))
             totals = subtree_costs(cascade, cascade.index.all_numbers(gathered(own)))
             if totals is None:
-                return None
+                raise Declined(CASCADE_OBSTACLE)
             networks = [_repriced(network, cascade, totals) for network in networks]
 
     with inquiry.solving(MAX_FLOW_PHASE):
         copied = []
         for network in networks:
             if not (copies := copied_for_each_sink(network.layers, limit)):
-                return None
+                raise Declined("a copy of the network for each view row would be too large")
             copied.append((network, copies))
         if additive and _share_a_row(copied):
-            return None
+            raise Declined("its view rows share source rows")
         parts = []
         for network, copies in copied:
             cost, cut = copies.cuts()

@@ -21,34 +21,40 @@ from ...snapshot.keys import proven_keys
 from ...snapshot.prices import Prices
 from ...snapshot.row_index import RowIndex, gathered
 from ...solve.network import cut_witnesses
+from ...solve.permits import Declined
 from ...sql.schema import Table
 from ...theory.dependencies import Dependency, lookup_order
 from ..answer import Answer
+from ..problem import DeletionProblem
 from ..strategy import Strategy, graph_of
 
 # If fewer of its rows than one in so many are in a witness, the network is small as it is.
 _ROWS_FOR_ONE_THAT_JOINS = 100
 
 
-def by_sampling(inquiry: Inquiry, strategy: Strategy) -> Answer | None:
-    """None where a sample is unlikely to do or did not, or if there is no witness or no plan."""
+def by_sampling(problem: DeletionProblem) -> Answer:
+    inquiry, strategy = problem.inquiry, problem.strategy
+    assert strategy
     query, prices = strategy.query, inquiry.prices
     strata = selective_end_first(query, strategy.strata or ())
     atoms = [layer.atom for layer in strata if layer.atom and layer.atom in strategy.endogenous]
     tables = [table for alias in atoms if (table := query.atom(alias).table)]
     # Among free rows the choice would depend on the sample, and cascades may overlap outside it.
     if len(tables) < 2 or not all(map(prices.least, tables)) or any(map(inquiry.cascading, tables)):
-        return None
+        raise Declined("rows are free or cascade, or only one table can lose any")
     size, fact = max((atom.table.size, atom.alias) for atom in query.atoms if atom.table)
     wanted = max(SIZES.least_sample, SIZES.sample_for_a_row * _paths_to_saturate(prices, tables))
     most = min(size // SIZES.rows_for_a_sampled_witness, inquiry.max_witnesses)
     if wanted > most or any(has_typed_value(query, atom.alias) for atom in query.atoms):
-        return None
+        raise Declined("the network would be no larger than a sample")
     with inquiry.reading("looking for keys"):
         if not (lookups := _lookups(inquiry, strategy, fact)):
-            return None
+            raise Declined("its joins do not all follow keys")
     stride = size // wanted if size >= SIZES.rows_worth_thinning else 1
-    return _cut_in_rounds(Sampler(inquiry, query, atoms, lookups), tables, stride, wanted, most)
+    sampler = Sampler(inquiry, query, atoms, lookups)
+    if not (cut := _cut_in_rounds(sampler, tables, stride, wanted, most)):
+        raise Declined("no small sample showed the cut")
+    return cut
 
 
 def _paths_to_saturate(prices: Prices, tables: Sequence[Table]) -> int:

@@ -3,32 +3,29 @@
 import numpy as np
 
 from ...lineage.matrix.shared_row import is_plain_join, shared_rows
-from ...plan.confirm import Goal, may_explode
-from ...query.flatten.conjunctive import ConjunctiveQuery
+from ...plan.confirm import may_explode
 from ...query.normal_form import TYPED, fact
-from ...snapshot.inquiry import Inquiry
+from ...solve.permits import Declined
 from ...theory.triads import find_triad
 from ..answer import Answer
-from ..strategy import deletable_atoms, graph_of
-
-# On larger tables, running the view a second time would take a third of the whole plan.
-_ROWS_TO_CONFIRM_IN_PASSING = 100_000
+from ..problem import DeletionProblem
+from ..strategy import graph_of
 
 
-def by_single_row(inquiry: Inquiry, goal: Goal, query: ConjunctiveQuery) -> Answer | None:
+def by_single_row(problem: DeletionProblem) -> Answer:
     """The plan, if one row is in every witness and no row is cheaper.
 
     No cut costs less, so the network need not be built. Of several such rows it takes that of the
     largest table, which tends to be in the fewest other rows of the view.
     """
-    deletable = deletable_atoms(inquiry, query)
+    inquiry, goal, [(query, deletable)] = problem.inquiry, problem.goal, problem.listed
     tables = {a.alias: a.table for a in query.atoms if a.table and a.alias in deletable}
     targeted = {v for v, constant in query.constants.items() if fact(constant, TYPED)}
     is_bound = any(v in targeted and alias in tables for (alias, _), v in query.variable_of.items())
     if not is_bound or may_explode([query]):
-        return None
+        raise Declined("the target does not narrow the join to a few witnesses")
     if len(set(tables.values())) < len(tables) or find_triad(graph_of(query, tables)):
-        return None
+        raise Declined("it has a self-join or a triad")
     least = min(map(inquiry.prices.least, tables.values()))
     hopeful = {
         alias: table
@@ -36,14 +33,12 @@ def by_single_row(inquiry: Inquiry, goal: Goal, query: ConjunctiveQuery) -> Answ
         if inquiry.prices.least(table) == least and not inquiry.cascading(table)
     }
     if not hopeful:
-        return None
+        raise Declined("the cheapest rows have cascades")
     is_plain = is_plain_join(goal.view.query)
     with inquiry.reading("looking for a single row"):
         for alias, row in shared_rows(goal.rows, query, hopeful, is_plain=is_plain).items():
             ids = np.array([row], dtype=np.int64)
             if inquiry.prices.of(tables[alias], ids)[0] == least:
                 inquiry.work.arcs += 1
-                is_large = sum(t.size for t in goal.view.tables) >= _ROWS_TO_CONFIRM_IN_PASSING
-                seen = is_large and is_plain
-                return Answer({tables[alias]: ids}, least, least, True, "flow", confirmed=seen)
-    return None
+                return Answer({tables[alias]: ids}, least, least, True, "flow")
+    raise Declined("no row of the least cost is in every witness")

@@ -58,8 +58,6 @@ class Conditions:
         counted: Sequence[IntArray],
         offer: Callable[[Incumbent, BoolArray], Incumbent],
         budget: Budget,
-        *,
-        force_cpsat: bool,
     ) -> Incumbent:
         """Improve `incumbent`: first the fewest true literals of `counted`, then the least cost.
 
@@ -74,7 +72,7 @@ class Conditions:
             stages.insert(0, Stage(losses, np.ones_like(losses)))
         problem = GateProblem(self._wiring.gates(), np.concatenate(self._required), stages)
         start = None if incumbent.deleted is None else incumbent.deleted[self._deletable]
-        found = solve_gates(problem, budget, force_cpsat=force_cpsat, start=start)
+        found = solve_gates(problem, budget, start=start)
 
         incumbent = replace(incumbent, method="cpsat")
         bound = (loss, found.bound) if is_loss_known else (found.bound, 0)

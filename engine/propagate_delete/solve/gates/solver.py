@@ -7,6 +7,7 @@ import numpy as np
 from ...base.arrays import BoolArray
 from ...base.budget import Budget
 from ...forms.gates import FALSE, TRUE
+from ..permits import may_shortcut
 from ..solution import strongest
 from .closed_forms import closed_forms
 from .enumeration import best_of_all, small_batches
@@ -20,7 +21,6 @@ def solve_gates(
     problem: GateProblem,
     budget: Budget,
     *,
-    force_cpsat: bool = False,
     start: BoolArray | None = None,
 ) -> Assignment:
     """`start` has values for the free gates, from which a search may begin."""
@@ -31,7 +31,7 @@ def solve_gates(
     if (problem.required == FALSE).any():
         return _INFEASIBLE
     rest, left, found = problem, places, Assignment(chosen, 0, proven=True)
-    if not force_cpsat:
+    if may_shortcut():
         chosen[places], is_done = closed_forms(problem)
         rest, own = problem.restricted_to(~is_done)
         left, is_done = places[own], np.zeros(rest.parts, dtype=bool)

@@ -7,11 +7,10 @@ solver until none is left. `least_damage` also minds other view rows, on gates.
 
 from .cheapest import cheapest_deletion, cost_of_each_goal, uncuttable_witness
 from .least_damage import least_damage
-from .problem import HornProblem, NeedsSearch
+from .problem import HornProblem
 
 __all__ = [
     "HornProblem",
-    "NeedsSearch",
     "cheapest_deletion",
     "cost_of_each_goal",
     "least_damage",

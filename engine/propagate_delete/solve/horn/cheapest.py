@@ -10,32 +10,24 @@ from ...base.graphs import neighbours
 from ...base.sizes import SIZES
 from ...forms.horn import HornFormula
 from ..cpsat import all_false, minimise
+from ..permits import may_shortcut, require_search
 from ..robustness import IRREMOVABLE
 from ..solution import Solution
 from .encoding import HornEncoding
 from .lazy_search import search
 from .network import cut_as_network
-from .problem import HornProblem, NeedsSearch
+from .problem import HornProblem
 from .witnesses import Witness, WitnessSearch
 
 
-def cheapest_deletion(
-    problem: HornProblem, budget: Budget, *, force_cpsat: bool = False, only_flow: bool = False
-) -> Solution | None:
-    """None if some witness has no row that may be deleted. The formula should be pruned.
-
-    Raises:
-        NeedsSearch: `only_flow` would not be exact.
-    """
+def cheapest_deletion(problem: HornProblem, budget: Budget) -> Solution | None:
+    """None if some witness has no row that may be deleted. The formula should be pruned."""
     if _has_uncuttable_witness(problem):
         return None
     part, rows = problem.compact()
     if not len(rows):
         return Solution(NOTHING, 0, 0, "reduction")
-    found = None if force_cpsat else cut_as_network(part)
-    if found is None and only_flow:
-        raise NeedsSearch
-    found = found or _searched(part, budget, force_cpsat)
+    found = (cut_as_network(part) if may_shortcut() else None) or _searched(part, budget)
     return replace(found, rows=rows[found.rows])
 
 
@@ -51,17 +43,16 @@ def uncuttable_witness(problem: HornProblem) -> Witness | None:
     return WitnessSearch(protected).any_witness(deletable) if len(protected) else None
 
 
-def _searched(problem: HornProblem, budget: Budget, force_cpsat: bool) -> Solution:
+def _searched(problem: HornProblem, budget: Budget) -> Solution:
+    require_search("its recursion is not reachability from one source, with an arc for each row")
     formula = problem.formula
     witnesses = WitnessSearch(formula)
     if not witnesses.holds(np.zeros(len(problem.cost), dtype=bool)):
         return Solution(NOTHING, 0, 0, "reduction")
     if formula.starts is not None or len(formula) > SIZES.clauses_for_cpsat:
-        return search(problem, witnesses, budget, force_cpsat=force_cpsat)
+        return search(problem, witnesses, budget)
     share = Budget(budget.remaining / 2, budget.progress)
-    first = search(
-        problem, witnesses, share, force_cpsat=force_cpsat, most_rounds=SIZES.rounds_before_clauses
-    )
+    first = search(problem, witnesses, share, most_rounds=SIZES.rounds_before_clauses)
     if first.optimal:
         return first
 
@@ -79,9 +70,7 @@ def _searched(problem: HornProblem, budget: Budget, force_cpsat: bool) -> Soluti
     return Solution(np.flatnonzero(deleted), int(problem.cost[deleted].sum()), bound, "cpsat")
 
 
-def cost_of_each_goal(
-    problem: HornProblem, budget: Budget, *, force_cpsat: bool, only_flow: bool
-) -> tuple[IntArray, BoolArray]:
+def cost_of_each_goal(problem: HornProblem, budget: Budget) -> tuple[IntArray, BoolArray]:
     """For each goal, the cost of removing it or `IRREMOVABLE`, and whether that is proven."""
     formula = problem.formula
     clauses_of = neighbours(formula.heads, np.arange(len(formula)))
@@ -98,9 +87,7 @@ def cost_of_each_goal(
         lines = formula.heads[own], formula.premises[own], formula.rows[own]
         behind = HornFormula(formula.size, *lines, np.array([goal])).compact()
         share = Budget(budget.remaining / min(len(cost) - number, 10) / 2)
-        found = cheapest_deletion(
-            replace(problem, formula=behind), share, force_cpsat=force_cpsat, only_flow=only_flow
-        )
+        found = cheapest_deletion(replace(problem, formula=behind), share)
         if found:
             cost[number], optimal[number] = found.cost, found.optimal
     return cost, optimal

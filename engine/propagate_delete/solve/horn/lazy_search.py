@@ -24,7 +24,6 @@ def search(
     witnesses: WitnessSearch,
     budget: Budget,
     *,
-    force_cpsat: bool,
     most_rounds: int | None = None,
 ) -> Solution:
     """The formula has a witness, but none without rows, and no protected row."""
@@ -34,7 +33,7 @@ def search(
     best = known.completed(deleted, Budget(budget.remaining + SIZES.grace_seconds))
     for _ in range(most_rounds) if most_rounds else count():
         hitting = problem.hitting(known.matrix())
-        found = solve_hitting_set(hitting, Budget(budget.remaining / 2), force_cpsat=force_cpsat)
+        found = solve_hitting_set(hitting, Budget(budget.remaining / 2))
         assert found is not None
         bound = max(bound, found.lower_bound)
         methods.add(found.method)

@@ -10,9 +10,10 @@ from ...base.budget import Budget
 from ...base.immutable import immutable
 from ...forms.horn import TRUE, HornFormula
 from ..gates import Conditions
+from ..permits import SIDE_EFFECTS, require_search
 from ..solution import Incumbent, strongest
 from .cheapest import cheapest_deletion
-from .problem import HornProblem, NeedsSearch
+from .problem import HornProblem
 
 
 @immutable
@@ -42,26 +43,18 @@ def least_damage(
     counted: list[HornFormula],
     quota: int | None,
     budget: Budget,
-    *,
-    force_cpsat: bool,
-    only_flow: bool,
 ) -> Incumbent:
-    """Lose no goal of `kept` and the fewest of `counted`. With a `quota`, so many goals suffice.
-
-    Raises:
-        NeedsSearch: `only_flow` would not be exact.
-    """
+    """Lose no goal of `kept` and the fewest of `counted`. With a `quota`, so many goals suffice."""
     deletable, formula = problem.cost != PROTECTED, problem.formula
     kept, counted = ([_at_risk(view, deletable) for view in own] for own in (kept, counted))
     task = _Task(problem, kept, counted, quota or len(formula.goals))
     if not task.is_enough(deletable):
         return Incumbent(None, None, None, "reduction")
-    incumbent = _without_search(task, budget, force_cpsat=force_cpsat, only_flow=only_flow)
+    incumbent = _without_search(task, budget)
     if incumbent.proven:
         return incumbent
-    if only_flow:
-        raise NeedsSearch
-    return _searched(task, incumbent, budget, force_cpsat=force_cpsat)
+    require_search(SIDE_EFFECTS)
+    return _searched(task, incumbent, budget)
 
 
 def _at_risk(view: HornFormula, deletable: BoolArray) -> HornFormula:
@@ -72,9 +65,7 @@ def _at_risk(view: HornFormula, deletable: BoolArray) -> HornFormula:
     return view.subset(~safe[view.heads]).pruned().compact()
 
 
-def _without_search(
-    task: _Task, budget: Budget, *, force_cpsat: bool, only_flow: bool
-) -> Incumbent:
+def _without_search(task: _Task, budget: Budget) -> Incumbent:
     """The plain plan gives a bound. It may do no harm, or one that avoids the other rows may."""
     problem, size = task.problem, len(task.problem.cost)
     removable = problem.formula.goals[problem.formula.lost(problem.cost != PROTECTED)]
@@ -86,7 +77,7 @@ def _without_search(
         used = marked(np.concatenate([NOTHING, *(view.used_rows() for view in views)]), size)
         careful = replace(problem, formula=formula).protecting(used)
         share = Budget(budget.remaining / 4)
-        found = cheapest_deletion(careful, share, force_cpsat=force_cpsat, only_flow=only_flow)
+        found = cheapest_deletion(careful, share)
         if found:
             incumbent = task.improved(incumbent, marked(found.rows, size), budget)
             incumbent = replace(incumbent, method=strongest([incumbent.method, found.method]))
@@ -97,11 +88,11 @@ def _without_search(
     return incumbent
 
 
-def _searched(task: _Task, incumbent: Incumbent, budget: Budget, *, force_cpsat: bool) -> Incumbent:
+def _searched(task: _Task, incumbent: Incumbent, budget: Budget) -> Incumbent:
     conditions = Conditions(task.problem)
     conditions.require(conditions.underivable(task.problem.formula), task.quota)
     for view in task.kept:
         conditions.require(~conditions.underivable(view))
     counted = list(map(conditions.underivable, task.counted))
     offer = partial(task.improved, budget=Budget())
-    return conditions.searched(incumbent, counted, offer, budget, force_cpsat=force_cpsat)
+    return conditions.searched(incumbent, counted, offer, budget)

@@ -17,10 +17,6 @@ from ..matrix.parts import part_with
 from ..minimal import by_halving
 
 
-class NeedsSearch(Exception):
-    """Max-flow was asked for, and would not be exact."""
-
-
 @immutable
 class HornProblem:
     """Leave no goal derivable, at least cost. The other attributes are those of `HittingSet`."""

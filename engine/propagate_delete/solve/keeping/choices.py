@@ -37,13 +37,7 @@ class Keeping:
         self._needs = self.wiring.any_of([~children, parents])
 
     def cheapest(
-        self,
-        wiring: Wiring,
-        required: IntArray,
-        start: BoolArray,
-        budget: Budget,
-        *,
-        force_cpsat: bool,
+        self, wiring: Wiring, required: IntArray, start: BoolArray, budget: Budget
     ) -> tuple[BoolArray | None, Assignment]:
         """The rows that are there, if any make all `required` literals true; and the proof.
 
@@ -59,7 +53,7 @@ class Keeping:
         gates = wiring.gates()
         problem = GateProblem(gates, np.append(self._needs, required), stages)
         hint = self._chosen(gates, start) | (gates.kind[gates.free] == Kind.UNKNOWN)
-        found = solve_gates(problem, budget, force_cpsat=force_cpsat, start=hint)
+        found = solve_gates(problem, budget, start=hint)
         if found.chosen is None:
             return None, found
         rows = self._given & ~self._open

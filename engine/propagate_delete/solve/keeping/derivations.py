@@ -15,6 +15,7 @@ from ...base.graphs import component_labels, descendants
 from ...base.immutable import immutable
 from ...base.sizes import SIZES
 from ...forms.horn import TRUE, HornFormula
+from ..permits import may_shortcut
 from ..subtrees import PricedRows
 from .charges import Charges
 from .choices import Keeping, Kept
@@ -32,7 +33,7 @@ _SECONDS_PER_CHARGE = 3e-5
 
 
 def cheapest_derivations(
-    formula: HornFormula, kinds: IntArray, rows: PricedRows, budget: Budget, *, force_cpsat: bool
+    formula: HornFormula, kinds: IntArray, rows: PricedRows, budget: Budget
 ) -> Kept:
     """Each goal must be derivable.
 
@@ -43,10 +44,10 @@ def cheapest_derivations(
     problem = _Problem(formula, rows, Charges.of(formula, rows))
     bounds, kept = problem.by_shares(kinds)
     kept = problem.improved(kept, bounds, budget)
-    is_open = (problem.costs(kept) > bounds) | force_cpsat
+    is_open = (problem.costs(kept) > bounds) | (not may_shortcut())
     found = Kept(kept, int(bounds.sum()), "reduction")
     if is_open.any():
-        searched = problem.searched(is_open, kept, budget, force_cpsat=force_cpsat)
+        searched = problem.searched(is_open, kept, budget)
         bound = int(bounds[~is_open].sum()) + max(int(bounds[is_open].sum()), searched.bound)
         found = replace(searched, bound=bound)
     forced = int(rows.cost[problem.charges.is_forced].sum())
@@ -96,9 +97,7 @@ class _Problem:
             kept = np.where(is_cheaper[self._part_of_rows], other, kept)
         return kept
 
-    def searched(
-        self, parts: BoolArray, kept: BoolArray, budget: Budget, *, force_cpsat: bool
-    ) -> Kept:
+    def searched(self, parts: BoolArray, kept: BoolArray, budget: Budget) -> Kept:
         """`kept` with these parts solved on gates, and the bound of those.
 
         Of very many clauses, those that add least to the best rows so far are searched first.
@@ -111,7 +110,7 @@ class _Problem:
             share = Budget(nearby.remaining / 2)
             if not self._fits(near := self._nearest(wanted, best, width), share):
                 break
-            other = self._on_gates(parts, near, best, share, force_cpsat=force_cpsat).rows
+            other = self._on_gates(parts, near, best, share).rows
             width *= (
                 SIZES.clause_widening if self._cost[other].sum() == self._cost[best].sum() else 1
             )
@@ -119,7 +118,7 @@ class _Problem:
         if not fits:
             return Kept(best, 0, "cpsat")
         # It starts from `kept`, so that a proven choice owes nothing to the clock.
-        found = self._on_gates(parts, wanted, kept, budget, force_cpsat=force_cpsat)
+        found = self._on_gates(parts, wanted, kept, budget)
         return replace(found, rows=min(found.rows, best, key=lambda own: self._cost[own].sum()))
 
     def _fits(self, clauses: BoolArray, budget: Budget) -> bool:
@@ -139,13 +138,7 @@ class _Problem:
         return near
 
     def _on_gates(
-        self,
-        parts: BoolArray,
-        wanted: BoolArray,
-        kept: BoolArray,
-        budget: Budget,
-        *,
-        force_cpsat: bool,
+        self, parts: BoolArray, wanted: BoolArray, kept: BoolArray, budget: Budget
     ) -> Kept:
         """The bound is on these parts, if they have no clauses but the `wanted` ones."""
         is_open = self.charges.is_open & parts[self._part_of_rows]
@@ -153,9 +146,7 @@ class _Problem:
         keeping = Keeping(self.rows, is_open & needed, ~self.charges.is_open | (kept & ~is_open))
         goals = self.formula.goals[parts[self._part[self.formula.goals]]]
         required = wired_facts(self.formula, wanted, self.charges, keeping)[goals]
-        rows, found = keeping.cheapest(
-            keeping.wiring, required, kept, budget, force_cpsat=force_cpsat
-        )
+        rows, found = keeping.cheapest(keeping.wiring, required, kept, budget)
         if rows is None or self._cost[rows].sum() > self._cost[kept].sum():
             rows = kept
         return Kept(rows, found.bound, "cpsat")

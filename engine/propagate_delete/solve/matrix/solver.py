@@ -9,6 +9,7 @@ from ...base.budget import MAX_FLOW_PHASE, Budget
 from ...base.sizes import SIZES
 from ...forms.matrix import HittingSet, canonical, hit, only
 from ..minimal import without_needless_rows
+from ..permits import may_shortcut
 from ..solution import Solution, strongest
 from .bipartite import bipartite_sides, cheapest_cover
 from .parts import part_with, part_within, row_components
@@ -19,16 +20,12 @@ from .search import ComponentIncumbent, first_incumbent, run_cpsat, search
 _CLOSING_SECONDS_PER_ENTRY = 2e-7
 
 
-def solve_hitting_set(
-    problem: HittingSet, budget: Budget, *, force_cpsat: bool = False
-) -> Solution | None:
+def solve_hitting_set(problem: HittingSet, budget: Budget) -> Solution | None:
     """The cheapest deletion that hits every witness, or the best one found within the budget.
 
     An optimal result does not depend on the budget or on the order of the witnesses. None if some
-    witness has no row that may be deleted.
-
-    Args:
-        force_cpsat: Send nothing to max-flow, and a small problem to CP-SAT as it is.
+    witness has no row that may be deleted. Where shortcuts are not permitted, nothing goes to
+    max-flow, and a small problem goes to CP-SAT as it is.
     """
     witnesses, deletable = problem.witnesses, problem.cost != PROTECTED
     budget = replace(budget, seconds=budget.seconds - _CLOSING_SECONDS_PER_ENTRY * witnesses.size)
@@ -40,10 +37,10 @@ def solve_hitting_set(
     whole, size = part.problem, len(part.rows)
     if (free := free_rows(whole)).any() and hit(whole.witnesses, free).all():
         found = Solution(np.flatnonzero(free), 0, 0, "reduction")
-    elif force_cpsat and _small(whole):
+    elif not may_shortcut() and _small(whole):
         found = _by_cpsat(whole, budget)
     else:
-        found = _by_reduction(whole, budget, force_cpsat)
+        found = _by_reduction(whole, budget)
 
     chosen = without_needless_rows(whole, marked(found.rows, size))
     cost, bound, unproven = int(whole.cost[chosen].sum()), found.lower_bound, found.unproven
@@ -70,7 +67,7 @@ def _by_cpsat(problem: HittingSet, budget: Budget) -> Solution:
     return replace(_solution(problem, incumbent), method="cpsat")
 
 
-def _by_reduction(problem: HittingSet, budget: Budget, force_cpsat: bool) -> Solution:
+def _by_reduction(problem: HittingSet, budget: Budget) -> Solution:
     """Reduce, and solve the kernel. The rows are not yet closed under cascades, nor minimal."""
     if not _small(problem):
         budget.report("reducing the witnesses")
@@ -79,7 +76,7 @@ def _by_reduction(problem: HittingSet, budget: Budget, force_cpsat: bool) -> Sol
     if not len(rows):
         found = Solution(NOTHING, 0, 0, "reduction")
     elif reduced.finished:
-        found = _by_components(kernel, budget, force_cpsat)
+        found = _by_components(kernel, budget)
     else:
         found = _solution(kernel, first_incumbent(kernel, np.zeros_like(rows), budget))
     return Solution(
@@ -91,10 +88,10 @@ def _by_reduction(problem: HittingSet, budget: Budget, force_cpsat: bool) -> Sol
     )
 
 
-def _by_components(kernel: HittingSet, budget: Budget, force_cpsat: bool) -> Solution:
+def _by_components(kernel: HittingSet, budget: Budget) -> Solution:
     labels = row_components(kernel)
     sides = np.full(len(labels), -1)
-    if not force_cpsat and (_small(kernel) or not budget.expired):
+    if may_shortcut() and (_small(kernel) or not budget.expired):
         sides = bipartite_sides(kernel, labels)
     if (sides < 0).all():
         return _solution(kernel, search(kernel, labels, budget))

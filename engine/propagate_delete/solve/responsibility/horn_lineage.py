@@ -14,6 +14,7 @@ from ...forms.horn import HornFormula
 from ..horn import HornProblem, cheapest_deletion
 from ..horn.contingency import contingency_in_graph
 from ..horn.witnesses import WitnessSearch
+from ..permits import may_search
 from ..solution import Solution
 from .contingency import LowerBounds, SplitLineage
 
@@ -24,18 +25,14 @@ class HornLineage:
 
     formula: HornFormula
     cost: IntArray
-    force_cpsat: bool = False
-    only_flow: bool = False
 
     def split_by(self, suspects: IntArray) -> SplitLineage:
         rest = self.formula.without(marked(suspects, len(self.cost))).pruned()
-        return _SplitCircuit(self, replace(self, formula=rest), suspects)
+        return _SplitFormula(self, replace(self, formula=rest), suspects)
 
     def cheapest(self, budget: Budget) -> Solution | None:
         problem = HornProblem(self.formula, self.cost, NOTHING, NOTHING)
-        return cheapest_deletion(
-            problem, budget, force_cpsat=self.force_cpsat, only_flow=self.only_flow
-        )
+        return cheapest_deletion(problem, budget)
 
     def lower_bounds(self, budget: Budget) -> LowerBounds | None:
         found = self.cheapest(Budget(budget.remaining / 2))
@@ -49,7 +46,7 @@ class HornLineage:
 
 
 @dataclass
-class _SplitCircuit(SplitLineage):
+class _SplitFormula(SplitLineage):
     """The `whole` lineage, and the `rest` of it without the clauses that have a suspect."""
 
     whole: HornLineage
@@ -62,11 +59,7 @@ class _SplitCircuit(SplitLineage):
     def cheapest(self, spared: IntArray, budget: Budget) -> Solution | None:
         """Once CP-SAT has found a whole contingency set, that is the answer for every branch."""
         whole, self._solves = self.whole, self._solves + 1
-        if (
-            self._solves == SIZES.solves_before_cpsat
-            and whole.formula.is_graph
-            and not whole.only_flow
-        ):
+        if self._solves == SIZES.solves_before_cpsat and whole.formula.is_graph and may_search():
             problem = HornProblem(whole.formula, whole.cost, NOTHING, NOTHING)
             self._contingency, self._proven = contingency_in_graph(problem, self.suspects, budget)
         if self._contingency or self._proven:

@@ -38,7 +38,6 @@ class MatrixLineage:
     witnesses: IntArray
     cost: IntArray
     orders: Mapping[int, FlowOrder]
-    force_cpsat: bool = False
 
     def split_by(self, suspects: IntArray) -> SplitLineage:
         is_suspect = np.append(marked(suspects, len(self.cost)), False)[self.witnesses]
@@ -51,7 +50,7 @@ class MatrixLineage:
         if order:
             return cut_witnesses(self.witnesses[:, order.columns], self.cost)
         problem = HittingSet(self.witnesses, self.cost, NOTHING, NOTHING)
-        return solve_hitting_set(problem, budget, force_cpsat=self.force_cpsat)
+        return solve_hitting_set(problem, budget)
 
     def lower_bounds(self, budget: Budget) -> LowerBounds | None:
         found = self.cheapest(next(iter(self.orders.values()), None), Budget(budget.remaining / 2))

@@ -142,7 +142,6 @@ class SideEffectProblem:
     targets: ViewLineage | None = None
     quota: int = 0
     is_linear: bool = False
-    force_cpsat: bool = False
     risk: IntArray | None = None
 
     @cached_property

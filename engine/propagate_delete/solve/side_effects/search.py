@@ -43,9 +43,7 @@ def solve_by_search(task: SideEffectProblem, incumbent: Incumbent, budget: Budge
             kept.is_in[:] = counted.is_in[:] = True
         conditions = _removing(problem, targets, task.quota)
         conditions.require(~kept.lost(conditions))
-        incumbent = conditions.searched(
-            incumbent, [counted.lost(conditions)], offer, budget, force_cpsat=task.force_cpsat
-        )
+        incumbent = conditions.searched(incumbent, [counted.lost(conditions)], offer, budget)
         if incumbent.proven or budget.expired or not proposed:
             break
         deleted, most = proposed.pop(), SIZES.first_lazy_witnesses << number

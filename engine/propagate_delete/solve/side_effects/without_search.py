@@ -105,7 +105,7 @@ def _enough(task: SideEffectProblem, problem: HittingSet, budget: Budget) -> Sol
 def _cheapest(task: SideEffectProblem, problem: HittingSet, budget: Budget) -> Solution | None:
     if not task.is_linear:
         share = Budget(budget.remaining / 3)  # the search that may follow needs time too
-        return solve_hitting_set(problem, share, force_cpsat=task.force_cpsat)
+        return solve_hitting_set(problem, share)
     price = problem.cost if task.risk is None else _lexicographic(problem.cost, task.risk)
     if (cut := cut_witnesses(problem.witnesses, price)) is None:
         return None

@@ -1,0 +1,123 @@
+"""The input of a deletion's tactics, and the properties by which each tells whether it applies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Literal
+
+from ..base.budget import Budget
+from ..base.immutable import immutable
+from ..lineage.exactness import NotConjunctive, ViewRows, all_exact
+from ..lineage.matrix.witnesses import Listed
+from ..plan.confirm import Goal
+from ..query.flatten.conjunctive import ConjunctiveQuery
+from ..snapshot.inquiry import Inquiry
+from ..theory.shape import independent_parts
+from .answer import Requirements
+from .chooser import Chooser
+from .request import Request
+from .strategy import Strategy, check_cascades_are_joins, deletable_atoms, resilience_strategy
+
+
+@immutable
+class DeletionProblem:
+    """A whole question, or a piece of one with its share of the `budget`.
+
+    Attributes:
+        queries: The targeted rows, if the view flattens.
+        listed: Those queries with their deletable atoms, unless they are recursive.
+    """
+
+    inquiry: Inquiry
+    goal: Goal
+    request: Request
+    chooser: Chooser
+    budget: Budget
+    queries: Sequence[ConjunctiveQuery] | None = None
+    requirements: Requirements | None = None
+    is_recursive: bool = False
+    listed: Sequence[Listed] = ()
+    extent: Literal["whole", "branches", "part"] = "whole"
+
+    @classmethod
+    def of(
+        cls, inquiry: Inquiry, goal: Goal, request: Request, chooser: Chooser
+    ) -> DeletionProblem:
+        problem = cls(inquiry, goal, request, chooser, inquiry.budget)
+        with chooser.flattening():
+            queries, wanted = _flattened(goal, request, inquiry.max_witnesses)
+            check_cascades_are_joins(inquiry, queries)
+            problem = replace(problem, queries=queries, requirements=wanted)
+            if inquiry.is_recursive([*queries, *(wanted.queries if wanted else ())]):
+                return replace(problem, is_recursive=True)
+            return replace(problem, listed=[(q, deletable_atoms(inquiry, q)) for q in queries])
+        return problem
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the lineage is a list of witnesses, and only the cost counts."""
+        return self.queries is not None and not (self.is_recursive or self.requirements)
+
+    @property
+    def is_constrained(self) -> bool:
+        return bool(self.requirements) and not self.is_recursive
+
+    @property
+    def is_quota(self) -> bool:
+        """Whether `--at-least` is all that is asked besides the cost."""
+        return self.is_constrained and not (self.request.keep or self.request.counts_loss)
+
+    @property
+    def is_one_query(self) -> bool:
+        return self.is_plain and self.extent == "whole" and len(self.listed) == 1
+
+    @property
+    def is_union(self) -> bool:
+        return self.is_plain and self.extent == "whole" and len(self.listed) != 1
+
+    @property
+    def is_product(self) -> bool:
+        """Whether one query has several independent parts, or one that cannot be emptied."""
+        is_query = self.is_plain and self.extent != "part" and len(self.listed) == 1
+        return is_query and (len(self.parts) > 1 or not self.listed[0][1])
+
+    @property
+    def has_layers(self) -> bool:
+        return bool(self.strategy and self.strategy.strata)
+
+    @property
+    def is_pair(self) -> bool:
+        return bool(self.strategy and len(self.strategy.endogenous) == 2)
+
+    @cached_property
+    def parts(self) -> list[ConjunctiveQuery]:
+        return sorted(independent_parts(self.listed[0][0]), key=lambda part: len(part.atoms))
+
+    @cached_property
+    def strategy(self) -> Strategy | None:
+        """None unless the problem is one plain query. Ask only once it has been split."""
+        if not self.is_plain or len(self.listed) != 1:
+            return None
+        with self.inquiry.reading("looking for keys"):
+            return resilience_strategy(self.inquiry, self.parts[0], self.listed[0][1])
+
+
+def _flattened(
+    goal: Goal, request: Request, limit: int
+) -> tuple[list[ConjunctiveQuery], Requirements | None]:
+    """The targeted rows, and whatever the plan must mind besides its cost."""
+    kept, counted = (
+        [ViewRows(view, by_row=True) for view in views] for views in (request.keep, request.spare)
+    )
+    if request.minimize_view and goal.targeted:
+        if not goal.view.is_monotone:
+            raise NotConjunctive("--minimize view")
+        counted.append(ViewRows(goal.view, goal.targeted).others)
+    queries, *unions = all_exact([goal.rows, *kept, *counted], limit)
+    if not (request.counts_loss or kept or request.at_least):
+        return queries, None
+    flat = [(rows.view, union) for rows, union in zip(kept + counted, unions, strict=True)]
+    losses = flat[len(kept) :] if request.counts_loss else None
+    return queries, Requirements(flat[: len(kept)], losses, request.at_least)
