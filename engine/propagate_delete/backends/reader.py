@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from typing import Any, ClassVar, Literal, TypeAlias, TypeVar, get_args
@@ -15,15 +15,16 @@ from .. import sql
 from ..base.arrays import IntArray
 from ..base.budget import Budget
 from ..base.errors import DatabaseError, UnsupportedSQLError
+from ..inputs.remarks import ColumnRemark
 from ..sql.dialect import DIALECTS, Dialect
 from ..sql.rendering import rendered
-from ..sql.schema import CHILD, Column, ForeignKey, StoredView, Table
+from ..sql.schema import Column, ForeignKey, StoredView, Table
 from .clock import Clock
 from .outline import Path, TableOutline, ViewOutline
 from .watchdog import Watchdog
 
 FunctionKind: TypeAlias = Literal[
-    "reads tables", "volatile rows", "volatile", "returns rows", "aggregate", "clock"
+    "reads tables", "volatile rows", "looks up", "volatile", "returns rows", "aggregate", "clock"
 ]
 Event: TypeAlias = Literal["DELETE", "INSERT", "UPDATE"]
 T = TypeVar("T")
@@ -31,6 +32,8 @@ T = TypeVar("T")
 
 def worst(kinds: Collection[FunctionKind | None]) -> FunctionKind | None:
     """The kind of a function that does all this. They are listed from the worst down."""
+    if "looks up" in kinds and ("returns rows" in kinds or "aggregate" in kinds):
+        return "reads tables"
     if "volatile" in kinds and "returns rows" in kinds:
         kinds = [*kinds, "volatile rows"]
     return next((kind for kind in get_args(FunctionKind) if kind in kinds), None)
@@ -45,13 +48,14 @@ class Reader(ABC):
     dialect: ClassVar[str]
     """The name of the database's dialect in sqlglot."""
 
-    keeps_row_order: ClassVar[bool] = True
-
     can_interrupt: bool = True
     """False while stopping a query would abort a transaction of the caller's."""
 
     clock: Clock[Any] | None = None
     """None if the database's own stands still for a whole snapshot."""
+
+    column_remarks: Sequence[ColumnRemark] = ()
+    """On the columns of the tables that were made from files."""
 
     _version: Hashable = None
     _remembered: tuple[Hashable, dict[object, Any]] | None = None
@@ -118,6 +122,21 @@ class Reader(ABC):
     def checks(self, table: Table) -> list[str]:
         """The condition of each CHECK constraint."""
         return []
+
+    def verify_keys(self, keys: Iterable[tuple[Table, tuple[str, ...]]]) -> bool:
+        """Look for duplicates that a damaged index has let into these keys, and say if any are new.
+
+        The catalog then lists such a key under `Table.damaged`, and has a new `catalog_version`.
+        """
+        return False
+
+    def declared_types(self, table: Table) -> Mapping[str, str]:
+        """The type of each column, as the table's definition has it."""
+        return {column.name: column.type for column in table.columns}
+
+    def hidden_columns(self, table: Table) -> Collection[str]:
+        """The columns that a virtual table computes for one query, such as a search's `rank`."""
+        return ()
 
     @abstractmethod
     def triggers(self, table: Table, event: Event) -> list[str]:
@@ -346,11 +365,9 @@ class Reader(ABC):
         form in which the database compares them when it enforces the key.
         """
         pairs = []
-        for names in zip(key.parent_columns, key.child_columns, strict=True):
-            ours: exp.Expr = sql.column(parent, names[0])
-            theirs: exp.Expr = sql.column(CHILD, names[1])
-            columns = key.parent.column(names[0]), key.child.column(names[1])
-            is_text = [bool(_IS_TEXT.search(column.type)) for column in columns]
+        for name, (theirs, column) in zip(key.parent_columns, key.child_values, strict=True):
+            ours: exp.Expr = sql.column(parent, name)
+            is_text = [bool(_IS_TEXT.search(c.type)) for c in (key.parent.column(name), column)]
             # A key of the user's may hold a number or a UUID as text, as polymorphic ones do.
             if any(is_text) and not key.is_declared:
                 ours = ours if is_text[0] else sql.as_text(ours)

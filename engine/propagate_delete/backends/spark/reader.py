@@ -30,7 +30,6 @@ _SCANNED = "spark_scanned"
 
 class SparkReader(Reader):
     dialect = "spark"
-    keeps_row_order = False
 
     def __init__(self, session: SparkClient) -> None:
         self._session = session

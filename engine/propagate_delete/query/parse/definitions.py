@@ -84,7 +84,7 @@ def read_view_file(
     """
     text = _without_shell_lines(text, origin, may_set_up)
     text = _without_recursive_views(text, written_in, origin)
-    file = list(statements(text, tokenize(text, written_in, origin)))
+    file = list(statements(text, tokenize(text, written_in, origin, any_length=True)))
     if len(file) == 1 and (name := _bare_name(text, file[0].tokens, written_in)):
         return all_rows_of(name, backend.dialect)
     if may_set_up:
@@ -221,7 +221,9 @@ def _without_recursive_views(text: str, dialect: str, origin: str) -> str:
     """`text` with each CREATE RECURSIVE VIEW as the WITH RECURSIVE that it is short for."""
     if "recursive" not in text.lower():
         return text
-    for statement in reversed(list(statements(text, tokenize(text, dialect, origin)))):
+    for statement in reversed(
+        list(statements(text, tokenize(text, dialect, origin, any_length=True)))
+    ):
         tokens = statement.tokens
         kinds = [token.token_type for token in tokens]
         if not (statement.creates_view and TokenType.RECURSIVE in kinds[:5]):

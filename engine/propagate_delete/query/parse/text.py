@@ -12,7 +12,7 @@ from sqlglot.parser import Parser
 from sqlglot.tokenizer_core import Token
 
 from ...base import limits
-from ...base.errors import InputError, LimitError, UnsupportedSQLError, did_you_mean
+from ...base.errors import InputError, UnsupportedSQLError, did_you_mean
 from ...sql.dialect import DIALECTS, conventions_of
 from ...sql.rendering import shown
 from .spellings import spell
@@ -51,7 +51,9 @@ def dialect_named(name: str) -> str:
     return name
 
 
-def tokenize(text: str, dialect: str, origin: str) -> list[Token]:
+def tokenize(text: str, dialect: str, origin: str, *, any_length: bool = False) -> list[Token]:
+    if not any_length:
+        limits.check_length(len(text), origin)
     if not text.isascii() and re.search(r"[\ud800-\udfff]", text):
         raise InputError(
             f"{origin} is not valid Unicode; check that the terminal's locale is UTF-8."
@@ -109,7 +111,10 @@ def translate(
         raise UnsupportedSQLError(
             f"{origin} cannot be translated from {written_in} to {dialect}: {error}"
         ) from None
-    return parse(translated, dialect, f"{origin}, translated to {dialect}")
+    origin += f", translated to {dialect}"
+    return parse(
+        translated, dialect, origin, tokenize(translated, dialect, origin, any_length=True)
+    )
 
 
 def _reads_itself(clause: exp.With) -> bool:
@@ -170,11 +175,6 @@ def quoted(node: exp.Expr, dialect: str) -> str:
 
 
 def _parsed(parser: Parser, text: str, origin: str, tokens: list[Token]) -> exp.Expr:
-    if tokens and tokens[-1].end - tokens[0].start > limits.SQL_CHARACTERS:
-        raise LimitError(
-            f"{origin} is longer than the limit of {limits.SQL_CHARACTERS:,} characters. "
-            "Move long lists of values into a table."
-        )
     with _syntax_errors(origin):
         trees = [tree for tree in parser.parse(tokens, text) if tree]
     if len(trees) != 1:

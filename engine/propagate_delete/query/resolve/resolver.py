@@ -139,6 +139,8 @@ class Resolver:
     def _view(
         self, view: Definition, path: tuple[str, ...], context: Context
     ) -> tuple[Resolved, Original]:
+        if view.fault:
+            raise view.fault
         if path in context.views:
             raise UnsupportedSQLError(
                 f"The view {'.'.join(path)} reads itself. Write the recursion as WITH RECURSIVE.",
