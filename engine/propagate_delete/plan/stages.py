@@ -20,18 +20,21 @@ from .script import Batch
 
 @immutable
 class Staging:
-    """The batches in the order to run, and what becomes of the referencing rows left behind."""
+    """The batches in the order to run, what becomes of the referencing rows left behind, and the
+    references among the planned rows, numbered as by `RowIndex(outcome.rows)`.
+    """
 
     batches: list[Batch]
     notes: list[str]
+    references: Arcs
 
 
 def staged(inquiry: Inquiry, outcome: Outcome) -> Staging:
     """Updates come first, and then the deletions."""
     rows, deleted, writer = outcome.rows, outcome.deleted, inquiry.backend.writer
     index = RowIndex(rows)
-    arcs, cascaded, notes = _references(inquiry, outcome, index)
-    arcs = {key: pairs for key, pairs in arcs.items() if key.parent in deleted}
+    every, cascaded, notes = _references(inquiry, outcome, index)
+    arcs = {key: pairs for key, pairs in every.items() if key.parent in deleted}
     stage, in_ring = np.zeros(len(index), dtype=np.int64), np.zeros(len(index), dtype=bool)
     if arcs:
         table_of = _tables(index)
@@ -53,7 +56,7 @@ def staged(inquiry: Inquiry, outcome: Outcome) -> Staging:
         updates.append(Batch(table, ids, follows, first, values=values))
         if obstacle := writer.obstacle_to_update(table, ids, values):
             notes.append(f"The database will reject this plan: {obstacle}.")
-    return Staging([*updates, *batches], notes)
+    return Staging([*updates, *batches], notes, every)
 
 
 def parents_first(writer: Writer, index: RowIndex, arcs: Arcs, cascaded: BoolArray) -> list[Batch]:
