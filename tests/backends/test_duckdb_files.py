@@ -106,6 +106,18 @@ def test_a_file_loads_the_same_in_any_encoding(load, saved_as):
         ("", "2024-03-01T10:00:00+02:00", "TIMESTAMP WITH TIME ZONE", "2024-03-01 08:00:00+00"),
         ("01/02/2024", "31/01/2024", "DATE", "2024-01-31"),
         ("01/02/2024", "01/31/2024", "DATE", "2024-01-31"),
+        ("718", '"1,491"', "BIGINT", "1491"),
+        ('"1,491"', "718", "BIGINT", "718"),
+        ("1", "NULL", "BIGINT", None),
+        ("\\N", "2024-03-01", "DATE", "2024-03-01"),
+        ("Jan 1 2000", "Feb 29 2000", "DATE", "2000-02-29"),
+        ("", "January 1 2000", "DATE", "2000-01-01"),
+        ("", "01JAN2000", "DATE", "2000-01-01"),
+        ("", "Sat Jan 01 2000", "DATE", "2000-01-01"),
+        ("2024-03-01", "2024-3-2", "DATE", "2024-03-02"),
+        ("", "Jan  1 2000  1:05PM", "TIMESTAMP", "2000-01-01 13:05:00"),
+        ("", '"1/31/2024, 1:05:00 pm"', "TIMESTAMP", "2024-01-31 13:05:00"),
+        ("", "31.01.2024 01:05:00.5", "TIMESTAMP", "2024-01-31 01:05:00.5"),
         ("", "1/31/2024 1:05 PM", "TIMESTAMP", "2024-01-31 13:05:00"),
     ],
 )
@@ -126,14 +138,10 @@ def test_the_last_row_counts_for_the_type(load, usual, last, type_name, stored):
         ("1,x\n2,y\n", "does not look like a header"),
         ("a,b\n,kg\n1,2\n3,4\n", "line 2.*units"),
         ("a,b\nx,2\ny,3\nTotal,5\n", "adds up"),
-        ("a,b\nx,01/02/2024\n", "line 2: '01/02/2024' in column b.*day or the month"),
-        ("a,b\nx,31/01/24\n", "century"),
-        ("a;b\nx;1.234\ny;5\n", "line 2.*could be 1234"),
-        ('a,b\nx,"1,234"\n', "could be 1234"),
-        ('a,b\nx,"1,2"\n', "number or a list"),
+        ("a\nx\n\ny\n(3 rows)\n", r"line 5: .*\(3 rows\).*has 2"),
     ],
 )
-def test_a_doubtful_file_is_refused_with_its_cause(load, backend, text, message):
+def test_a_faulty_file_is_refused_with_its_cause(load, backend, text, message):
     with pytest.raises(InputError, match=message):
         load(text)
     assert table_names(backend) == []
@@ -143,6 +151,11 @@ def test_a_doubtful_file_is_refused_with_its_cause(load, backend, text, message)
     ("text", "names", "count"),
     [
         ("a,b\n", ["a", "b"], 0),
+        ("a\nx\ny\nz\n(3 rows)\n", ["a"], 3),
+        (" a | b \n---+---\n 1 | x\n(1 row)\n\n", ["a", "b"], 1),
+        ("a,b\r\n-,-\r\n1,x\r\n\r\n(1 rows affected)\r\n", ["a", "b"], 1),
+        ("a\n(0 rows)\n", ["a"], 0),
+        ('a\n---\n"(3 rows)"\n', ["a"], 2),
         ("tags\nx;y\nz\n", ["tags"], 2),
         (",a\n0,x\n", ["column0", "a"], 1),
         ("land,2023\nx,1\n", ["land", "2023"], 1),
@@ -193,11 +206,44 @@ def test_large_and_small_files_are_read_alike(load, monkeypatch, all_files_are_l
         assert outcome(text, 40) == outcome(text, 1000), text
 
 
+@pytest.mark.parametrize("small_bytes", [40, 10_000])
+def test_words_for_null_count_only_without_quotes(load, backend, monkeypatch, small_bytes):
+    monkeypatch.setattr(SIZES, "small_csv_bytes", small_bytes)
+    monkeypatch.setattr(SIZES, "scanned_block_bytes", 50)
+    meanings = {"NULL": None, "\\N": None, " NULL ": None, "NA": "NA", "NULLS": "NULLS", "x": "x"}
+    quoted = ("NULL", "\\N", "NA", "a,NULL,b", "\nNA\n", "a\r\nb", "a\nb", "a\rb")
+    meanings |= {f'"{text}"': text for text in quoted}
+    generator = random.Random(3)
+    for _ in range(12):
+        names, end = "abc"[: generator.randint(1, 3)], generator.choice(["\n", "\r\n"])
+        rows = [["x"] * len(names)] * 6
+        rows += [generator.choices([*meanings], k=len(names)) for _ in range(5)]
+        _, found = load("".join(",".join(row) + end for row in [names, *rows]))
+        assert found == [tuple(map(meanings.get, row)) for row in rows]
+        noted = {(r.column, "not as NULL" in r.text) for r in backend.column_remarks}
+        assert noted == {
+            (name, cell == "NA")
+            for row in rows
+            for name, cell in zip(names, row, strict=True)
+            if cell == "NA" or meanings[cell] is None
+        }
+
+
+def test_a_large_file_with_nulls_is_split_by_duckdb(load, monkeypatch, all_files_are_large):
+    monkeypatch.delattr(csv_tables, "_rewritten")
+    columns, rows = load("a,b\n" + "k,1\n" * 12 + '"NULL",NULL\n,\n\\N,2\n')
+    assert (columns["b"], rows[12:]) == ("BIGINT", [("NULL", None), (None, "2")])
+
+
+def test_a_large_file_may_end_with_its_count(load, all_files_are_large):
+    assert load("a\n" + "1\n" * 30 + "(30 rows)\n") == ({"a": "BIGINT"}, [("1",)] * 30)
+
+
 def test_text_that_looks_like_numbers_is_explained(backend, tmp_path):
     path = tmp_path / "t.csv"
-    path.write_text("name,a,b,c,d\nx,1,$5,,1\ny,n/a,$6,,2\nz,3,$7,,3\n")
+    path.write_text("name,a,b,c,d\nx,1,$5,,1\ny,?,$6,,2\nz,3,$7,,3\n")
     assert load_files(backend, [path]) == [
-        f"Column a of {path} is text, because it has 'n/a'.",
+        f"Column a of {path} is text, because it has '?'.",
         f"Column b of {path} is text, because it has '$5'.",
         f"Column c of {path} is text, because it has no values.",
     ]

@@ -55,8 +55,20 @@ def test_every_rule_is_read(read, saved_as):
     )
 
 
-def test_an_empty_file_has_no_rules(read):
-    assert read("") == RulesFile()
+@pytest.mark.parametrize("text", ["", "\ufeff", " \r\n\t\u00a0\n", '# protect = ["orders"]\n'])
+def test_a_file_without_rules_is_refused(read, text):
+    with pytest.raises(InputError, match="has no rules"):
+        read(text)
+
+
+def test_a_file_may_say_that_nothing_is_protected(read):
+    assert read("protect = []") == RulesFile()
+
+
+def test_a_carriage_return_in_a_constant_is_not_lost(read):
+    assert read("protect = \"t: a = 'x\\r\\ny'\"\r\n\n").protect == ("t: a = 'x\r\ny'",)
+    with pytest.raises(InputError, match=r"line 2: .*carriage return"):
+        read('\nprotect = """t: a = \'x\r\ny\'"""\n')
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,17 @@ def test_quotes_make_text_of_null_and_wildcards(read):
     assert rows == [(ANY, None), (None, ""), ("*", "NULL"), (' a,"b"\nc', "1")]
 
 
+def test_a_shells_null_and_row_count_are_understood(read):
+    rows = read('country,year\n\\N,1\n"\\N",2\nNA,3\n(3 rows)\n')
+    assert rows == [(None, "1"), ("\\N", "2"), ("NA", "3")]
+    notes = [row.note.partition(", line ")[2][:40] for row in rows]
+    assert notes == [
+        "2 has \\N without quotes, which is read a",
+        "",
+        "4 has NA, which is not read as NULL. For",
+    ]
+
+
 def test_columns_of_one_name_are_taken_in_order(read):
     assert read("id,id\n1,2\n", columns=["id", "id"]) == [("1", "2")]
 

@@ -6,7 +6,7 @@ empty text, padding from data, and a wildcard from an asterisk.
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice, pairwise
@@ -23,6 +23,13 @@ _SAMPLE_RECORDS = 100
 _DECLARATION = re.compile(r'"?sep=([^\w\r\n" ])"?[,;\t ]*(?=\r|\n|\Z)', re.IGNORECASE)
 _LINE = re.compile(r"([^\r\n]*+)(?:\r\n?|\n|\Z)")
 _NUMERIC = re.compile(r"[-+]?[0-9][-+0-9.,:/ ]*")
+
+# What psql, sqlcmd, mysql and SQL*Plus print below a header, and below the last row.
+_RULER = re.compile(r"[-+]{2,}")
+_ROW_COUNT = re.compile(
+    r"(?<![^\r\n])\(?(?P<rows>\d{1,18}) (?:rows?|row\(s\))"
+    r"(?:\)| affected\)| selected\.| in set \([\d.]+ sec\))\s*\Z"
+)
 
 _OTHER_SUFFIXES = {
     **dict.fromkeys(("json", "jsonl", "ndjson", "geojson"), "JSON"),
@@ -93,6 +100,29 @@ def records(text: str, delimiter: str, origin: str) -> Iterator[Record]:
             position, more = match.end(), bool(separator)
         line += line_breaks(text[start:position])
         yield Record(cells, first_line, position)
+
+
+def ends_with_row_count(text: str) -> bool:
+    """Whether the last line is like psql's `(3 rows)`. `text` may be just the end of a file."""
+    return bool(_ROW_COUNT.search(text[-200:]))
+
+
+def without_frame(rows: Iterable[Record], text: str, origin: str) -> Iterable[Record]:
+    """The `rows` of `text`, less a shell's count of them below, and its ruler above."""
+    if not ends_with_row_count(text) or not (rows := list(rows)):
+        return rows
+    *above, last = rows
+    if isinstance(last.cells[0], Quoted) or not (count := _ROW_COUNT.match(last.cells[0])):
+        return rows
+    if above and _RULER.fullmatch("".join(above[0].cells)) and len(above) != int(count["rows"]):
+        del above[0]
+    if len(above) != int(count["rows"]):
+        raise InputError(
+            f"{origin}, line {last.line}: the file ends with {excerpt(count[0])}, but has "
+            f"{len(above):,}. A blank line is no row, so have NULL written as \\N; or remove this "
+            "line, or put it in quotes if it is data."
+        )
+    return above
 
 
 def refuse_other_formats(text: str, origin: str, *, by_content: bool = True) -> None:

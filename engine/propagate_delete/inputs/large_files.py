@@ -7,8 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.sizes import SIZES
+from .nulls import NULL_WORDS, WORDS, Words
 
 _QUOTE, _SPACE = b'" '
+
+# Each word as the number that its bytes make. None is longer than eight.
+_WORD_OF = {int.from_bytes(word.encode(), "little"): word for word in WORDS}
+_CODES = np.array([*_WORD_OF], np.uint64)
+_NULL_CODES = np.array([code for code in _WORD_OF if _WORD_OF[code] in NULL_WORDS], np.uint64)
+_BEGINS_A_WORD = np.isin(np.arange(256), [ord(word[0]) for word in WORDS])
 
 
 class IrregularError(Exception):
@@ -45,6 +52,43 @@ def unpadded(block: bytes, delimiter: str) -> bytes:
         raise IrregularError
     padding = _padding(data == _SPACE, edge, quotes)
     return np.delete(data, padding)[1:-1].tobytes() if len(padding) else block
+
+
+def words_in(block: bytes, delimiter: str) -> Words:
+    """The unquoted words for a missing value, in rows that are `unpadded`.
+
+    Raises:
+        IrregularError: A row has nothing but NULL, and would be taken for a blank line.
+    """
+    if b"N" not in block and b"n" not in block:  # every word has one
+        return set()
+    data = np.frombuffer(b"\n" + block + b"\n" + bytes(8), np.uint8)
+    is_break = (data == ord("\n")) | (data == ord("\r"))
+    edges = np.flatnonzero(is_break | (data == ord(delimiter)))
+    cells = np.flatnonzero(_BEGINS_A_WORD[data[1:][edges[:-1]]])
+    starts, lengths = edges[cells] + 1, edges[cells + 1] - edges[cells] - 1
+    letters = data[starts[:, None] + np.arange(8)] * (np.arange(8) < lengths[:, None])
+    codes = letters.view("<u8").ravel()
+    found = np.isin(codes, _CODES)
+    if not found.any():
+        return set()
+    quotes = np.flatnonzero(data == _QUOTE)
+    found &= np.searchsorted(quotes, starts) % 2 == 0
+    starts, lengths, codes = starts[found], lengths[found], codes[found]
+    edges = edges[np.searchsorted(quotes, edges) % 2 == 0]
+    breaks = np.flatnonzero(is_break[edges])
+    cells = np.searchsorted(edges, starts - 1)
+    rows = np.searchsorted(breaks, cells, side="right") - 1
+    letters_of_null = np.bincount(rows, lengths * np.isin(codes, _NULL_CODES), len(breaks) - 1)
+    letters_of_row = np.diff(edges[breaks]) - np.diff(breaks)
+    if (letters_of_null == letters_of_row)[rows].any():
+        raise IrregularError
+    columns = cells - breaks[rows]
+    return {
+        (column, _WORD_OF[code])
+        for code in np.unique(codes).tolist()
+        for column in np.unique(columns[codes == code]).tolist()
+    }
 
 
 def _padding(

@@ -1,6 +1,8 @@
 """What a user should know of how a column of a file was read."""
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
+
+Weight: TypeAlias = Literal["doubt", "note", "hint"]
 
 
 class ColumnRemark(NamedTuple):
@@ -13,5 +15,5 @@ class ColumnRemark(NamedTuple):
 
     table: str
     column: str
-    weight: Literal["doubt", "note", "hint"]
+    weight: Weight
     text: str

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..base.errors import InputError, did_you_mean
 from ..base.immutable import immutable
-from .text import excerpt, printable, read_text
+from .text import decode_verbatim, excerpt, line_breaks, printable, read_bytes, with_line_feeds
 
 _Key = tuple[str, ...]
 _Cost = int | float | Decimal | str
@@ -24,6 +24,9 @@ _EXAMPLES = {
     "soft_delete": "post.deleted_at",
 }
 _MAY_BEGIN_AN_ENTRY = re.compile(r"""^[ \t]*(\[|([\w. \t-]|"[^"\n]*"|'[^'\n]*')++=)""", re.M)
+_STRING_OR_COMMENT = re.compile(
+    r"""("{3}|'{3})(?P<long>(?s:.*?))\1(?!['"])|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#[^\r\n]*+"""
+)
 _PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
 
 
@@ -52,12 +55,31 @@ class _EntryError(Exception):
 
 def read_rules_file(path: str | PathLike[str], encoding: str | None = None) -> RulesFile:
     """The rules, checked for their names and types but not against a database."""
-    text, origin = read_text(path, encoding), printable(str(path))
-    document = _document(text, origin)
+    origin = printable(str(path))
+    text = decode_verbatim(read_bytes(path), origin, encoding)
+    _check_line_ends(text, origin)
+    text = with_line_feeds(text)
+    if not (text.strip() and (document := _document(text, origin))):
+        raise InputError(
+            f"{origin} has no rules, so nothing would be protected. It may have been emptied by "
+            "mistake. If no rules are meant, leave out --rules, or write protect = [] in it."
+        )
     try:
         return RulesFile(**{key: _rule(key, value) for key, value in document.items()})
     except _EntryError as error:
         raise InputError(f"{origin}, line {_line_of(error.key, text)}: {error}") from None
+
+
+def _check_line_ends(text: str, origin: str) -> None:
+    """TOML makes every line end a line feed. Where a file mixes them, they may be data."""
+    if len(set(re.findall(r"\r\n?|\n", text))) < 2:
+        return
+    for string in _STRING_OR_COMMENT.finditer(text):
+        if any("\r" in constant for constant in (string["long"] or "").split("'")[1::2]):
+            raise InputError(
+                f"{origin}, line {1 + line_breaks(text[: string.start()])}: a constant has a "
+                "carriage return in it, which TOML would drop. Write it as \\r."
+            )
 
 
 def _document(text: str, origin: str) -> dict[str, Any]:

@@ -8,7 +8,6 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import datetime
-from itertools import product
 
 from ..base.immutable import immutable
 from .text import excerpt
@@ -18,6 +17,12 @@ _FLOAT = rf"-?(?:{_WHOLE}?\.[0-9]+(?:[eE][-+]?[0-9]{{1,3}})?|{_WHOLE}(?:[eE][-+]
 _NOT_FINITE = r"NaN|nan|[-+]?(?:[Ii]nf|Infinity|infinity)"
 
 _LIKE_A_NUMBER = re.compile(r"[^\w]{0,2}\d[\d\W]*\D{0,4}")  # perhaps with a currency or a unit
+_LIKE_A_DATE = re.compile(
+    r"(?i)(\w+,? +)?(\d{4}([-/.])\d\d?\3\d\d?|\d\d?([-/.])\d\d?\4\d{4}|\d\d?/\d\d?/\d\d"
+    r"|[0-3]\d([-.])[0-3]\d\5\d\d"
+    r"|(\d\d?\w{,2}\W*)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{,6}\W+"
+    r"(\d\d?\w{,2}\W+)?\d\d(\d\d)?)([ ,T]+\d\d?:.*)?"
+)
 
 # Decimal marks, each with the characters that may then stand between thousands.
 _GAPS = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}'\N{RIGHT SINGLE QUOTATION MARK}"
@@ -32,22 +37,29 @@ MOST_PLACES = 9
 SHORT_FLOAT = rf"-?[0-9.]{{1,15}}(?:[eE][-+]?0?[0-9]{{1,2}})?|{_NOT_FINITE}"
 """Numbers that a DOUBLE always gives back. A longer one must be written as a DOUBLE prints."""
 
-_DAY, _YEAR, _MONTH = "[0-9]{1,2}", "[1-9][0-9]{3}", "[A-Za-z]{3}"
+_DAY, _YEAR = "[0-9]{1,2}", "[1-9][0-9]{3}"
 _FIELDS = {
     **dict.fromkeys(("%d", "%m", "%H", "%I"), _DAY),
     **dict.fromkeys(("%M", "%S"), "[0-5][0-9]"),
     "%y": "[0-9]{2}",
     "%Y": _YEAR,
-    "%b": _MONTH,
-    "%B": "[A-Za-z]{3,9}",
-    "%p": "[AP]M",
+    "%f": "[0-9]{1,6}",
+    **dict.fromkeys(("%b", "%a"), "[A-Za-z]{3}"),
+    **dict.fromkeys(("%B", "%A"), "[A-Za-z]{3,9}"),
+    "%p": "[AaPp][Mm]",
 }
 _DATE_FORMATS = (
-    *("%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y"),
-    *("%d %b %Y", "%d-%b-%Y", "%b %d, %Y", "%d %B %Y", "%B %d, %Y"),
-    *("%d/%m/%y", "%m/%d/%y", "%d-%b-%y"),
+    *("%Y/%m/%d", "%Y-%m-%d", "%Y.%m.%d", "%d.%m.%Y", "%d. %m. %Y"),
+    *("%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y"),
+    *("%d %b %Y", "%d-%b-%Y", "%d/%b/%Y", "%d%b%Y", "%Y-%b-%d", "%d %B %Y", "%d-%B-%Y"),
+    *("%b %d, %Y", "%b %d %Y", "%b. %d, %Y", "%b-%d-%Y", "%B %d, %Y", "%B %d %Y"),
+    *("%a %b %d %Y", "%a, %d %b %Y", "%A, %B %d, %Y", "%A, %d %B %Y"),
+    *("%d/%m/%y", "%m/%d/%y", "%d-%b-%y", "%d %b %y", "%b %d, %y", "%b %d %y"),
 )
-_CLOCK_FORMATS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+_CLOCK_FORMATS = (
+    *("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", ", %H:%M", ", %H:%M:%S"),
+    *(" %I:%M %p", " %I:%M%p", " %I:%M:%S %p", ", %I:%M %p", ", %I:%M:%S %p"),
+)
 
 _ISO_DAY = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _ISO_CLOCK = r"(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](?:\.[0-9]{1,%d})?"
@@ -69,6 +81,7 @@ class CellFormat:
         grouping: The characters that may stand between its thousands.
         date_formats: The `strptime` formats that read every cell, for dates that are not ISO's.
         doubt: If the cells could mean two things, one of them and a sentence on it.
+        note: If they were given the likelier of two meanings, a sentence that says which.
     """
 
     type: str
@@ -77,10 +90,11 @@ class CellFormat:
     grouping: str = ""
     date_formats: tuple[str, ...] = ()
     doubt: tuple[str, str] | None = None
+    note: str = ""
 
     @property
     def is_number(self) -> bool:
-        return self.type.startswith(("BIGINT", "HUGEINT", "DECIMAL", "DOUBLE"))
+        return not self.doubt and self.type.startswith(("BIGINT", "HUGEINT", "DECIMAL", "DOUBLE"))
 
     def plain(self, cell: str) -> str:
         """`cell` with a decimal point and no thousands separators, or as an ISO date."""
@@ -119,6 +133,12 @@ def why_text(cells: Collection[str]) -> str | None:
     return f"it has {excerpt(min(odd))}"
 
 
+def looks_like_dates(cells: Collection[str]) -> bool:
+    """Whether most cells of a text column are dates to a reader."""
+    dates = [cell for cell in cells if _LIKE_A_DATE.fullmatch(cell)]
+    return bool(dates) and 2 * len(dates) >= len(cells)
+
+
 def _all_match(pattern: str, cells: Collection[str]) -> bool:
     return all(map(re.compile(pattern).fullmatch, cells))
 
@@ -130,20 +150,13 @@ def _number(cells: Collection[str], delimiter: str) -> CellFormat | None:
         if _all_match(pattern, cells):
             return CellFormat(type_name, pattern)
     example = min(cells, key=lambda cell: (cell.lstrip("-").isdigit(), cell))
-    # Spreadsheets that put semicolons between cells put points between thousands.
-    for mark in ",." if delimiter == ";" else ",":
-        pattern = rf"-?(?:[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}|{_WHOLE})"
-        if mark in example and _all_match(pattern, cells):
-            doubt = (
-                f"could be {example.replace(mark, '')} or a fraction. Save the file with commas "
-                "between cells, decimal points and no thousands separators"
-            )
-            return CellFormat("VARCHAR", pattern, doubt=(example, doubt))
-    decimal = next(_decimals(cells), None)
+    if grouped := _in_groups_of_three(cells, example, delimiter):
+        return grouped
+    decimal, scale = next(_decimals(cells), (None, 0))
     if decimal and decimal.point == "," == delimiter and not decimal.grouping:
         doubt = "could be a number or a list. Save numbers with decimal points, lists in brackets"
         return replace(decimal, doubt=(example, doubt))
-    if decimal and int(decimal.type.rstrip(")").split(",")[1]) <= MOST_PLACES:
+    if decimal and scale <= MOST_PLACES:
         return decimal
     pattern = f"{_FLOAT}|{_NOT_FINITE}"
     if _all_match(pattern, cells) and all(map(_survives_as_double, cells)):
@@ -151,7 +164,29 @@ def _number(cells: Collection[str], delimiter: str) -> CellFormat | None:
     return decimal
 
 
-def _decimals(cells: Collection[str]) -> Iterator[CellFormat]:
+def _in_groups_of_three(cells: Collection[str], example: str, delimiter: str) -> CellFormat | None:
+    """Numbers like 1,491, whose one mark may stand between thousands or before a fraction."""
+    # Spreadsheets that put semicolons between cells put points between thousands.
+    mark = "." if delimiter == ";" and "." in example else ","
+    marked, small = rf"-?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}", "-?(?:0|[1-9][0-9]{0,2})"
+    patterns = (marked, f"{marked}|{small}", f"{marked}|-?{_WHOLE}")
+    pattern = next((own for own in patterns if _all_match(own, cells)), None)
+    if mark not in example or not pattern:
+        return None
+    whole = example.replace(mark, "")
+    # Were they fractions of three places, 718 would have been written 718,000.
+    if pattern == patterns[1] and delimiter == ",":
+        note = f"has commas between thousands: {example} is read as {whole}"
+        return CellFormat("BIGINT", pattern, grouping=mark, note=note)
+    doubt = (
+        f"could be {whole} or a fraction. Save the file with commas between cells, decimal points "
+        "and no thousands separators"
+    )
+    return CellFormat("VARCHAR", pattern, doubt=(example, doubt))
+
+
+def _decimals(cells: Collection[str]) -> Iterator[tuple[CellFormat, int]]:
+    """Each format that fits, with its number of decimal places."""
     for point, grouping in _NOTATIONS:
         scale = max(len(cell.partition(point)[2]) for cell in cells)
         # With no fraction anywhere, groups of digits may be phone numbers or IP addresses.
@@ -167,7 +202,7 @@ def _decimals(cells: Collection[str]) -> Iterator[CellFormat]:
             fraction = f"[{point}][0-9]{{1,{scale}}}"
             pattern = f"-?(?:(?:{whole})(?:{fraction})?|{fraction})" if scale else f"-?(?:{whole})"
             if _all_match(pattern, cells):
-                yield CellFormat(f"DECIMAL({width},{scale})", pattern, point, grouping)
+                yield CellFormat(f"DECIMAL({width},{scale})", pattern, point, grouping), scale
 
 
 def _survives_as_double(cell: str) -> bool:
@@ -182,9 +217,18 @@ def _iso_moment(cells: Collection[str]) -> CellFormat | None:
 
 
 def _local_date(cells: Collection[str]) -> CellFormat | None:
+    example = min(cells)
+    if not re.search("[0-9][0-9]", example):
+        return None
+    candidates = (
+        day + clock
+        for day in _DATE_FORMATS
+        if re.match(_date_pattern(day), example)
+        for clock in _CLOCK_FORMATS
+    )
     formats = tuple(
         candidate
-        for candidate in map("".join, product(_DATE_FORMATS, _CLOCK_FORMATS))
+        for candidate in candidates
         if _all_match(_date_pattern(candidate), cells) and _all_parse(candidate, cells)
     )
     if not formats:
@@ -202,7 +246,9 @@ def _local_date(cells: Collection[str]) -> CellFormat | None:
 
 
 def _date_pattern(date_format: str) -> str:
-    return re.sub("%.", lambda field: _FIELDS[field[0]], date_format.replace(".", "[.]"))
+    """A day of one digit may be padded with a space."""
+    escaped = date_format.replace(".", "[.]").replace(" ", " +")
+    return re.sub("%.", lambda field: _FIELDS[field[0]], escaped)
 
 
 def _all_parse(date_format: str, cells: Collection[str]) -> bool:

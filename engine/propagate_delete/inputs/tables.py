@@ -13,7 +13,9 @@ from .delimited import (
     is_numeric,
     records,
     refuse_other_formats,
+    without_frame,
 )
+from .nulls import NULL_WORDS, WORDS, Words
 from .text import excerpt
 
 _YEAR = re.compile(r"(19|20)[0-9][0-9]")
@@ -56,13 +58,21 @@ def read_header(text: str, origin: str, *, prefer_tabs: bool = False) -> Header:
     return Header(layout.delimiter, names, first.line, first.end)
 
 
-def read_rows(text: str, header: Header, origin: str) -> Iterator[Record]:
-    """The rows below `header`, each with one cell for each column."""
+def read_rows(text: str, header: Header, origin: str, words: Words) -> Iterator[Record]:
+    """The rows below `header`, each with one cell for each column. NULL is an empty cell.
+
+    The unquoted words for a missing value that it meets are added to `words`.
+    """
     width, reason = len(header.names), f"the header on line {header.line}"
-    for record in records(text, header.delimiter, origin):
-        if record.end > header.end:
-            cells = fitted(record, width, origin, reason)
-            yield record if cells is record.cells else Record(cells, record.line, record.end)
+    below = (row for row in records(text, header.delimiter, origin) if row.end > header.end)
+    for record in without_frame(below, text, origin):
+        cells = fitted(record, width, origin, reason)
+        if not WORDS.isdisjoint(cells):
+            for index, cell in enumerate(cells):
+                if cell in WORDS and not isinstance(cell, Quoted):
+                    words.add((index, cell))
+                    cells[index] = "" if cell in NULL_WORDS else cell
+        yield record if cells is record.cells else Record(cells, record.line, record.end)
 
 
 def check_single_header(rows: Sequence[Record], origin: str) -> None:
@@ -74,7 +84,7 @@ def check_single_header(rows: Sequence[Record], origin: str) -> None:
     above_numbers = [
         top
         for top, below in zip(first.cells, columns, strict=True)
-        if top and below and all(map(is_numeric, below))
+        if top and top not in WORDS and below and all(map(is_numeric, below))
     ]
     if any(character.isdigit() for cell in above_numbers for character in cell):
         return
@@ -90,7 +100,7 @@ def check_single_header(rows: Sequence[Record], origin: str) -> None:
 def plain_line(cells: Sequence[str]) -> str:
     """A row as a line that every CSV reader takes alike: only NULL has no quotes."""
     fields = (
-        '"' + cell.replace('"', '""') + '"' if cell or isinstance(cell, Quoted) else ""
+        '"' + cell.replace('"', '""') + '"' if cell or isinstance(cell, Quoted) else "NULL"
         for cell in cells
     )
     return ",".join(fields) + "\n"

@@ -7,7 +7,16 @@ from os import PathLike
 from pathlib import Path
 
 from ..base.errors import InputError, did_you_mean
-from .delimited import Quoted, Record, find_layout, fitted, records, refuse_other_formats
+from .delimited import (
+    Quoted,
+    Record,
+    find_layout,
+    fitted,
+    records,
+    refuse_other_formats,
+    without_frame,
+)
+from .nulls import NULL_WORDS, WORDS
 from .spellings import TEXT, infer_spelling
 from .text import decode_verbatim, excerpt, printable, read_bytes
 from .tuples import ANY, Line, Respelled, Typed, bare_value
@@ -20,6 +29,7 @@ _NUMBER_OR_DATE = re.compile(
 )
 # A line of such values can look like JSON, and be a tuple.
 _HOLDS_DOCUMENTS = re.compile(r"(?i)json|struct|map|array|\[")
+_WRITE_NULL = "For a missing value, write NULL or leave the cell empty."
 
 
 def read_tuples(
@@ -30,8 +40,8 @@ def read_tuples(
 ) -> list[Line]:
     """A tuple over `columns` for each row. A header may name some of them; the rest are `ANY`.
 
-    Without quotes, an empty cell and NULL are None, and * is `ANY`. In the columns whose `types`
-    are numbers or dates, cells may be spelled in every way that a table's may.
+    Without quotes, an empty cell, NULL and \\N are None, and * is `ANY`. In the columns whose
+    `types` are numbers or dates, cells may be spelled in every way that a table's may.
     """
     origin = printable(str(path))
     text = decode_verbatim(read_bytes(path), origin, encoding)
@@ -44,6 +54,7 @@ def read_tuples(
         width, reason = layout.first.width, "the header"
     else:
         places, width, reason = list(range(len(columns))), len(columns), "the view"
+    rows = list(without_frame(rows, text, origin))
     if not rows:
         raise InputError(f"{origin} has no tuples. Write one on each line.")
     wheres = [f"{origin}, line {row.line}" for row in rows]
@@ -57,8 +68,8 @@ def read_tuples(
             _check_thousands(values, wheres)
         by_column.append(values)
     lines = list(map(Line, zip(*by_column, strict=True)))
-    for line, where in zip(lines, wheres, strict=True):
-        line.where = where
+    for line, row, where in zip(lines, rows, wheres, strict=True):
+        line.where, line.note = where, _note(row, where)
     return lines
 
 
@@ -105,7 +116,16 @@ def _places(header: Record, columns: Sequence[str], origin: str) -> list[int | N
 def _value(cell: str) -> Typed:
     if isinstance(cell, Quoted):
         return str(cell)
-    return bare_value(cell) if cell else None
+    return bare_value(cell) if cell and cell not in NULL_WORDS else None
+
+
+def _note(row: Record, where: str) -> str:
+    for cell in row.cells:
+        if cell in WORDS and not isinstance(cell, Quoted):
+            if _value(cell) is None:
+                return f"{where} has {cell} without quotes, which is read as NULL."
+            return f"{where} has {cell}, which is not read as NULL. {_WRITE_NULL}"
+    return ""
 
 
 def _check_thousands(values: Sequence[Typed], wheres: Sequence[str]) -> None:

@@ -28,9 +28,10 @@ Typed: TypeAlias = str | AnyType | None
 
 
 class Line(tuple[Typed, ...]):
-    """A tuple that knows `where` in its file it stands."""
+    """A tuple that knows `where` in its file it stands, and has a `note` if a cell is unusual."""
 
     where: str
+    note: str = ""
 
 
 class Respelled(str):

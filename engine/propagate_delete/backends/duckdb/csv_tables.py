@@ -20,14 +20,16 @@ from ... import sql
 from ...base.errors import DatabaseError, InputError
 from ...base.immutable import immutable
 from ...base.sizes import SIZES
-from ...inputs.delimited import Record
-from ...inputs.large_files import IrregularError, blocks, unpadded
+from ...inputs.delimited import Record, ends_with_row_count
+from ...inputs.large_files import IrregularError, blocks, unpadded, words_in
+from ...inputs.nulls import NULL_WORDS, WORDS, Words, notes_on_words
 from ...inputs.opening import opened
-from ...inputs.spellings import TEXT, CellFormat, infer_spelling, why_text
+from ...inputs.remarks import ColumnRemark, Weight
+from ...inputs.spellings import TEXT, CellFormat, infer_spelling, looks_like_dates, why_text
 from ...inputs.tables import Header, check_single_header, plain_line, read_header, read_rows
 from ...inputs.text import decode_verbatim, excerpt, line_breaks, printable, read_bytes
 from ...sql import call, cast
-from .csv_types import converted, misfits
+from .csv_types import converted, misfits, without_blank_rows
 from .driver import fetch
 from .scans import create_table, temporary_copy, text_scan
 
@@ -44,12 +46,13 @@ class _Source:
     scan: exp.Expr
     header: Header
     sample: Sequence[Record]
+    words: Words
 
 
 def load_csv(
     connection: duckdb.DuckDBPyConnection, name: str, path: Path, origin: str, encoding: str | None
-) -> list[str]:
-    """Create the temporary table `name`, and return its notes, as `load_files` does.
+) -> list[ColumnRemark]:
+    """Create the temporary table `name`, and return the remarks on its columns.
 
     No transaction may be open: a query here can fail.
     """
@@ -74,6 +77,8 @@ def _as_it_is(path: Path, copy: Path, origin: str) -> _Source:
     """A large file in UTF-8 with regular quotes, which is copied only if it has padding."""
     with opened(path) as file:
         start = file.read(SIZES.small_csv_bytes)
+        file.seek(max(0, path.stat().st_size - 200))
+        end = file.read().decode("latin-1")
     try:
         head = start[: start.rfind(b"\n") + 1].decode("utf-8-sig")
         header = read_header(head, origin, prefer_tabs=path.suffix.lower() == ".tsv")
@@ -81,40 +86,49 @@ def _as_it_is(path: Path, copy: Path, origin: str) -> _Source:
         raise IrregularError from None
     sample: list[Record] = []
     with suppress(InputError):  # the head may end inside quotes
-        sample.extend(islice(read_rows(head, header, origin), SAMPLE_ROWS))
+        sample.extend(islice(read_rows(head, header, origin, set()), SAMPLE_ROWS))
     above = head[: header.end]
     if not sample or not header.delimiter.isascii() or "\0" in head or "\ufeff" in above:
         raise IrregularError
-    delimiter = header.delimiter
+    if ends_with_row_count(end):
+        raise IrregularError
+    delimiter, width, words = header.delimiter, len(header.names), Words()
     offset = len(above.encode()) + len(codecs.BOM_UTF8) * start.startswith(codecs.BOM_UTF8)
     # DuckDB is trusted to skip one line. A line break in a quoted name makes it skip every row.
-    if line_breaks(above) == 1 and all(
-        unpadded(block, delimiter) is block for block in blocks(path, offset)
-    ):
-        return _Source(text_scan(path, len(header.names), delimiter), header, sample)
-    with copy.open("wb") as file:
-        file.write(b"-\r\n" if above.endswith("\r\n") else b"-\n")
-        file.writelines(unpadded(block, delimiter) for block in blocks(path, offset))
-    return _Source(text_scan(copy, len(header.names), delimiter), header, sample)
+    needs_copy = line_breaks(above) != 1
+    for block in blocks(path, offset):
+        if needs_copy := needs_copy or unpadded(block, delimiter) is not block:
+            break
+        words |= words_in(block, delimiter)
+    if needs_copy:
+        with copy.open("wb") as file:
+            file.write(b"-\r\n" if above.endswith("\r\n") else b"-\n")
+            for block in blocks(path, offset):
+                file.write(rows := unpadded(block, delimiter))
+                words |= words_in(rows, delimiter)
+    nulls = sorted({"", *(word for _, word in words if word in NULL_WORDS)})
+    scan = text_scan(copy if needs_copy else path, width, delimiter, nullstr=nulls)
+    return _Source(without_blank_rows(scan, width), header, sample, words)
 
 
 def _rewritten(path: Path, copy: Path, origin: str, encoding: str | None) -> _Source:
     """Any file, split by the general reader and written out again."""
     text = decode_verbatim(read_bytes(path), origin, encoding)
     header = read_header(text, origin, prefer_tabs=path.suffix.lower() == ".tsv")
-    rows = read_rows(text, header, origin)
+    rows = read_rows(text, header, origin, words := Words())
     sample = list(islice(rows, SAMPLE_ROWS))
     longest = 0
     with copy.open("wb") as file:
         file.write(b"-\n")
         for row in chain(sample, rows):
             longest = max(longest, file.write(plain_line(row.cells).encode()))
-    return _Source(text_scan(copy, len(header.names), ",", longest), header, sample)
+    scan = text_scan(copy, len(header.names), ",", longest, nullstr="NULL")
+    return _Source(scan, header, sample, words)
 
 
 def _load(
     connection: duckdb.DuckDBPyConnection, name: str, source: _Source, origin: str
-) -> list[str]:
+) -> list[ColumnRemark]:
     check_single_header(source.sample, origin)
     names, delimiter = source.header.names, source.header.delimiter
     seen = [{row.cells[index] for row in source.sample} - {""} for index in range(len(names))]
@@ -130,26 +144,43 @@ def _load(
                 stuck = cells <= seen[index]
                 seen[index] |= cells
                 spellings[index] = TEXT if stuck else infer_spelling(seen[index], delimiter)
-        _check_doubts(source, spellings, origin)
-        count = create_table(connection, name, converted(source.scan, names, spellings))
+        stored = [TEXT if spelling.doubt else spelling for spelling in spellings]
+        count = create_table(connection, name, converted(source.scan, names, stored))
     _check_for_totals(connection, name, count, spellings, origin)
     return [
-        f"Column {printable(column)} of {origin} is text, because {reason}."
-        for column, cells, spelling in zip(names, seen, spellings, strict=True)
-        if spelling.type == TEXT.type and (reason := why_text(cells))
+        ColumnRemark(name, column, *remark)
+        for index, column in enumerate(names)
+        for remark in _remarks(source, index, seen[index], spellings[index], origin)
     ]
 
 
-def _check_doubts(source: _Source, spellings: Sequence[CellFormat], origin: str) -> None:
-    for index, spelling in enumerate(spellings):
-        if spelling.doubt:
-            cell, doubt = spelling.doubt
-            lines = (f", line {row.line}" for row in source.sample if row.cells[index] == cell)
-            raise InputError(
-                f"{origin}{next(lines, '')}: {excerpt(cell)} in column "
-                f"{printable(source.header.names[index])} {doubt}; or fill the table in the "
-                "view's file with read_csv, whose options say how it is written."
-            )
+def _remarks(
+    source: _Source, index: int, cells: set[str], spelling: CellFormat, origin: str
+) -> Iterator[tuple[Weight, str]]:
+    """What there is to say of one column, of which `cells` are a sample."""
+    column = printable(source.header.names[index])
+    place = f"Column {column} of {origin}"
+    load_it = "fill the table in the view's file with read_csv, whose options say how it is written"
+    if spelling.doubt:
+        cell, doubt = spelling.doubt
+        line = next((f", line {row.line}" for row in source.sample if row.cells[index] == cell), "")
+        yield "doubt", f"{origin}{line}: {excerpt(cell)} in column {column} {doubt}; or {load_it}."
+    elif spelling.note:
+        yield "note", f"{place} {spelling.note}."
+    elif spelling.type == TEXT.type and looks_like_dates(cells):
+        yield (
+            "note",
+            (
+                f"{place} is text, and compares as text: its cells are not all dates of one known "
+                f"form. Save dates like 2024-03-31; or {load_it}."
+            ),
+        )
+    elif spelling.type == TEXT.type and (reason := why_text(cells)):
+        yield "hint", f"{place} is text, because {reason}."
+    # Among numbers, NaN is one.
+    known = WORDS if spelling.type == TEXT.type else NULL_WORDS
+    words = [word for word in known if (index, word) in source.words]
+    yield from (("note", note) for note in notes_on_words(words, place))
 
 
 def _check_for_totals(

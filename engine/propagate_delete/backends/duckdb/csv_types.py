@@ -16,7 +16,13 @@ def converted(scan: exp.Expr, names: Sequence[str], spellings: Sequence[CellForm
     """The rows with their names and types. The query fails at a cell that does not fit."""
     cells = _cells(len(names))
     outputs = dict(zip(names, map(_checked, cells, spellings), strict=True))
-    return sql.select(outputs, [scan], [sql.negated(sql.is_null(call("coalesce", *cells)))])
+    return sql.select(outputs, [scan])
+
+
+def without_blank_rows(scan: exp.Expr, width: int) -> exp.Expr:
+    cells = _cells(width)
+    is_filled = sql.negated(sql.is_null(call("coalesce", *cells)))
+    return sql.derived(sql.select(sql.numbered("c", cells), [scan], [is_filled]), "file")
 
 
 def misfits(

@@ -12,6 +12,7 @@ from ...base.errors import DatabaseError, InputError
 from ...inputs.data_files import JSON_SUFFIXES, Data, DataFile, named_files
 from ...inputs.gzipped import contents, first_bytes, is_gzipped, without_gz
 from ...inputs.json_rows import NoTableError
+from ...inputs.remarks import ColumnRemark
 from ...inputs.scripts import refuse_a_dump
 from ...inputs.text import check_encoding, printable
 from .csv_tables import load_csv
@@ -28,8 +29,7 @@ def load_files(backend: DuckDBReader, data: Data, encoding: str | None = None) -
         encoding: The code page of those text files that are not Unicode.
 
     Returns:
-        A sentence on each column that is text and could be taken for numbers. They explain the
-        database's error should a view compare such a column with a number.
+        A sentence on each column whose reading was not plain. See `ColumnRemark`.
     """
     check_encoding(encoding)
     files = _files(backend, data)
@@ -55,8 +55,10 @@ def load_files(backend: DuckDBReader, data: Data, encoding: str | None = None) -
             table = sql.table(["temp", "main", file.name]).sql("duckdb")
             fetch(connection, f"DROP TABLE IF EXISTS {table}")
         raise
-    backend.mark_as_files(loaded, remarks, faults)
-    return remarks
+    backend.column_remarks = remarks
+    texts = [remark.text for remark in sorted(remarks, key=lambda own: own.weight != "doubt")]
+    backend.mark_as_files(loaded, texts, faults)
+    return texts
 
 
 def _files(backend: DuckDBReader, data: Data) -> list[DataFile]:
@@ -81,7 +83,9 @@ def _files(backend: DuckDBReader, data: Data) -> list[DataFile]:
     return list(tables.values())
 
 
-def _load(connection: duckdb.DuckDBPyConnection, file: DataFile, encoding: str | None) -> list[str]:
+def _load(
+    connection: duckdb.DuckDBPyConnection, file: DataFile, encoding: str | None
+) -> list[ColumnRemark]:
     name, origin = file.name, printable(str(file.path))
     refuse_a_dump(file.path)
     try:

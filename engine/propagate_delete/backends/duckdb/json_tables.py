@@ -10,14 +10,15 @@ import duckdb
 
 from ... import sql
 from ...inputs.json_tables import JsonTable
+from ...inputs.remarks import ColumnRemark
 from ...inputs.text import decode_verbatim, printable, read_bytes
 from .scans import create_table, temporary_copy, text_scan
 
 
 def load_json(
     connection: duckdb.DuckDBPyConnection, name: str, path: Path, origin: str, encoding: str | None
-) -> list[str]:
-    """Create the temporary table `name`, and return its notes, as `load_files` does."""
+) -> list[ColumnRemark]:
+    """Create the temporary table `name`, and return the remarks on its columns."""
     text = decode_verbatim(read_bytes(path), origin, encoding)
     table = JsonTable(text, origin, is_lines=path.suffix.lower() != ".json")
     with temporary_copy("rows.csv", origin) as copy:
@@ -33,8 +34,9 @@ def load_json(
             for column, cell in zip(columns, cells, strict=True)
         }
         create_table(connection, name, sql.select(outputs, [scan]))
+    said = f"of {origin} is text, because"
     return [
-        f"Column {printable(column.name)} of {origin} is text, because {column.why_text}."
+        ColumnRemark(name, column.name, "hint", f"Column {printable(column.name)} {said} {why}.")
         for column in columns
-        if column.why_text
+        if (why := column.why_text)
     ]
