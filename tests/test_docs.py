@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
 from propagate_delete.cli.commands import app
 
@@ -72,10 +73,13 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_reference_has_every_command():
+def test_the_reference_gives_every_command_and_each_option_once():
     reference = (ROOT / "docs/reference.md").read_text()
-    for command in app.registered_commands:
-        assert f"$ propagate-delete {command.callback.__name__} --help" in reference
+    given = re.findall(r"^(?:  |\| `)(--[a-z-]+)", reference, re.MULTILINE)
+    for name, command in get_command(app).commands.items():
+        assert name == "plan" or f"| `{name} " in reference
+        flags = [option.opts[0] for option in command.params if option.opts[0].startswith("--")]
+        assert [flag for flag in flags if given.count(flag) != 1] == []
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def test_standard_output_is_the_statements_alone(run):
 
 def test_json(run):
     result = json.loads(run("witness", "q", "--db", "shop.duckdb", "--format", "json").stdout)
-    assert [*result] == ["cost", "optimal", "lower_bound", "method", "rows", "statements"]
+    assert [*result] == ["cost", "optimal", "lower_bound", "method", "rows", "statements", "route"]
     assert {tuple(row) for row in result["rows"]} == {("table", "row", "copies")}
     assert result["cost"] == len(result["rows"]) == result["lower_bound"]
 

@@ -54,6 +54,18 @@ def _group(
     """
 
 
+class _GroupedHelp(OneView):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for option in self.get_params(ctx):
+            other = "Arguments" if option.param_type_name == "argument" else "Help"
+            if record := option.get_help_record(ctx):
+                sections.setdefault(o.HEADINGS.get(option.name or "", other), []).append(record)
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
+
+
 def _command(
     summary: str, *options: Parameter, argument: Parameter = o.VIEW
 ) -> Callable[[Callable[..., None]], None]:
@@ -70,15 +82,15 @@ def _command(
         parameters = [argument, *options]
         command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {option.name: option.annotation for option in parameters}
-        app.command(function.__name__, cls=OneView, short_help=summary)(command)
+        app.command(function.__name__, cls=_GroupedHelp, short_help=summary)(command)
 
     return register
 
 
 _COMMON = (*o.SOURCE, *o.RULES)
 _PLANNING = (
-    *(*_COMMON, *o.OBJECTIVE, *o.SEARCH, o.SIDE_EFFECTS, *o.OUTPUT),
-    *(*o.REVIEW, o.APPLY, o.YES, *o.UNDO),
+    *(*_COMMON, *o.OBJECTIVE, *o.SEARCH, *o.OUTPUT),
+    *(o.SIDE_EFFECTS, *o.REVIEW, o.APPLY, o.YES, *o.UNDO),
 )
 
 

@@ -181,6 +181,22 @@ UNDO = (
     _flag("allow_partial_undo", "Apply even if the undo script would not restore all."),
 )
 
+HEADINGS = {
+    option.name: heading
+    for heading, options in {
+        "Which rows": (OF, *TARGET),
+        "Where the data is": SOURCE,
+        "Rules": RULES,
+        "What counts as best": OBJECTIVE,
+        "Search": SEARCH,
+        "Output": (TOP, MAX, *OUTPUT),
+        "Review": (SIDE_EFFECTS, *REVIEW),
+        "Apply": (APPLY, YES, *UNDO),
+    }.items()
+    for option in options
+}
+"""The heading under which `--help` lists each option."""
+
 FLAGS = {
     name
     for option in (SIDE_EFFECTS, MAX, *REVIEW, APPLY, YES, *UNDO)

@@ -66,8 +66,6 @@ class Chooser:
                     step = RouteStep(tactic.name, str(reason))
                 finally:
                     self._steps.append(step)
-        if not any(self._solver in tactic.solvers for tactic in tactics):
-            raise InputError(f"--solver {self._solver} does not apply here. Use --solver auto.")
         raise Declined(self._steps[-1].declined)
 
     @contextmanager

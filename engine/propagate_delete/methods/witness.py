@@ -22,7 +22,7 @@ from ..snapshot.cascade import KeysAt
 from ..snapshot.inquiry import Inquiry
 from ..snapshot.needs import Needs, fetch_needs
 from ..solve.keeping import Kept, cheapest_derivations
-from ..solve.permits import Declined
+from ..solve.permits import Declined, require_search
 from ..sql.schema import RowIds
 from .answer import NoWitness, not_confirmed
 from .chooser import CPSAT, Chooser, Tactic
@@ -77,6 +77,7 @@ def cheapest_rows(
     inquiry: Inquiry, target: Target, keys_from: KeysAt, chooser: Chooser
 ) -> ConfirmedRows:
     """Raises `NoWitness` if no targeted row is there."""
+    require_search("a witness is no cut")
     view, queries = inquiry.view, None
     with inquiry.reading("reading the view"), chooser.flattening():
         check_each_present(view, target)

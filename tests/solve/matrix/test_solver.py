@@ -199,10 +199,10 @@ def test_a_witness_without_a_deletable_row_has_no_solution(lines):
 def test_a_small_search_does_not_import_cpsat():
     script = """
 import sys, numpy as np
-from propagate_delete.arrays import NOTHING, HittingSet
-from propagate_delete.budget import Budget
-from propagate_delete.immutable import immutable
-from propagate_delete.solve.hitting_set import solve_hitting_set
+from propagate_delete.base.arrays import NOTHING
+from propagate_delete.base.budget import Budget
+from propagate_delete.forms.matrix import HittingSet
+from propagate_delete.solve.matrix import solve_hitting_set
 clique = HittingSet(np.column_stack(np.triu_indices(5, 1)), np.ones(5, int), NOTHING, NOTHING)
 print(solve_hitting_set(clique, Budget()).lower_bound, "ortools" in sys.modules)
 """
