@@ -111,9 +111,9 @@ def _flattened(
     kept, counted = (
         [ViewRows(view, by_row=True) for view in views] for views in (request.keep, request.spare)
     )
+    if request.minimize_view and (goal.targeted or goal.at_least) and not goal.view.is_monotone:
+        raise NotConjunctive("--minimize view")
     if request.minimize_view and goal.targeted:
-        if not goal.view.is_monotone:
-            raise NotConjunctive("--minimize view")
         counted.append(ViewRows(goal.view, goal.targeted).others)
     queries, *unions = all_exact([goal.rows, *kept, *counted], limit)
     if not (request.counts_loss or kept or request.at_least):

@@ -104,9 +104,10 @@ def causes(
     inquiry.work.rows_solved = ranking.solves
     notes = [*inquiry.prices.notes, *notes_on(inquiry, target)]
     if ranking.unranked:
+        fewer = "" if top or only_max else ", or ask for --top or --max"
         notes.append(
             f"The time limit ran out with {ranking.unranked:,} rows not examined, which may "
-            "belong in this ranking. Raise --time-limit, or ask for --top or --max."
+            f"belong in this ranking. Raise --time-limit{fewer}."
         )
     load = _loader(inquiry, runs, ranking)
     count, shown = len(ranking.rows), _shown_columns(inquiry, queries)
