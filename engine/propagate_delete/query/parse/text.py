@@ -83,6 +83,8 @@ def translate(
     text: str, written_in: str, dialect: str, origin: str, tokens: list[Token] | None = None
 ) -> exp.Expr:
     """Like `parse`, for text that may be written in another dialect than the database's."""
+    if tokens and tokens[0].text.upper() != "INSERT":
+        limits.check_length(tokens[-1].end - tokens[0].start, origin)
     if written_in == dialect:
         return parse(text, dialect, origin, tokens)
     tokens = tokens or tokenize(text, written_in, origin)
