@@ -15,7 +15,7 @@ from ..base.errors import InputError
 from ..base.immutable import immutable
 from ..query.parse.definitions import Definition, all_rows_of, definition_of
 from ..query.parse.stored_text import parse_stored
-from ..sql.schema import Table
+from ..sql.schema import Table, shown_name
 
 _WORD = re.compile(r"\w+")
 
@@ -64,7 +64,7 @@ def other_views(
         for name in names - {own_name}
     ]
     found += [
-        OtherView(".".join(view.short_path), view.short_path, backend.dialect)
+        OtherView(shown_name(view.short_path), view.short_path, backend.dialect)
         for view in views
         if view.path != left_out and not (hiding and _is_named(backend, view, hiding))
     ]

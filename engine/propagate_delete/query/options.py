@@ -17,7 +17,7 @@ from ..base.errors import DatabaseError, InputError, did_you_mean
 from ..base.immutable import immutable
 from ..inputs.tuples import parse_tuple
 from ..sql.rendering import rendered
-from ..sql.schema import Column, ForeignKey, Table
+from ..sql.schema import Column, ForeignKey, StoredView, Table
 from .normal_form import RETURNS_ROWS, fact, frozen, has_aggregate, own_nodes
 from .parse.text import parse_name
 from .resolve.acceptance import accepted
@@ -56,14 +56,16 @@ class Options:
     resolver: Resolver
     search_path: Sequence[Sequence[str]] = ()
 
-    def table(self, text: str, option: str) -> Table:
-        """The table that `text` names: as SQL would, or else letter for letter."""
-        text = text.strip()
-        parts = parse_name(text, self.backend.dialect) or []
-        path = [self.backend.fold(part.name, quoted=part.quoted) for part in parts]
-        names = [*filter(None, [path]), [self.backend.fold(text)]]
+    def relation(self, text: str) -> Table | StoredView | None:
+        """What `text` names: as SQL would, or else letter for letter."""
+        fold = self.backend.fold
+        path = [*map(self.backend.key_of, parse_name(text, self.backend.dialect) or [])]
+        names = [*filter(None, [path]), [fold(text)], [*map(fold, text.split("."))]]
         near = [[*schema, *name] for name in names if not name[1:] for schema in self.search_path]
-        found = next(filter(None, map(self.backend.find, [*near, *names])), None)
+        return next(filter(None, map(self.backend.find, [*near, *names])), None)
+
+    def table(self, text: str, option: str) -> Table:
+        found = self.relation(text := text.strip())
         if isinstance(found, Table):
             return found
         if found:

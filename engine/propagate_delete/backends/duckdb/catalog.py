@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 import sqlglot
@@ -12,9 +12,10 @@ from sqlglot import exp
 from sqlglot.tokenizer_core import TokenType
 
 from ... import sql
-from ...sql.schema import Column, ForeignKey, StoredView, Table
+from ...sql.schema import Column, ForeignKey, StoredView, Table, shown_name
 from ..outline import Path, TableOutline, ViewOutline
 from .driver import fetch, translated_errors
+from .names import NameLookup, schema_paths, unquoted
 
 SCRATCH_PREFIX = "propagate_delete_ids_"
 """Names the arrays that are registered for the length of one snapshot."""
@@ -27,12 +28,31 @@ _CONSTRAINTS = ("CHECK", "CONSTRAINT", "FOREIGN", "PRIMARY", "UNIQUE")
 
 
 def column_of(name: str, type_name: str, collation: str, **facts: bool) -> Column:
-    """A column with the domain that its type and collation give it."""
+    """A column with the domain that its type and collation give it.
+
+    A collation keeps its spelling, since DuckDB refuses to compare NOCASE with nocase.
+    """
     if _INTEGER.fullmatch(type_name):
         return Column(name, type_name, "integer", **facts)
     collation = collation if "VARCHAR" in type_name else ""
     loose = bool(collation or _LOOSE.search(type_name))
     return Column(name, type_name, f"{type_name} {collation}".strip(), loose, **facts)
+
+
+class _Relation(NamedTuple):
+    path: Path
+    definition: str
+    size: int
+    is_table: bool
+
+
+class _Constraint(NamedTuple):
+    table: Path
+    kind: str
+    columns: list[str]
+    parent: str
+    parent_columns: list[str]
+    check: str
 
 
 class DuckDBCatalog:
@@ -48,65 +68,62 @@ class DuckDBCatalog:
         self._fold = fold
         self._files = {("temp", "main", name) for name in files}
         self._tables: dict[Path, Table] = {}
-        self._entries = {
-            self._folded(row[:3]): row
-            for row in fetch(
-                connection,
-                "SELECT database_name, schema_name, table_name, sql, estimated_size, true "
-                "FROM duckdb_tables() UNION ALL "
-                "SELECT database_name, schema_name, view_name, sql, 0, false "
-                "FROM duckdb_views() WHERE NOT internal",
-            )
-        }
-        [(self._database, search_path, self.default_collation)] = fetch(
+        self._schemas = schema_paths(connection)
+        relations = self.listed(
+            "SELECT schema_oid, table_name, sql, estimated_size, true FROM duckdb_tables() "
+            "UNION ALL "
+            "SELECT schema_oid, view_name, sql, 0, false FROM duckdb_views() WHERE NOT internal"
+        )
+        self._entries = {self._folded(row[0]): _Relation(*row) for row in relations}
+        [(database, search_path, self.default_collation)] = fetch(
             connection,
             "SELECT current_database(), current_setting('search_path'), "
             "current_setting('default_collation')",
         )
-        listed = [exp.to_table(entry, dialect="duckdb") for entry in _entries(search_path)]
-        self._search_path = [
-            ("temp", "main"),
-            *((entry.db or self._database, entry.name) for entry in listed),
-            (self._database, "main"),
-        ]
+        schemas = set(map(self._folded, self._schemas.values()))
+        self._lookup = NameLookup(schemas, fold(database), fold(search_path))
+
+    def listed(self, query: str) -> list[tuple[Any, ...]]:
+        """Rows of a query that starts with a schema's oid and a name, with a path for those two."""
+        rows = fetch(self._connection, query)
+        return [((*self._schemas[oid], name), *rest) for oid, name, *rest in rows]
 
     def names(self) -> list[str]:
-        return [".".join(self._short_path(entry[:3])) for entry in self._entries.values()]
+        return [shown_name(self._short_path(entry.path)) for entry in self._entries.values()]
 
     def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
         key = self._locate(path, within)
         if key is None:
             return None
-        *parts, definition, size, is_table = self._entries[key]
-        if not is_table and not _is_frame(definition):
-            return StoredView(tuple(parts), definition)
+        entry = self._entries[key]
+        if not entry.is_table and not _is_frame(entry.definition):
+            return StoredView(entry.path, entry.definition)
         if key not in self._tables:
-            self._tables[key] = self._table(tuple(parts), definition, size, is_table)
+            self._tables[key] = self._table(*entry)
         return self._tables[key]
 
     def locate(self, path: Sequence[str], within: Sequence[str]) -> Path | None:
         key = self._locate(path, within)
-        return self._entries[key][:3] if key else None
+        return self._entries[key].path if key else None
 
     def table_outlines(self) -> list[TableOutline]:
         """Data frames are left out: reading one can fail, or use up a stream."""
         referencing = defaultdict[Path, set[str]](set)
         for row in self._constraints:
-            if row[3] == "FOREIGN KEY":
-                referencing[row[:3]].update(self._folded(row[4]))
+            if row.kind == "FOREIGN KEY":
+                referencing[row.table].update(self._folded(row.columns))
         outlines = []
-        for *parts, definition, _, is_table in self._entries.values():
+        for path, definition, _, is_table in self._entries.values():
             if is_table:
-                path, names = tuple(parts), _column_names(definition)
-                keys = referencing.get(path)
+                names, keys = _column_names(definition), referencing.get(path)
                 keyed = [name for name in names if self._fold(name) in keys] if keys else []
                 outlines.append(TableOutline(path, names, keyed))
         return outlines
 
     def view_outlines(self) -> list[ViewOutline]:
         return [
-            ViewOutline(tuple(path), self._short_path(tuple(path)), definition)
-            for *path, definition, _, is_table in self._entries.values()
+            ViewOutline(path, self._short_path(path), definition)
+            for path, definition, _, is_table in self._entries.values()
             if not is_table and not _is_frame(definition)
         ]
 
@@ -115,9 +132,9 @@ class DuckDBCatalog:
 
     def references_to(self, parent: Table) -> list[ForeignKey]:
         keys = []
-        for *path, kind, columns, referenced, referenced_columns, _ in self._constraints:
+        for path, kind, columns, referenced, referenced_columns, _ in self._constraints:
             # A foreign key cannot leave its schema.
-            target = (*path[:2], referenced) if kind == "FOREIGN KEY" else ()
+            target = (*path[:-1], referenced) if kind == "FOREIGN KEY" else ()
             if self._folded(target) == self._folded(parent.path):
                 child = self.find(path)
                 assert isinstance(child, Table)
@@ -126,30 +143,32 @@ class DuckDBCatalog:
         return keys
 
     def parents_of(self, child: Table) -> list[Table]:
-        names = (row[5] for row in self._constraints if row[:4] == (*child.path, "FOREIGN KEY"))
-        found = (self.find(self._folded((*child.path[:2], name))) for name in names)
+        names = (row.parent for row in self._constraints_of(child, "FOREIGN KEY"))
+        found = (self.find((*child.path[:-1], name)) for name in names)
         return [table for table in found if isinstance(table, Table)]
 
     def checks(self, table: Table) -> list[str]:
-        return [row[-1] for row in self._constraints if row[:4] == (*table.path, "CHECK")]
+        return [row.check for row in self._constraints_of(table, "CHECK")]
 
     @cached_property
     def triggers(self) -> list[tuple[Any, ...]]:
         """The path of each one's table, its event and its name."""
-        return fetch(
-            self._connection,
-            "SELECT database_name, schema_name, table_name, event_manipulation, trigger_name "
-            "FROM duckdb_triggers() ORDER BY ALL",
+        return self.listed(
+            "SELECT schema_oid, table_name, event_manipulation, trigger_name "
+            "FROM duckdb_triggers() ORDER BY ALL"
         )
 
     @cached_property
-    def _constraints(self) -> list[tuple[Any, ...]]:
-        return fetch(
-            self._connection,
-            "SELECT database_name, schema_name, table_name, constraint_type, "
+    def _constraints(self) -> list[_Constraint]:
+        rows = self.listed(
+            "SELECT schema_oid, table_name, constraint_type, "
             "constraint_column_names, referenced_table, referenced_column_names, expression "
-            "FROM duckdb_constraints() ORDER BY table_oid, constraint_index",
+            "FROM duckdb_constraints() ORDER BY table_oid, constraint_index"
         )
+        return [_Constraint(*row) for row in rows]
+
+    def _constraints_of(self, table: Table, kind: str) -> list[_Constraint]:
+        return [row for row in self._constraints if row.table == table.path and row.kind == kind]
 
     def _table(self, path: Path, definition: str, size: int, is_table: bool) -> Table:
         with translated_errors():
@@ -157,7 +176,7 @@ class DuckDBCatalog:
                 sql.select([exp.Star()], [sql.table(path)]).sql("duckdb")
             )
         clauses = column_clauses(definition) if is_table else {}
-        constraints = [row[3:5] for row in self._constraints if row[:3] == path]
+        constraints = [(row.kind, row.columns) for row in self._constraints if row.table == path]
         required = {self._fold(names[0]) for kind, names in constraints if kind == "NOT NULL"}
         columns = tuple(
             column_of(
@@ -188,18 +207,15 @@ class DuckDBCatalog:
         )
 
     def _locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
-        temporary, *others = self._search_path
-        schemas = [temporary, tuple(within[:2]), *others] if within else self._search_path
-        if len(path) == 1:
-            candidates = [(*schema, *path) for schema in schemas]
-        elif len(path) == 2:
-            candidates = [(schema[0], *path) for schema in schemas] + [(path[0], "main", path[1])]
-        else:
-            candidates = [tuple(path)]
-        return next((key for key in map(self._folded, candidates) if key in self._entries), None)
+        name = self._folded(path)
+        return self._lookup.first(name, self._folded(within), self._entries.__contains__)
 
     def _short_path(self, path: Path) -> Path:
-        return next(path[i:] for i in (2, 1, 0) if self._locate(path[i:]) == self._folded(path))
+        """The shortest tail of `path` that means the same relation."""
+        tails = [path[start:] for start in reversed(range(len(path)))]
+        if "." in path[-1] and self._locate(path[-1].split(".")):
+            del tails[0]  # it would look like the qualified name of another
+        return next((t for t in tails if self._locate(t) == self._folded(path)), path)
 
     def _spelled(self, table: Table, names: Sequence[str]) -> tuple[str, ...]:
         """A constraint keeps names as they were typed in it, not as the columns have them."""
@@ -208,10 +224,6 @@ class DuckDBCatalog:
 
     def _folded(self, path: Sequence[str]) -> Path:
         return tuple(map(self._fold, path))
-
-
-def _entries(search_path: str) -> list[str]:
-    return re.findall(r'(?:"[^"]*"|[^,"])+', search_path)
 
 
 def _is_frame(definition: str) -> bool:
@@ -224,7 +236,7 @@ def _column_names(definition: str) -> tuple[str, ...]:
     names, depth, previous = [], 0, ""
     for piece in _PIECE.findall(definition):
         if depth == 1 and previous in ("(", ",") and piece not in _CONSTRAINTS:
-            names.append(piece[1:-1].replace('""', '"') if piece[0] == '"' else piece)
+            names.append(unquoted(piece))
         depth += (piece in "([{") - (piece in ")]}")
         previous = piece
     return tuple(names)
@@ -248,5 +260,5 @@ def column_clauses(definition: str) -> dict[tuple[str, str], str]:
         elif word == "GENERATED":
             clauses[column, word] = ""
         elif word == "COLLATE":
-            clauses[column, word] = re.split(r"[ ,)]", definition[following.start :])[0].lower()
+            clauses[column, word] = re.split(r"[ ,)]", definition[following.start :])[0]
     return clauses

@@ -71,7 +71,7 @@ class DuckDBReader(Reader):
                 lock_again(self._location)
 
     @cached_property
-    def _catalog(self) -> DuckDBCatalog:
+    def catalog(self) -> DuckDBCatalog:
         return DuckDBCatalog(self.connection, self.fold, self._files)
 
     def mark_as_files(
@@ -101,38 +101,38 @@ class DuckDBReader(Reader):
         )
         if version != self._version:
             self._version = version
-            self.__dict__.pop("_catalog", None)
+            self.__dict__.pop("catalog", None)
         return version
 
     def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
-        return self._catalog.find(path, within)
+        return self.catalog.find(path, within)
 
     def why_missing(self, path: Sequence[str]) -> str:
         return self._faults.get(path[-1], "")
 
     def relation_names(self) -> list[str]:
-        return self._catalog.names()
+        return self.catalog.names()
 
     def locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
-        return self._catalog.locate(path, within)
+        return self.catalog.locate(path, within)
 
     def table_outlines(self) -> list[TableOutline]:
-        return self._catalog.table_outlines()
+        return self.catalog.table_outlines()
 
     def view_outlines(self) -> list[ViewOutline]:
-        return self._catalog.view_outlines()
+        return self.catalog.view_outlines()
 
     def references_to(self, table: Table) -> list[ForeignKey]:
-        return self._catalog.references_to(table)
+        return self.catalog.references_to(table)
 
     def parents_of(self, table: Table) -> list[Table]:
-        return self._catalog.parents_of(table)
+        return self.catalog.parents_of(table)
 
     def triggers(self, table: Table, event: Event) -> list[str]:
-        return [name for *on, name in self._catalog.triggers if on == [*table.path, event]]
+        return [name for *on, name in self.catalog.triggers if on == [table.path, event]]
 
     def checks(self, table: Table) -> list[str]:
-        return self._catalog.checks(table)
+        return self.catalog.checks(table)
 
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
         return function_kinds(self.connection, names)
@@ -146,7 +146,7 @@ class DuckDBReader(Reader):
             self._collations(text, len(relation.columns)) if self._may_collate(query) else {}
         )
         return tuple(
-            column_of(name, str(type_), collations.get(index, self._catalog.default_collation))
+            column_of(name, str(type_), collations.get(index, self.catalog.default_collation))
             for index, (name, type_) in enumerate(
                 zip(relation.columns, relation.types, strict=True)
             )
@@ -277,7 +277,7 @@ class DuckDBReader(Reader):
             column.name: sql.column("hidden", f"c{i}") for i, column in enumerate(table.columns)
         }
         outputs[_ROW_ID] = (
-            position if self._catalog.is_frame(table) else sql.column("hidden", "rowid")
+            position if self.catalog.is_frame(table) else sql.column("hidden", "rowid")
         )
         return sql.derived(sql.select(outputs, [source]), alias)
 
@@ -288,7 +288,7 @@ class DuckDBReader(Reader):
         return column_of("rowid", "BIGINT", "", nullable=False) if self._has_rowid(table) else None
 
     def _has_rowid(self, table: Table) -> bool:
-        return not hides_rowid(table) and not self._catalog.is_frame(table)
+        return not hides_rowid(table) and not self.catalog.is_frame(table)
 
     def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
         if not len(ids):
@@ -332,8 +332,8 @@ class DuckDBReader(Reader):
     def key_values(self, key: ForeignKey, parent: str) -> list[tuple[exp.Expr, exp.Expr]]:
         """Keys compare text byte by byte, whatever its collation."""
         pairs = super().key_values(key, parent)
-        for index, names in enumerate(zip(key.parent_columns, key.child_columns, strict=True)):
-            columns = key.parent.column(names[0]), key.child.column(names[1])
+        for index, (_, child_column) in enumerate(key.child_values):
+            columns = key.parent.column(key.parent_columns[index]), child_column
             if any(column.loose and column.type == "VARCHAR" for column in columns):
                 ours, theirs = map(self.exact, pairs[index], columns)
                 pairs[index] = ours, theirs
