@@ -14,11 +14,15 @@ from ..base.errors import InputError, did_you_mean
 from ..base.immutable import immutable
 from ..inputs.text import excerpt
 from ..inputs.tuples import format_row
+from ..query.normal_form import free_columns
 from ..query.options import QUOTED, ROW, Options
-from ..sql.schema import CHILD, ForeignKey, StatedAction, Table
+from ..sql.schema import CHILD, Column, ForeignKey, StatedAction, Table
 
-_END = rf"((?:{QUOTED}|[^(\"`\[])++)\(((?:{QUOTED}|[^)\"`\[])++)\)"
-_ENDS = re.compile(rf"{_END}\s*(?:->|→)\s*{_END}(.*)", re.DOTALL)
+_TABLE = rf"((?:{QUOTED}|[^(\"`\[])++)"
+_CHILD = re.compile(rf"{_TABLE}\(")
+_PARENT = re.compile(rf"\s*(?:->|→)\s*{_TABLE}\(((?:{QUOTED}|[^)\"`\[])++)\)(.*)", re.DOTALL)
+_PIECE = re.compile(rf"(?<!\w)'[^']*'|{QUOTED}|.", re.DOTALL)
+_NAME = re.compile(rf"[\w ]*|{QUOTED}")
 _ACTION = re.compile(r"\bon\s+delete\s+([a-z\s]*)\Z", re.IGNORECASE)
 _ACTION_FIRST = re.compile(r"(on\s+delete\s+[a-z\s]+?)\s(where\b.*)", re.IGNORECASE | re.DOTALL)
 _WHERE = re.compile(r"where\b(.+)", re.IGNORECASE | re.DOTALL)
@@ -29,7 +33,7 @@ class Reference:
     """The parts of `token(person_id) -> person(id) where kind = 'person' on delete cascade`."""
 
     child: str
-    child_columns: str
+    child_values: tuple[str, ...]
     parent: str
     parent_columns: str
     where: str | None
@@ -37,11 +41,15 @@ class Reference:
 
 
 def parse_reference(text: str) -> Reference:
-    if not (match := _ENDS.fullmatch(text.strip())):
+    start = _CHILD.match(text)
+    values, after = _items(text[start.end() :]) if start else ((), "")
+    if not (start and values and (match := _PARENT.fullmatch(after))):
         raise InputError(
             f"--reference takes the form 'token(person_id) -> person(id)', not {excerpt(text)}."
         )
-    child, child_columns, parent, parent_columns, rest = map(str.strip, match.groups())
+    child, parent, parent_columns, rest = map(str.strip, (start[1], *match.groups()))
+    if "(" in re.sub(QUOTED, "", parent_columns):
+        raise InputError("--reference takes an expression only on the left of its arrow.")
     if swapped := _ACTION_FIRST.fullmatch(rest):
         rest = f"{swapped[2]}\n{swapped[1]}"
     action = None
@@ -57,9 +65,20 @@ def parse_reference(text: str) -> Reference:
             "child, and in `on delete cascade`, `restrict` or `set null`."
         )
     test = where[1] if where else None
-    return Reference(
-        child, child_columns, parent, parent_columns, test, cast(StatedAction | None, action)
-    )
+    return Reference(child, values, parent, parent_columns, test, cast(StatedAction | None, action))
+
+
+def _items(text: str) -> tuple[tuple[str, ...], str]:
+    """The items of a list whose parenthesis has been opened, and the text after its end."""
+    items, depth, start = [], 0, 0
+    for piece in _PIECE.finditer(text):
+        if depth == 0 and piece[0] in (",", ")"):
+            items.append(text[start : piece.start()].strip())
+            start = piece.end()
+            if piece[0] == ")":
+                return tuple(filter(None, items)), text[start:]
+        depth += (piece[0] in ("(", "{")) - (piece[0] in (")", "}"))
+    return (), ""
 
 
 def read_references(options: Options, texts: Iterable[str]) -> dict[Table, list[ForeignKey]]:
@@ -97,37 +116,62 @@ def _by_outcome(backend: Backend, key: ForeignKey) -> list[ForeignKey]:
 def _key(options: Options, given: Reference) -> ForeignKey:
     backend, option = options.backend, "--reference"
     child, parent = options.table(given.child, option), options.table(given.parent, option)
-    ours = options.columns(child, given.child_columns, option)
-    theirs = options.columns(parent, given.parent_columns, option)
     origin = f"--reference from {child.name} to {parent.name}"
+    computed = {
+        text: _computed(options, child, text, origin)
+        for text in given.child_values
+        if not (_NAME.fullmatch(text) or options.column(child, text))
+    }
+    ours = tuple(
+        text if text in computed else options.columns(child, text, option)[0]
+        for text in given.child_values
+    )
+    theirs = options.columns(parent, given.parent_columns, option)
     if len(ours) != len(theirs) or not ours:
         raise InputError(f"{origin} needs as many columns on the left as on the right.")
     if not child.deletable:
         raise InputError(f"{origin} cannot be followed: no plan deletes from {child.name}.")
     test = given.where and options.expression(child, given.where, origin, test=True, alias=CHILD)
-    key = ForeignKey(
-        child, ours, parent, theirs, only_where=test or None, stated=given.action, is_declared=False
-    )
+    key = ForeignKey(child, ours, parent, theirs, is_declared=False, computed=computed)
+    key = replace(key, only_where=test or None, stated=given.action)
     sources = [backend.scan(parent, ROW), backend.scan(child, CHILD)]
     if not backend.accepts(sql.select([], sources, backend.references(key, ROW))):
-        types = (
-            ", ".join(table.column(name).type for name in names)
-            for table, names in ((child, ours), (parent, theirs))
-        )
+        ends = [column for _, column in key.child_values], map(parent.column, theirs)
+        types = (", ".join(column.type for column in columns) for columns in ends)
         raise InputError(f"{origin} would compare ({') with ('.join(types)}), which cannot be.")
     if given.action != "set null":
         return key
     if not is_nullable(key):
         raise InputError(
-            f"{origin} cannot set {', '.join(ours)} to NULL: that is NOT NULL, generated or in the "
-            "primary key. Use `on delete cascade` or `restrict`."
+            f"{origin} cannot set {', '.join(ours)} to NULL: that is NOT NULL, generated, in the "
+            "primary key or an expression. Use `on delete cascade` or `restrict`."
         )
     return replace(key, written=dict.fromkeys(ours, exp.Null()))
 
 
+def _computed(options: Options, child: Table, text: str, origin: str) -> tuple[exp.Expr, Column]:
+    """An expression that stands in place of a column of the child, and its type."""
+    backend, value = options.backend, options.expression(child, text, origin, alias=CHILD)
+    if value.find(exp.Table) or not free_columns(value):
+        raise InputError(
+            f"{origin} needs a column of {child.name}, or an expression of its columns that reads "
+            f"no table, not {excerpt(text)}."
+        )
+    [column] = backend.describe(sql.select({"c0": value}, [backend.scan(child, CHILD)]))
+    if column.type.upper() in ("JSON", "JSONB"):
+        raise InputError(
+            f"{origin} would compare JSON, in which a string keeps its quotes. "
+            f"End {excerpt(text)} with ->> or a cast."
+        )
+    return sql.enclosed(value), column
+
+
 def is_nullable(key: ForeignKey) -> bool:
-    columns = map(key.child.column, key.child_columns)
-    return all(c.nullable and not (c.generated or c.name in key.child.primary_key) for c in columns)
+    """Whether a plan could write NULL into all columns of the key."""
+    return not key.computed and all(
+        column.nullable and not (column.generated or column.name in key.child.primary_key)
+        for _, column in key.child_values
+    )
 
 
 def _merged(keys: Sequence[ForeignKey], stated: ForeignKey) -> Iterator[ForeignKey]:
@@ -176,7 +220,7 @@ def _check_in_data(backend: Backend, table: Table, names: Sequence[str]) -> None
 
 def note_on_orphans(backend: Backend, key: ForeignKey) -> list[str]:
     """On the rows that reference no parent even now."""
-    whole = [sql.negated(sql.is_null(sql.column(CHILD, name))) for name in key.child_columns]
+    whole = [sql.negated(sql.is_null(value)) for value, _ in key.child_values]
     matches = backend.references(replace(key, only_where=None), ROW)
     parents = (
         sql.exists(sql.select([], [backend.scan(parent, ROW)], matches))
