@@ -1,8 +1,11 @@
 """SQLite, through the standard library."""
 
+import os
+import re
 import sqlite3
 from contextlib import ExitStack
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 from ...base.errors import DatabaseError
 from ...inputs.opening import opened
@@ -33,9 +36,7 @@ def open_location(location: str, read_only: bool) -> SQLiteBackend:
     with ExitStack() as on_failure:
         try:
             with translated_errors():
-                connection = sqlite3.connect(
-                    f"{path.as_uri()}?mode={mode}", uri=True, isolation_level=None
-                )
+                connection = sqlite3.connect(file_uri(path, mode), uri=True, isolation_level=None)
             on_failure.callback(connection.close)
             fetch(connection, f"PRAGMA query_only = {read_only}")
             fetch(connection, f"PRAGMA cache_size = -{_CACHE_KIB}")  # reads the schema too
@@ -43,6 +44,15 @@ def open_location(location: str, read_only: bool) -> SQLiteBackend:
             raise DatabaseError(f"Cannot open {location}. {error}") from None
         on_failure.pop_all()
     return SQLiteBackend(connection, owned=True)
+
+
+def file_uri(path: PurePath, mode: str) -> str:
+    """SQLite takes no host in a URI, so the server of a Windows share stays in the path."""
+    text = path.as_posix()
+    if path.drive.startswith("\\\\?\\"):  # Windows' prefix for a long path
+        text = re.sub(r"^//\?/(UNC/)?", lambda prefix: "//" if prefix[1] else "", text)
+    rooted = text if text.startswith("/") else f"/{text}"
+    return f"file://{quote(os.fsencode(rooted), safe='/:')}?mode={mode}"
 
 
 def open_dump(text: str, origin: str) -> tuple[SQLiteBackend, Restored]:

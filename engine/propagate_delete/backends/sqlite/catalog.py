@@ -162,6 +162,10 @@ class SQLiteCatalog:
     def checks(self, table: Table) -> list[str]:
         return ddl.checks(self._entry_of(table).definition)
 
+    def column_facts(self, table: Table) -> list[tuple[Any, ...]]:
+        """The rows of PRAGMA table_xinfo, which lists a virtual table's hidden columns too."""
+        return self._about(table.path, "table_xinfo")
+
     def _by_outcome(self, entry: _SchemaEntry, key: ForeignKey) -> list[ForeignKey]:
         defaults = {
             name: default if key.on_delete == "set default" else None

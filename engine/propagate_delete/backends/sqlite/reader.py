@@ -117,6 +117,12 @@ class SQLiteReader(Reader):
     def checks(self, table: Table) -> list[str]:
         return self.catalog.checks(table)
 
+    def declared_types(self, table: Table) -> Mapping[str, str]:
+        return {name: declared for _, name, declared, *_ in self.catalog.column_facts(table)}
+
+    def hidden_columns(self, table: Table) -> Collection[str]:
+        return [name for _, name, *_, hidden in self.catalog.column_facts(table) if hidden == 1]
+
     def triggers(self, table: Table, event: Event) -> list[str]:
         return self.catalog.triggers(table, event)
 
@@ -264,14 +270,14 @@ class SQLiteReader(Reader):
         """
         is_text = sql.equal(call("typeof", value), exp.Literal.string("text"))
         as_hex = exp.DPipe(this=exp.Literal.string("t"), expression=call("hex", value))
-        text = call("quote", value)
+        text = _quote(value)
         if self.sees_signed_zeros:
             text = sql.case(is_negative_zero(value), exp.Literal.string("-0.0"), text)
         return bytewise(sql.case(is_text, as_hex, text))
 
     def number_text(self, value: exp.Expr) -> exp.Expr:
         """A cast would round a real to fifteen digits."""
-        return call("nullif", call("quote", value), exp.Literal.string("NULL"))
+        return call("nullif", _quote(value), exp.Literal.string("NULL"))
 
     @cached_property
     def sees_signed_zeros(self) -> bool:
@@ -345,6 +351,11 @@ class SQLiteReader(Reader):
         if is_number and type_name in NUMBERS:
             return super().cast(value, NUMERIC)
         return value
+
+
+def _quote(value: exp.Expr) -> exp.Expr:
+    """SQL's `quote`, which SQLite 3.37 answers with an integer when it is given one."""
+    return sql.as_text(call("quote", value))
 
 
 def _unconverted(query: exp.Query) -> exp.Query:
