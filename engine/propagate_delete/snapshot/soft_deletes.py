@@ -33,6 +33,15 @@ from ..sql.schema import Column, Table
 _OPTION = "--soft-delete"
 _QUALIFIED = re.compile(rf"(.+)\.({QUOTED}|[^.\"`\]]+)", re.DOTALL)
 
+# Words in the name of a flag, by whether it is true of the rows that go or of those that stay.
+_GOING = re.compile(r"delet|remov|archiv|purg|trash|hid(e|den)")
+_STAYING = re.compile(
+    r"(is)?(active|activated|enabled|visible|valid|alive|live|current|published|available"
+    r"|exists|existing|present|listed|shown|displayed|approved|open)"
+)
+_NEGATIONS = {"not", "no", "non", "never", "in", "un", "dis", "de"}
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+
 
 @immutable
 class Marker:
@@ -44,8 +53,15 @@ class Marker:
 
     def is_unset(self, alias: str) -> exp.Expr:
         stored = sql.column(alias, self.column.name)
-        false = exp.false() if isinstance(self.value, exp.Boolean) else sql.number(0)
-        return sql.any_of([sql.is_null(stored), *([sql.equal(stored, false)] * self.is_flag)])
+        is_false = [sql.equal(stored, self.opposite)] if self.is_flag else []
+        return sql.any_of([sql.is_null(stored), *is_false])
+
+    @property
+    def opposite(self) -> exp.Expr:
+        """The usual value in a row that is not marked."""
+        if not self.is_flag:
+            return exp.Null()
+        return exp.false() if isinstance(self.value, exp.Boolean) else sql.number(0)
 
 
 def read_marks(
@@ -77,8 +93,7 @@ def _column(options: Options, table: Table, text: str) -> Column:
 
 def _check_some_table_has(options: Options, text: str, near: Collection[Table]) -> None:
     """A mistyped column must not turn marks into real deletions."""
-    backend = options.backend
-    every = (backend.find([*map(backend.fold, n.split("."))]) for n in backend.relation_names())
+    every = map(options.relation, options.backend.relation_names())
     if not any(isinstance(table, Table) and options.column(table, text) for table in every):
         hint = did_you_mean(text, (c.name for table in near for c in table.columns), or_all=False)
         raise InputError(
@@ -108,7 +123,27 @@ def _mark(backend: Backend, table: Table, column: Column) -> Marker:
     mark = Marker(column, value, not writer.marks_by_clock(table, column))
     if not (mark.is_flag or column.nullable):
         raise InputError(f"{_OPTION} marks a row whose {name} is NULL, but that is never NULL.")
+    if mark.is_flag and _names_rows_that_stay(column.name):
+        raise InputError(_backwards(table, mark, "its name says that such a row stays"))
     return mark
+
+
+def _names_rows_that_stay(column: str) -> bool:
+    """True for `is_active`, `EnabledFlag` and `not_deleted`, but not for `is_not_valid`."""
+    words = [word.lower() for word in _WORD.findall(column)]
+    words = [word for word in words if word not in ("flag", "flg", "ind", "yn", "bool")]
+    if any(map(_GOING.match, words)):
+        return "not" in words
+    return _NEGATIONS.isdisjoint(words) and any(map(_STAYING.fullmatch, words[-1:]))
+
+
+def _backwards(table: Table, mark: Marker, evidence: str) -> str:
+    value = mark.value.sql() if mark.is_flag else "the time"
+    return (
+        f"{_OPTION} marks a row as deleted by setting {table.name}.{mark.column.name} to {value}, "
+        f"but {evidence}. It cannot clear a column. Name one that is set in deleted rows, such as "
+        f"deleted_at or is_deleted, or leave out {_OPTION} to delete the rows."
+    )
 
 
 def check_hidden(
@@ -117,6 +152,10 @@ def check_hidden(
     """Refuse a query in normal form, or a condition, that would still read a marked row."""
     for place, table in _unfiltered(backend, node.copy(), marks) if marks else ():
         mark, name = marks[table], option_name(backend, table)
+        construct = "a table that is read without its mark"
+        if _Filter(backend, replace(mark, value=mark.opposite)).hides(place, mark.column.name):
+            message = _backwards(table, mark, f"{reader} shows only rows in which it is set")
+            raise UnsupportedSQLError(message, construct, [name])
         labels = [own for inner in _enclosing(place) if (own := fact(inner, LABEL))]
         alias = f" AS {labels.pop(0)}" if fact(place, LABEL) else ""
         within = f" within {', within '.join(map(str, labels))}" if labels else ""
@@ -127,7 +166,7 @@ def check_hidden(
             f"{table.name}{alias}{within}, a marked row still counts. Require there that "
             f"{mark.column.name} {test} (in ON, for an outer join), or add "
             f"{flag('--protect', name)}.",
-            "a table that is read without its mark",
+            construct,
             [name],
         )
 
