@@ -7,11 +7,16 @@ import os
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from numbers import Integral
+from decimal import Decimal
+from numbers import Integral, Real
+from types import NoneType
 from typing import TypedDict, TypeVar, get_args
+
+import numpy as np
 
 from ..backends.base import Backend
 from ..base import limits
+from ..base.arguments import PATH, check_type
 from ..base.budget import Budget, Progress
 from ..base.choices import DEFAULT_TIME_LIMIT
 from ..base.errors import InputError, OutOfTimeError, did_you_mean
@@ -77,6 +82,7 @@ class Asker:
         then: Callable[[R], R] = lambda result: result,
     ) -> R:
         """`then` adds to the result once the snapshot has ended."""
+        check_type("report=", common.get("report"), PATH | None, "the path of a .html file")
         if report := common.get("report"):
             from ..report.files import REPORT
 
@@ -100,11 +106,14 @@ class Asker:
         if unknown := common.keys() - Common.__annotations__:
             raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
         seconds = common.get("time_limit", DEFAULT_TIME_LIMIT)
-        if seconds is not None and not seconds > 0:
-            raise InputError(f"--time-limit must be a positive number of seconds, not {seconds}.")
+        if seconds is not None and not (isinstance(seconds, Real | Decimal) and float(seconds) > 0):
+            raise InputError(f"--time-limit must be a positive number of seconds, not {seconds!r}.")
         max_witnesses = common.get("max_witnesses", limits.WITNESSES)
         check_count("--max-witnesses", max_witnesses)
-        budget = Budget(seconds or math.inf, common.get("progress"))
+        check_type("max_witnesses=", max_witnesses, Integral, "a whole number")
+        if not callable(progress := common.get("progress")):
+            check_type("progress=", progress, NoneType, "a function")
+        budget = Budget(float(seconds or math.inf), progress)
         with (
             limits.bounded_recursion(),
             self.backend.snapshot(),
@@ -134,10 +143,16 @@ class Asker:
 
 
 def check_choice(what: str, given: str, choices: object) -> None:
-    if given not in get_args(choices):
+    if not isinstance(given, str) or given not in get_args(choices):
         raise InputError(
             f"There is no {what} {given}.{did_you_mean(str(given), get_args(choices))}"
         )
+
+
+def check_flags(**flags: object) -> None:
+    """A text such as "no" would count as true."""
+    for name, value in flags.items():
+        check_type(f"{name}=", value, Integral | np.bool_ | None, "True or False")
 
 
 def check_count(option: str, count: int | None) -> None:

@@ -1,11 +1,12 @@
 """Reads what a question is about, as the caller gave it, into a `Target`."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from operator import is_not
 from typing import TypeAlias
 
+from ..base.arguments import PATH, check_type
 from ..base.errors import DatabaseError, InputError, did_you_mean
 from ..base.immutable import immutable
 from ..inputs.tuples import ANY, Line, parse_tuple
@@ -30,6 +31,11 @@ class TargetSpec:
     where: str | None = None
     file: str | os.PathLike[str] | None = None
     until: str | None = None
+
+    def __post_init__(self) -> None:
+        check_type("where=", self.where, str | None, "a predicate as a string")
+        check_type("until=", self.until, str | None, "a predicate as a string")
+        check_type("tuples_from=", self.file, PATH | None, "the path of a CSV file")
 
     def read(self, view: ViewQuery, options: Options, encoding: str | None) -> Target:
         if self.until is None:
@@ -103,5 +109,10 @@ def _values(given: Tuple, columns: Sequence[str]) -> Given:
         return tuple(given.get(name, ANY) for name in columns)
     if isinstance(given, list) and given and all(isinstance(value, tuple) for value in given):
         raise InputError("Give each tuple as an argument of its own: view.plan(*tuples).")
+    if isinstance(given, Set) or hasattr(given, "columns"):
+        raise InputError(
+            f"A {type(given).__name__} is not one tuple with its values in order. "
+            "Give each tuple as an argument of its own: view.plan(*tuples)."
+        )
     is_row = isinstance(given, Iterable) and not isinstance(given, bytes)
     return tuple(given) if is_row else (given,)

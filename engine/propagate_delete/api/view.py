@@ -8,12 +8,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias, Unpack
 
 from ..backends.base import Backend
+from ..base.arguments import PATH, check_type, listed
 from ..base.choices import Minimize, Solver
 from ..base.errors import InputError
 from ..query.parse.definitions import ViewFile
 from ..results.plan import Plan
 from ..snapshot.inquiry import Inquiry
-from .asking import Asker, Common, check_choice, check_count
+from .asking import Asker, Common, check_choice, check_count, check_flags
 from .planning import planned
 from .targets import TargetSpec, Tuple
 from .view_source import ViewSource
@@ -87,7 +88,9 @@ class View:
                 "To empty the view, ask for its resilience."
             )
         given = TargetSpec(tuples, where, tuples_from, until)
-        kept, spared = self._others(keep), self._others(spare)
+        check_flags(side_effects=side_effects, alternatives=alternatives, impact=impact)
+        check_type("save=", save, PATH | None, "the path of a .json file")
+        kept, spared = self._others("keep=", keep), self._others("spare=", spare)
         asked = PlanSpec(given, minimize, kept, at_least, solver, side_effects, spared)
         return planned(
             self._asker, asked, common, alternatives=alternatives, impact=impact, save=save
@@ -110,7 +113,9 @@ class View:
     ) -> Plan:
         """The cheapest deletion that empties the view. The arguments are those of `plan`."""
         given = TargetSpec(until=until)
-        kept, spared = self._others(keep), self._others(spare)
+        check_flags(side_effects=side_effects, alternatives=alternatives, impact=impact)
+        check_type("save=", save, PATH | None, "the path of a .json file")
+        kept, spared = self._others("keep=", keep), self._others("spare=", spare)
         asked = PlanSpec(given, minimize, kept, at_least, solver, side_effects, spared)
         return planned(
             self._asker, asked, common, alternatives=alternatives, impact=impact, save=save
@@ -144,6 +149,7 @@ class View:
         from ..questions.responsibility import responsibility
 
         check_choice("solver", solver, Solver)
+        check_type("of=", of, str, 'a string like "orders: id = 7"')
 
         def question(inquiry: Inquiry) -> Responsibility:
             suspects = self._asker.bound.options.rows(of, "--of")
@@ -167,6 +173,7 @@ class View:
 
         check_choice("solver", solver, Solver)
         check_count("--top", top)
+        check_flags(max=max)
         if top is not None and max:
             raise InputError("Give --top or --max, not both.")
 
@@ -219,10 +226,12 @@ class View:
     def __repr__(self) -> str:
         return f"<View {self._asker.bound.view.name}({', '.join(self.columns)})>"
 
-    def _others(self, views: OtherViews) -> list[ViewSpec]:
+    def _others(self, argument: str, views: OtherViews) -> list[ViewSpec]:
         """Other views under this one's rules. They may be, or use, views of this one's file."""
         specs = []
-        for view in [views] if isinstance(views, str | os.PathLike | View) else views or ():
+        for view in (
+            [views] if isinstance(views, View) else listed(argument, views, PATH | View, "views")
+        ):
             if isinstance(view, View):
                 definition, definitions = view._asker.spec.definition, view._asker.spec.definitions
             else:

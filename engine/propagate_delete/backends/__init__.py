@@ -34,7 +34,7 @@ class _Module(Protocol):
 
 def open_backend(source: object, *, read_only: bool) -> Backend:
     """The backend for a path, a URL or a live connection. None is an empty database in memory."""
-    if source is None or source == ":memory:":
+    if source is None or (isinstance(source, str) and source == ":memory:"):
         from .duckdb import in_memory
 
         return in_memory()
