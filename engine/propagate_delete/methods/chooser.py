@@ -9,13 +9,32 @@ from ..base.choices import Solver
 from ..base.errors import InputError
 from ..base.immutable import immutable
 from ..lineage.exactness import NotConjunctive
+from ..query.flatten.conjunctive import ConjunctiveQuery
+from ..snapshot.inquiry import Inquiry
 from ..solve.permits import Declined, permitting
 
-P = TypeVar("P")
+P = TypeVar("P", bound="Problem")
 A = TypeVar("A")
 
 # The values of `--solver` that allow a tactic. One for `ALL` cuts where it can, or else searches.
 AUTO, FLOW, CPSAT, ALL = {"auto"}, {"auto", "flow"}, {"auto", "cpsat"}, {"auto", "flow", "cpsat"}
+
+
+@immutable
+class Problem:
+    """What a tactic is given. `queries` are the view rows in question, if the view flattens."""
+
+    inquiry: Inquiry
+    queries: Sequence[ConjunctiveQuery] | None
+
+    @property
+    def is_recursive(self) -> bool:
+        return self.inquiry.is_recursive(self.queries or ())
+
+    @property
+    def is_join(self) -> bool:
+        """Whether its witnesses, each a row of every table of a query, decide the question."""
+        return self.queries is not None and not self.is_recursive
 
 
 @immutable

@@ -16,53 +16,48 @@ from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..snapshot.inquiry import Inquiry
 from ..theory.shape import independent_parts
 from .answer import Requirements
-from .chooser import Chooser
+from .chooser import Chooser, Problem
 from .request import Request
 from .strategy import Strategy, check_cascades_are_joins, deletable_atoms, resilience_strategy
 
 
 @immutable
-class DeletionProblem:
-    """A whole question, or a piece of one with its share of the `budget`.
+class DeletionProblem(Problem):
+    """A whole question, or a piece of one with its share of the `budget`."""
 
-    Attributes:
-        queries: The targeted rows, if the view flattens.
-        listed: Those queries with their deletable atoms, unless they are recursive.
-    """
-
-    inquiry: Inquiry
     goal: Goal
     request: Request
     chooser: Chooser
     budget: Budget
-    queries: Sequence[ConjunctiveQuery] | None = None
     requirements: Requirements | None = None
-    is_recursive: bool = False
-    listed: Sequence[Listed] = ()
+    listed: Sequence[Listed] = ()  # the queries of a join, each with its deletable atoms
     extent: Literal["whole", "branches", "part"] = "whole"
 
     @classmethod
     def of(
         cls, inquiry: Inquiry, goal: Goal, request: Request, chooser: Chooser
     ) -> DeletionProblem:
-        problem = cls(inquiry, goal, request, chooser, inquiry.budget)
+        problem = cls(inquiry, None, goal, request, chooser, inquiry.budget)
         with chooser.flattening():
             queries, wanted = _flattened(goal, request, inquiry.max_witnesses)
             check_cascades_are_joins(inquiry, queries)
             problem = replace(problem, queries=queries, requirements=wanted)
-            if inquiry.is_recursive([*queries, *(wanted.queries if wanted else ())]):
-                return replace(problem, is_recursive=True)
-            return replace(problem, listed=[(q, deletable_atoms(inquiry, q)) for q in queries])
-        return problem
+        joins = (problem.queries or ()) if problem.is_join else ()
+        return replace(problem, listed=[(own, deletable_atoms(inquiry, own)) for own in joins])
+
+    @cached_property
+    def is_recursive(self) -> bool:
+        others = self.requirements.queries if self.requirements else ()
+        return self.inquiry.is_recursive([*(self.queries or ()), *others])
 
     @property
     def is_plain(self) -> bool:
-        """Whether the lineage is a list of witnesses, and only the cost counts."""
-        return self.queries is not None and not (self.is_recursive or self.requirements)
+        """Whether it is a join, and only the cost counts."""
+        return self.is_join and not self.requirements
 
     @property
     def is_constrained(self) -> bool:
-        return bool(self.requirements) and not self.is_recursive
+        return self.is_join and bool(self.requirements)
 
     @property
     def is_quota(self) -> bool:

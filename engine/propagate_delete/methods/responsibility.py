@@ -7,25 +7,22 @@ from ..base.immutable import immutable
 from ..lineage.matrix.witnesses import Listed
 from ..plan.confirm import Goal
 from ..query.flatten.conjunctive import ConjunctiveQuery, has_live_recursion
-from ..snapshot.inquiry import Inquiry
 from ..sql.schema import Table
 from ..theory.shape import independent_parts
-from .chooser import ALL, CPSAT, FLOW, Tactic
+from .chooser import ALL, CPSAT, FLOW, Problem, Tactic
 
 
 @immutable
-class CausalProblem:
-    """One of the `causal_groups` of the targeted rows, or no `queries` if they do not flatten.
+class CausalProblem(Problem):
+    """One of the `causal_groups` of the targeted rows.
 
     Attributes:
         suspect: The table whose rows are asked about. None ranks all unprotected rows, and a row's
             copies then count as one.
     """
 
-    inquiry: Inquiry
     goal: Goal
     suspect: Table | None
-    queries: Sequence[ConjunctiveQuery] | None
 
     @property
     def active(self) -> set[Table | None]:
@@ -37,15 +34,14 @@ class CausalProblem:
 
     @property
     def listed(self) -> list[Listed]:
-        """The queries with their active atoms, unless they are recursive."""
-        queries, active = () if self.is_recursive else self.queries or (), self.active
+        queries, active = self.queries or (), self.active
         return [(q, [a.alias for a in q.atoms if a.table and a.table in active]) for q in queries]
 
 
 # Gates give `Contingencies`. The others give a `CausalLineage`, which is solved with its fellows.
 RESPONSIBILITY: tuple[Tactic[CausalProblem, Any], ...] = (
-    Tactic("network", FLOW, lambda p: p.listed, "causal_lineage.of_network"),
-    Tactic("witness matrix", ALL, lambda p: p.listed, "causal_lineage.of_witnesses"),
+    Tactic("network", FLOW, lambda p: p.is_join, "causal_lineage.of_network"),
+    Tactic("witness matrix", ALL, lambda p: p.is_join, "causal_lineage.of_witnesses"),
     Tactic("horn clauses", ALL, lambda p: p.is_recursive, "causal_lineage.of_clauses"),
     Tactic("gates", CPSAT, lambda p: p.queries is None, "gates.responsibility.Contingencies"),
 )

@@ -1,15 +1,14 @@
 """What is tried for the cost of removing each view row, and in which order."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 
 from ..base.arrays import BoolArray, IntArray
 from ..base.immutable import immutable
 from ..lineage.exactness import ViewRows, exact_queries
 from ..lineage.matrix.witnesses import fetch_view_rows
-from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..snapshot.inquiry import Inquiry
-from .chooser import ALL, CPSAT, FLOW, Chooser, Tactic
+from .chooser import ALL, CPSAT, FLOW, Chooser, Problem, Tactic
 from .strategy import check_cascades_are_joins
 
 
@@ -22,28 +21,14 @@ class RowCosts:
     rows_numbered: Callable[[IntArray], Mapping[int, tuple[object, ...]]]
 
 
-@immutable
-class RobustnessProblem:
-    """`queries` give each row of the view, if it flattens."""
-
-    inquiry: Inquiry
-    queries: Sequence[ConjunctiveQuery] | None
-
-    @property
-    def is_recursive(self) -> bool:
-        return self.inquiry.is_recursive(self.queries or ())
-
-    @property
-    def is_plain(self) -> bool:
-        return self.queries is not None and not self.is_recursive
-
+class RobustnessProblem(Problem):
     def costs(self, cost: IntArray, optimal: BoolArray) -> RowCosts:
         return RowCosts(cost, optimal, partial(fetch_view_rows, self.inquiry, self.queries or ()))
 
 
 ROBUSTNESS: tuple[Tactic[RobustnessProblem, RowCosts], ...] = (
-    Tactic("network", FLOW, lambda p: p.is_plain, "network.row_cuts.cost_of_each_row"),
-    Tactic("witness matrix", ALL, lambda p: p.is_plain, "matrix.robustness.cost_of_each_row"),
+    Tactic("network", FLOW, lambda p: p.is_join, "network.row_cuts.cost_of_each_row"),
+    Tactic("witness matrix", ALL, lambda p: p.is_join, "matrix.robustness.cost_of_each_row"),
     Tactic("horn clauses", ALL, lambda p: p.is_recursive, "horn.cost_of_each_row"),
     Tactic("gates", CPSAT, lambda p: p.queries is None, "gates.robustness.cost_of_each_row"),
 )

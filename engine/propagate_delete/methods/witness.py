@@ -1,7 +1,5 @@
 """What is tried for the smallest witness, and in which order."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..base.arrays import IntArray
@@ -16,7 +14,6 @@ from ..lineage.horn.grounding import Grounding, table_atoms
 from ..lineage.horn.recursion_limits import is_small
 from ..lineage.presence import check_each_present
 from ..plan.showing import Showing
-from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target
 from ..snapshot.cascade import KeysAt
 from ..snapshot.inquiry import Inquiry
@@ -25,7 +22,7 @@ from ..solve.keeping import Kept, cheapest_derivations
 from ..solve.permits import Declined, require_search
 from ..sql.schema import RowIds
 from .answer import NoWitness, not_confirmed
-from .chooser import CPSAT, Chooser, Tactic
+from .chooser import CPSAT, Chooser, Problem, Tactic
 
 
 @immutable
@@ -39,26 +36,18 @@ class ConfirmedRows:
 
 
 @immutable
-class WitnessProblem:
-    """`queries` give each targeted row, if the view flattens and has no aggregates."""
-
-    inquiry: Inquiry
+class WitnessProblem(Problem):
     target: Target
     keys_from: KeysAt
     showing: Showing
-    queries: Sequence[ConjunctiveQuery] | None
 
     @property
     def is_recursive(self) -> bool:
         return any(query.is_recursive for query in self.queries or ())
 
     @property
-    def is_plain(self) -> bool:
-        return self.queries is not None and not self.is_recursive
-
-    @property
     def can_factorise(self) -> bool:
-        return self.is_plain and all(map(can_eliminate, self.queries or ()))
+        return self.is_join and all(map(can_eliminate, self.queries or ()))
 
     def needs(self, rows: RowIds) -> Needs:
         return fetch_needs(self.inquiry, rows, self.keys_from)
@@ -67,7 +56,7 @@ class WitnessProblem:
 WITNESS: tuple[Tactic[WitnessProblem, ConfirmedRows], ...] = (
     Tactic("few witnesses", CPSAT, lambda p: p.can_factorise, "witness.by_short_list"),
     Tactic("variable elimination", CPSAT, lambda p: p.can_factorise, "witness.by_elimination"),
-    Tactic("all witnesses", CPSAT, lambda p: p.is_plain, "witness.by_list"),
+    Tactic("all witnesses", CPSAT, lambda p: p.is_join, "witness.by_list"),
     Tactic("horn clauses", CPSAT, lambda p: p.is_recursive, "witness.by_clauses"),
     Tactic("gates", CPSAT, lambda p: p.queries is None, "gates.witness.by_gates"),
 )
@@ -86,7 +75,7 @@ def cheapest_rows(
         rows = ViewRows(view, target.conditions, by_row=True)
         queries = exact_queries(rows, inquiry.max_witnesses)
     showing = Showing(view, target.conditions)
-    return chooser.answer(WITNESS, WitnessProblem(inquiry, target, keys_from, showing, queries))
+    return chooser.answer(WITNESS, WitnessProblem(inquiry, queries, target, keys_from, showing))
 
 
 def by_short_list(problem: WitnessProblem) -> ConfirmedRows:

@@ -133,7 +133,7 @@ def _lineages(
 ) -> tuple[list[ConjunctiveQuery], list[Any]]:
     """The targeted rows if they flatten, and a lineage for each group that has suspects."""
     view, protected = inquiry.view, inquiry.rules.protected
-    problem = CausalProblem(inquiry, Goal(view, target.conditions), suspect, None)
+    problem = CausalProblem(inquiry, None, Goal(view, target.conditions), suspect)
     try:
         with inquiry.reading("fetching the lineage"):
             check_each_present(view, target)
