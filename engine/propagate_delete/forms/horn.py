@@ -126,7 +126,7 @@ class HornFormula:
         return self.starts[ends], self.goals[ends]
 
     def compact(self) -> HornFormula:
-        """With only the facts and goals that its clauses have, numbered anew."""
+        """The formula with only the facts and goals that its clauses have, numbered anew."""
         facts = distinct(np.concatenate([[TRUE], self.heads, self.premises.ravel()]))
         has = marked(facts, self.size)
         kept = has[self.goals] if self.starts is None else has[self.goals] & has[self.starts]

@@ -64,7 +64,7 @@ def holds(matrix: IntArray, rows: IntArray) -> BoolArray:
 
 
 def degrees(matrix: IntArray, size: int) -> IntArray:
-    """For each row, how often it occurs."""
+    """For each row, the number of times that it occurs in the witnesses."""
     counts = np.zeros(size + 1, dtype=np.int64)
     np.add.at(counts, matrix.ravel(order="K"), 1)
     return counts[:size]

@@ -47,7 +47,7 @@ class CausalLineage:
     runs: Sequence[tuple[Table | None, IntArray]]
 
     def numbers(self, table: Table, ids: IntArray) -> IntArray:
-        """The numbers of those of these rows that are in the lineage."""
+        """The lineage's numbers for these rows. A row that it lacks is left out."""
         found = [
             np.isin(own, ids) if other == table else np.zeros(len(own), bool)
             for other, own in self.runs

@@ -92,7 +92,7 @@ class DeletionProblem(Problem):
 
     @cached_property
     def strategy(self) -> Strategy | None:
-        """None unless the problem is one plain query. Ask only once it has been split."""
+        """How the problem's one query can be solved. None for any other kind of problem."""
         if not self.is_plain or len(self.listed) != 1:
             return None
         with self.inquiry.reading("looking for keys"):

@@ -15,7 +15,7 @@ from ..sql.schema import Table
 
 @immutable
 class Request:
-    """`readers_of` gives the other views that read some tables."""
+    """A plan's target and options. `readers_of` gives the other views that read some tables."""
 
     target: Target
     solver: Solver

@@ -65,7 +65,7 @@ WITNESS: tuple[Tactic[WitnessProblem, ConfirmedRows], ...] = (
 def cheapest_rows(
     inquiry: Inquiry, target: Target, keys_from: KeysAt, chooser: Chooser
 ) -> ConfirmedRows:
-    """Raises `NoWitness` if no targeted row is there."""
+    """The smallest witness, confirmed. Raises `NoWitness` if no targeted row is there."""
     require_search("a witness is no cut")
     view, queries = inquiry.view, None
     with inquiry.reading("reading the view"), chooser.flattening():

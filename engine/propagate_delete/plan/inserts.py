@@ -29,12 +29,12 @@ class Insert(Step):
 
 @immutable
 class Inserts:
-    """Parents come first. Nothing here needs an open connection."""
+    """A witness's INSERT statements, parents first. They need no open connection."""
 
     steps: Sequence[Insert]
 
     def rows(self, most: int | None = None) -> list[Deletion]:
-        """All, or the first few of each statement."""
+        """The witness's rows: all of them, or the first few of each statement."""
         return [
             replace(row, protected=True) if step.protected else row
             for step in self.steps

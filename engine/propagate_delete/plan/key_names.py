@@ -119,7 +119,7 @@ class KeyNames:
             self.unplaced[pointer.name.stem, pointer.name.ending].append(pointer)
 
     def _meant(self, stem: str, origin: Path) -> list[Path]:
-        """Of several tables, those in the schema of `origin`, and then those with its prefix."""
+        """The tables that a name likely means: in the schema of `origin`, then with its prefix."""
         tables = self._whole.get(stem) or self._partial.get(stem) or self._short.get(stem, [])
         if len(tables) < 2:
             return tables
@@ -207,7 +207,7 @@ def _short_stems(table: str, keys: Collection[KeyName]) -> set[str]:
 
 
 def _pointed_to(keys: Collection[KeyName]) -> set[str]:
-    """Beside a plain `id`, a `user_id` is not the table's own key."""
+    """The stems of a table's columns like `user_id`, which beside a plain `id` are foreign keys."""
     return {key.stem for key in keys if key.ending == "id"} if KeyName((), "id") in keys else set()
 
 

@@ -163,7 +163,7 @@ def _are_comparable(one: Column, other: Column) -> bool:
 
 @dataclass
 class _Evidence:
-    """Asks the data about suspects."""
+    """Asks the data whether the columns that look like foreign keys are any."""
 
     backend: Backend
     deleted: RowIds

@@ -110,7 +110,7 @@ def gate_recheck(goal: Goal, request: Request, digest: int | None, *, is_fragile
 
 
 def _nothing_to_do(inquiry: Inquiry, goal: Goal, target: Target) -> Answer:
-    """No targeted row is there, or none that fails `until`."""
+    """The empty plan, or the error, when no targeted row is there or all meet `until`."""
     if target.is_given:
         with inquiry.finishing("looking for the target"):
             if not goal.until or Goal(goal.view, goal.conditions).is_met({}, None):

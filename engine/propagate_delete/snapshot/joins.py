@@ -167,7 +167,7 @@ def compares_plainly(column: Column) -> bool:
 
 
 def column_behind(query: ConjunctiveQuery, value: exp.Expr) -> Column | None:
-    """None if `value` computes something."""
+    """The table's column that `value` merely reads. None if it computes something."""
     if not isinstance(name := sql.bare(value), exp.Column):
         return None
     return next(column for column in query.atom(name.table).columns if column.name == name.name)

@@ -107,7 +107,7 @@ class Prices:
         return exp.cast(sql.enclosed(price), "BIGINT")
 
     def least(self, table: Table) -> int:
-        """No deletable row of `table` costs less."""
+        """A lower bound on the cost of any deletable row of `table`."""
         return self._units(self._ranges[table].least if table in self._ranges else Decimal(1))
 
     def total(self, table: Table) -> int:

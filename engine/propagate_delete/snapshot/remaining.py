@@ -27,7 +27,7 @@ class Write:
 
 
 def unmarked(rows: RowIds, marks: Sequence[Write]) -> RowIds:
-    """Those of a plan's `rows` that are really deleted."""
+    """The rows of a plan that are really deleted, and not just marked."""
     soft = {mark.table for mark in marks}
     return {table: ids for table, ids in rows.items() if table not in soft}
 

@@ -75,7 +75,7 @@ def _with_descendants(
 
 
 def _contracted(problem: HittingSet, keys: IntArray, size: int) -> _Copies | None:
-    """Only the copies `keys`, each priced with the descendants between it and the next copies.
+    """Copy the rows of `keys` alone, each priced with its descendants down to the next copies.
 
     Copying all descendants is quadratic on a chain. None unless the references are a deep forest.
     """

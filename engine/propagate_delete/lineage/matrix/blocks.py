@@ -82,14 +82,14 @@ class Comparison:
 
 
 def comparison_of(backend: Backend, query: ConjunctiveQuery) -> Comparison | None:
-    """None unless the query is such a self-join."""
+    """Recognise a self-join on a key with one comparison. None for any other query."""
     if len(query.atoms) != 2 or not query.rivals(query.atoms[0].alias):
         return None
     (first, second), joiner = query.atoms, Joiner(backend, query)
     assert first.table
 
     def text(node: exp.Expr) -> str:
-        """As it would read on the first atom."""
+        """The SQL of an expression on either atom, as it would read on the first."""
         moved = {
             (a, name): sql.column(first.alias, name)
             for a, name in free_columns(node)
@@ -132,7 +132,7 @@ def comparison_of(backend: Backend, query: ConjunctiveQuery) -> Comparison | Non
 
 
 def _column_of(joiner: Joiner, value: exp.Expr) -> Column:
-    """What an expression on the first atom gives."""
+    """The type and collation of an expression on the first atom, as a column."""
     rows = joiner.atom(joiner.query.atoms[0].alias).select({"value": value})
     return column_behind(joiner.query, value) or joiner.backend.describe(rows)[0]
 

@@ -58,7 +58,7 @@ class Head:
 
 
 def head_of(query: ConjunctiveQuery, identity: int) -> Head | None:
-    """None if one of the first `identity` columns is computed from more than one table's row."""
+    """The head for the first `identity` columns. None if one is computed from several tables."""
     used = {*query.variable_of.values(), *(v for own in query.terms.values() for v in own)}
     variables: list[int] = []
     computed: dict[str, dict[int, exp.Expr]] = {}
@@ -85,7 +85,7 @@ def fetch_part_networks(
     endogenous: Collection[str],
     limit: int,
 ) -> list[PartNetwork] | None:
-    """View rows are numbered in the order of their heads. None if a layer passes the `limit`."""
+    """A network for each part, or None past the `limit`. View rows are in their heads' order."""
     # A column may fail on a row that joins nothing, so it is computed from no such row.
     reduced = {*head.computed, *filter(None, (_start_to_reduce(query, p[0]) for p in parts))}
     joiner = Joiner(inquiry.backend, head.added_to(_only_joining(inquiry, query, reduced)))

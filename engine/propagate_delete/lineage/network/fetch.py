@@ -19,7 +19,7 @@ from .passes import Passes, fetch_layers, filtered_rows, renumber
 
 @immutable
 class Network:
-    """Every arc lies on a path, and every path is a witness.
+    """A query's layers. Every arc lies on a path, and every path is a witness.
 
     Attributes:
         atoms, tables, ids: For each layer, the rows that its arcs are. None for exogenous layers.
@@ -71,7 +71,7 @@ def _fetch_arcs(
 
 
 def selective_end_first(query: ConjunctiveQuery, strata: Sequence[Stratum]) -> Sequence[Stratum]:
-    """Rows are reduced from the first layer on, so the sooner they are few the better."""
+    """The layers, reversed if that puts the end with fewer rows first, where reduction starts."""
 
     def selectivity(stratum: Stratum) -> int:
         names = (stratum.atom or "", *sum(stratum.groups, ()))

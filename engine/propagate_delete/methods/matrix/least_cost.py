@@ -17,7 +17,7 @@ from .duplicates import expendability
 
 
 def by_witnesses(problem: DeletionProblem) -> Answer | Impossible:
-    """By a minimum cut if dependencies give the atoms a linear order, and otherwise by search."""
+    """List the witnesses. Cut them if their atoms have a linear order, and otherwise search."""
     inquiry, strategy = problem.inquiry, problem.strategy
     listed = [(strategy.query, strategy.endogenous)] if strategy else problem.listed
     if not (is_linear := strategy and strategy.order):

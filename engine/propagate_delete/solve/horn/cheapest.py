@@ -21,7 +21,7 @@ from .witnesses import Witness, WitnessSearch
 
 
 def cheapest_deletion(problem: HornProblem, budget: Budget) -> Solution | None:
-    """None if some witness has no row that may be deleted. The formula should be pruned."""
+    """The cheapest deletion for a pruned formula. None if a witness is wholly protected."""
     if _has_uncuttable_witness(problem):
         return None
     part, rows = problem.compact()

@@ -26,7 +26,7 @@ def search(
     *,
     most_rounds: int | None = None,
 ) -> Solution:
-    """The formula has a witness, but none without rows, and no protected row."""
+    """Solve a formula that has witnesses, each with a row, and has no protected row."""
     known = _Witnesses(problem, witnesses)
     deleted, bound = np.zeros(len(problem.cost), dtype=bool), 0
     methods: set[Method] = set()
@@ -51,7 +51,7 @@ def search(
 
 @dataclass
 class _Witnesses:
-    """Those that have been found so far."""
+    """The witnesses that the search has found so far."""
 
     problem: HornProblem
     search: WitnessSearch

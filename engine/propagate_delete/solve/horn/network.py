@@ -27,7 +27,7 @@ class _Graph:
 
 
 def cut_as_network(problem: HornProblem) -> Solution | None:
-    """None if the formula is no such graph. It has no protected row, and no uncuttable witness."""
+    """The minimum cut, or None if it is no such graph. Each witness has rows, none protected."""
     formula, count = problem.formula, len(problem.cost)
     if not formula.is_graph:
         return None

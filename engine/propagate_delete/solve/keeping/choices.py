@@ -61,7 +61,7 @@ class Keeping:
         return rows, found
 
     def values(self, gates: Gates, kept: BoolArray) -> IntArray:
-        """Of all literals, with the unknowns false."""
+        """The value of every literal when these rows are kept, with the unknowns false."""
         return gates.evaluated(self._chosen(gates, kept))
 
     def _chosen(self, gates: Gates, kept: BoolArray) -> BoolArray:

@@ -35,7 +35,7 @@ _SECONDS_PER_CHARGE = 3e-5
 def cheapest_derivations(
     formula: HornFormula, kinds: IntArray, rows: PricedRows, budget: Budget
 ) -> Kept:
-    """Each goal must be derivable.
+    """The cheapest rows that derive every goal, with a lower bound. Each goal must be derivable.
 
     Args:
         kinds: For each fact a number. No derivation of one goal has two facts with the same.
@@ -184,7 +184,7 @@ class _Problem:
 
     @cached_property
     def _part(self) -> IntArray:
-        """For each fact, and then for each row."""
+        """The number of the independent part of each fact, and then of each row."""
         heads, size, rows = self.formula.heads, self.formula.size, self.rows
         (readers, premises), is_open = self.formula.reads, self.charges.is_open[rows.parents]
         left = [heads[readers], heads[self.charges.clauses], size + rows.parents[is_open]]

@@ -85,7 +85,7 @@ class Lineage(Protocol):
     def split_by(self, suspects: IntArray) -> SplitLineage: ...
 
     def lower_bounds(self, budget: Budget) -> LowerBounds | None:
-        """None if a witness is wholly protected."""
+        """Bounds on each row's contingency cost. None if a witness is wholly protected."""
 
     def labels(self) -> IntArray:
         """For each row, a label that it shares with all that witnesses connect it to."""

@@ -21,7 +21,7 @@ from .contingency import LowerBounds, SplitLineage
 
 @immutable
 class HornLineage:
-    """A `Lineage`. Its formula is pruned."""
+    """A pruned Horn formula with its rows' costs, as a `Lineage`."""
 
     formula: HornFormula
     cost: IntArray
@@ -68,7 +68,7 @@ class _SplitFormula(SplitLineage):
         return replace(self.rest, cost=cost).cheapest(budget)
 
     def candidates(self, holding: IntArray, avoiding: IntArray) -> IntArray:
-        """These may be too many, since it is NP-hard to tell which arcs lie on one simple path.
+        """The rows that may be in such a witness, and perhaps more: the exact set is NP-hard.
 
         But there are none unless a witness avoids those rows, which is all that the search needs.
         """

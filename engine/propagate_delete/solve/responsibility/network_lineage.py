@@ -112,7 +112,7 @@ class _SplitNetwork(SplitLineage):
         return Solution(rows, int(whole.cost[rows].sum()), cut.cost, "flow")
 
     def branches(self, branch: Branch, deleted: IntArray) -> list[Branch]:
-        """Each spares a longer piece of a path.
+        """Split the search into branches that each spare a longer piece of a path.
 
         Every branching but the first has two ways or more. So there is at most one flow for each
         sequence of nodes that a witness takes, and fewer for all shorter pieces together.

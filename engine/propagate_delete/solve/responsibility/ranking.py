@@ -54,7 +54,7 @@ class _Parts:
     """Solves each row within its connected part; the other parts only add their resilience."""
 
     def __init__(self, whole: Lineage, bounds: LowerBounds, seconds: float, budget: Budget) -> None:
-        """The `bounds` took so many `seconds`."""
+        """`seconds` is how long the `bounds` took, from which the time for each row is judged."""
         self._whole, self._total, self._budget = whole, bounds.resilience, budget
         self._seconds_a_row = seconds / max(len(whole.cost), 1)
         self._searches: dict[int, SharedSearch] = {}

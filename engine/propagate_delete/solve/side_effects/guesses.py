@@ -26,7 +26,7 @@ def one_witness_each(view: ViewLineage, deletable: BoolArray) -> BoolArray:
 
 
 def easiest_targets(targets: ViewLineage, quota: int, cost: IntArray) -> BoolArray | None:
-    """So many view rows that look cheapest to remove. None if so many cannot be removed.
+    """The `quota` view rows that look cheapest to remove. None if so many cannot go.
 
     Each witness pays an equal share of the row for which that is least.
     """
