@@ -1,14 +1,18 @@
 """Foreign keys as SQL: which rows reference which, and whether an ON DELETE action can succeed."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 from sqlglot import exp
 
 from .. import sql
 from ..sql.rendering import spliced
 from ..sql.schema import CHILD, ForeignKey, Table
+
+Writes: TypeAlias = Sequence[tuple[exp.Expr, Mapping[str, exp.Expr]]]
+"""For each action, the condition for the rows that it changes, and what it writes into them."""
 
 _CONSTANT = re.compile(
     r"""(?i)\(?(-?[\d.]+|'([^']|'')*'|true|false)\)?(::[\w ."]+(\([\d,]+\))?)*"""
@@ -17,21 +21,17 @@ _NULL = re.compile(r"(?is)\(?null\b.*")
 
 
 def split_by_outcome(
-    key: ForeignKey,
-    defaults: Mapping[str, str | None],
-    checks: Sequence[str],
-    never_null: Collection[str] = (),
+    key: ForeignKey, defaults: Mapping[str, str | None], checks: Sequence[str]
 ) -> list[ForeignKey]:
     """`key`, as a key that refuses for those referencing rows on which its action would fail.
 
     Args:
         defaults: The SQL that the action writes into each column. None stands for NULL.
         checks: The child's CHECK conditions that the new values could break.
-        never_null: Columns that refuse NULL although they are not declared NOT NULL.
     """
     nulled = {name for name, text in defaults.items() if text is None or _NULL.fullmatch(text)}
     refusing = replace(key, on_delete="refuse")
-    if any(name in never_null or not key.child.column(name).nullable for name in nulled):
+    if any(not key.child.column(name).nullable for name in nulled):
         return [refusing]
     written: dict[str, exp.Expr] = dict.fromkeys(nulled, exp.Null())
     for name, text in defaults.items():
@@ -54,16 +54,20 @@ def overwritten(key: ForeignKey, name: str) -> exp.Expr:
     return key.written.get(name) or sql.column(CHILD, name)
 
 
-def breaks_a_check(
-    child: Table, checks: Sequence[str], writes: Sequence[tuple[exp.Expr, Mapping[str, exp.Expr]]]
-) -> exp.Expr:
-    """Whether the row `CHILD` does, with the values of those `writes` whose test it meets."""
+def breaks_a_check(child: Table, checks: Sequence[str], writes: Writes) -> exp.Expr:
+    """Whether the row `CHILD` fails one of `checks` after the `writes`."""
+    broken = sql.any_of(sql.negated(spliced(f"({check}\n)")) for check in checks)
+    row = sql.derived(sql.select(row_after(child, writes)), child.path[-1])
+    return sql.exists(sql.select([], [row], [broken]))
+
+
+def row_after(child: Table, writes: Writes) -> dict[str, exp.Expr]:
+    """The columns of the row `CHILD`, with the values of those `writes` whose test it meets."""
     row: dict[str, exp.Expr] = {c.name: sql.column(CHILD, c.name) for c in child.columns}
     for test, written in writes:
         for name, value in written.items():  # CASE also gives the value the column's type
             row[name] = sql.case(test, value, row[name])
-    broken = sql.any_of(sql.negated(spliced(f"({check}\n)")) for check in checks)
-    return sql.exists(sql.select([], [sql.derived(sql.select(row), child.path[-1])], [broken]))
+    return row
 
 
 def _finds_another_parent(key: ForeignKey, written: Mapping[str, exp.Expr]) -> exp.Expr:

@@ -2,18 +2,21 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
-from ..backends.foreign_keys import breaks_a_check, overwritten
+from ..backends.foreign_keys import Writes, breaks_a_check, overwritten, row_after
+from ..base.arrays import NOTHING, distinct
 from ..base.errors import UnsupportedSQLError
 from ..query.flatten.blocks import Block
 from ..query.normal_form import as_compared, free_columns, table_of
 from ..query.options import flag, option_name
 from ..query.view import ViewQuery
+from ..snapshot.cascade import references
 from ..snapshot.remaining import is_among
-from ..sql.schema import CHILD, ForeignKey, RowIds
+from ..sql.schema import CHILD, ForeignKey, RowIds, Uniqueness
 from .confirm import Goal
 
 
@@ -35,9 +38,8 @@ def check_set_actions(
     """
     backend, notes = goal.view.backend, []
     for key in keys:
-        action = (
-            f"ON DELETE {key.action.upper()} on {key.child.name}({', '.join(key.child_columns)})"
-        )
+        columns = ", ".join(key.overwritten_columns)
+        action = f"ON DELETE {key.action.upper()} on {key.child.name}({columns})"
         if is_flat:
             branches = goal.view.flattened(goal.rows.conditions)
             may_revive = any(_could_gain_a_witness(branch, key) for branch in branches)
@@ -80,22 +82,54 @@ def _failure(backend: Backend, key: ForeignKey, keys: Sequence[ForeignKey], rows
         broken = breaks_a_check(key.child, key.checks, writes)
         if backend.any_row(sql.select([], [child], [*stays, changes, broken])):
             return "would break a CHECK, together with the action of another key"
-    if not key.written or any(isinstance(value, exp.Null) for value in key.written.values()):
-        return ""
-    pairs = zip(key.parent_columns, key.child_columns, strict=True)
-    new_parent = planned_parent(
-        key, (sql.equal(sql.column("_parent", a), overwritten(key, b)) for a, b in pairs)
-    )
-    if backend.any_row(sql.select([], [child], [*stays, changes, new_parent])):
-        return "would fail, as the plan also deletes the row that the default references"
-    for unique in (names for names in key.child.unique if not key.written.keys().isdisjoint(names)):
-        values = [sql.case(changes, overwritten(key, n), sql.column(CHILD, n)) for n in unique]
-        after = sql.derived(sql.select(sql.numbered("c", values), [child], stays), "after")
-        columns = sql.columns("after", "c", len(unique))
-        whole = (sql.negated(sql.is_null(column)) for column in columns)
-        if backend.any_row(sql.repeated(sql.select([], [after], whole, group_by=columns))):
-            return f"would fail, as ({', '.join(unique)}) would no longer be unique"
+    if key.written and not any(isinstance(value, exp.Null) for value in key.written.values()):
+        pairs = zip(key.parent_columns, key.child_columns, strict=True)
+        new_parent = planned_parent(
+            key, (sql.equal(sql.column("_parent", a), overwritten(key, b)) for a, b in pairs)
+        )
+        if backend.any_row(sql.select([], [child], [*stays, changes, new_parent])):
+            return "would fail, as the plan also deletes the row that the default references"
+    for rule in _plain_keys(key) if key.unique is None else key.unique:
+        if backend.any_row(_collisions(backend, key, rule, writes, stays)):
+            return f"would fail, as ({rule.name}) would no longer be unique"
+    if onward := _still_referenced(backend, key, rows):
+        return f"would fail, as rows of {onward.child.name} reference the values that it overwrites"
     return ""
+
+
+def _plain_keys(key: ForeignKey) -> list[Uniqueness]:
+    """The child's keys into which the action writes a value, and no NULL."""
+    nulled = {name for name, value in key.written.items() if isinstance(value, exp.Null)}
+    return [
+        Uniqueness(", ".join(names), [sql.column(key.child.path[-1], name) for name in names])
+        for names in key.child.unique
+        if nulled.isdisjoint(names) and not key.written.keys().isdisjoint(names)
+    ]
+
+
+def _collisions(
+    backend: Backend, key: ForeignKey, rule: Uniqueness, writes: Writes, stays: Sequence[exp.Expr]
+) -> exp.Query:
+    """The values that several of the child's rows would share after the `writes`."""
+    after = sql.select(row_after(key.child, writes), [backend.scan(key.child, CHILD)], stays)
+    source = sql.derived(after, key.child.path[-1])
+    values = sql.select(sql.numbered("c", rule.values), [source], rule.conditions)
+    columns = sql.columns("indexed", "c", len(rule.values))
+    whole = [] if rule.nulls_match else [sql.negated(sql.is_null(c)) for c in columns]
+    return sql.repeated(sql.select([], [sql.derived(values, "indexed")], whole, group_by=columns))
+
+
+def _still_referenced(backend: Backend, key: ForeignKey, rows: RowIds) -> ForeignKey | None:
+    """A key by which a row that stays references a value that the action of `key` overwrites."""
+    for onward in backend.references_to(key.child):
+        is_affected = not _changed(key).isdisjoint(onward.parent_columns)
+        if onward.blocks_updates and is_affected and not onward.obstacle:
+            children = distinct(references(backend, key, rows[key.parent])[1])
+            changed = np.setdiff1d(children, rows.get(key.child, NOTHING))
+            referrers = references(backend, onward, changed)[1]
+            if not np.isin(referrers, rows.get(onward.child, NOTHING)).all():
+                return onward
+    return None
 
 
 def _reads(node: exp.Expr, key: ForeignKey) -> bool:
@@ -104,8 +138,10 @@ def _reads(node: exp.Expr, key: ForeignKey) -> bool:
 
 
 def _changed(key: ForeignKey) -> set[str]:
-    """Any generated column may follow a reference that the plan itself detaches."""
-    return {*key.child_columns, *(key.child.generated if key.stated else ())}
+    """The columns that the action writes, and the generated ones that may follow them."""
+    is_known = key.recomputed is not None and not key.stated
+    following = key.recomputed if is_known else key.child.generated
+    return {*key.overwritten_columns, *(following or ())}
 
 
 def _could_gain_a_witness(branch: Block, key: ForeignKey) -> bool:

@@ -160,7 +160,8 @@ def _batches(
 
 
 def _note(key: ForeignKey, count: int) -> str:
-    rows, columns = f"{count:,} row{'s' * (count != 1)} of {key.child.name}", key.child_columns
+    rows = f"{count:,} row{'s' * (count != 1)} of {key.child.name}"
+    columns = key.overwritten_columns
     if key.stated:
         return f"The plan first sets {', '.join(columns)} to NULL in {rows}, at no cost."
     if key.overwrites:

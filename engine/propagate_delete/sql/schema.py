@@ -107,6 +107,16 @@ class KeyComparison:
     collation: str | None
 
 
+@immutable
+class Uniqueness:
+    """No two rows that meet `conditions` have the same `values`. Both read bare column names."""
+
+    name: str
+    values: Sequence[exp.Expr]
+    conditions: Sequence[exp.Expr] = ()
+    nulls_match: bool = False
+
+
 StatedAction: TypeAlias = Literal["cascade", "restrict", "set null"]
 
 
@@ -122,7 +132,11 @@ class ForeignKey:
         only_where: If the action can succeed for some referencing rows only, the key is listed
             twice, each time with the condition for its rows.
         written: What the action writes into each column, as far as that is constant.
-        checks: The child's CHECK conditions that read those columns.
+        checks: The conditions on a row of the child that those values could break.
+        unique: The child's unique indexes that they could break. None: its plain keys.
+        set_columns: The columns that the action writes, if it lists them.
+        recomputed: The generated columns that follow the written ones. None: any may.
+        blocks_updates: The database refuses to change a value that this key references.
         comparisons: Empty, or one for each column.
         immediate: It is checked after each row, not at the end of the statement.
         obstacle: Why the referencing rows cannot be read, if they cannot.
@@ -144,6 +158,10 @@ class ForeignKey:
     only_where: exp.Expr | None = field(default=None, repr=False)
     written: Mapping[str, exp.Expr] = field(default_factory=dict, compare=False, repr=False)
     checks: Sequence[str] = field(default=(), compare=False, repr=False)
+    unique: Sequence[Uniqueness] | None = field(default=None, compare=False, repr=False)
+    set_columns: tuple[str, ...] = ()
+    recomputed: tuple[str, ...] | None = field(default=None, compare=False, repr=False)
+    blocks_updates: bool = field(default=False, compare=False, repr=False)
     comparisons: tuple[KeyComparison, ...] = ()
     immediate: bool = False
     obstacle: str = ""
@@ -165,6 +183,11 @@ class ForeignKey:
     @property
     def overwrites(self) -> bool:
         return self.action in ("set null", "set default")
+
+    @property
+    def overwritten_columns(self) -> tuple[str, ...]:
+        """The columns that the action writes, if the key `overwrites`."""
+        return self.set_columns if self.set_columns and not self.stated else self.child_columns
 
     @property
     def action(self) -> str:

@@ -1,11 +1,12 @@
 """PostgreSQL's foreign keys: how each compares, what its action writes, and who may read it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal
 
-from ...base.errors import DatabaseError
 from ...sql.schema import ForeignKey, KeyComparison, Table
 from ..foreign_keys import split_by_outcome
+from .constraints import ENFORCED, UpdateRules
 from .session import PostgresSession
 
 # Partitions have copies of the keys of their table, and those have a parent constraint.
@@ -13,15 +14,13 @@ _KEYS = """
 SELECT k.oid::int8, conname AS name, conrelid::int8 AS child, confrelid::int8 AS parent,
     confdeltype AS action, row_security_active(conrelid) AS is_filtered,
     has_schema_privilege(relnamespace, 'USAGE') AND has_table_privilege(conrelid, 'SELECT')
-        AS is_readable,
-    ARRAY(SELECT pg_get_expr(c.conbin, c.conrelid) FROM pg_constraint c
-        WHERE c.conrelid = k.conrelid AND c.contype = 'c'
-            AND (c.conkey && k.conkey OR NOT c.convalidated)) AS checks
+        AS is_readable, confupdtype IN ('a', 'r') AS blocks_updates
 FROM pg_constraint k JOIN pg_class r ON r.oid = conrelid WHERE contype = 'f' AND conparentid = 0
-    AND coalesce(pg_partition_root(confrelid), confrelid) = {oid} ORDER BY k.oid
+    AND coalesce(pg_partition_root(confrelid), confrelid) = {oid} AND {enforced} ORDER BY k.oid
 """
 
 # A key is enforced with the operator of the parent's index, whatever `=` finds on the search path.
+# That of a PERIOD is `&&`: the periods of one key cannot overlap, so a child needs each it meets.
 # Where collations differ, the child's decides, unless the parent's is not deterministic.
 _COLUMNS = """
 SELECT c.attname AS child, p.attname AS parent, oprnamespace::regnamespace || '.' || oprname AS op,
@@ -32,12 +31,11 @@ SELECT c.attname AS child, p.attname AS parent, oprnamespace::regnamespace || '.
             AND oid IN (p.attcollation, c.attcollation)
         ORDER BY oid = p.attcollation AND NOT collisdeterministic DESC, oid = c.attcollation DESC
         LIMIT 1) AS collation,
-    oprnamespace = 'pg_catalog'::regnamespace AND (l.typtype = 'p' OR c.atttypid = p.atttypid
-        OR (p.atttypid, c.atttypid) = (oprleft, oprright)) AS is_plain,
+    oprnamespace = 'pg_catalog'::regnamespace AND oprname = '=' AND (l.typtype = 'p'
+        OR c.atttypid = p.atttypid OR (p.atttypid, c.atttypid) = (oprleft, oprright)) AS is_plain,
     confdelsetcols IS NULL OR c.attnum = ANY (confdelsetcols) AS is_written,
     coalesce((SELECT pg_get_expr(adbin, adrelid) FROM pg_attrdef
-        WHERE adrelid = conrelid AND adnum = c.attnum), t.typdefault) AS default,
-    CASE WHEN t.typtype = 'd' THEN format_type(t.oid, -1) END AS domain
+        WHERE adrelid = conrelid AND adnum = c.attnum), t.typdefault) AS default
 FROM pg_constraint k, unnest(conkey, confkey, conpfeqop) WITH ORDINALITY AS u(ours, theirs, op, n),
     pg_attribute c, pg_attribute p, pg_operator o, pg_type l, pg_type t
 WHERE k.oid = {oid} AND (c.attrelid, c.attnum) = (conrelid, ours) AND t.oid = c.atttypid
@@ -56,7 +54,7 @@ def keys_to(
 ) -> list[ForeignKey]:
     """The keys whose parent is the table with this oid, or one of its partitions."""
     keys = []
-    for row in session.records(_KEYS.format(oid=oid)):
+    for row in session.records(_KEYS.format(oid=oid, enforced=ENFORCED)):
         columns = session.records(_COLUMNS.format(oid=row["oid"]))
         child, child_part = whole_and_part(row["child"])
         parent, parent_part = whole_and_part(row["parent"])
@@ -72,14 +70,19 @@ def keys_to(
             name=row["name"],
             comparisons=() if is_plain else tuple(map(_comparison, columns)),
             obstacle=_obstacle(row),
+            blocks_updates=row["blocks_updates"],
         )
         if not key.overwrites or key.obstacle:
             keys.append(key)
             continue
+        defaulting = row["oid"] if row["action"] == "d" else 0
         written = [column for column in columns if column["is_written"]]
-        defaults = {c["child"]: c["default"] if row["action"] == "d" else None for c in written}
-        never_null = [c["child"] for c in written if _refuses_null(session, c["domain"])]
-        keys += split_by_outcome(key, defaults, row["checks"], never_null)
+        defaults = {c["child"]: c["default"] if defaulting else None for c in written}
+        rules = UpdateRules(session, row["child"], defaults, defaulting)
+        key = replace(
+            key, set_columns=tuple(defaults), recomputed=rules.recomputed, unique=rules.unique
+        )
+        keys += split_by_outcome(key, defaults, rules.checks)
     return list(dict.fromkeys(keys))
 
 
@@ -93,13 +96,3 @@ def _obstacle(key: dict[str, Any]) -> str:
     if not key["is_readable"]:
         return "this role has no permission to read the referencing table"
     return "row-level security hides referencing rows from this role" if key["is_filtered"] else ""
-
-
-def _refuses_null(session: PostgresSession, domain: str | None) -> bool:
-    try:
-        if domain:
-            with session.shielded():
-                session.run(f"SELECT CAST(NULL AS {domain})")
-    except DatabaseError as error:
-        return str(getattr(error.__cause__, "sqlstate", "")).startswith("23")  # a constraint
-    return False

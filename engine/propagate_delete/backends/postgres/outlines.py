@@ -1,6 +1,7 @@
 """All of PostgreSQL's tables, and all its views, each in one query that locks none of them."""
 
 from ..outline import Read, TableOutline, ViewOutline
+from .constraints import ENFORCED
 from .session import PostgresSession
 
 _USERS = "nspname !~ '^(pg_(?!temp)|information_schema$)' AND NOT pg_is_other_temp_schema(n.oid)"
@@ -9,8 +10,8 @@ _TABLES = f"""
 SELECT nspname AS schema, relname AS name,
     ARRAY(SELECT attname FROM pg_attribute
         WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped ORDER BY attnum) AS columns,
-    ARRAY(SELECT attname FROM pg_constraint, pg_attribute WHERE conrelid = c.oid AND contype = 'f'
-        AND attrelid = conrelid AND attnum = ANY (conkey)) AS referencing
+    ARRAY(SELECT attname FROM pg_constraint k, pg_attribute WHERE conrelid = c.oid AND contype = 'f'
+        AND {ENFORCED} AND attrelid = conrelid AND attnum = ANY (conkey)) AS referencing
 FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
 WHERE relkind IN ('r', 'p') AND NOT relispartition AND {_USERS}
 """

@@ -19,10 +19,11 @@ from ..reader import Event, FunctionKind, Reader
 from . import outlines, rewrite, row_ids, values
 from .catalog import VERSION, PostgresCatalog, PostgresTable
 from .codecs import python_reader, text_of
+from .constraints import ENFORCED, UpdateRules
 from .functions import function_kinds, read_clock, stopped
 from .joining import run_query
 from .session import PostgresSession, texts_of
-from .settings import READING
+from .settings import PLANNING, PLANNING_SINCE_17, READING
 from .spelling import bytewise, table_text
 from .types import Types
 from .watch import ChangeDetector
@@ -99,18 +100,16 @@ class PostgresReader(Reader):
     def parents_of(self, table: Table) -> list[Table]:
         with self.snapshot():
             found = self.session.records(
-                "SELECT confrelid::int8 AS parent FROM pg_constraint WHERE contype = 'f' AND "
+                "SELECT confrelid::int8 AS parent FROM pg_constraint k "
+                f"WHERE contype = 'f' AND {ENFORCED} AND "
                 f"coalesce(pg_partition_root(conrelid), conrelid) = {self.relation_of(table).oid}"
             )
             return [self.catalog.whole_and_part(row["parent"])[0] for row in found]
 
     def checks(self, table: Table) -> list[str]:
         with self.snapshot():
-            found = self.session.texts(
-                "SELECT pg_get_expr(conbin, conrelid) FROM pg_constraint "
-                f"WHERE contype = 'c' AND conrelid = {self.relation_of(table).oid}"
-            )
-        return [str(text) for (text,) in found]
+            written = [column.name for column in table.columns if not column.generated]
+            return UpdateRules(self.session, self.relation_of(table).oid, written).checks
 
     def triggers(self, table: Table, event: Event) -> list[str]:
         with self.snapshot():
@@ -156,7 +155,8 @@ class PostgresReader(Reader):
             yield
             return
         with self.session.trial("ISOLATION LEVEL REPEATABLE READ, READ ONLY"):
-            self.session.configure({**READING, "transaction_read_only": "'on'"})
+            is_recent = self.session.connection.info.server_version >= 170_000
+            self.session.configure(READING | PLANNING | (PLANNING_SINCE_17 if is_recent else {}))
             if self.session.borrowed:
                 [[level]] = self.session.texts("SHOW transaction_isolation")
                 self._watch = (

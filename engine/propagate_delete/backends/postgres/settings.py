@@ -10,6 +10,8 @@ READING = {
     "row_security": "'off'",
     # Compiling a statement of many parts takes longer than running it, and cannot be cancelled.
     "jit": "'off'",
+    # The transaction is idle for as long as the solver searches, which the time limit bounds.
+    "idle_in_transaction_session_timeout": "'0'",
     # The server drops a query whose client has been killed. Not every system can.
     "client_connection_check_interval": "CASE WHEN version() ~ 'linux' THEN '1s' ELSE '0' END",
     # An IN subquery too large for the product of these two is scanned again for every row.
@@ -17,6 +19,12 @@ READING = {
     "THEN '64MB' ELSE current_setting('work_mem') END",
     "hash_mem_multiplier": "greatest(current_setting('hash_mem_multiplier')::real, 8)::text",
 }
+
+PLANNING = {"transaction_read_only": "'on'"}
+"""For a snapshot, besides `READING`."""
+
+PLANNING_SINCE_17 = {"transaction_timeout": "'0'"}
+"""A search may take until the time limit. An apply holds locks, so the server's limit stands."""
 
 WRITING = {
     **READING,
