@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, TypeAlias
 
+from ..base.arguments import PATH, check_type
 from ..methods.chooser import RouteStep
 from ..plan.script import Deletion
 from ..solve.solution import Method
@@ -30,6 +31,7 @@ class Result(ABC):
         Raises:
             InputError: `path` cannot be written, or is a file other than an earlier report.
         """
+        check_type("to_html", path, PATH | None, "the path of a .html file")
         return self._html(path, standalone=True)
 
     def to_arrow(self, table: str | None = None) -> Any:
@@ -38,11 +40,11 @@ class Result(ABC):
         Source rows come as the name of their table and JSON text; or, for those of one `table`,
         in its own columns.
         """
-        return arrow_table(self._series(table))
+        return arrow_table(self._series_of(table))
 
     def to_pandas(self, table: str | None = None) -> Any:
         """The columns of `to_arrow` as a `pandas.DataFrame`."""
-        return data_frame(self._series(table))
+        return data_frame(self._series_of(table))
 
     def _repr_html_(self) -> str:
         return self._html(None, standalone=False)
@@ -51,6 +53,10 @@ class Result(ABC):
         from ..report.render import render  # late, because report/ imports the results
 
         return render(self, path, standalone=standalone)
+
+    def _series_of(self, table: str | None) -> list[Series]:
+        check_type("table=", table, str | None, "the name of a table")
+        return self._series(table)
 
     @abstractmethod
     def _series(self, table: str | None) -> list[Series]: ...
