@@ -138,7 +138,7 @@ class Database:
             check_type("cost=", table, str, "the name of a table as each key")
         named = dialect_named(dialect) if dialect else None
         file, origin = self._reader.read(source, named)
-        written_in = named or self._backend.dialect
+        written_in = named or file.written_in or self._backend.dialect
         spec = ViewSpec(
             meant := file.meant(view, origin),
             file.definitions,
@@ -154,7 +154,7 @@ class Database:
         )
         if rules is not None:
             spec = self._with_rules(spec, rules)
-        read = partial(self._reader.read, written_in=written_in)
+        read = partial(self._reader.read, written_in=named)
         return View(self._backend, spec, read, self._reader.encoding, time_limit)
 
     def load(self, path: str | os.PathLike[str]) -> Plan:

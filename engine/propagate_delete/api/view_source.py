@@ -17,11 +17,12 @@ from .. import sql
 from ..backends.base import Backend
 from ..base import limits
 from ..base.arguments import PATH, check_type
-from ..base.errors import InputError, did_you_mean
+from ..base.errors import InputError, LimitError, did_you_mean
 from ..inputs import scripts
 from ..inputs.data_files import SUFFIXES
 from ..inputs.gzipped import contents, without_gz
-from ..inputs.text import decode_verbatim, with_line_feeds
+from ..inputs.shells import without_shell_lines
+from ..inputs.text import decode_verbatim
 from ..query.parse.definitions import Definition, ViewFile, all_rows_of, read_view_file
 from ..query.parse.text import parse_name
 
@@ -41,13 +42,14 @@ _LONGEST_NAME = 128
 class ViewReader:
     """Only a database that `is_scratch` gets the tables that a file makes.
 
-    A SQLite dump takes the place of such a database while it is empty, and `backend` changes.
+    While that is empty, a dump or a script for SQLite replaces it, and `backend` changes.
     """
 
     def __init__(self, backend: Backend, encoding: str | None, *, is_scratch: bool) -> None:
         self.backend, self.encoding, self._is_scratch = backend, encoding, is_scratch
         self._set_up: set[tuple[str, ...]] = set()
-        self._dumps: dict[bytes, ViewFile] = {}
+        self._restored_files: dict[bytes, ViewFile] = {}
+        self._takes_scripts = False  # whether the database is a SQLite one of ours, in memory
 
     def read(self, source: ViewSource, written_in: str | None) -> tuple[ViewFile, str]:
         """The definitions, and what messages call their source. None is the database's dialect."""
@@ -60,10 +62,11 @@ class ViewReader:
             text, origin = source, "the view"
             self._refuse_a_dump(text, [text], origin)
         with limits.bounded_recursion():
-            if scripts.dumper_of(text) == "sqlite3" and (file := self._restored(text, origin)):
-                return file, origin
-            script = text if text is source else with_line_feeds(text)
-            return self._script(script, written_in, origin), origin
+            if scripts.dumper_of(text) == "sqlite3":
+                file = self._dump(_as_dumped(text), origin)
+            else:
+                file = self._sqlite_script(text, written_in, origin)
+            return file or self._script(text, written_in, origin), origin
 
     def _text_of(self, path: ViewSource) -> str:
         origin = os.fspath(path)
@@ -83,49 +86,78 @@ class ViewReader:
         if dumper and dumper != "sqlite3":
             raise scripts.dump_error(dumper, origin)
 
-    def _restored(self, dump: str, origin: str) -> ViewFile | None:
+    def _dump(self, text: str, origin: str) -> ViewFile | None:
         """The views of a SQLite dump. None if it has no rows, and the database has tables."""
+        if file := self._restored(text, origin):
+            return file
+        # What Python's `iterdump` writes can also be run beside other tables, by DuckDB.
+        if not text.startswith("BEGIN") if self._is_scratch else "\nINSERT INTO " in text:
+            raise scripts.dump_error("sqlite3", origin)
+        return None
+
+    def _sqlite_script(self, text: str, written_in: str | None, origin: str) -> ViewFile | None:
+        """The views of a script that makes its tables in SQLite. None for any other text."""
+        if not ((self._is_scratch or self._takes_scripts) and scripts.makes_tables(text)):
+            return None
+        if (written_in or scripts.seems_written_for(text)[1]) != "sqlite":
+            return None
+        scripts.refuse_a_template(text, origin)
+        return self._restored(text, origin, is_dump=False)
+
+    def _restored(self, text: str, origin: str, *, is_dump: bool = True) -> ViewFile | None:
+        """Have SQLite run `text`. None if the database has tables to which it cannot be added."""
         import hashlib
 
-        digest = hashlib.sha256(dump.encode(errors="surrogatepass")).digest()
-        if digest in self._dumps:
-            return self._dumps[digest]
+        digest = hashlib.sha256(text.encode(errors="surrogatepass")).digest()
+        if digest in self._restored_files:
+            return self._restored_files[digest]
         self.backend.catalog_version()
-        if not self._is_scratch or self.backend.relation_names():
-            # What Python's `iterdump` writes can also be run beside other tables, by DuckDB.
-            if not dump.startswith("BEGIN") if self._is_scratch else "\nINSERT INTO " in dump:
-                raise scripts.dump_error("sqlite3", origin)
+        adds = self._takes_scripts and not is_dump
+        if not adds and (not self._is_scratch or self.backend.relation_names()):
             return None
-        from ..backends.sqlite import open_dump
+        from ..backends.sqlite import SQLiteBackend, open_dump
+        from ..backends.sqlite.dumps import restore
 
-        backend, restored = open_dump(dump, origin)
-        self.backend.close()
-        self.backend, self._is_scratch = backend, False
+        text = without_shell_lines(scripts.without_lone_returns(text), origin, is_run=True)
+        if isinstance(self.backend, SQLiteBackend):
+            restored = restore(self.backend.connection, text, origin)
+        else:
+            backend, restored = open_dump(text, origin)
+            self.backend.close()
+            self.backend, self._is_scratch, self._takes_scripts = backend, False, True
         views = map(_stored_view, restored.views)
-        added = read_view_file(restored.query, "sqlite", backend, origin).definitions
+        added = read_view_file(restored.query, "sqlite", self.backend, origin).definitions
         if not (restored.views or added):
             raise InputError(f"{origin} has tables, but no view. Add your SELECT at its end.")
-        self._dumps[digest] = ViewFile((*views, *added), ())
-        return self._dumps[digest]
+        self._restored_files[digest] = ViewFile((*views, *added), ())
+        return self._restored_files[digest]
 
-    def _script(self, text: str, written_in: str | None, origin: str) -> ViewFile:
+    def _script(self, text: str, named: str | None, origin: str) -> ViewFile:
         scripts.refuse_a_template(text, origin)
-        backend = self.backend
-        try:
-            file = read_view_file(
-                text, written_in or backend.dialect, backend, origin, may_set_up=self._is_scratch
-            )
-        except InputError:
-            self._suggest_a_name(text)
-            raise
-        if not (file.definitions or self._is_scratch):
-            self._suggest_a_name(text)
-        if file.setup and file.setup not in self._set_up:
-            from ..backends.duckdb.setup import run_setup
+        text, backend, is_run = scripts.without_lone_returns(text), self.backend, self._is_scratch
+        written_in = named or ("tsql" if scripts.has_batches(text) else backend.dialect)
 
-            run_setup(embedded(backend), "\n;\n".join(file.setup))
-            self._set_up.add(file.setup)
-        return file
+        def advised(error: InputError) -> InputError:
+            if not isinstance(error, LimitError):
+                advice = scripts.advice_on(text, written_in, is_said=bool(named), is_run=is_run)
+                error.args = (f"{error}{advice}",)
+            return error
+
+        try:
+            file = read_view_file(text, written_in, backend, origin, may_set_up=is_run)
+            if file.setup and file.setup not in self._set_up:
+                from ..backends.duckdb.setup import run_setup
+
+                run_setup(embedded(backend), "\n;\n".join(file.setup))
+                self._set_up.add(file.setup)
+        except InputError as error:
+            self._suggest_a_name(text)
+            raise advised(error) from None
+        for fault in filter(None, (view.fault for view in file.definitions)):
+            advised(fault)
+        if not (file.definitions or is_run):
+            self._suggest_a_name(text)
+        return replace(file, written_in=written_in)
 
     def _name_in(self, text: str) -> list[exp.Identifier] | None:
         """The table or view that `text` names letter for letter, where SQL would find none."""
@@ -152,6 +184,13 @@ class ViewReader:
             return
         if hint := did_you_mean(text, self.backend.relation_names(), or_all=False):
             raise InputError(f"There is no table or view {text}.{hint}") from None
+
+
+def _as_dumped(text: str) -> str:
+    """If a dump has no bare line feed, all were changed when it was saved, those in values too."""
+    line_end = re.match(r"[^\r\n]*(\r\n?)", text)
+    is_changed = line_end and text.count("\n") == text.count("\r\n") * (line_end[1] == "\r\n")
+    return text.replace(line_end[1], "\n") if line_end and is_changed else text
 
 
 def _stored_view(path: tuple[str, str]) -> Definition:

@@ -9,7 +9,7 @@ from typing import Any
 from ..api.database import connect
 from ..api.view import View
 from ..base.errors import InputError
-from ..inputs.text import decode
+from ..inputs.text import decode_verbatim
 
 _COST = re.compile(r'((?:"[^"]*"|[^="])+)=(.*)', re.DOTALL)
 
@@ -21,7 +21,8 @@ def opened_view(given: Mapping[str, Any]) -> Iterator[View]:
     if source == "-":
         if sys.stdin is None:
             raise InputError("The view is to come from standard input, which is closed.")
-        source = decode(sys.stdin.buffer.read(), "standard input", given["encoding"]) + "\n"
+        data = sys.stdin.buffer.read()
+        source = decode_verbatim(data, "standard input", given["encoding"]) + "\n"
     read_only = not given.get("apply")
     with connect(
         given["db"], read_only=read_only, data=given["data"] or (), encoding=given["encoding"]

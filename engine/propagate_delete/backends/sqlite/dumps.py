@@ -1,4 +1,4 @@
-"""Runs what `sqlite3 .dump` wrote on a database in memory, from which it cannot reach out."""
+"""Runs a SQLite dump or script on a database in memory, from which it cannot reach out."""
 
 import re
 import sqlite3
@@ -46,13 +46,33 @@ class Restored:
 
 def restore(connection: sqlite3.Connection, text: str, origin: str) -> Restored:
     """Run the statements of `text`, but for its queries."""
-    if line_end := re.match(r"[^\r\n]*(\r\n?)", text):  # then all were changed, in values too
-        text = text.replace(line_end[1], "\n")
     connection.execute("PRAGMA temp_store = MEMORY")
     connection.create_function("unistr", 1, _unistr, deterministic=True)
-    guard, query = _Guard(), ""
+    listed = "SELECT '{0}', name FROM {0}.sqlite_master WHERE type = 'view' ORDER BY rowid"
+
+    def views() -> list[tuple[str, str]]:
+        return [row for name in ("main", "temp") for row in connection.execute(listed.format(name))]
+
+    earlier, guard = set(views()), _Guard()
     connection.set_authorizer(guard)
     connection.set_progress_handler(lambda: False, _STEPS_BETWEEN_CHECKS)  # lets Ctrl-C in
+    try:
+        query = _run(connection, text, origin, guard)
+        if connection.in_transaction:
+            raise InputError(
+                f"{origin} ends before its COMMIT, so rows may be missing. Dump it again."
+            )
+    finally:
+        connection.set_authorizer(None)
+        connection.set_progress_handler(None, 0)
+        connection.rollback()
+    connection.execute("PRAGMA writable_schema = RESET")  # finds the virtual tables
+    return Restored([view for view in views() if view not in earlier] or views(), query)
+
+
+def _run(connection: sqlite3.Connection, text: str, origin: str, guard: "_Guard") -> str:
+    """Returns the query of `Restored`."""
+    query = ""
     for start, statement in _statements(text):
         try:
             if _QUERY.match(statement) and not guard.would_write(connection, statement):
@@ -66,14 +86,7 @@ def restore(connection: sqlite3.Connection, text: str, origin: str) -> Restored:
             if not _NO_BOOKKEEPING.fullmatch(str(error)):
                 place = f"{origin}, line {1 + line_breaks(text[:start])}"
                 raise guard.explained(error, place, statement) from None
-    connection.set_authorizer(None)
-    connection.set_progress_handler(None, 0)
-    if connection.in_transaction:
-        raise InputError(f"{origin} ends before its COMMIT, so rows may be missing. Dump it again.")
-    connection.execute("PRAGMA writable_schema = RESET")  # finds the virtual tables
-    listed = "SELECT '{0}', name FROM {0}.sqlite_master WHERE type = 'view' ORDER BY rowid"
-    views = [view for name in ("main", "temp") for view in connection.execute(listed.format(name))]
-    return Restored(views, query)
+    return query
 
 
 class _Guard:
@@ -106,7 +119,7 @@ class _Guard:
         about = f"{place}: the statement {excerpt(' '.join(statement[:200].split()))}"
         if self._has_refused:
             return InputError(
-                f"{about} is not run. A dump may create tables and fill them, but not write "
+                f"{about} is not run. A script may create tables and fill them, but not write "
                 "files, attach databases or load extensions."
             )
         # Python's driver swallows an exception in a callback, and stops the statement.

@@ -1,23 +1,26 @@
 """Reads the statements of a view file: its definitions, the one meant, and its own tables."""
 
-import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
-from itertools import dropwhile
+from itertools import dropwhile, pairwise
 
 from sqlglot import exp
 from sqlglot.tokenizer_core import Token, TokenType
 
 from ... import sql
 from ...backends.base import Backend
+from ...base import limits
 from ...base.errors import InputError, UnsupportedSQLError, did_you_mean
 from ...base.immutable import immutable
-from ...inputs.scripts import shell_lines
+from ...inputs.shells import without_shell_lines
 from ...inputs.text import excerpt
 from ...sql.rendering import rendered, spliced
 from .search_path import SearchPath
+from .spellings import SOURCE, Source
+from .splitting import script_tokens
 from .statements import QUERY_STARTS, Statement, statements
-from .text import UnreadableError, parse, parse_name, quoted, tokenize, translate
+from .text import UnreadableError, parse, parse_name, quoted, translate
 
 _OTHER_STARTS = {
     *("CREATE", "INSERT", "UPDATE", "DELETE", "DROP", "ALTER", "COPY", "SET", "RESET", "USE"),
@@ -28,12 +31,6 @@ _CHANGES = (exp.Insert, exp.Update, exp.Delete, exp.Merge)
 
 # The ends of the WITH clauses that may follow a view's query, and do not change its rows.
 _VIEW_ENDINGS = {"CHECK OPTION", "WITH DATA", "NO DATA"}
-
-# The commands of a shell that change data, send the query above them, or read another file.
-_LOADS = {"\\copy", "\\gexec", "\\lo_import", ".import", ".restore"}
-_SENDS = {"\\g", "\\gx", "\\gset"}
-_INCLUDES = {"\\i", "\\ir", "\\include", "\\include_relative", ".read", ".open"}
-_DECIDES_THE_VIEW = re.compile(r"\b(view\s[^;]*?\bas|search_path)\b", re.IGNORECASE)
 
 
 @immutable
@@ -54,10 +51,16 @@ class Definition:
 
 @immutable
 class ViewFile:
-    """`setup` holds, in the database's dialect, the statements that make the file's own tables."""
+    """The views of a file.
+
+    Attributes:
+        setup: In the database's dialect, the statements that make the file's own tables.
+        written_in: Its dialect, if the user has named none and the text leaves no doubt.
+    """
 
     definitions: tuple[Definition, ...]
     setup: tuple[str, ...]
+    written_in: str | None = None
 
     def meant(self, name: str | None, origin: str) -> Definition:
         """The view called `name`, or else the last view or query."""
@@ -82,9 +85,18 @@ def read_view_file(
     Unless it `may_set_up`, it is a schema file: what only describes the database is passed over,
     and what would change it is an error.
     """
-    text = _without_shell_lines(text, origin, may_set_up)
-    text = _without_recursive_views(text, written_in, origin)
-    file = list(statements(text, tokenize(text, written_in, origin, any_length=True)))
+    text = without_shell_lines(text, origin, is_run=may_set_up, has_batches=written_in == "tsql")
+
+    def split(text: str) -> list[Statement]:
+        is_translated = written_in != backend.dialect
+        tokens = script_tokens(
+            text, written_in, origin, is_run=may_set_up, is_translated=is_translated
+        )
+        return list(statements(text, tokens))
+
+    file = split(text)
+    if (rewritten := _without_recursive_views(text, file)) is not text:
+        file = split(rewritten)
     if len(file) == 1 and (name := _bare_name(text, file[0].tokens, written_in)):
         return all_rows_of(name, backend.dialect)
     if may_set_up:
@@ -98,16 +110,20 @@ def _with_setup(file: list[Statement], written_in: str, backend: Backend, origin
     setup: list[str] = []
     views_so_far: list[str] = []
     for statement in file:
-        if statement.is_about_privileges:  # a database in memory has no users
+        if statement.is_bookkeeping:
             continue
         _check_first_word(statement.tokens[0], origin)
         text, is_query, is_view = statement.text, statement.is_query, statement.creates_view
         if is_query or is_view or written_in != dialect:
-            tree = _tree(statement, written_in, backend, origin)
-            text = text if written_in == dialect else rendered(tree, dialect)
-            is_query = is_query and not isinstance(tree, _CHANGES)
-            if is_query or is_view:
-                definitions.append(definition_of(tree, dialect))
+            try:
+                tree = _tree(statement, written_in, backend, origin)
+                text = text if written_in == dialect else rendered(tree, dialect)
+                is_query = is_query and not isinstance(tree, _CHANGES)
+                if is_query or is_view:
+                    definitions.append(definition_of(tree, dialect))
+            except InputError as error:
+                definitions.append(_unreadable(statement, error))
+                continue
         if is_view:
             views_so_far.append(text)
         elif not is_query:  # it may read the views before it, so they are created too
@@ -125,13 +141,41 @@ def _of_a_schema(
             path.follow(statement)
             continue
         _check_first_word(statement.tokens[0], origin)
-        is_read = statement.is_query or statement.creates_view
-        tree = _tree(statement, written_in, backend, origin) if is_read else None
-        if tree is None or tree.find(*_CHANGES, exp.Into):
+        if not (statement.is_query or statement.creates_view):
             raise _not_run(origin, statement.line, statement.text)
-        view = definition_of(tree, backend.dialect)
-        query = path.qualified(view.query)
-        yield Definition(query, path.view_name(view.name), view.column_names, path.schemas)
+        try:
+            tree = _tree(statement, written_in, backend, origin)
+            if tree.find(*_CHANGES, exp.Into):
+                raise _not_run(origin, statement.line, statement.text)
+            view = definition_of(tree, backend.dialect)
+            view = replace(view, query=path.qualified(view.query))
+        except InputError as error:
+            view = _unreadable(statement, error)
+        yield replace(view, name=path.view_name(view.name), search_path=path.schemas)
+
+
+def _unreadable(statement: Statement, fault: InputError) -> Definition:
+    """A view that raises `fault` when it is used. Any other statement raises it at once.
+
+    Its query lists every name in its text, so that it counts as reading those that are tables.
+    """
+    if not (statement.creates_view and statement.view_name):
+        raise fault
+    names: list[list[exp.Identifier]] = []
+    for before, token in pairwise(statement.tokens):
+        if token.text.isidentifier() or token.token_type == TokenType.IDENTIFIER:
+            is_qualified = before.token_type == TokenType.DOT and names
+            names.append([*(names.pop() if is_qualified else ()), _identifier(token)])
+    tables = [
+        exp.Table(**dict(zip(("this", "db", "catalog"), n[::-1], strict=False))) for n in names
+    ]
+    query = exp.Tuple(expressions=tables)
+    query.meta[SOURCE] = Source(text := "SELECT NULL", 0, len(text))  # what a saved plan keeps
+    return Definition(query, tuple(map(_identifier, statement.view_name)), fault=fault)
+
+
+def _identifier(token: Token) -> exp.Identifier:
+    return exp.Identifier(this=token.text, quoted=token.token_type == TokenType.IDENTIFIER)
 
 
 def _not_run(origin: str, line: int, text: str) -> InputError:
@@ -148,7 +192,8 @@ def _tree(statement: Statement, written_in: str, backend: Backend, origin: str) 
         starts = [i for i, token in enumerate(tokens) if token.text.upper() == "WITH"]
         tokens = tokens[: max(starts, default=len(tokens))]
     try:
-        return translate(text, written_in, backend.dialect, origin, tokens)
+        with limits.bounded_recursion():
+            return translate(text, written_in, backend.dialect, origin, tokens)
     except UnreadableError as error:
         is_valid = written_in == backend.dialect and _is_valid(backend, text, tokens, is_view)
         raise (error.of_valid(origin) if is_valid else error) from None
@@ -195,39 +240,15 @@ def _bare_name(text: str, tokens: list[Token], dialect: str) -> list[exp.Identif
     return parse_name(text[tokens[0].start : tokens[-1].end + 1], dialect) if dotted else None
 
 
-def _without_shell_lines(text: str, origin: str, may_set_up: bool) -> str:
-    """`text` with spaces for the commands of psql and its like, so that the rest stays in place."""
-    pieces, position, conditions = [], 0, 0
-    for line in shell_lines(text):
-        above, number = text[position : line.start], 1 + text.count("\n", 0, line.start)
-        if line.command in _LOADS or (may_set_up and line.command in _INCLUDES):
-            raise InputError(
-                f"{origin}, line {number}: {excerpt(line.text.strip())} could change what the view "
-                "reads, and only a shell can run it. Nothing is ever run on your database; "
-                "run the file there yourself, and give a view with --db."
-            )
-        if conditions and (may_set_up or _DECIDES_THE_VIEW.search(above)) and above.strip():
-            raise InputError(
-                f"{origin}, line {number}: only psql can tell whether the statements above this "
-                "line count. Take them out of the \\if."
-            )
-        conditions += (line.command == "\\if") - (line.command == "\\endif")
-        pieces += [above, (";" * (line.command in _SENDS)).ljust(len(line.text))]
-        position = line.start + len(line.text)
-    return "".join([*pieces, text[position:]])
-
-
-def _without_recursive_views(text: str, dialect: str, origin: str) -> str:
+def _without_recursive_views(text: str, file: list[Statement]) -> str:
     """`text` with each CREATE RECURSIVE VIEW as the WITH RECURSIVE that it is short for."""
-    if "recursive" not in text.lower():
-        return text
-    for statement in reversed(
-        list(statements(text, tokenize(text, dialect, origin, any_length=True)))
-    ):
+    for statement in reversed(file):
         tokens = statement.tokens
-        kinds = [token.token_type for token in tokens]
-        if not (statement.creates_view and TokenType.RECURSIVE in kinds[:5]):
+        if not (
+            statement.creates_view and any(t.token_type == TokenType.RECURSIVE for t in tokens[:5])
+        ):
             continue
+        kinds = [token.token_type for token in tokens]
         word = kinds.index(TokenType.RECURSIVE)
         if kinds[word + 1] != TokenType.VIEW or TokenType.L_PAREN not in kinds:
             continue

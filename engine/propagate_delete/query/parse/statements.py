@@ -14,6 +14,11 @@ _NOT_WORDS = {TokenType.IDENTIFIER, *(kind for kind in TokenType if kind.name.en
 # All these are patterns over `Statement.outline`.
 _ROUTINE = re.compile(r"CREATE (\w+ ){,3}?(TRIGGER|FUNCTION|PROCEDURE) ")
 _PRIVILEGES = re.compile(r"(GRANT|REVOKE|ALTER DEFAULT PRIVILEGES|ALTER [^,]* OWNER TO) ")
+# How SQL Server's tools describe a view, and drop one before they create it.
+_AROUND_A_VIEW = re.compile(
+    r"(?is)EXEC(UTE)?\s+(sys\.)?sp_(add|update)extendedproperty\b(?:N?'[^']*'|@\w+|NULL|[\s=,])*+"
+    r"|IF\s+(OBJECT_ID\s*\([^()]*\)\s+IS\s+NOT\s+NULL|EXISTS\s*\(.*\))\s+DROP\s+VIEW\s+\S+"
+)
 _SET_CONFIG = r"SELECT (PG_CATALOG \. )?SET_CONFIG \( \) (AS \S+ )?$"
 _KEEPS_THE_DATA = re.compile(
     r"(COMMENT|SECURITY LABEL|SET|RESET|USE|PRAGMA|DISCARD|INSTALL|LOAD|NOTIFY|LOCK"
@@ -88,8 +93,24 @@ class Statement:
         return words[0] == "CREATE" and kind == "VIEW"
 
     @property
-    def is_about_privileges(self) -> bool:
+    def view_name(self) -> list[Token]:
+        """The parts of the name in a CREATE VIEW."""
+        words = list(map(_word, self.tokens[:40]))
+        first = words.index("VIEW") + 1 if "VIEW" in words else len(words)
+        first += 3 * (words[first : first + 3] == ["IF", "NOT", "EXISTS"])
+        last = first
+        while words[last + 1 : last + 2] == ["."]:
+            last += 2
+        return self.tokens[first : last + 1 : 2]
+
+    @property
+    def is_bookkeeping(self) -> bool:
+        """Whether it is about privileges or descriptions, which a database in memory lacks."""
         first = self.tokens[0].text.upper()
+        if first in ("EXEC", "EXECUTE", "IF"):
+            end = self.source.find(";", self.tokens[-1].end)  # a command's last token is inexact
+            text = self.source[self.tokens[0].start : end if end >= 0 else None]
+            return bool(_AROUND_A_VIEW.fullmatch(text.strip()))
         return first in ("GRANT", "REVOKE", "ALTER") and bool(_PRIVILEGES.match(self.outline))
 
     def only_describes(self, file: Sequence["Statement"]) -> bool:
@@ -101,7 +122,7 @@ class Statement:
             later = (other for other in file if other.tokens[0].start > start)
             made = (other.containers for other in later if other.outline.startswith("CREATE "))
             return self.containers <= set().union(*made)
-        return self.is_about_privileges or bool(
+        return self.is_bookkeeping or bool(
             _KEEPS_THE_DATA.match(self.outline)
             and not (self.creates_view or _CHANGES_THE_DATA.match(self.outline))
         )
