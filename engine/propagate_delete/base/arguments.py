@@ -7,7 +7,7 @@ from typing import Any
 
 from .errors import InputError
 
-PATH = str | PathLike
+PATH: UnionType = str | PathLike
 
 
 def check_type(name: str, given: object, kind: type | UnionType, expected: str) -> None:
