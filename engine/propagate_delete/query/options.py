@@ -19,6 +19,7 @@ from ..inputs.tuples import parse_tuple
 from ..sql.rendering import rendered
 from ..sql.schema import Column, ForeignKey, StoredView, Table
 from .normal_form import RETURNS_ROWS, fact, frozen, has_aggregate, own_nodes
+from .parse.search_path import catalog_of
 from .parse.text import parse_name
 from .resolve.acceptance import accepted
 from .resolve.resolver import Resolver
@@ -62,6 +63,8 @@ class Options:
         path = [*map(self.backend.key_of, parse_name(text, self.backend.dialect) or [])]
         names = [*filter(None, [path]), [fold(text)], [*map(fold, text.split("."))]]
         near = [[*schema, *name] for name in names if not name[1:] for schema in self.search_path]
+        if path[1:]:
+            near.insert(0, [*catalog_of(self.backend, self.search_path, path), *path])
         return next(filter(None, map(self.backend.find, [*near, *names])), None)
 
     def table(self, text: str, option: str) -> Table:

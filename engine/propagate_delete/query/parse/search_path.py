@@ -1,7 +1,7 @@
 """Follows a file's `SET search_path` and `USE` without running them, by qualifying its names."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -33,8 +33,17 @@ _SETS = re.compile(
 )
 _RESETS = re.compile(r"(RESET\s+(\w+\s+)?(search_path|schema|ALL)|DISCARD\s+ALL)\b", re.IGNORECASE)
 _ENDS_A_TRANSACTION = re.compile(r"(COMMIT|END|ABORT|ROLLBACK)\b(?!.*\bTO\b)", re.IGNORECASE)
-_NAME = re.compile(r'(?:\w+|"[^"]+"|`[^`]+`)(?:\.(?:\w+|"[^"]+"|`[^`]+`))?')
+_NAME = re.compile(r'(?:\w+|"[^"]+"|`[^`]+`)(?:\.(?:\w+|"[^"]+"|`[^`]+`))*')
 _ENTRY = re.compile(r"""(?:"[^"]*"|`[^`]*`|'[^']*'|[^,])+""")
+
+
+def catalog_of(backend: Backend, schemas: Iterable[Sequence[str]], name: Sequence[str]) -> _Path:
+    """The catalog that USE puts before a qualified name. Nothing if it named none that has it."""
+    for catalog, *_ in schemas if backend.traits.has_catalogs else ():
+        # A schema of that name may hold others, but a name is never relative to it.
+        if (path := backend.locate([catalog, *name])) and backend.fold(path[0]) == catalog:
+            return (catalog,)
+    return ()
 
 
 @immutable
@@ -147,10 +156,7 @@ class SearchPath:
         path = self._folded(parts)
         if len(path) == 1:
             return () if self._is_a_cte(table, path[0]) else self._schema_of(path[0])
-        if len(path) > 2 or path in self._views or self.backend.dialect not in ("duckdb", "spark"):
-            return ()
-        catalogs = (schema[:1] for schema in self._current.schemas)  # USE may name one
-        return next((c for c in catalogs if self.backend.find([*c, *path])), ())
+        return () if path in self._views else catalog_of(self.backend, self._current.schemas, path)
 
     def _schema_of(self, name: str) -> _Path:
         backend, schemas = self.backend, self._current.schemas
