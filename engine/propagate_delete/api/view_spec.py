@@ -49,7 +49,7 @@ class ViewSpec:
         return bound
 
     def kept(self, backend: Backend, limit: int) -> ViewQuery:
-        """For `--keep` and `--spare`. A materialized view is constant unless it flattens."""
+        """The view for `--keep` or `--spare`. A materialized view too hard to trace is constant."""
         try:
             bound = self.bound(backend)
             check_recursions_end(bound.view, limit)

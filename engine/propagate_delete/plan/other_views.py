@@ -13,6 +13,7 @@ from ..backends.outline import Path, Read, ViewOutline
 from ..backends.reader import Reader
 from ..base.errors import InputError
 from ..base.immutable import immutable
+from ..query.parse.ctes import means_a_cte
 from ..query.parse.definitions import Definition, all_rows_of, definition_of
 from ..query.parse.stored_text import parse_stored
 from ..sql.schema import Table, shown_name
@@ -72,7 +73,7 @@ def other_views(
 
 
 class _StoredViews:
-    """Which stored views read what. One is parsed only if it mentions a name and leaves doubt."""
+    """Which stored views read which tables. A view is parsed only if a text search is unsure."""
 
     def __init__(self, backend: Reader) -> None:
         self.backend = backend
@@ -93,7 +94,7 @@ class _StoredViews:
                     self._listed[read.path].append((view, read.only))
 
     def above(self, tables: Iterable[Path]) -> dict[Path, ViewOutline | None]:
-        """`tables`, which have no outline, and all that shows their rows."""
+        """`tables`, mapped to None, and every view that reads them at any depth."""
         reached: dict[Path, ViewOutline | None] = dict.fromkeys(tables)
         pending = list(reached)
         while pending:
@@ -189,7 +190,7 @@ def _mentions(text: str, name: str) -> bool:
 
 
 def _key(backend: Reader, parts: Iterable[exp.Expr]) -> Path:
-    return tuple(backend.fold(part.name, quoted=bool(part.args.get("quoted"))) for part in parts)
+    return tuple(map(backend.key_of, parts))
 
 
 def _all_rows_name(view: Definition) -> Sequence[exp.Expr]:
@@ -208,27 +209,8 @@ def _reads(backend: Reader, query: exp.Expr) -> list[Read]:
     reads = []
     for node in query.find_all(exp.Table, exp.In):
         named = node.args.get("field", node)
-        is_table = (
-            isinstance(node, exp.Table) or backend.dialect == "sqlite"
-        )  # which has `x IN table`
-        if is_table and isinstance(named, exp.Table | exp.Column) and named.name:
-            path = _key(backend, named.parts)
-            if not any(_key(backend, [name]) == path for name in _ctes_at(node, backend.dialect)):
-                reads.append(Read(path, bool(node.args.get("only"))))
+        is_table = isinstance(node, exp.Table) or "IN table" in backend.traits.syntax
+        is_name = is_table and isinstance(named, exp.Table | exp.Column) and named.name
+        if is_name and not means_a_cte(named, backend.key_of, backend.traits.conventions):
+            reads.append(Read(_key(backend, named.parts), bool(node.args.get("only"))))
     return reads
-
-
-def _ctes_at(node: exp.Expr, dialect: str) -> Iterator[exp.Expr]:
-    """The names of the CTEs that `node` can see."""
-    while parent := node.parent:
-        ctes = []
-        if isinstance(parent, exp.With):
-            ctes = parent.expressions[: node.index]
-            if parent.args.get("recursive") or dialect == "sqlite":
-                # A CTE without a UNION cannot read itself, so there its name is the table's.
-                is_union = bool(node.find(exp.Union))
-                ctes = [cte for cte in parent.expressions if cte is not node or is_union]
-        elif (clause := parent.args.get("with_")) and clause is not node:
-            ctes = clause.expressions
-        yield from (cte.args["alias"].this for cte in ctes)
-        node = parent

@@ -101,7 +101,7 @@ def read_references(options: Options, texts: Iterable[str]) -> dict[Table, list[
 
 
 def _by_outcome(backend: Backend, key: ForeignKey) -> list[ForeignKey]:
-    """A row in which NULL would break a CHECK is not detached. Its key is then a plain one."""
+    """Split a SET NULL key: rows in which NULL would break a CHECK get a key with no action."""
     names = [backend.fold(name) for name in key.written]
     checks = backend.checks(key.child) if names else []
     if not (checks := [check for check in checks if any(n in backend.fold(check) for n in names)]):
@@ -198,7 +198,7 @@ def _ends(key: ForeignKey) -> tuple[Table, set[tuple[str, str]]]:
 
 
 def check_unique(backend: Backend, keys: Iterable[ForeignKey]) -> None:
-    """As a database would: with two parents, deleting one would take the other's children."""
+    """Refuse parent columns that repeat: deleting one such row would take another's children."""
     for table, names in dict.fromkeys((key.parent, key.parent_columns) for key in keys):
         if not any(set(unique) <= set(names) for unique in table.unique):
             _check_in_data(backend, table, names)
@@ -219,7 +219,7 @@ def _check_in_data(backend: Backend, table: Table, names: Sequence[str]) -> None
 
 
 def note_on_orphans(backend: Backend, key: ForeignKey) -> list[str]:
-    """On the rows that reference no parent even now."""
+    """A note that counts the rows which reference no parent before the plan, if there are any."""
     whole = [sql.negated(sql.is_null(value)) for value, _ in key.child_values]
     matches = backend.references(replace(key, only_where=None), ROW)
     parents = (

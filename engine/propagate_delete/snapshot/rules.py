@@ -89,7 +89,7 @@ class Rules:
 
     @property
     def live_marks(self) -> dict[Table, Marker]:
-        """Those of the tables in which a plan may mark rows."""
+        """The soft-delete columns of the tables that are not protected."""
         return {table: mark for table, mark in self.marks.items() if table not in self.protected}
 
     @property
@@ -104,7 +104,7 @@ class Rules:
         return tables_along(tables, partial(self.cascading, backend))
 
     def limited_to(self, backend: Backend, tables: Collection[Table]) -> "Rules":
-        """With those of a view's `tables` protected to which no cascade leads from `only`."""
+        """These rules, protecting each of `tables` that no cascade from `only` can reach."""
         if not self.only:
             return self
         reached = self.reached(backend, self.only - self.protected)
@@ -112,7 +112,7 @@ class Rules:
         return replace(self, protected=self.protected | excluded, excluded=self.excluded | excluded)
 
     def stated_keys(self, backend: Backend, tables: Iterable[Table]) -> list[ForeignKey]:
-        """Those that the schema lacks, as far as they touch what a view on `tables` leads to."""
+        """The keys that the schema lacks, to or from any table that `tables` may cascade to."""
         keys = [key for own in self.references.values() for key in own if not key.is_declared]
         near = self.reached(backend, {*tables, *self.only}) if keys else set()
         return [key for key in keys if not near.isdisjoint((key.parent, key.child))]
@@ -121,7 +121,7 @@ class Rules:
 def with_marks(
     rules: Rules, options: Options, soft_delete: Iterable[str], tables: Iterable[Table]
 ) -> Rules:
-    """For a view on `tables`."""
+    """`rules` with the soft-delete columns of `tables` and of all that references them."""
     near = tables_along({*tables, *rules.only}, partial(rules.keys_to, options.backend))
     return replace(
         rules, marks=read_marks(options, soft_delete, sorted(near, key=lambda t: t.path))

@@ -41,8 +41,6 @@ def hides_rowid(table: Table) -> bool:
 
 class DuckDBReader(Reader):
     dialect = "duckdb"
-    rows_match_nulls = True
-    hidden_id_names = ("rowid",)
 
     def __init__(
         self,

@@ -6,6 +6,7 @@ from sqlglot import exp
 
 from ... import sql
 from ...base.immutable import immutable
+from ...sql.dialect import SQLITE
 from ...sql.schema import Column, Table
 from ..marks import Mark
 
@@ -14,8 +15,6 @@ INTEGER, REAL, NUMERIC, TEXT, ANY = "INTEGER", "REAL", "NUMERIC", "TEXT", "ANY"
 
 NUMBERS = (INTEGER, REAL, NUMERIC)
 BINARY = "binary"
-
-ROWID_NAMES = ("rowid", "_rowid_", "oid")
 
 # In the order in which SQLite looks for them in the name of a type.
 _LETTERS = {
@@ -50,7 +49,7 @@ def affinity_of(declared: str) -> str:
 
 
 def mark_of(declared: str) -> Mark | None:
-    """The affinity of each type that has a mark stores that mark as it is."""
+    """What marks a row as deleted in a column of the `declared` type, if anything can."""
     affinity, name = affinity_of(declared), declared.upper()
     if affinity == INTEGER or (affinity == NUMERIC and "BOOL" in name):
         return Mark.ONE
@@ -78,7 +77,7 @@ def stored_column(
 def free_rowid_name(table: Table) -> str | None:
     """The first name for a rowid that no column of `table` hides."""
     taken = {column.name.lower() for column in table.columns}
-    return next((name for name in ROWID_NAMES if name not in taken), None)
+    return next((name for name in SQLITE.hidden_id_names if name not in taken), None)
 
 
 def rowid_column(table: Table, name: str) -> SQLiteColumn:

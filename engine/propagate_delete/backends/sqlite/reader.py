@@ -27,7 +27,6 @@ from .columns import (
     INTEGER,
     NUMBERS,
     NUMERIC,
-    ROWID_NAMES,
     TEXT,
     SQLiteColumn,
     collation_of,
@@ -61,8 +60,6 @@ _STEPS_BETWEEN_CHECKS = 100_000
 
 class SQLiteReader(Reader):
     dialect = "sqlite"
-    comma_binds_last = False
-    hidden_id_names = ROWID_NAMES
 
     def __init__(self, connection: sqlite3.Connection, *, owned: bool) -> None:
         self.connection = connection

@@ -70,7 +70,7 @@ def _hide(test: exp.Expr) -> None:
 def _index_correlation(select: exp.Select) -> None:
     """Have a correlated subquery build an index once, rather than scan for each outer row.
 
-    SQLite plans it as if it ran only once. Tables a row that it takes for billions, it does not.
+    SQLite plans it as if it ran once. So one row that SQLite takes for billions is joined first.
     """
     sources = _sources(select)
     sides = ({column.table in sources for column in _equated(t)} for t in _conditions(select))

@@ -13,6 +13,7 @@ from ...base.errors import InputError
 from ...base.immutable import immutable
 from ...inputs.text import printable
 from ...sql.rendering import rendered
+from .ctes import means_a_cte
 from .spellings import SOURCE, span_of_name
 from .statements import Statement
 from .text import parse, parse_name
@@ -48,7 +49,7 @@ def catalog_of(backend: Backend, schemas: Iterable[Sequence[str]], name: Sequenc
 
 @immutable
 class _Setting:
-    """No `schemas` stands for the connection's own. `place` is where the file chose them."""
+    """The `schemas` that a file chose at some `place`. If empty, the connection's own hold."""
 
     schemas: tuple[_Path, ...] = ()
     place: str = ""
@@ -89,7 +90,8 @@ class SearchPath:
 
     def _schemas(self, listed: str, place: str, *, is_one_text: bool) -> tuple[_Path, ...]:
         # To PostgreSQL's SET, a string is the exact name of one schema. Elsewhere it is the list.
-        if re.fullmatch("'[^']*'", listed) and (is_one_text or self.backend.dialect != "postgres"):
+        is_list = is_one_text or self.backend.traits.search_path_is_list
+        if is_list and re.fullmatch("'[^']*'", listed):
             listed = listed[1:-1]
         schemas = []
         for entry in map(str.strip, _ENTRY.findall(listed)):
@@ -113,7 +115,7 @@ class SearchPath:
     @cached_property
     def _user(self) -> _Path:
         """The schema that PostgreSQL calls `$user`. There seldom is one."""
-        if self.backend.dialect != "postgres":
+        if not self.backend.traits.has_user_schema:
             return ()
         with self.backend.snapshot():
             [(user,)] = self.backend.rows(sql.select([exp.var("current_user")], []))
@@ -149,13 +151,14 @@ class SearchPath:
         return parse(written, dialect, self.origin) if prefixes else query
 
     def _prefix_of(self, table: exp.Table) -> _Path:
-        """Nothing where the name is right as it stands."""
+        """The schema or catalog to write before a table's name, if it needs one."""
         parts = [part for part in table.parts if isinstance(part, exp.Identifier)]
         if not parts or len(parts) < len(table.parts):
             return ()
         path = self._folded(parts)
         if len(path) == 1:
-            return () if self._is_a_cte(table, path[0]) else self._schema_of(path[0])
+            is_cte = means_a_cte(table, self.backend.key_of, self.backend.traits.conventions)
+            return () if is_cte else self._schema_of(path[0])
         return () if path in self._views else catalog_of(self.backend, self._current.schemas, path)
 
     def _schema_of(self, name: str) -> _Path:
@@ -166,7 +169,8 @@ class SearchPath:
             is_made = schema not in _USUAL and (*map(str.lower, (*schema, name)),) in self._created
             if is_made or (*schema, name) in self._views or backend.find([*schema, name]):
                 return schema
-            if schema in _FOREIGN and backend.dialect != "postgres" and backend.find([name]):
+            is_foreign = schema in _FOREIGN and not backend.traits.conventions.usual_schema
+            if is_foreign and backend.find([name]):
                 return ()
         if (name,) in self._views or not backend.find([name]) or self._ends_in_main():
             return ()
@@ -182,21 +186,7 @@ class SearchPath:
         """DuckDB looks in `main` last, once it has been given schemas that exist."""
         known = {tuple(self.backend.fold(n).split(".")[:-1]) for n in self.backend.relation_names()}
         known |= {*self._created, *_USUAL}
-        return self.backend.dialect == "duckdb" and known.issuperset(self._current.schemas)
-
-    def _is_a_cte(self, table: exp.Table, name: str) -> bool:
-        node: exp.Expr = table
-        while (parent := node.parent) is not None:
-            visible = []
-            if isinstance(parent, exp.With):
-                is_recursive = parent.recursive or self.backend.dialect == "sqlite"
-                visible = parent.expressions if is_recursive else parent.expressions[: node.index]
-            elif (clause := parent.args.get("with_")) and clause is not node:
-                visible = clause.expressions
-            if name in self._folded([cte.args["alias"].this for cte in visible]):
-                return True
-            node = parent
-        return False
+        return self.backend.traits.searches_main_last and known.issuperset(self._current.schemas)
 
     def _folded(self, parts: Sequence[exp.Identifier]) -> _Path:
-        return tuple(self.backend.fold(part.name, quoted=part.quoted) for part in parts)
+        return tuple(map(self.backend.key_of, parts))

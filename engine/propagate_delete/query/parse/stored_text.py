@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from sqlglot import exp
 from sqlglot.tokenizer_core import Token, TokenType
 
+from ...sql.dialect import DIALECTS
 from .text import UnreadableError, parse, tokenize
 
 _TAKES_A_LAMBDA = re.compile(r"(?i)((list|array)_)?(transform|apply|filter|reduce)")
@@ -16,7 +17,7 @@ _BLOB = re.compile(r"X('[0-9A-Fa-f]*')")
 
 def parse_stored(text: str, dialect: str, origin: str) -> exp.Expr:
     try:
-        if dialect != "duckdb":
+        if not DIALECTS[dialect].reprints_stored_views:
             return parse(text, dialect, origin)
         tokens = tokenize(text, dialect, origin)
         if changes := sorted(_respellings(text, tokens), reverse=True):
