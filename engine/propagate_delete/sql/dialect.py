@@ -59,6 +59,7 @@ class Dialect:
     search_path_is_list: bool  # `SET search_path = 'a, b'` names two schemas, and not one
     has_user_schema: bool  # `$user` in a search path
     has_catalogs: bool  # USE may name a catalog
+    nests_schemas: bool  # a name can have more than three parts
     searches_main_last: bool  # `main` ends every search path
 
     # Values
@@ -106,6 +107,7 @@ DUCKDB = Dialect(
     search_path_is_list=True,
     has_user_schema=False,
     has_catalogs=True,
+    nests_schemas=True,
     searches_main_last=True,
     types_each_value=False,
     divides_whole_numbers=False,
@@ -149,6 +151,7 @@ SQLITE = Dialect(
     search_path_is_list=True,
     has_user_schema=False,
     has_catalogs=False,
+    nests_schemas=False,
     searches_main_last=False,
     types_each_value=True,
     divides_whole_numbers=True,
@@ -192,6 +195,7 @@ POSTGRES = Dialect(
     search_path_is_list=False,
     has_user_schema=True,
     has_catalogs=False,
+    nests_schemas=False,
     searches_main_last=False,
     types_each_value=False,
     divides_whole_numbers=True,
@@ -235,6 +239,7 @@ SPARK = Dialect(
     search_path_is_list=True,
     has_user_schema=False,
     has_catalogs=True,
+    nests_schemas=False,
     searches_main_last=False,
     types_each_value=False,
     divides_whole_numbers=False,

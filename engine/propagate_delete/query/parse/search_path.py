@@ -40,7 +40,8 @@ _ENTRY = re.compile(r"""(?:"[^"]*"|`[^`]*`|'[^']*'|[^,])+""")
 
 def catalog_of(backend: Backend, schemas: Iterable[Sequence[str]], name: Sequence[str]) -> _Path:
     """The catalog that USE puts before a qualified name. Nothing if it named none that has it."""
-    for catalog, *_ in schemas if backend.traits.has_catalogs else ():
+    may_lack_one = backend.traits.has_catalogs and (len(name) < 3 or backend.traits.nests_schemas)
+    for catalog, *_ in schemas if may_lack_one else ():
         # A schema of that name may hold others, but a name is never relative to it.
         if (path := backend.locate([catalog, *name])) and backend.fold(path[0]) == catalog:
             return (catalog,)
