@@ -24,6 +24,8 @@ STORED = [
     "(len(list_filter(list_value(0, (j -> '$.a.b')::INT), (x -> (x = 1)))) = 1)",
     "(json_extract_string((j -> 'a'), 'b') = '1')",
     "(((id)!) = 1)",
+    "(len((SELECT CASE  WHEN ((array_agg(COLUMNS(*)) IS NULL)) THEN (list_value()) "
+    "ELSE array_agg(COLUMNS(*)) END FROM (SELECT 1 WHERE (id = 1)))) = 1)",
     "(CAST(s AS BLOB) = X'6162')",
     "((s || 'list_filter(l, (x -> X''61''))!)') LIKE 'ab%(x -> X_61_))!)')",
 ]

@@ -12,6 +12,9 @@ from .text import UnreadableError, parse, tokenize
 _TAKES_A_LAMBDA = re.compile(r"(?i)((list|array)_)?(transform|apply|filter|reduce)")
 _NAME = r'(?:\w+|"(?:[^"]|"")+")'
 _ARROW = re.compile(rf'\((?:({_NAME})|(?:main\.)?"row"\(({_NAME}(?:, {_NAME})*)\)) ->(?= )')
+_ARRAY_ITEM = re.compile(
+    r"(?:SELECT CASE  WHEN \(\(|THEN \(list_value\(\)\) ELSE )array_agg\((COLUMNS\(\*\))"
+)
 _BLOB = re.compile(r"X('[0-9A-Fa-f]*')")
 
 
@@ -33,12 +36,15 @@ def parse_stored(text: str, dialect: str, origin: str) -> exp.Expr:
 def _respellings(text: str, tokens: list[Token]) -> Iterator[tuple[int, int, str]]:
     """The start, end and new text of each part that cannot be parsed as it is stored.
 
-    DuckDB 1.x wrote `(x -> x > 1)` for a lambda, which looks like JSON's arrow, and `(n)!`.
+    DuckDB 1.x wrote `(x -> x > 1)` for a lambda, which looks like JSON's arrow; `(n)!` for a
+    factorial; and `COLUMNS(*)` for the one column of `ARRAY(SELECT ...)`.
     """
     opened: list[int] = []
     for index, token in enumerate(tokens):
         if blob := _BLOB.match(text, token.start):
             yield token.start, blob.end(), f"unhex({blob[1]})"
+        elif item := _ARRAY_ITEM.match(text, token.start):
+            yield *item.span(1), "#1"
         elif token.token_type == TokenType.L_PAREN:
             arrow = _ARROW.match(text, token.start)
             if arrow and opened and _is_a_lambdas_place(tokens, opened[-1], index):
