@@ -150,8 +150,13 @@ class DuckDBCatalog:
     def checks(self, table: Table) -> list[str]:
         return [row.check for row in self._constraints_of(table, "CHECK")]
 
+    def triggers(self, table: Table, event: str) -> list[str]:
+        """A trigger keeps its table's name as it was typed there, in any case."""
+        wanted = self._folded(table.path), event
+        return [name for on, kind, name in self._triggers if (self._folded(on), kind) == wanted]
+
     @cached_property
-    def triggers(self) -> list[tuple[Any, ...]]:
+    def _triggers(self) -> list[tuple[Any, ...]]:
         """The path of each one's table, its event and its name."""
         return self.listed(
             "SELECT schema_oid, table_name, event_manipulation, trigger_name "

@@ -127,7 +127,7 @@ class DuckDBReader(Reader):
         return self.catalog.parents_of(table)
 
     def triggers(self, table: Table, event: Event) -> list[str]:
-        return [name for *on, name in self.catalog.triggers if on == [table.path, event]]
+        return self.catalog.triggers(table, event)
 
     def checks(self, table: Table) -> list[str]:
         return self.catalog.checks(table)
