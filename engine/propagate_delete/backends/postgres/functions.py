@@ -14,7 +14,10 @@ from .spelling import array_text, quoted, string
 _FUNCTIONS = """
 SELECT lower(proname) AS name, prokind AS kind, provolatile AS volatility, proretset AS is_set,
     lanname AS language, pronamespace = 'pg_catalog'::regnamespace AS builtin,
-    coalesce(pg_get_function_sqlbody(p.oid), prosrc) AS body
+    coalesce(pg_get_function_sqlbody(p.oid), prosrc) AS body,
+    concat(pg_get_expr(proargdefaults, 0), (
+        SELECT string_agg(format(' %I(', f.proname), '') FROM pg_aggregate, pg_proc f
+        WHERE aggfnoid = p.oid AND f.oid IN (aggtransfn, aggfinalfn))) AS calls
 FROM pg_proc p JOIN pg_language l ON l.oid = prolang WHERE lower(proname) = ANY ({names})
 """
 
@@ -24,14 +27,21 @@ _MOVING_CLOCKS = {"statement_timestamp", "clock_timestamp"}
 
 # The catalog calls these stable, as it does `to_char`, but they hold for one statement only.
 _SERVER_STATE = re.compile(r"txid_\w+|pg_(?!options_to_table)\w+|mxid_age")
-_EXPORTS = re.compile(r"(table|schema|database)_to_xml\w*")
+
+# The symbols of C functions that read a table, or run a query, that is named in an argument. A user
+# can declare them under any name, as the manual of `crosstab` advises.
+_RUNS_A_QUERY = re.compile(
+    r"(query|cursor|table|schema|database)_to_xml\w*|ts_stat\d|tsquery_rewrite_query"
+    r"|(crosstab|connectby|dblink|xpath_table)\w*"
+)
 _CLOCK_WORDS = re.compile(r"\b(current_(date|time|timestamp)|localtime(stamp)?)\b|'(now|today)'")
 
 _FROM_OF_A_CALL = re.compile(
     r"\b(extract|substring|trim|overlay)\s*\([^();]*?\bfrom\b|distinct\s+from"
 )
-_QUERY_WORDS = re.compile(r"\b(from|table|execute)\b")
-_CALLED = re.compile(r'(?:"([^"]+)"|([\w$]+))\s*\(')
+_QUERY_WORDS = re.compile(r"\b(from|table|execute|fetch)\b")
+_QUERY_CALLS = re.compile(r"\bspi_\w+|\bpl(py|v8)\.(execute|prepare|cursor)")  # of other languages
+_CALLED = re.compile(r'(?:"([^"]+)"|([\w$]+))(?:\s|--.*\n|/\*[^*]*\*/)*\(')
 
 
 def function_kinds(
@@ -63,18 +73,29 @@ def stopped(reading: exp.Expr, now: str) -> exp.Expr | None:
 def _kind(
     session: PostgresSession, function: dict[str, Any], seen: frozenset[str]
 ) -> FunctionKind | None:
+    """That of its own code, and of what its defaults or the steps of an aggregate call."""
+    calls = None if function["builtin"] else _kind_of_body(session, function["calls"].lower(), seen)
     if function["kind"] == "a":
-        return "aggregate"
+        return "reads tables" if calls == "looks up" else "aggregate"
+    return worst([calls, _kind_of_code(session, function, seen)])
+
+
+def _kind_of_code(
+    session: PostgresSession, function: dict[str, Any], seen: frozenset[str]
+) -> FunctionKind | None:
     name, volatility = function["name"], function["volatility"]
     if function["builtin"] and name in _STILL_CLOCKS | _MOVING_CLOCKS:
         return "clock"
     if function["builtin"] or function["language"] in ("c", "internal"):
-        if _EXPORTS.fullmatch(name):
-            return "reads tables"
+        # An extension's function whose rows do not follow from its arguments has another source.
+        has_a_source = function["is_set"] and volatility == "s" and not function["builtin"]
+        if has_a_source or _RUNS_A_QUERY.fullmatch(function["body"]):
+            return "looks up"
         moves = volatility == "v" or (volatility == "s" and _SERVER_STATE.fullmatch(name))
         return "volatile" if moves else None
-    if function["language"] not in ("sql", "plpgsql"):  # we cannot read it, so its word counts
-        return None if volatility == "i" else "reads tables"
+    if function["language"] not in ("sql", "plpgsql"):  # we cannot parse it, so its word counts
+        is_plain = volatility == "i" and not _QUERY_CALLS.search(function["body"])
+        return None if is_plain else "looks up"
     own = _kind_of_body(session, function["body"].lower(), seen)
     return worst([own, "volatile" if volatility == "v" else None])
 
@@ -82,11 +103,13 @@ def _kind(
 def _kind_of_body(session: PostgresSession, body: str, seen: frozenset[str]) -> FunctionKind | None:
     """PostgreSQL takes IMMUTABLE on trust, and lets a STABLE function read any table."""
     if _QUERY_WORDS.search(_FROM_OF_A_CALL.sub("(", body)):
-        return "reads tables"
+        return "looks up"
     called = {in_quotes or bare for in_quotes, bare in _CALLED.findall(body)}
-    if called & _MOVING_CLOCKS:  # which we cannot stop in there
-        return "volatile"
     kinds = set(function_kinds(session, called - seen, seen).values())
+    if "reads tables" in kinds:  # whether rows are returned is for the caller to declare
+        return "looks up"
+    if called & _MOVING_CLOCKS:  # which we cannot stop in there
+        kinds.add("volatile")
     return worst(
         [*(kinds - {"aggregate", "returns rows"}), "clock" if _CLOCK_WORDS.search(body) else None]
     )

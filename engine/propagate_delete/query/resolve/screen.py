@@ -10,6 +10,7 @@ from ...backends.reader import FunctionKind
 from ...base.errors import UnsupportedSQLError
 from ..normal_form import AGGREGATE, RETURNS_ROWS, VOLATILE
 from ..parse.text import quoted
+from .volatility import HIDES_A_QUERY
 
 _WHY: dict[FunctionKind, str] = {
     "reads tables": "it hides a query. Write that query into the view",
@@ -64,6 +65,8 @@ def screened(tree: exp.Expr, backend: Backend, kinds: dict[str, FunctionKind | N
         kind = "clock" if _reads_the_clock(node, name) else kinds.get(name)
         if name == "columns":
             raise refusal("COLUMNS", node, backend.dialect, "list the columns")
+        if kind == "looks up" and _is_a_source(node):
+            kind = "reads tables"
         if kind in _WHY:
             raise refusal("The function", node, backend.dialect, _WHY[kind])
         if kind == "clock":
@@ -72,11 +75,19 @@ def screened(tree: exp.Expr, backend: Backend, kinds: dict[str, FunctionKind | N
             node.meta[RETURNS_ROWS] = f"`{quoted(node, backend.dialect)}`"
         if kind == "volatile":
             node.meta[VOLATILE] = f"The volatile function `{quoted(node, backend.dialect)}`"
+        if kind == "looks up":  # its value may change with any deletion, so it may only be shown
+            node.meta[VOLATILE] = f"The function `{quoted(node, backend.dialect)}`{HIDES_A_QUERY}"
         if kind == "aggregate" or isinstance(node, exp.AggFunc):
             is_pair = name in ("min", "max") and node.expressions[1:]
             scalar = is_pair and backend.traits.has_scalar_min_max
             node.meta[AGGREGATE] = not scalar and not _is_windowed(node)
     return tree
+
+
+def _is_a_source(call: exp.Expr) -> bool:
+    """Whether `call` is an item of FROM."""
+    named = call.parent if isinstance(call.parent, exp.Dot) else call
+    return isinstance(named.parent, exp.Table | exp.Lateral)
 
 
 def _order_is_idle(tree: exp.Expr) -> bool:

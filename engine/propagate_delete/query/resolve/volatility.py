@@ -1,4 +1,7 @@
-"""Lets a volatile value pass through select lists, and refuses it wherever it decides anything."""
+"""Lets a volatile value pass through select lists, and refuses it wherever it decides anything.
+
+The value of a function that hides a query counts as volatile, since any deletion may change it.
+"""
 
 from sqlglot import exp
 
@@ -19,12 +22,17 @@ from ..normal_form import (
 
 _DECIDING_CLAUSES = ("where", "group", "having", "qualify", "limit", "offset")
 
+HIDES_A_QUERY = ", which hides a query,"
+"""Ends what such a function is called."""
 
-def volatile_error(culprit: str, where: str, way_out: str) -> UnsupportedSQLError:
+
+def volatile_error(culprit: str, where: str, way_out: str = "") -> UnsupportedSQLError:
+    why, remedy = "its value can change from one run to the next", "Write a constant in its place"
+    if culprit.endswith(HIDES_A_QUERY):
+        why, remedy = "the rows that it reads cannot be seen", "Write that query in its place"
     return UnsupportedSQLError(
-        f"{culprit} is not supported {where}: its value can change from one run to the next. "
-        f"{way_out}.",
-        culprit,
+        f"{culprit} is not supported {where}: {why}. {way_out or remedy}.",
+        culprit.removesuffix(HIDES_A_QUERY),
     )
 
 
@@ -43,7 +51,7 @@ def blank_volatile_columns(query: exp.Query) -> dict[int, str]:
 
 def refuse_volatile(value: exp.Expr, origin: str) -> None:
     if culprit := _Taint(counts_rows=True).of_value(value):
-        raise volatile_error(culprit, f"in {origin}", "Write a constant in its place")
+        raise volatile_error(culprit, f"in {origin}")
 
 
 class _Taint:
@@ -106,5 +114,4 @@ class _Taint:
 
 def _refuse(*culprits: str) -> None:
     if culprit := next(filter(None, culprits), None):
-        where = "where it may decide which rows the view has"
-        raise volatile_error(culprit, where, "Write a constant in its place")
+        raise volatile_error(culprit, "where it may decide which rows the view has")
