@@ -9,7 +9,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..sql.rendering import spliced
-from ..sql.schema import CHILD, ForeignKey, Table
+from ..sql.schema import CHILD, ForeignKey, Table, Uniqueness
 
 Writes: TypeAlias = Sequence[tuple[exp.Expr, Mapping[str, exp.Expr]]]
 """For each action, the condition for the rows that it changes, and what it writes into them."""
@@ -68,6 +68,14 @@ def row_after(child: Table, writes: Writes) -> dict[str, exp.Expr]:
         for name, value in written.items():  # CASE also gives the value the column's type
             row[name] = sql.case(test, value, row[name])
     return row
+
+
+def collisions(rule: Uniqueness, source: exp.Expr) -> exp.Query:
+    """A query with a row for each value that several rows of `source` share against the `rule`."""
+    values = sql.select(sql.numbered("c", rule.values), [source], rule.conditions)
+    columns = sql.columns("indexed", "c", len(rule.values))
+    whole = [] if rule.nulls_match else [sql.negated(sql.is_null(c)) for c in columns]
+    return sql.repeated(sql.select([], [sql.derived(values, "indexed")], whole, group_by=columns))
 
 
 def _finds_another_parent(key: ForeignKey, written: Mapping[str, exp.Expr]) -> exp.Expr:

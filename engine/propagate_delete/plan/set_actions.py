@@ -7,7 +7,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
-from ..backends.foreign_keys import Writes, breaks_a_check, overwritten, row_after
+from ..backends.foreign_keys import breaks_a_check, collisions, overwritten, row_after
 from ..base.arrays import NOTHING, distinct
 from ..base.errors import UnsupportedSQLError
 from ..query.flatten.blocks import Block
@@ -90,7 +90,8 @@ def _failure(backend: Backend, key: ForeignKey, keys: Sequence[ForeignKey], rows
         if backend.any_row(sql.select([], [child], [*stays, changes, new_parent])):
             return "would fail, as the plan also deletes the row that the default references"
     for rule in _plain_keys(key) if key.unique is None else key.unique:
-        if backend.any_row(_collisions(backend, key, rule, writes, stays)):
+        after = sql.select(row_after(key.child, writes), [child], stays)
+        if backend.any_row(collisions(rule, sql.derived(after, key.child.path[-1]))):
             return f"would fail, as ({rule.name}) would no longer be unique"
     if onward := _still_referenced(backend, key, rows):
         return f"would fail, as rows of {onward.child.name} reference the values that it overwrites"
@@ -105,18 +106,6 @@ def _plain_keys(key: ForeignKey) -> list[Uniqueness]:
         for names in key.child.unique
         if nulled.isdisjoint(names) and not key.written.keys().isdisjoint(names)
     ]
-
-
-def _collisions(
-    backend: Backend, key: ForeignKey, rule: Uniqueness, writes: Writes, stays: Sequence[exp.Expr]
-) -> exp.Query:
-    """The values that several of the child's rows would share after the `writes`."""
-    after = sql.select(row_after(key.child, writes), [backend.scan(key.child, CHILD)], stays)
-    source = sql.derived(after, key.child.path[-1])
-    values = sql.select(sql.numbered("c", rule.values), [source], rule.conditions)
-    columns = sql.columns("indexed", "c", len(rule.values))
-    whole = [] if rule.nulls_match else [sql.negated(sql.is_null(c)) for c in columns]
-    return sql.repeated(sql.select([], [sql.derived(values, "indexed")], whole, group_by=columns))
 
 
 def _still_referenced(backend: Backend, key: ForeignKey, rows: RowIds) -> ForeignKey | None:

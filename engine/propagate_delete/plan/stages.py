@@ -13,7 +13,7 @@ from ..base.sizes import SIZES
 from ..snapshot.cascade import Arcs, ends_of, references
 from ..snapshot.inquiry import Inquiry
 from ..snapshot.row_index import RowIndex
-from ..sql.schema import ForeignKey
+from ..sql.schema import ForeignKey, Table
 from .outcome import Outcome
 from .script import Batch
 
@@ -46,6 +46,7 @@ def staged(inquiry: Inquiry, outcome: Outcome) -> Staging:
     ring_keys = [key for key, (a, b) in arcs.items() if (stage[a] == stage[b]).any()]
     notes += [_note(key, len(ids)) for key, ids in outcome.overwritten.items()]
     notes += writer.notes_on_rings(ring_keys)
+    notes += [_note_on_damage(table) for table in rows if table.damaged]
 
     first = -any(key.stated and key.is_declared for key in outcome.overwritten)
     updates = []
@@ -157,6 +158,14 @@ def _batches(
                 Batch(table, ids, cascaded[own], int(stage[first]), bool(in_ring[first]))
             )
     return batches
+
+
+def _note_on_damage(table: Table) -> str:
+    return (
+        f"A unique index on {', '.join(table.damaged)} of {table.name} is damaged: it has let "
+        "duplicates in. The plan does not rely on it, but it may reject the rows of an undo. "
+        "Once the duplicates are gone, rebuild it with REINDEX."
+    )
 
 
 def _note(key: ForeignKey, count: int) -> str:

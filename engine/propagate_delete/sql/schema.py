@@ -24,6 +24,7 @@ class Column:
         loose: Values can be equal and yet be told apart, like 0.0 and -0.0, or 'a' and 'A' under
             a case-insensitive collation.
         comparable: False for a type with no equality at all, like PostgreSQL's json.
+        damaged: It is in a key whose index has let duplicates in, and so must not be searched.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Column:
     nullable: bool = True
     generated: bool = False
     comparable: bool = True
+    damaged: bool = field(default=False, compare=False, repr=False)
 
 
 def shown_name(path: Sequence[str]) -> str:
@@ -48,6 +50,8 @@ class Table:
         path: The fully qualified name.
         short_path: The shortest tail of the path by which the connection finds this table.
         unique: The column sets of the primary key and of every unique constraint.
+        other_unique: The unique indexes that are partial or on expressions, and so are no keys, by
+            the columns that they read.
         size: The catalog's estimate of the number of rows. It steers speed only.
         stored: False for a file or a data frame, to which a plan cannot be applied.
         deletable: False for a materialized view or a foreign table, which is read as it stands.
@@ -65,6 +69,9 @@ class Table:
     deletable: bool = field(default=True, compare=False, repr=False)
     definition: StoredView | None = field(default=None, compare=False, repr=False)
     heirs: tuple[Table, ...] = field(default=(), compare=False, repr=False)
+    other_unique: Mapping[tuple[str, ...], Uniqueness] = field(
+        default_factory=dict, compare=False, repr=False
+    )
 
     @property
     def name(self) -> str:
@@ -78,6 +85,16 @@ class Table:
     def generated(self) -> set[str]:
         """The columns that may change whenever another is written."""
         return {column.name for column in self.columns if column.generated}
+
+    @property
+    def indexed_keys(self) -> list[tuple[str, ...]]:
+        """The columns of every unique index, be it a key or not."""
+        return [*self.unique, *self.other_unique]
+
+    @property
+    def damaged(self) -> list[str]:
+        """The columns of the keys that are declared, but were found not to hold."""
+        return [column.name for column in self.columns if column.damaged]
 
     def __deepcopy__(self, memo: object) -> Table:
         """Syntax trees that point to a table are copied often; the table need not be."""
@@ -109,12 +126,17 @@ class KeyComparison:
 
 @immutable
 class Uniqueness:
-    """No two rows that meet `conditions` have the same `values`. Both read bare column names."""
+    """No two rows that meet `conditions` have the same `values`. Both read bare column names.
+
+    Attributes:
+        filtered_by: The columns that the `conditions` read.
+    """
 
     name: str
     values: Sequence[exp.Expr]
     conditions: Sequence[exp.Expr] = ()
     nulls_match: bool = False
+    filtered_by: tuple[str, ...] = ()
 
 
 StatedAction: TypeAlias = Literal["cascade", "restrict", "set null"]

@@ -13,6 +13,8 @@ from ... import sql
 from ...base.errors import UnsupportedSQLError
 from ...base.immutable import immutable
 from ...sql.schema import ForeignKey, StoredView, Table
+from ..damage import Damage, without_damaged_keys
+from .constraints import other_unique_indexes
 from .foreign_keys import keys_to
 from .session import PostgresSession
 from .settings import PLAIN_TEXT
@@ -113,8 +115,10 @@ class PostgresTable:
 class PostgresCatalog:
     """The relations that one connection sees, in one version of the catalog."""
 
-    def __init__(self, session: PostgresSession, types: Types) -> None:
-        self._session, self._types = session, types
+    def __init__(
+        self, session: PostgresSession, types: Types, damage: Damage = frozenset()
+    ) -> None:
+        self._session, self._types, self.damage = session, types, damage
         self._found: dict[tuple[str, ...], Table | StoredView | None] = {}
         self._relations: dict[tuple[str, ...], PostgresTable] = {}
         self._references: dict[Table, list[ForeignKey]] = {}
@@ -224,19 +228,21 @@ class PostgresCatalog:
             if self._types.needs_a_cast(row["type"], row["modifier"])
         }
         keys = [(row["is_primary"], tuple(row["columns"])) for row in self._read(_KEYS, oid)]
+        indexed = any(row["indexed"] for row in holders)
         table = Table(
             path,
             path[1:] if entry["visible"] else path,
             columns,
             primary_key=next((names for is_primary, names in keys if is_primary), ()),
             unique=tuple(names for _, names in keys),
+            other_unique=other_unique_indexes(self._session, oid) if indexed else {},
             size=sum(row["size"] for row in holders),
             deletable=all(row["kind"] == "r" for row in holders),
             definition=self._view(entry) if entry["kind"] == "m" else None,
             heirs=tuple(map(self._table, heirs)),
         )
+        table = without_damaged_keys(table, self.damage)
         lockable = entry["lockable"] and entry["kind"] in "rp"
-        indexed = any(row["indexed"] for row in holders)
         self._relations[path] = PostgresTable(table, oid, partitions, lockable, indexed, disguised)
         return table
 

@@ -36,8 +36,8 @@ _NAMED = {*_FLOATS, "numeric", "bytea", "date", "time", "timetz", "timestamp", "
 
 def codec_of(type_: Type, *, is_key: bool) -> Codec:
     """No two values of a key are equal, so `=` finds one alone even if its type is loose."""
-    by_value = type_.joinable and (is_key or not type_.loose)
-    is_float = type_.builtin in _FLOATS
+    by_value = type_.joinable and (is_key or not type_.loose) and not type_.damaged
+    is_float = type_.builtin in _FLOATS and not type_.damaged
     is_string = type_.builtin in _STRINGS or type_.labels is not None
 
     def comparable(texts: Sequence[Text]) -> bool:
@@ -61,6 +61,8 @@ def codec_of(type_: Type, *, is_key: bool) -> Codec:
 
 def text_of(value: exp.Expr, type_: Type) -> exp.Expr:
     text = cast(value, "text")
+    if type_.damaged and type_.builtin in TEXTS:  # a bare column would be looked up in its index
+        return exp.Paren(this=exp.DPipe(this=text, expression=string("")))
     if type_.builtin == "bpchar":  # the cast drops its trailing spaces
         return call("textin", call("bpcharout", value))
     if type_.builtin in _FLOATS:  # a session that prints too few digits must not match a neighbour

@@ -98,6 +98,30 @@ ORDER BY indexrelid
 """
 )
 
+_OTHER_UNIQUE = """
+SELECT coalesce(pg_get_expr(indpred, indrelid), 'true') AS covers,
+    ARRAY(SELECT pg_get_indexdef(indexrelid, n, false) FROM generate_series(1, indnkeyatts) n)
+        AS parts
+FROM pg_index WHERE indrelid = {oid} AND indisunique AND indisvalid AND indimmediate
+    AND (indpred IS NOT NULL OR indexprs IS NOT NULL) ORDER BY indexrelid
+"""
+
+
+def other_unique_indexes(session: PostgresSession, oid: int) -> dict[tuple[str, ...], Uniqueness]:
+    """See `Table.other_unique`."""
+    indexes = session.records(_OTHER_UNIQUE.format(oid=oid))
+    columns = session.records(_COLUMNS.format(oid=oid)) if indexes else []
+
+    def read_by(text: str) -> tuple[str, ...]:
+        return tuple(column["name"] for column in columns if _mentions(text, column["quoted"]))
+
+    found = {}
+    for index in indexes:
+        text = ", ".join(index["parts"])
+        covers, *values = (spliced(f"({part})") for part in (index["covers"], *index["parts"]))
+        found[read_by(text)] = Uniqueness(text, values, [covers], False, read_by(index["covers"]))
+    return found
+
 
 class UpdateRules:
     """What a row of the table or partition `oid` must meet once some columns are overwritten.

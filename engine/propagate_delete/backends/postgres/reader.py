@@ -14,6 +14,7 @@ from ...base.errors import DatabaseError, UnsupportedSQLError
 from ...sql import call, cast
 from ...sql.schema import Column, ForeignKey, StoredView, Table
 from ..clock import Clock
+from ..damage import Key, find_damage
 from ..outline import Path, TableOutline, ViewOutline
 from ..reader import Event, FunctionKind, Reader
 from . import outlines, rewrite, row_ids, values
@@ -64,7 +65,12 @@ class PostgresReader(Reader):
         if version != self._version:
             self.types.forget()
             self._version, self.catalog = version, PostgresCatalog(self.session, self.types)
-        return version
+        return version, self.catalog.damage
+
+    def verify_keys(self, keys: Iterable[tuple[Table, Key]]) -> bool:
+        if found := find_damage(self, keys, lambda t, a: rewrite.unindexed(sql.table(t.path), a)):
+            self.catalog = PostgresCatalog(self.session, self.types, self.catalog.damage | found)
+        return bool(found)
 
     def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
         with self.snapshot():
@@ -245,7 +251,8 @@ class PostgresReader(Reader):
 
     def _text_of(self, expression: exp.Expr) -> str:
         relations = self.catalog.relations_in(expression)
-        return super()._text_of(rewrite.rewritten(expression, relations))
+        tree = rewrite.rewritten(expression, relations)
+        return super()._text_of(rewrite.around_damage(tree, relations))
 
     def _is_one_statement(self, text: str) -> bool:
         """Asking for a binary result takes the protocol that refuses a second statement."""

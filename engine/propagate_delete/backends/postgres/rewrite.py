@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from sqlglot import exp
 
 from ... import sql
+from ...sql.rendering import spliced
 from ...sql.schema import Column
 from ..lateral import mark_lateral
 from .catalog import PostgresTable
@@ -31,6 +32,23 @@ def rewritten(tree: exp.Expr, relations: Mapping[tuple[str, ...], PostgresTable]
         elif node.meta.get(sql.ALIKE):
             node.replace(_hashable(node))
     return tree
+
+
+def around_damage(tree: exp.Expr, relations: Mapping[tuple[str, ...], PostgresTable]) -> exp.Expr:
+    """Change a query so that it reads no table through a damaged index."""
+    damaged = {path for path, relation in relations.items() if relation.table.damaged}
+    for table in list(tree.find_all(exp.Table)) if damaged else ():
+        if (table.db, table.name) in damaged and table.alias:
+            inner = sql.table((table.db, table.name))
+            inner.set("only", table.args.get("only"))
+            table.replace(unindexed(inner, table.alias))
+    return tree
+
+
+def unindexed(table: exp.Expr, alias: str) -> exp.Expr:
+    """OFFSET hides the indexes from the outer query, and no index alone can answer for a ctid."""
+    rows = spliced("SELECT *, ctid, tableoid FROM ", table, " WHERE ctid <> '(0,0)' OFFSET 0")
+    return sql.derived(rows, alias)
 
 
 def without_idle_casts(test: exp.Expr, columns: Mapping[tuple[str, str], Column]) -> exp.Expr:

@@ -62,7 +62,7 @@ class Type:
         builtin: The catalog's name for one of PostgreSQL's own scalars.
         comparable: It has an order, and so DISTINCT and GROUP BY.
         joinable: A plain `=` is the equality of that order.
-        loose: See `Column`.
+        loose, damaged: See `Column`.
     """
 
     name: str
@@ -74,6 +74,7 @@ class Type:
     comparable: bool
     joinable: bool
     loose: bool
+    damaged: bool = False
 
 
 class Types:
@@ -96,6 +97,7 @@ class Types:
     def of(self, column: Column) -> Type:
         """The type of a column that `column` made, loose also if its collation makes it so."""
         type_ = self._by_name[column.type]
+        type_ = replace(type_, damaged=True) if column.damaged else type_
         return replace(type_, loose=True) if column.domain in self._blurred else type_
 
     def find(self, oid: int, modifier: int = -1) -> Type:
