@@ -130,7 +130,7 @@ class Deletions:
             for each, rows in before.items()
         }
         others = {each: rows for each, rows in untargeted.items() if rows}
-        new = after.keys() - before.keys() - self.targeted(goal, deleted)
+        new = after.keys() - before.keys()
         return {
             "count": len(others.keys() - after.keys()),
             "gained": len(new),

@@ -1,4 +1,4 @@
-"""The rows of a view that speak against a deletion, as the database finds them.
+"""What a plan must do to a view, as queries for the rows that show that a deletion does not.
 
 Each function gives a query of the rows' identities, k0, k1 and so on. `before` and `after` are the
 view as an item of FROM, now and after the deletion.
@@ -35,12 +35,12 @@ class Specification:
 
     @classmethod
     def at_nothing(cls, view: ViewQuery) -> "Specification":
-        """For a view whose every row would be a loss."""
+        """Targets no row of `view`, so that every row which it loses is a side effect."""
         return cls(view, [exp.false()])
 
     @property
     def picks(self) -> bool:
-        """Whether the aim is at rows as they are now, rather than at any that would match."""
+        """Whether the target is the rows that match now, and not any that would match later."""
         return self.at_least is not None or self.view.is_computed_in(self.conditions)
 
     @property
@@ -54,8 +54,13 @@ class Specification:
         return [*self.conditions, *map(frozen, self.failing())]
 
     @property
+    def can_have_side_effects(self) -> bool:
+        """False if every row is to go: then no other row can be lost, gained or changed."""
+        return bool(self.conditions or self.until or self.at_least)
+
+    @property
     def picking(self) -> Sequence[exp.Expr]:
-        """`at_least` counts only rows that fail `until` now."""
+        """The conditions that pick rows now. `at_least` counts only rows that fail `until`."""
         return self.targeted if self.at_least else self.conditions
 
     @property
@@ -111,10 +116,8 @@ class Specification:
         return exp.Except(this=now, expression=sql.select(self.keys, [after]), distinct=True)
 
     def gained(self, before: exp.Expr, after: exp.Expr) -> exp.Query:
-        """The new rows, but for those that are targeted themselves."""
-        is_plain = not self.view.is_computed_in(self.targeted)
-        untargeted = [sql.unless(sql.all_of(self.targeted))] if is_plain else []
-        later = sql.select(self.keys, [after], untargeted)
+        """The rows that are new. Under `at_least` they may meet the conditions too."""
+        later = sql.select(self.keys, [after])
         return exp.Except(this=later, expression=sql.select(self.keys, [before]), distinct=True)
 
 

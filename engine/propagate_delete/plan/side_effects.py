@@ -48,30 +48,43 @@ def side_effects(
 ) -> SideEffects:
     """What deleting `rows`, and `writes`, do to the rows of `view` that do not meet `target`.
 
-    With no target, only the rows that are lost are counted.
+    If `target` is None, only the rows that are lost are counted. An empty one is met by every row,
+    so that only those that are gained are left to count.
 
     Raises:
         LimitError: That takes a recursion of more rows than `limit`.
     """
     writes = [write for write in writes if write.column in view.columns_read(write.table)]
-    if (view.tables.isdisjoint(rows) and not writes) or (target is not None and not target):
+    has_no_other_rows = target is not None and not target
+    if not writes and (view.tables.isdisjoint(rows) or (has_no_other_rows and not _may_gain(view))):
         return SideEffects(0)
     backend, whole = view.backend, affordable_source(view, [])
     if whole.this is not view.query and (name := oversized(backend, whole, limit)):
         raise too_large(name, limit)
     after = without_rows(backend, whole, rows, writes)
-    effects = _lost(view, whole, [whole] if writes else _exposed(view, whole, rows), after, target)
+    effects = SideEffects(0)
+    if not has_no_other_rows:
+        exposed = [whole] if writes else _exposed(view, whole, rows)
+        effects = _lost(view, whole, exposed, after, target)
     if target is None:
         return effects
     aim = Specification(view, target)
-    may_gain = writes or not (_is_positive(view.query) or view.is_monotone)
-    gained = count_of(view, aim.gained(whole, after)) if may_gain else 0
-    changed = count_of(view, _changed(aim, whole, after)) if view.aggregated else 0
+    gained = count_of(view, aim.gained(whole, after)) if writes or _may_gain(view) else 0
+    changed = count_of(view, _changed(aim, whole, after)) if view.aggregated and target else 0
     return replace(effects, gained=gained, changed=changed)
 
 
+def may_gain_or_change(view: ViewQuery) -> bool:
+    """False if all that a deletion can do to `view` is to remove rows."""
+    return bool(view.aggregated) or _may_gain(view)
+
+
+def _may_gain(view: ViewQuery) -> bool:
+    return not (_is_positive(view.query) or view.is_monotone)
+
+
 def _changed(aim: Specification, before: exp.Expr, after: exp.Expr) -> exp.Query:
-    """The untargeted identities that stay, but with a row that has no like before or after."""
+    """The untargeted rows that stay, but whose computed columns differ before and after."""
     view = aim.view
     values = sql.numbered("v", (view.visible[place] for place in sorted(view.aggregated)))
     untargeted = [sql.unless(sql.all_of(aim.conditions))]
@@ -99,7 +112,11 @@ def _changed(aim: Specification, before: exp.Expr, after: exp.Expr) -> exp.Query
 
 
 def is_alike(view: ViewQuery, place: int, a: exp.Expr, b: exp.Expr) -> exp.Expr:
-    """Two runs of one query may add floating numbers, or gather a list, in another order."""
+    """The test that two values of the view's column at `place` are the same.
+
+    It allows for two runs of one query adding floating numbers, or gathering a list, in different
+    orders.
+    """
     if view.tracer.is_unordered_list(place):
         a, b = (sql.call("length", view.backend.number_text(value)) for value in (a, b))
         return sql.equal(a, b, nulls_match=True)
@@ -108,7 +125,7 @@ def is_alike(view: ViewQuery, place: int, a: exp.Expr, b: exp.Expr) -> exp.Expr:
     limits = (exp.Mul(this=sql.call("abs", value), expression=share) for value in (a, b))
     # Against both and strictly, so that nothing is near an infinity or NaN.
     is_near = sql.all_of(exp.LT(this=gap, expression=limit) for limit in limits)
-    if view.backend.dialect == "sqlite":  # where each value has a type of its own
+    if view.backend.traits.types_each_value:
         reals = (sql.equal(sql.call("typeof", v), exp.Literal.string("real")) for v in (a, b))
         return sql.any_of([is_same, sql.all_of([*reals, is_near])])
     is_float = re.match("double|float|real", view.columns[place].type, re.IGNORECASE)

@@ -65,12 +65,16 @@ def plan_page(plan: Plan) -> Page:
             _counts(plan),
             rows_by_table(plan.script.sample(LISTED_ROWS), totals, why=_why),
         ),
-        section("Side effects", _side_effects(plan)) if plan.target else None,
+        section("Side effects", _side_effects(plan)) if _can_have_side_effects(plan) else None,
         _other_views(plan),
         _alternatives(plan),
         section("SQL", script(plan.sql, sum(totals.values()), len(plan.script.steps), "plan")),
     ]
     return Page(command, words.purpose(plan), sections)
+
+
+def _can_have_side_effects(plan: Plan) -> bool:
+    return bool(plan.target or plan.until or plan.at_least)
 
 
 def _facts(plan: Plan) -> Markup:
@@ -82,7 +86,7 @@ def _facts(plan: Plan) -> Markup:
         ("Cost", f"{plan.cost:,}", f"found by {words.METHODS[plan.method]}"),
         ("Bound", "Proven optimal" if plan.optimal else "Not proven optimal", words.bound(plan)),
     ]
-    if plan.target:
+    if _can_have_side_effects(plan):
         lost = plan.counted.count if plan.counted else None
         amount = "Not counted" if lost is None else f"{lost:,}"
         facts.append(("Side effects", amount, f"other view {'row' if lost == 1 else 'rows'} lost"))
