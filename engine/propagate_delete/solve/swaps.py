@@ -13,9 +13,15 @@ _ROUNDS = 8
 
 
 def with_preferred_rows(problem: HittingSet, deleted: BoolArray, rank: IntArray) -> BoolArray:
-    """A deletion that costs no more, with rows of a higher `rank` where single swaps allow it."""
+    """A deletion that costs no more, with rows of a higher `rank`: all at once, or by swaps."""
     witnesses, size = packed(problem.witnesses), len(deleted)
     rows = distinct(witnesses[witnesses != NO_ROW])
+    ranks = np.where(witnesses == NO_ROW, rank.min(initial=0) - 1, rank[witnesses])
+    favourites = marked(witnesses[np.arange(len(ranks)), ranks.argmax(axis=1)], size)
+    favourites = descendants(favourites, problem.parents, problem.children)
+    prices = problem.cost[favourites]
+    if (prices > 0).all() and prices.sum() <= problem.cost[deleted].sum():
+        deleted = favourites
     cost = subtree_costs(problem, rows) if len(problem.parents) else problem.cost
     if cost is None:
         return deleted

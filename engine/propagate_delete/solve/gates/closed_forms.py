@@ -27,19 +27,32 @@ def closed_forms(problem: GateProblem) -> tuple[BoolArray, BoolArray]:
     return chosen, ~problem.parts_with(np.concatenate(unmet))
 
 
-def _required_pairs(problem: GateProblem) -> tuple[IntArray, IntArray]:
-    """For each requirement "this free gate, or that literal", the two."""
-    gates, required = problem.gates, problem.required[problem.required > 0]
-    starts = gates.start[required]
-    starts = starts[(gates.kind[required] == Kind.ANY) & (gates.end[required] == starts + 2)]
+def is_either(gates: Gates, literals: IntArray) -> BoolArray:
+    """Whether each is a disjunction of two literals."""
+    own = gate_of(literals)
+    is_pair: BoolArray = (gates.kind[own] == Kind.ANY) & (gates.end[own] == gates.start[own] + 2)
+    return (literals > 0) & is_pair
+
+
+def required_pairs(problem: GateProblem) -> tuple[IntArray, IntArray]:
+    """For each requirement "this free gate, or that literal", the two.
+
+    "a, or else not a and b" is taken as "a or b".
+    """
+    gates = problem.gates
+    starts = gates.start[problem.required[is_either(gates, problem.required)]]
     ones, others = gates.inputs[np.append(starts, starts + 1)], np.append(starts + 1, starts)
     is_free = gates.is_free(ones)
-    return ones[is_free], gates.inputs[others[is_free]]
+    ones, others = ones[is_free], gates.inputs[others[is_free]]
+    both = np.flatnonzero(is_either(gates, ~others))
+    both = both[gates.inputs[gates.start[~others[both]]] == ones[both]]
+    others[both] = ~gates.inputs[gates.start[~others[both]] + 1]
+    return ones, others
 
 
 def _forced(problem: GateProblem) -> BoolArray:
     """The free gates that are required, and those that they imply."""
-    gates, (conclusions, others) = problem.gates, _required_pairs(problem)
+    gates, (conclusions, others) = problem.gates, required_pairs(problem)
     given = marked(problem.required[gates.is_free(problem.required)], len(gates))
     implies = gates.is_free(~others)
     return descendants(given, ~others[implies], conclusions[implies])
@@ -55,7 +68,7 @@ class _Covers:
     least: IntArray
 
 
-def _thresholds(gates: Gates, literals: IntArray) -> tuple[BoolArray, IntArray, IntArray, IntArray]:
+def thresholds(gates: Gates, literals: IntArray) -> tuple[BoolArray, IntArray, IntArray, IntArray]:
     """Which literals say `factor * (the inputs of a sum, weighted) >= least`; and those three."""
     tests = gate_of(literals)
     is_one = (gates.kind[tests] == Kind.AT_LEAST) & (gates.end[tests] == gates.start[tests] + 1)
@@ -69,7 +82,7 @@ def _thresholds(gates: Gates, literals: IntArray) -> tuple[BoolArray, IntArray, 
 
 def _required_covers(problem: GateProblem) -> _Covers:
     gates = problem.gates
-    _, sums, factor, least = _thresholds(gates, problem.required)
+    _, sums, factor, least = thresholds(gates, problem.required)
     lengths = gates.end[sums] - gates.start[sums]
     if lengths.sum() > len(gates.inputs):  # running totals, which share their parts anyway
         sums, lengths, least = sums[:0], lengths[:0], least[:0]
@@ -79,8 +92,9 @@ def _required_covers(problem: GateProblem) -> _Covers:
 
 def _covers_of_ranks(problem: GateProblem) -> _Covers:
     """If each member of a list goes unless fewer than k before it stay, then at most k stay."""
-    gates, (members, others) = problem.gates, _required_pairs(problem)
-    is_one, sums, factor, least = _thresholds(gates, others)
+    gates, (members, others) = problem.gates, required_pairs(problem)
+    once = np.unique(members * 2 * len(gates) + others, return_index=True)[1]
+    members, (is_one, sums, factor, least) = members[once], thresholds(gates, others[once])
     order = np.lexsort([gates.end[sums], gates.start[sums]])
     members, sums, factor, most = members[is_one][order], sums[order], factor[order], -least[order]
     starts, ends = gates.start[sums], gates.end[sums]

@@ -16,8 +16,11 @@ Gains: TypeAlias = NDArray[np.float64]
 _MOST_ROUNDS = 100
 
 
-def greedy(problem: GateProblem, budget: Budget) -> BoolArray:
-    """Each round takes the free gates that do most for their price, enough for half the way."""
+def greedy(problem: GateProblem, budget: Budget, barred: BoolArray | bool = False) -> BoolArray:
+    """Each round takes the free gates that do most for their price, enough for half the way.
+
+    It takes none that is `barred`.
+    """
     gates, part = problem.gates, problem.part_of[problem.gates.free]
     weights = [own[gates.free] for own in problem.own_weights]
     price = next((own for own in weights if own.any()), weights[0])
@@ -27,7 +30,7 @@ def greedy(problem: GateProblem, budget: Budget) -> BoolArray:
             break
         values = gates.evaluated(chosen)
         unmet = problem.required[values[problem.required] == 0]
-        gain = np.where(chosen, 0, _gains(gates, values, unmet)[gates.free])
+        gain = np.where(chosen | barred, 0, _gains(gates, values, unmet)[gates.free])
         if not len(useful := np.flatnonzero(gain > 0)):
             break
         wanted = np.bincount(problem.part_of[gate_of(unmet)], minlength=problem.parts)[part]

@@ -8,7 +8,9 @@ from ...base.arrays import BoolArray, IntArray
 from ...base.budget import Budget
 from ...base.sizes import SIZES
 from ...forms.gates import Kind
-from ..solution import Method
+from ..permits import may_shortcut
+from ..solution import Method, strongest
+from .extremes import by_first_to_stay
 from .greedy import greedy, trimmed
 from .problem import Assignment, GateProblem, no_worse
 from .stages import by_stages
@@ -19,13 +21,14 @@ _SECONDS_TO_TRIM = 1
 def search(problem: GateProblem, budget: Budget, start: BoolArray | None) -> Assignment:
     """A part begins from `start` instead, where that is no worse."""
     gates, part_of = problem.gates, problem.part_of[problem.gates.free]
-    chosen = greedy(problem, Budget()) if start is None else _no_worse_than(start, problem, budget)
+    chosen = _first_choice(problem, budget, start)
     bounds, (unmet, reached, *_) = problem.floors(), problem.scores(gates.evaluated(chosen))
     has_one_aim = all(stage.breaks_ties for stage in problem.stages[1:])
     is_proven = (unmet == 0) & (reached == bounds) & has_one_aim
     is_open = ~is_proven | (np.bincount(problem.part_of) <= SIZES.gates_for_ties)
     is_proven[0], is_open[0] = True, False  # which holds gate 0 alone
 
+    method: Method = "reduction"
     waiting = np.flatnonzero(is_open).tolist()
     for number, (part, own) in zip(
         waiting, _each_part(*problem.restricted_to(is_open)), strict=True
@@ -34,15 +37,15 @@ def search(problem: GateProblem, budget: Budget, start: BoolArray | None) -> Ass
             break
         # Half of what is left, since most parts take no time at all.
         share = Budget(budget.remaining / (1 if number == waiting[-1] else 2))
-        found = by_stages(part, share, chosen[own])
+        found = _without_search(part) or by_stages(part, share, chosen[own])
         if found.chosen is not None:
             chosen[own] = found.chosen
         elif found.proven:
             return found
         is_proven[number] |= found.proven
+        method = strongest([method, found.method])
         bounds[number] = max(bounds[number], found.bound)
 
-    method: Method = "cpsat" if waiting else "reduction"
     if not gates.evaluated(chosen)[problem.required].all():
         return Assignment(None, int(bounds.sum()), False, method)
     is_needed = is_proven[part_of] & _is_priced(problem)
@@ -51,13 +54,38 @@ def search(problem: GateProblem, budget: Budget, start: BoolArray | None) -> Ass
     return Assignment(chosen, int(bounds.sum()), bool(is_proven.all()), method)
 
 
-def _no_worse_than(start: BoolArray, problem: GateProblem, budget: Budget) -> BoolArray:
-    """The clock may cut the greedy choice short only if `start` will do."""
+def _first_choice(problem: GateProblem, budget: Budget, start: BoolArray | None) -> BoolArray:
+    """For each part the best of `start`, a greedy choice, and one that the first tie-break prefers.
+
+    A large part never reaches its tie-breaks, but a search keeps its start unless it finds a better
+    one. The clock may cut the first greedy choice short only if `start` will do.
+    """
     gates = problem.gates
-    theirs = problem.scores(gates.evaluated(start))
-    chosen = greedy(problem, Budget() if theirs[0].any() else budget)
-    ours = problem.scores(gates.evaluated(chosen))
-    return np.where(no_worse(theirs, ours)[problem.part_of[gates.free]], start, chosen)
+
+    def scores(chosen: BoolArray) -> IntArray:
+        return problem.scores(gates.evaluated(chosen))
+
+    def better(ours: BoolArray, theirs: BoolArray) -> BoolArray:
+        is_no_worse = no_worse(scores(ours), scores(theirs))
+        return np.where(is_no_worse[problem.part_of[gates.free]], ours, theirs)
+
+    chosen = greedy(problem, Budget() if start is None or scores(start)[0].any() else budget)
+    chosen = chosen if start is None else better(start, chosen)
+    pairs = zip(problem.own_weights, problem.stages, strict=True)
+    barred = next((own[gates.free] > 0 for own, stage in pairs if stage.breaks_ties), False)
+    return better(chosen, greedy(problem, budget, barred)) if (chosen & barred).any() else chosen
+
+
+def _without_search(part: GateProblem) -> Assignment | None:
+    """The closed form for a maximum or a minimum, unless a search could improve on it."""
+    if not may_shortcut() or (chosen := by_first_to_stay(part)) is None:
+        return None
+    gates, values = part.gates, part.gates.evaluated(chosen)
+    for stage in part.stages:
+        is_searched = not stage.breaks_ties or len(gates) <= SIZES.gates_for_ties
+        if is_searched and values[stage.literals[~gates.is_free(stage.literals)]].any():
+            return None
+    return Assignment(chosen, part.stages[0].total(values), proven=True)
 
 
 def _is_priced(problem: GateProblem) -> BoolArray:
