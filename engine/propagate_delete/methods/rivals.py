@@ -18,7 +18,7 @@ from ..lineage.exactness import NotConjunctive, ViewRows, exact_queries
 from ..lineage.matrix.exposure import exposure
 from ..lineage.matrix.obstacles import stuck_witness
 from ..lineage.matrix.witnesses import Listed, fetch_witnesses
-from ..plan.confirm import Goal, may_explode
+from ..plan.confirm import may_explode
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..snapshot.cascade import Cascade
 from ..snapshot.inquiry import Inquiry
@@ -35,25 +35,38 @@ _WORK, _MOST_STEPS = 200_000, 500
 
 
 def rivals(
-    inquiry: Inquiry, goal: Goal, queries: Sequence[ConjunctiveQuery], answer: Answer, *, few: bool
+    inquiry: Inquiry,
+    queries: Sequence[ConjunctiveQuery],
+    answer: Answer,
+    bystanders: Sequence[ViewRows],
+    *,
+    few: bool,
 ) -> Iterator[Answer]:
-    """Every plan of one row is among them. With `few`, at most one other is."""
+    """Every plan of one row is among them. With `few`, at most one other is.
+
+    Args:
+        bystanders: The view rows that a plan had better leave as they are.
+    """
     inquiry = replace(inquiry, work=replace(inquiry.work))  # which is not the plan's
     listed = [(query, deletable_atoms(inquiry, query)) for query in queries]
     if inquiry.is_recursive(queries):
         found = _in_recursion(inquiry, queries, answer, few)
     else:
-        found = _in_witnesses(inquiry, goal, listed, answer, few)
+        found = _in_witnesses(inquiry, listed, answer, bystanders, few)
     return (replace(answer, rows=rows, confirmed=False) for rows in found)
 
 
 def by_table_size(index: RowIndex) -> IntArray:
-    """A row of a larger table tends to be in fewer rows of a view."""
+    """The size of each row's table. A row of a larger one tends to be in fewer rows of a view."""
     return np.concatenate([NOTHING, *(np.full(len(ids), t.size) for t, ids in index.ids.items())])
 
 
 def _in_witnesses(
-    inquiry: Inquiry, goal: Goal, listed: Sequence[Listed], answer: Answer, few: bool
+    inquiry: Inquiry,
+    listed: Sequence[Listed],
+    answer: Answer,
+    bystanders: Sequence[ViewRows],
+    few: bool,
 ) -> Iterator[RowIds]:
     bounded = replace(inquiry, max_witnesses=min(inquiry.max_witnesses, SIZES.rival_witnesses))
     size = len(RowIndex(answer.rows))
@@ -72,7 +85,7 @@ def _in_witnesses(
     rank, steps = by_table_size(cascade.index), 0
     is_one_row = size == 1
     if not is_one_row:
-        rank = _gentleness(inquiry, goal, cascade, rank)
+        rank = _gentleness(inquiry, bystanders, cascade, rank)
     if not few:
         steps = min(_MOST_STEPS, _WORK // len(problem.witnesses))
     swapped = [] if is_one_row else [with_preferred_rows(problem, planned, rank)]
@@ -82,7 +95,7 @@ def _in_witnesses(
 
 
 def _in_one_witness(inquiry: Inquiry, listed: Sequence[Listed], answer: Answer) -> Iterator[RowIds]:
-    """A plan of one row has a row of every witness."""
+    """The rows of one witness that cost enough, since a plan of one row is in every witness."""
     query, aliases = listed[0]
     tables = {query.atom(alias).table for alias in aliases}
     witness = sorted(stuck_witness(inquiry, query, (), {}), key=lambda row: -row[0].size)
@@ -119,10 +132,13 @@ def _cheapest(problem: HittingSet, cost: int, rank: IntArray, steps: int) -> Ite
         yield deleted if problem.cost[deleted].all() else without_needless_rows(problem, deleted)
 
 
-def _gentleness(inquiry: Inquiry, goal: Goal, cascade: Cascade, size: IntArray) -> IntArray:
+def _gentleness(
+    inquiry: Inquiry, bystanders: Sequence[ViewRows], cascade: Cascade, size: IntArray
+) -> IntArray:
     """Ranks rows by how few other view rows they are part of, where that is cheap to count."""
-    try:
-        others = exact_queries(ViewRows(goal.view, goal.targeted).others, inquiry.max_witnesses)
-    except NotConjunctive:
-        return size
-    return size if may_explode(others) else -exposure(inquiry.backend, others, cascade.index)
+    counts = []
+    for rows in bystanders:
+        with suppress(NotConjunctive):
+            if not may_explode(others := exact_queries(rows, inquiry.max_witnesses)):
+                counts.append(exposure(inquiry.backend, others, cascade.index))
+    return -np.sum(counts, axis=0) if counts else size

@@ -22,13 +22,7 @@ from ..snapshot.display import naming_columns, targeted_columns, view_columns
 from ..snapshot.inquiry import Inquiry
 from ..snapshot.row_index import RowIndex
 from .drafts import Drafter
-from .notes import (
-    note_on_early_stop,
-    notes_on,
-    notes_on_references,
-    warning_on_cascade,
-    warning_on_side_effects,
-)
+from .notes import note_on_early_stop, notes_on, notes_on_references
 
 
 def make_plan(inquiry: Inquiry, request: Request, later: Later) -> Plan:
@@ -51,9 +45,7 @@ def make_plan(inquiry: Inquiry, request: Request, later: Later) -> Plan:
     on_views = notes_on(inquiry, target, [*request.keep, *request.spare], deletes=True)
     draft = drafter.gentlest(draft)
     answer, script, effects = draft.answer, draft.script, draft.effects
-    warnings = warning_on_cascade(inquiry, script)
-    if effects and draft.targeted:
-        warnings += warning_on_side_effects(effects, draft.targeted, is_least=request.minimize_view)
+    warnings = draft.warnings
     recheck = None
     if queries is None and answer.rows:
         recheck = gate_recheck(goal, request, answer.digest, is_fragile=answer.is_fragile)

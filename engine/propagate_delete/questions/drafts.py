@@ -3,32 +3,46 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
+from itertools import chain
+from typing import NamedTuple
 
 from ..base.budget import Budget
 from ..base.errors import DatabaseError, LimitError, OutOfTimeError, UnsupportedSQLError
 from ..base.immutable import immutable
 from ..base.sizes import SIZES
+from ..lineage.exactness import ViewRows
 from ..lineage.horn.recursion_limits import is_small
 from ..lineage.specification import count_of
 from ..methods.answer import Answer, not_confirmed
 from ..methods.request import Request
 from ..methods.rivals import rivals
+from ..plan.cascades import PlannedCascade
 from ..plan.confirm import Goal, may_explode, rows_lost
 from ..plan.orphans import likely_references
 from ..plan.other_views import OtherView
 from ..plan.outcome import Outcome, outcome_of
 from ..plan.script import Script, write_script
 from ..plan.set_actions import check_set_actions
-from ..plan.side_effects import SideEffects, side_effects
+from ..plan.side_effects import SideEffects, may_gain_or_change, side_effects
 from ..plan.stages import staged
 from ..query.flatten.conjunctive import ConjunctiveQuery
+from ..query.view import ViewQuery
 from ..snapshot.inquiry import Inquiry
 from ..snapshot.row_index import RowIndex
-from ..sql.schema import Table
-from .notes import DWARFS, MANY_ROWS, note_on_indirect, note_on_nulls, notes_on_triggers
+from ..sql.schema import RowIds, Table
+from .notes import (
+    DWARFS,
+    MANY_ROWS,
+    note_on_indirect,
+    note_on_nulls,
+    notes_on_triggers,
+    warning_on_cascade,
+    warning_on_other_view,
+    warning_on_side_effects,
+)
 
-# About how fast they are counted beneath a recursion. One that is larger is not even begun.
+# About how fast side effects are counted beneath a recursion. A longer count is not even begun.
 _RECURSIVE_ROWS_A_SECOND = 300_000
 
 
@@ -39,7 +53,7 @@ class Draft:
     Attributes:
         spared_lost: How many rows the views of `--spare` lose, if there are any such views.
         effects: None where they were not counted.
-        targeted: How many rows of the view are targeted, if the side effects dwarf them.
+        disturbed: How many rows the views of `--keep` and `--spare` gain, or have changed.
     """
 
     answer: Answer
@@ -47,14 +61,23 @@ class Draft:
     script: Script
     other_views: Sequence[OtherView]
     notes: Sequence[str]
+    warnings: Sequence[str]
     spared_lost: int | None
     effects: SideEffects | None = None
-    targeted: int | None = None
+    disturbed: int = 0
+
+
+class Harm(NamedTuple):
+    """What breaks the tie between equally cheap plans, in this order. See `Draft`."""
+
+    lost_or_gained: int
+    disturbed: int
+    changed: int
 
 
 @immutable
 class Drafter:
-    """`queries` are the targeted rows, if they flatten."""
+    """Makes drafts for one question. `queries` are the targeted rows, if they flatten."""
 
     inquiry: Inquiry
     goal: Goal
@@ -69,26 +92,27 @@ class Drafter:
         raise not_confirmed("plan")
 
     def gentlest(self, draft: Draft) -> Draft:
-        """`draft`, or a plan that costs the same and takes fewer other rows, with its side effects.
+        """`draft`, or a plan that costs the same and does less `Harm`, with its side effects.
 
         Call this last, because running out of time here ends the snapshot.
         """
         inquiry, wanted = self.inquiry, self.request.side_effects
-        may_tie = draft.answer.optimal and self.goal.targeted and not self.request.minimize_view
-        if not (wanted or (may_tie and self._size <= SIZES.rows_always_weighed)):
+        may_tie = draft.answer.optimal and (self.goal.can_have_side_effects or self._watched)
+        must_weigh = wanted or (may_tie and self._size <= SIZES.rows_always_weighed)
+        if not (must_weigh or self._watched):
             return draft
         seconds = max(
             SIZES.side_effect_seconds, SIZES.side_effect_patience * inquiry.budget.elapsed
         )
         limit = min(inquiry.max_witnesses, int(seconds * _RECURSIVE_ROWS_A_SECOND))
-        reason = "that would take far longer than planning."
+        reason, unchecked = "that would take far longer than planning.", self._watched
         inquiry.budget.report("counting side effects")
         try:
-            if self._can_be_stopped:
-                with inquiry.backend.deadline(Budget(seconds)):
+            with inquiry.backend.deadline(Budget(seconds)):
+                draft, unchecked = self._warned(draft, self._in_watched(draft.outcome, limit)), []
+                if self._can_be_stopped and (must_weigh or draft.disturbed):
                     draft = self._weighed(draft, self._effects(draft.outcome, limit))
-            if may_tie and draft.effects and draft.effects.harm:
-                # A rival may be refused where the draft was not, as for a tie under LIMIT.
+            if may_tie and self._may_improve(draft):
                 with inquiry.backend.deadline(Budget(2 * seconds)), suppress(UnsupportedSQLError):
                     for better in self._gentler(draft, limit):
                         draft = better
@@ -103,10 +127,20 @@ class Drafter:
             if not inquiry.backend.recovers_from(error):
                 raise
             reason = f"the view fails on some row, now or after this plan. {error}"
-        if not wanted:
-            return replace(draft, effects=None, targeted=None)
-        notes = [] if draft.effects else [f"The side effects were not counted: {reason}"]
-        return replace(draft, notes=[*draft.notes, *notes])
+        notes = [f"Changes in {view.title} were not counted: {reason}" for view, _ in unchecked]
+        if wanted and not draft.effects:
+            notes.append(f"The side effects were not counted: {reason}")
+        return replace(
+            draft, effects=draft.effects if wanted else None, notes=[*draft.notes, *notes]
+        )
+
+    @cached_property
+    def _watched(self) -> list[tuple[ViewQuery, str]]:
+        """The other views that a plan could add rows to or change, each with its option."""
+        options = {"--keep": self.request.keep, "--spare": self.request.spare}
+        return [
+            (v, name) for name, views in options.items() for v in views if may_gain_or_change(v)
+        ]
 
     @property
     def _size(self) -> int:
@@ -118,45 +152,93 @@ class Drafter:
 
     @property
     def _can_be_stopped(self) -> bool:
-        """Or else need not be."""
-        if self.inquiry.backend.can_interrupt or not self.goal.targeted:
+        """Whether counting the side effects can be interrupted, or is sure to be quick."""
+        if self.inquiry.backend.can_interrupt or not self.goal.can_have_side_effects:
             return True
         return not may_explode(self.queries or ()) and is_small(self.goal.view)
 
+    def _may_improve(self, draft: Draft) -> bool:
+        """Under `--minimize view`, no plan loses or gains fewer rows."""
+        if not draft.effects:
+            return False
+        harm = _harm(draft.effects, draft.disturbed)
+        return any(harm[1:] if self.request.minimize_view else harm)
+
     def _gentler(self, draft: Draft, limit: int) -> Iterator[Draft]:
-        """Ever better ones, each complete before the next is looked for."""
+        """Ever better drafts, each complete before the next is looked for."""
         inquiry, answer, seen = self.inquiry, draft.answer, {_key(draft.answer)}
-        others: Iterable[Answer] = answer.rivals()
+        others = iter(answer.rivals())
         if self.queries is not None:
-            others = rivals(inquiry, self.goal, self.queries, answer, few=not self._has_few_rows)
+            bystanders = [ViewRows(view, by_row=True) for view, _ in self._watched]
+            bystanders += [
+                ViewRows(self.goal.view, own).others for own in [self.goal.targeted] if own
+            ]
+            others = rivals(inquiry, self.queries, answer, bystanders, few=not self._has_few_rows)
         room = SIZES.many_rivals if self._has_few_rows else SIZES.few_rivals
-        for rival in (rival for rival in others if _key(rival) not in seen):
+        while self._may_improve(draft) and (rival := next(others, None)):
             # Plans of one row are few where they must share a witness, so all of those are tried.
-            room -= self.queries is None or len(RowIndex(rival.rows)) > 1
-            if room < 0:
+            is_one_of_many = self.queries is None or len(RowIndex(rival.rows)) > 1
+            if is_one_of_many and not room:
                 return
+            if _key(rival) in seen:
+                continue
             seen.add(_key(rival))
-            outcome = outcome_of(inquiry, rival.rows)
-            effects = self._effects(outcome, limit)
-            assert draft.effects
-            if effects.harm < draft.effects.harm:
-                with suppress(UnsupportedSQLError):  # as where an action would fail
-                    if better := self._confirmed(replace(rival, loss=answer.loss), outcome):
-                        yield (draft := self._weighed(better, effects))
-            if not (draft.effects and draft.effects.harm):
-                return
+            if better := self._if_gentler(replace(rival, loss=answer.loss), draft, limit):
+                yield (draft := better)
+                if self.queries is None and len(RowIndex(rival.rows)) > 1:
+                    others = chain(rival.rivals(), others)
+            else:
+                room -= is_one_of_many
+
+    def _if_gentler(self, rival: Answer, draft: Draft, limit: int) -> Draft | None:
+        """The draft of `rival`. None if it does as much harm, does not work, or is refused."""
+        assert draft.effects
+        outcome, harm = outcome_of(self.inquiry, rival.rows), _harm(draft.effects, draft.disturbed)
+        try:
+            if (effects := self._effects(outcome, limit)).harm > harm.lost_or_gained:
+                return None
+            watched = self._in_watched(outcome, limit)
+            if _harm(effects, _disturbed(watched)) >= harm:
+                return None
+            better = self._confirmed(rival, outcome)
+        except UnsupportedSQLError:  # as where an ON DELETE action would fail
+            return None
+        except DatabaseError as error:  # as where the view would divide by zero
+            if not self.inquiry.backend.recovers_from(error):
+                raise
+            return None
+        own_loss = effects.harm if self.request.minimize_view else 0
+        if not better or own_loss + (better.spared_lost or 0) > (rival.loss or 0):
+            return None
+        return self._weighed(self._warned(better, watched), effects)
 
     def _effects(self, outcome: Outcome, limit: int) -> SideEffects:
         goal = self.goal
+        if not goal.can_have_side_effects:
+            return SideEffects(0)
         return side_effects(goal.view, goal.targeted, outcome.rows, limit, outcome.overwrites)
 
+    def _in_watched(self, outcome: Outcome, limit: int) -> list[SideEffects]:
+        return [
+            side_effects(view, Goal.at_nothing(view).conditions, outcome.rows, limit)
+            for view, _ in self._watched
+        ]
+
+    def _warned(self, draft: Draft, in_watched: Sequence[SideEffects]) -> Draft:
+        warnings = [*draft.warnings]
+        for (view, option), effects in zip(self._watched, in_watched, strict=True):
+            warnings += warning_on_other_view(view, effects, option)
+        return replace(draft, warnings=warnings, disturbed=_disturbed(in_watched))
+
     def _weighed(self, draft: Draft, effects: SideEffects) -> Draft:
-        goal, targeted = self.goal, None
-        if effects.harm >= MANY_ROWS and self.request.side_effects:
+        goal, request, warnings = self.goal, self.request, [*draft.warnings]
+        if effects.harm >= MANY_ROWS and request.side_effects:
             most = effects.harm // DWARFS
             count = goal.at_least or count_of(goal.view, goal.some_targeted(most + 1))
-            targeted = count if count <= most else None
-        return replace(draft, effects=effects, targeted=targeted)
+            if 0 < count <= most:
+                is_least = request.minimize_view
+                warnings += warning_on_side_effects(goal.view, effects, count, is_least=is_least)
+        return replace(draft, effects=effects, warnings=warnings)
 
     def _confirmed(self, answer: Answer, outcome: Outcome) -> Draft | None:
         """None if the database shows that the answer does not do what it claims."""
@@ -174,7 +256,9 @@ class Drafter:
         inquiry, goal, request = self.inquiry, self.goal, self.request
         backend, rules = inquiry.backend, inquiry.rules
         staging = staged(inquiry, outcome)
-        script = write_script(backend, staging.batches, answer.kept)
+        arcs = {k: v for k, v in staging.references.items() if k in inquiry.cascading(k.parent)}
+        cascade = PlannedCascade.of(outcome.rows, arcs, self._rows_behind_the_target)
+        script = write_script(backend, cascade.labelled(staging.batches), answer.kept)
         watched = [*request.keep, *request.spare, *[goal.view] * request.minimize_view]
         on_actions = check_set_actions(
             [*outcome.overwritten], outcome.deleted, goal, watched, is_flat=self.queries is not None
@@ -186,9 +270,25 @@ class Drafter:
             known = partial(rules.keys_to, backend)
             stated = [key for keys in rules.references.values() for key in keys]
             notes += likely_references(backend, outcome.deleted, outcome.rows, known, stated)
-        return Draft(
-            answer, outcome, script, request.readers_of(outcome.tables), notes, spared_lost
-        )
+        readers, warnings = request.readers_of(outcome.tables), warning_on_cascade(inquiry, cascade)
+        return Draft(answer, outcome, script, readers, notes, warnings, spared_lost)
+
+    def _rows_behind_the_target(self) -> RowIds:
+        """Where they are too many to list, none. They only decide which row a summary names."""
+        from ..methods.gates.deletion import rows_behind
+
+        most = min(self.inquiry.max_witnesses, SIZES.rival_witnesses)
+        with suppress(LimitError, UnsupportedSQLError):
+            return rows_behind(replace(self.inquiry, max_witnesses=most), self.goal)
+        return {}
+
+
+def _harm(effects: SideEffects, disturbed: int) -> Harm:
+    return Harm(effects.harm, disturbed, effects.changed)
+
+
+def _disturbed(in_watched: Iterable[SideEffects]) -> int:
+    return sum(effects.gained + effects.changed for effects in in_watched)
 
 
 def _key(answer: Answer) -> frozenset[tuple[Table, bytes]]:

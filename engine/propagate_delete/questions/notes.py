@@ -1,6 +1,5 @@
 """What the user should know of how a question read its views."""
 
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import nullcontext
 from decimal import Decimal
@@ -8,6 +7,7 @@ from decimal import Decimal
 from ..backends.base import Backend
 from ..base.budget import Budget
 from ..methods.answer import Answer
+from ..plan.cascades import PlannedCascade
 from ..plan.confirm import Goal
 from ..plan.script import Script
 from ..plan.side_effects import SideEffects
@@ -16,10 +16,10 @@ from ..query.options import flag, spelled_reference, sql_name
 from ..query.target import Target
 from ..query.view import ViewQuery
 from ..snapshot.display import shown_row
+from ..snapshot.file_columns import notes_on_files
 from ..snapshot.inquiry import Inquiry
 from ..snapshot.references import is_nullable, note_on_orphans
 from ..snapshot.row_index import RowIndex
-from ..sql.schema import Table
 
 _NAMED_ROWS = 3
 _MOVED = {"avg": "average", "sum": "total", "count": "count", "rank": "rank"}
@@ -31,7 +31,7 @@ MANY_ROWS, DWARFS = 20, 10
 def notes_on(
     inquiry: Inquiry, target: Target, kept: Sequence[ViewQuery] = (), *, deletes: bool = False
 ) -> list[str]:
-    """`deletes` is for a plan."""
+    """On the clock, volatile columns and materialized views. A plan `deletes`, and is told more."""
     view, rules, notes = inquiry.view, inquiry.rules, []
     views = [view, *kept]
     costs = (cost for cost in rules.costs.values() if not isinstance(cost, Decimal))
@@ -54,7 +54,7 @@ def notes_on(
             f"The materialized view {table.name} is read as it was last refreshed, and counts as "
             "constant. A refresh may change the answer."
         )
-    return notes
+    return notes + notes_on_files(inquiry.backend, rules, views, target)
 
 
 def notes_on_references(inquiry: Inquiry) -> list[str]:
@@ -83,31 +83,44 @@ def notes_on_triggers(backend: Backend, script: Script) -> list[str]:
     ]
 
 
-def warning_on_cascade(inquiry: Inquiry, script: Script) -> list[str]:
-    cascaded: Counter[Table] = Counter()
-    chosen: Counter[Table] = Counter()
-    for step in script.deleting:
-        cascaded[step.table] += int(step.cascaded.sum())
-        chosen[step.table] += int((~step.cascaded).sum())
-    if cascaded.total() < max(MANY_ROWS, DWARFS * chosen.total()):
+def warning_on_cascade(inquiry: Inquiry, cascade: PlannedCascade) -> list[str]:
+    """For a cascade that dwarfs the chosen rows. It names the key that takes most rows itself."""
+    chosen, cascaded = int(cascade.chosen.sum()), int((~cascade.chosen).sum())
+    if cascaded < max(MANY_ROWS, DWARFS * chosen):
         return []
-    keys = [key for table in +chosen for key in inquiry.cascading(table) if cascaded[key.child]]
+    first = [key for key, (parents, _) in cascade.arcs.items() if cascade.chosen[parents].any()]
     ways = ["--foreign-keys restrict forbids that"]
+    if all(key.stated for key in first):  # which that option does not overrule
+        ways = ["`on delete restrict` in its --reference forbids that"]
     if not inquiry.rules.marks:
         ways.append("--soft-delete marks rows instead")
-        for key in sorted(filter(is_nullable, keys), key=lambda key: -cascaded[key.child])[:1]:
+        spared = {key: cascade.spared_without(key) for key in filter(is_nullable, cascade.arcs)}
+        helpful = (key for key, (count, _) in spared.items() if DWARFS * count >= cascaded)
+        if key := max(helpful, key=lambda key: spared[key][::-1], default=None):
             detaching = f"{spelled_reference(inquiry.backend, key)} on delete set null"
-            ways.append(f"{flag('--reference', detaching)} keeps the rows of {key.child.name}")
-    rows = f"{chosen.total():,} chosen row{'s' * (chosen.total() != 1)}"
-    return [f"The cascade takes {cascaded.total():,} rows along with {rows}. {'; '.join(ways)}."]
+            ways.append(f"{flag('--reference', detaching)} keeps {spared[key][0]:,} of them")
+    rows = f"{chosen:,} chosen row{'s' * (chosen != 1)}"
+    return [f"The cascade takes {cascaded:,} rows along with {rows}. {'; '.join(ways)}."]
 
 
-def warning_on_side_effects(effects: SideEffects, targeted: int, *, is_least: bool) -> list[str]:
+def warning_on_side_effects(
+    view: ViewQuery, effects: SideEffects, targeted: int, *, is_least: bool
+) -> list[str]:
     """For side effects that dwarf the `targeted` rows. With `--minimize view` they are least."""
     verb = "loses or gains" if effects.gained else "loses"
-    fact = f"The view {verb} {effects.harm:,} other rows for {targeted:,} targeted."
-    way = "" if is_least else "--minimize view finds the plan that takes fewest, and "
-    return [f"{fact} {way}--alternatives compares the tables."]
+    ways = ["--minimize view finds the plan that takes fewest"] * (not is_least)
+    ways += ["--alternatives compares the tables"] * (len(view.tables) > 1)
+    advice = f" {', and '.join(ways)}." if ways else ""
+    return [f"The view {verb} {effects.harm:,} other rows for {targeted:,} targeted.{advice}"]
+
+
+def warning_on_other_view(view: ViewQuery, effects: SideEffects, option: str) -> list[str]:
+    """For a view under `--keep` or `--spare` that gains rows, or some of whose rows change."""
+    kinds = (effects.changed, "changes", "of"), (effects.gained, "adds", "to")
+    facts = [f"{verb} {n:,} row{'s' * (n != 1)} {word}" for n, verb, word in kinds if n]
+    if not facts:
+        return []
+    return [f"The plan {' and '.join(facts)} {view.title}. {option} minds only lost rows."]
 
 
 def note_on_indirect(backend: Backend, answer: Answer) -> list[str]:

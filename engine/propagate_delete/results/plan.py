@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ..apply.live_plan import LivePlan
+from ..base.arguments import PATH, check_type
 from ..plan.other_views import OtherView
 from ..plan.script import Deletion, Script
 from ..plan.side_effects import SideEffects
@@ -145,6 +146,8 @@ class Plan(Solved):
             NotAppliedError: The plan is stale or could not run. The database is as it was,
                 unless this is a `NotRestoredError`.
         """
+        check_type("undo=", undo, PATH | None, "the path for the undo script")
+        check_type("allow_partial_undo=", allow_partial_undo, int, "True or False")
         return self.source.apply(
             None if undo is None else Path(undo), allow_partial_undo=allow_partial_undo
         )
@@ -157,6 +160,7 @@ class Plan(Solved):
         """
         from ..apply.saved_plan import save
 
+        check_type("save", path, PATH, "the path of a .json file")
         more = {"warnings": list(self.warnings), "indirect": self.indirect}
         save(path, self._proof | self._effects | more, self.source)
         return Path(path)

@@ -12,6 +12,7 @@ from ...query.flatten.blocks import Block
 from ...query.flatten.conjunctive import ConjunctiveQuery
 from ...query.normal_form import tables_in
 from ...query.options import ROW
+from ...query.view import ViewQuery
 from ...snapshot.cascade import fetch_cascade, references
 from ...snapshot.display import MOST_COLUMNS, read_columns, shown_row, tested_columns
 from ...snapshot.inquiry import Inquiry
@@ -53,12 +54,20 @@ def protected_witness(
         message = "No plan exists: the view has this row whatever is deleted from its own tables."
     else:
         message = "No plan exists: the view has this row whatever its tables hold."
+    message += "" if rows else advice_on_totals(inquiry.view)
     if names:
         message += (
             f" No plan deletes from the tables behind a materialized view ({names}). To do that, "
             "ask about the materialized view itself."
         )
     return NoPlanError(message)
+
+
+def advice_on_totals(view: ViewQuery) -> str:
+    """A sentence to follow "No plan exists" for a row that stays, but whose values can change."""
+    if not view.aggregated:
+        return ""
+    return " A total stays even when its rows go. To say what it is to show, give plan --until."
 
 
 def stuck_witness(

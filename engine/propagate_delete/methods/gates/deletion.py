@@ -1,16 +1,19 @@
-"""The cheapest deletion, with whatever else it must mind."""
+"""The cheapest deletion for a view in which deleting rows can create or change others."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from ...base.arrays import PROTECTED
 from ...base.budget import Budget
-from ...base.errors import NoPlanError
+from ...base.errors import NoPlanError, UnsupportedSQLError
 from ...base.immutable import immutable
 from ...base.sizes import SIZES
 from ...lineage.gates import CounterexampleFinder, Counterexamples
 from ...lineage.gates.surplus import surplus_rows
 from ...lineage.horn.recursion_limits import is_small
+from ...lineage.matrix.obstacles import advice_on_totals
 from ...lineage.specification import Specification
 from ...plan.confirm import Goal
 from ...query.view import ViewQuery
@@ -23,8 +26,9 @@ from ..answer import Answer, NoWitness, cannot_keep
 from ..problem import DeletionProblem
 from ..request import Request
 from .refinement import LearnedClauses, Refinement
+from .rivals import GateRivals
 from .search import Search
-from .source_rows import SourceRows
+from .source_rows import SHOWN, SourceRows
 
 # How long applying a plan may look for a part of it that would do.
 _SECONDS_TO_RECHECK = 10
@@ -61,14 +65,23 @@ class GateQuestion:
             raise self._no_plan(inquiry, search)
         if not search.best:
             raise inquiry.budget.out_of_time()
-        may_harm = search.is_proven and self.goal.targeted and not self.request.minimize_view
+        search.offer_targeted_rows()
+        may_harm = self.goal.can_have_side_effects and not self.request.minimize_view
         size = sum(table.size for table in view.tables)
-        if may_harm and size <= SIZES.rows_for_gate_ties and is_small(view):
+        if may_harm and search.is_proven and size <= SIZES.rows_for_gate_ties and is_small(view):
             search.lessen(_side_effects(search), Budget(inquiry.budget.remaining))
+        rivals = cache(partial(GateRivals, search))
 
-        found = self._answer(inquiry, search, search.best.rows)
-        others = (self._answer(inquiry, search, rows) for rows in search.single_rivals())
-        return replace(found, rivals=partial(iter, others))
+        def with_rivals(rows: RowIds) -> Answer:
+            return replace(self._answer(inquiry, search, rows), rivals=partial(rivals_of, rows))
+
+        def rivals_of(plan: RowIds) -> Iterator[Answer]:
+            assert search.best
+            for rows in rivals().of(plan, is_first=plan is search.best.rows):
+                with suppress(UnsupportedSQLError):  # it rests on the order of rows that tie
+                    yield with_rivals(rows)
+
+        return with_rivals(search.best.rows)
 
     def _answer(self, inquiry: Inquiry, search: Search, chosen: RowIds) -> Answer:
         assert search.best and search.bound
@@ -142,8 +155,19 @@ class GateQuestion:
         rules = inquiry.rules
         names = sorted(table.name for table in {*protected, *rules.protected} - rules.excluded)
         but = f" while rows of {', '.join(names)} are protected" if names else ""
+        if any(rules.restricting(inquiry.backend, table) for table in protected):
+            but += ", or held by a foreign key that restricts" if names else ""
         but += f", under {rules.only_flags}" if rules.only else ""
-        return NoPlanError(f"No plan exists: no deletion {aim}{but}.")
+        advice = "" if self.goal.until else advice_on_totals(self.goal.view)
+        return NoPlanError(f"No plan exists: no deletion {aim}{but}.{advice}")
+
+
+def rows_behind(inquiry: Inquiry, goal: Goal) -> RowIds:
+    """The source rows that the targeted rows are made of, for any view."""
+    finder = CounterexampleFinder(goal, inquiry.rules.protected, inquiry.max_witnesses)
+    rows = SourceRows(inquiry, tells_copies_apart=False)
+    Refinement(finder, Counterexamples("shown"), rows, LearnedClauses()).look({})
+    return rows.rows(rows.level() == SHOWN)
 
 
 @immutable

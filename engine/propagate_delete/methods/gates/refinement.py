@@ -18,7 +18,7 @@ _MOST_CLAUSES_A_ROUND = 200
 
 @dataclass
 class LearnedClauses:
-    """For gates that rest on unknowns: while the rows behind one are as they were, so is it."""
+    """Clauses for gates that rest on unknowns: one keeps its value while its rows keep theirs."""
 
     _clauses: list[IntArray] = field(default_factory=list)
     _supports: dict[int, IntArray] = field(default_factory=dict)
@@ -33,7 +33,7 @@ class LearnedClauses:
             self._clauses.append(clause)
 
     def learn(self, gates: Gates, values: IntArray, true: IntArray) -> None:
-        """The literals of `true` are so, where the choices have these `values`."""
+        """Record that the literals of `true` hold when the choices have these `values`."""
         most = len(self._clauses) + _MOST_CLAUSES_A_ROUND
         for literal in true.tolist():
             support = self.support(gates, literal)
@@ -56,6 +56,8 @@ class LearnedClauses:
 class Refinement:
     """One kind of fault in one view, and a literal for each such fault that has been seen.
 
+    A fault is a row that is targeted but still shown, or one that is lost or gained.
+
     Attributes:
         is_counted: Each fault must have just one literal, so they are known by their keys. So are
             those that rest on unknowns, since the solver may bring them back.
@@ -72,7 +74,7 @@ class Refinement:
 
     @property
     def digest(self) -> int:
-        """Of the lineage of the first faults that it has seen."""
+        """A hash of the lineage of the first faults that it has seen."""
         assert self._first
         return self._first.digest
 

@@ -7,7 +7,7 @@ the first that the database confirms is optimal.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -23,20 +23,20 @@ from ...solve.gates import GateProblem, Stage, solve_gates
 from ...solve.minimal import by_halving
 from ...solve.solution import Method, Objective, strongest
 from ...sql.schema import RowIds
-from ..rivals import by_table_size
 from .refinement import LearnedClauses, Refinement
 from .source_rows import SHOWN, WITNESS, SourceRows
 
 # Among equally cheap plans, so many are tried for fewer side effects, if they have few enough.
 _ROUNDS_FOR_TIES, _MOST_SIDE_EFFECTS = 4, 100
 
-# Each single row that might do as well takes a pass over the gates. This many gates in all.
-_WORK_FOR_RIVALS = 2_000_000
-
 
 @dataclass(frozen=True, eq=False)
 class ConfirmedDeletion:
-    """A deletion that the database has confirmed. `harm` is for breaking ties."""
+    """A deletion that the database has confirmed.
+
+    Attributes:
+        harm: Breaks ties: first the sum of its rows' `detour`, then its side effects.
+    """
 
     rows: RowIds
     objective: Objective
@@ -45,10 +45,12 @@ class ConfirmedDeletion:
 
 @dataclass
 class Search:
-    """The faults of `target` are to go, all but `allowed` of them, and so are all of `kept`.
+    """Looks for a deletion that leaves at most `allowed` faults of `target`, and none of `kept`.
+
+    A fault is a view row that shows a deletion to be wrong or harmful: see `Refinement`.
 
     Attributes:
-        counted: Faults to have as few of as can be, before cost counts.
+        counted: The number of these faults is minimised first, and then the cost.
         is_met: Whether a deletion removes the target, by a check that owes nothing to the circuit.
         has_failed: Some deletion has made an expression of the view fail.
         bound: No deletion does better. None once it is proven that there is none.
@@ -75,14 +77,14 @@ class Search:
 
     @property
     def _knowledge(self) -> tuple[object, ...]:
-        """A round that leaves this as it was would only be repeated."""
+        """All that a round can add to. A round that adds nothing would only be repeated."""
         faults = [
             len(refinement.literals) for refinement in (self.target, *self.kept, *self.counted)
         ]
         return self.best, self.bound, len(self.clauses), faults
 
     def run(self, budget: Budget) -> None:
-        """`target` has looked at the data as it is."""
+        """Search until a proof or the time limit. `target` must have looked at the data first."""
         size = sum(table.size for table in self.inquiry.view.tables)
         rounds, has_guessed, deleted = 0, False, RowIds()
         self.bound = 0, self.rows.least_cost
@@ -115,33 +117,39 @@ class Search:
                 rows = proposed
         self.method = method
 
-    def single_rivals(self) -> Iterator[RowIds]:
-        """Rows that cost what `best` does, with their cascades, and are no less direct; and of
-        which the circuit does not know that they would leave the target.
+    def offer_targeted_rows(self) -> None:
+        """Try deleting what the targeted rows are made of, in each table where it is as cheap.
+
+        The solver prefers such a plan too, but not on a circuit of unknowns or once time is up.
         """
         assert self.best
-        rows, gates, level = self.rows, self.rows.wiring.gates(), self.rows.level()
-        cost, faults = self.best.objective[1], self.target.literals
-        exact = faults[~rows.wiring.is_doubtful(faults)]
-        fits = (rows.gate > TRUE) & rows.may_choose & (rows.cascade.cost <= cost)
-        fits &= level <= level[rows.mask(self.best.rows)].min()
-        order = np.lexsort([-rows.key_rank, -by_table_size(rows.cascade.index)])
-        for row in order[fits[order]][: _WORK_FOR_RIVALS // len(gates) + 1]:
-            deleted = rows.closed(marked(row, len(fits)))
-            if (
-                self._cost(deleted) == cost
-                and rows.values(gates, deleted)[exact].sum() <= self.allowed
-            ):
-                yield rows.rows(deleted)
+        rows, cost = self.rows, self.best.objective[1]
+        if self.is_proven and not self.best.harm[0]:
+            return
+        for table, ids in rows.rows((rows.level() == SHOWN) & (rows.gate > TRUE)).items():
+            own = rows.cascade.index.numbers(table, ids)
+            own = own[np.argsort(rows.cascade.cost[own], kind="stable")][: -self.allowed or None]
+            deleted = rows.taking(marked(own, len(rows.gate)))
+            is_priced = deleted.any() and rows.cascade.cost[deleted].all()
+            if is_priced and rows.cost(deleted) <= cost:
+                with suppress(LimitError):
+                    self.offer(rows.rows(deleted))
 
-    def _proposal(self, budget: Budget) -> RowIds | None:
+    def avoiding(self, avoided: BoolArray, budget: Budget) -> RowIds | None:
+        """A deletion that the circuit takes to be as good as `best`, with few `avoided` rows."""
+        return replace(self)._proposal(budget, avoided)
+
+    def _proposal(self, budget: Budget, avoided: BoolArray | None = None) -> RowIds | None:
         """The best deletion as far as is known, which also raises the bound."""
         choices = self.rows.choices()
         wiring, faults = choices.wiring, self.target.literals
         required = [choices.required, self.clauses.wired(wiring), *(~w.literals for w in self.kept)]
         required.append(wiring.most_of(~faults, but=self.allowed))
         stages = [*_counting(self.counted), choices.cost, choices.directness]
-        stages += [*_counting(self._side_effects, breaks_ties=True), choices.key_order]
+        stages += _counting(self._side_effects, breaks_ties=True)
+        if avoided is not None:
+            stages.append(choices.stage(avoided.astype(np.int64), breaks_ties=True))
+        stages.append(choices.key_order)
         gates = wiring.gates()
         start = choices.chosen(gates, self.rows.mask(self.best.rows)) if self.best else None
         with self.inquiry.solving():
@@ -154,7 +162,7 @@ class Search:
             self.bound = None if found.proven and not self.best else max(self.bound, bound)
             return None
         deleted = choices.deleted(gates, found.chosen)
-        self.bound = max(self.bound, (bound[0], self._cost(deleted)) if found.proven else bound)
+        self.bound = max(self.bound, (bound[0], self.rows.cost(deleted)) if found.proven else bound)
         return self.rows.rows(deleted)
 
     def offer(self, deleted: RowIds) -> None:
@@ -183,13 +191,13 @@ class Search:
         harm = sum(len(w.look(deleted, _MOST_SIDE_EFFECTS)) for w in self._side_effects)
         mask = self.rows.mask(deleted)
         found = ConfirmedDeletion(
-            deleted, (loss, self._cost(mask)), (int(self.rows.level()[mask].sum()), harm)
+            deleted, (loss, self.rows.cost(mask)), (int(self.rows.detour()[mask].sum()), harm)
         )
         if not self.best or (found.objective, found.harm) < (self.best.objective, self.best.harm):
             self.best = found
 
     def _faults(self, deleted: RowIds) -> IntArray:
-        """Those that rule a deletion out."""
+        """The literals of the faults that rule a deletion out."""
         faults = NOTHING
         if not (self.is_met and self.is_met(deleted)):
             faults = self.target.look(deleted)
@@ -197,11 +205,8 @@ class Search:
                 raise self.target.finder.not_deterministic()
         return np.concatenate([faults, *(refinement.look(deleted) for refinement in self.kept)])
 
-    def _cost(self, deleted: BoolArray) -> int:
-        return int(self.rows.cascade.cost[deleted].sum())
-
     def _ground_everything(self) -> None:
-        """For where each round would find only the next few rows, as under a LIMIT."""
+        """Ground all candidates, since each round may find only the next few, as under a LIMIT."""
         if not (self.target.is_counted or self.target.finder.spec.picks or self._has_everything):
             self._has_everything = True
             with suppress(LimitError), self.inquiry.finishing("reading the whole lineage"):

@@ -23,7 +23,9 @@ from ...sql.schema import RowIds, Table
 from ..answer import priced_cascade
 
 SHOWN, WITNESS, INDIRECT = range(3)
-"""A row is part of a targeted row now; or only joins one, or is part of a later one; or of none."""
+"""How directly a source row bears on the target. `SHOWN`: it is part of a row that is targeted now.
+`WITNESS`: it only joins such a row, or is part of one that a deletion would create. `INDIRECT`: it
+only moves a threshold, a rank or a negation."""
 
 
 class SourceRows:
@@ -91,7 +93,7 @@ class SourceRows:
 
     @property
     def least_cost(self) -> int:
-        """That of the cheapest row that a gate reads."""
+        """The cost of the cheapest row that a gate reads."""
         costs = self.cascade.cost[self.gate > TRUE]
         return int(costs.min()) if len(costs) else 0
 
@@ -102,13 +104,23 @@ class SourceRows:
             found[~literals[literals < ~TRUE]] = level
         return found[np.maximum(self.gate, TRUE)]
 
+    def detour(self) -> IntArray:
+        """`level`, but 0 for a row that no gate reads, which can go only by a cascade."""
+        return np.where(self.gate == TRUE, SHOWN, self.level())
+
+    def cost(self, deleted: BoolArray) -> int:
+        return int(self.cascade.cost[deleted].sum())
+
+    def following(self, deleted: BoolArray) -> BoolArray:
+        """The rows that reference one of these."""
+        return marked(self.cascade.children[deleted[self.cascade.parents]], len(deleted))
+
     def indirect(self, deleted: BoolArray) -> RowIds:
         """Those of these rows that go neither as part of a targeted row nor by a cascade."""
-        follows = marked(self.cascade.children[deleted[self.cascade.parents]], len(deleted))
         is_direct = self.level() != INDIRECT
         if self._inquiry.rules.only:
             is_direct = descendants(is_direct, self.cascade.children, self.cascade.parents)
-        return self.rows(deleted & ~follows & ~is_direct)
+        return self.rows(deleted & ~self.following(deleted) & ~is_direct)
 
     def mask(self, rows: RowIds) -> BoolArray:
         return marked(self.cascade.index.all_numbers(rows), len(self.gate))
@@ -126,18 +138,18 @@ class SourceRows:
         return descendants(mask & self.may_choose, self.cascade.parents, self.cascade.children)
 
     def taking(self, mask: BoolArray) -> BoolArray:
-        """A deletion that has as many of these rows as one can."""
+        """A deletion of these rows: by their ancestors, where `--only` forbids choosing them."""
         cascade, others = self.cascade, mask & ~self.may_choose
         above = descendants(others, cascade.children, cascade.parents)
         return self.closed(mask | (above & (cascade.cost != PROTECTED)))
 
     def values(self, gates: Gates, deleted: BoolArray, *, unknowns: bool = False) -> IntArray:
-        """Of all literals under a deletion, if all `unknowns` have this value."""
+        """The value of each literal under a deletion, if all `unknowns` have this value."""
         is_true = marked(np.maximum(self.gate[deleted], TRUE), len(gates))
         return gates.evaluated((is_true | (unknowns & (gates.kind == Kind.UNKNOWN)))[gates.free])
 
     def hitting_set(self) -> HittingSet:
-        """With no witnesses."""
+        """The rows' costs and cascades, as a problem with no witnesses."""
         cascade = self.cascade
         return HittingSet(NOTHING[:, None], cascade.cost, cascade.parents, cascade.children)
 
@@ -162,7 +174,7 @@ class SourceRows:
         return Choices(self, wiring, gate, cascades)
 
     def _only_by_cascade(self, wiring: Wiring, gate: IntArray) -> IntArray:
-        """That a row which may not be chosen goes only with a parent. A ring counts as one row."""
+        """Require that a row which may not be chosen goes only with a parent. A ring is a row."""
         parents, children = self.cascade.parents, self.cascade.children
         ring = cycle_labels(len(gate), parents, children)
         followers = np.flatnonzero(~marked(ring[self.may_choose], len(gate)))
@@ -191,18 +203,18 @@ class Choices:
 
     @property
     def cost(self) -> Stage:
-        return self._stage(self.rows.cascade.cost)
+        return self.stage(self.rows.cascade.cost)
 
     @property
     def directness(self) -> Stage:
         """Spares the rows that the targeted rows are not made of."""
-        return self._stage(self.rows.level(), breaks_ties=True)
+        return self.stage(self.rows.detour(), breaks_ties=True)
 
     @property
     def key_order(self) -> Stage:
         """Spares the lowest keys, and every row that need not go."""
         ranks = self.rows.key_rank
-        return self._stage(ranks.max(initial=0) + 1 - ranks, breaks_ties=True)
+        return self.stage(ranks.max(initial=0) + 1 - ranks, breaks_ties=True)
 
     def deleted(self, gates: Gates, chosen: BoolArray) -> BoolArray:
         return marked(gates.free[chosen], len(gates))[np.maximum(self.gate, TRUE)]
@@ -210,6 +222,7 @@ class Choices:
     def chosen(self, gates: Gates, deleted: BoolArray) -> BoolArray:
         return marked(np.maximum(self.gate[deleted], TRUE), len(gates))[gates.free]
 
-    def _stage(self, weights: IntArray, *, breaks_ties: bool = False) -> Stage:
+    def stage(self, weights: IntArray, *, breaks_ties: bool = False) -> Stage:
+        """The objective that charges each deleted row its weight."""
         counts = (self.gate > TRUE) & (weights > 0)
         return Stage(self.gate[counts], weights[counts], breaks_ties)
