@@ -35,7 +35,7 @@ class Outcome:
 
     @property
     def overwrites(self) -> list[Write]:
-        """As far as what the keys write is known beforehand."""
+        """What the keys' actions write, as far as those values are constant."""
         return [
             Write(key.child, ids, name, value)
             for key, ids in self.overwritten.items()

@@ -132,7 +132,7 @@ class Script:
         return ids_of(self.steps, self.locate_steps(backend), lambda step: step.is_deletion)
 
     def fixed(self) -> Script:
-        """See `Step.fixed`."""
+        """The script as it is applied, with a constant wherever a step would read the clock."""
         return Script(tuple(tuple(step.fixed() for step in steps) for steps in self.transactions))
 
     def locate_steps(self, backend: Backend) -> list[IntArray]:
@@ -205,7 +205,7 @@ def _refuse_to_keep(table: Table, obstacle: str) -> NoReturn:
 
 
 def _steps(writer: Writer, batch: Batch, rows: Rows, staying: IntArray) -> Iterator[Step]:
-    """One for each number of copies that stay.
+    """The steps of a batch: one for each number of identical copies that stay.
 
     Rows with copies come first. They have no key, so they may reference others of the batch, but
     none references them.
@@ -261,7 +261,7 @@ def tables_of(steps: Iterable[Step]) -> list[Table]:
 def ids_of(
     steps: Sequence[Step], ids: Sequence[IntArray], is_wanted: Callable[[Step], bool]
 ) -> RowIds:
-    """The `ids` of some of `steps`."""
+    """Merge, for each table, the `ids` of those `steps` that are wanted."""
     places = [place for place, step in enumerate(steps) if is_wanted(step)]
     return by_table([steps[place] for place in places], [ids[place] for place in places])
 

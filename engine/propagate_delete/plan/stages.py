@@ -30,7 +30,7 @@ class Staging:
 
 
 def staged(inquiry: Inquiry, outcome: Outcome) -> Staging:
-    """Updates come first, and then the deletions."""
+    """Put a plan's changes in the order in which to run them: updates, and then deletions."""
     rows, deleted, writer = outcome.rows, outcome.deleted, inquiry.backend.writer
     index = RowIndex(rows)
     every, cascaded, notes = _references(inquiry, outcome, index)
@@ -73,7 +73,7 @@ def _tables(index: RowIndex) -> IntArray:
 def _references(
     inquiry: Inquiry, outcome: Outcome, index: RowIndex
 ) -> tuple[Arcs, BoolArray, list[str]]:
-    """Those among the planned rows; which of these go by a cascade; and notes on the others."""
+    """The references among planned rows, which rows go by a cascade, and notes on orphans."""
     backend, rows, deleted = inquiry.backend, outcome.rows, outcome.deleted
     arcs: Arcs = {}
     implied, notes = [NOTHING], []
@@ -102,7 +102,7 @@ def _references(
 
 
 def _ordering(arcs: Arcs, table_of: IntArray) -> Arcs:
-    """Without the user's own keys where tables reference each other. Those need no levels."""
+    """Drop the stated keys on a cycle of tables. The database does not enforce their order."""
     ends = {key: (table_of[above[0]], table_of[below[0]]) for key, (above, below) in arcs.items()}
     above, below = np.array([*ends.values()], dtype=np.int64).reshape(-1, 2).T
     group = cycle_labels(int(table_of.max(initial=-1)) + 1, above, below)

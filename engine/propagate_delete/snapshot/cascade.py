@@ -37,7 +37,7 @@ class Cascade:
 
 
 def fetch_cascade(inquiry: Inquiry, rows: RowIds) -> Cascade:
-    """`rows` and their descendants."""
+    """Fetch `rows` and all rows that foreign keys would delete with them, with their costs."""
 
     def keys_at(table: Table) -> list[ForeignKey]:
         """A protected row is never deleted, so what references it does not matter."""
@@ -87,7 +87,7 @@ def follow(
 
 
 def ends_of(arcs: Collection[Pairs]) -> Pairs:
-    """All the first ends, and all the second."""
+    """Join several lists of arcs into one array of first ends and one of second ends."""
     firsts, seconds = (np.concatenate([NOTHING, *(own[end] for own in arcs)]) for end in (0, 1))
     return firsts, seconds
 
@@ -148,11 +148,11 @@ class _Walk:
         return self.turned((self.key.parent, self.key.child))
 
     def turned(self, pair: tuple[T, T]) -> tuple[T, T]:
-        """From parent and child to near and far, or back."""
+        """Reorder a (parent, child) pair as (near end, far end), or the other way round."""
         return (pair[1], pair[0]) if self.upward else pair
 
     def step(self, inquiry: Inquiry, near: IntArray, limit: int) -> IntArray:
-        """The rows that these lead to; or none, if they are to be found in `whole`."""
+        """Fetch the rows that the `near` ones lead to. Gives none once the key is read `whole`."""
         is_long = len(self.generations) >= SIZES.cascade_generations
         if (
             self.may_read_whole
@@ -171,7 +171,7 @@ class _Walk:
         return found[1]
 
     def found(self, rows: RowIds) -> Pairs:
-        """The references at `rows`, among which are all that were asked for."""
+        """The references whose near end is among `rows`, which hold all that `step` was given."""
         if not self.whole:
             return ends_of(self.generations)
         wanted = np.isin(self.whole[0], rows[self.tables[0]])

@@ -50,7 +50,7 @@ class Needs:
 
 
 def fetch_needs(inquiry: Inquiry, rows: RowIds, keys_from: KeysAt) -> Needs:
-    """`rows` and their ancestors. Rows that `--only` leaves out count as protected."""
+    """Fetch `rows` and their ancestors. Rows that `--only` leaves out count as protected."""
     index, arcs = follow(inquiry, rows, keys_from, upward=True)
     check_unique(inquiry.backend, (key for key in arcs if not key.is_declared))
     prices = (

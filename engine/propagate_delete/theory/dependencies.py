@@ -15,12 +15,12 @@ class Dependency:
     dependent: Variables
 
     def binding(self, bound: Variables) -> "Dependency":
-        """What it says of witnesses that agree on `bound`."""
+        """The dependency that holds among witnesses that agree on the `bound` variables."""
         return Dependency(self.atom, self.determinant - bound, self.dependent - bound)
 
 
 def closure(variables: Variables, dependencies: Collection[Dependency]) -> Variables:
-    """All that `variables` determine."""
+    """The closure of `variables`: they, and every variable that they determine."""
     while more := [
         d.dependent
         for d in dependencies

@@ -22,7 +22,7 @@ class Hypergraph:
         return replace(self, endogenous=tuple(a for a in self.endogenous if a not in atoms))
 
     def binding(self, bound: Variables) -> Hypergraph:
-        """The query once these variables have some value."""
+        """The hypergraph that is left once these variables are bound to constants."""
         return replace(self, variables={a: own - bound for a, own in self.variables.items()})
 
     def restricted_to(self, atoms: Collection[str]) -> Hypergraph:

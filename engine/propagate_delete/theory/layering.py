@@ -11,7 +11,7 @@ from .triads import linear_order
 
 @immutable
 class Stratum:
-    """What one layer of arcs is made from.
+    """The atoms and variables from which one layer of a network's arcs is made.
 
     Attributes:
         atom: The atom whose rows are the arcs. None for a link: the uncuttable arcs between two

@@ -45,7 +45,7 @@ def independent_parts(query: ConjunctiveQuery) -> list[ConjunctiveQuery]:
 def declared_dependencies(
     query: ConjunctiveQuery, graph: Hypergraph, stated: Iterable[StatedDependency]
 ) -> list[Dependency]:
-    """From keys, from unique columns that cannot be NULL here, and from the user."""
+    """The dependencies that follow from keys with no NULL here, and those that the user states."""
     found = []
     for atom in query.atoms:
         if atom.table is None:

@@ -21,7 +21,7 @@ SELECT lower(proname) AS name, prokind AS kind, provolatile AS volatility, prore
 FROM pg_proc p JOIN pg_language l ON l.oid = prolang WHERE lower(proname) = ANY ({names})
 """
 
-# These stand still for a transaction, and those do not.
+# The first clocks stand still for a whole transaction, and the second move within it.
 _STILL_CLOCKS = {"now", "transaction_timestamp"}
 _MOVING_CLOCKS = {"statement_timestamp", "clock_timestamp"}
 
@@ -64,7 +64,7 @@ def read_clock(session: PostgresSession) -> str:
 
 
 def stopped(reading: exp.Expr, now: str) -> exp.Expr | None:
-    """See `Clock`."""
+    """A constant for `now` in place of a `reading` of a clock that moves; otherwise None."""
     moves = isinstance(reading, exp.Anonymous) and reading.name.lower() in _MOVING_CLOCKS
     # A call, and not a cast, because `pg_catalog.` may stand before it.
     return sql.call("timestamptz", string(now)) if moves else None

@@ -41,7 +41,6 @@ _ARRAY_ITEM = np.dtype([("length", ">i4"), ("value", ">i8")])
 
 class PostgresReader(Reader):
     dialect = "postgres"
-    keeps_row_order = False
 
     def __init__(self, session: PostgresSession, *, owned: bool) -> None:
         self.session = session
@@ -181,7 +180,7 @@ class PostgresReader(Reader):
 
     @contextmanager
     def dispensable(self) -> Iterator[None]:
-        """It hardly waits for a lock and keeps none, and others may write to what it reads."""
+        """Optional reading waits 50 ms at most for a lock, keeps none, and blocks no writer."""
         with self.snapshot():
             held = self._watch, self._pinned, self.locked
             self._watch, self._pinned, self.locked = None, set(self._pinned), None
