@@ -127,7 +127,7 @@ def share_a_row(joiner: Joiner, first: str, second: str) -> bool:
 
 
 def key_order(backend: Backend, table: Table) -> list[exp.Expr]:
-    """The expressions that sort the rows under `ROW` by their key, or else by their first columns."""
+    """Expressions that sort the rows under `ROW` by their key, or else by their first columns."""
     columns = [column.name for column in table.columns if column.domain][:_COLUMNS_FOR_A_KEY]
     names = table.primary_key or next(iter(table.unique), tuple(columns))
     return [*(sql.column(ROW, name) for name in names), backend.row_id(table, ROW)]
