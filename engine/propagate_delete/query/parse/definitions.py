@@ -236,7 +236,7 @@ def _check_first_word(first: Token, origin: str) -> None:
 
 
 def _bare_name(text: str, tokens: list[Token], dialect: str) -> list[exp.Identifier] | None:
-    dotted = len(tokens) <= 5 and all(token.text == "." for token in tokens[1::2])
+    dotted = len(tokens) % 2 and all(token.text == "." for token in tokens[1::2])
     return parse_name(text[tokens[0].start : tokens[-1].end + 1], dialect) if dotted else None
 
 
