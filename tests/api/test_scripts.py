@@ -1,5 +1,8 @@
 """Scripts as the tools of other databases write them, and very long ones."""
 
+import json
+import subprocess
+import sys
 from contextlib import suppress
 from random import Random
 
@@ -98,6 +101,19 @@ def test_one_connection_runs_several_scripts_for_sqlite():
         with pytest.raises(InputError, match="is not run"):
             db.view("BEGIN; CREATE TABLE w (a); ATTACH ':memory:' AS x", dialect="sqlite")
         assert db.view("t").plan((3,)).cost == 1
+
+
+def test_a_space_that_is_none_is_named():
+    with connect() as db, pytest.raises(InputError, match=r"U\+00A0"):
+        db.view(BRACKETS.replace("INSERT ", "INSERT\N{NO-BREAK SPACE}"))
+
+
+@pytest.mark.slow
+def test_standard_input_keeps_its_line_ends():
+    text = b"CREATE TABLE t AS VALUES ('a\r\nb'), ('a\nb'); FROM t WHERE col0 = 'a\nb'"
+    command = [sys.executable, "-m", "propagate_delete", "resilience", "-", "--format", "json"]
+    done = subprocess.run(command, input=text, capture_output=True, check=True)
+    assert json.loads(done.stdout)["cost"] == 1
 
 
 def test_signs_of_sqlite_in_strings_and_comments_do_not_count():

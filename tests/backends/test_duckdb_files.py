@@ -108,6 +108,8 @@ def test_a_file_loads_the_same_in_any_encoding(load, saved_as):
         ("01/02/2024", "01/31/2024", "DATE", "2024-01-31"),
         ("718", '"1,491"', "BIGINT", "1491"),
         ('"1,491"', "718", "BIGINT", "718"),
+        ("718", "1\N{NO-BREAK SPACE}491", "DECIMAL(18,0)", "1491"),
+        ("718", "555 123", "VARCHAR", "555 123"),
         ("1", "NULL", "BIGINT", None),
         ("\\N", "2024-03-01", "DATE", "2024-03-01"),
         ("Jan 1 2000", "Feb 29 2000", "DATE", "2000-02-29"),
@@ -211,7 +213,7 @@ def test_words_for_null_count_only_without_quotes(load, backend, monkeypatch, sm
     monkeypatch.setattr(SIZES, "small_csv_bytes", small_bytes)
     monkeypatch.setattr(SIZES, "scanned_block_bytes", 50)
     meanings = {"NULL": None, "\\N": None, " NULL ": None, "NA": "NA", "NULLS": "NULLS", "x": "x"}
-    quoted = ("NULL", "\\N", "NA", "a,NULL,b", "\nNA\n", "a\r\nb", "a\nb", "a\rb")
+    quoted = ("", "NULL", "\\N", "NA", "a,NULL,b", "\nNA\n", "a\r\nb", "a\nb", "a\rb")
     meanings |= {f'"{text}"': text for text in quoted}
     generator = random.Random(3)
     for _ in range(12):
@@ -222,10 +224,10 @@ def test_words_for_null_count_only_without_quotes(load, backend, monkeypatch, sm
         assert found == [tuple(map(meanings.get, row)) for row in rows]
         noted = {(r.column, "not as NULL" in r.text) for r in backend.column_remarks}
         assert noted == {
-            (name, cell == "NA")
+            (name, cell in ("NA", '""'))
             for row in rows
             for name, cell in zip(names, row, strict=True)
-            if cell == "NA" or meanings[cell] is None
+            if cell in ("NA", '""') or meanings[cell] is None
         }
 
 

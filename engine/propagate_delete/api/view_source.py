@@ -139,7 +139,8 @@ class ViewReader:
 
         def advised(error: InputError) -> InputError:
             if not isinstance(error, LimitError):
-                advice = scripts.advice_on(text, written_in, is_said=bool(named), is_run=is_run)
+                is_said = bool(named) or written_in != backend.dialect
+                advice = scripts.advice_on(text, written_in, is_said=is_said, is_run=is_run)
                 error.args = (f"{error}{advice}",)
             return error
 

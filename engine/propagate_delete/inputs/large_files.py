@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.sizes import SIZES
-from .nulls import NULL_WORDS, WORDS, Words
+from .nulls import EMPTY_QUOTES, NULL_WORDS, WORDS, Words
 
 _QUOTE, _SPACE = b'" '
 
-# Each word as the number that its bytes make. None is longer than eight.
-_WORD_OF = {int.from_bytes(word.encode(), "little"): word for word in WORDS}
+# Each word as the number that its bytes make. Each has fewer than eight.
+_WORD_OF = {int.from_bytes(word.encode(), "little"): word for word in (*WORDS, EMPTY_QUOTES)}
 _CODES = np.array([*_WORD_OF], np.uint64)
 _NULL_CODES = np.array([code for code in _WORD_OF if _WORD_OF[code] in NULL_WORDS], np.uint64)
-_BEGINS_A_WORD = np.isin(np.arange(256), [ord(word[0]) for word in WORDS])
+_BEGINS_A_WORD = np.isin(np.arange(256), [ord(word[0]) for word in _WORD_OF.values()])
 
 
 class IrregularError(Exception):
@@ -55,17 +55,17 @@ def unpadded(block: bytes, delimiter: str) -> bytes:
 
 
 def words_in(block: bytes, delimiter: str) -> Words:
-    """The unquoted words for a missing value, in rows that are `unpadded`.
+    """The words for a missing value, in rows that are `unpadded`.
 
     Raises:
         IrregularError: A row has nothing but NULL, and would be taken for a blank line.
     """
-    if b"N" not in block and b"n" not in block:  # every word has one
+    if b"N" not in block and b"n" not in block and b'""' not in block:
         return set()
     data = np.frombuffer(b"\n" + block + b"\n" + bytes(8), np.uint8)
     is_break = (data == ord("\n")) | (data == ord("\r"))
     edges = np.flatnonzero(is_break | (data == ord(delimiter)))
-    cells = np.flatnonzero(_BEGINS_A_WORD[data[1:][edges[:-1]]])
+    cells = np.flatnonzero(_BEGINS_A_WORD[data[1:][edges[:-1]]] & (np.diff(edges) <= 8))
     starts, lengths = edges[cells] + 1, edges[cells + 1] - edges[cells] - 1
     letters = data[starts[:, None] + np.arange(8)] * (np.arange(8) < lengths[:, None])
     codes = letters.view("<u8").ravel()

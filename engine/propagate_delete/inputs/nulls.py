@@ -12,6 +12,9 @@ DOUBTFUL_WORDS = (
 )
 """What R, spreadsheets and others write. They stay text, for NA is Namibia's code too."""
 
+EMPTY_QUOTES = '""'
+"""The empty string, and also what a program that quotes every cell writes for NULL."""
+
 WORDS = frozenset((*NULL_WORDS, *DOUBTFUL_WORDS))
 
 Words: TypeAlias = set[tuple[int, str]]
@@ -28,5 +31,10 @@ def notes_on_words(words: Collection[str], place: str) -> list[str]:
             f"{place} has {' and '.join(texts)}, which is read as text and not as NULL. If it "
             "marks a missing value, leave those cells empty, or fill the table in the view's file "
             f"with read_csv(..., nullstr = '{texts[0]}'). If it is text, put it in quotes."
+        )
+    if EMPTY_QUOTES in words:
+        notes.append(
+            f'{place} has "", which is read as the empty string and not as NULL. If it marks a '
+            "missing value, save those cells without the quotes."
         )
     return notes

@@ -11,7 +11,15 @@ from typing import Any
 
 from ..base.errors import InputError, did_you_mean
 from ..base.immutable import immutable
-from .text import decode_verbatim, excerpt, line_breaks, printable, read_bytes, with_line_feeds
+from .text import (
+    decode_verbatim,
+    excerpt,
+    hint_on_spaces,
+    line_breaks,
+    printable,
+    read_bytes,
+    with_line_feeds,
+)
 
 _Key = tuple[str, ...]
 _Cost = int | float | Decimal | str
@@ -95,6 +103,7 @@ def _document(text: str, origin: str) -> dict[str, Any]:
         raise InputError(
             f"{origin}, line {line}: {excerpt(lines[line - 1].strip())} is not valid TOML. "
             f'{printable(place[1])}. Write each key once, like protect = ["orders"].'
+            + hint_on_spaces(lines[line - 1])
         ) from None
 
 

@@ -139,7 +139,7 @@ def advice_on(text: str, written_in: str, *, is_said: bool, is_run: bool) -> str
     """What to try with a script that could not be read in the dialect `written_in`, or run.
 
     Args:
-        is_said: The user has named that dialect.
+        is_said: That dialect was named, or is certain.
         is_run: The script's own tables were to be made in memory.
     """
     name, dialect = seems_written_for(text)
@@ -148,7 +148,9 @@ def advice_on(text: str, written_in: str, *, is_said: bool, is_run: bool) -> str
     if dialect and dialect != written_in:
         steps.append(f"It seems to be written for {name}: give --dialect {dialect}.")
     elif is_run and not is_said:
-        steps.append("Its statements run on DuckDB. If they are for another, give --dialect.")
+        steps.append(
+            "Its statements run on DuckDB. If they are for another database, give --dialect."
+        )
     if is_run and (home := dialect or written_in) in _AT_HOME:
         steps.append(f"If its tables cannot be translated, {_AT_HOME[home]}")
     return "\n" + " ".join(steps) if steps else ""

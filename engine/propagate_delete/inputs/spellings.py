@@ -17,6 +17,7 @@ _FLOAT = rf"-?(?:{_WHOLE}?\.[0-9]+(?:[eE][-+]?[0-9]{{1,3}})?|{_WHOLE}(?:[eE][-+]
 _NOT_FINITE = r"NaN|nan|[-+]?(?:[Ii]nf|Infinity|infinity)"
 
 _LIKE_A_NUMBER = re.compile(r"[^\w]{0,2}\d[\d\W]*\D{0,4}")  # perhaps with a currency or a unit
+_LIKE_A_CODE = re.compile(r"\+?[0-9() -]+|[0-9]+([./-][0-9]+){2,}")  # postcodes, phones, versions
 _LIKE_A_DATE = re.compile(
     r"(?i)(\w+,? +)?(\d{4}([-/.])\d\d?\3\d\d?|\d\d?([-/.])\d\d?\4\d{4}|\d\d?/\d\d?/\d\d"
     r"|[0-3]\d([-.])[0-3]\d\5\d\d"
@@ -133,6 +134,11 @@ def why_text(cells: Collection[str]) -> str | None:
     return f"it has {excerpt(min(odd))}"
 
 
+def looks_like_codes(cells: Collection[str]) -> bool:
+    """Whether the cells are digits that nobody would add up."""
+    return all(map(_LIKE_A_CODE.fullmatch, cells))
+
+
 def looks_like_dates(cells: Collection[str]) -> bool:
     """Whether most cells of a text column are dates to a reader."""
     dates = [cell for cell in cells if _LIKE_A_DATE.fullmatch(cell)]
@@ -187,10 +193,11 @@ def _in_groups_of_three(cells: Collection[str], example: str, delimiter: str) ->
 
 def _decimals(cells: Collection[str]) -> Iterator[tuple[CellFormat, int]]:
     """Each format that fits, with its number of decimal places."""
-    for point, grouping in _NOTATIONS:
+    for point, marks in _NOTATIONS:
         scale = max(len(cell.partition(point)[2]) for cell in cells)
         # With no fraction anywhere, groups of digits may be phone numbers or IP addresses.
-        if not scale and grouping != ",":
+        grouping = marks if scale else marks.strip(". ")
+        if not (scale or grouping):
             continue
         for width in (NARROW, WIDE):
             if width - scale < (6 if grouping else 1):  # no room for the shortest whole part

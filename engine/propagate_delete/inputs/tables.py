@@ -15,7 +15,7 @@ from .delimited import (
     refuse_other_formats,
     without_frame,
 )
-from .nulls import NULL_WORDS, WORDS, Words
+from .nulls import EMPTY_QUOTES, NULL_WORDS, WORDS, Words
 from .text import excerpt
 
 _YEAR = re.compile(r"(19|20)[0-9][0-9]")
@@ -61,15 +61,18 @@ def read_header(text: str, origin: str, *, prefer_tabs: bool = False) -> Header:
 def read_rows(text: str, header: Header, origin: str, words: Words) -> Iterator[Record]:
     """The rows below `header`, each with one cell for each column. NULL is an empty cell.
 
-    The unquoted words for a missing value that it meets are added to `words`.
+    The words for a missing value that it meets are added to `words`.
     """
     width, reason = len(header.names), f"the header on line {header.line}"
     below = (row for row in records(text, header.delimiter, origin) if row.end > header.end)
     for record in without_frame(below, text, origin):
         cells = fitted(record, width, origin, reason)
-        if not WORDS.isdisjoint(cells):
+        if "" in cells or not WORDS.isdisjoint(cells):
             for index, cell in enumerate(cells):
-                if cell in WORDS and not isinstance(cell, Quoted):
+                if isinstance(cell, Quoted):
+                    if not cell:
+                        words.add((index, EMPTY_QUOTES))
+                elif cell in WORDS:
                     words.add((index, cell))
                     cells[index] = "" if cell in NULL_WORDS else cell
         yield record if cells is record.cells else Record(cells, record.line, record.end)

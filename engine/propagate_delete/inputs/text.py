@@ -44,6 +44,12 @@ def excerpt(text: str) -> str:
     return f"'{printable(text[:60])}{'...' if len(text) > 60 else ''}'"
 
 
+def hint_on_spaces(code: str) -> str:
+    """A sentence for a syntax error in text that may have been pasted from a page."""
+    found = re.search(r"[\xa0\u2000-\u200b\u202f\u3000]", code)
+    return f" It has U+{ord(found[0]):04X}, which only looks like a space." if found else ""
+
+
 def line_breaks(text: str) -> int:
     return text.count("\n") + text.count("\r") - text.count("\r\n")
 

@@ -22,10 +22,17 @@ from ...base.immutable import immutable
 from ...base.sizes import SIZES
 from ...inputs.delimited import Record, ends_with_row_count
 from ...inputs.large_files import IrregularError, blocks, unpadded, words_in
-from ...inputs.nulls import NULL_WORDS, WORDS, Words, notes_on_words
+from ...inputs.nulls import NULL_WORDS, Words, notes_on_words
 from ...inputs.opening import opened
 from ...inputs.remarks import ColumnRemark, Weight
-from ...inputs.spellings import TEXT, CellFormat, infer_spelling, looks_like_dates, why_text
+from ...inputs.spellings import (
+    TEXT,
+    CellFormat,
+    infer_spelling,
+    looks_like_codes,
+    looks_like_dates,
+    why_text,
+)
 from ...inputs.tables import Header, check_single_header, plain_line, read_header, read_rows
 from ...inputs.text import decode_verbatim, excerpt, line_breaks, printable, read_bytes
 from ...sql import call, cast
@@ -161,6 +168,9 @@ def _remarks(
     column = printable(source.header.names[index])
     place = f"Column {column} of {origin}"
     load_it = "fill the table in the view's file with read_csv, whose options say how it is written"
+    words = {word for at, word in source.words if at == index}
+    if spelling.type != TEXT.type:  # there NaN is a number, and "" is NULL
+        words &= {*NULL_WORDS}
     if spelling.doubt:
         cell, doubt = spelling.doubt
         line = next((f", line {row.line}" for row in source.sample if row.cells[index] == cell), "")
@@ -176,10 +186,8 @@ def _remarks(
             ),
         )
     elif spelling.type == TEXT.type and (reason := why_text(cells)):
-        yield "hint", f"{place} is text, because {reason}."
-    # Among numbers, NaN is one.
-    known = WORDS if spelling.type == TEXT.type else NULL_WORDS
-    words = [word for word in known if (index, word) in source.words]
+        is_plain = looks_like_codes(cells - words)
+        yield "hint" if is_plain else "note", f"{place} is text, because {reason}."
     yield from (("note", note) for note in notes_on_words(words, place))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ...base.errors import InputError
 from ...base.immutable import immutable
-from ...inputs.text import excerpt, line_breaks, printable
+from ...inputs.text import excerpt, hint_on_spaces, line_breaks, printable
 
 _GAP = r"(?:\s++|--[^\n]*+|/\*(?s:.*?)(?:\*/|\Z))*+"
 _STATEMENT = re.compile(
@@ -125,7 +125,9 @@ class _Guard:
         # Python's driver swallows an exception in a callback, and stops the statement.
         if getattr(error, "sqlite_errorname", "") in ("SQLITE_AUTH", "SQLITE_INTERRUPT"):
             return KeyboardInterrupt()
-        hint = "" if _is_complete(statement) else " The file may be cut short."
+        hint = (
+            hint_on_spaces(statement) if _is_complete(statement) else " The file may be cut short."
+        )
         cause = f"SQLite {sqlite3.sqlite_version} says: {printable(str(error)[:200])}"
         return InputError(f"{about} failed. {cause}.{hint}")
 
