@@ -1,0 +1,242 @@
+"""Compares the product's answer to a case with the oracle's."""
+
+import re
+import traceback
+from collections import Counter
+
+from propagate_delete import (
+    DatabaseError,
+    InputError,
+    NoPlanError,
+    NotInViewError,
+    OutOfTimeError,
+    connect,
+)
+from tests.fuzz.cases import Skipped
+from tests.fuzz.oracle import Oracle, Row
+from tests.fuzz.sizes import lowered
+
+_SECONDS = 10
+
+
+class Refused(Exception):
+    """The product declined the case with a clear error."""
+
+
+class Disagreement(Exception):
+    """Attributes:
+    kind: A few words that stay the same while a case shrinks.
+    lowered: The size thresholds that were lowered for the wrong answer.
+    """
+
+    def __init__(self, kind, details=""):
+        super().__init__(f"{kind}: {details}" if details else kind)
+        self.kind, self.lowered = kind, []
+
+
+def compare(case, engine, sides=None):
+    """Raises `Disagreement`, `Refused` or `Skipped` unless the answer is right on both sides."""
+    oracle = Oracle(case, engine)
+    oracle.rows()
+    comparison = _Comparison(case, engine, oracle)
+    for names in sides or ([], case.lowered):
+        try:
+            with lowered(names):
+                comparison.check()
+        except Disagreement as found:
+            is_whim = _is_whim(case, engine, oracle)
+            engine.load(engine.oracle, case.settings, case.statements(foreign_keys=False))
+            if is_whim:
+                raise Skipped("the database's answer depends on how it runs the view") from None
+            found.lowered = names
+            raise
+
+
+def _is_whim(case, engine, oracle):
+    """Whether the view has other rows if they are stored backwards, or it is run another way."""
+
+    def differs(moved):
+        again = Oracle(case, engine)
+        for (view, *state), rows in oracle.seen.items():
+            found = again.run(view, *(frozenset(map(moved(again), own)) for own in state))
+            if {k: Counter(v) for k, v in found.items()} != {
+                k: Counter(v) for k, v in rows.items()
+            }:
+                return True
+        return False
+
+    def same_values(again):
+        def by_values(rows):
+            return sorted(rows.values, key=lambda row: (row.table, repr(rows.values[row])))
+
+        return dict(zip(by_values(oracle), by_values(again), strict=True)).get
+
+    reads_address = re.search(r"rowid|ctid", repr(case))
+    statements = case.statements(foreign_keys=False, backwards=not reads_address)
+    settings = dict(case.settings)
+    if engine.name == "sqlite":  # which stores rows by their INTEGER PRIMARY KEY
+        statements = [text.replace("INTEGER PRIMARY", "INT PRIMARY") for text in statements]
+        statements = case.statements(foreign_keys=False) if reads_address else statements
+    moved = (lambda again: lambda row: row) if reads_address else same_values
+    engine.load(engine.oracle, settings, statements)
+    if differs(moved):
+        return True
+    other_way, usual_way = engine.other_evaluation
+    try:
+        engine.load(engine.oracle, settings, [*case.statements(foreign_keys=False), other_way])
+        return differs(lambda again: lambda row: row)
+    finally:
+        engine.oracle.execute(usual_way)
+
+
+def _expect(kind, found, right):
+    if found != right:
+        raise Disagreement(kind, f"the product says {found}, and the oracle {right}")
+
+
+def _expect_least(kind, found, least, is_optimal, bound=None):
+    """An answer may be dearer than the least only if it does not claim to be optimal."""
+    if is_optimal or None in (found, least) or found < least:
+        _expect(kind, found, least)
+    if None not in (bound, least) and (bound > least or (is_optimal and bound != least)):
+        raise Disagreement("bound", f"the product says {bound}, and the optimum is {least}")
+
+
+class _Comparison:
+    def __init__(self, case, engine, oracle):
+        self.case, self.engine, self.oracle = case, engine, oracle
+        self._is_loaded, self._view, self._deleted_by = False, None, {}
+
+    def check(self):
+        case, oracle = self.case, self.oracle
+        self._load()
+        try:
+            if self._view is None:
+                self._view = connect(self.engine.product).view(case.view.sql, **case.rules)
+            ask = getattr(self._view, case.question)
+            answer = ask(*case.tuples, **case.keywords, time_limit=_SECONDS)
+            answer.to_dict()
+            if case.question in ("plan", "resilience"):
+                self._effects = answer.side_effects()
+        except NotInViewError as error:
+            if any(row.is_picked for rows in oracle.rows().values() for row in rows):
+                self._check_too_few(error)
+        except OutOfTimeError as error:
+            raise Refused(str(error)) from None
+        except NoPlanError as error:
+            self._check_no_plan(error)
+        except DatabaseError as error:
+            self._solve()  # The view itself may fail once rows are gone.
+            raise Disagreement(f"database error {str(error)[:40]}", str(error)) from None
+        except InputError as error:
+            raise Refused(str(error)) from None
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            raise Disagreement(f"crash in {place.name}", repr(error)) from error
+        else:
+            getattr(self, f"_check_{case.question}")(answer)
+
+    def _load(self, **how):
+        if how or not self._is_loaded:
+            self.engine.load(self.engine.product, self.case.settings, self.case.statements(**how))
+        self._is_loaded = not how
+
+    def _solve(self):
+        for deleted in self.oracle.subsets(self.oracle.price):
+            self.oracle.rows(deleted)
+
+    def _check_too_few(self, error):
+        if len(self.oracle.targeted()) >= self.case.options.get("at_least", 0):
+            raise Disagreement("not in the view", str(error))
+
+    def _check_no_plan(self, error):
+        if self.case.question not in ("plan", "resilience"):
+            raise Disagreement("no answer", str(error))
+        if (best := self.oracle.best_plan) is not None:
+            raise Disagreement("no plan", f"{_listed(best)} is one. The product says: {error}")
+
+    def _check_plan(self, plan):
+        oracle, options = self.oracle, self.case.options
+        deleted = self._run(plan.sql())
+        said = f"it deletes {_listed(deleted)}"
+        if not oracle.allows(deleted):
+            raise Disagreement("the plan breaks a rule", said)
+        if not oracle.reaches(deleted, detaching=True):
+            raise Disagreement("the plan does not work", said)
+        _expect("cost of the statements", plan.cost, oracle.cost(deleted))
+        best = oracle.best_plan
+        if best is None:
+            raise Disagreement("the plan counts on SET NULL", said)
+        try:
+            if "spare" in options or options.get("minimize") == "view":
+                damage, least = oracle.damage(deleted), oracle.damage(best)
+                _expect_least("damage", damage, least, plan.optimal, plan.lower_bound)
+                if plan.optimal:
+                    _expect("cost", plan.cost, oracle.cost(best))
+            else:
+                _expect_least("cost", plan.cost, oracle.cost(best), plan.optimal, plan.lower_bound)
+        except Disagreement as found:
+            found.args = (f"{found}; {said}, and the best is {_listed(best)}",)
+            raise
+        for fewer in (deleted - {row} for row in deleted if plan.optimal):
+            is_plan = (
+                not oracle.cost(deleted - fewer) and oracle.allows(fewer) and oracle.reaches(fewer)
+            )
+            if is_plan and oracle.damage(fewer) <= oracle.damage(deleted):
+                raise Disagreement("a needless row", f"{said}, and {_listed(fewer)} will do")
+        counts = self._effects.count, self._effects.gained, self._effects.changed
+        _expect("lost, gained and changed", counts, oracle.side_effects(deleted, detaching=True))
+        if "spare" in options:
+            _expect("spared rows lost", plan.spared_lost, oracle.spared_lost(deleted))
+
+    _check_resilience = _check_plan
+
+    def _run(self, script):
+        """The rows that the script deletes or marks."""
+        if script not in self._deleted_by:
+            if self.case.rules.get("foreign_keys") == "ignore":  # or the database might object
+                self._load(foreign_keys=False)
+            self._is_loaded = False
+            try:
+                self.engine.run_script(self.engine.product, script or "SELECT 1")
+            except self.engine.error as error:
+                raise Disagreement("the statements fail", f"{error}\n{script}") from None
+            left = set()
+            for table in self.case.tables:
+                live = " WHERE gone IS NOT TRUE" if table.is_soft else ""
+                query = f"SELECT {self.oracle.address(table.name)} FROM {table.name}{live}"
+                left |= {
+                    Row(table.name, a) for (a,) in self.engine.product.execute(query).fetchall()
+                }
+            self._deleted_by[script] = frozenset(self.oracle.price) - left - self.oracle.marked
+        return self._deleted_by[script]
+
+    def _check_responsibility(self, answer):
+        least = self.oracle.contingency_cost(self.oracle.named(self.case.options["of"]))
+        _expect_least("contingency", answer.cost, least, answer.optimal, answer.lower_bound)
+
+    def _check_causes(self, answer):
+        right, options = self.oracle.causes(), self.case.options
+        costs = sorted(cost for _, cost in right)[: options.get("top")]
+        costs = [cost for cost in costs if cost == costs[0] or not options.get("max")]
+        if all(cause.optimal for cause in answer) and not answer.unranked:
+            _expect("costs of the causes", [cause.cost for cause in answer], costs)
+            wrong = Counter((cause.table, cause.cost) for cause in answer) - Counter(right)
+            _expect("tables of the causes", list(wrong), [])
+
+    def _check_robustness(self, answer):
+        costs = sorted(
+            self.oracle.robustness(), key=lambda cost: (cost is None, cost), reverse=True
+        )
+        if all(row.optimal for row in answer):
+            _expect(
+                "robustness", [row.cost for row in answer], costs[: self.case.options.get("top")]
+            )
+
+    def _check_witness(self, answer):
+        least = self.oracle.witness_cost()
+        _expect_least("witness", answer.cost, least, answer.optimal, answer.lower_bound)
+
+
+def _listed(rows):
+    return "{" + ", ".join(sorted(f"{row.table} {row.address}" for row in rows)) + "}"

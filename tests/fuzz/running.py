@@ -1,0 +1,95 @@
+"""From a seed to an outcome, with a short script if the product and the oracle disagree."""
+
+import re
+import time
+from dataclasses import dataclass
+from random import Random
+
+from tests.fuzz.cases import Cases, Skipped
+from tests.fuzz.checks import Disagreement, Refused, compare
+from tests.fuzz.choices import Choices, shrunk
+from tests.fuzz.script import script
+
+SHRINKING_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The verdict is agreed, disagreed, refused or skipped. Only the first two were compared."""
+
+    engine: str
+    seed: int
+    verdict: str
+    reason: str = ""
+    script: str = ""
+
+
+def choices_of(engine, seed):
+    return Choices(Random(f"{engine.name} {seed}"))
+
+
+def outcome(engine, seed, shrinking_seconds=SHRINKING_SECONDS):
+    choose = choices_of(engine, seed)
+    try:
+        case = Cases(choose, engine).case()
+        compare(case, engine)
+    except Disagreement as found:
+        text = _Shrinker(engine, case, found, shrinking_seconds).script(choose.tree, seed)
+        return Outcome(engine.name, seed, "disagreed", found.kind, text)
+    except Refused as error:
+        return Outcome(engine.name, seed, "refused", _gist(error))
+    except (Skipped, engine.error) as error:
+        return Outcome(engine.name, seed, "skipped", _gist(error))
+    return Outcome(engine.name, seed, "agreed")
+
+
+def _gist(error):
+    """The start of a message, without the names and numbers in which like ones differ."""
+    return re.sub(r"\d+", "N", str(error).splitlines()[0])[:90]
+
+
+class _Shrinker:
+    def __init__(self, engine, case, found, seconds):
+        self.engine, self.case, self.found = engine, case, found
+        self._deadline, self._tried = time.monotonic() + seconds, set()
+
+    def script(self, tree, seed):
+        self._lower_fewer_sizes()
+        shrunk(tree, self._improved)
+        heading = f"Seed {seed} on {self.engine.name}. {self.found}"
+        return script(self.case, self.engine, self.found.lowered, heading)
+
+    def _lower_fewer_sizes(self):
+        step = len(self.found.lowered)
+        while step:
+            names = self.found.lowered
+            for some in (names[start : start + step] for start in range(0, len(names), step)):
+                self._fails(self.case, [name for name in self.found.lowered if name not in some])
+            step //= 2
+
+    def _improved(self, tree):
+        """The choices of this tree's case, if that is shorter and fails in the same way."""
+        if time.monotonic() > self._deadline:
+            return None
+        choose = Choices(replayed=tree)
+        try:
+            case = Cases(choose, self.engine).case()
+        except (Skipped, self.engine.error):
+            return None
+        text = script(case, self.engine)
+        if len(text) >= len(script(self.case, self.engine)) or text in self._tried:
+            return None
+        self._tried.add(text)
+        return choose.tree if self._fails(case, self.found.lowered) else None
+
+    def _fails(self, case, lowered):
+        try:
+            if time.monotonic() < self._deadline:
+                compare(case, self.engine, [lowered])
+        except Disagreement as found:
+            if found.kind == self.found.kind:
+                self.case, self.found = case, found
+                return True
+        except (Refused, Skipped, self.engine.error):
+            pass
+        return False
