@@ -28,7 +28,7 @@ def _arguments():
         help="they take turns; name one twice for twice the cases (default: duckdb sqlite)",
     )
     add("--jobs", type=int, default=1, help="how many processes (default: 1)")
-    add("--shrink", type=float, default=SHRINKING_SECONDS, help="seconds for each failing case")
+    add("--shrink", type=float, default=SHRINKING_SECONDS, help="CPU seconds for each failing case")
     add("--reasons", action="store_true", help="list why cases were refused or skipped")
     arguments = parser.parse_args()
     if arguments.cases is None and arguments.seconds is None:

@@ -10,7 +10,7 @@ from tests.fuzz.checks import Disagreement, Refused, compare
 from tests.fuzz.choices import Choices, shrunk
 from tests.fuzz.script import script
 
-SHRINKING_SECONDS = 30
+SHRINKING_SECONDS = 20
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def _gist(error):
 class _Shrinker:
     def __init__(self, engine, case, found, seconds):
         self.engine, self.case, self.found = engine, case, found
-        self._deadline, self._tried = time.monotonic() + seconds, set()
+        self._deadline, self._tried = time.process_time() + seconds, set()
 
     def script(self, tree, seed):
         self._lower_fewer_sizes()
@@ -69,7 +69,7 @@ class _Shrinker:
 
     def _improved(self, tree):
         """The choices of this tree's case, if that is shorter and fails in the same way."""
-        if time.monotonic() > self._deadline:
+        if time.process_time() > self._deadline:
             return None
         choose = Choices(replayed=tree)
         try:
@@ -84,7 +84,7 @@ class _Shrinker:
 
     def _fails(self, case, lowered):
         try:
-            if time.monotonic() < self._deadline:
+            if time.process_time() < self._deadline:
                 compare(case, self.engine, [lowered])
         except Disagreement as found:
             if found.kind == self.found.kind:

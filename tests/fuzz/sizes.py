@@ -85,6 +85,7 @@ LOWERED = {
     "small_csv_bytes": 1,
     "scanned_block_bytes": 1,
     "json_batch_rows": 1,
+    "whole_script_characters": 1,
 }
 
 

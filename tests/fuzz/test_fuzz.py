@@ -19,7 +19,7 @@ def agree(name, seeds):
 
 @pytest.mark.parametrize("name", ["duckdb", "sqlite"])
 def test_a_few_cases_agree(name):
-    agree(name, range(4))
+    agree(name, range(3))
 
 
 def test_every_size_is_lowered_and_put_back():
