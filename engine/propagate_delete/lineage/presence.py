@@ -24,7 +24,7 @@ _LEAST_LIKENESS = 0.85
 def missing_tuples(view: ViewQuery, target: Target) -> list[Given]:
     missing: list[Given] = []
     for pattern in target.patterns:
-        source = affordable_source(view, pattern.conditions("_listed"))
+        source = affordable_source(view, pattern.conditions("_listed"), as_it_stands=True)
         matched = sql.select([], [source], pattern.matching("_given"))
         if pattern.listing is None:
             missing += [] if view.backend.any_row(matched) else pattern.given
@@ -125,7 +125,7 @@ def _near(view: ViewQuery, given: Given) -> list[str]:
     vaguer = [(*given[:index], ANY, *given[index + 1 :]) for index in places]
 
     def compare(conditions: Sequence[exp.Expr], least: float) -> None:
-        source = affordable_source(view, conditions)
+        source = affordable_source(view, conditions, as_it_stands=True)
         rows = sql.select(view.visible, [source], conditions, limit=_CANDIDATES_PER_COLUMN)
         for row in backend.values(rows):
             ours, theirs = (str([str(r[i])[:100] for i in places]).casefold() for r in (given, row))

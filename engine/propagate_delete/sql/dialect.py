@@ -65,10 +65,10 @@ class Dialect:
     # Values
     types_each_value: bool  # a type belongs to a value; a column has at most an affinity
     divides_whole_numbers: bool  # 7 / 2 is 3
-    bare_decimal_is_whole: bool  # DECIMAL with no scale has no places
     decimal_slack: float  # the relative error of a mean or a quotient of decimals
     rows_match_nulls: bool  # `(1, NULL) = (1, NULL)` is true
     subquery_takes_first_row: bool  # a scalar subquery of several rows is no error
+    strict_subquery_setting: str  # a setting that, when off, makes it no error either
     session_sets_sort_order: bool  # the defaults of ORDER BY are settings
     keeps_row_order: bool  # an aggregate meets its rows in one order under any filter
     has_array_length: bool  # `array_length(list, 1)`
@@ -111,10 +111,10 @@ DUCKDB = Dialect(
     searches_main_last=True,
     types_each_value=False,
     divides_whole_numbers=False,
-    bare_decimal_is_whole=True,
     decimal_slack=0.0,
     rows_match_nulls=True,
     subquery_takes_first_row=False,
+    strict_subquery_setting="scalar_subquery_error_on_multiple_rows",
     session_sets_sort_order=True,
     keeps_row_order=True,
     has_array_length=True,
@@ -155,10 +155,10 @@ SQLITE = Dialect(
     searches_main_last=False,
     types_each_value=True,
     divides_whole_numbers=True,
-    bare_decimal_is_whole=False,
     decimal_slack=0.0,
     rows_match_nulls=False,
     subquery_takes_first_row=True,
+    strict_subquery_setting="",
     session_sets_sort_order=False,
     keeps_row_order=True,
     has_array_length=False,
@@ -199,10 +199,10 @@ POSTGRES = Dialect(
     searches_main_last=False,
     types_each_value=False,
     divides_whole_numbers=True,
-    bare_decimal_is_whole=False,
     decimal_slack=0.0,
     rows_match_nulls=False,
     subquery_takes_first_row=False,
+    strict_subquery_setting="",
     session_sets_sort_order=False,
     keeps_row_order=False,
     has_array_length=True,
@@ -243,10 +243,10 @@ SPARK = Dialect(
     searches_main_last=False,
     types_each_value=False,
     divides_whole_numbers=False,
-    bare_decimal_is_whole=True,
     decimal_slack=1e-4,  # it keeps as few as four more places in a mean, and six in a quotient
     rows_match_nulls=True,
     subquery_takes_first_row=False,
+    strict_subquery_setting="",
     session_sets_sort_order=False,
     keeps_row_order=False,
     has_array_length=False,

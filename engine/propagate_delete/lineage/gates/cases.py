@@ -10,19 +10,14 @@ from ... import sql
 from ...query.normal_form import with_args
 from .candidates.aggregates import arguments_of, name_of
 from .candidates.subqueries import OPPOSITE
-from .candidates.terms import Fold, Follows, Inexact, Stays, is_static
+from .candidates.terms import Fold, Follows, Inexact, Stays, handed_on, is_static
+from .conversions import as_results, compares_in_pairs, is_collated, is_number, without_affinity
+from .layers import CandidateLayer
 
 _MOST_CASES = 64
 
-_OPERATORS: tuple[type[exp.Expr], ...] = (
-    exp.Add,
-    exp.Sub,
-    exp.Mul,
-    exp.Div,
-    exp.Neg,
-    exp.Cast,
-    *OPPOSITE,
-)
+_ARITHMETIC = (exp.Add, exp.Sub, exp.Mul, exp.Div, exp.Neg)
+_OPERATORS: tuple[type[exp.Expr], ...] = (*_ARITHMETIC, exp.Pos, exp.Cast, *OPPOSITE)
 _TESTS = (exp.Predicate, exp.Connector, exp.Not, Stays, Follows)
 
 # The outcomes of `a - b` that make each comparison true.
@@ -58,7 +53,7 @@ def is_test(node: exp.Expr) -> bool:
     )
 
 
-def cases(value: exp.Expr) -> list[Case]:
+def cases(value: exp.Expr, layer: CandidateLayer) -> list[Case]:
     """`value` with CASE and its kin lifted out. Just one case holds at a time."""
     value = sql.bare(value)
     if is_static(value):
@@ -70,23 +65,27 @@ def cases(value: exp.Expr) -> list[Case]:
             sql.is_null(value): exp.Null(),
         }
         return [Case((test,), outcome) for test, outcome in outcomes.items()]
-    if not (branches := _branches(value)):
-        return cases_of_operands(value) if isinstance(value, _OPERATORS) else [Case((), value)]
+    if not (branches := _branches(value, layer)):
+        is_operator = isinstance(value, _OPERATORS)
+        return cases_of_operands(value, layer) if is_operator else [Case((), value)]
+    tests, results = map(list, zip(*branches, strict=True))
+    is_truth = all(
+        is_test(r) or isinstance(r, exp.Boolean | exp.Null) for r in map(sql.bare, results)
+    )
+    if not is_truth and handed_on(value) is value:
+        results = as_results(layer, value, results)
     found, earlier = list[Case](), list[exp.Expr]()
-    for test, result in branches:
-        found += (Case((*earlier, test, *own), inner) for own, inner in cases(result))
+    for test, result in zip(tests, results, strict=True):
+        found += (Case((*earlier, test, *own), inner) for own, inner in cases(result, layer))
         earlier.append(sql.negated(is_true(test)))
     return _few(found)
 
 
-def cases_of_operands(node: exp.Expr) -> list[Case]:
+def cases_of_operands(node: exp.Expr, layer: CandidateLayer) -> list[Case]:
     names = [name for name in ("this", "expression") if node.args.get(name)]
-    each = [cases(node.args[name]) for name in names]
+    each = [cases(node.args[name], layer) for name in names]
     if all(len(own) == 1 and not own[0].conditions for own in each):
         return [Case((), node)]
-    # Among its branches CASE finds one type, and on that it depends how `/` rounds.
-    if isinstance(node, exp.Div) and any(_is_of_mixed_types(own) for own in each):
-        raise Inexact
 
     def combined(chosen: Sequence[Case]) -> Case:
         operands = {name: sql.enclosed(c.value) for name, c in zip(names, chosen, strict=True)}
@@ -96,14 +95,17 @@ def cases_of_operands(node: exp.Expr) -> list[Case]:
     return _few(list(map(combined, product(*each))))
 
 
-def simpler_test(test: exp.Expr) -> exp.Expr | None:
+def simpler_test(test: exp.Expr, layer: CandidateLayer) -> exp.Expr | None:
     """`test` by AND, OR, NOT and plain comparisons."""
     this = test.args.get("this")
     if isinstance(test, exp.Between) and not test.args.get("symmetric"):
-        low, high = (test.args[end] for end in ("low", "high"))
-        return sql.all_of([exp.GTE(this=this, expression=low), exp.LTE(this=this, expression=high)])
+        low, high = ends = [test.args[end] for end in ("low", "high")]
+        tests = exp.GTE(this=this, expression=low), exp.LTE(this=this, expression=high)
+        return sql.all_of(tests) if compares_in_pairs(layer, test.this, ends) else None
     if isinstance(test, exp.In) and test.expressions and not isinstance(this, exp.Tuple):
-        return sql.any_of(sql.equal(test.this, value) for value in test.expressions)
+        listed = _as_arguments(test.expressions, layer)
+        is_plain = compares_in_pairs(layer, test.this, test.expressions)
+        return sql.any_of(sql.equal(test.this, value) for value in listed) if is_plain else None
     if isinstance(test, exp.NullSafeEQ | exp.NullSafeNEQ):
         sides = test.this, test.expression
         same = sql.any_of([is_true(sql.equal(*sides)), sql.all_of(map(sql.is_null, sides))])
@@ -111,7 +113,7 @@ def simpler_test(test: exp.Expr) -> exp.Expr | None:
     return None
 
 
-def _branches(value: exp.Expr) -> list[tuple[exp.Expr, exp.Expr]]:
+def _branches(value: exp.Expr, layer: CandidateLayer) -> list[tuple[exp.Expr, exp.Expr]]:
     if isinstance(value, exp.Case):
         tests = [own.this for own in value.args["ifs"]]
         tests = [sql.equal(value.this, test) for test in tests] if value.this else tests
@@ -124,10 +126,13 @@ def _branches(value: exp.Expr) -> list[tuple[exp.Expr, exp.Expr]]:
     if name in ("coalesce", "ifnull", "nvl"):
         return [*((is_known(own), own) for own in values[:-1]), (exp.true(), values[-1])]
     if name == "nullif" and len(values) == 2:
-        return [(sql.equal(*values), exp.Null()), (exp.true(), values[0])]
+        # SQLite takes the first argument's collation, or else the second's.
+        if any(is_collated(layer, layer.type_of(own)) for own in values):
+            raise Inexact
+        return [(sql.equal(*_as_arguments(values, layer)), exp.Null()), (exp.true(), values[0])]
     if name in ("if", "iif") and len(values) == 3:
         return [(values[0], values[1]), (exp.true(), values[2])]
-    if name == "abs":
+    if name == "abs" and all(_is_number(own.value, layer) for own in cases(values[0], layer)):
         is_negative = exp.LT(this=sql.enclosed(values[0]), expression=sql.number(0))
         return [(is_negative, exp.Neg(this=sql.enclosed(values[0]))), (exp.true(), values[0])]
     if name in ("greatest", "least") and len(values) == 2 and any(v.is_number for v in values):
@@ -137,9 +142,16 @@ def _branches(value: exp.Expr) -> list[tuple[exp.Expr, exp.Expr]]:
     return []
 
 
-def _is_of_mixed_types(found: list[Case]) -> bool:
-    values = {case.value for case in found if not isinstance(case.value, exp.Null)}
-    return len(values - {sql.number(0)}) > 1
+def _as_arguments(values: list[exp.Expr], layer: CandidateLayer) -> list[exp.Expr]:
+    return list(map(without_affinity, values)) if layer.backend.traits.types_each_value else values
+
+
+def _is_number(value: exp.Expr, layer: CandidateLayer) -> bool:
+    """Any column of SQLite's can hold text."""
+    if not layer.backend.traits.types_each_value:
+        return isinstance(value, exp.Null) or is_number(layer.type_of(value))
+    is_total = isinstance(value, Fold) and value.payload.function in ("count", "sum", "avg")
+    return is_total or value.is_number or isinstance(value, (*_ARITHMETIC, exp.Null))
 
 
 def _few(found: list[Case]) -> list[Case]:

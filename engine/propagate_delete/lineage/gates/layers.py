@@ -18,6 +18,8 @@ from .candidates.terms import (
     Inexact,
     RecursionRules,
     Relation,
+    Term,
+    handed_on,
     is_static,
     picks_a_member,
 )
@@ -106,24 +108,21 @@ class CandidateLayer:
         return self.recursions[rules]
 
     def types(self, values: Sequence[exp.Expr]) -> list[Column]:
+        """As the database reports them. Raises `Inexact` where it cannot be asked."""
         if unknown := [value for value in dict.fromkeys(values) if value not in self._types]:
+            query = self._selecting(sql.numbered("c", map(self._stand_in, unknown)))
             try:
-                found = self.backend.describe(self._selecting(sql.numbered("c", unknown)))
+                found = self.backend.describe(query)
             except (DatabaseError, UnsupportedSQLError):
                 raise Inexact from None
             self._types.update(zip(unknown, found, strict=True))
         return [self._types[value] for value in values]
 
-    def type_of(self, value: exp.Expr) -> Column | None:
-        """Of a static value, or of a member that a fold picks. Any other is no text."""
-        if is_static(value := sql.bare(value)):
-            return self.types([value])[0]
-        if not picks_a_member(value):
-            return None
-        rows, given, place = _key_of(value)
-        return CandidateLayer(self.backend, rows, self, given, place).type_of(
-            value.payload.bag.head[0]
-        )
+    def type_of(self, value: exp.Expr) -> Column:
+        """For a fold that picks a member, that of the members."""
+        if picks_a_member(value := handed_on(value)) and value not in self._types:
+            self._types[value] = self._members(value).type_of(value.payload.bag.head[0])
+        return self.types([value])[0]
 
     def family(self) -> Iterator[CandidateLayer]:
         """Itself and all beneath it, each after its parent."""
@@ -131,6 +130,34 @@ class CandidateLayer:
         rules = (rule for rules in self.recursions.values() for rule in rules)
         for layer in (*self.bags.values(), *rules):
             yield from layer.family()
+
+    def _members(self, node: Fold) -> CandidateLayer:
+        """Like the layer of `bag`, but never fetched."""
+        rows, given, place = _key_of(node)
+        return CandidateLayer(self.backend, rows, self, given, place)
+
+    def _stand_in(self, value: exp.Expr) -> exp.Expr:
+        """Static SQL that has the type of `value`."""
+
+        def replaced(node: exp.Expr) -> exp.Expr:
+            if not isinstance(node, Term):
+                return node
+            if not isinstance(node, Fold) or (function := node.payload.function) == "exists":
+                return exp.true()
+            if function == "hidden":
+                raise Inexact
+            if self.backend.traits.types_each_value:  # where just a collation could pass through
+                is_pick = picks_a_member(node)
+                null = self.backend.coerced(exp.Null(), self.type_of(node)) if is_pick else None
+                return sql.enclosed(null or exp.Null())
+            if function in ("count", "places"):
+                return sql.cast(sql.number(1), "BIGINT")
+            members = self._members(node)
+            member = members._stand_in(node.payload.bag.head[0])
+            folded = member if function == "only" else sql.call(function, member)
+            return exp.Subquery(this=members._selecting({"c": folded}))
+
+        return value if is_static(value) else value.transform(replaced)
 
     def _selecting(self, outputs: dict[str, exp.Expr]) -> exp.Select:
         """A query that is good for its types alone."""

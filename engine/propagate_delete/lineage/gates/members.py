@@ -6,9 +6,11 @@ The database then judges each member, so that this holds for values of any type.
 from sqlglot import exp
 
 from ... import sql
+from .candidates.subqueries import as_subquery
 from .candidates.terms import Fold, exists, is_static, outer, picks_a_member, reopened
 from .candidates.windows import rank
 from .cases import SIGNS, is_known
+from .conversions import keeps_order, without_affinity
 from .layers import CandidateLayer
 
 _HOLE = exp.Var(this="member")
@@ -23,11 +25,9 @@ def by_comparing_each(
     if not picks_a_member(left):
         flipped = frozenset(-sign for sign in signs)
         return by_comparing_each(layer, right, left, flipped) if picks_a_member(right) else None
-    function, kind = left.payload.function, layer.type_of(left)
-    if kind and (function != "only" or layer.backend.traits.types_each_value):
-        other_kind = None if isinstance(right, exp.Literal) else layer.type_of(right)
-        if not layer.backend.compares_as_it_sorts(kind, other_kind):
-            return None
+    if not keeps_order(layer, left, right):
+        return None
+    function = left.payload.function
     bag, other = reopened(left), sql.enclosed(outer(right))
     member = _as_folded(layer, left, bag.head[0])
 
@@ -49,7 +49,7 @@ def by_the_first(layer: CandidateLayer, test: exp.Expr) -> exp.Expr | None:
     """Any other `test`: it holds of the member that comes first, or of NULL if there is none."""
     picking = (node for node in test.find_all(Fold) if picks_a_member(node))
     node = next((own for own in picking if is_static(own.payload.bag.head[0])), None)
-    if layer.is_thrifty or not (node and (kind := layer.type_of(node))) or kind.loose:
+    if layer.is_thrifty or not node or (kind := layer.type_of(node)).loose:
         return None
     bag = reopened(node)
     bag = bag.where(is_known(value := bag.head[0]))
@@ -60,12 +60,15 @@ def by_the_first(layer: CandidateLayer, test: exp.Expr) -> exp.Expr | None:
 
     order = [exp.Ordered(this=sql.enclosed(value), desc=node.payload.function == "max")]
     is_first = sql.equal(rank(bag.seen_from_within(), [], order), sql.number(1))
-    of_first = exists(bag.where(filled(outer(holed), _as_folded(layer, node, value)), is_first))
+    member = _as_folded(layer, node, value)
+    if node.payload.function == "only":
+        member = as_subquery(member, layer.backend.traits)
+    of_first = exists(bag.where(filled(outer(holed), member), is_first))
     of_null = filled(holed, layer.backend.coerced(exp.Null(), kind))
     return sql.any_of([of_first, sql.all_of([sql.negated(exists(bag)), of_null])])
 
 
 def _as_folded(layer: CandidateLayer, node: Fold, member: exp.Expr) -> exp.Expr:
     """In SQLite an aggregate has no affinity."""
-    is_plain = not layer.backend.traits.types_each_value or node.payload.function == "only"
-    return sql.enclosed(member) if is_plain else exp.Pos(this=sql.enclosed(member))
+    is_aggregate = layer.backend.traits.types_each_value and node.payload.function != "only"
+    return sql.enclosed(without_affinity(member) if is_aggregate else member)

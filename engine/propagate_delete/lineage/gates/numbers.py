@@ -29,6 +29,9 @@ DOUBLE, SINGLE = 1e-15, 2e-7
 # Values that need more digits than the first are rounded to the second.
 _MOST_DIGITS, _ROUNDED_DIGITS = 13, 10
 
+# Within so many times 1, no float overflows to infinity or underflows to 0.
+_FLOAT_RANGE = 1e30
+
 
 class Summand(NamedTuple):
     """A factor and a gate for each line. The gate is 0 unless the literal of `guard` is true."""
@@ -134,7 +137,7 @@ def constant(texts: Sequence[str | None], precision: float, *, is_integer: bool)
         values = {text: Decimal(text or 0) for text in set(texts)}
     except InvalidOperation:
         raise Inexact from None
-    if not all(value.is_finite() for value in values.values()):
+    if not all(own.is_finite() and abs(own) < _FLOAT_RANGE for own in values.values()):
         raise Inexact
     digits = max((value.adjusted() + 1 for value in values.values() if value), default=0)
     ratios = {text: value.as_integer_ratio() for text, value in values.items()}
@@ -170,6 +173,12 @@ class Arithmetic:
         return replace(number, top=number.top.scaled(-1))
 
     def sum(self, a: Number, b: Number) -> Number:
+        # Both are first rounded to the less precise type, and may then cancel each other out.
+        precision = max(a.precision, b.precision)
+        a, b = (
+            n if n.precision == precision else self.rounded(replace(n, precision=precision))
+            for n in (a, b)
+        )
         error = self.absolute_error(a) + self.absolute_error(b)
         return self.rounded(replace(self._exact_sum(a, b), error=error))
 
@@ -204,9 +213,17 @@ class Arithmetic:
         found = self.product(a, inverse)
         return replace(found, error=found.error + self.slack)
 
+    def floating(self, number: Number, precision: float) -> Number:
+        """Once it is converted to a float of that precision."""
+        precision = max(precision, number.precision)
+        return self.rounded(replace(number, precision=precision, is_integer=False))
+
     def rounded(self, number: Number) -> Number:
         """After one more operation in its precision."""
-        is_small = (self.size(number) * number.precision < 1).all()
+        size = self.size(number)
+        if number.precision and (number.unit < 1 / _FLOAT_RANGE or (size > _FLOAT_RANGE).any()):
+            raise Inexact
+        is_small = (size * number.precision < 1).all()
         is_exact = not number.precision or (number.is_whole and is_small)
         return number if is_exact else replace(number, relative=number.relative + number.precision)
 

@@ -37,7 +37,7 @@ from .values import Values
 RowLiterals: TypeAlias = Callable[[Table, IntArray], IntArray]
 """For rows of a table, the literals that they stay."""
 
-_KEEP_NULLS: tuple[type[exp.Expr], ...] = (exp.Add, exp.Sub, exp.Mul, exp.Neg, *OPPOSITE)
+_ARITHMETIC = (exp.Add, exp.Sub, exp.Mul, exp.Neg)
 
 
 class Lines:
@@ -64,10 +64,23 @@ class Lines:
         test = sql.bare(test)
         if (test, outcome) not in self._known:
             try:
-                self._known[test, outcome] = self._holds(test, outcome)
+                found = self._holds(test, outcome)
             except (Inexact, TooLarge):
-                self._known[test, outcome] = self._otherwise(test, outcome)
+                found = self._otherwise(test, outcome)
+            self._known[test, outcome] = self._unless_several(test, found)
         return self._known[test, outcome]
+
+    def _unless_several(self, test: exp.Expr, literals: IntArray) -> IntArray:
+        """While a scalar subquery of `test` has several rows, the database picks one."""
+        if isinstance(test, exp.And | exp.Or | exp.Not):
+            return literals
+        if not (folds := [node for node in test.find_all(Fold) if node.payload.takes_any]):
+            return literals
+        self._prepare_for_doubt(test)
+        wiring = self.wiring
+        several = wiring.any_of([self.values.has_several(node) for node in folds])
+        sure, may = wiring.all_of([literals, ~several]), wiring.any_of([literals, several])
+        return self.between(sure, may, test)
 
     def _otherwise(self, test: exp.Expr, outcome: bool) -> IntArray:
         whole = test if outcome else sql.negated(test)
@@ -124,13 +137,13 @@ class Lines:
             return self._connected(test, outcome)
         if type(test) in SIGNS:
             return self._compared(test, outcome)
-        if simpler := simpler_test(test):
+        if simpler := simpler_test(test, self.layer):
             implied = same_size(test, self.layer.backend.traits) if outcome else None
             return self.holds(sql.all_of([simpler, implied]) if implied else simpler, outcome)
         if isinstance(test, exp.Is) or (isinstance(test, Term) and is_test(test)):
             is_negated = bool(test.args.get("negate")) == outcome
             return ~self._is(test) if is_negated else self._is(test)
-        if is_test(test) or not (found := cases(test))[0].conditions:
+        if is_test(test) or not (found := cases(test, self.layer))[0].conditions:
             raise Inexact
         each = (
             sql.all_of([*own, value if outcome else sql.negated(value)]) for own, value in found
@@ -148,7 +161,7 @@ class Lines:
         return self.wiring.all_of(columns) if needs_all else self.wiring.any_of(columns)
 
     def _compared(self, test: exp.Expr, outcome: bool) -> IntArray:
-        found = cases_of_operands(test)
+        found = cases_of_operands(test, self.layer)
         if found[0].conditions:
             each = (sql.all_of([*own, v if outcome else sql.negated(v)]) for own, v in found)
             return self.holds(sql.any_of(each))
@@ -189,14 +202,19 @@ class Lines:
         return self.holds(sql.equal(test.this, test.expression, nulls_match=True))
 
     def _is_known(self, value: exp.Expr) -> IntArray:
-        if isinstance(value, _KEEP_NULLS) or type(value) is exp.Cast:
-            operands = filter(None, (value.this, value.args.get("expression")))
+        adds_to_null = self.layer.backend.traits.types_each_value  # for infinities of both signs
+        operands = [*map(sql.bare, value.iter_expressions())]
+        is_strict = type(value) in OPPOSITE or (isinstance(value, _ARITHMETIC) and not adds_to_null)
+        if is_strict and not any(isinstance(own, exp.Tuple) for own in operands):
             return self.holds(sql.all_of(map(is_known, operands)))
+        if isinstance(value, exp.Pos):
+            return self.holds(is_known(value.this))
         if is_test(value):
             return self.wiring.any_of([self.holds(value), self.holds(value, False)])
-        if (found := cases(value))[0].conditions:
+        if (found := cases(value, self.layer))[0].conditions:
             return self.holds(sql.any_of(sql.all_of([*own, is_known(v)]) for own, v in found))
-        if isinstance(value, Fold):
+        is_total = isinstance(value, Fold) and value.payload.function in ("sum", "avg")
+        if isinstance(value, Fold) and not (is_total and adds_to_null):
             return self.values.is_known(value)
         self._prepare_for_doubt(value)
         number = self.values.number(value)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from typing import Protocol
 
@@ -11,18 +10,16 @@ from sqlglot import exp
 
 from ... import sql
 from ...base.arrays import IntArray
-from ...forms.gates import TRUE
+from ...forms.gates import FALSE, TRUE
 from ...forms.wiring import Wiring
+from ...sql.schema import Column
 from .bags import Bags, mean
 from .candidates.aggregates import arguments_of, name_of
 from .candidates.terms import Fold, Inexact, is_static
 from .cases import cases, is_known
+from .conversions import is_number, places_of, precision_of
 from .layers import CandidateLayer
-from .numbers import DOUBLE, SINGLE, Arithmetic, Number, WholeNumbers, constant
-
-_IS_SINGLE = re.compile(r"real|float4?$", re.IGNORECASE)
-_IS_DOUBLE = re.compile(r"double|float", re.IGNORECASE)
-_IS_DECIMAL = re.compile(r"decimal|numeric", re.IGNORECASE)
+from .numbers import DOUBLE, Arithmetic, Number, WholeNumbers, constant
 
 
 class ConditionReader(Protocol):
@@ -63,6 +60,12 @@ class Values:
         bags, members = self._lines.bags(node)
         return bags.any(_taking_part(members, is_known(node.payload.bag.head[0])))
 
+    def has_several(self, node: Fold) -> IntArray:
+        """Whether more than one member of its bag is there."""
+        bags, members = self._lines.bags(node)
+        count = bags.count(members.presence, bags.any(members.presence))
+        return count.top.at_least(2, self._lines.wiring)
+
     def _static(self, value: exp.Expr) -> Number:
         count = self._layer.size
         if isinstance(value, exp.Null) or (value.is_int and abs(value.to_py()) < 2**31):
@@ -73,11 +76,10 @@ class Values:
             texts = self._layer.number(value)
             reals = [not text.lstrip("-").isdecimal() for text in set(texts) if text]
             return constant(texts, DOUBLE * any(reals), is_integer=not all(reals))
-        [column] = self._layer.types([value])
-        precision, is_integer = _precision(column.type), column.domain == "integer"
-        if not (precision or is_integer or _IS_DECIMAL.match(column.type)):
+        if not is_number(kind := self._layer.type_of(value)):
             raise Inexact
-        return constant(self._layer.number(value), precision, is_integer=is_integer)
+        is_integer = kind.domain == "integer"
+        return constant(self._layer.number(value), precision_of(kind), is_integer=is_integer)
 
     def _varying(self, node: exp.Expr) -> Number:
         arithmetic = self.arithmetic
@@ -85,12 +87,14 @@ class Values:
             return self._folded(node)
         if isinstance(node, exp.Neg):
             return arithmetic.negated(self.number(node.this))
+        if isinstance(node, exp.Pos):
+            return self.number(node.this)
         if type(node) is exp.Cast:
-            return self._cast(self.number(node.this), node.to)
+            return self._cast(self.number(node.this), self._layer.type_of(node))
         if isinstance(node, exp.Func) and name_of(node) == "round":
             value, places, *_ = *arguments_of(node), sql.number(0)
             if places.is_int:
-                return self._to_places(self.number(value), int(places.to_py()))
+                return self._rounded(self.number(value), int(places.to_py()))
         if not isinstance(node, exp.Add | exp.Sub | exp.Mul | exp.Div):
             raise Inexact
         a, b = self.number(node.this), self.number(node.expression)
@@ -99,33 +103,41 @@ class Values:
         if not isinstance(node, exp.Div):
             return arithmetic.sum(a, b if isinstance(node, exp.Add) else arithmetic.negated(b))
         found = arithmetic.quotient(a, b)
-        may_truncate = a.is_integer and b.is_integer and self._traits.divides_whole_numbers
+        may_truncate = a.is_integer and b.is_integer
+        if may_truncate and not self._traits.types_each_value:  # it can be up to the session
+            may_truncate = self._layer.type_of(node).domain == "integer"
         return replace(found, error=found.error + 1, is_integer=True) if may_truncate else found
 
-    def _cast(self, number: Number, to: exp.DataType) -> Number:
-        name = to.args.get("kind") or to.this.name
-        if to.is_type(*exp.DataType.INTEGER_TYPES) or str(name).upper().endswith("INT"):
-            return replace(self._to_places(number, 0), is_integer=True)
-        if precision := _precision(name):
-            precision = (
-                DOUBLE if self._traits.types_each_value else max(precision, number.precision)
-            )
-            return self.arithmetic.rounded(replace(number, precision=precision, is_integer=False))
-        if not _IS_DECIMAL.match(name) or self._traits.types_each_value:
+    def _cast(self, number: Number, to: Column) -> Number:
+        if self._traits.types_each_value:  # `to` has an affinity
+            if to.type == "REAL":
+                return self.arithmetic.floating(number, DOUBLE)
+            if to.type == "INTEGER":
+                return replace(self._to_places(number, 0), is_integer=True)
             raise Inexact
-        if len(to.expressions) > 1:
-            number = self._to_places(number, int(to.expressions[1].name))
-        elif to.expressions or self._traits.bare_decimal_is_whole:
-            number = self._to_places(number, 0)
-        return replace(number, is_integer=False)
+        if precision := precision_of(to):
+            return self.arithmetic.floating(number, precision)
+        if not is_number(to):
+            raise Inexact
+        if to.domain != "integer":  # PostgreSQL keeps only the digits that a float is sure of
+            number = replace(
+                number, relative=number.relative + 50 * number.precision, is_mean=False
+            )
+        places = places_of(to)
+        number = number if places is None else self._to_places(number, places)
+        return replace(number, is_integer=to.domain == "integer")
+
+    def _rounded(self, number: Number, places: int) -> Number:
+        """SQLite gives a real, and takes fewer places than 0 for 0."""
+        if not self._traits.types_each_value:
+            return self._to_places(number, places)
+        return self.arithmetic.floating(self._to_places(number, max(places, 0)), DOUBLE)
 
     def _to_places(self, number: Number, places: int) -> Number:
         """Databases round and truncate in several ways, all within one unit of the last place."""
         is_exact = not (number.bottom or number.precision or np.any(number.error))
         if places >= 0 and is_exact and (number.unit * 10**places).denominator == 1:
-            return replace(
-                number, is_integer=number.is_integer and not self._traits.types_each_value
-            )
+            return number
         error, relative = number.error + 10.0**-places, number.relative + number.precision
         return replace(number, error=error, relative=relative, is_mean=False)
 
@@ -133,6 +145,8 @@ class Values:
         folding, (bags, members) = node.payload, self._lines.bags(node)
         function, value = folding.function, folding.bag.head[0]
         if function == "hidden" or (folding.is_distinct and not is_static(value)):
+            raise Inexact
+        if folding.takes_any and (self.has_several(node) != FALSE).any():
             raise Inexact
         there, is_any = _taking_part(members, is_known(value)), bags.any(members.presence)
         if function == "places":
@@ -148,7 +162,7 @@ class Values:
                 members.wiring.all_of([there, members.holds(sql.all_of(own))]),
                 members.values.number(v),
             )
-            for own, v in cases(value)
+            for own, v in cases(value, members.layer)
         ]
         if function in ("min", "max"):
             [(_, number), *others] = numbers
@@ -157,6 +171,8 @@ class Values:
             values = number.top.constant if function == "max" else -number.top.constant
             numbers = [(bags.greatest(there, values), number)]
         total = bags.sum(numbers, known)
+        if self._traits.types_each_value:  # the members that stay may all be whole
+            total = replace(total, is_integer=any(own.is_integer for _, own in numbers))
         if function == "avg":
             return mean(total, bags.count(there, known), self.arithmetic.slack)
         return total
@@ -169,8 +185,3 @@ def _taking_part(members: ConditionReader, test: exp.Expr) -> IntArray:
     if (passes == TRUE).all():
         return members.presence
     return members.wiring.all_of([members.presence, passes])
-
-
-def _precision(type_name: str) -> float:
-    """0 for a type that is not floating."""
-    return SINGLE if _IS_SINGLE.match(type_name) else DOUBLE if _IS_DOUBLE.match(type_name) else 0.0

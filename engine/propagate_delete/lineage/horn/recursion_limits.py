@@ -141,10 +141,17 @@ def is_small(view: ViewQuery) -> bool:
     return is_worth_trying and not oversized(view.backend, view.query, SIZES.recursion_rows)
 
 
-def affordable_source(view: ViewQuery, conditions: Sequence[exp.Expr]) -> exp.Expr:
-    """The view as an item of FROM, with at least the rows that meet `conditions`."""
+def affordable_source(
+    view: ViewQuery, conditions: Sequence[exp.Expr], *, as_it_stands: bool = False
+) -> exp.Expr:
+    """The view as an item of FROM, with at least the rows that meet `conditions`.
+
+    A narrowed source looks up the aggregates of its groups as they are now. So a view that has any
+    is narrowed only `as_it_stands`, for a caller that will take no rows from it.
+    """
+    has_groups = bool(view.aggregated and view.query.find(exp.Group))
     with suppress(Correlated, TooManyBranches):
-        if not is_small(view):
+        if (as_it_stands or not has_groups) and not is_small(view):
             return view.narrowed_source(conditions)
     return view.source
 

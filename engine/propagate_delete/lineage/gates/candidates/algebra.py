@@ -11,7 +11,8 @@ from .... import sql
 from ....backends.base import Backend
 from ....query.column_types import ColumnTypes
 from ....query.normal_form import ColumnName, free_columns, substituted
-from .terms import Relation, alike, exists, is_static
+from ....sql.schema import Column
+from .terms import Relation, alike, exists, is_static, provided
 from .windows import row_number
 
 
@@ -67,7 +68,7 @@ class Algebra:
             (sql.any_of([matched, unmatched]),),
             key=None if inner.key is None else (sql.column(pad, "pad"), *inner.key),
         )
-        padded = (v if is_static(v) else sql.case(is_match, v, exp.Null()) for v in head)
+        padded = (v if is_static(v) else provided(is_match, v) for v in head)
         return (left + more).selecting(padded)
 
     def with_unmatched(
@@ -87,6 +88,12 @@ class Algebra:
             return exp.Null()
         return self._types.null_like(self._types.of_query(rows.select({"c0": value}))[0])
 
+    def _null(self, column: Column) -> exp.Expr:
+        """For a column that another operand of a union fills. In SQLite it needs the affinity."""
+        null = self._types.null_like(column)
+        has_affinity = self._backend.traits.types_each_value and column.type != "ANY"
+        return sql.cast(null, column.type) if has_affinity else null
+
     def union_all(self, parts: Sequence[Relation]) -> Relation:
         """The static columns of the head line up. All others are NULL in the other parts."""
         if len(parts) == 1:
@@ -98,7 +105,7 @@ class Algebra:
             others = (exp.Null() if i in shared else value for i, value in enumerate(part.head))
             outputs, rest = _exported(part.selecting(others), alias, f"x{number}_")
             types = self._types.of_query(part.select(outputs)) if outputs else ()
-            nulls |= dict(zip(outputs, map(self._types.null_like, types), strict=True))
+            nulls |= dict(zip(outputs, map(self._null, types), strict=True))
             own.append(outputs)
             rests.append(rest)
         selects: list[exp.Query] = [
@@ -166,13 +173,19 @@ class Algebra:
         return rows if as_set else self.groups(rows, rows.head, as_set=False)[0]
 
     def coerced(self, query: exp.Expr, within: exp.Expr) -> Callable[[Relation], Relation]:
-        """What gives the static columns of an operand the types of its set operation."""
+        """What gives the columns of an operand the types and collations of its set operation."""
         pairs = list(zip(self._types.of_query(query), self._types.of_query(within), strict=True))
+
+        def converted(value: exp.Expr, own: Column, wanted: Column) -> exp.Expr:
+            is_same = (own.type, own.loose and own.domain) == (
+                wanted.type,
+                wanted.loose and wanted.domain,
+            )
+            only_widens = own.domain == wanted.domain == "integer" and not is_static(value)
+            return value if is_same or only_widens else self._backend.coerced(value, wanted)
+
         return lambda rows: rows.selecting(
-            value
-            if own.type == wanted.type or not is_static(value)
-            else self._backend.coerced(value, wanted)
-            for value, (own, wanted) in zip(rows.head, pairs, strict=True)
+            converted(value, *pair) for value, pair in zip(rows.head, pairs, strict=True)
         )
 
 

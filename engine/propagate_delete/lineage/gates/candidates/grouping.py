@@ -39,7 +39,7 @@ def grouped(
         raise Inexact
     every_key = {key for keys in sets for key in keys}
     later, leaves = _over_leaves(select, every_key, alias)
-    extreme = _extreme(select) if leads and len(sets) == 1 and sets[0] else None
+    extreme = extreme_of(select) if leads and len(sets) == 1 and sets[0] else None
     best = extreme and translated(arguments_of(extreme)[0])
 
     def of_set(keys: Sequence[exp.Expr]) -> Relation:
@@ -103,7 +103,9 @@ def _is_grouping(node: exp.Expr) -> bool:
     return isinstance(node, exp.Func) and name_of(node) in ("grouping", "grouping_id")
 
 
-def _extreme(select: exp.Expr) -> exp.Expr | None:
+def extreme_of(select: exp.Expr) -> exp.Expr | None:
+    """The only column of `select`, if that is a plain minimum or maximum."""
     call, *others = map(sql.bare, outputs(select))
-    is_plain = isinstance(call, exp.Func) and is_aggregate(call) and name_of(call) in ("min", "max")
-    return call if is_plain and not others and not call.find(exp.Distinct, exp.Order) else None
+    is_call = isinstance(call, exp.Func) and is_aggregate(call) and name_of(call) in ("min", "max")
+    is_plain = is_call and len(arguments_of(call)) == 1 and not call.find(exp.Distinct, exp.Order)
+    return call if is_plain and not others else None

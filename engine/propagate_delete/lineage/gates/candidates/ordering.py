@@ -1,15 +1,28 @@
 """Sort keys, and LIMIT and OFFSET as tests of a row's place."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from sqlglot import exp
 
 from .... import sql
 from ....backends.base import Backend
-from ....query.normal_form import tables_in, with_args
-from ....sql.schema import Table
-from .terms import Relation, hidden
+from ....query.normal_form import with_args
+from .terms import Inexact, Relation, hidden
 from .windows import rank, row_number
+
+
+def sort_keys(order: exp.Expr, width: int) -> Iterator[exp.Expr]:
+    """With ordinals for ALL. Raises `Inexact` for any other shorthand for columns."""
+    for key in order.expressions:
+        value = sql.bare(key.this.this if isinstance(key.this, exp.Collate) else key.this)
+        if value == exp.var("ALL"):
+            yield from (with_args(key, this=sql.number(place + 1)) for place in range(width))
+        elif isinstance(value, exp.Literal | exp.Null) or value.find(
+            exp.Column, exp.Query, exp.Func, exp.Window
+        ):
+            yield key
+        else:
+            raise Inexact
 
 
 def as_sorted(backend: Backend, key: exp.Expr) -> exp.Expr:
@@ -29,21 +42,21 @@ def within_limit(
     select: exp.Expr,
     rows: Relation,
     order: Sequence[exp.Expr],
-    anything: Callable[[Collection[Table]], exp.Expr],
+    translated: Callable[[exp.Expr], exp.Expr],
 ) -> list[exp.Expr]:
-    """`anything` gives a value that may depend on every row of some tables."""
+    """The conditions that a row is within LIMIT and OFFSET."""
     limit, offset = select.args.get("limit"), select.args.get("offset")
     options = limit.args.get("limit_options") if limit else None
     most = limit and sql.bare(limit.args.get("count") or limit.expression or sql.number(1))
     given = [sql.bare(offset.expression) if offset else sql.number(0), *([most] if most else [])]
     counts = [count for count in map(_whole_number, given) if count is not None]
     if len(counts) < len(given) or (options and options.args.get("percent")):
-        tables = [table for count in given for table in tables_in(count)]
-        return [sql.call("hidden", hidden(rows.selecting(order)), anything(tables))]
+        return [sql.call("hidden", hidden(rows.selecting(order)), *map(translated, given))]
     place = row_number(rows, [], order)
     tests: list[exp.Expr] = [exp.GT(this=place, expression=sql.number(counts[0]))]
     if most:
-        place = rank(rows, [], order) if options and options.args.get("with_ties") else place
+        if options and options.args.get("with_ties") and counts[1]:
+            place = rank(rows, [], order)
         tests.append(exp.LTE(this=place, expression=sql.number(sum(counts))))
     return tests
 

@@ -29,6 +29,8 @@ def recursive_rows(
     protected: Collection[Table],
     body_of: RuleBody,
     limit: int,
+    *,
+    as_set: bool,
 ) -> Relation:
     """Each distinct row once."""
 
@@ -45,6 +47,11 @@ def recursive_rows(
         if has_more_rows(backend, query, min(limit, most)):
             raise Inexact
     facts = facts_of(backend, loosened, limit + 1)
+    if not as_set and any(column.loose for column in recursion.columns):
+        # Facts tell 'a' from 'A', and 1 from 1.0. The recursion's own UNION may keep just one.
+        values = [sql.column(alias, column.name) for column in recursion.columns]
+        if backend.any_row(sql.repeated(sql.select([], [_item(facts, alias)], group_by=values))):
+            raise Inexact
 
     def clauses(rule: Block) -> Relation:
         previous = [atom.alias for atom in rule.atoms if atom.previous]

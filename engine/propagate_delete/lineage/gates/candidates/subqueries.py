@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from sqlglot import exp
 
 from .... import sql
-from .terms import Relation, exists, fold, outer
+from ....backends.base import Backend
+from ....sql.dialect import Dialect
+from .terms import Relation, exists, fold, is_static, outer, provided
 
 OPPOSITE: dict[type[exp.Expr], type[exp.Expr]] = {
     exp.EQ: exp.NEQ,
@@ -38,13 +40,29 @@ def for_all(left: Sequence[exp.Expr], operator: type[exp.Expr], rows: Relation) 
     return exp.Paren(this=sql.negated(for_any(left, OPPOSITE[operator], rows)))
 
 
-def only_value(rows: Relation) -> exp.Expr:
+def only_value(rows: Relation, traits: Dialect, *, takes_any: bool) -> exp.Expr:
     """An aggregate with no GROUP BY has no items, and is its own value."""
     if rows.items:
-        return fold("only", rows, rows.head[0])
+        return fold("only", rows, rows.head[0], takes_any=takes_any)
     conditions = [test for test in (*rows.tests, *rows.presence) if not is_always_true(test)]
-    value = sql.case(sql.all_of(conditions), rows.head[0], exp.Null()) if conditions else None
-    return sql.enclosed(value or rows.head[0])
+    value = as_subquery(rows.head[0], traits)
+    return sql.enclosed(provided(sql.all_of(conditions), value) if conditions else value)
+
+
+def as_subquery(value: exp.Expr, traits: Dialect) -> exp.Expr:
+    """In SQLite a scalar subquery has its column's affinity, but no collation."""
+    is_wrapped = traits.types_each_value and is_static(value)
+    return exp.Subquery(this=sql.select({"c0": value})) if is_wrapped else value
+
+
+def takes_any_row(backend: Backend) -> bool:
+    """Whether a scalar subquery of several rows is no error in this session."""
+    if not (setting := backend.traits.strict_subquery_setting):
+        return backend.traits.subquery_takes_first_row
+    [(is_strict,)] = backend.rows(
+        sql.select([sql.call("current_setting", exp.Literal.string(setting))])
+    )
+    return not is_strict
 
 
 def is_always_true(test: exp.Expr) -> bool:

@@ -10,12 +10,12 @@ from sqlglot import exp
 
 from .... import sql
 from ....base.immutable import immutable
-from ....query.normal_form import ColumnName, Shared, free_columns, substituted
+from ....query.normal_form import ColumnName, Shared, fact, free_columns, substituted
 
 GIVEN = "_given"
 """The alias under which the members of a bag read the row that the bag belongs to."""
 
-_OUTER, _PAYLOAD = "^", "payload"
+_OUTER, _PAYLOAD, _HANDS_ON = "^", "payload", "hands on"
 
 Frame: TypeAlias = Literal["all", "before", "through"]
 """Of an ordered bag: all members, those before the row itself, or those and its peers."""
@@ -121,12 +121,14 @@ class Folding(Shared):
     Attributes:
         function: As in SQL, or "exists", "only" for a scalar subquery, or "places" for the number
             of distinct places in the order. Any other has no exact encoding.
+        takes_any: Of several members, "only" has the value of any one, and is no error.
     """
 
     function: str
     bag: Relation
     frame: Frame = "all"
     is_distinct: bool = False
+    takes_any: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +155,19 @@ def picks_a_member(node: exp.Expr) -> TypeGuard[Fold]:
     return node.payload.frame == "all" and node.payload.function in ("min", "max", "only")
 
 
+def provided(condition: exp.Expr, value: exp.Expr) -> exp.Expr:
+    """`value` or else NULL. Unlike a CASE of the user's, it keeps an affinity."""
+    node = sql.case(condition, value, exp.Null())
+    node.meta[_HANDS_ON] = True
+    return node
+
+
+def handed_on(node: exp.Expr) -> exp.Expr:
+    """`node` without the conditions of `provided`."""
+    node = sql.bare(node)
+    return handed_on(node.args["ifs"][0].args["true"]) if fact(node, _HANDS_ON) else node
+
+
 def outer(node: exp.Expr) -> exp.Expr:
     """`node` as the members of a bag can read it, though they may have the very same aliases."""
     names = free_columns(node)
@@ -166,13 +181,14 @@ def fold(
     frame: Frame = "all",
     *,
     is_distinct: bool = False,
+    takes_any: bool = False,
 ) -> exp.Expr:
     bag = replace(bag, head=(value or sql.number(1),), key=None)
     read = bag.inputs
     given = dict(zip(read, sql.columns(GIVEN, "p", len(read)), strict=True))
     closed = bag.mapped(lambda node: substituted(node, given)) if given else bag
     values = (sql.column(alias.removeprefix(_OUTER), name) for alias, name in read)
-    folding = Folding(function, closed, frame, is_distinct)
+    folding = Folding(function, closed, frame, is_distinct, takes_any)
     return term(Fold, folding, *values, place=sorted_by(closed))
 
 

@@ -30,11 +30,12 @@ from ....query.normal_form import (
 )
 from ....query.view import ViewQuery
 from ....sql.schema import Table
+from .aggregates import arguments_of
 from .algebra import Algebra
-from .grouping import grouped, is_grouped
-from .ordering import as_sorted, within_limit
+from .grouping import extreme_of, grouped, is_grouped
+from .ordering import as_sorted, sort_keys, within_limit
 from .recursions import recursive_rows
-from .subqueries import OPPOSITE, for_all, for_any, only_value
+from .subqueries import OPPOSITE, for_all, for_any, only_value, takes_any_row
 from .terms import UNSHOWN, Inexact, Relation, Stays, alike, exists, fold, hidden, is_static, term
 from .windows import row_number, window_value
 
@@ -124,10 +125,13 @@ class Translator:
         if isinstance(node, exp.Exists):
             return exists(self.relation(query, scope, as_set=True))
         if isinstance(node, exp.Subquery) and len(outputs(query)) == 1:
-            if self._backend.traits.subquery_takes_first_row and query.args.get("order"):
-                limit = query.args.get("limit") or exp.Limit(expression=sql.number(1))
-                query = with_args(query, limit=limit)
-            return only_value(self.relation(query, scope, as_set=False))
+            traits, one = self._backend.traits, exp.Limit(expression=sql.number(1))
+            if traits.subquery_takes_first_row and query.args.get("order"):
+                query = with_args(query, limit=query.args.get("limit") or one)
+            rows = self.relation(query, scope, as_set=False)
+            may_be_several = bool(rows.items) and query.args.get("limit") != one
+            takes_any = may_be_several and takes_any_row(self._backend)
+            return only_value(rows, traits, takes_any=takes_any)
         if isinstance(node, exp.Query):
             raise Inexact
         operator = exp.EQ if isinstance(node, exp.In) else type(node)
@@ -136,9 +140,24 @@ class Translator:
         is_equality = operator is (exp.NEQ if is_all else exp.EQ)
         if len(written) != len(outputs(query)) or not (is_equality or len(written) == 1):
             raise Inexact
-        rows = self.relation(query, scope, as_set=True, leads=is_equality)
+        leads = is_equality and self._is_like_its_members(written[0], query)
+        rows = self.relation(query, scope, as_set=True, leads=leads)
         left = [self.expression(value, scope) for value in written]
         return (for_all if is_all else for_any)(left, operator, rows)
+
+    def _is_like_its_members(self, left: exp.Expr, query: exp.Expr) -> bool:
+        """Whether `left` compares with the query's minimum or maximum as with the member itself.
+
+        In SQLite the member has an affinity and a collation, which the aggregate has not.
+        """
+        if not (call := extreme_of(query)) or not self._backend.traits.types_each_value:
+            return bool(call)
+        sides = [sql.bare(side) for side in (left, *arguments_of(call))]
+        having = query.args.get("having")
+        if not all(isinstance(s, exp.Column) for s in sides) or (having and call in having.walk()):
+            return False
+        ours, theirs = (self._types.of_column(side.text("table"), side.name) for side in sides)
+        return ours.type == theirs.type and self._backend.compares_as_it_sorts(theirs, ours)
 
     def _as_it_is(self, query: exp.Expr) -> Relation:
         assert isinstance(query, exp.Query)
@@ -172,7 +191,7 @@ class Translator:
         if not isinstance(recursion, Recursion) or (recursion.keeps_copies and not as_set):
             raise Inexact
         rows = recursive_rows(
-            self._backend, recursion, alias, self._constant, self._rule, self._limit
+            self._backend, recursion, alias, self._constant, self._rule, self._limit, as_set=as_set
         )
         self._types.learn_items(rows.items)
         return rows
@@ -200,7 +219,18 @@ class Translator:
         by_existence = is_distinct or (as_set and not is_except)
         left, right = (operand(own, as_set=by_existence) for own in (query.this, query.expression))
         left = algebra.distinct(left, as_set=as_set or not by_existence)
-        twins = right.where(*alike(right.head, left.head))
+        sides = [right.head, left.head]
+        if self._backend.traits.types_each_value:  # `IS` would apply one's affinity to the other
+            kinds = zip(*map(self._types.of_query, (query.this, query.expression)), strict=True)
+            differs = [a.type != b.type for a, b in kinds]
+            sides = [
+                tuple(
+                    exp.Pos(this=sql.enclosed(v)) if d else v
+                    for v, d in zip(own, differs, strict=True)
+                )
+                for own in sides
+            ]
+        twins = right.where(*alike(*sides))
         test = exists(twins)
         if not by_existence:
             test = exp.LTE(this=row_number(left, left.head, []), expression=fold("count", twins))
@@ -239,7 +269,7 @@ class Translator:
         clause = select.args.get("order") if on or is_limited else None
         order = [
             as_sorted(self._backend, with_args(key, this=sort_value(key.this)))
-            for key in (clause.expressions if clause else ())
+            for key in (sort_keys(clause, len(head)) if clause else ())
         ]
         order = [key for key in order if key.this.find(exp.Column) or not is_static(key)]
         picked, qualify = [sort_value(key) for key in on], select.args.get("qualify")
@@ -252,7 +282,7 @@ class Translator:
             head, keys = list(result.head[: len(head)]), list(result.head[len(head) :])
             order = [with_args(key, this=new) for key, new in zip(order, keys, strict=True)]
         if is_limited:
-            result = result.where(*within_limit(select, result, order, self.anything))
+            result = result.where(*within_limit(select, result, order, value))
         return result.selecting(head)
 
     def _from(self, select: exp.Expr, scope: Scope, *, as_set: bool) -> tuple[Relation, Scope]:

@@ -9,16 +9,20 @@ from .... import sql
 from .aggregates import aggregate, name_of
 from .terms import Frame, Relation, alike, fold, hidden, is_static, outer
 
+_RANKS = ("row_number", "rank", "dense_rank")
+
 
 def window_value(window: exp.Expr, rows: Relation) -> exp.Expr:
     """The expressions within `window` have been translated already."""
     partition, clause = window.args.get("partition_by") or [], window.args.get("order")
     order, name = clause.expressions if clause else [], name_of(window.this)
+    if name in _RANKS and (window.this.find(exp.Order) or window.this.expressions):
+        name = "hidden"  # DuckDB's `rank(ORDER BY x)` has an order of its own
     if name == "row_number":
         return row_number(rows, partition, order)
     if name == "rank":
         return rank(rows, partition, order)
-    if name == "dense_rank" and all(map(is_static, order)):
+    if name == "dense_rank" and all(map(is_static, [*order, *partition])):
         bag, frame = _framed(rows, partition, order, "before")
         return _from_one(fold("places", bag, frame=frame)) if order else sql.number(1)
     spec = window.args.get("spec")
