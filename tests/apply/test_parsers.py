@@ -52,15 +52,14 @@ def test_any_reference():
 
 
 @pytest.mark.parametrize("engine", ["duckdb", "sqlite", "postgres"])
-def test_any_undo_script(engine):
-    text = (RELEASED / f"undo-1-{engine}.sql").read_text()
+@pytest.mark.parametrize("version", [1, 2])
+def test_any_undo_script(engine, version):
+    text = (RELEASED / f"undo-{version}-{engine}.sql").read_text()
     assert (
         parse_undo_script(text.replace("\n", "\r\n"), "undo").contents[1].endswith("people: 1 row")
     )
-    assert outcomes(lambda own: parse_undo_script(own, "undo"), mutations(text, 2)) == {
-        True,
-        "error",
-    }
+    texts = [text, *mutations(text, 2, count=750)]
+    assert outcomes(lambda own: parse_undo_script(own, "undo"), texts) == {True, "error"}
 
 
 def test_any_document_with_a_fitting_checksum(tmp_path):

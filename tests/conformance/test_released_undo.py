@@ -1,4 +1,4 @@
-"""Stored files of each version still work: undo scripts of 579f34f, and saved plans."""
+"""Stored files of each version still work: undo scripts and saved plans."""
 
 from pathlib import Path
 
@@ -26,10 +26,14 @@ def apply(engine, undo):
         db.view("SELECT id FROM people").plan((1,)).apply(undo=undo)
 
 
-def test_it_still_restores_every_row(engine, tmp_path):
+versions = pytest.mark.parametrize("version", [1, 2])
+
+
+@versions
+def test_it_still_restores_every_row(engine, tmp_path, version):
     if not engine.can_apply:
         pytest.skip("plans are not applied on this engine")
-    released = (SCRIPTS / f"undo-1-{engine.dialect}.sql").read_text(encoding="utf-8")
+    released = (SCRIPTS / f"undo-{version}-{engine.dialect}.sql").read_text(encoding="utf-8")
     apply(engine, tmp_path / "undo.sql")
     assert contents(engine, SHOP).total() == 2
     for _ in range(2):
@@ -39,7 +43,8 @@ def test_it_still_restores_every_row(engine, tmp_path):
     assert today.splitlines()[0] == released.splitlines()[0]
 
 
-def test_a_saved_plan_is_applied_and_the_released_script_is_run(engine, tmp_path):
+@versions
+def test_a_saved_plan_is_applied_and_the_released_script_is_run(engine, tmp_path, version):
     if not engine.can_apply:
         pytest.skip("plans are not applied on this engine")
     engine.create(SHOP.values())
@@ -47,5 +52,5 @@ def test_a_saved_plan_is_applied_and_the_released_script_is_run(engine, tmp_path
     with connect(engine.source(), read_only=False) as db:
         db.apply(SCRIPTS / f"plan-1-{engine.dialect}.json", undo=tmp_path / "undo.sql")
         assert contents(engine, SHOP).total() == 2
-        assert db.undo(SCRIPTS / f"undo-1-{engine.dialect}.sql") == 4
+        assert db.undo(SCRIPTS / f"undo-{version}-{engine.dialect}.sql") == 4
     assert contents(engine, SHOP) == copies_of(SHOP.values())

@@ -9,8 +9,9 @@ from typing import Any
 from ..apply.live_plan import Later, LivePlan
 from ..apply.saved_plan import Document, foreign, script_of, well_formed
 from ..apply.saved_values import decoded, encoded
+from ..apply.staleness import outage_behind
 from ..backends.base import Backend
-from ..base.errors import InputError, NotInViewError
+from ..base.errors import InputError, NotAppliedError, NotInViewError
 from ..lineage.exactness import NotConjunctive, exact_queries
 from ..methods.request import Request
 from ..plan.confirm import Goal
@@ -38,7 +39,7 @@ def to_json(spec: ViewSpec, asked: PlanSpec, bound: BoundView) -> Document:
         **_view_entry(spec, options, dialect),
         "written_in": spec.written_in,
         "columns": [column.name for column in bound.view.columns],
-        "stored_views": [{"name": [*v.path[-2:]], "sql": v.sql} for v in bound.stored_views],
+        "stored_views": [_stored_entry(bound.view.backend, view) for view in bound.stored_views],
         "tuples": [encoded(list(given)) for given in target.tuples],
         "where": target.where,
         "until": target.until,
@@ -82,6 +83,10 @@ def resuming() -> Iterator[None]:
         with well_formed():
             yield
     except (InputError, NotInViewError) as error:
+        if outage := outage_behind(error):
+            raise NotAppliedError(
+                f"The plan could not be loaded: {outage}\nNothing was deleted."
+            ) from error
         raise foreign(str(error).rstrip(".")) from error
     except NotConjunctive as error:
         raise foreign(
@@ -127,6 +132,13 @@ def resumed(document: Document, inquiry: Inquiry, request: Request, later: Later
         impact=tuple(Impact(**own) for own in document["impact"]) if "impact" in document else None,
         **described(view, request, queries),
     )
+
+
+def _stored_entry(backend: Backend, view: StoredView) -> Document:
+    """The name has a schema, and a database only if it must, since a file may be renamed."""
+    tails = (view.path[-length:] for length in range(2, len(view.path)))
+    found = (tail for tail in tails if backend.locate([*map(backend.fold, tail)]) == view.path)
+    return {"name": [*next(found, view.path)], "sql": view.sql}
 
 
 def _check_definitions(backend: Backend, stored: Sequence[Document]) -> None:

@@ -10,7 +10,7 @@ from ..backends.writer import Writer
 from ..base.arrays import NOTHING, IntArray
 from ..base.errors import DatabaseError, NotAppliedError, NotRestoredError, PropagateDeleteError
 from ..base.immutable import immutable
-from ..base.interrupts import interruptible, uninterrupted
+from ..base.interrupts import finish_regardless, finishable, interruptible, uninterrupted
 from ..plan.script import Script, ids_of, tables_of
 from ..plan.steps import Step, Update
 from ..sql.schema import ForeignKey, RowIds
@@ -43,7 +43,7 @@ def apply_script(
 
     Raises:
         NotAppliedError: The database is as it was, unless this is a `NotRestoredError`.
-        KeyboardInterrupt: Likewise. Once the last commit has begun, Ctrl-C is too late.
+        KeyboardInterrupt: Likewise. Once the last commit has begun, Ctrl-C is ignored.
     """
     try:
         borrowed = backend.writer.in_transaction()
@@ -60,17 +60,18 @@ def apply_script(
     attempt = _Attempt(
         backend, script, borrowed, Safeguard(backend, script, borrowed, undo, allow_partial_undo)
     )
-    try:
-        with interruptible():
-            first()
-            (attempt.join if borrowed else attempt.run)(before, after)
-    except BaseException as error:
-        with uninterrupted(then_raise=False):
+    with finishable():
+        try:
+            with interruptible():
+                first()
+                (attempt.join if borrowed else attempt.run)(before, after)
+        except BaseException as error:
+            finish_regardless()
             outcome = attempt.retreat(error)
-        if isinstance(error, PropagateDeleteError):
-            raise NotAppliedError(f"{error}\n{outcome}") from error
-        error.add_note(outcome)
-        raise
+            if isinstance(error, PropagateDeleteError):
+                raise NotAppliedError(f"{error}\n{outcome}") from error
+            error.add_note(outcome)
+            raise
     return undo
 
 
@@ -158,12 +159,13 @@ class _Attempt:
                     ids = [step.locate(self.backend) for step in steps]
                 _check_unreferenced(writer, _Located(steps, ids))
             self.safeguard.delete(steps)
-            writer.check_deferred()
             if last:
                 after()
                 self.safeguard.save()
             self._check_undisturbed(steps, ids)
-            with uninterrupted(then_raise=not last):
+            if last:
+                finish_regardless()
+            with uninterrupted():
                 self.in_doubt = steps  # a commit can fail after it has taken effect
                 writer.commit()
                 self.lasting += steps
@@ -182,6 +184,7 @@ class _Attempt:
                 self.safeguard.delete(self.script.steps, self.lasting.extend)
                 after()
                 self.safeguard.save()
+            finish_regardless()
             self.taken_back = False
 
     def _prepare(self, before: Callable[[RowIds], None]) -> _Located:
@@ -255,6 +258,7 @@ class _Attempt:
         try:
             self.backend.writer.begin()
             yield
+            self.backend.writer.check_deferred()
             self.backend.writer.commit()
         except DatabaseError:
             self._roll_back()

@@ -28,6 +28,7 @@ def delete(backend: Backend, steps: Sequence[Step], note: Note = lambda steps: N
                 if triggers := delete_triggers(backend, steps):
                     raise _miscounted(run, deleted, triggers)
                 run[0].check_count(len(run[0].rows) + deleted - planned)
+    backend.writer.check_deferred()  # or a deferred trigger would do its work after the checks
     _check_kept_copies(backend, steps)
 
 

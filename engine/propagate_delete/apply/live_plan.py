@@ -19,7 +19,7 @@ from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.view import ViewQuery
 from ..snapshot.inquiry import Inquiry
 from ..sql.schema import RowIds
-from .staleness import Promise
+from .staleness import Promise, outage_behind
 
 
 @immutable
@@ -111,6 +111,8 @@ class LivePlan:
         except DatabaseError as error:
             raise NotAppliedError(str(error)) from error
         except InputError as error:
+            if outage := outage_behind(error):
+                raise NotAppliedError(str(outage)) from error
             raise _stale(str(error).rstrip(".")) from error
 
 

@@ -18,7 +18,7 @@ from .audit import Audit, audited
 from .deleting import Note, delete, delete_triggers
 from .overwrites import Overwrite, foresee, overwritten_rows
 from .rehearsal import WAY_OUT, rehearse
-from .undo import Undo, counted, write_file
+from .undo import PARTIAL, Undo, counted, write_file
 
 
 @dataclass
@@ -78,6 +78,13 @@ class Safeguard:
 
     def delete(self, steps: Sequence[Step], note: Note = lambda steps: None) -> None:
         """Delete, and refuse to go on if that has lost anything for good."""
+        events = {(step.table, event) for step in steps for event in (step.event, step.undo_event)}
+        if self.overwritten or any(self.backend.triggers(*event) for event in events):
+            self.backend.writer.try_with_deferred_triggers(partial(self._delete, steps))
+            vars(self).pop("_whole_undo", None)  # an action may write other values this time
+        self._delete(steps, note)
+
+    def _delete(self, steps: Sequence[Step], note: Note = lambda steps: None) -> None:
         backend, planned = self.backend, _sizes(steps)
         expected = planned + self.overwritten
         is_explained = bool(self.overwritten or delete_triggers(backend, steps))
@@ -116,7 +123,7 @@ class Safeguard:
 
     def save(self) -> None:
         if self.undo and not self.saved:
-            doubt = "Applied with --allow-partial-undo" if self.allow_partial_undo else ""
+            doubt = PARTIAL if self.allow_partial_undo else ""
             if self._fires_unseen_triggers:
                 doubt = "Its triggers could not be tried beforehand"
             text = self._whole_undo.sql(doubt)

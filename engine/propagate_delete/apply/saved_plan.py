@@ -15,12 +15,12 @@ from ..backends.base import Backend
 from ..base.arrays import marked
 from ..base.errors import InputError, NotAppliedError
 from ..inputs.replacing import FileKind
-from ..inputs.text import printable, read_text
 from ..plan.script import Script
 from ..plan.steps import Step, Update
 from ..snapshot.rules import Rules
 from ..sql.schema import Table
 from .live_plan import LivePlan
+from .stored_files import read_stored
 
 FORMAT, VERSION = "propagate-delete plan", 1
 SAVED_PLAN = FileKind("plan", f'{{\n  "format": "{FORMAT}",\n', (".json",), is_private=True)
@@ -47,7 +47,13 @@ def save(path: str | os.PathLike[str], facts: Mapping[str, object], plan: LivePl
 
 def read(path: str | os.PathLike[str], backend: Backend) -> Document:
     """A saved plan that is whole, as it was written, and for this kind of database."""
-    name, text = printable(os.fspath(path)), read_text(path)
+    document = read_stored(path, FORMAT, "}", _parse)
+    if (engine := document.get("engine")) != backend.dialect:
+        raise foreign(f"it was made on {engine}, and this is {backend.dialect}")
+    return document
+
+
+def _parse(text: str, name: str) -> Document:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError):
@@ -64,8 +70,6 @@ def read(path: str | os.PathLike[str], backend: Backend) -> Document:
         )
     if document.pop("checksum", None) != _checksum(document):
         raise _edited(f"{name} has been edited since it was saved")
-    if (engine := document.get("engine")) != backend.dialect:
-        raise foreign(f"it was made on {engine}, and this is {backend.dialect}")
     return document
 
 
@@ -101,7 +105,7 @@ def _kind(document: Document) -> str | None:
 
 def _entry(step: Step) -> Document:
     table, cascaded = step.table, step.cascaded
-    entry: Document = {"table": list(table.short_path), "schema": list(table.path[-2:-1])}
+    entry: Document = {"table": list(table.short_path), "schema": _schema(table)}
     if isinstance(step, Update):
         entry["set"] = {c.name: "null" if c in step.nulled else "mark" for c in step.values}
     is_alike = cascaded.all() or not cascaded.any()
@@ -116,7 +120,7 @@ def _entry(step: Step) -> Document:
 
 def _step(entry: Document, backend: Backend, rules: Rules) -> Step:
     name, table = ".".join(entry["table"]), backend.find([*map(backend.fold, entry["table"])])
-    if not isinstance(table, Table) or list(table.path[-2:-1]) != entry["schema"]:
+    if not isinstance(table, Table) or _schema(table) != entry["schema"]:
         raise foreign(f"there is no table {'.'.join([*entry['schema'], entry['table'][-1]])}")
     if _columns(table) != entry["columns"]:
         raise foreign(f"{name} has other columns")
@@ -131,6 +135,11 @@ def _step(entry: Document, backend: Backend, rules: Rules) -> Step:
     if table in rules.marks and not values:
         raise foreign(f"{name} is now under --soft-delete")
     return Update(*parts, values=values) if values else Step(*parts)
+
+
+def _schema(table: Table) -> list[str]:
+    """With those that it is nested in, but without the database, whose file may be renamed."""
+    return list(table.path[1:-1] or table.path[:-1])
 
 
 def _columns(table: Table) -> list[list[str]]:

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from .. import sql
 from ..base.arrays import PROTECTED, marked
+from ..base.errors import DatabaseError
 from ..base.immutable import immutable
 from ..lineage.presence import missing_tuples
 from ..plan.confirm import Goal, rows_lost
@@ -19,6 +20,27 @@ from ..snapshot.inquiry import Inquiry
 from ..snapshot.joins import Joiner, has_witness
 from ..sql.schema import RowIds
 from ..theory.shape import independent_parts
+
+
+def outage_behind(error: BaseException) -> DatabaseError | None:
+    """The timeout, lock, lost connection or the like that has led to `error`, if any has.
+
+    Such a failure says nothing about the plan, whereas a query that no longer binds does.
+    """
+    cause = error.__cause__ or error.__context__
+    if isinstance(error, DatabaseError) and cause and _is_outage(cause):
+        return error
+    return outage_behind(cause) if cause else None
+
+
+def _is_outage(error: BaseException) -> bool:
+    """The drivers' errors have the classes of PEP 249, but SQLite's are too coarse to go by."""
+    if code := getattr(error, "sqlite_errorname", None):
+        return bool(code != "SQLITE_ERROR")
+    if state := getattr(error, "sqlstate", None):
+        return state == "42501" or not state.startswith(("0A", "21", "22", "3F", "42", "P0"))
+    classes = {kind.__name__ for kind in type(error).__mro__}
+    return not classes.isdisjoint({"OperationalError", "InterfaceError", "FatalException"})
 
 
 class Recheck(Protocol):

@@ -1,10 +1,12 @@
 """The undo script: plain SQL that puts a plan's rows back."""
 
+import errno
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import cached_property
+from hashlib import sha256
 from itertools import count
 from pathlib import Path
 
@@ -14,12 +16,31 @@ from ..base.errors import NotAppliedError
 from ..base.immutable import immutable
 from ..plan.script import spelled, tables_of
 from ..plan.steps import Step, Update
+from ..sql.schema import Table
 
 HEADER = (
     "Undoes a plan of propagate-delete. Run it on the database that the plan was applied to.",
     "It inserts only the rows that are missing, so it is safe to run twice, and also if the",
     "plan was applied in part or not at all. Its encoding is UTF-8.",
 )
+FORMAT, VERSION, CHECKSUM = "Format version ", 2, "Checksum (SHA-256) "
+KEPT_COPIES = "Where the plan kept some copies of a row, their whole number is restored."
+PARTIAL = "Applied with --allow-partial-undo"
+
+# How a file system says that it has no such kind of flush.
+_UNSUPPORTED = {errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY, errno.ENOSYS}
+
+
+def checksum(text: str) -> str:
+    """Of a script's lines but the checksum's own. Line ends, indents and empty lines do not count.
+
+    A value never holds a line end, as the statements write those as escapes.
+    """
+    digest, own = sha256(), _comment(CHECKSUM).encode()
+    for line in text.encode().splitlines():
+        if (line := line.strip(b" \t")) and not line.startswith(own):
+            digest.update(line + b"\n")
+    return digest.hexdigest()
 
 
 def fresh_undo_path() -> Path:
@@ -43,15 +64,18 @@ class Undo:
     closing: Sequence[str]
 
     @cached_property
+    def _paths(self) -> dict[Table, tuple[str, ...]]:
+        return {table: self.backend.writer.lasting_path(table) for table in tables_of(self.steps)}
+
+    @cached_property
     def transactions(self) -> list[list[str]]:
         """The statements, in one transaction for each database. They need no stages."""
         writer = self.backend.writer
-        paths = {table: writer.lasting_path(table) for table in tables_of(self.steps)}
         grouped: dict[object, list[Step]] = {}
         for step in reversed(self.steps):
             grouped.setdefault(writer.transaction_key(step.table, 0), []).append(step)
         transactions = [
-            spelled(group, lambda step: step.undo_statements(paths[step.table]))
+            spelled(group, lambda step: step.undo_statements(self._paths[step.table]))
             for group in grouped.values()
         ]
         transactions[-1] += [
@@ -67,17 +91,19 @@ class Undo:
             remarks.append(f"{doubt}: this script may fail, or restore less than all.")
         lines = [*map(_comment, remarks), *writer.in_utf8.splitlines()]
         for statements in self.transactions:
-            lines += [writer.opening, *statements, "COMMIT;"]
+            lines += [writer.undo_opening(self._paths.values()), *statements, "COMMIT;"]
+        lines.insert(len(HEADER) + 1, _comment(CHECKSUM + checksum("\n".join(lines))))
         return "\n".join([*lines, ""])
 
     def _remarks(self) -> Iterator[str]:
         yield from HEADER
+        yield f"{FORMAT}{VERSION}"
         inserting = [step for step in self.steps if not isinstance(step, Update)]
         for table in tables_of(inserting):
             rows = sum(len(step.rows) for step in inserting if step.table == table)
             yield f"{'.'.join(table.path)}: {counted(rows)}"
             if any(step.kept for step in inserting if step.table == table):
-                yield "  Where the plan kept some copies of a row, their whole number is restored."
+                yield f"  {KEPT_COPIES}"
             for trigger in self.backend.triggers(table, "DELETE"):
                 yield f"  What the delete trigger {trigger} did is not undone."
             for trigger in self.backend.triggers(table, "INSERT"):
@@ -102,12 +128,12 @@ def write_file(path: Path, text: str) -> None:
             created = True
             file.write(text.encode())
             file.flush()
-            os.fsync(file.fileno())
+            _flush(file.fileno())
         _flush_folder(path.parent)
     except OSError as error:
         if created:
             discard(path)
-        if os.path.lexists(path):
+        elif os.path.lexists(path):
             raise NotAppliedError(
                 f"{path} exists, and an undo script never overwrites a file. Choose another name."
             ) from None
@@ -122,14 +148,37 @@ def discard(path: Path) -> None:
         path.unlink()
 
 
+def _flush(descriptor: int) -> None:
+    """On macOS `fsync` leaves the data in the drive's cache, and only F_FULLFSYNC empties that."""
+    if os.name == "posix":
+        import fcntl
+
+        if full_sync := getattr(fcntl, "F_FULLFSYNC", None):
+            with _unless(_UNSUPPORTED):
+                fcntl.fcntl(descriptor, full_sync)
+                return
+    os.fsync(descriptor)
+
+
 def _flush_folder(folder: Path) -> None:
-    if os.name != "posix":  # elsewhere a folder cannot be opened
-        return
-    descriptor = os.open(folder, os.O_RDONLY)
+    """As far as that can be done: not on Windows or some shares, nor without the right to read."""
+    if os.name == "posix":
+        with _unless({*_UNSUPPORTED, errno.EBADF, errno.EACCES}):
+            descriptor = os.open(folder, os.O_RDONLY)
+            try:
+                _flush(descriptor)
+            finally:
+                os.close(descriptor)
+
+
+@contextmanager
+def _unless(harmless: Collection[int]) -> Iterator[None]:
+    """Suppress the errors of the system that have these numbers."""
     try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        yield
+    except OSError as error:
+        if error.errno not in harmless:
+            raise
 
 
 def counted(number: int) -> str:

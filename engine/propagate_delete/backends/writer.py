@@ -6,7 +6,7 @@ import json
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import ClassVar, TypeAlias
 
 from sqlglot import exp
@@ -30,12 +30,15 @@ class Writer(ABC):
     """
 
     opening: ClassVar[str] = "BEGIN;"
-    """What starts a transaction in a plan's SQL and in an undo script."""
+    """What starts a transaction in a plan's SQL."""
 
     cascades_row_by_row: ClassVar[bool] = False
     """Whether a cascade can take planned rows of a ring before their statement has counted them."""
 
     has_savepoints: ClassVar[bool] = False
+
+    undo_lock: ClassVar[AbstractContextManager[object]] = nullcontext()
+    """Held while an undo script runs, where `begin_undo` cannot make a second one wait."""
 
     in_utf8: ClassVar[str] = ""
     """The line that declares a script's encoding, where a client might assume another."""
@@ -187,13 +190,13 @@ class Writer(ABC):
 
     @abstractmethod
     def execute(self, statement: str) -> int:
-        """Run a statement, and return the number of rows that it wrote or deleted."""
+        """Run a statement, and return the number of rows that it wrote, deleted or counted."""
 
     def begin(self) -> None:
         self.execute("BEGIN")
 
-    def begin_undo(self) -> None:
-        """Like `begin`, for the statements of an undo script."""
+    def begin_undo(self, tables: Collection[Table]) -> None:
+        """Like `begin`, for an undo script that writes to `tables`. Another one has to wait."""
         self.begin()
 
     def lock(self, tables: Collection[Table]) -> None:
@@ -205,7 +208,14 @@ class Writer(ABC):
         return
 
     def check_deferred(self) -> None:
-        """Raise now what a constraint would raise at the commit."""
+        """Run the checks and the triggers that wait for the commit, if that commit is ours."""
+        return
+
+    def try_with_deferred_triggers(self, work: Callable[[], object]) -> None:
+        """Where triggers may wait for the caller's commit: do `work`, and take it back.
+
+        Meanwhile `check_deferred` fires them, so that the checks within `work` see what they do.
+        """
         return
 
     def commit(self) -> None:
@@ -222,6 +232,10 @@ class Writer(ABC):
         """Run an undo script's statements in a `savepoint`, and raise what its commit would."""
         for statement in statements:
             self.execute(statement)
+
+    def undo_opening(self, paths: Collection[Sequence[str]]) -> str:
+        """What starts a transaction of an undo script that writes to these tables."""
+        return self.opening
 
     def undo_closing(self, ids: RowIds) -> list[str]:
         """The statements that an undo script for these rows needs before its commit."""

@@ -1,49 +1,129 @@
-"""Keeps Ctrl-C from being lost, and from cutting short what must be finished."""
+"""Keeps Ctrl-C from being lost, and from cutting short what must be finished.
+
+Python runs signal handlers in its main thread alone, so in other threads all this does nothing.
+"""
 
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from types import FrameType
+from typing import NoReturn
+
+_TERMINATING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_SIGNALS = [signal.SIGINT, *_TERMINATING]
+
+_Handler = Callable[[int, FrameType | None], object]
+
+
+class Terminated(KeyboardInterrupt):
+    """A SIGTERM or a SIGHUP, raised so that it is cleaned up after as Ctrl-C is."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__()
+        self.number = number
+
+
+@dataclass
+class _State:
+    open_blocks: int = 0
+    is_finishing: bool = False
+
+
+_state = _State()
 
 
 @contextmanager
 def interruptible() -> Iterator[None]:
     """Raise Ctrl-C as `KeyboardInterrupt`, even where a driver makes another error of it."""
-    with _watching(hold=False) as pressed:
+    raised: list[KeyboardInterrupt] = []
+
+    def noting(previous: _Handler, number: int, frame: FrameType | None) -> None:
+        try:
+            previous(number, frame)
+        except KeyboardInterrupt as interrupt:
+            raised.append(interrupt)
+            raise
+
+    with _handled_by(noting):
         try:
             yield
         except Exception:
-            if pressed:
-                raise KeyboardInterrupt from None
+            if raised:
+                raise raised[0] from None
             raise
 
 
 @contextmanager
-def uninterrupted(*, then_raise: bool = True) -> Iterator[None]:
-    """Deliver a Ctrl-C only once the block has ended well, or never if not `then_raise`."""
-    with _watching(hold=True) as pressed:
+def uninterrupted() -> Iterator[None]:
+    """Deliver a Ctrl-C only once the block has ended well."""
+    held: list[int] = []
+    with _handled_by(lambda previous, number, frame: held.append(number)):
         yield
-    if pressed and then_raise:
-        signal.raise_signal(signal.SIGINT)
+    if held:
+        signal.raise_signal(held[0])
 
 
 @contextmanager
-def _watching(*, hold: bool) -> Iterator[list[int]]:
-    pressed: list[int] = []
-    previous = signal.getsignal(signal.SIGINT)
-    # Python interrupts only its main thread, and only through a handler of its own.
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        yield pressed
+def finishable() -> Iterator[None]:
+    """A block within which `finish_regardless` may be called."""
+    with _handled_by(lambda previous, number, frame: previous(number, frame)):
+        yield
+
+
+def finish_regardless() -> None:
+    """Ignore Ctrl-C from now to the end of the outermost `finishable` block.
+
+    Call it before a last commit, so that the user is told of the outcome and not of the interrupt.
+    """
+    if _in_main_thread():
+        _state.is_finishing = _state.open_blocks > 0
+
+
+@contextmanager
+def terminable() -> Iterator[None]:
+    """Raise `Terminated` for the signals that would otherwise end the process at once."""
+
+    def terminate(number: int, frame: FrameType | None) -> NoReturn:
+        raise Terminated(number)
+
+    with ExitStack() as handlers:
+        for number in _TERMINATING if _in_main_thread() else ():
+            if signal.getsignal(number) is signal.SIG_DFL:
+                handlers.callback(signal.signal, number, signal.signal(number, terminate))
+        with finishable():
+            yield
+
+
+def ignore_interrupts() -> None:
+    """For a process that is exiting, so that a late signal does not replace its exit code."""
+    for number in _SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+
+
+@contextmanager
+def _handled_by(handler: Callable[[_Handler, int, FrameType | None], object]) -> Iterator[None]:
+    """Put `handler` before each Python handler. A signal that has none keeps its effect."""
+    if not _in_main_thread():
+        yield
         return
 
-    def handle(number: int, frame: FrameType | None) -> None:
-        pressed.append(number)
-        if not hold:
-            previous(number, frame)
+    def before(previous: _Handler) -> _Handler:
+        return lambda number, frame: _state.is_finishing or handler(previous, number, frame)
 
-    signal.signal(signal.SIGINT, handle)
     try:
-        yield pressed
+        _state.open_blocks += 1
+        with ExitStack() as handlers:
+            for number in _SIGNALS:
+                if callable(previous := signal.getsignal(number)):
+                    handlers.callback(signal.signal, number, previous)
+                    signal.signal(number, before(previous))
+            yield
     finally:
-        signal.signal(signal.SIGINT, previous)
+        _state.open_blocks -= 1
+        _state.is_finishing &= _state.open_blocks > 0
+
+
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()

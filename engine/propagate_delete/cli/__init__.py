@@ -16,7 +16,10 @@ def main() -> None:
     # Statements must reach a pipe byte for byte, whatever the locale.
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8", newline="\n")
+    from ..base.interrupts import finishable, ignore_interrupts
     from .commands import app_for
 
-    # On Windows, Typer would expand `%temp%`, `$$` and `*` within values.
-    app_for(sys.argv[1:])(prog_name="propagate-delete", windows_expand_args=False)
+    atexit.register(ignore_interrupts)
+    with finishable():
+        # On Windows, Typer would expand `%temp%`, `$$` and `*` within values.
+        app_for(sys.argv[1:])(prog_name="propagate-delete", windows_expand_args=False)

@@ -3,11 +3,13 @@
 import json
 import sys
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from ..api.database import connect
 from ..base.errors import InputError, NotAppliedError
+from ..base.interrupts import terminable
 from ..query.options import flag
 from ..report import words
 from ..results.plan import Plan
@@ -24,17 +26,21 @@ _KEYWORDS = (
 
 
 def carry_out(command: str, given: Mapping[str, Any]) -> None:
-    """`given` has the values of the command's options, by their names in the API."""
-    if command == "undo":
-        _undo(given)
-    elif command == "apply":
-        with connect(given["db"], read_only=False) as db:
-            _deliver_plan(db.load(given["source"]), {**given, "apply": True})
-    else:
-        _answer(command, given)
+    """`given` has the values of the command's options, by their names in the API.
+
+    Once a command starts to write, SIGTERM is treated as Ctrl-C until the database is closed.
+    """
+    with ExitStack() as until_done:
+        if command == "undo":
+            _undo(given, until_done)
+        elif command == "apply":
+            with connect(given["db"], read_only=False) as db:
+                _deliver_plan(db.load(given["source"]), {**given, "apply": True}, until_done)
+        else:
+            _answer(command, given, until_done)
 
 
-def _answer(question: str, given: Mapping[str, Any]) -> None:
+def _answer(question: str, given: Mapping[str, Any], until_done: ExitStack) -> None:
     if "apply" in given:
         _check_apply_options(given)
     keywords = {name: given[name] for name in _KEYWORDS if name in given}
@@ -43,7 +49,7 @@ def _answer(question: str, given: Mapping[str, Any]) -> None:
             ask = getattr(view, question)
             result = ask(*(given.get("tuples") or ()), progress=enter, **keywords)
         if isinstance(result, Plan):
-            _deliver_plan(result, given)
+            _deliver_plan(result, given, until_done)
         elif given["format"] == "json":
             output(_json(result.to_dict()))
         elif question == "witness":
@@ -71,7 +77,7 @@ def _check_apply_options(given: Mapping[str, Any]) -> None:
             raise InputError(f"--undo and --{name} name the same file. Give each its own.")
 
 
-def _deliver_plan(plan: Plan, given: Mapping[str, Any]) -> None:
+def _deliver_plan(plan: Plan, given: Mapping[str, Any], until_done: ExitStack) -> None:
     as_json = given["format"] == "json"
     if not as_json:
         output(plan.sql())
@@ -80,13 +86,14 @@ def _deliver_plan(plan: Plan, given: Mapping[str, Any]) -> None:
         _mention_files(given)
     outcome = {}
     if given["apply"]:
+        until_done.enter_context(terminable())
         undo = _apply(plan, given) if plan.tables else None
         outcome = {"applied": True, "undo": undo and str(undo)}
     if as_json:
         output(_json({**plan.to_dict(), **outcome}))
 
 
-def _undo(given: Mapping[str, Any]) -> None:
+def _undo(given: Mapping[str, Any], until_done: ExitStack) -> None:
     from ..apply.undo_file import read_undo_script
 
     script = read_undo_script(given["source"])
@@ -97,8 +104,9 @@ def _undo(given: Mapping[str, Any]) -> None:
             )
         )
         _ask_first(given, "undo", "Restore these rows?", "Nothing was restored")
+        until_done.enter_context(terminable())
         restored = db.undo(script)
-    say(f"Restored {words.counted(restored)}." if restored else "There was nothing to restore.")
+        say(f"Restored {words.counted(restored)}." if restored else "There was nothing to restore.")
 
 
 def _apply(plan: Plan, given: Mapping[str, Any]) -> Path | None:

@@ -19,7 +19,7 @@ def progress() -> Iterator[Progress]:
     phase, started, done = "starting", time.monotonic(), threading.Event()
     on_terminal = sys.stderr.isatty()
     in_main_thread = threading.current_thread() is threading.main_thread()
-    hears_ctrl_c = in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    hears_ctrl_c = in_main_thread and callable(signal.getsignal(signal.SIGINT))
     suspended = ExitStack()
 
     def draw() -> None:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from contextlib import contextmanager
 import typer
 
 from ..base.errors import InputError, PropagateDeleteError
+from ..base.interrupts import Terminated
 from ..inputs.text import printable
 
 
@@ -24,7 +26,8 @@ def exit_codes() -> Iterator[None]:
         if isinstance(error, RuntimeError) and str(error) != "Query interrupted":
             raise
         say(" ".join(["Interrupted.", *getattr(error, "__notes__", ())]))
-        raise typer.Exit(130) from None
+        number = error.number if isinstance(error, Terminated) else signal.SIGINT
+        raise typer.Exit(128 + number) from None
 
 
 def output(text: str) -> None:

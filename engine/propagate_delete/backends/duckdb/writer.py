@@ -2,6 +2,7 @@
 
 import json
 import re
+import threading
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 
 import numpy as np
@@ -39,15 +40,18 @@ _MARKS = {
 }
 
 _INDEXES = """
-SELECT database_name, schema_name, table_name, constraint_column_names::VARCHAR
+SELECT schema_oid, table_name, constraint_column_names::VARCHAR
 FROM duckdb_constraints() WHERE constraint_type NOT IN ('CHECK', 'NOT NULL') UNION ALL
-SELECT database_name, schema_name, table_name, expressions::VARCHAR FROM duckdb_indexes()
+SELECT schema_oid, table_name, expressions::VARCHAR FROM duckdb_indexes()
 """
 
 
 class DuckDBWriter(TextWriter):
     reader: DuckDBReader
     prefers_one_list = True
+
+    # DuckDB cannot lock a table, but it lets only one process write to a database.
+    undo_lock = threading.Lock()
 
     def __init__(self, reader: DuckDBReader) -> None:
         super().__init__(reader)
@@ -134,8 +138,8 @@ class DuckDBWriter(TextWriter):
     def obstacle_to_update(self, table: Table, ids: IntArray, columns: Collection[Column]) -> str:
         """An update of an indexed column deletes the row and inserts it again."""
         keys = [key for key in self.reader.references_to(table) if self._is_referenced(key, ids)]
-        for *path, listed in fetch(self.reader.connection, _INDEXES) if keys else ():
-            for name in (column.name for column in columns if tuple(path) == table.path):
+        for path, listed in self.reader.catalog.listed(_INDEXES) if keys else ():
+            for name in (column.name for column in columns if path == table.path):
                 if re.search(rf"(?i)(?<!\w){re.escape(name)}(?!\w)", listed):
                     return (
                         f"DuckDB cannot update the indexed column {name} in a row of {table.name} "
@@ -162,7 +166,7 @@ class DuckDBWriter(TextWriter):
             self.reader.connection,
             "SELECT current_database(), list(database_name) FROM duckdb_databases()",
         )
-        database, schema, _ = table.path
+        database, schema, *_ = table.path
         ambiguous = self.reader.fold(schema) in map(self.reader.fold, attached)
         if database == current and not ambiguous and self.reader.find(table.path[1:]) == table:
             return table.path[1:]
@@ -175,8 +179,8 @@ class DuckDBWriter(TextWriter):
         if not any(reader.triggers(table, event) for table in expected for event in events):
             return list
         texts = str(fetch(reader.connection, "SELECT sql FROM duckdb_triggers()")).lower()
-        paths = "SELECT database_name, schema_name, table_name FROM duckdb_tables()"
-        named = (p for p in fetch(reader.connection, paths) if repr(p[-1])[1:-1].lower() in texts)
+        paths = reader.catalog.listed("SELECT schema_oid, table_name FROM duckdb_tables()")
+        named = (p for (p,) in paths if repr(p[-1])[1:-1].lower() in texts)
         return lambda: [table for table in map(reader.find, named) if isinstance(table, Table)]
 
     def unrestorable(self, table: Table, ids: IntArray) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
 
 from sqlglot import exp
 
@@ -17,6 +16,7 @@ from ..reader import Event
 from ..rows import Codec, Rows, Text
 from ..statements import TextWriter
 from ..wrapping import wrapped
+from .activity import watch
 from .catalog import RULE, PostgresTable
 from .codecs import codec_of
 from .reader import PostgresReader
@@ -41,15 +41,23 @@ _MARKS = {
 # without an index each is tried on every row of the table. VALUES are hashed.
 _MOST_BARE_KEYS, _MOST_BARE_ROWS = 1000, 20
 
-_CHECK_NOW = "SET CONSTRAINTS ALL IMMEDIATE"
+_CHECK_NOW, _CHECK_LATER = "SET CONSTRAINTS ALL IMMEDIATE", "SET CONSTRAINTS ALL DEFERRED"
+_READ_ONLY = "SET TRANSACTION READ ONLY"
 
-# TRUNCATE counts no rows, but gives the table another file.
-_TALLY = """
-SELECT coalesce(pg_partition_root(oid), oid)::oid::int8 AS oid, sum(relfilenode::int8) AS files,
-    sum(pg_stat_get_xact_tuples_deleted(oid) + pg_stat_get_xact_tuples_updated(oid)) AS rows
-FROM pg_class WHERE relkind = 'r' AND oid >= 16384 AND NOT pg_is_other_temp_schema(relnamespace)
-GROUP BY 1
+# A rollback to a savepoint restores the constraints' modes only if they were set at its own level,
+# and not just in a savepoint within it that was released. This sets them, and changes nothing.
+_REMEMBER_MODES = "SET CONSTRAINTS pg_catalog.pg_class_oid_index IMMEDIATE"
+
+# A deferred trigger can defer further triggers, and those yet others.
+_MOST_DEFERRALS = 100
+
+_DEFERRABLE_TRIGGERS = """
+SELECT FROM pg_trigger WHERE tgdeferrable AND NOT tgisinternal AND tgenabled <> 'D' LIMIT 1
 """
+
+# It makes a second undo wait, and takes no right on any table. The number spells "propagat".
+_UNDO_LOCK = "SELECT pg_advisory_xact_lock(8102661203741729140)"
+_UNDO_LOCK_MODE = "SHARE ROW EXCLUSIVE"
 
 
 class PostgresWriter(TextWriter):
@@ -68,6 +76,7 @@ class PostgresWriter(TextWriter):
             tuple[str, ...], PostgresTable
         ] = {}  # for spelling, with no connection
         self._callers_settings: dict[str, str] = {}
+        self._is_trying = self._has_tried = False  # see `try_with_deferred_triggers`
 
     def codec(self, column: Column) -> Codec:
         return codec_of(self.reader.types.of(column), is_key=False)
@@ -167,11 +176,36 @@ class PostgresWriter(TextWriter):
     def begin(self) -> None:
         """Each query must see what was committed before its locks were granted."""
         self._session.begin("ISOLATION LEVEL READ COMMITTED")
-        self.reader.locked = set()
+        self.reader.locked, self._has_tried = set(), False
         asked = ", ".join(f"current_setting('{name}')" for name in WRITING)
         [values] = self._session.texts(f"SELECT {asked}")
         self._callers_settings = {n: quoted(str(v)) for n, v in zip(WRITING, values, strict=True)}
         self._session.configure(WRITING)
+
+    def begin_undo(self, tables: Collection[Table]) -> None:
+        """With no key to refuse them, two undos that both miss a row would both insert it."""
+        self.begin()
+        self._session.run(_UNDO_LOCK)
+        lockable = [table for table in tables if self.reader.relation_of(table).lockable]
+        self.reader.lock(lockable, _UNDO_LOCK_MODE)
+        if not self._session.borrowed:
+            self._session.run(_CHECK_LATER)
+        elif keyless := [table.name for table in tables if not table.primary_key]:
+            [[level]] = self._session.texts("SHOW transaction_isolation")
+            if not str(level).endswith("committed"):
+                raise DatabaseError(
+                    f"Your open transaction is {str(level).upper()}, so it may not see rows that "
+                    f"are back already, and {keyless[0]} has no primary key to refuse them a "
+                    "second time. Commit it or roll it back first."
+                )
+
+    def undo_opening(self, paths: Collection[Sequence[str]]) -> str:
+        """LOCK takes no snapshot, so at any isolation level the script sees what it waited for."""
+        names = ", ".join(
+            self.spelled(sql.table(path, spell=self.name)) for path in sorted(paths, key=tuple)
+        )
+        lock = wrapped(f"LOCK TABLE {names} IN {_UNDO_LOCK_MODE} MODE;")
+        return f"{self.opening}\n{lock}\n{_CHECK_LATER};"
 
     def lock(self, tables: Collection[Table]) -> None:
         """This mode admits readers, but not even the row lock that a new reference takes."""
@@ -187,46 +221,58 @@ class PostgresWriter(TextWriter):
             self._session.begin()
 
         with self._session.shielded():
+            self._session.run(_REMEMBER_MODES)
             yield roll_back
 
     def rehearse(self, statements: Sequence[str]) -> None:
         """What the caller has left for the commit to refuse is not the script's fault."""
-        is_sound = not self._session.borrowed
-        if not is_sound:
-            with suppress(DatabaseError), self._session.trial():
-                self._session.run(_CHECK_NOW)
-                is_sound = True
-        super().rehearse([*statements, _CHECK_NOW] if is_sound else statements)
+        is_sound = not self._session.borrowed or (not self._has_tried and self._passes_deferred())
+        super().rehearse([_CHECK_LATER, *statements])
+        if is_sound:
+            self._fire_deferred()
 
     def watch(self, expected: Mapping[Table, int], inserted: int) -> Callable[[], list[Table]]:
-        """The server counts what a transaction does to each table, even to one we may not read."""
-        reader, before = self.reader, self._tally()
-        wanted = {reader.relation_of(table).oid: count for table, count in expected.items()}
-        if self._session.texts("SHOW track_counts") != [["on"]]:
-            keys = (key for table in expected for key in reader.references_to(table))
-            children = (key.child for key in keys if key.on_delete != "refuse")
-            return partial(list, dict.fromkeys([*expected, *children]))
-
-        def suspects() -> list[Table]:
-            after = self._tally()
-            return [
-                reader.catalog.whole_and_part(oid)[0]
-                for oid, (count, files) in before.items()
-                if after.get(oid) != (count + wanted.get(oid, 0), files)
-            ]
-
-        return suspects
-
-    def _tally(self) -> dict[int, tuple[int, int]]:
-        return {row["oid"]: (row["rows"], row["files"]) for row in self._session.records(_TALLY)}
+        return watch(self.reader, expected)
 
     def check_deferred(self) -> None:
-        if not self._session.borrowed:  # the caller's constraints wait for the caller's commit
+        if self._is_trying or not self._session.borrowed:
+            self._fire_deferred()
+
+    def try_with_deferred_triggers(self, work: Callable[[], object]) -> None:
+        if self._session.borrowed and self._session.texts(_DEFERRABLE_TRIGGERS):
+            with self.savepoint() as roll_back:
+                with suppress(DatabaseError), self._session.shielded():
+                    self._fire_deferred()  # the caller's own, which are no work of ours
+                self._session.run(_CHECK_LATER)
+                self._is_trying = True
+                try:
+                    work()
+                finally:
+                    self._is_trying, self._has_tried = False, True
+                roll_back()
+
+    def _fire_deferred(self) -> None:
+        """The server does not tell what is pending, but a read-only trial fails if that writes."""
+        for _ in range(_MOST_DEFERRALS):
             self._session.run(_CHECK_NOW)
+            if self._passes_deferred(_READ_ONLY):
+                return
+        raise DatabaseError("Deferred triggers keep deferring others, so they cannot be checked.")
+
+    def _passes_deferred(self, *settings: str) -> bool:
+        """Whether the pending checks and triggers would succeed. They stay pending."""
+        try:
+            with self._session.trial():
+                self._session.run("; ".join([*settings, _CHECK_NOW]))
+        except DatabaseError:
+            return False
+        return True
 
     def commit(self) -> None:
         if self._session.borrowed:  # a savepoint's settings outlast its release
             self._session.configure(self._callers_settings)
+        else:  # whatever is still deferred must not write after the checks
+            self._session.run(_READ_ONLY)
         self.reader.locked = None
         self._session.commit()
 

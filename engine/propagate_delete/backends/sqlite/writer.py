@@ -1,7 +1,7 @@
 """Copies rows out of SQLite, and deletes them in one transaction that keeps its foreign keys."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import count
@@ -165,7 +165,7 @@ class SQLiteWriter(Writer):
 
     def execute(self, statement: str) -> int:
         with executed(self.reader.connection, statement) as cursor:
-            return max(cursor.rowcount, 0)
+            return int(row[0]) if (row := cursor.fetchone()) else max(cursor.rowcount, 0)
 
     def begin(self) -> None:
         """Keep others out, and enforce foreign keys only if a DELETE needs their actions.
@@ -176,7 +176,7 @@ class SQLiteWriter(Writer):
         self.reader.catalog_version()
         self._begin(enforcing=self.reader.catalog.has_side_effects)
 
-    def begin_undo(self) -> None:
+    def begin_undo(self, tables: Collection[Table]) -> None:
         """A row that had no parent when it went must be able to come back so."""
         self._begin(enforcing=False)
 
