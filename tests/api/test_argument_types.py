@@ -18,7 +18,7 @@ WRONG = [1.5, b"t", object(), BytesPath(), [1], [None], [["t"]], {1: 2}, np.aran
 
 @pytest.mark.parametrize("keyword", ["source", "data", "encoding", "read_only"])
 def test_connect_names_a_wrong_type(keyword):
-    for wrong in WRONG[: -1 if keyword == "source" else None]:
+    for wrong in WRONG:
         with pytest.raises(InputError, match=r"object of type|not None"):
             connect(**{keyword: wrong})
 

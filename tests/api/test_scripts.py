@@ -60,6 +60,13 @@ GO
 GO
 EXEC sys.sp_addextendedproperty @name=N'MS_Description', @value=N'Half; it''s rounded'
 GO
+PRINT N'Done'; SET ANSI_NULLS ON
+GO
+-- Its SELECT is no view
+CREATE PROCEDURE p AS BEGIN
+  SET NOCOUNT ON;
+  DELETE FROM t; SELECT 1;
+END
 """
 
 
@@ -126,6 +133,7 @@ def test_signs_of_sqlite_in_strings_and_comments_do_not_count():
 def test_a_view_as_sql_server_scripts_it(shop, saved, dialect):
     path = saved(SQL_SERVER.replace("\n", "\r\n"))
     assert shop.view(path, dialect=dialect).plan((1,)).cost == 1
+    assert shop.view(SQL_SERVER.replace("CREATE OR ", "")).plan((1,)).cost == 1
     with connect(data=saved("a\n3\n", "t.csv")) as db:
         assert db.view(path, view="halves", dialect=dialect).plan((1,)).cost == 1
 

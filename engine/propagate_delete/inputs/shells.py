@@ -17,6 +17,7 @@ _COMMAND = r"(?:\\[A-Za-z!?]|\.[a-z]+(?!\S))[^\n]*"
 # SQL Server's scripts end a batch with GO. Their USE names the database that --db stands for.
 _BATCH_LINE = rf"""(?i:GO(?:[ ]+\d+)?|USE[ ]+(?:\w+|\[[^]\n]+\])|{SESSION_OPTIONS})
     (?=[ \t\r]*+(?:;|--|\n|\Z))"""
+_BATCH_START = r"(?is)\A((?:\s|--[^\n]*|/\*.*?\*/)*+)"
 
 # With one of these options off, SQL Server gives such text another meaning.
 _MEANS_ANOTHER_THING = {
@@ -27,13 +28,13 @@ _MEANS_ANOTHER_THING = {
 
 
 def without_shell_lines(text: str, origin: str, *, is_run: bool, has_batches: bool = False) -> str:
-    """`text` with spaces for those lines, so that the rest stays in place.
+    """`text` with those lines blank, so that the rest keeps its line numbers.
 
     Args:
         is_run: The script makes the tables, and so none of its statements may be missed.
         has_batches: It is written for SQL Server.
     """
-    pieces, position, conditions = [], 0, 0
+    pieces, position, conditions, batch = [], 0, 0, 0
     for line in _shell_lines(text, has_batches):
         above, command = text[position : line.start()], _command_of(line[0])
         if command in _LOADS or (is_run and command in _INCLUDES):
@@ -52,17 +53,30 @@ def without_shell_lines(text: str, origin: str, *, is_run: bool, has_batches: bo
         conditions += (command == "\\if") - (command == "\\endif")
         pieces += [above, (";" * (command in _SENDS)).ljust(len(line[0]))]
         position = line.end()
-    return "".join([*pieces, text[position:]])
+        if command == "go":
+            pieces[batch:] = [_plain_batch("".join(pieces[batch:-1]), is_run), pieces[-1]]
+            batch = len(pieces)
+    rest = "".join([*pieces[batch:], text[position:]])
+    return "".join([*pieces[:batch], _plain_batch(rest, is_run) if has_batches else rest])
+
+
+def _plain_batch(batch: str, is_run: bool) -> str:
+    """A routine's body fills its batch, and its statements are not the script's own."""
+    routines = "PROC|PROCEDURE|FUNCTION" if is_run else "PROC|PROCEDURE|FUNCTION|TRIGGER"
+    if re.match(rf"{_BATCH_START}(CREATE\s+OR\s+ALTER|CREATE|ALTER)\s+({routines})\b", batch):
+        return "\n" * batch.count("\n")
+    return re.sub(rf"{_BATCH_START}ALTER(?=\s+VIEW\b)", r"\1CREATE", batch)
 
 
 def _shell_lines(text: str, has_batches: bool) -> Iterator[re.Match[str]]:
     """A line that begins with a dot is one only between statements."""
     line = f"[ \\t]*+(?:{_COMMAND}|{_BATCH_LINE})" if has_batches else f"[ \\t]*+{_COMMAND}"
-    if not (re.match(line, text, re.VERBOSE) or re.search(rf"\n{line}", text, re.VERBOSE)):
+    after = r"\n;" if has_batches else r"\n"
+    if not (re.match(f"(?x){line}", text) or re.search(f"(?x)[{after}]{line}", text)):
         return
     names = r"\[[^]\n]*\]|" if has_batches else ""
     is_between = True
-    for match in re.finditer(rf"(?x)(?P<line>(?<![^\n]){line})|{names}{OPAQUE}|;|\w+", text):
+    for match in re.finditer(rf"(?x)(?P<line>(?<![^{after}]){line})|{names}{OPAQUE}|;|\w+", text):
         if not match["line"]:
             is_between = match[0] == ";" or (is_between and match[0].startswith(("--", "/*")))
         elif is_between or not match[0].lstrip().startswith("."):

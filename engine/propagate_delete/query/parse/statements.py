@@ -14,9 +14,10 @@ _NOT_WORDS = {TokenType.IDENTIFIER, *(kind for kind in TokenType if kind.name.en
 # All these are patterns over `Statement.outline`.
 _ROUTINE = re.compile(r"CREATE (\w+ ){,3}?(TRIGGER|FUNCTION|PROCEDURE) ")
 _PRIVILEGES = re.compile(r"(GRANT|REVOKE|ALTER DEFAULT PRIVILEGES|ALTER [^,]* OWNER TO) ")
-# How SQL Server's tools describe a view, and drop one before they create it.
+# How SQL Server's tools describe a view, report progress, and drop one before they create it.
 _AROUND_A_VIEW = re.compile(
     r"(?is)EXEC(UTE)?\s+(sys\.)?sp_(add|update)extendedproperty\b(?:N?'[^']*'|@\w+|NULL|[\s=,])*+"
+    r"|PRINT\s+N?('[^']*')+"
     r"|IF\s+(OBJECT_ID\s*\([^()]*\)\s+IS\s+NOT\s+NULL|EXISTS\s*\(.*\))\s+DROP\s+VIEW\s+\S+"
 )
 _SET_CONFIG = r"SELECT (PG_CATALOG \. )?SET_CONFIG \( \) (AS \S+ )?$"
@@ -107,7 +108,7 @@ class Statement:
     def is_bookkeeping(self) -> bool:
         """Whether it is about privileges or descriptions, which a database in memory lacks."""
         first = self.tokens[0].text.upper()
-        if first in ("EXEC", "EXECUTE", "IF"):
+        if first in ("EXEC", "EXECUTE", "IF", "PRINT"):
             end = self.source.find(";", self.tokens[-1].end)  # a command's last token is inexact
             text = self.source[self.tokens[0].start : end if end >= 0 else None]
             return bool(_AROUND_A_VIEW.fullmatch(text.strip()))
