@@ -70,6 +70,7 @@ class ViewQuery:
         aggregated: The visible columns that are computed from other rows, and so only pick a row.
         volatile: What to call the volatile value behind each column that has one. Those are NULL.
         original_columns: The visible columns as `original` has them, not all of them comparable.
+        warnings: On its translation from another dialect.
     """
 
     backend: Backend
@@ -84,6 +85,7 @@ class ViewQuery:
     protected: frozenset[Table]
     original: Original
     original_columns: tuple[Column, ...]
+    warnings: tuple[str, ...]
 
     @cached_property
     def tables(self) -> frozenset[Table]:
@@ -272,6 +274,7 @@ def view_query(
         frozenset(protected),
         original,
         tuple(written),
+        _warnings(resolver, backend, name),
     )
 
 
@@ -287,6 +290,17 @@ def _comparable(
             if not column.comparable:
                 output.set("this", backend.exact(output.this, column))
     return query, backend.describe(query)
+
+
+def _warnings(resolver: Resolver, backend: Backend, name: str) -> tuple[str, ...]:
+    if not resolver.untested:
+        return ()
+    source = resolver.written_in
+    return (
+        f"The view {name}{' ' * bool(name)}uses {', '.join(resolver.untested)}, whose translation "
+        f"from {source} to {backend.dialect} is not tested. It may select other rows than in "
+        f"{source}, so check them, or write the view in {backend.dialect}'s own SQL.",
+    )
 
 
 def _title(definition: Definition, dialect: str) -> str:

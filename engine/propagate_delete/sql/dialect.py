@@ -29,6 +29,9 @@ class Conventions:
     sees_later_ctes: Literal["always", "if recursive", "never"]
     recurs_unasked: bool  # a CTE may read itself without the word RECURSIVE
     like_escapes: bool  # a backslash escapes in LIKE, even with no ESCAPE clause
+    like_heeds_case: bool
+    fractions: Literal["decimal", "float"]  # the kind of number that 0.5 is
+    extracts: Literal["whole", "decimal"]  # the kind of number that EXTRACT gives
     usual_schema: str  # the schema that a copy of the data in another database will lack
 
 
@@ -88,6 +91,9 @@ DUCKDB = Dialect(
         sees_later_ctes="never",
         recurs_unasked=False,
         like_escapes=False,
+        like_heeds_case=True,
+        fractions="decimal",
+        extracts="whole",
         usual_schema="",
     ),
     syntax=("any operator", "lambdas"),
@@ -132,6 +138,9 @@ SQLITE = Dialect(
         sees_later_ctes="always",
         recurs_unasked=True,
         like_escapes=False,
+        like_heeds_case=False,
+        fractions="float",
+        extracts="whole",
         usual_schema="",
     ),
     syntax=("any type name", "IN table", "IN ((query))"),
@@ -176,6 +185,9 @@ POSTGRES = Dialect(
         sees_later_ctes="if recursive",
         recurs_unasked=False,
         like_escapes=True,
+        like_heeds_case=True,
+        fractions="decimal",
+        extracts="decimal",
         usual_schema="public",
     ),
     syntax=("any operator", "standard forms"),
@@ -220,6 +232,9 @@ SPARK = Dialect(
         sees_later_ctes="never",
         recurs_unasked=False,
         like_escapes=True,
+        like_heeds_case=True,
+        fractions="decimal",
+        extracts="whole",
         usual_schema="",
     ),
     syntax=("lambdas", "split tokens"),
@@ -272,5 +287,8 @@ def conventions_of(name: str) -> Conventions:
         sees_later_ctes="never",
         recurs_unasked=name in ("tsql", "oracle", "snowflake"),
         like_escapes=name in _ESCAPE_IN_LIKE,
+        like_heeds_case=name not in ("mysql", "tsql"),
+        fractions="decimal",
+        extracts="whole",
         usual_schema=_USUAL_SCHEMAS.get(name, ""),
     )

@@ -24,7 +24,11 @@ def visible_from(cte: exp.Expr, key: NameKey, rules: Conventions) -> list[exp.Ex
 
 
 def means_a_cte(name: exp.Table | exp.Column, key: NameKey, rules: Conventions) -> bool:
-    """Whether `name` is that of a CTE that can be read from where it stands."""
+    return cte_named(name, key, rules) is not None
+
+
+def cte_named(name: exp.Table | exp.Column, key: NameKey, rules: Conventions) -> exp.Expr | None:
+    """The CTE that `name` means where it stands, if any."""
     path = [*map(key, name.parts)]
     node: exp.Expr = name
     while parent := node.parent:
@@ -33,10 +37,11 @@ def means_a_cte(name: exp.Table | exp.Column, key: NameKey, rules: Conventions) 
         else:
             clause = parent.args.get("with_")
             visible = clause.expressions if clause and clause is not node else []
-        if any([key(cte.args["alias"].this)] == path for cte in visible):
-            return True
+        for cte in reversed(visible):
+            if [key(cte.args["alias"].this)] == path:
+                return cte
         node = parent
-    return False
+    return None
 
 
 def anchor_and_steps(cte: exp.Expr, key: NameKey) -> tuple[exp.Expr, tuple[exp.Expr, ...]]:

@@ -17,6 +17,9 @@ SPAN = "span"
 SOURCE = "source"
 """In the `meta` of a statement, and of the query of a CREATE VIEW, its `Source`."""
 
+UNTESTED = "untested"
+"""In the `meta` of a translated query, the operations whose translation is not tested."""
+
 Span = tuple[int, int]
 
 

@@ -75,7 +75,7 @@ def parse(
     """
     tokens = mended_tokens(tokens or tokenize(text, dialect, origin), text, dialect)
     with limits.deeper_recursion():
-        tree = _parsed(verbatim_parser(dialect)(dialect=dialect), text, origin, tokens)
+        tree = parsed_by(verbatim_parser(dialect)(dialect=dialect), text, origin, tokens)
     return spell(tree.transform(mend, copy=False) if mend else tree, text, tokens)
 
 
@@ -90,7 +90,7 @@ def translate(
     tokens = tokens or tokenize(text, written_in, origin)
     if written_in in DIALECTS and "split tokens" in DIALECTS[written_in].syntax:
         tokens = mended_tokens(tokens, text, written_in)
-    tree = _parsed(Dialect.get_or_raise(written_in).parser(), text, origin, tokens)
+    tree = parsed_by(Dialect.get_or_raise(written_in).parser(), text, origin, tokens)
     if isinstance(tree, exp.Create) and tree.kind == "VIEW":
         tree.set("properties", None)  # who defined a view, and how it runs, do not change its rows
     theirs, ours = conventions_of(written_in), DIALECTS[dialect]
@@ -176,7 +176,7 @@ def quoted(node: exp.Expr, dialect: str) -> str:
     return text if len(text) <= 100 else f"{text[:97]}..."
 
 
-def _parsed(parser: Parser, text: str, origin: str, tokens: list[Token]) -> exp.Expr:
+def parsed_by(parser: Parser, text: str, origin: str, tokens: list[Token]) -> exp.Expr:
     with _syntax_errors(origin):
         trees = [tree for tree in parser.parse(tokens, text) if tree]
     if len(trees) != 1:

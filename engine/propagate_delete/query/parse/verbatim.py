@@ -62,11 +62,11 @@ def verbatim_parser(dialect: str) -> type[Parser]:
         "UNARY_PARSERS": {**usual.UNARY_PARSERS, PREFIX: _prefix_operator},
     }
     mended = type("Mended", (_Mends, usual), tables)
-    spanned = {name: _spanned(getattr(mended, name)) for name in _SPANNED_RULES}
-    return type("VerbatimParser", (mended,), spanned)
+    rules = {name: spanned(getattr(mended, name)) for name in _SPANNED_RULES}
+    return type("VerbatimParser", (mended,), rules)
 
 
-def _spanned(rule: Callable[..., Any]) -> Callable[..., Any]:
+def spanned(rule: Callable[..., Any]) -> Callable[..., Any]:
     """`rule`, which also notes the stretch of text that it has read."""
 
     def parse(parser: Parser, *args: Any, **options: Any) -> Any:

@@ -31,7 +31,7 @@ from ..normal_form import (
     with_args,
 )
 from ..parse.definitions import Definition, definition_of
-from ..parse.spellings import SOURCE, span_of_name
+from ..parse.spellings import SOURCE, UNTESTED, span_of_name
 from ..parse.stored_text import parse_stored
 from ..parse.text import parse, quoted
 from .clauses import normal_select
@@ -68,6 +68,7 @@ class Resolver:
         opens_materialized: bool = True,
     ) -> None:
         self._backend = backend
+        self.written_in = written_in
         self._conventions, self._opens_materialized = conventions_of(written_in), opens_materialized
         self._foreign_schema = written_in != backend.dialect and self._conventions.usual_schema
         self._kinds: dict[str, FunctionKind | None] = {}
@@ -75,6 +76,8 @@ class Resolver:
         """Those of every table and query so far, in lower case."""
         self.stored_views: list[StoredView] = []
         """The database's own views that have been read so far."""
+        self.untested: dict[str, None] = {}
+        """The operations so far whose translation from the view's dialect is not tested."""
         self._aliases = count(1)
         self._references = 0
         self._types = ColumnTypes(backend)
@@ -146,6 +149,7 @@ class Resolver:
                 f"The view {'.'.join(path)} reads itself. Write the recursion as WITH RECURSIVE.",
                 construct="recursion",
             )
+        self.untested |= dict.fromkeys(view.query.meta.get(UNTESTED, ()))
         original = Original(
             view.query.meta[SOURCE],
             is_stored=bool(context.within and not self._opened),
