@@ -124,8 +124,11 @@ class ViewQuery:
 
     @property
     def may_run_as_written(self) -> bool:
-        """Not if the database would inline the text to an exponential size, or draw a `nextval`."""
-        return not (self._marked[FENCE] or self._marked[VOLATILE])
+        """Not if the database would inline the text to an exponential size, draw a `nextval`, or
+        rely on a damaged index.
+        """
+        is_damaged = any(table.damaged for table in self.tables)
+        return not (self._marked[FENCE] or self._marked[VOLATILE] or is_damaged)
 
     @property
     def reads_clock(self) -> bool:
