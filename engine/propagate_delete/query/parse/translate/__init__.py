@@ -42,7 +42,7 @@ class Translator:
     """Reads the statements of one file in turn, and remembers the tables and views they create."""
 
     def __init__(self, written_in: str, backend: Backend, origin: str) -> None:
-        self._written_in, self._backend, self._origin = written_in, backend, origin
+        self.written_in, self.backend, self.origin = written_in, backend, origin
         self._conventions = conventions_of(written_in)
         truncates = Dialect.get_or_raise(written_in).TYPED_DIVISION
         self._mends = (*MENDS.get(written_in, ()), *WHOLE_DIVISION * truncates)
@@ -52,21 +52,21 @@ class Translator:
 
     def statement(self, text: str, tokens: list[Token], schemas: _Schemas = ()) -> exp.Expr:
         """Like `parse`. Names are looked for in `schemas` first. The query has `UNTESTED`."""
-        source, target = self._written_in, self._backend.dialect
+        source, target = self.written_in, self.backend.dialect
         if source == target:
-            return parse(text, target, self._origin, tokens)
+            return parse(text, target, self.origin, tokens)
         if source in DIALECTS and "split tokens" in DIALECTS[source].syntax:
             tokens = mended_tokens(tokens, text, source)
         try:
             with limits.deeper_recursion():
-                tree = parsed_by(naming_parser(source)(dialect=source), text, self._origin, tokens)
+                tree = parsed_by(naming_parser(source)(dialect=source), text, self.origin, tokens)
                 untested = self._mend(tree, schemas)
                 text = self._text(tree)
         except (UnsupportedError, ValueError) as error:
             raise UnsupportedSQLError(
-                f"{self._origin} cannot be translated from {source} to {target}: {error}"
+                f"{self.origin} cannot be translated from {source} to {target}: {error}"
             ) from None
-        origin = f"{self._origin}, translated to {target}"
+        origin = f"{self.origin}, translated to {target}"
         tree = parse(text, target, origin, tokenize(text, target, origin, any_length=True))
         query = tree.expression if isinstance(tree, exp.Create) else None
         (query or tree).meta[UNTESTED] = untested
@@ -97,7 +97,7 @@ class Translator:
                 operands = [p.args[k] if i is None else p.args[k][i] for p, k, i in held if p and k]
                 self._apply(mend, node, operands)
             if isinstance(node, exp.Like | exp.ILike):
-                likes.keep_meaning(node, self._conventions, self._backend.traits.conventions)
+                likes.keep_meaning(node, self._conventions, self.backend.traits.conventions)
         return tuple(dict.fromkeys(untested))
 
     def _mend_clauses(self, tree: exp.Expr) -> None:
@@ -109,18 +109,18 @@ class Translator:
         for call in reversed(list(tree.find_all(exp.DateAdd, exp.DateSub))):
             size, unit = call.expression, call.args.get("unit")
             size = exp.Interval(this=size, unit=unit) if unit else size
-            if self._written_in in MENDS and call.meta_get(CALLED):
+            if self.written_in in MENDS and call.meta_get(CALLED):
                 moved = exp.Add if isinstance(call, exp.DateAdd) else exp.Sub
                 call.replace(exp.Paren(this=moved(this=sql.enclosed(call.this), expression=size)))
         for column in tree.find_all(exp.ColumnDef):
             is_bare = column.kind and column.kind.is_type("decimal") and not column.kind.expressions
-            if is_bare and self._backend.traits.bare_decimal_is_whole:
+            if is_bare and self.backend.traits.bare_decimal_is_whole:
                 column.set("kind", exp.DataType.build("DECIMAL(38, 10)"))
 
     def _apply(self, mend: Mend, node: exp.Expr, operands: list[exp.Expr]) -> None:
-        template = MEANINGS[mend.meaning].get(self._backend.dialect)
+        template = MEANINGS[mend.meaning].get(self.backend.dialect)
         if template == REFUSED:
-            raise UnsupportedError(f"it has no intervals for `{quoted(node, self._written_in)}`.")
+            raise UnsupportedError(f"it has no intervals for `{quoted(node, self.written_in)}`.")
         if template is None:
             return
         texts = [self._text(sql.enclosed(operand.copy())) for operand in operands]
@@ -134,7 +134,7 @@ class Translator:
         divisor = texts[-1] if is_nonzero else f"nullif({texts[-1]}, 0)"
         while True:
             text = f"({template.format(*texts, divisor=divisor, size=size, scale=scale)})"
-            limits.check_length(len(text), f"The translation of {self._origin}")
+            limits.check_length(len(text), f"The translation of {self.origin}")
             if "{2}" in template or not texts[2:]:
                 break
             texts[:2] = [text]
@@ -144,7 +144,7 @@ class Translator:
         for node in reversed(list(filter(_needs_parentheses, tree.walk()))):
             node.replace(exp.Paren(this=node.copy()))
         level = ErrorLevel.RAISE
-        return tree.sql(self._backend.dialect, copy=False, comments=False, unsupported_level=level)
+        return tree.sql(self.backend.dialect, copy=False, comments=False, unsupported_level=level)
 
     def _mend_for(self, name: str, kinds: Sequence[str]) -> Mend | None:
         return next((mend for mend in self._mends if mend.pattern.matches(name, kinds)), None)
@@ -158,7 +158,7 @@ class Translator:
 
     def _doubt(self, operation: Operation, kinds: list[str]) -> str:
         """What to call an operation that is not tested on such operands, or else nothing."""
-        name, pair = operation.name, (self._written_in, self._backend.dialect)
+        name, pair = operation.name, (self.written_in, self.backend.dialect)
         if tested.is_tested(name, kinds, *pair):
             return ""
         words = _WORDS.get(name) or name.replace("()", "(n)").replace(":", " ")
@@ -175,7 +175,7 @@ class Translator:
     def _columns(self, table: exp.Table, schemas: _Schemas) -> Columns:
         if created := self._created.get(table.name.lower()):
             return created
-        backend, path = self._backend, [*map(self._backend.key_of, table.parts)]
+        backend, path = self.backend, [*map(self.backend.key_of, table.parts)]
         paths = [*([*schema, *path] for schema in schemas), path, path[-1:]]
         found = next(filter(None, map(backend.find, paths)), None)
         types = backend.declared_types(found) if isinstance(found, Table) else {}
