@@ -91,7 +91,7 @@ class Database:
 
     @property
     def _backend(self) -> Backend:
-        """The reader's, since a SQLite dump brings its own."""
+        """The current backend, which a SQLite dump or script may have replaced."""
         return self._reader.backend
 
     def view(

@@ -40,7 +40,7 @@ _LONGEST_NAME = 128
 
 
 class ViewReader:
-    """Only a database that `is_scratch` gets the tables that a file makes.
+    """Reads views on one database. A file may make tables there only if it `is_scratch`.
 
     While that is empty, a dump or a script for SQLite replaces it, and `backend` changes.
     """
@@ -79,7 +79,7 @@ class ViewReader:
             return decode_verbatim(b"".join(kept), origin, self.encoding)
 
     def _refuse_a_dump(self, head: str | bytes, blocks: Iterable[str | bytes], origin: str) -> None:
-        """One that only its own server can load. No more of it is read than shows that."""
+        """Refuse a dump that only its own server can load, reading no more of it than needed."""
         dumper = scripts.dumper_of(head)
         if dumper == "pg_dump" and not (self._is_scratch or scripts.has_rows(blocks)):
             return
@@ -180,7 +180,7 @@ class ViewReader:
         return [*map(sql.name, next(found, ()))] or None
 
     def _suggest_a_name(self, text: str) -> None:
-        """Text that is no query may be a mistyped name."""
+        """Raise an error with a suggestion if `text` looks like a mistyped name."""
         if not _could_be_a_name(text) or _STARTS_AS_SQL.match(text):
             return
         if hint := did_you_mean(text, self.backend.relation_names(), or_all=False):

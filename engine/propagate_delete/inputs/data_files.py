@@ -71,6 +71,6 @@ def _split(item: Location) -> tuple[str | None, Location]:
 
 
 def _is_data(path: Path) -> bool:
-    """Hidden files, and the locks that Office leaves, are not."""
+    """Whether a file in a folder is a table. Hidden files and Office's locks are not."""
     hidden = path.name.startswith((".", "~$"))
     return without_gz(path).suffix.lower() in SUFFIXES and not hidden

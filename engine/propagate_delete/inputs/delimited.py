@@ -126,7 +126,7 @@ def without_frame(rows: Iterable[Record], text: str, origin: str) -> Iterable[Re
 
 
 def refuse_other_formats(text: str, origin: str, *, by_content: bool = True) -> None:
-    """Any text can be split into cells, so what is plainly something else has to be named."""
+    """Refuse JSON, XML and the like, which would otherwise be split into cells as any text can."""
     name = origin.lower().removesuffix(".gz")
     kind = _OTHER_SUFFIXES.get(name.rpartition(".")[2]) if "." in name else None
     starts = (kind for kind, start in _OTHER_STARTS.items() if by_content and start.match(text))

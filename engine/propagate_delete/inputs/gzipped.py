@@ -20,7 +20,7 @@ _BLOCK_BYTES = 1 << 16
 
 
 def first_bytes(path: str | PathLike[str], count: int) -> bytes:
-    """The start of a file. Of a pipe nothing, as it can be read only once."""
+    """The start of a file. It is empty for a pipe, which can be read only once."""
     with reading(path):
         if not Path(path).is_file():
             return b""

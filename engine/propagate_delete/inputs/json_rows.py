@@ -10,7 +10,7 @@ from ..base.errors import InputError
 from .text import excerpt, line_breaks
 
 Row = dict[str, Any]
-"""A number in it is the `bytes` of its digits, which no other JSON value can be."""
+"""A JSON object. Each number is kept as the `bytes` of its digits, which no other value is."""
 
 _SPACE = re.compile(r"[ \t\r\n\ufeff]*")
 _SEPARATOR = re.compile(r"[ \t\r\n]*(?:(,)[ \t\r\n]*|\])")
@@ -22,7 +22,7 @@ class NoTableError(InputError):
 
 
 def rows(text: str, origin: str, *, is_lines: bool) -> Iterator[tuple[Row, int]]:
-    """Each object, with its offset in `text`. Unless `is_lines`, a lone one may be a document."""
+    """Each object, with its offset in `text`. Unless `is_lines`, a lone wrapper is refused."""
     decoder = json.JSONDecoder(
         object_pairs_hook=_object,
         parse_int=str.encode,
@@ -99,7 +99,7 @@ def _object(pairs: list[tuple[str, Any]]) -> Row:
 
 
 def _refuse_a_document(row: Row, origin: str) -> None:
-    """An object that wraps the rows, or holds them by column or by key, is not itself one."""
+    """Tells a row from an object that wraps the rows, or holds them by column or by key."""
     nested = [key for key, value in row.items() if isinstance(value, list | dict)]
     if nested:
         raise NoTableError(

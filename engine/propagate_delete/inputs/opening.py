@@ -71,7 +71,7 @@ def _close_the_unshared() -> None:
 
 
 def _other_descriptors() -> dict[int, _Inode] | None:
-    """None where the system does not list them all."""
+    """The process's other open files, by descriptor. None if the system does not list them all."""
     ours = {descriptor for descriptors in _idle.values() for descriptor in descriptors}
     try:
         listed = set(map(int, os.listdir("/dev/fd")))  # noqa: PTH208

@@ -33,7 +33,7 @@ def cannot_be_typed(column: str, type_name: str) -> InputError:
 
 
 def read_bounded_integer(bits: int, value: object, *, signed: bool = True) -> int | None:
-    """None if no integer of so many bits is equal to it."""
+    """The value as an integer of that many bits; None if there is no such integer."""
     number, least = read_integer(value), -(2 ** (bits - 1)) if signed else 0
     return number if number is not None and least <= number < least + 2**bits else None
 

@@ -103,7 +103,7 @@ def dump_error(dumper: Dumper, origin: str) -> InputError:
 
 
 def refuse_a_dump(path: Path) -> None:
-    """For a file that was given as a table or a database."""
+    """Refuse a dump that was given as a table or a database."""
     if path.is_file():  # a pipe can be read only once
         with closing(contents(path)) as blocks:
             if dumper := dumper_of(next(blocks, b"")):
@@ -173,6 +173,6 @@ def _in_code(pattern: str, text: str) -> re.Match[str] | None:
 
 
 def _as_ascii(data: str | bytes) -> str:
-    """Enough for signatures, in any encoding."""
+    """The ASCII characters of `data` in any encoding, which are all that a signature needs."""
     text = data if isinstance(data, str) else data.replace(b"\0", b"").decode("ascii", "ignore")
     return text.lstrip("\ufeff")

@@ -111,7 +111,7 @@ TEXT = CellFormat("VARCHAR")
 def infer_spelling(cells: Collection[str], delimiter: str) -> CellFormat:
     """The narrowest spelling of all the `cells`, none of which is empty.
 
-    With no cells it is one that no cell fits, so that a check of more rows turns up any.
+    With no cells, it is a format that nothing fits, so that a scan of the file finds any value.
     """
     if not cells:
         return CellFormat("VARCHAR", pattern="^$")

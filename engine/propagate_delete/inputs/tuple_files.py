@@ -74,7 +74,7 @@ def read_tuples(
 
 
 def _in_plain_form(values: Sequence[Typed], wheres: Sequence[str], delimiter: str) -> list[Typed]:
-    """Where a stray cell leaves the column with no one spelling, each is read on its own."""
+    """Numbers and dates in SQL's form. If the column has no one format, each cell has its own."""
     cells = {value for value in values if isinstance(value, str)}
     common = infer_spelling(cells, delimiter)
     plain: dict[Typed, Typed] = {}

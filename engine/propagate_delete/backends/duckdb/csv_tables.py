@@ -47,7 +47,7 @@ _TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt):
 
 
 @immutable
-class _Source:
+class _CsvRows:
     """Rows that DuckDB can read, as text columns c0, c1 and so on, with the first of them."""
 
     scan: exp.Expr
@@ -80,7 +80,7 @@ def _unless_data_is_bad() -> Iterator[None]:
             raise
 
 
-def _as_it_is(path: Path, copy: Path, origin: str) -> _Source:
+def _as_it_is(path: Path, copy: Path, origin: str) -> _CsvRows:
     """A large file in UTF-8 with regular quotes, which is copied only if it has padding."""
     with opened(path) as file:
         start = file.read(SIZES.small_csv_bytes)
@@ -115,10 +115,10 @@ def _as_it_is(path: Path, copy: Path, origin: str) -> _Source:
                 words |= words_in(rows, delimiter)
     nulls = sorted({"", *(word for _, word in words if word in NULL_WORDS)})
     scan = text_scan(copy if needs_copy else path, width, delimiter, nullstr=nulls)
-    return _Source(without_blank_rows(scan, width), header, sample, words)
+    return _CsvRows(without_blank_rows(scan, width), header, sample, words)
 
 
-def _rewritten(path: Path, copy: Path, origin: str, encoding: str | None) -> _Source:
+def _rewritten(path: Path, copy: Path, origin: str, encoding: str | None) -> _CsvRows:
     """Any file, split by the general reader and written out again."""
     text = decode_verbatim(read_bytes(path), origin, encoding)
     header = read_header(text, origin, prefer_tabs=path.suffix.lower() == ".tsv")
@@ -130,11 +130,11 @@ def _rewritten(path: Path, copy: Path, origin: str, encoding: str | None) -> _So
         for row in chain(sample, rows):
             longest = max(longest, file.write(plain_line(row.cells).encode()))
     scan = text_scan(copy, len(header.names), ",", longest, nullstr="NULL")
-    return _Source(scan, header, sample, words)
+    return _CsvRows(scan, header, sample, words)
 
 
 def _load(
-    connection: duckdb.DuckDBPyConnection, name: str, source: _Source, origin: str
+    connection: duckdb.DuckDBPyConnection, name: str, source: _CsvRows, origin: str
 ) -> list[ColumnRemark]:
     check_single_header(source.sample, origin)
     names, delimiter = source.header.names, source.header.delimiter
@@ -162,7 +162,7 @@ def _load(
 
 
 def _remarks(
-    source: _Source, index: int, cells: set[str], spelling: CellFormat, origin: str
+    source: _CsvRows, index: int, cells: set[str], spelling: CellFormat, origin: str
 ) -> Iterator[tuple[Weight, str]]:
     """What there is to say of one column, of which `cells` are a sample."""
     column = printable(source.header.names[index])

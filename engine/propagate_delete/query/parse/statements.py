@@ -148,7 +148,7 @@ class Statement:
 
 
 def statements(text: str, tokens: list[Token]) -> Iterator[Statement]:
-    """The semicolons in the body of a trigger, a function or a rule do not end it."""
+    """Split at each semicolon, but for those in the body of a trigger, a function or a rule."""
     run: list[Token] = []
     for token in tokens:
         if token.token_type != TokenType.SEMICOLON or (run and _is_within_a_body(text, run)):
