@@ -154,6 +154,27 @@ def test_an_action_that_fails_through_other_rows_is_refused(pg, db, schema, reas
         db.view("SELECT id FROM parent").plan(where="id > 0")
 
 
+@pytest.mark.parametrize("is_stated", [False, True])
+def test_the_next_row_of_a_list_becomes_its_head(pg, db, is_stated):
+    key = "" if is_stated else "REFERENCES item ON DELETE SET NULL"
+    pg.run(f"CREATE TABLE item (id int PRIMARY KEY, up int UNIQUE NULLS NOT DISTINCT {key})")
+    pg.run("INSERT INTO item VALUES (1, NULL), (2, 1), (3, 2)")
+    stated = ["item(up) -> item(id) on delete set null"] * is_stated
+    view = db.view("SELECT id FROM item", references=stated)
+    assert deleted(view.plan((1,))) == [("item", 1, None)]
+    assert view.plan(where="id < 3").cost == 2
+    with pytest.raises(UnsupportedSQLError, match="no longer be unique"):
+        view.plan((2,))
+
+
+def test_no_child_goes_for_a_collision_with_a_planned_row(pg, db):
+    pg.run(PARENTS + SCHEMAS["nulls not distinct, taken"])
+    view = db.view("SELECT id FROM parent UNION SELECT -id FROM child")
+    assert view.plan((1,), (2,)).cost == 4
+    with pytest.raises(UnsupportedSQLError, match="a row that the plan deletes"):
+        view.plan((1,), (-3,))
+
+
 def test_an_action_with_a_list_writes_only_those_columns(pg, db, tmp_path):
     pg.run(PARENTS + SCHEMAS["some columns"])
     before = contents(pg, "parent", "child")

@@ -30,9 +30,8 @@ def split_by_outcome(
         checks: The child's CHECK conditions that the new values could break.
     """
     nulled = {name for name, text in defaults.items() if text is None or _NULL.fullmatch(text)}
-    refusing = replace(key, on_delete="refuse")
     if any(not key.child.column(name).nullable for name in nulled):
-        return [refusing]
+        return [replace(key, on_delete="refuse")]
     written: dict[str, exp.Expr] = dict.fromkeys(nulled, exp.Null())
     for name, text in defaults.items():
         if text and name not in nulled:
@@ -46,7 +45,8 @@ def split_by_outcome(
     if not failures:
         return [key]
     fails = sql.any_of(failures)
-    return [replace(refusing, only_where=fails), replace(key, only_where=sql.negated(fails))]
+    refusing = replace(key, on_delete="refuse", only_where=fails)
+    return [refusing, replace(key, only_where=sql.negated(fails))]
 
 
 def overwritten(key: ForeignKey, name: str) -> exp.Expr:

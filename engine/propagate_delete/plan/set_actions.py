@@ -7,8 +7,8 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
-from ..backends.foreign_keys import breaks_a_check, collisions, overwritten, row_after
-from ..base.arrays import NOTHING, distinct
+from ..backends.foreign_keys import Writes, breaks_a_check, collisions, overwritten, row_after
+from ..base.arrays import NOTHING, IntArray, distinct
 from ..base.errors import UnsupportedSQLError
 from ..query.flatten.blocks import Block
 from ..query.normal_form import as_compared, free_columns, table_of
@@ -64,6 +64,43 @@ def check_set_actions(
     return notes
 
 
+def check_children_must_go(
+    backend: Backend, key: ForeignKey, children: IntArray, rows: RowIds
+) -> None:
+    """Refuse a plan whose `rows` take away the reason for which `key` deletes these `children`.
+
+    The key's action may have been expected to collide with a row that is itself planned. And under
+    a damaged index, a child may have a second parent that stays.
+    """
+    if key.action != "refuse" or not len(children):
+        return
+
+    def indexed(rule: Uniqueness, ids: IntArray, writes: Writes) -> exp.Query:
+        wanted = [backend.among(backend.row_id(key.child, CHILD), ids)]
+        own = sql.select(row_after(key.child, writes), [backend.scan(key.child, CHILD)], wanted)
+        source = sql.derived(own, key.child.path[-1])
+        return sql.select(sql.numbered("c", rule.values), [source], rule.conditions)
+
+    for rule in (key.unique or ()) if key.written else ():
+        others = indexed(rule, np.setdiff1d(rows[key.child], children), ())
+        new = indexed(rule, distinct(children), [(exp.true(), key.written)])
+        if backend.any_row(exp.Intersect(this=others, expression=new, distinct=True)):
+            raise UnsupportedSQLError(
+                f"The action of {key} would repeat ({rule.name}) of a row that the plan deletes, "
+                "so no plan is known to be the cheapest. Delete that row first.",
+                str(key),
+            )
+    if not set(key.parent.damaged).isdisjoint(key.parent_columns):
+        parents = references(backend, key, None, children=distinct(children))[0]
+        if not np.isin(parents, rows[key.parent]).all():
+            raise UnsupportedSQLError(
+                f"A unique index of {key.parent.name} has let duplicates in, and {key} would take "
+                "rows with one copy although another stays. Use --foreign-keys ignore, and drop "
+                "that key until the index is rebuilt.",
+                str(key),
+            )
+
+
 def _failure(backend: Backend, key: ForeignKey, keys: Sequence[ForeignKey], rows: RowIds) -> str:
     """Why the action cannot succeed, where that depends on what else the plan deletes."""
 
@@ -89,7 +126,7 @@ def _failure(backend: Backend, key: ForeignKey, keys: Sequence[ForeignKey], rows
         )
         if backend.any_row(sql.select([], [child], [*stays, changes, new_parent])):
             return "would fail, as the plan also deletes the row that the default references"
-    for rule in _plain_keys(key) if key.unique is None else key.unique:
+    for rule in _unique_indexes(key) if key.unique is None else key.unique:
         after = sql.select(row_after(key.child, writes), [child], stays)
         if backend.any_row(collisions(rule, sql.derived(after, key.child.path[-1]))):
             return f"would fail, as ({rule.name}) would no longer be unique"
@@ -98,14 +135,15 @@ def _failure(backend: Backend, key: ForeignKey, keys: Sequence[ForeignKey], rows
     return ""
 
 
-def _plain_keys(key: ForeignKey) -> list[Uniqueness]:
-    """The child's keys into which the action writes a value, and no NULL."""
+def _unique_indexes(key: ForeignKey) -> list[Uniqueness]:
+    """The child's unique indexes that the written values could break."""
     nulled = {name for name, value in key.written.items() if isinstance(value, exp.Null)}
+    others = key.child.other_unique.items()
     return [
         Uniqueness(", ".join(names), [sql.column(key.child.path[-1], name) for name in names])
         for names in key.child.unique
         if nulled.isdisjoint(names) and not key.written.keys().isdisjoint(names)
-    ]
+    ] + [rule for names, rule in others if key.written.keys() & {*names, *rule.filtered_by}]
 
 
 def _still_referenced(backend: Backend, key: ForeignKey, rows: RowIds) -> ForeignKey | None:

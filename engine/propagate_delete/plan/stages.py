@@ -7,7 +7,6 @@ import numpy as np
 
 from ..backends.writer import Writer
 from ..base.arrays import NOTHING, BoolArray, IntArray, distinct, marked
-from ..base.errors import UnsupportedSQLError
 from ..base.graphs import cycle_labels, heights
 from ..base.immutable import immutable
 from ..base.sizes import SIZES
@@ -17,6 +16,7 @@ from ..snapshot.row_index import RowIndex
 from ..sql.schema import ForeignKey, Table
 from .outcome import Outcome
 from .script import Batch
+from .set_actions import check_children_must_go
 
 
 @immutable
@@ -96,26 +96,11 @@ def _references(
                 arcs[key] = parents, children
             if key in cascading:
                 assert planned.all(), "a plan is closed under cascades"
-                _check_no_parent_stays(inquiry, key, ids, below)
+                check_children_must_go(backend, key, below, rows)
                 implied.append(children[children != parents])
             elif not (planned.all() or key.overwrites):
                 notes.append(_note(key, int((~planned).sum())))
     return arcs, marked(np.concatenate(implied), len(index)), notes
-
-
-def _check_no_parent_stays(
-    inquiry: Inquiry, key: ForeignKey, parents: IntArray, children: IntArray
-) -> None:
-    """Under a damaged index a child may have two parents, and then need not go with one of them."""
-    if key.action == "refuse" and not set(key.parent.damaged).isdisjoint(key.parent_columns):
-        every = references(inquiry.backend, key, None, children=distinct(children))[0]
-        if not np.isin(every, parents).all():
-            raise UnsupportedSQLError(
-                f"A unique index of {key.parent.name} has let duplicates in, and {key} would take "
-                "rows with one copy although another stays. Use --foreign-keys ignore, and drop "
-                "that key until the index is rebuilt.",
-                "a foreign key to duplicates",
-            )
 
 
 def _ordering(arcs: Arcs, table_of: IntArray) -> Arcs:

@@ -50,8 +50,8 @@ class Table:
         path: The fully qualified name.
         short_path: The shortest tail of the path by which the connection finds this table.
         unique: The column sets of the primary key and of every unique constraint.
-        other_unique: The unique indexes that are partial or on expressions, and so are no keys, by
-            the columns that they read.
+        other_unique: The unique indexes that are partial, on expressions or take NULL for a value,
+            by the columns that they read.
         size: The catalog's estimate of the number of rows. It steers speed only.
         stored: False for a file or a data frame, to which a plan cannot be applied.
         deletable: False for a materialized view or a foreign table, which is read as it stands.

@@ -101,9 +101,9 @@ ORDER BY indexrelid
 _OTHER_UNIQUE = """
 SELECT coalesce(pg_get_expr(indpred, indrelid), 'true') AS covers,
     ARRAY(SELECT pg_get_indexdef(indexrelid, n, false) FROM generate_series(1, indnkeyatts) n)
-        AS parts
+        AS parts, indnullsnotdistinct AS nulls_match
 FROM pg_index WHERE indrelid = {oid} AND indisunique AND indisvalid AND indimmediate
-    AND (indpred IS NOT NULL OR indexprs IS NOT NULL) ORDER BY indexrelid
+    AND (indpred IS NOT NULL OR indexprs IS NOT NULL OR indnullsnotdistinct) ORDER BY indexrelid
 """
 
 
@@ -119,7 +119,9 @@ def other_unique_indexes(session: PostgresSession, oid: int) -> dict[tuple[str, 
     for index in indexes:
         text = ", ".join(index["parts"])
         covers, *values = (spliced(f"({part})") for part in (index["covers"], *index["parts"]))
-        found[read_by(text)] = Uniqueness(text, values, [covers], False, read_by(index["covers"]))
+        found[read_by(text)] = Uniqueness(
+            text, values, [covers], index["nulls_match"], read_by(index["covers"])
+        )
     return found
 
 
@@ -132,7 +134,8 @@ class UpdateRules:
 
     Attributes:
         recomputed: The generated columns that follow the written ones.
-        checks: The conditions on one row, given the other rows as they stand.
+        checks: The conditions on the new row alone.
+        no_rivals: The conditions that it collides with none of the other rows as they stand.
         unique: The unique indexes in which updated rows could collide.
     """
 
@@ -155,7 +158,8 @@ class UpdateRules:
             and (defaulting or following or self._is_special(index))
         ]
         rivals = map(_has_no_rival, filter(self._is_special, indexes))
-        self.checks = list(map(self._after_update, [*self._affected(tests), *rivals]))
+        self.checks = list(map(self._after_update, self._affected(tests)))
+        self.no_rivals = list(map(self._after_update, rivals))
         self.unique = [self._uniqueness(index) for index in indexes if not index["operators"]]
 
     def _is_affected(self, text: str) -> bool:

@@ -82,7 +82,9 @@ def keys_to(
         key = replace(
             key, set_columns=tuple(defaults), recomputed=rules.recomputed, unique=rules.unique
         )
-        keys += split_by_outcome(key, defaults, rules.checks)
+        # Within one table the rival is often a planned row, so only a whole plan can be judged.
+        no_rivals = rules.no_rivals if child != parent else []
+        keys += split_by_outcome(key, defaults, [*rules.checks, *no_rivals])
     return list(dict.fromkeys(keys))
 
 
