@@ -22,6 +22,7 @@ from ..base.choices import DEFAULT_TIME_LIMIT
 from ..base.errors import InputError, OutOfTimeError, did_you_mean
 from ..base.interrupts import interruptible
 from ..lineage.horn.recursion_limits import check_recursions_end, may_never_end
+from ..query.duplicate_search import doubted_keys
 from ..query.target import Target
 from ..results.base import Result
 from ..snapshot.inquiry import Inquiry
@@ -122,9 +123,12 @@ class Asker:
         ):
             if self.backend.clock:
                 self.backend.clock.forget()
-            if (version := self.backend.catalog_version()) != self._version:
-                with self.backend.deadline(budget):
-                    self.bound, self._version = self.spec.asked_about(self.backend), version
+            self._bind(budget)
+            with self.backend.deadline(budget):
+                keys_in_doubt = doubted_keys(self.bound.view.query)
+                is_damaged = runs_view and self.backend.verify_keys(keys_in_doubt)
+            if is_damaged:
+                self._bind(budget)
             view, rules = self.bound.view, self.bound.rules
             if not deletes:
                 rules = replace(rules, foreign_keys=None).limited_to(self.backend, view.tables)
@@ -140,6 +144,11 @@ class Asker:
                 with inquiry.reading("checking that the recursion ends"):
                     check_recursions_end(inquiry.view, max_witnesses)
             yield inquiry
+
+    def _bind(self, budget: Budget) -> None:
+        if (version := self.backend.catalog_version()) != self._version:
+            with self.backend.deadline(budget):
+                self.bound, self._version = self.spec.asked_about(self.backend), version
 
 
 def check_choice(what: str, given: str, choices: object) -> None:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import duckdb
 from sqlglot import exp, tokenize
-from sqlglot.tokenizer_core import TokenType
+from sqlglot.tokenizer_core import Token, TokenType
 
 from ..reader import FunctionKind, worst
 from .driver import fetch
@@ -54,10 +54,27 @@ def _macro_kind(
     connection: duckdb.DuckDBPyConnection, body: str, seen: frozenset[str]
 ) -> FunctionKind | None:
     tokens = tokenize(body, "duckdb")
-    types = {token.token_type for token in tokens}
-    if {TokenType.SELECT, TokenType.FROM} <= types or TokenType.OVER in types:
+    reads = {TokenType.SELECT, TokenType.FROM} <= {token.token_type for token in tokens}
+    tokens = _outside_queries(tokens) if reads else tokens
+    if any(token.token_type == TokenType.OVER for token in tokens):
         return "reads tables"
     words = [token.text.lower() for token in tokens if token.token_type != TokenType.STRING]
     called = {word for word, after in pairwise(words) if after == "("}
     called |= _KNOWN.keys() & words
-    return worst(function_kinds(connection, called - seen, seen).values())
+    kinds = function_kinds(connection, called - seen, seen).values()
+    return worst([*kinds, "looks up" if reads else None])
+
+
+def _outside_queries(tokens: list[Token]) -> list[Token]:
+    """Without what stands between each SELECT and the parenthesis that closes its query."""
+    kept, depth = [], 0
+    for token in tokens:
+        if depth:
+            depth += (token.token_type == TokenType.L_PAREN) - (
+                token.token_type == TokenType.R_PAREN
+            )
+        elif token.token_type == TokenType.SELECT:
+            depth = 1
+        else:
+            kept.append(token)
+    return kept

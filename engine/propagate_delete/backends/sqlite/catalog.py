@@ -13,6 +13,7 @@ from ... import sql
 from ...base.errors import DatabaseError
 from ...base.immutable import immutable
 from ...sql.schema import Column, ForeignKey, StoredView, Table
+from ..damage import Damage, without_damaged_keys
 from ..foreign_keys import split_by_outcome
 from ..outline import Path, TableOutline, ViewOutline
 from ..rows import stored_columns
@@ -64,7 +65,13 @@ def source_of(table: Table) -> str:
 class SQLiteCatalog:
     """The relations that one connection sees."""
 
-    def __init__(self, connection: sqlite3.Connection, fold: Callable[[str], str]) -> None:
+    def __init__(
+        self,
+        connection: sqlite3.Connection,
+        fold: Callable[[str], str],
+        damage: Damage = frozenset(),
+    ) -> None:
+        self.damage = damage
         self._connection = connection
         self._fold = fold
         self._schemas = schemas(connection)
@@ -268,12 +275,13 @@ class SQLiteCatalog:
             table = Table(entry.path, self._short_path(entry.path), self._columns(entry, required))
             unique = [*([key] if key and is_rowid else []), *self._unique(table, indexes)]
             is_sound = key in unique and not any(table.column(name).nullable for name in key)
-            self._tables[entry.path] = replace(
+            table = replace(
                 table,
                 primary_key=key if is_sound else (),
                 unique=tuple(sorted(dict.fromkeys(unique), key=lambda names: names != key)),
                 size=self._size(table),
             )
+            self._tables[entry.path] = without_damaged_keys(table, self.damage)
         return self._tables[entry.path]
 
     def _columns(self, entry: _SchemaEntry, required: Sequence[str]) -> tuple[Column, ...]:

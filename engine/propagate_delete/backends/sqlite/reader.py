@@ -1,7 +1,7 @@
 """Reads a SQLite database: snapshots, row identity and results as arrays."""
 
 import sqlite3
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from itertools import chain
@@ -16,6 +16,7 @@ from ...base.errors import DatabaseError
 from ...sql import call
 from ...sql.schema import Column, ForeignKey, StoredView, Table
 from ..clock import Clock
+from ..damage import Key, find_damage
 from ..outline import Path, TableOutline, ViewOutline
 from ..reader import Event, FunctionKind, Reader
 from . import refusals, values
@@ -32,6 +33,7 @@ from .columns import (
     collation_of,
     rowid_column,
 )
+from .damage import around_damage, unindexed
 from .driver import executed, fetch, translated_errors
 from .inference import Kinds
 from .nesting import unnested
@@ -88,7 +90,13 @@ class SQLiteReader(Reader):
         if version != self._version:
             self._version = version
             self.__dict__.pop("catalog", None)
-        return version
+        return version, self.catalog.damage
+
+    def verify_keys(self, keys: Iterable[tuple[Table, Key]]) -> bool:
+        indexed = ((t, k) for t, k in keys if k != t.primary_key or not self.catalog.rowid_alias(t))
+        if found := find_damage(self, indexed, partial(unindexed, self.catalog)):
+            self.catalog = SQLiteCatalog(self.connection, self.fold, self.catalog.damage | found)
+        return bool(found)
 
     def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
         return self.catalog.find(path, within)
@@ -187,6 +195,7 @@ class SQLiteReader(Reader):
         self._interrupted = False
         steered = expression.copy()
         steer(steered, self.catalog)
+        around_damage(steered, self.catalog)
         return text_of(unnested(steered))
 
     def runs_as_written(self, query: exp.Query) -> bool:

@@ -290,7 +290,8 @@ def decoded(text: str | None) -> Value:
 
 
 def _compared(column: Column) -> exp.Expr:
-    stored = _column(column.name)
+    """The plus sign keeps SQLite from searching a damaged index."""
+    stored = exp.Pos(this=_column(column.name)) if column.damaged else _column(column.name)
     return stored if collation_of(column) == BINARY else bytewise(stored)
 
 
