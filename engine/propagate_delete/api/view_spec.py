@@ -13,6 +13,7 @@ from ..query.options import Options
 from ..query.parse.definitions import Definition
 from ..query.resolve.resolver import Resolver
 from ..query.view import ViewQuery, view_query
+from ..snapshot.file_columns import notes_on_files
 from ..snapshot.rules import Cost, Rules, read_rules, with_marks
 from ..snapshot.soft_deletes import blind_to_marks, check_hidden
 from ..sql.schema import StoredView
@@ -88,6 +89,7 @@ class ViewSpec:
                     f"--protect, --cost or --only names the materialized view {table.name}, which "
                     "is read through its definition. Name the tables beneath it."
                 )
+        notes_on_files(backend, rules, [view])  # refuses a column of a file that is in doubt
         return BoundView(view, rules, options, [*dict.fromkeys(resolver.stored_views)])
 
 
