@@ -13,7 +13,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
-from ..base.errors import UnsupportedSQLError
+from ..base.errors import DatabaseError, UnsupportedSQLError
 from ..base.immutable import immutable
 from ..sql.rendering import spliced
 from ..sql.schema import Column, Table
@@ -250,7 +250,14 @@ def view_query(
         query = with_args(query, order=None)
     volatile = blank_volatile_columns(query)
     add_fences(query)
-    written = _named(accepted(backend, query, resolver.column_names), fields)
+    try:
+        written = _named(accepted(backend, query, resolver.column_names), fields)
+    except DatabaseError as error:
+        if not (names := ", ".join(resolver.untested)):
+            raise
+        pair = f"from {resolver.written_in} to {backend.dialect}"
+        message = f"The view uses {names}, and its translation {pair} is not valid: {error}"
+        raise UnsupportedSQLError(message, names) from None
     query, columns = _comparable(backend, query, written)
     aggregates = Aggregates(protected)
     aggregated = {i for i, tables in enumerate(aggregates.behind_outputs(query)) if tables}

@@ -62,7 +62,7 @@ class Translator:
                 tree = parsed_by(naming_parser(source)(dialect=source), text, self.origin, tokens)
                 untested = self._mend(tree, schemas)
                 text = self._text(tree)
-        except (UnsupportedError, ValueError) as error:
+        except (UnsupportedError, AttributeError, ValueError) as error:  # from sqlglot's generator
             raise UnsupportedSQLError(
                 f"{self.origin} cannot be translated from {source} to {target}: {error}"
             ) from None
@@ -112,10 +112,10 @@ class Translator:
             if self.written_in in MENDS and call.meta_get(CALLED):
                 moved = exp.Add if isinstance(call, exp.DateAdd) else exp.Sub
                 call.replace(exp.Paren(this=moved(this=sql.enclosed(call.this), expression=size)))
-        for column in tree.find_all(exp.ColumnDef):
-            is_bare = column.kind and column.kind.is_type("decimal") and not column.kind.expressions
-            if is_bare and self.backend.traits.bare_decimal_is_whole:
-                column.set("kind", exp.DataType.build("DECIMAL(38, 10)"))
+        bare = self._mend_for("cast:decimal", ["decimal"])
+        for column in tree.find_all(exp.ColumnDef) if bare and bare.meaning == "unchanged" else ():
+            if column.kind and column.kind.is_type("decimal") and not column.kind.expressions:
+                column.set("kind", exp.DataType.build("DECIMAL(38, 10)"))  # and not three places
 
     def _apply(self, mend: Mend, node: exp.Expr, operands: list[exp.Expr]) -> None:
         template = MEANINGS[mend.meaning].get(self.backend.dialect)
