@@ -17,10 +17,11 @@ from ...inputs.shells import without_shell_lines
 from ...inputs.text import excerpt
 from ...sql.rendering import rendered, spliced
 from .search_path import SearchPath
-from .spellings import SOURCE, Source
+from .spellings import SOURCE, UNTESTED, Source
 from .splitting import script_tokens
 from .statements import QUERY_STARTS, Statement, statements
-from .text import UnreadableError, parse, parse_name, quoted, translate
+from .text import UnreadableError, parse, parse_name, quoted
+from .translate import Translator
 
 _OTHER_STARTS = {
     *("CREATE", "INSERT", "UPDATE", "DELETE", "DROP", "ALTER", "COPY", "SET", "RESET", "USE"),
@@ -109,6 +110,7 @@ def _with_setup(file: list[Statement], written_in: str, backend: Backend, origin
     definitions: list[Definition] = []
     setup: list[str] = []
     views_so_far: list[str] = []
+    translator = Translator(written_in, backend, origin)
     for statement in file:
         if statement.is_bookkeeping:
             continue
@@ -116,7 +118,7 @@ def _with_setup(file: list[Statement], written_in: str, backend: Backend, origin
         text, is_query, is_view = statement.text, statement.is_query, statement.creates_view
         if is_query or is_view or written_in != dialect:
             try:
-                tree = _tree(statement, written_in, backend, origin)
+                tree = _tree(statement, translator)
                 text = text if written_in == dialect else rendered(tree, dialect)
                 is_query = is_query and not isinstance(tree, _CHANGES)
                 if is_query or is_view:
@@ -135,7 +137,7 @@ def _with_setup(file: list[Statement], written_in: str, backend: Backend, origin
 def _of_a_schema(
     file: list[Statement], written_in: str, backend: Backend, origin: str
 ) -> Iterator[Definition]:
-    path = SearchPath(backend, origin)
+    path, translator = SearchPath(backend, origin), Translator(written_in, backend, origin)
     for statement in file:
         if statement.only_describes(file):
             path.follow(statement)
@@ -144,11 +146,13 @@ def _of_a_schema(
         if not (statement.is_query or statement.creates_view):
             raise _not_run(origin, statement.line, statement.text)
         try:
-            tree = _tree(statement, written_in, backend, origin)
+            tree = _tree(statement, translator, path.schemas)
             if tree.find(*_CHANGES, exp.Into):
                 raise _not_run(origin, statement.line, statement.text)
             view = definition_of(tree, backend.dialect)
+            untested = view.query.meta.get(UNTESTED, ())
             view = replace(view, query=path.qualified(view.query))
+            view.query.meta[UNTESTED] = untested
         except InputError as error:
             view = _unreadable(statement, error)
         yield replace(view, name=path.view_name(view.name), search_path=path.schemas)
@@ -186,17 +190,21 @@ def _not_run(origin: str, line: int, text: str) -> InputError:
     )
 
 
-def _tree(statement: Statement, written_in: str, backend: Backend, origin: str) -> exp.Expr:
+def _tree(
+    statement: Statement, translator: Translator, schemas: Sequence[Sequence[str]] = ()
+) -> exp.Expr:
+    backend = translator.backend
     text, tokens, is_view = statement.source, statement.tokens, statement.creates_view
     if is_view and " ".join(token.text.upper() for token in tokens[-2:]) in _VIEW_ENDINGS:
         starts = [i for i, token in enumerate(tokens) if token.text.upper() == "WITH"]
         tokens = tokens[: max(starts, default=len(tokens))]
     try:
         with limits.bounded_recursion():
-            return translate(text, written_in, backend.dialect, origin, tokens)
+            return translator.statement(text, tokens, schemas)
     except UnreadableError as error:
-        is_valid = written_in == backend.dialect and _is_valid(backend, text, tokens, is_view)
-        raise (error.of_valid(origin) if is_valid else error) from None
+        is_own = translator.written_in == backend.dialect
+        is_valid = is_own and _is_valid(backend, text, tokens, is_view)
+        raise (error.of_valid(translator.origin) if is_valid else error) from None
 
 
 def all_rows_of(name: Sequence[exp.Identifier], dialect: str) -> ViewFile:

@@ -1,4 +1,4 @@
-"""Parses and translates SQL, with errors that say where and why."""
+"""Parses SQL, with errors that say where and why."""
 
 import logging
 import re
@@ -7,13 +7,12 @@ from contextlib import contextmanager
 
 from sqlglot import exp
 from sqlglot.dialects.dialect import Dialect, Dialects
-from sqlglot.errors import ErrorLevel, ParseError, SqlglotError, UnsupportedError
+from sqlglot.errors import ParseError, SqlglotError
 from sqlglot.parser import Parser
 from sqlglot.tokenizer_core import Token
 
 from ...base import limits
 from ...base.errors import InputError, UnsupportedSQLError, did_you_mean
-from ...sql.dialect import DIALECTS, conventions_of
 from ...sql.rendering import shown
 from .spellings import spell
 from .tokens import mended_tokens
@@ -77,86 +76,6 @@ def parse(
     with limits.deeper_recursion():
         tree = parsed_by(verbatim_parser(dialect)(dialect=dialect), text, origin, tokens)
     return spell(tree.transform(mend, copy=False) if mend else tree, text, tokens)
-
-
-def translate(
-    text: str, written_in: str, dialect: str, origin: str, tokens: list[Token] | None = None
-) -> exp.Expr:
-    """Like `parse`, for text that may be written in another dialect than the database's."""
-    if tokens and tokens[0].text.upper() != "INSERT":
-        limits.check_length(tokens[-1].end - tokens[0].start, origin)
-    if written_in == dialect:
-        return parse(text, dialect, origin, tokens)
-    tokens = tokens or tokenize(text, written_in, origin)
-    if written_in in DIALECTS and "split tokens" in DIALECTS[written_in].syntax:
-        tokens = mended_tokens(tokens, text, written_in)
-    tree = parsed_by(Dialect.get_or_raise(written_in).parser(), text, origin, tokens)
-    if isinstance(tree, exp.Create) and tree.kind == "VIEW":
-        tree.set("properties", None)  # who defined a view, and how it runs, do not change its rows
-    theirs, ours = conventions_of(written_in), DIALECTS[dialect]
-    if theirs.recurs_unasked:
-        for clause in filter(_reads_itself, tree.find_all(exp.With)):
-            clause.set("recursive", True)
-    for node in reversed(list(filter(_needs_parentheses, tree.walk()))):
-        node.replace(exp.Paren(this=node.copy()))
-    if theirs.like_escapes != ours.conventions.like_escapes:
-        for like in reversed(list(tree.find_all(exp.Like, exp.ILike))):
-            _keep_backslashes(like, are_escapes=theirs.like_escapes)
-    if dialect == "duckdb":
-        # Where `/` truncates whole numbers it is DuckDB's `//`, which leaves others alone too.
-        for division in reversed(list(tree.find_all(exp.Div))):
-            if division.args.get("typed"):
-                division.replace(exp.IntDiv(this=division.this, expression=division.expression))
-    try:
-        translated = tree.sql(dialect, comments=False, unsupported_level=ErrorLevel.RAISE)
-    except (UnsupportedError, ValueError) as error:
-        raise UnsupportedSQLError(
-            f"{origin} cannot be translated from {written_in} to {dialect}: {error}"
-        ) from None
-    origin += f", translated to {dialect}"
-    return parse(
-        translated, dialect, origin, tokenize(translated, dialect, origin, any_length=True)
-    )
-
-
-def _reads_itself(clause: exp.With) -> bool:
-    return any(
-        not table.db and table.name.lower() == cte.alias.lower()
-        for cte in clause.expressions
-        if isinstance(cte.this, exp.Union)
-        for table in cte.this.expression.find_all(exp.Table)
-    )
-
-
-def _keep_backslashes(like: exp.Expr, *, are_escapes: bool) -> None:
-    """Make a LIKE treat backslashes as its own dialect does, for one that does the opposite."""
-    pattern = like.expression
-    is_quantified = isinstance(pattern, exp.Any | exp.All)
-    written = any("\\" in text.name for text in pattern.find_all(exp.Literal, exp.RawString))
-    if isinstance(like.parent, exp.Escape) or not (
-        written or (pattern.find(exp.Column) and not is_quantified)
-    ):
-        return
-    if is_quantified:
-        raise UnsupportedSQLError("A backslash in a pattern of LIKE ANY cannot be translated.")
-    one, two = exp.Literal.string("\\"), exp.Literal.string("\\\\")
-    if are_escapes:
-        like.replace(exp.Escape(this=like.copy(), expression=one))
-    else:
-        like.set("expression", exp.Replace(this=pattern, expression=one, replacement=two))
-
-
-def _needs_parentheses(node: exp.Expr) -> bool:
-    """sqlglot would write `a NOT IN (1) = b` with NOT first, and `- INTERVAL 1 DAY 2 HOURS` with a
-    plus sign in the middle.
-    """
-    parent = node.parent
-    if isinstance(node, exp.Not):
-        return isinstance(parent, exp.Predicate) and node.arg_key in ("this", "expression")
-    is_subtracted = isinstance(parent, exp.Sub) and node.arg_key == "expression"
-    return isinstance(node, exp.Add) and (
-        is_subtracted or isinstance(parent, exp.Mul | exp.Div | exp.Neg)
-    )
 
 
 def parse_name(text: str, dialect: str) -> list[exp.Identifier] | None:
