@@ -24,8 +24,8 @@ def _arguments():
         "--engines",
         nargs="+",
         choices=ENGINES,
-        default=["duckdb", "sqlite"],
-        help="they take turns; name one twice for twice the cases (default: duckdb sqlite)",
+        default=["duckdb", "sqlite", "sqlite", "sqlite"],
+        help="they take turns (default: duckdb once, and sqlite, which is quicker, three times)",
     )
     add("--jobs", type=int, default=1, help="how many processes (default: 1)")
     add("--shrink", type=float, default=SHRINKING_SECONDS, help="CPU seconds for each failing case")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from propagate_delete import ANY
 from tests.fuzz.choices import part
-from tests.fuzz.expressions import Column, Scope
+from tests.fuzz.expressions import SUBQUERY_TESTS, Column, Scope
 from tests.fuzz.queries import Queries, Query
 from tests.fuzz.sizes import LOWERED
 from tests.fuzz.tables import Tables
@@ -17,14 +17,37 @@ QUESTIONS = {
     "robustness": 3,
     "witness": 6,
 }
-# The product's time grows faster than the length of a view, so most views are short. Each entry
-# has the most characters, the levels of nesting to draw from, and a weight.
-_SIZES = {
-    "short": (150, [0, 1, 1], 62),
-    "medium": (260, [1, 1, 2], 33),
-    "long": (600, [1, 2], 5),
+_RARE = 0.001
+_NOT_MONOTONE = (
+    *("groups", "one total", "scalar subquery", "with windows", "LIMIT", "DISTINCT ON", "QUALIFY"),
+    *("EXCEPT", "EXCEPT ALL", "LEFT JOIN", "RIGHT JOIN", "FULL JOIN", "ANTI JOIN", "LATERAL"),
+)
+_TYPED = {"function": 3, "text": 3, "decimal": 2, "float": 2, "date": 2, "timestamp": 3}
+_ONE_TABLE = {"no join": 6, "SELECT": 4, "table": 3}
+# A fault mostly needs two or three productions to meet, so each case dwells on a few. An entry has
+# a weight, the usual limit on the view's characters, and a factor for some productions' weights.
+_THEMES = {
+    "anything": (14, 180, {}),
+    "joins": (
+        *(28, 230),
+        dict.fromkeys(_NOT_MONOTONE, _RARE) | {"no join": 0.1, "two joins": 3, "a column": 4},
+    ),
+    "thresholds": (22, 150, _TYPED | _ONE_TABLE | {"groups": 20, "HAVING": 5, "no WHERE": 8}),
+    "subqueries": (
+        *(17, 200),
+        _TYPED
+        | _ONE_TABLE
+        | dict.fromkeys(SUBQUERY_TESTS, 3)
+        | {"scalar subquery": 6, "WHERE": 5, "a column": 3},
+    ),
+    "ranks": (
+        *(13, 220),
+        _ONE_TABLE
+        | {"LIMIT": 6, "DISTINCT ON": 4, "QUALIFY": 4, "with windows": 6, "derived table": 12},
+    ),
+    "recursions": (6, 330, {"recursion": 60, "no join": 3, "a column": 2}),
 }
-_ATTEMPTS = 60
+_ATTEMPTS = 200
 
 
 class Skipped(Exception):
@@ -77,8 +100,12 @@ class Cases:
         self.grammar = Queries(choose, engine.name, self.tables, whole)
         engine.load(engine.oracle, case.settings, case.statements(foreign_keys=False))
         deletes = question in ("plan", "resilience")
-        size = choose.production({name: own[-1] for name, own in _SIZES.items()})
-        case.view, rows = self.view_with_rows(size, may_be_total=deletes)
+        theme = choose.production({name: own[0] for name, own in _THEMES.items()})
+        _, longest, choose.emphasis = _THEMES[theme]
+        # The product's time grows faster than the length of a view, so few views are long.
+        longest *= 2.5 if choose.chance(0.06) else 1
+        case.view, rows = self.view_with_rows(longest, may_be_total=deletes)
+        choose.emphasis = {}
         if question not in ("resilience", "robustness"):
             self.target(case, rows)
         if deletes:
@@ -92,7 +119,7 @@ class Cases:
         drawn = {}
         for text, values in self.engine.settings.items():
             with self.choose.part(text):
-                if self.choose.chance(0.15 if values[1:] else 0):
+                if self.choose.chance(0.25 if values[1:] else 0):
                     drawn[text] = self.choose.pick(values[1:])
         return drawn
 
@@ -140,15 +167,14 @@ class Cases:
         test = "IS" if value == "NULL" else self.choose.pick(["=", "=", "=", ">="])
         return f"{table.name}: {column} {test} {value}"
 
-    def view_with_rows(self, size, *, may_be_total):
+    def view_with_rows(self, longest, *, may_be_total):
         """An empty view is drawn again. One that the database rejects ends the case."""
         grammar, connection = self.grammar, self.engine.oracle
-        longest, depths, _ = _SIZES[size]
         for _ in range(_ATTEMPTS if self.choose.random else 1):
             known = dict(grammar.views)
             grammar.restart_aliases()
             with self.choose.part("view"):
-                view = grammar.query(self.choose.pick(depths))
+                view = grammar.query(self.choose.pick([1, 1, 1, 2]))
             new = {name: sql for name, sql in grammar.views.items() if name not in known}
             fits = not self.choose.random or len(view.sql + "".join(new.values())) <= longest
             if fits and view.is_judgeable and (may_be_total or not view.is_total):
@@ -199,7 +225,7 @@ class Cases:
         for name in ("keep", "spare"):
             with choose.part(name):
                 if choose.chance(0.08):
-                    options[name] = [self.view_with_rows("short", may_be_total=False)[0]]
+                    options[name] = [self.view_with_rows(110, may_be_total=False)[0]]
         if choose.chance(0.1):
             options["side_effects"] = False
 

@@ -34,7 +34,7 @@ class Choices:
     """Draws from `random`, or else replays a tree. Where that is silent, it takes the first."""
 
     def __init__(self, random=None, replayed=None):
-        self.random = random
+        self.random, self.emphasis = random, {}
         self.tree = self._current = Part("case")
         self._replayed = replayed or Part("case")
 
@@ -50,10 +50,12 @@ class Choices:
         return happens and probability > 0
 
     def production(self, weights):
-        """One of the names in `weights`. A name of weight 0 or False is not on offer."""
+        """One of the names whose weight is not 0 or False. `emphasis` multiplies the weights."""
         names = [name for name, weight in weights.items() if weight]
         if self.random:
-            [name] = self.random.choices(names, [weights[name] for name in names])
+            [name] = self.random.choices(
+                names, [weights[name] * self.emphasis.get(name, 1) for name in names]
+            )
         elif (name := self._recalled(str)) not in names:
             name = names[0]
         self._current.made.append(name)

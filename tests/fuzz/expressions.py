@@ -229,7 +229,8 @@ class Expressions:
         return self.window(type_, scope)
 
     def aggregate(self, type_, scope):
-        return self.produce(AGGREGATES | GROUP_AGGREGATES, type_, scope.grouped, 1)
+        size = self.choose.pick([0, 0, 0, 1])
+        return self.produce(AGGREGATES | GROUP_AGGREGATES, type_, scope.grouped, size)
 
     def window(self, type_, scope):
         return self.produce(WINDOWS, type_, scope.flat, 0)
@@ -290,7 +291,7 @@ class Expressions:
     def key(self, scope):
         """An expression to group or sort by. A constant would be taken for a position."""
         type_ = self.some_type(scope)
-        column = Column(self.value(type_, scope.flat), type_)
+        column = Column(self.value(type_, scope.flat, self.choose.pick([0, 0, 1])), type_)
         if re.search(r"x\d+\.|count\(\*", column.sql):
             return column
         return self.choose.pick(scope.columns or [Column("count(*)", "int")])

@@ -15,6 +15,7 @@ _AGGREGATE = re.compile(
     r"\b(count|sum|avg|min|max|bool_and|bool_or|total|median|var_pop|percentile_disc|string_agg"
     r"|group_concat)\("
 )
+_HAVING = {"groups": 2, "one total": 0.1}
 _GROUPINGS = {
     "keys": "{}",
     "ROLLUP": "ROLLUP ({})",
@@ -89,7 +90,7 @@ class Queries(Sources):
         source = self.joined(depth, outer)
         rows = Scope(source.columns, depth, source.total)
         tests = [*source.tests, *self.correlation(source.columns, outer)]
-        if choose.chance(0.65 if depth else 0.25):
+        if choose.production({"no WHERE": 1 if depth else 4, "WHERE": 1.5}) == "WHERE":
             tests.append(self.test(replace(rows, columns=(*rows.columns * 3, *outer))))
         drawn = choose.production({"rows": 12, "groups": 7, "one total": 1})
         is_scalar, shape = shape is not None, shape or drawn
@@ -99,10 +100,11 @@ class Queries(Sources):
             clause, scope, keys = self.grouping(rows, has_keys=shape == "groups")
             body += clause
         outputs = self.outputs(scope, types, shape == "one total")
-        has_having = choose.chance({"groups": 0.7, "one total": 0.2}.get(shape, 0))
+        has_having = choose.production({"no HAVING": 1, "HAVING": _HAVING.get(shape)}) == "HAVING"
         if has_having:
             body += f" HAVING {self.test(scope)}"
-        if choose.chance(0.07 if self.dialect == "duckdb" and shape != "one total" else 0):
+        may_qualify = self.dialect == "duckdb" and shape != "one total"
+        if choose.production({"no QUALIFY": 14, "QUALIFY": may_qualify}) == "QUALIFY":
             window = self.window("int", scope)
             body += f" QUALIFY {window} {choose.pick(['=', '<=', '>'])} {choose.pick('121')}"
 

@@ -86,7 +86,8 @@ class Sources(Expressions):
     @part
     def joined(self, depth, outer):
         source = self.item(depth, outer)
-        for number in range(self.choose.pick([0, 0, 0, 0, 1, 1, 1, 2] if depth else [0, 0, 0, 1])):
+        joins = {"no join": 4 if depth else 12, "one join": 3, "two joins": 1, "three joins": 0.5}
+        for number in range(list(joins).index(self.choose.production(joins))):
             source = self.join(source, depth, is_first=not number)
         return source
 
@@ -121,7 +122,7 @@ class Sources(Expressions):
             both = _beside(f"{start} , {right.sql}", left, right)
             return replace(both, tests=(*both.tests, *on))
         shared = [name for name in left.names() if name in right.names() and name[0] != "k"]
-        shared = [name for name in shared if name != "rowid"]
+        shared = [name for name in shared if name not in ("rowid", "ctid")]
         by_name = bool(shared) and is_first and " JOIN " not in right.sql
         how = choose.production({"ON": 10, "USING": by_name and 2, "NATURAL": by_name and 0.5})
         if how == "NATURAL":
