@@ -45,7 +45,8 @@ def _read_by_rules(backend: Backend, rules: Rules) -> Iterator[tuple[Table, str]
     for stated in rules.dependencies:
         yield from ((stated.table, name) for name in (*stated.determinant, *stated.dependent))
     for key in (key for keys in rules.references.values() for key in keys):
-        yield from ((key.child, name) for name in key.child_columns)
+        for value, _ in key.child_values:
+            yield from ((key.child, column.name) for column in value.find_all(exp.Column))
         yield from ((key.parent, name) for name in key.parent_columns)
     yield from ((table, marker.column.name) for table, marker in rules.marks.items())
 
