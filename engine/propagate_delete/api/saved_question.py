@@ -13,6 +13,7 @@ from ..apply.staleness import outage_behind
 from ..backends.base import Backend
 from ..base.errors import InputError, NotAppliedError, NotInViewError
 from ..lineage.exactness import NotConjunctive, exact_queries
+from ..methods.chooser import RouteStep
 from ..methods.request import Request
 from ..plan.confirm import Goal
 from ..plan.side_effects import SideEffects
@@ -119,6 +120,7 @@ def resumed(document: Document, inquiry: Inquiry, request: Request, later: Later
         optimal=document["optimal"],
         lower_bound=_amount(document["lower_bound"]),
         method=document["method"],
+        route=tuple(RouteStep(**step) for step in document.get("route", ())),
         notes=tuple(document.get("notes", ())),
         warnings=tuple(document["warnings"]),
         work=inquiry.work,

@@ -87,7 +87,7 @@ def foresee(
     """
     overwrites = []
     for table, ids in gathered((key.child, ids) for key, ids in reached.items()).items():
-        names = {name for key in reached if key.child == table for name in key.child_columns}
+        names = {name for key in reached if key.child == table for name in key.overwritten_columns}
         overwrites.append(_overwrite(backend, table, ids, names, planned))
     return overwrites
 
