@@ -7,7 +7,7 @@ from typing import Any
 
 from .errors import InputError
 
-PATH: UnionType = str | PathLike
+PATH: Any = str | PathLike
 
 
 def check_type(name: str, given: object, kind: type | UnionType, expected: str) -> None:
