@@ -117,7 +117,8 @@ class Drafter:
                     for better in self._gentler(draft, limit):
                         draft = better
         except (OutOfTimeError, LimitError):
-            if self.request.minimize_view and not draft.effects:
+            only_loses = self.request.minimize_view and not may_gain_or_change(self.goal.view)
+            if only_loses and not draft.effects:  # then the search has counted them
                 own = (draft.answer.loss or 0) - (draft.spared_lost or 0)
                 draft = replace(draft, effects=SideEffects(own))
             elif draft.effects and wanted:

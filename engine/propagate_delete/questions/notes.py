@@ -41,7 +41,8 @@ def notes_on(
         notes.append(f"The clock was read once, when this question started.{later}")
     if names := ", ".join(view.columns[position].name for position in view.volatile):
         notes.append(
-            f"Volatile columns stand as NULL, so rows that differ only there are one: {names}."
+            "Columns that are volatile or hide a query stand as NULL, so rows that differ only "
+            f"there are one: {names}."
         )
     for table in dict.fromkeys(t for own in views for t in own.materialized(opened=True)):
         note = f"The materialized view {table.name} is read through its definition."
