@@ -17,6 +17,9 @@ def random_question(rng):
     name, sign = rng.choice([("max", 1), ("min", -1), ("max", -1), ("min", 1)])
     factor, gap, extreme = rng.choice([1, 1, 2]), rng.randint(-2, 6), {"max": max, "min": min}[name]
     test = f"{sign} * v < {sign * factor} * (SELECT {name}(v) FROM t) - {gap}"
+    if rng.random() < 0.5:  # as text, which only the database can compare, like a date
+        left, right = (f"printf('%03d', 500 + {side})" for side in test.split(" < "))
+        test = f"{left} < {right}"
     return (
         rows,
         test,

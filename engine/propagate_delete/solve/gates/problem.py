@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -84,6 +84,20 @@ class GateProblem:
         labels = self.part_of[kept]
         problem.__dict__["part_of"] = positions(distinct(labels), labels)  # spares finding them
         return problem, places
+
+    def each_part(self, parts: BoolArray) -> Iterator[tuple[int, GateProblem, IntArray]]:
+        """The number of each marked part, and what `restricted_to` gives for it. Part 0 is not one.
+
+        It works by halving, since taking out one part reads the whole problem.
+        """
+        numbers = np.flatnonzero(parts)
+        if len(numbers) == 1:
+            yield int(numbers[0]), *self.restricted_to(parts)
+        elif len(numbers):
+            for own in np.array_split(numbers, 2):
+                half, places = self.restricted_to(marked(own, len(parts)))
+                for number, part, inner in half.each_part(np.arange(half.parts) > 0):
+                    yield int(own[number - 1]), part, places[inner]
 
     @cached_property
     def own_weights(self) -> list[IntArray]:

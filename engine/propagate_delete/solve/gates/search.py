@@ -1,16 +1,12 @@
 """Searches the parts that have no quicker method, each from a greedy choice, while time allows."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ...base.arrays import BoolArray, IntArray
 from ...base.budget import Budget
 from ...base.sizes import SIZES
 from ...forms.gates import Kind
-from ..permits import may_shortcut
-from ..solution import Method, strongest
-from .extremes import by_first_to_stay
+from ..solution import Method
 from .greedy import greedy, trimmed
 from .problem import Assignment, GateProblem, no_worse
 from .stages import by_stages
@@ -28,24 +24,21 @@ def search(problem: GateProblem, budget: Budget, start: BoolArray | None) -> Ass
     is_open = ~is_proven | (np.bincount(problem.part_of) <= SIZES.gates_for_ties)
     is_proven[0], is_open[0] = True, False  # which holds gate 0 alone
 
-    method: Method = "reduction"
     waiting = np.flatnonzero(is_open).tolist()
-    for number, (part, own) in zip(
-        waiting, _each_part(*problem.restricted_to(is_open)), strict=True
-    ):
+    for number, part, own in problem.each_part(is_open):
         if budget.expired:
             break
         # Half of what is left, since most parts take no time at all.
         share = Budget(budget.remaining / (1 if number == waiting[-1] else 2))
-        found = _without_search(part) or by_stages(part, share, chosen[own])
+        found = by_stages(part, share, chosen[own])
         if found.chosen is not None:
             chosen[own] = found.chosen
         elif found.proven:
             return found
         is_proven[number] |= found.proven
-        method = strongest([method, found.method])
         bounds[number] = max(bounds[number], found.bound)
 
+    method: Method = "cpsat" if waiting else "reduction"
     if not gates.evaluated(chosen)[problem.required].all():
         return Assignment(None, int(bounds.sum()), False, method)
     is_needed = is_proven[part_of] & _is_priced(problem)
@@ -76,32 +69,9 @@ def _first_choice(problem: GateProblem, budget: Budget, start: BoolArray | None)
     return better(chosen, greedy(problem, budget, barred)) if (chosen & barred).any() else chosen
 
 
-def _without_search(part: GateProblem) -> Assignment | None:
-    """The closed form for a maximum or a minimum, unless a search could improve on it."""
-    if not may_shortcut() or (chosen := by_first_to_stay(part)) is None:
-        return None
-    gates, values = part.gates, part.gates.evaluated(chosen)
-    for stage in part.stages:
-        is_searched = not stage.breaks_ties or len(gates) <= SIZES.gates_for_ties
-        if is_searched and values[stage.literals[~gates.is_free(stage.literals)]].any():
-            return None
-    return Assignment(chosen, part.stages[0].total(values), proven=True)
-
-
 def _is_priced(problem: GateProblem) -> BoolArray:
     """The free gates that an optimum holds only if it needs them."""
     pairs = zip(problem.own_weights, problem.stages, strict=True)
     prices = [own[problem.gates.free] for own, stage in pairs if not stage.breaks_ties]
     is_priced: BoolArray = np.sum(prices, axis=0) > 0
     return is_priced
-
-
-def _each_part(problem: GateProblem, places: IntArray) -> Iterator[tuple[GateProblem, IntArray]]:
-    """By halving, since taking out one part reads the whole problem."""
-    if problem.parts == 2:
-        yield problem, places
-    elif problem.parts > 2:
-        is_early = np.arange(problem.parts) <= problem.parts // 2
-        for half in (is_early, ~is_early):
-            part, own = problem.restricted_to(half)
-            yield from _each_part(part, places[own])

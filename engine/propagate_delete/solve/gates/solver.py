@@ -11,6 +11,7 @@ from ..permits import may_shortcut
 from ..solution import strongest
 from .closed_forms import closed_forms
 from .enumeration import best_of_all, small_batches
+from .extremes import by_extremes
 from .problem import Assignment, GateProblem
 from .search import search
 
@@ -43,6 +44,11 @@ def solve_gates(
             is_done, found = is_done | batch, replace(found, method="cpsat")
         rest, own = rest.restricted_to(~is_done)
         left = left[own]
+        if rest.parts > 1:
+            chosen[left], is_done = by_extremes(rest)
+            if is_done.any():
+                rest, own = rest.restricted_to(~is_done)
+                left = left[own]
 
     gap, method = 0, found.method
     if rest.parts > 1:
