@@ -27,7 +27,7 @@ _SHOWN_CHOSEN = _SHOWN_SIDE_EFFECTS = 5
 
 def plan_summary(plan: Plan) -> str:
     if not plan.tables:
-        return printable(words.nothing_to_do(plan))
+        return _lines([words.nothing_to_do(plan), *words.remarks(plan)])
     lines = [f"{words.purpose(plan)}:"]
     for count, keys in words.chosen_rows(plan, _SHOWN_CHOSEN):
         lines.append(f"  {count.table}: {words.share(count, count.rows - count.cascaded)}: {keys}")

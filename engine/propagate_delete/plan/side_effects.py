@@ -8,7 +8,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..lineage.horn.facts import too_large
-from ..lineage.horn.recursion_limits import affordable_source, oversized
+from ..lineage.horn.recursion_limits import affordable_source, is_small, oversized
 from ..lineage.specification import Specification, count_of
 from ..query.normal_form import BARRIER, RECURSION, fact, sources, table_of, union_operands
 from ..query.view import ViewQuery
@@ -59,7 +59,7 @@ def side_effects(
     if not writes and (view.tables.isdisjoint(rows) or (has_no_other_rows and not _may_gain(view))):
         return SideEffects(0)
     backend, whole = view.backend, affordable_source(view, [])
-    if whole.this is not view.query and (name := oversized(backend, whole, limit)):
+    if not is_small(view) and (name := oversized(backend, whole, limit)):
         raise too_large(name, limit)
     after = without_rows(backend, whole, rows, writes)
     effects = SideEffects(0)

@@ -22,7 +22,7 @@ from ..snapshot.display import naming_columns, targeted_columns, view_columns
 from ..snapshot.inquiry import Inquiry
 from ..snapshot.row_index import RowIndex
 from .drafts import Drafter
-from .notes import note_on_early_stop, notes_on, notes_on_references
+from .notes import note_on_early_stop, notes_on, notes_on_references, warnings_on
 
 
 def make_plan(inquiry: Inquiry, request: Request, later: Later) -> Plan:
@@ -45,7 +45,7 @@ def make_plan(inquiry: Inquiry, request: Request, later: Later) -> Plan:
     on_views = notes_on(inquiry, target, [*request.keep, *request.spare], deletes=True)
     draft = drafter.gentlest(draft)
     answer, script, effects = draft.answer, draft.script, draft.effects
-    warnings = draft.warnings
+    warnings = [*warnings_on([view, *request.keep, *request.spare]), *draft.warnings]
     recheck = None
     if queries is None and answer.rows:
         recheck = gate_recheck(goal, request, answer.digest, is_fragile=answer.is_fragile)

@@ -34,6 +34,7 @@ def notes_on(
     """On the clock, volatile columns and materialized views. A plan `deletes`, and is told more."""
     view, rules, notes = inquiry.view, inquiry.rules, []
     views = [view, *kept]
+    notes += [] if deletes else warnings_on(views)
     costs = (cost for cost in rules.costs.values() if not isinstance(cost, Decimal))
     options = filter(None, [target.where, target.until, *rules.protected_rows.values(), *costs])
     if any(own.reads_clock for own in views) or any(map(reads_clock, options)):
@@ -56,6 +57,11 @@ def notes_on(
             "constant. A refresh may change the answer."
         )
     return notes + notes_on_files(inquiry.backend, rules, views, target)
+
+
+def warnings_on(views: Sequence[ViewQuery]) -> list[str]:
+    """On translations from another dialect that may change what a view means."""
+    return [*dict.fromkeys(warning for view in views for warning in view.warnings)]
 
 
 def notes_on_references(inquiry: Inquiry) -> list[str]:

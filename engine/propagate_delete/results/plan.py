@@ -72,7 +72,8 @@ class Plan(Solved):
         shown_columns: The positions of the columns by which a summary names the view's rows.
         until: The predicate that a targeted row may meet instead of going.
         indirect: How many rows go only to move a threshold, a rank or a negation.
-        warnings: Those of the notes that say that the plan does far more than was asked.
+        warnings: Those of the notes that say that the plan does far more than was asked, that it
+            changes a kept view, or that a translated view may not mean what it did.
         naming_columns: Gives the columns by which a summary names a table's rows.
         alternatives, impact: None unless they were asked for.
         spared_lost: How many rows the `spared` views lose together. None if there are none.
