@@ -1,4 +1,4 @@
-"""What a report's file is like."""
+"""How a report's file is named and recognised."""
 
 from ..inputs.replacing import FileKind
 

@@ -50,7 +50,7 @@ def graph_section(sketch: GraphSketch) -> Content:
 
 
 def _parts(sketch: GraphSketch) -> list[GraphSketch]:
-    """Its connected parts, which are drawn apart."""
+    """The graph's connected parts, which are drawn apart."""
     tails, heads = np.array([(arc.tail, arc.head) for arc in sketch.arcs]).T
     labels = component_labels(max(*tails, *heads) + 1, tails, heads)[tails]
     return [

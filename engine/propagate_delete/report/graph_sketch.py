@@ -17,7 +17,7 @@ from ..snapshot.row_index import RowIndex
 from ..sql.schema import RowIds
 
 WHOLE_ARCS = 40
-"""A graph is drawn whole if it has no more arcs."""
+"""A graph is drawn whole if it has at most this many arcs."""
 
 
 @immutable

@@ -11,7 +11,7 @@ from .markup import Content, Markup, fitting, tag
 from .words import clipped, counted, typed
 
 LISTED_ROWS = 20
-"""Of each table. With the limits below, one table takes at most half of `_LISTING_BYTES`."""
+"""The most rows listed of each table, which then takes at most half of `_LISTING_BYTES`."""
 
 _LISTED_COLUMNS = 20
 _LONGEST_CELL = 60
@@ -97,7 +97,7 @@ def rows_by_table(
 
 
 def script(sql: Callable[[], str], rows: int, statements: int, owner: str) -> Markup:
-    """All of it or none: a DELETE that is cut short can delete more than it should."""
+    """The SQL, whole or not at all: a DELETE that is cut short can delete more than it should."""
     if rows <= _SQL_ROWS:
         text = escape("\n".join(map(printable, sql().split("\n"))), quote=False)
         if len(text.encode()) <= _SQL_BYTES:

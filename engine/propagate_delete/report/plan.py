@@ -31,7 +31,7 @@ from .sketch import Sketch, sketches
 from .words import counted
 
 LINEAGE_SECONDS = 10.0
-"""For sampling and counting the lineage. Past it, the page says what is missing."""
+"""The time for sampling and counting the lineage. Past it, the page says what is missing."""
 
 # With the listings' own limits, these keep a page under 1 MB.
 _LINEAGE_BYTES = 350_000
@@ -169,7 +169,7 @@ def _lineage(plan: Plan) -> Content:
 
 
 def _on_gates(plan: Plan) -> Content:
-    """There are no witnesses to draw, but each row has one of three reasons."""
+    """Why the rows go, by count, for a plan that has no witnesses to draw."""
     cascaded = sum(count.cascaded for count in plan.tables)
     reasons = {
         "A targeted row is made of it, now or once others are gone": (

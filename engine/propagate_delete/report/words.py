@@ -84,7 +84,7 @@ def impact(found: Impact) -> str:
 
 
 def alternatives(plans: Sequence[Alternative]) -> list[tuple[object, ...]]:
-    """Under the heading `ALTERNATIVES`."""
+    """The lines of the table whose heading is `ALTERNATIVES`."""
     return [
         (plan.table, "no plan" if plan.optimal else "none found", "")
         if plan.cost is None
@@ -103,7 +103,7 @@ def nothing_to_do(plan: Plan) -> str:
 
 
 def other_effects(effects: SideEffects) -> list[str]:
-    """On the rows that are gained or changed."""
+    """Phrases that count the rows which are gained or changed."""
     kinds = (effects.gained, "new row", "appear"), (effects.changed, "other row", "change")
     return [f"{counted(n, noun)} {verb}{'s' * (n == 1)}" for n, noun, verb in kinds if n]
 

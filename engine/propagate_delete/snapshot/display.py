@@ -46,8 +46,8 @@ def source_columns(table: Table, relevant: Collection[str]) -> list[str]:
 
 
 def naming_columns(view: ViewQuery, joins: Iterable[Block], table: Table) -> list[str]:
-    """Those by which a summary names a planned row: the key, or else what the view reads and
-    the whole numbers that may be ids.
+    """The columns by which a summary names a planned row: the key, or else those that the view
+    reads and the whole numbers that may be ids.
     """
     if table.primary_key or table.unique:
         return source_columns(table, ())
@@ -93,7 +93,7 @@ def targeted_columns(view: ViewQuery, target: Target) -> set[int]:
 
 
 def shown_tuple(view: ViewQuery, given: Given) -> str:
-    """A tuple of the user's."""
+    """A tuple that the user gave, cut down to a few named columns if it is wide."""
     if len(given) <= MOST_COLUMNS or len(given) != len(view.columns):
         return format_tuple(given)
     places = [place for place, value in enumerate(given) if value is not ANY]

@@ -21,7 +21,10 @@ from ..strategy import CASCADE_OBSTACLE
 def expendability(
     inquiry: Inquiry, listed: Sequence[Listed], witnesses: Witnesses, index: RowIndex
 ) -> IntArray | None:
-    """Highest for rows that the view shows, and then for high keys. None for any other view."""
+    """How readily each row of a self-join goes: those that the view shows first, then high keys.
+
+    None for any other view.
+    """
     if not any(query.rivals(alias) for query, aliases in listed for alias in aliases):
         return None
     rank, matrix = np.zeros(len(index), dtype=np.int64), witnesses.numbered(index)
