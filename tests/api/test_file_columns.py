@@ -82,6 +82,7 @@ def test_a_doubtful_column_is_an_error_only_if_it_is_read(opened, text, message)
         ("SELECT a FROM t", {}, {"where": "a IN (SELECT a FROM t WHERE b > '2')"}),
     ],
 )
+@pytest.mark.slow
 def test_every_way_to_read_a_doubtful_column_counts(opened, view, rules, question):
     with opened("a,b\nx,3/30/12\n") as db, pytest.raises(InputError, match="century"):
         db.view(view, **rules).plan(**{"where": "true", **question})

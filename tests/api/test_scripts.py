@@ -18,6 +18,7 @@ from propagate_delete.query.parse.statements import statements
 from tests.query.test_any_text import damaged
 from tests.query.test_schema_files import SCHEMA
 
+LINE_ENDS = ["\r\n", *(pytest.param(end, marks=pytest.mark.slow) for end in "\n\r")]
 BRACKETS = """/* The shop's tables */
 .headers on
 DROP TABLE IF EXISTS [Album];
@@ -86,7 +87,7 @@ def shop():
         yield connect(connection)
 
 
-@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("line_end", LINE_ENDS)
 @pytest.mark.parametrize("dialect", [None, "sqlite"])
 @pytest.mark.parametrize(
     "text",
@@ -150,6 +151,7 @@ def test_go_is_a_name_elsewhere(shop):
 
 
 @pytest.mark.parametrize("own_tables", ["", "CREATE TABLE t AS SELECT 3 AS a;"])
+@pytest.mark.slow
 def test_a_view_that_does_not_parse_matters_only_if_it_is_used(shop, own_tables, tmp_path):
     text = f"""{own_tables} CREATE VIEW odd AS SELECT a FROM t WHERE (a +);
         CREATE VIEW above AS SELECT a FROM odd;
@@ -181,12 +183,13 @@ def test_a_view_that_does_not_parse_matters_only_if_it_is_used(shop, own_tables,
         ("CREATE TABLE t (a int REFERENCES later)", None, "run on DuckDB.*--dialect"),
     ],
 )
+@pytest.mark.slow
 def test_a_script_for_another_database_gets_advice(text, dialect, advice):
     with connect() as db, pytest.raises(InputError, match=advice):
         db.view(f"{text}; CREATE VIEW w AS SELECT * FROM v", dialect=dialect)
 
 
-@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("line_end", LINE_ENDS)
 @pytest.mark.parametrize(
     ("start", "dialect"),
     [("", None), ("", "postgres"), ("", "sqlite"), ("PRAGMA foreign_keys=ON;", None)],
@@ -225,6 +228,7 @@ def tokenized(monkeypatch):
         "{}",
     ],
 )
+@pytest.mark.slow
 def test_a_long_view_is_refused_before_it_is_tokenized(saved, tokenized, text):
     text = text.format("1, " * (limits.SQL_CHARACTERS // 3 + 1))
     for source in (text, saved(text)):
@@ -233,6 +237,7 @@ def test_a_long_view_is_refused_before_it_is_tokenized(saved, tokenized, text):
     assert max(tokenized, default=0) < 1000
 
 
+@pytest.mark.slow
 def test_a_files_own_rows_and_comments_do_not_count(shop, tokenized):
     filler = "x;" * (limits.SQL_CHARACTERS // 2)
     text = f"""CREATE TABLE t AS SELECT 1 AS a, '{filler}' AS b; /* {filler} */
@@ -278,6 +283,7 @@ def test_a_long_text_is_split_as_a_short_one_is(monkeypatch, dialect):
     assert count > 50
 
 
+@pytest.mark.slow
 def test_any_script_gives_a_view_or_a_clear_error(shop, monkeypatch):
     monkeypatch.setattr(SIZES, "whole_script_characters", 0)
     rng, count = Random(0), 0
