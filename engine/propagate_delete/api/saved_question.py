@@ -79,7 +79,7 @@ def from_json(question: Document, dialect: str) -> tuple[ViewSpec, PlanSpec]:
 
 @contextmanager
 def resuming() -> Iterator[None]:
-    """What would be bad input to a new question shows that the database is not the plan's."""
+    """Report a saved question that no longer fits the database as a stale plan."""
     try:
         with well_formed():
             yield

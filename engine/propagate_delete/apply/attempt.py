@@ -188,14 +188,14 @@ class _Attempt:
             self.taken_back = False
 
     def _prepare(self, before: Callable[[RowIds], None]) -> _Located:
-        """Check the whole plan."""
+        """Find the planned rows, and make the checks that come before any deletion."""
         located = _Located(self.script.steps, self.script.locate_steps(self.backend))
         before(ids_of(located.steps, located.ids, lambda step: step.is_deletion))
         self.safeguard.prepare(located.deleted, located.detached)
         return located
 
     def _check_undisturbed(self, steps: Sequence[Step], ids: Sequence[IntArray]) -> None:
-        """Look for what others have committed during this transaction."""
+        """Refuse if another connection has changed or referenced the rows meanwhile."""
         if steps and (outside := self.backend.writer.outside_view(steps[0].table)):
             with closing(outside.reader), outside.reader.snapshot():
                 for step, rows in zip(steps, ids, strict=True):

@@ -59,7 +59,7 @@ def audited(
 
 
 def _hashes(backend: Backend, table: Table) -> IntArray:
-    """One for each row. They hold within this process."""
+    """A hash of each row of `table`. Hashes of two processes cannot be compared."""
     parts = [NOTHING]
     try:
         with backend.snapshot():

@@ -33,7 +33,7 @@ def delete(backend: Backend, steps: Sequence[Step], note: Note = lambda steps: N
 
 
 def _check_kept_copies(backend: Backend, steps: Sequence[Step]) -> None:
-    """The audit would let a trigger delete them, since the undo script brings them back."""
+    """Refuse if a trigger took a kept copy. The audit allows that, as the undo restores it."""
     keeping = [step for step in steps if step.kept]
     if not keeping or not (triggers := delete_triggers(backend, steps)):
         return
@@ -47,7 +47,7 @@ def _check_kept_copies(backend: Backend, steps: Sequence[Step]) -> None:
 
 
 def _delete_ring(backend: Backend, ring: Sequence[Step], note: Note, every: Sequence[Step]) -> None:
-    """No statement of a ring counts the rows that its cascade takes, so the tables are counted."""
+    """Delete rows that reference each other. Cascades go uncounted, so compare table sizes."""
     sizes = {table: _size(backend, table) for table in tables_of(ring)}
     backend.writer.defer_keys()
     note(ring)

@@ -1,5 +1,5 @@
 """The check before the last commit: the view, by its name or in the user's own text, has lost the
-target. It owes nothing to how we read the view, so it would catch a mistake in that.
+target. It does not use our translation of the view, so it catches mistakes in that.
 """
 
 from collections import Counter
@@ -24,7 +24,7 @@ _SECONDS_TO_TRY = 5
 
 @dataclass
 class LastCheck:
-    """`queries` are the targeted rows, if they were flattened for planning."""
+    """Runs the view before and after deleting. `queries` are its flattened form, if it has one."""
 
     goal: Goal
     queries: Sequence[ConjunctiveQuery] | None
@@ -80,7 +80,7 @@ class LastCheck:
 
     @property
     def _is_by_row(self) -> bool:
-        """Whether the conditions alone cannot tell, so that rows have to be remembered."""
+        """Whether the view's rows must be remembered before deleting, to compare them after."""
         return self.goal.reads_the_past
 
     def _have_enough_gone(self) -> bool:

@@ -1,4 +1,4 @@
-"""A plan with its database, for what it does there after the snapshot in which it was made."""
+"""What a finished plan still needs its database for: counting side effects, and applying."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -32,7 +32,7 @@ class Later:
 
 @immutable
 class LivePlan:
-    """`queries` are the targeted rows, if they flattened."""
+    """A plan's way back to its database. `queries` are its flattened view, if it has one."""
 
     later: Later
     promise: Promise

@@ -23,7 +23,7 @@ from .undo import PARTIAL, Undo, counted, write_file
 
 @dataclass
 class Safeguard:
-    """For one attempt at a script. Call `prepare`, then `delete` for each stage, then `save`.
+    """Guards one attempt at a script. Call `prepare`, then `delete` for each stage, then `save`.
 
     Attributes:
         borrowed: The transaction is the caller's.
@@ -46,7 +46,7 @@ class Safeguard:
     is_rehearsed: bool = False
 
     def rehearse_apart(self) -> None:
-        """With no savepoints, an undo script that fires triggers gets a trial transaction."""
+        """Without savepoints, try an undo that fires triggers in a transaction of its own."""
         if self._fires_unseen_triggers and not self.script.staged:
             writer, steps = self.backend.writer, self.script.steps
             writer.begin()
@@ -102,7 +102,7 @@ class Safeguard:
             self._check_losses(audit, planned, is_explained)
 
     def _check_losses(self, audit: Audit, planned: Counter[Table], is_explained: bool) -> None:
-        """With no undo script to keep its promise, triggers and actions may update other rows."""
+        """Refuse the loss of other rows. With no undo script, triggers may still update them."""
         for table, (lost, gone) in audit.losses(planned + self.overwritten).items():
             if self.undo or not is_explained or gone > planned[table]:
                 cause = "a trigger or a foreign key's action" if is_explained else "a foreign key"

@@ -74,14 +74,14 @@ def _parse(text: str, name: str) -> Document:
 
 
 def script_of(document: Document, backend: Backend, rules: Rules) -> Script:
-    """Within a snapshot."""
+    """The statements of a saved plan. Call this within a snapshot."""
     transactions = document["transactions"]
     return Script(tuple(tuple(_step(e, backend, rules) for e in own) for own in transactions))
 
 
 @contextmanager
 def well_formed() -> Iterator[None]:
-    """For reading a document whose checksum may have been made to fit."""
+    """Report an error in reading a document as an edit: its checksum may have been redone."""
     try:
         yield
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -165,6 +165,6 @@ def _laid_out(value: object, indent: str = "") -> str:
 
 
 def _line(value: object) -> str:
-    """What a terminal would act on, or hide from a reviewer, is escaped."""
+    """JSON on one line, with escapes for what a terminal would act on or hide."""
     text = json.dumps(value, ensure_ascii=False)
     return text if text.isprintable() else json.dumps(value)

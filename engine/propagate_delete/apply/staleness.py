@@ -44,7 +44,7 @@ def _is_outage(error: BaseException) -> bool:
 
 
 class Recheck(Protocol):
-    """For a plan that no witnesses decide. See `Answer` for its attributes."""
+    """The staleness check under negation, thresholds and ranks. See `Answer` for its fields."""
 
     @property
     def digest(self) -> int | None: ...
@@ -60,7 +60,7 @@ class Recheck(Protocol):
 class Promise:
     """What a plan was made to do, and the side effects that were `reported` for it.
 
-    A plan that no witnesses decide has a `recheck` in their place.
+    A view with negation, thresholds or ranks has no witnesses to check, and gets a `recheck`.
     """
 
     goal: Goal
@@ -123,7 +123,7 @@ def _detaches_as_planned(inquiry: Inquiry, outcome: Outcome, updates: Sequence[U
 def _is_needed(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], plan: Cascade) -> bool:
     """Whether each row that no foreign key brings into the plan is in some witness.
 
-    A duplicate needs one in which it meets no other planned row, or else none of them would stay.
+    In a self-join that witness must hold no other planned row, so that one duplicate stays.
     """
     backend, needed = inquiry.backend, marked(plan.children, len(plan.cost))
     if inquiry.is_recursive(queries):

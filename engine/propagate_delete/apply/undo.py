@@ -85,7 +85,7 @@ class Undo:
         return transactions
 
     def sql(self, doubt: str = "") -> str:
-        """Even one statement waits for a COMMIT, so that a script cut short does nothing."""
+        """The script's text. Even one statement needs a COMMIT, lest a part of it be run."""
         writer, remarks = self.backend.writer, list(self._remarks())
         if doubt:
             remarks.append(f"{doubt}: this script may fail, or restore less than all.")
@@ -186,5 +186,5 @@ def counted(number: int) -> str:
 
 
 def _comment(text: str) -> str:
-    """A name cannot end the comment, or reach the terminal, with a control character."""
+    """An SQL comment. Control characters are escaped, so that no name can end it."""
     return "-- " + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

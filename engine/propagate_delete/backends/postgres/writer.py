@@ -165,7 +165,7 @@ class PostgresWriter(TextWriter):
         return None
 
     def in_transaction(self) -> bool:
-        """The caller's does not count, as `rollback` leaves it as it was."""
+        """Whether a transaction of ours is open. The caller's is safe from `rollback`."""
         return self.reader.locked is not None
 
     def execute(self, statement: str) -> int:
@@ -174,7 +174,7 @@ class PostgresWriter(TextWriter):
         return int(result.get_value(0, 0) or 0) if result.ntuples else result.command_tuples or 0
 
     def begin(self) -> None:
-        """Each query must see what was committed before its locks were granted."""
+        """READ COMMITTED lets each query see what was committed while it waited for locks."""
         self._session.begin("ISOLATION LEVEL READ COMMITTED")
         self.reader.locked, self._has_tried = set(), False
         asked = ", ".join(f"current_setting('{name}')" for name in WRITING)
