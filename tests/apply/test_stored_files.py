@@ -120,10 +120,13 @@ def test_an_undo_refuses_a_trigger_that_came_later(connection, tmp_path, trigger
 def test_an_undo_lets_a_trigger_take_back_what_another_did(connection, tmp_path):
     connection.executescript("""
         CREATE TRIGGER down AFTER DELETE ON t BEGIN UPDATE other SET n = n - 1; END;
-        CREATE TRIGGER up AFTER INSERT ON t BEGIN UPDATE other SET n = n + 1; END""")
+        CREATE TRIGGER up AFTER INSERT ON t BEGIN UPDATE other SET n = n + 1; END;
+        CREATE TABLE gone (n INT);
+        CREATE TRIGGER note AFTER DELETE ON t BEGIN INSERT INTO gone VALUES (old.n); END;
+        CREATE TRIGGER forget AFTER INSERT ON t BEGIN DELETE FROM gone WHERE n = new.n; END""")
     db = connect(connection)
     assert db.undo(db.view("t").resilience().apply(tmp_path / "undo.sql")) == 2
-    assert connection.execute("SELECT n FROM other").fetchall() == [(7,)]
+    assert connection.execute("SELECT n FROM other UNION SELECT n FROM gone").fetchall() == [(7,)]
 
 
 def test_two_undos_in_one_duckdb_process_take_turns(tmp_path, monkeypatch):

@@ -188,6 +188,15 @@ def test_an_undo_refuses_a_trigger_that_came_later(pg, db, tmp_path, later, borr
     assert contents(pg, *TABLES) == before
 
 
+def test_an_undo_refuses_a_rehearsed_trigger_that_has_found_a_row_since(pg, db, tmp_path):
+    pg.run(trigger("INSERT OR DELETE", "DELETE FROM draft WHERE orders = 3"))
+    undo = line_ten(db).apply(tmp_path / "undo.sql")
+    pg.run("INSERT INTO draft VALUES (3, 'new')")
+    with pytest.raises(NotAppliedError, match=REFUSED):
+        db.undo(undo)
+    assert len(pg.read("draft")) == 3
+
+
 class TestTwoUndos:
     """The first waits for a lock once it has inserted its rows, until the second waits too."""
 

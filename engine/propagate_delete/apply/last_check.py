@@ -113,7 +113,11 @@ class LastCheck:
             plain, as_written = list(view.identity), False
         query = sql.select(
             sql.numbered("c", [sql.case(sql.all_of(tests), sql.number(1), sql.number(0)), *plain]),
-            [view.as_written() if as_written else affordable_source(view, filters)],
+            [
+                view.as_written()
+                if as_written
+                else affordable_source(view, filters, as_it_stands=True)
+            ],
             filters,
             limit=SIZES.rows_compared_at_commit + 1,
         )

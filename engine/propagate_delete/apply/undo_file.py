@@ -223,21 +223,25 @@ def _restore(
         for name in backend.triggers(tables[write.path], "INSERT" if write.is_insert else "UPDATE")
     }
     cause = f"the trigger {' or '.join(triggers)}"
-    # Triggers that apply has rehearsed may be taking back what others did during the deletion.
-    was_rehearsed = all(script.says(f" trigger {printable(name)}") for name in triggers)
-    if not triggers or (was_rehearsed and script.says("is not undone")):
-        run()
-    else:
-        audit = audited(backend, dict.fromkeys(tables.values(), 0), run, inserted=1)
+    if triggers:
+        written = dict.fromkeys(tables.values(), 0)
+        audit = audited(backend, written, run, inserted=1)  # how many is not known beforehand
         updated = Counter[Table]()
         for statement, count in zip(statements, counts, strict=True):
             for write in writes_of(statement) if statement.startswith("UPDATE") else ():
                 updated[tables[write.path]] += count
-        for table, (lost, _) in audit.losses(updated).items():
-            raise NotAppliedError(
-                f"It fires {cause}, which deletes or changes {counted(lost)} of {table.name}. "
-                f"{_WAY_OUT}"
-            )
+        # Triggers that apply has rehearsed may be taking back what others did when it deleted.
+        is_paired = script.says("is not undone") and all(
+            script.says(f" trigger {printable(name)}") for name in triggers
+        )
+        for table, (lost, gone) in audit.losses(updated).items():
+            if not is_paired or (gone > 0 and table not in writer.trigger_targets(written)):
+                raise NotAppliedError(
+                    f"It fires {cause}, which deletes or changes {counted(lost)} of {table.name}. "
+                    f"{_WAY_OUT}"
+                )
+    else:
+        run()
     for write in (write for write in writes if write.is_insert):
         if missing := writer.execute(f"SELECT count(*) FROM ({write.body}) AS missing"):
             reason = f"{cause} interferes. {_WAY_OUT}" if triggers else _ALTERED

@@ -250,6 +250,10 @@ class Writer(ABC):
         """
         return list
 
+    def trigger_targets(self, tables: Collection[Table]) -> list[Table]:
+        """The tables that deleting from or updating `tables` may write to, if the schema tells."""
+        return []
+
     def lasting_path(self, table: Table) -> tuple[str, ...]:
         """A path that finds `table` from a new connection too, whatever its search path."""
         return table.path

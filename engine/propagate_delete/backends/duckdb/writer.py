@@ -183,6 +183,9 @@ class DuckDBWriter(TextWriter):
         named = (p for (p,) in paths if repr(p[-1])[1:-1].lower() in texts)
         return lambda: [table for table in map(reader.find, named) if isinstance(table, Table)]
 
+    def trigger_targets(self, tables: Collection[Table]) -> list[Table]:
+        return self.watch(dict.fromkeys(tables, 0), 0)()
+
     def unrestorable(self, table: Table, ids: IntArray) -> str:
         """Its text may not restore a value, and a CHECK that reads the clock may fail by now."""
         lossy = "a {0.type} value in {0.name} that an undo script could not restore exactly"

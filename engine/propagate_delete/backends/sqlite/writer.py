@@ -268,6 +268,9 @@ class SQLiteWriter(Writer):
         written = partial(self.reader.catalog.written_by, expected, restoring=bool(inserted))
         return lambda: [] if connection.total_changes == total else written()
 
+    def trigger_targets(self, tables: Collection[Table]) -> list[Table]:
+        return self.reader.catalog.written_by(tables, restoring=False)
+
     def _is_on(self, pragma: str) -> bool:
         return fetch(self.reader.connection, f"PRAGMA {pragma}") == [(1,)]
 
