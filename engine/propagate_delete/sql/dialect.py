@@ -67,7 +67,6 @@ class Dialect:
 
     # Values
     types_each_value: bool  # a type belongs to a value; a column has at most an affinity
-    divides_whole_numbers: bool  # 7 / 2 is 3
     decimal_slack: float  # the relative error of a mean or a quotient of decimals
     rows_match_nulls: bool  # `(1, NULL) = (1, NULL)` is true
     subquery_takes_first_row: bool  # a scalar subquery of several rows is no error
@@ -116,7 +115,6 @@ DUCKDB = Dialect(
     nests_schemas=True,
     searches_main_last=True,
     types_each_value=False,
-    divides_whole_numbers=False,
     decimal_slack=0.0,
     rows_match_nulls=True,
     subquery_takes_first_row=False,
@@ -163,7 +161,6 @@ SQLITE = Dialect(
     nests_schemas=False,
     searches_main_last=False,
     types_each_value=True,
-    divides_whole_numbers=True,
     decimal_slack=0.0,
     rows_match_nulls=False,
     subquery_takes_first_row=True,
@@ -210,7 +207,6 @@ POSTGRES = Dialect(
     nests_schemas=False,
     searches_main_last=False,
     types_each_value=False,
-    divides_whole_numbers=True,
     decimal_slack=0.0,
     rows_match_nulls=False,
     subquery_takes_first_row=False,
@@ -257,7 +253,6 @@ SPARK = Dialect(
     nests_schemas=False,
     searches_main_last=False,
     types_each_value=False,
-    divides_whole_numbers=False,
     decimal_slack=1e-4,  # it keeps as few as four more places in a mean, and six in a quotient
     rows_match_nulls=True,
     subquery_takes_first_row=False,

@@ -52,9 +52,11 @@ def normal_select(
         picked = [_sort_key(key, fields, scope, names) for key in on.expressions] if on else []
         select.set("distinct", exp.Distinct(on=exp.Tuple(expressions=picked) if on else None))
     if order := written.args.get("order"):
-        select.set("order", order.copy())
-        for key in select.args["order"].expressions:
-            key.set("this", _sort_key(key.this, fields, scope, names))
+        try:
+            select.set("order", _order(order, fields, scope, names))
+        except UnsupportedSQLError:  # as by a search's rank, which is harmless if it picks no rows
+            if outer or any(map(written.args.get, ("limit", "offset"))) or (distinct and on):
+                raise
 
     _group_by_dependents(select, source.fields, names.backend)
     _refuse_outer_aggregates(select)
@@ -157,6 +159,18 @@ def _after_grouping(
 
     rest = names.condition(condition.transform(set_aside), replace(scope, fields=fields))
     return rest.transform(lambda n: calls[int(n.name)] if isinstance(n, exp.Placeholder) else n)
+
+
+def _order(written: exp.Expr, fields: Sequence[Field], scope: Scope, names: Names) -> exp.Expr:
+    """DuckDB's `ORDER BY ALL` becomes a key for each column, so that more keys can follow."""
+    keys = []
+    for key in written.expressions:
+        is_all = isinstance(key.this, exp.Var | exp.Star) and key.this.name.upper() in ("ALL", "*")
+        values = [sql.number(place + 1) for place in range(len(fields))] if is_all else [key.this]
+        for value in values:
+            keys.append(key.copy())
+            keys[-1].set("this", _sort_key(value, fields, scope, names).copy())
+    return exp.Order(expressions=keys)
 
 
 def _sort_key(key: exp.Expr, fields: Sequence[Field], scope: Scope, names: Names) -> exp.Expr:

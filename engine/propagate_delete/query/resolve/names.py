@@ -1,7 +1,9 @@
 """Resolves the names within expressions and select lists."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 from sqlglot import exp
@@ -14,9 +16,11 @@ from ...base.immutable import immutable
 from ...sql.rendering import shown
 from ..normal_form import TEXT, with_args
 from ..parse.text import quoted
+from .full_text import search
 from .scope import Field, Scope, expose_ids
 from .screen import only_clauses, refusal
 
+_TAKES_A_LAMBDA = re.compile(r"(list_|array_)?(filter|transform|apply|reduce)", re.IGNORECASE)
 _NAMING_FUNCTIONS = ("struct", "struct_pack", "struct_insert", "struct_update", "xmlforest")
 
 
@@ -51,6 +55,11 @@ class Names:
                 return self.subquery(inner, scope)
             if isinstance(inner, exp.Dot) and isinstance(inner.expression, exp.Anonymous):
                 return self._chained_call(inner, scope)
+            if isinstance(inner, exp.Match | exp.EQ):
+                return (
+                    search(inner, scope, self.backend, partial(self.expression, scope=scope))
+                    or inner
+                )
             if isinstance(inner, exp.Lambda):
                 self._check_lambda(inner, scope)
             return inner
@@ -154,7 +163,8 @@ class Names:
         start = node.this
         while isinstance(start, exp.Binary | exp.Cast):
             start = start.this
-        if isinstance(start, exp.Literal) and scope.find([parameter]):
+        takes_one = node.parent and node.index and _TAKES_A_LAMBDA.fullmatch(node.parent.name)
+        if isinstance(start, exp.Literal) and not takes_one and scope.find([parameter]):
             why = "it could be a lambda. For JSON, qualify the column with its table"
             raise refusal("The arrow", node, self.backend.dialect, why)
 

@@ -38,6 +38,7 @@ from .clauses import normal_select
 from .constants import values
 from .context import Context, Cte
 from .fences import add_fences
+from .full_text import searchable
 from .hidden_ids import drop_unread_ids, id_fields, id_names_in
 from .joins import FromClause, joined, shared_keys
 from .names import Names, with_unique_names
@@ -373,8 +374,9 @@ class Resolver:
             names = context.original.id_names if context.original else ()
             alias = source.items[0].alias
             ids = id_fields(self._backend, found, alias, names, with_heirs=with_heirs)
-            _note_reference(context, node, found, ids)
-            return source + FromClause(fields=ids)
+            fields = searchable(self._backend, found, alias, [*source.fields, *ids])
+            _note_reference(context, node, found, fields)
+            return FromClause(source.items, tuple(fields))
         if isinstance(found, StoredView):
             return self._stored(node, found, context)
         if found is not None:
@@ -454,14 +456,14 @@ class Resolver:
 
 
 def _note_reference(
-    context: Context, node: exp.Table, target: Table | Original, ids: Sequence[Field] = ()
+    context: Context, node: exp.Table, target: Table | Original, fields: Sequence[Field] = ()
 ) -> None:
     if context.original and (span := span_of_name(node)):
         start, end = span
         if only := node.args.get("only"):
             start = context.original.source.text.upper().rindex("ONLY", 0, start)
         alias = None if node.alias else node.parts[-1]
-        hidden = tuple(filter(None, (field.hidden_id for field in ids)))
+        hidden = tuple(filter(None, (field.hidden_id for field in fields)))
         context.original.references[start, end] = NamedSource(target, alias, not only, hidden)
 
 

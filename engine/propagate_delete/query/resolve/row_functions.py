@@ -47,6 +47,8 @@ class RowFunctions:
             raise refusal("This item of FROM", node, dialect)
         if fact(function, VOLATILE) or not self.backend.derives_rows(function.name.lower()):
             why = "a plan deletes from tables. For a file, use --data"
+            if self.backend.find([self.backend.fold(function.name)]):
+                why = f"to search that table, write `WHERE {function.name} MATCH ...`"
             raise refusal("The table function", call, dialect, why)
         for argument in function.expressions:
             _refuse_calls_in(argument)

@@ -9,7 +9,7 @@ from sqlglot import exp
 
 from ...base.errors import InputError, UnsupportedSQLError, did_you_mean
 from ...base.immutable import immutable
-from ...sql.schema import Column
+from ...sql.schema import Column, Table
 
 
 @dataclass(eq=False)
@@ -45,6 +45,7 @@ class Field:
         column: The table's column, if that is what it is.
         in_key: It is part of a primary key, by which GROUP BY groups the table's other columns too.
         hidden_id: What it is, if it is no column but a row's id. It is then `hidden` and `merged`.
+        searched: The full-text table that MATCH on this column searches.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Field:
     column: Column | None = None
     in_key: bool = False
     hidden_id: HiddenId | None = None
+    searched: Table | None = None
 
     def is_under(self, qualifier: Sequence[str]) -> bool:
         if not qualifier:
@@ -101,6 +103,13 @@ class Scope:
                 "enclosing query. Qualify the column or rename the alias."
             )
         return alias.value, 1
+
+    def field_named(self, parts: Sequence[str]) -> Field | None:
+        """The nearest field that a whole name means, if that is plain. Nothing counts as read."""
+        *qualifier, key = parts
+        hidden = (field for field in hidden_ids(self.fields, qualifier) if field.key == key)
+        found = only_field(self.fields, key, qualifier) or next(hidden, None)
+        return found or (self.outer.field_named(parts) if self.outer else None)
 
     def _has_other(self, key: str) -> bool:
         """Whether an alias or an outer column has this name. SQLite then takes that for it."""
