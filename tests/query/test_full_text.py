@@ -19,7 +19,7 @@ CREATE VIEW found AS SELECT title FROM idx WHERE idx MATCH 'word';
 ROWS = [*(("idx", row) for row in range(1, 5)), *(("tag", row) for row in range(1, 4))]
 
 
-@pytest.fixture(params=["fts5", "fts4"])
+@pytest.fixture(params=["fts5", pytest.param("fts4", marks=pytest.mark.slow)])
 def connection(request):
     with closing(sqlite3.connect(":memory:", isolation_level=None)) as connection:
         connection.executescript(SCHEMA.format(module=request.param))

@@ -10,7 +10,7 @@ import psycopg
 from propagate_delete.backends import open_backend
 from propagate_delete.query.parse.spellings import SOURCE, UNTESTED
 from propagate_delete.query.parse.text import tokenize
-from propagate_delete.query.parse.translate import Translator
+from propagate_delete.query.parse.translate import FileTranslator
 from tests.translation import probes
 
 ERRORS = (duckdb.Error, sqlite3.Error, psycopg.Error)
@@ -48,7 +48,7 @@ class Side:
 
     def translated(self, query, source):
         """The text in this database's dialect, and the names that it would be warned of."""
-        translator = Translator(source, self.backend, "the probe")
+        translator = FileTranslator(source, self.backend, "the probe")
         tree = translator.statement(query, tokenize(query, source, "the probe"))
         return tree.meta[SOURCE].text, tree.meta[UNTESTED]
 

@@ -265,7 +265,7 @@ def view_query(
     if len(outputs(query)) > len(columns):
         query, _ = _comparable(backend, query, backend.describe(query))
 
-    qualifier = tuple(backend.fold(part.name, quoted=part.quoted) for part in definition.name)
+    qualifier = tuple(map(backend.key_of, definition.name))
     values = (
         value if column.comparable else backend.cast(value, column.type)
         for value, column in zip(sql.columns(VIEW, "c", len(written)), written, strict=True)

@@ -21,7 +21,7 @@ from .spellings import SOURCE, UNTESTED, Source
 from .splitting import script_tokens
 from .statements import QUERY_STARTS, Statement, statements
 from .text import UnreadableError, parse, parse_name, quoted
-from .translate import Translator
+from .translate import FileTranslator
 
 _OTHER_STARTS = {
     *("CREATE", "INSERT", "UPDATE", "DELETE", "DROP", "ALTER", "COPY", "SET", "RESET", "USE"),
@@ -110,7 +110,7 @@ def _with_setup(file: list[Statement], written_in: str, backend: Backend, origin
     definitions: list[Definition] = []
     setup: list[str] = []
     views_so_far: list[str] = []
-    translator = Translator(written_in, backend, origin)
+    translator = FileTranslator(written_in, backend, origin)
     for statement in file:
         if statement.is_bookkeeping:
             continue
@@ -137,7 +137,7 @@ def _with_setup(file: list[Statement], written_in: str, backend: Backend, origin
 def _of_a_schema(
     file: list[Statement], written_in: str, backend: Backend, origin: str
 ) -> Iterator[Definition]:
-    path, translator = SearchPath(backend, origin), Translator(written_in, backend, origin)
+    path, translator = SearchPath(backend, origin), FileTranslator(written_in, backend, origin)
     for statement in file:
         if statement.only_describes(file):
             path.follow(statement)
@@ -191,7 +191,7 @@ def _not_run(origin: str, line: int, text: str) -> InputError:
 
 
 def _tree(
-    statement: Statement, translator: Translator, schemas: Sequence[Sequence[str]] = ()
+    statement: Statement, translator: FileTranslator, schemas: Sequence[Sequence[str]] = ()
 ) -> exp.Expr:
     backend = translator.backend
     text, tokens, is_view = statement.source, statement.tokens, statement.creates_view

@@ -38,7 +38,7 @@ _WORDS = {
 }
 
 
-class Translator:
+class FileTranslator:
     """Reads the statements of one file in turn, and remembers the tables and views they create."""
 
     def __init__(self, written_in: str, backend: Backend, origin: str) -> None:
@@ -178,8 +178,13 @@ class Translator:
         backend, path = self.backend, [*map(self.backend.key_of, table.parts)]
         paths = [*([*schema, *path] for schema in schemas), path, path[-1:]]
         found = next(filter(None, map(backend.find, paths)), None)
-        types = backend.declared_types(found) if isinstance(found, Table) else {}
-        if found and not isinstance(found, Table):
+        if not found:
+            return []
+        # A view's columns may have declared types too. If not, the database infers them.
+        types = backend.declared_types(
+            found if isinstance(found, Table) else Table(found.path, (), ())
+        )
+        if not types:
             with suppress(DatabaseError, UnsupportedSQLError):
                 rows = sql.select([exp.Star()], [sql.table(found.path, "stored")])
                 types = {column.name: column.type for column in backend.describe(rows)}

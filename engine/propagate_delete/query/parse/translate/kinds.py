@@ -47,7 +47,7 @@ def widest(kinds: Sequence[str]) -> str:
     return "whole" if found in FAMILIES["natural"] else found
 
 
-class Pattern(NamedTuple):
+class Signature(NamedTuple):
     """Some operations, written as `floor,ceil number`: their names, and then their operands.
 
     An operand is a kind, a family, or several with `|`. After the last, `...` allows more like it.
@@ -58,7 +58,7 @@ class Pattern(NamedTuple):
     repeats: bool
 
     @classmethod
-    def of(cls, text: str) -> "Pattern":
+    def of(cls, text: str) -> "Signature":
         names, *operands = text.removesuffix("...").split()
         kinds = (
             tuple(kind for word in operand.split("|") for kind in FAMILIES.get(word, (word,)))

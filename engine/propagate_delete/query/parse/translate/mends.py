@@ -7,7 +7,7 @@ database that would not get it from sqlglot.
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from .kinds import Pattern
+from .kinds import Signature
 
 REFUSED = ""
 """In place of SQL, for a meaning that a database cannot express."""
@@ -159,14 +159,14 @@ class Mend(NamedTuple):
     `result` is the kind of their value, where `tested` does not say it.
     """
 
-    pattern: Pattern
+    pattern: Signature
     meaning: str
     result: str
     is_of_each: bool
 
 
 def _mend(pattern: str, meaning: str, result: str = "", *, of_each: bool = False) -> Mend:
-    return Mend(Pattern.of(pattern), meaning, result, of_each)
+    return Mend(Signature.of(pattern), meaning, result, of_each)
 
 
 _COMPARISONS = "=,<>,<,<=,>,>=,in,between,<=>"

@@ -1,6 +1,6 @@
 """The operations whose translation gives the same values as the database they were written for.
 
-Each row has a `Pattern`, the kind of its result, and for each source dialect the initials of the
+Each row has a `Signature`, the kind of its result, and for each source dialect the initials of the
 databases that it is tested on. The tests run every row on both databases, on every kind that it
 allows. A view that uses anything else gets a warning.
 """
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
-from .kinds import UNKNOWN, Pattern
+from .kinds import UNKNOWN, Signature
 
 SOURCES = ("duckdb", "mysql", "postgres", "sqlite")
 _TARGETS = {"d": "duckdb", "p": "postgres", "s": "sqlite"}
@@ -112,7 +112,7 @@ now,current_timestamp,localtimestamp                              timestamp -   
 
 
 class Entry(NamedTuple):
-    pattern: Pattern
+    pattern: Signature
     result: str
     pairs: frozenset[tuple[str, str]]
     """The source dialects, each with a database."""
@@ -126,7 +126,7 @@ def entries() -> list[Entry]:
         result, *cells = rest.split()
         by_source = zip(SOURCES, cells, strict=True)
         pairs = ((source, _TARGETS[c]) for source, cell in by_source for c in cell.strip("-"))
-        found.append(Entry(Pattern.of(pattern), result, frozenset(pairs)))
+        found.append(Entry(Signature.of(pattern), result, frozenset(pairs)))
     return found
 
 
