@@ -12,7 +12,9 @@ from propagate_delete.cli import deliver
 
 APPLY = "resilience", "parent", "--db", "family.duckdb", "--apply", "--yes", "--undo", "back.sql"
 UNDO = "undo", "back.sql", "--db", "family.duckdb", "--yes"
-signals = pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+signals = pytest.mark.parametrize(
+    "number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)]
+)
 
 
 @pytest.fixture(autouse=True)

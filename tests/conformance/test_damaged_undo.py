@@ -68,8 +68,14 @@ def test_a_newer_version_is_named(engine, tmp_path):
         parse_undo_script(text.replace("Format version 2", "Format version 3"), "undo.sql")
 
 
-@pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("rows", [40, pytest.param(4000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("shape", "rows"),
+    [
+        ("deleted", 40),
+        ("kept", 40),
+        *(pytest.param(shape, 4000, marks=pytest.mark.slow) for shape in SHAPES),
+    ],
+)
 def test_version_one_is_held_to_its_counts(engine, tmp_path, shape, rows):
     path, before = applied(engine, tmp_path, shape, rows)
     text = as_version_one(path.read_text(encoding="utf-8"))
