@@ -198,7 +198,7 @@ def plain(value):
 
 
 def measure(client):
-    """MySQL's values, by the row's id, for every expression that it takes."""
+    """MySQL's values, by the row's id, for every expression. One that it rejects has none."""
     asked = {
         expression: None
         for entry in tested.entries()
@@ -224,7 +224,7 @@ def measure(client):
     run = subprocess.run(
         [*client, *options], input=";\n".join(script), text=True, capture_output=True
     )
-    found, names = {}, [*asked]
+    found, names = {expression: [] for expression in asked}, [*asked]
     for line in run.stdout.splitlines():
         number, _, value = line.split("\t")
         value = json.loads(value)

@@ -60,7 +60,7 @@ class MeasuredMySQL:
         self._measured = json.loads(probes.MEASURED.read_text(encoding="utf-8"))
 
     def answers(self, expression):
-        return dict(enumerate(map(probes.plain, self._measured.get(expression, ()))))
+        return dict(enumerate(map(probes.plain, self._measured[expression])))
 
 
 def difference(source, target, expression):

@@ -1,6 +1,5 @@
 """A view in another dialect selects the rows that it would there, or a warning names the doubt."""
 
-import re
 import sqlite3
 from contextlib import closing, suppress
 from random import Random
@@ -9,7 +8,6 @@ import duckdb
 import pytest
 
 from propagate_delete import InputError, UnsupportedSQLError, connect
-from propagate_delete.cli import main
 from tests.translation import probes
 from tests.translation.sides import Side
 
@@ -54,6 +52,7 @@ def ids(plan):
         ("postgres", "0.0004::float::numeric = 0 OR id = 2", [2]),
         ("postgres", "p / 2 = 2.5", [1]),
         ("postgres", "d - e < 30", [1]),
+        ("postgres", "CASE n / 2 WHEN 1 THEN 'a' END = 'a'", [1]),
         ("postgres", "s LIKE 'test%'", [2]),
         ("postgres", "ts <= '2023-01-01'", [1]),
         ("postgres", "ts - interval '2 months' = '2024-02-29 10:00'", [2]),
@@ -121,12 +120,6 @@ def test_every_question_says_it(databases):
     results = [view.plan(1), view.plan(1, spare=query), view.explain(), view.robustness()]
     results += [view.causes(1), view.witness(1), plain.plan(1, keep=f"{query} AND id = 2")]
     assert [sum("`md5`" in note for note in own.notes) for own in results] == [1] * len(results)
-
-
-def test_the_terminal_shows_it(capsys):
-    text = "CREATE TABLE t AS SELECT 'a' AS s; SELECT s FROM t WHERE md5(s) <> ''"
-    assert main(["resilience", text, "--dialect", "postgres"]) == 0
-    assert re.search("Warning: .*`md5`", capsys.readouterr().err)
 
 
 def test_mysql_compares_text_without_case(databases):

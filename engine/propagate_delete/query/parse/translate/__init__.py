@@ -152,6 +152,10 @@ class FileTranslator:
     def _result(self, name: str, kinds: Sequence[str]) -> str:
         mend = self._mend_for(name, kinds)
         kind = (mend and mend.result) or tested.result_of(name, kinds)
+        if kind == UNKNOWN:
+            return next(
+                (own for own in FAMILIES["any"] if name.removesuffix("()") == f"cast:{own}"), kind
+            )
         if name.startswith("extract:") and kind == "whole":
             return self._conventions.extracts
         return widest(kinds) if kind == "same" else kind

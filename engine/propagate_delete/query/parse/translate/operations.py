@@ -70,8 +70,8 @@ def operation_at(node: exp.Expr) -> Operation | None:
     if isinstance(node, exp.Cast):
         return Operation(f"{'try_' * isinstance(node, exp.TryCast)}cast:{_type(node)}", [node.this])
     if isinstance(node, exp.Case):
-        values = [*(branch.args["true"] for branch in node.args["ifs"]), node.args.get("default")]
-        return Operation("case", [*filter(None, values)])
+        values = [branch.args["true"] for branch in node.args["ifs"]]
+        return Operation("case", [*values, node.args.get("default") or values[0]])
     if isinstance(node, exp.Interval):
         return Operation(f"interval{_unit(node.args.get('unit'))}", [node.this])
     if isinstance(node, exp.Extract):
