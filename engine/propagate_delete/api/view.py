@@ -154,6 +154,9 @@ class View:
         def question(inquiry: Inquiry) -> Responsibility:
             suspects = self._asker.bound.options.rows(of, "--of")
             target = self._asker.target(inquiry, TargetSpec(tuples, where, tuples_from))
+            if suspects.table in inquiry.view.protected:
+                bound = self._asker.spec.bound(inquiry.backend, traced=suspects.table)
+                inquiry = replace(inquiry, view=bound.view)
             return responsibility(inquiry, target, suspects, of, solver)
 
         return self._asker.ask(common, question, deletes=False)

@@ -16,7 +16,7 @@ from ..query.view import ViewQuery, view_query
 from ..snapshot.file_columns import notes_on_files
 from ..snapshot.rules import Cost, Rules, read_rules, with_marks
 from ..snapshot.soft_deletes import blind_to_marks, check_hidden
-from ..sql.schema import StoredView
+from ..sql.schema import StoredView, Table
 from .targets import TargetSpec
 
 
@@ -66,7 +66,10 @@ class ViewSpec:
         """The view with every table traced."""
         return replace(self, protect=(), only=()).bound(backend).view
 
-    def bound(self, backend: Backend, *, opens_materialized: bool = True) -> BoundView:
+    def bound(
+        self, backend: Backend, *, opens_materialized: bool = True, traced: Table | None = None
+    ) -> BoundView:
+        """The view is read as if rows of `traced` could go, even if that table is protected."""
         resolver = Resolver(backend, self.definitions, self.written_in, opens_materialized)
         options = Options(backend, resolver, self.search_path)
         rules = read_rules(
@@ -78,11 +81,11 @@ class ViewSpec:
             self.references,
             self.only,
         )
-        view = view_query(backend, resolver, self.definition, rules.protected)
+        view = view_query(backend, resolver, self.definition, rules.protected - {traced})
         if self.soft_delete:
             rules = with_marks(rules, options, self.soft_delete, view.tables)
         if (rules := rules.limited_to(backend, view.tables)).excluded:
-            view = view_query(backend, resolver, self.definition, rules.protected)
+            view = view_query(backend, resolver, self.definition, rules.protected - {traced})
         for table in view.materialized(opened=True):
             if table in {*rules.protected, *rules.protected_rows, *rules.costs, *rules.only}:
                 raise InputError(
