@@ -1,13 +1,14 @@
-"""SQLite files at awkward paths, and tables of one name in attached databases."""
+"""SQLite files at awkward paths, namesakes in attached databases, and old versions."""
 
 import sqlite3
 from contextlib import closing
 from pathlib import PurePosixPath, PureWindowsPath
 
 import pytest
+from sqlglot import parse_one
 
 from propagate_delete import connect
-from propagate_delete.backends.sqlite import file_uri
+from propagate_delete.backends.sqlite import file_uri, steering, wrap
 
 
 @pytest.mark.parametrize(
@@ -66,3 +67,15 @@ def test_a_number_is_read_as_text_on_every_version():
         connection.executescript("CREATE TABLE t (g, x INT); INSERT INTO t VALUES (1, 5), (1, 1)")
         plan = connect(connection).view("SELECT g FROM t GROUP BY g HAVING sum(x) > 4").plan(1)
     assert [row.row["x"] for row in plan.deletions] == [5]
+
+
+@pytest.mark.parametrize(
+    ("test", "rows"), [("count(*) > 1", [(3,)]), ("count(*) > 2", []), ("max(v) = 2", [(3,)])]
+)
+def test_old_versions_get_no_having_without_groups(monkeypatch, test, rows):
+    monkeypatch.setattr(steering, "HAVING_NEEDS_GROUPS", True)
+    with closing(sqlite3.connect(":memory:")) as connection:
+        connection.executescript("CREATE TABLE t (v INT); INSERT INTO t VALUES (1), (2)")
+        backend, query = wrap(connection), parse_one(f"SELECT sum(v) FROM t HAVING {test}")
+        assert backend.rows(query) == rows
+        assert "HAVING" not in backend.render(query)

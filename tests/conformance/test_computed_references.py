@@ -1,6 +1,7 @@
 """A `--reference` whose child side is an expression."""
 
 import random
+import sqlite3
 
 import pytest
 
@@ -13,6 +14,8 @@ REFERENCE = "audit(data ->> 'account') -> account(id)"
 def db(engine, tmp_path, monkeypatch):
     if not engine.can_apply:
         pytest.skip("this engine has no ->>, and applies no plan")
+    if engine.dialect == "sqlite" and sqlite3.sqlite_version_info < (3, 38):
+        pytest.skip("this SQLite has no ->>")
     monkeypatch.chdir(tmp_path)
     kind = {"postgres": "JSONB", "duckdb": "JSON"}.get(engine.dialect, "TEXT")
     engine.run_script(f"""

@@ -1,4 +1,4 @@
-"""Steers SQLite's planner away from plans that take quadratic time or lose rows."""
+"""Steers SQLite's planner away from plans that take quadratic time, lose rows or fail."""
 
 import sqlite3
 from collections.abc import Iterable
@@ -25,6 +25,8 @@ _ONE_ROW = (
 _JOINS_BY_LENGTH = (3, 38) <= sqlite3.sqlite_version_info < (3, 42)
 _SAME_LENGTH = {BINARY, "nocase"}
 
+HAVING_NEEDS_GROUPS = sqlite3.sqlite_version_info < (3, 39)
+
 Pair = frozenset[str]
 
 
@@ -36,6 +38,22 @@ def steer(query: exp.Expr, catalog: SQLiteCatalog) -> None:
     for select in list(query.find_all(exp.Select)):
         _close_cycles_last(catalog, select, ctes)
         _index_correlation(select)
+        if HAVING_NEEDS_GROUPS and select.args.get("having") and not select.args.get("group"):
+            _filter_total_outside(select)
+
+
+def _filter_total_outside(select: exp.Select) -> None:
+    """Turn HAVING with no GROUP BY into a WHERE on the query's one row."""
+    names = [output.alias_or_name or f"c{i}" for i, output in enumerate(select.expressions)]
+    values = [select.args["having"].this, *(output.unalias() for output in select.expressions)]
+    outputs = sql.select(sql.numbered("c", values)).expressions
+    total = exp.Select(**{**select.args, "having": None, "expressions": outputs})
+    passes, *columns = sql.columns("_total", "c", len(values))
+    named = [exp.Alias(this=c, alias=sql.name(n)) for c, n in zip(columns, names, strict=True)]
+    outer = sql.select(named, [sql.derived(total, "_total")], [passes])
+    select.args.clear()
+    for clause, value in outer.args.items():
+        select.set(clause, value)
 
 
 def _has_odd_collation(catalog: SQLiteCatalog, query: exp.Expr) -> bool:
