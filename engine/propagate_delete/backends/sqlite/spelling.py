@@ -12,7 +12,7 @@ from sqlglot.generators.sqlite import SQLiteGenerator
 
 from ... import sql
 from ...sql import call
-from ...sql.rendering import Verbatim, rendered
+from ...sql.rendering import Let, Verbatim, rendered
 from ..wrapping import wrapped
 
 Value: TypeAlias = int | float | str | bytes | None
@@ -159,6 +159,13 @@ class _SQLiteText(Verbatim, SQLiteGenerator):
         if name.lower() in ("true", "false") and _is_of_a_subquery(expression):
             return quoted(f"{name} column")  # SQLite would rename it to its position
         return quoted(name) if expression.quoted else name
+
+    def let(self, node: Let) -> exp.Expr:
+        """SQLite 3.37 merges even MATERIALIZED steps, but none that has an OFFSET."""
+        whole = super().let(node)
+        for step in whole.this.ctes:
+            step.this.limit(-1, copy=False).offset(0, copy=False)
+        return whole
 
     def boolean_sql(self, expression: exp.Boolean) -> str:
         """A column can be named true."""
