@@ -75,13 +75,14 @@ def soft_deleting(column, test, kind="BOOLEAN"):
 @pytest.mark.parametrize(
     "column", ["is_active", "IsVisible", "enabled_flag", "valid", "not_deleted"]
 )
-@pytest.mark.parametrize("test", ["{}", "{} IS NOT TRUE"])
+@pytest.mark.parametrize("test", ["{}", pytest.param("{} IS NOT TRUE", marks=pytest.mark.slow)])
 def test_a_flag_of_the_rows_that_stay_is_no_soft_delete(column, test):
     with pytest.raises(InputError, match="its name says that such a row stays"):
         soft_deleting(column, test.format(column))
 
 
 @pytest.mark.parametrize("column", ["inactive", "is_not_valid", "invalid", "deletion_approved"])
+@pytest.mark.slow
 def test_a_flag_of_the_rows_that_go_is_set(column):
     assert f"SET {column} = TRUE" in soft_deleting(column, f"{column} IS NOT TRUE").sql()
 
@@ -89,6 +90,7 @@ def test_a_flag_of_the_rows_that_go_is_set(column):
 @pytest.mark.parametrize(
     ("test", "kind"), [("aktiv", "BOOLEAN"), ("aktiv = 1", "INT"), ("aktiv IS NOT NULL", "DATE")]
 )
+@pytest.mark.slow
 def test_a_view_of_only_the_marked_rows_is_not_told_to_turn_around(test, kind):
     with pytest.raises(UnsupportedSQLError, match="shows only rows in which it is set"):
         soft_deleting("aktiv", test, kind)

@@ -18,7 +18,9 @@ OTHER_SPELLINGS = ["nocase", '"NoCase"', "NOCASE.NOACCENT"]
 @pytest.mark.parametrize(
     "collation", ["NOCASE", *(pytest.param(c, marks=pytest.mark.slow) for c in OTHER_SPELLINGS)]
 )
-@pytest.mark.parametrize("view", VIEWS)
+@pytest.mark.parametrize(
+    "view", [VIEWS[0], *(pytest.param(v, marks=pytest.mark.slow) for v in VIEWS[1:])]
+)
 def test_a_correlated_subquery_on_a_protected_table(collation, view):
     with duckdb.connect() as connection:
         connection.execute(f"""

@@ -52,6 +52,7 @@ def test_a_saved_plan_deletes_and_restores_just_its_own_rows(connection, home):
     assert contents(connection) == before | {f"{home}.p": [(2,)], f"{home}.c": []}
 
 
+@pytest.mark.slow
 def test_options_and_hints_name_the_nested_table(connection):
     db = connect(connection)
     assert (
@@ -71,6 +72,7 @@ def test_a_table_does_not_borrow_the_key_of_its_namesake(connection):
     assert connection.sql("FROM test.crm.k").fetchall() == [(1, 1)]
 
 
+@pytest.mark.slow
 def test_a_saved_plan_is_not_for_the_namesake_of_its_schema(connection):
     connection.execute("USE test.crm")
     connect(connection).view("SELECT * FROM p").plan(2, save="plan.json")
@@ -88,17 +90,20 @@ def test_a_saved_plan_is_not_for_the_namesake_of_its_schema(connection):
         ("other", "test.crm.", "other.test.crm"),
     ],
 )
+@pytest.mark.slow
 def test_use_in_a_file_decides_the_names_in_the_view_and_its_options(connection, use, prefix, home):
     view = connect(connection).view(f"USE {use}; SELECT * FROM {prefix}p", cost={f"{prefix}c": 3})
     assert view.plan(1).cost == 1 + 3 * (HOMES.index(home) + 1)
 
 
+@pytest.mark.slow
 def test_a_name_with_a_dot_is_told_from_a_qualified_one(connection):
     connection.execute('CREATE TABLE "crm.p" AS SELECT 2 AS id')
     plan = connect(connection).view('FROM "crm.p" UNION FROM crm.p').plan(2)
     assert {count.table for count in plan.tables} == {"crm.p", 'main."crm.p"'}
 
 
+@pytest.mark.slow
 def test_a_table_behind_a_temporary_one_is_deleted_from_by_its_full_name(connection):
     connection.execute("CREATE TABLE t AS SELECT 1 AS x; CREATE TEMP TABLE t AS SELECT 1 AS x")
     db, both = connect(connection), "SELECT (FROM memory.main.t), (FROM temp.main.t)"
@@ -109,6 +114,7 @@ def test_a_table_behind_a_temporary_one_is_deleted_from_by_its_full_name(connect
     assert connection.sql(both).fetchall() == [(1, 1)]
 
 
+@pytest.mark.slow
 def test_a_schema_named_like_a_database_is_written_in_full(connection):
     connection.execute("CREATE SCHEMA memory.other; CREATE TABLE memory.other.t AS SELECT 1 AS x")
     connection.execute("CREATE TABLE other.main.t AS SELECT 1 AS x")
@@ -117,6 +123,7 @@ def test_a_schema_named_like_a_database_is_written_in_full(connection):
     assert connection.sql(both).fetchall() == [(None, 1)]
 
 
+@pytest.mark.slow
 def test_a_trigger_belongs_to_its_table_in_any_case(connection):
     connection.execute("""
         CREATE TRIGGER tidy AFTER DELETE ON TEST.CRM.C FOR EACH STATEMENT DELETE FROM crm.c""")

@@ -46,6 +46,7 @@ def test_from_the_plan_to_its_undo(engine, db):
     assert left() == [7, 8, 9, 10, 11]
 
 
+@pytest.mark.slow
 def test_a_new_child_makes_a_saved_plan_stale(engine, db):
     db.view("account", references=[REFERENCE]).plan({"id": 1}, save="plan.json")
     engine.run("""INSERT INTO audit VALUES (12, '{"account": 1}', NULL)""")
@@ -53,6 +54,7 @@ def test_a_new_child_makes_a_saved_plan_stale(engine, db):
         db.apply("plan.json", "undo.sql")
 
 
+@pytest.mark.slow
 def test_it_combines_with_columns_a_test_and_an_action(db):
     both = "audit(data ->> 'account', lower(coalesce(note, ') -> x('))) -> account(id, name)"
     assert ids(db.view("account", references=[both]).plan({"id": 1}).deletions) == [1, 7]
@@ -75,6 +77,7 @@ def test_it_combines_with_columns_a_test_and_an_action(db):
         ("audit(note) -> account(lower(name))", "on the left"),
     ],
 )
+@pytest.mark.slow
 def test_what_is_refused(db, text, message):
     with pytest.raises(InputError, match=message):
         db.view("account", references=[text])

@@ -31,7 +31,9 @@ STORED = [
 ]
 
 
-@pytest.mark.parametrize("test", STORED)
+@pytest.mark.parametrize(
+    "test", [STORED[0], *(pytest.param(t, marks=pytest.mark.slow) for t in STORED[1:])]
+)
 def test_an_old_spelling_keeps_its_meaning(test, monkeypatch):
     old = StoredView(("memory", "main", "v"), f"CREATE VIEW v AS SELECT id FROM t WHERE {test};")
     find = DuckDBCatalog.find
