@@ -93,7 +93,9 @@ def _failing_a_list(gates: Gates, tests: IntArray, order: IntArray, place: IntAr
     places, owner = place[gates.inputs[spans(starts, lengths)]], np.repeat(lists, lengths)
     owner, places = np.divmod(distinct((owner * len(order) + places)[places >= 0]), len(order))
     is_leading = places == np.arange(len(owner)) - np.searchsorted(owner, owner)
-    return np.maximum(np.bincount(owner[is_leading], minlength=len(tests)), place[~tests] == 0)
+    failing = np.bincount(owner[is_leading], minlength=len(tests))
+    failing[place[~tests] == 0] = 1
+    return failing
 
 
 def _failing_a_threshold(
