@@ -4,8 +4,11 @@ import json
 import shlex
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
+
+from propagate_delete.methods.gates.responsibility import Contingencies
 
 THREAD = """
 CREATE TABLE person (id INTEGER PRIMARY KEY);
@@ -80,3 +83,16 @@ def test_a_mistyped_command_is_told_from_a_value_without_quotes(run, arguments, 
     done = run(*shlex.split(arguments))
     assert done.returncode == 2
     assert phrase in done.stderr
+
+
+@pytest.mark.parametrize("limit", [[], ["--top", "5"], ["--max"]])
+def test_a_ranking_that_is_cut_short_advises_no_option_that_was_given(run, monkeypatch, limit):
+    ranking = Contingencies.ranking
+    monkeypatch.setattr(
+        Contingencies, "ranking", lambda *a, **k: replace(ranking(*a, **k), unranked=2)
+    )
+    done = run(
+        "causes", "SELECT x FROM R GROUP BY x HAVING count(*) > 1", "--db", "shop.duckdb", *limit
+    )
+    assert "Raise --time-limit" in done.stderr
+    assert ("--top" in done.stderr) == (not limit)

@@ -98,18 +98,27 @@ def test_some_of_the_oldest_rows_go_for_a_quota(database):
     assert set(ids(plan)) < set(range(1, 9))
 
 
-def test_a_rival_that_is_refused_does_not_end_the_weighing(database):
-    """Without the shop every row goes. Without a sale of a, the last place is a tie."""
-    sales = [(0, 1, 30), (0, 1, 30), (1, 1, 50), (2, 1, 40), (3, 1, 30)]
-    people = table("person", "id name", *enumerate("abcd"))
-    shops = table("shop", "id", *((n,) for n in range(1, 5)))
+@pytest.mark.parametrize("first", ["the shop", pytest.param("a sale", marks=pytest.mark.slow)])
+def test_a_plan_that_is_refused_does_not_end_the_weighing(engine, database, monkeypatch, first):
+    """Without the shop every row goes. Without a sale of d, the last place is a tie.
+
+    The search proposes the plan that deletes `first`, whose key has the highest rank.
+    """
+    if first == "a sale" and engine.dialect != "sqlite":
+        pytest.skip("only SQLite is sure to break the tie as the search does")
+    monkeypatch.setattr(SIZES, "rows_for_gate_ties", 0)
+    shop, others = 9, range(6 if first == "the shop" else 0)
+    sales = [(1, shop, 50), (2, shop, 40), (0, shop, 30), (3, shop, 30), (3, shop, 30)]
+    sales += [(0, other, 1) for other in others]
     view = database(
-        table("sale", "id who shop amount", *((n, *s) for n, s in enumerate(sales))), people, shops
+        table("sale", "id who shop amount", *((n, *sale) for n, sale in enumerate(sales))),
+        table("person", "id name", *enumerate("abcd")),
+        table("shop", "id", *((n,) for n in range(10))),
     ).view(
         "SELECT name FROM (SELECT who, shop, sum(amount) AS total FROM sale GROUP BY who, shop) s "
         "JOIN shop ON shop.id = s.shop JOIN person ON person.id = who ORDER BY total DESC LIMIT 3"
     )
-    assert rows(view.plan(("a",))) == [("person", 0, "a")]
+    assert rows(view.plan(("d",))) == [("person", 3, "d")]
 
 
 LEVELS = """SELECT who, min(level) AS level FROM (

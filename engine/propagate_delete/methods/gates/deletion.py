@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
+from itertools import islice
 
 from ...base.arrays import PROTECTED
 from ...base.budget import Budget
@@ -81,6 +82,11 @@ class GateQuestion:
                 with suppress(UnsupportedSQLError):  # it rests on the order of rows that tie
                     yield with_rivals(rows)
 
+        try:
+            return with_rivals(search.best.rows)
+        except UnsupportedSQLError:
+            if not _replace_tied_plan(search):
+                raise
         return with_rivals(search.best.rows)
 
     def _answer(self, inquiry: Inquiry, search: Search, chosen: RowIds) -> Answer:
@@ -197,6 +203,20 @@ class GateRecheck:
         if search.best and search.best.objective[1] < len(RowIndex(planned)):
             return "not all of its rows need go any more"
         return "" if search.is_proven or self.digest is None else _IN_DOUBT
+
+
+def _replace_tied_plan(search: Search) -> bool:
+    """Look for a plan as good as `search.best` that works however the view's ties are broken."""
+    tied = search.best
+    assert tied
+    for rows in [*islice(GateRivals(search).of(tied.rows, is_first=True), SIZES.many_rivals)]:
+        with suppress(UnsupportedSQLError), search.inquiry.finishing("confirming the plan"):
+            search.target.finder.check_ties(rows)
+            search.best = None
+            search.offer(rows)
+            if search.best and search.best.objective == tied.objective:
+                return True
+    return False
 
 
 def _side_effects(search: Search) -> list[Refinement]:
