@@ -12,9 +12,9 @@ from propagate_delete import (
     OutOfTimeError,
     connect,
 )
-from tests.fuzz.cases import Skipped
 from tests.fuzz.oracle import Oracle, Row
 from tests.fuzz.sizes import lowered
+from tests.fuzz.views import Skipped
 
 _SECONDS = 10
 
@@ -129,6 +129,8 @@ class _Comparison:
             self._solve()  # The view itself may fail once rows are gone.
             raise Disagreement(f"database error {str(error)[:40]}", str(error)) from None
         except InputError as error:
+            if "it is a bug" in str(error):
+                raise Disagreement("not confirmed", str(error)) from None
             raise Refused(str(error)) from None
         except Exception as error:
             place = traceback.extract_tb(error.__traceback__)[-1]

@@ -4,7 +4,7 @@ The first option of every choice is the simplest. A case shrinks by replaying it
 emptied, a part replaced by one within it, or one choice set to its first option.
 """
 
-from contextlib import contextmanager
+import math
 from dataclasses import dataclass, field, replace
 from functools import wraps
 
@@ -30,13 +30,18 @@ class Part:
         return replace(self, parts=parts)
 
 
+class TooLong(Exception):
+    """More parts were begun than `Choices.parts_left` allowed."""
+
+
 class Choices:
     """Draws from `random`, or else replays a tree. Where that is silent, it takes the first."""
 
     def __init__(self, random=None, replayed=None):
-        self.random, self.emphasis = random, {}
+        self.random, self.emphasis, self.parts_left = random, {}, math.inf
         self.tree = self._current = Part("case")
         self._replayed = replayed or Part("case")
+        self._outer = []
 
     def pick(self, options):
         options = list(options)
@@ -61,19 +66,26 @@ class Choices:
         self._current.made.append(name)
         return name
 
-    @contextmanager
     def part(self, kind):
-        """Choices made within do not shift those made after, however many they are."""
-        outer, replayed = self._current, self._replayed
-        alike = [each for each in replayed.parts if each.kind == kind]
-        place = sum(each.kind == kind for each in outer.parts)
+        """For `with`. Choices made within do not shift those made after, however many they are."""
+        self.parts_left -= 1
+        if self.parts_left < 0:
+            raise TooLong
+        outer = self._current
+        self._outer.append((outer, self._replayed))
+        if not self.random:
+            alike = [each for each in self._replayed.parts if each.kind == kind]
+            place = sum(each.kind == kind for each in outer.parts)
+            self._replayed = alike[place] if place < len(alike) else Part(kind)
         self._current = Part(kind)
-        self._replayed = alike[place] if place < len(alike) else Part(kind)
         outer.parts.append(self._current)
-        try:
-            yield
-        finally:
-            self._current, self._replayed = outer, replayed
+        return self
+
+    def __enter__(self):
+        pass
+
+    def __exit__(self, *error):
+        self._current, self._replayed = self._outer.pop()
 
     def forget_last_part(self):
         self._current.parts.pop()

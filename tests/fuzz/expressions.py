@@ -20,7 +20,7 @@ FUNCTIONS = {
     "({T} - {T})": (_NUMBER, 3, _ALL),
     "({T} * {T})": (_NUMBER, 2, _ALL),
     "({T} / {divisor})": (_NUMBER, 2, _ALL),
-    "({factor} * {T} / nullif({T}, 0))": (_NUMBER, 2, _ALL),
+    "({factor} * {T} / nullif({T}, 0))": (_NUMBER, 3, _ALL),
     "({int} // {divisor})": ("int", 0.5, _DUCKDB),
     "({int} % {divisor})": ("int", 1, _ALL),
     "(- {T})": (_NUMBER, 1, _ALL),
@@ -28,7 +28,7 @@ FUNCTIONS = {
     "round({T})": (_NUMBER, 1, _ALL),
     "round(CAST({decimal} AS DECIMAL(18, 3)), 1)": ("decimal", 1, _ALL),
     "floor({T})": ("decimal float", 0.5, _STRICT),
-    "coalesce({T}, {T})": (ANY_TYPE, 4, _ALL),
+    "coalesce({T}, {T})": (ANY_TYPE, 6, _ALL),
     "nullif({T}, {T})": (ANY_TYPE, 2, _ALL),
     "CASE WHEN {test} THEN {T} ELSE {T} END": (ANY_TYPE, 3, _ALL),
     "CASE WHEN {test} THEN {T} END": (ANY_TYPE, 1, _ALL),
@@ -84,6 +84,7 @@ TESTS = {
 SUBQUERY_TESTS = {
     "{not}EXISTS ({rows})": ("bool", 10, _ALL),
     "{U} {not}IN ({column})": ("bool", 10, _ALL),
+    "{constant} {not}IN ({column})": ("bool", 3, _ALL),
     "({U}, {int}) {not}IN ({pair})": ("bool", 1.5, _ALL),
     "{U} {op} ANY ({column})": ("bool", 3, _STRICT),
     "{U} {op} ALL ({column})": ("bool", 3, _STRICT),
@@ -188,20 +189,21 @@ class Scope:
 class Expressions:
     """Draws expressions as SQL text. A subclass draws their subqueries."""
 
-    def __init__(self, choose, dialect):
-        self.choose, self.dialect = choose, dialect
+    def __init__(self, choose, dialect, pools):
+        self.choose, self.dialect, self.pools = choose, dialect, pools
 
-    @part
     def some_type(self, scope):
         """Integers are the most columns, so each type that is there also counts once."""
-        return self.choose.production({t: 2 + scope.types.count(t) for t in scope.types})
+        types = scope.types
+        return self.choose.production({type_: 2 + types.count(type_) for type_ in types})
 
     @part
     def value(self, type_, scope, size=1, *, varies=True):
         """An expression with up to `size` levels of functions. If `varies`, rarely a constant."""
         choose = self.choose
-        if choose.chance(0.08 if self.dialect == "sqlite" else 0):
-            type_ = self.some_type(scope)  # SQLite converts, by its affinities
+        is_loose = self.dialect == "sqlite"  # which converts, by its affinities
+        if choose.chance(0.15 if is_loose else 0):
+            type_ = choose.pick([self.some_type(scope), "int", "int", "text"])
         fitting = [type_, *_NARROWER.get(type_, ())]
         columns = [c for c in scope.columns if c.type == type_]
         columns = columns * 3 + [c for c in scope.columns if c.type in fitting]
@@ -222,7 +224,8 @@ class Expressions:
         if kind == "scalar subquery":
             return f"({self.scalar(type_, scope)})"
         if kind == "function":
-            return self.produce(FUNCTIONS, type_, scope, size - 1)
+            result = "int" if choose.chance(0.25 if is_loose else 0) else type_
+            return self.produce(FUNCTIONS, type_, scope, size - 1, result)
         type_ = choose.pick([type_, *fitting])
         if kind == "aggregate":
             return self.aggregate(type_, scope)
@@ -246,7 +249,8 @@ class Expressions:
 
     def constant(self, type_):
         choose = self.choose
-        text = choose.pick(VALUES[choose.pick([type_, type_, *_NARROWER.get(type_, ())])])
+        values = VALUES if choose.chance(0.2) else self.pools
+        text = choose.pick(values[choose.pick([type_, type_, type_, *_NARROWER.get(type_, ())])])
         if choose.chance(0.02):
             return "NULL" if self.dialect == "sqlite" else f"nullif({text}, {text})"
         if type_ in _CASTS and choose.chance(0 if self.dialect == "sqlite" else 0.3):
@@ -258,16 +262,17 @@ class Expressions:
         is_open = sql.startswith("'") and self.dialect != "sqlite"
         return f"CAST({sql} AS {_CASTS[type_]})" if is_open else sql
 
-    def produce(self, productions, type_, scope, size):
+    def produce(self, productions, type_, scope, size, result=None):
         """One of `productions` with its holes filled. The first value in it is not a constant."""
         text = self.choose.production(
             {
                 text: weight
                 for text, (types, weight, dialects) in productions.items()
-                if type_ in types.split() and self.dialect in dialects
+                if (result or type_) in types and self.dialect in dialects
             }
         )
-        named = {"T": type_, "U": self.some_type(scope), **{name: name for name in VALUES}}
+        named = {"T": type_, "U": re.search("{(U|constant)}", text) and self.some_type(scope)}
+        named |= {name: name for name in VALUES}
         values = []
 
         def filled(match):
@@ -277,6 +282,8 @@ class Expressions:
                 return values[-1]
             if hole in _WORDS:
                 return self.choose.pick(_WORDS[hole])
+            if hole == "constant":
+                return self.constant(named["U"])
             if hole == "test":
                 return self.test(scope, size)
             if hole == "windowed":

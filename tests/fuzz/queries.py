@@ -42,6 +42,9 @@ class Query:
     def is_judgeable(self):
         return all(column.keys != UNKNOWN for column in self.columns)
 
+    def plain_part(self, row):
+        return tuple(v for v, column in zip(row, self.columns, strict=True) if column.keys is None)
+
     def without_keys(self):
         columns = [c if c.keys is None else replace(c, keys=UNKNOWN) for c in self.columns]
         return Query(self.sql, tuple(columns), self.sql)
@@ -91,7 +94,8 @@ class Queries(Sources):
         rows = Scope(source.columns, depth, source.total)
         tests = [*source.tests, *self.correlation(source.columns, outer)]
         if choose.production({"no WHERE": 1 if depth else 4, "WHERE": 1.5}) == "WHERE":
-            tests.append(self.test(replace(rows, columns=(*rows.columns * 3, *outer))))
+            test = self.test(replace(rows, columns=(*rows.columns * 3, *outer)))
+            tests.append(self._filter(f"({test})" if tests else test, "TRUE"))
         drawn = choose.production({"rows": 12, "groups": 7, "one total": 1})
         is_scalar, shape = shape is not None, shape or drawn
         body = f" FROM {source.sql}" + (f" WHERE {' AND '.join(tests)}" if tests else "")
@@ -102,11 +106,12 @@ class Queries(Sources):
         outputs = self.outputs(scope, types, shape == "one total")
         has_having = choose.production({"no HAVING": 1, "HAVING": _HAVING.get(shape)}) == "HAVING"
         if has_having:
-            body += f" HAVING {self.test(scope)}"
+            body += self._filter(f" HAVING {self.test(scope)}")
         may_qualify = self.dialect == "duckdb" and shape != "one total"
         if choose.production({"no QUALIFY": 14, "QUALIFY": may_qualify}) == "QUALIFY":
             window = self.window("int", scope)
-            body += f" QUALIFY {window} {choose.pick(['=', '<=', '>'])} {choose.pick('121')}"
+            test = f"{window} {choose.pick(['=', '<=', '>'])} {choose.pick('121')}"
+            body += self._filter(f" QUALIFY {test}")
 
         columns, hidden = self._identified(outputs, source, keys, body)
         may_cut = not is_operand and shape != "one total"
@@ -118,11 +123,11 @@ class Queries(Sources):
         start = "SELECT DISTINCT " if ending == "DISTINCT" else "SELECT "
         order = [*(self.directed(str(n + 1)) for n in range(len(outputs))), *hidden]
         if ending == "LIMIT":
-            if choose.chance(0.2 if self.dialect == "duckdb" and not hidden else 0):
+            if choose.chance(0.3 if self.dialect == "duckdb" and not hidden else 0):
                 order = [self.directed("ALL")]
             elif choose.chance(0.5):
                 order.insert(0, self.order(scope))
-            body += self.limit(order, count="1" if is_scalar else None)
+            body += self.limit(order, "1") if is_scalar else self._filter(self.limit(order))
         elif ending == "ORDER BY":
             body += f" ORDER BY {self.order(scope)}"
         elif ending == "DISTINCT ON":
@@ -135,6 +140,10 @@ class Queries(Sources):
         sql, keyed = (start + ", ".join(own) + body for own in (items, items + more))
         is_total = shape == "one total" and not has_having
         return Query(sql, columns, keyed, tuple(hidden.values()), is_total)
+
+    def _filter(self, text, unfiltered=""):
+        self.filters.append((text, unfiltered))
+        return text
 
     def correlation(self, own, outer):
         pairs = [(a, b) for a in own for b in outer if a.type == b.type != "key"]

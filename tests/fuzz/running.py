@@ -5,10 +5,11 @@ import time
 from dataclasses import dataclass
 from random import Random
 
-from tests.fuzz.cases import Cases, Skipped
+from tests.fuzz.cases import Cases
 from tests.fuzz.checks import Disagreement, Refused, compare
 from tests.fuzz.choices import Choices, shrunk
 from tests.fuzz.script import script
+from tests.fuzz.views import Skipped
 
 SHRINKING_SECONDS = 20
 

@@ -65,23 +65,24 @@ class Source:
 class Sources(Expressions):
     """Attributes:
     protected: The tables that are protected whole. What is computed from them alone is plain.
-    views: The stored views that the queries need, by name.
+    stored: The stored views that the queries need, by name.
+    filters: Each test and limit so far, with the text that would let all rows pass instead.
     """
 
-    def __init__(self, choose, dialect, tables, protected):
-        super().__init__(choose, dialect)
-        self.tables, self.protected, self.views = tables, protected, {}
-        self._numbers = count(1)
+    def __init__(self, choose, dialect, drawn, protected):
+        super().__init__(choose, dialect, drawn.pools)
+        self.tables, self.protected = drawn.tables, protected
+        self.restart({})
+
+    def restart(self, stored):
+        self.stored, self.filters, self._numbers = dict(stored), [], count(1)
 
     def tables_in(self, sql):
-        stored = (self.tables_in(self.views[name]) for name in re.findall(r"\bstored\d+", sql))
+        stored = (self.tables_in(self.stored[name]) for name in re.findall(r"\bstored\d+", sql))
         return set(TABLE_NAME.findall(sql)).union(*stored)
 
     def alias(self):
         return f"x{next(self._numbers)}"
-
-    def restart_aliases(self):
-        self._numbers = count(1)
 
     @part
     def joined(self, depth, outer):
@@ -149,8 +150,8 @@ class Sources(Expressions):
         if kind == "derived table":
             return self._aliased(f"({query.keyed_sql})", query)
         if kind == "stored view":
-            name = f"stored{len(self.views)}"
-            self.views[name] = query.keyed_sql
+            name = f"stored{len(self.stored)}"
+            self.stored[name] = query.keyed_sql
             return self._aliased(name, query)
         name, first = f"w{next(self._numbers)}", query.columns[0].sql
         again = f" WHERE {first} IN (SELECT {first} FROM {name})" if self.choose.chance(0.3) else ""

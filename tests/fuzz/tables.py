@@ -5,16 +5,29 @@ from dataclasses import dataclass
 from tests.fuzz.choices import part
 
 NAMES = ("ta", "tb", "tc")
-_TEXTS = ("'a'", "'A'", "'b'", "'B'", "'a '", "'ab'", "'á'", "''", "'7'", "'10'", "'2'", "'a_%'")
+# Values that some database takes to be equal stand side by side, since a case takes a run of them.
 VALUES = {
-    "int": ("1", "2", "0", "3", "1", "2", "-1", "5"),
-    "text": (*_TEXTS[:4], *_TEXTS),
-    "decimal": ("1.5", "1.0", "1.00", "0.1", "0.2", "0.3", "2.5", "-0.5", "2.25", "0"),
-    "float": ("1.5e0", "1e0", "0.1e0", "0.2e0", "0.3e0", "2.5e0", "0e0", "-0.0e0", "-2e0", "1e16"),
+    "int": ("1", "2", "0", "3", "-1", "5"),
+    "text": (
+        "'a'",
+        "'A'",
+        "'b'",
+        "'B'",
+        "'a '",
+        "'á'",
+        "'ab'",
+        "'a_%'",
+        "''",
+        "'7'",
+        "'10'",
+        "'2'",
+    ),
+    "decimal": ("1.5", "1.0", "1.00", "2.5", "0.1", "0.2", "0.3", "-0.5", "0", "2.25"),
+    "float": ("1.5e0", "1e0", "2.5e0", "0.1e0", "0.2e0", "0.3e0", "0e0", "-0.0e0", "-2e0", "1e16"),
     "date": ("'2020-01-01'", "'2019-05-01'", "'2020-01-02'", "'2020-02-29'", "'2021-12-31'"),
     "timestamp": (
-        *("'2020-01-01 00:00:00'", "'2019-05-01 12:30:00'", "'2020-01-01 23:59:59.5'"),
-        *("'2020-01-02 00:00:00'", "'2020-01-01'"),
+        *("'2020-01-01 00:00:00'", "'2020-01-01'", "'2019-05-01 12:30:00'"),
+        *("'2020-01-01 23:59:59.5'", "'2020-01-02 00:00:00'"),
     ),
     "bool": ("TRUE", "FALSE"),
 }
@@ -43,7 +56,15 @@ _OPTIONAL = {
     "ok": ("bool", {"": ("BOOLEAN",)}),
     "m": ("int", {"sqlite": ("", "BLOB", "NUMERIC", "TEXT", "INTEGER", "REAL"), "": ()}),
 }
-_SHARES = {"s": 0.6, "m": 0.3}
+_FAVOURITES = {
+    "int": 3,
+    "text": 6,
+    "decimal": 2,
+    "float": 2,
+    "date": 1,
+    "timestamp": 2,
+    "bool": 0.5,
+}
 
 
 @dataclass(frozen=True)
@@ -95,21 +116,35 @@ class Table:
 
 
 class Tables:
-    """Draws the tables of one case."""
+    """Draws the tables of one case.
+
+    Attributes:
+        favourite: A type that they have, and that the view will dwell on.
+        pools: For each type, the few values of the cells and of most constants.
+    """
 
     def __init__(self, choose, engine):
-        self.choose, self.dialect, self.drawn = choose, engine.name, []
-        count = choose.pick([1, 2, 2, 2, 3])
-        shared = [name for name in _OPTIONAL if choose.chance(_SHARES.get(name, 0.25))]
+        self.choose, self.dialect, self.tables = choose, engine.name, []
+        self.favourite = choose.production(_FAVOURITES)
+        self.pools = {}
+        for type_, values in VALUES.items():
+            start = choose.pick([0, 0, 0, *range(len(values))])
+            self.pools[type_] = (values * 2)[start : start + 4]
+        count = choose.pick([1, 1, 2, 2, 2, 3])
+        shared = [
+            n
+            for n, (type_, _) in _OPTIONAL.items()
+            if choose.chance(0.15) or type_ == self.favourite
+        ]
         for place, name in enumerate(NAMES[:count]):
             share = (engine.most_rows + count - 1 - place) // count
-            self.drawn.append(self.table(name, min(share, 6), shared))
+            self.tables.append(self.table(name, min(share, 6), shared))
 
     @part
     def table(self, name, most_rows, optional):
         choose = self.choose
         key = choose.pick(["", "", " PRIMARY KEY", " PRIMARY KEY", " NOT NULL UNIQUE"])
-        link = self.link([t.name for t in self.drawn if t.has_key] + [name] * bool(key))
+        link = self.link([t.name for t in self.tables if t.has_key] + [name] * bool(key))
         is_soft = choose.chance(0.1 if key else 0)
         has_copy = choose.chance(0 if key else 0.4)
         # Each row keeps its number while others are shrunk away.
@@ -126,7 +161,7 @@ class Tables:
         columns = {
             "id": ids if key else column("INTEGER", ("1", "2", "3", "4", "NULL")),
             "g": column("INTEGER", ("1", "2", "1", "2", "3", "4", "NULL")),
-            "v": column("INTEGER", (*VALUES["int"], "NULL")),
+            "v": column("INTEGER", (*self.pools["int"] * 2, "NULL")),
         }
         if link and link.is_declared:
             columns["g"][1:] = self._without_orphans(name, link, columns)
@@ -137,7 +172,7 @@ class Tables:
                 with choose.part(each):
                     columns[each] = column(choose.pick(declarations), self._values(each, type_))
                 types[each] = type_
-        columns["c"] = column("INTEGER", ("1", "2", "3", "5", "9", "1", "4", "14", "0"))
+        columns["c"] = column("INTEGER", ("1", "2", "3", "5", "9", "1", "1", "14", "0"))
         if is_soft:
             columns["gone"] = column("BOOLEAN", ("NULL", "FALSE", "NULL", "FALSE", "TRUE"))
         return Table(name, types, columns, bool(key), link)
@@ -158,13 +193,13 @@ class Tables:
         return [self.choose.pick(values) for _ in range(count)]
 
     def _values(self, column, type_):
-        values = _ANYTHING if column == "m" else VALUES[type_]
+        values = _ANYTHING if column == "m" else self.pools[type_]
         odd = _ODD_FLOATS if type_ == "float" and self.dialect != "sqlite" else ()
-        return (*values, *values, *odd, *["NULL"] * (1 + len(values) // 4))
+        return (*values * 4, *odd, *["NULL"] * (len(values) * 3 // 4))
 
     def _without_orphans(self, name, link, columns):
         """Within one table, a row references only those before it."""
-        parents = {table.name: table.values("id") for table in self.drawn}
+        parents = {table.name: table.values("id") for table in self.tables}
         for place, value in enumerate(columns["g"][1:]):
             ids = columns["id"][1 : place + 1] if link.parent == name else parents[link.parent]
             yield value if value in ids else "NULL"
