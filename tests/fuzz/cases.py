@@ -58,7 +58,8 @@ class Cases:
     def case(self):
         choose, engine = self.choose, self.engine
         question = choose.production(QUESTIONS)
-        theme = THEMES[choose.production({name: own.weight for name, own in THEMES.items()})]
+        self.theme = choose.production({name: own.weight for name, own in THEMES.items()})
+        theme = THEMES[self.theme]
         with choose.part("tables"):
             drawn = Tables(choose, engine)
         self.tables = drawn.tables
@@ -163,7 +164,8 @@ class Cases:
     @part
     def further_options(self, case):
         choose, options = self.choose, case.options
-        solver = choose.production({"auto": 40, "cpsat": 8, "flow": 0.5})
+        may_flow = self.theme == "joins" and options.keys() <= {"where"}
+        solver = choose.production({"auto": 40, "cpsat": 8, "flow": may_flow and 2})
         if solver != "auto":
             options["solver"] = solver
         if case.question == "responsibility":

@@ -215,8 +215,11 @@ class Oracle:
     def _picks_rows_as_they_are(self):
         """A target that reads a computed column is about the rows that it picks now."""
         words = re.findall(r"(?<![.\w])(?<!AS )\w+", self.options.get("where", ""))
+        tuples = self.case.tuples
+        if any(all(value is ANY for value in pattern) for pattern in tuples):
+            tuples = []
         return "at_least" in self.options or any(
-            column.sql in words or any(pattern[place] is not ANY for pattern in self.case.tuples)
+            column.sql in words or any(pattern[place] is not ANY for pattern in tuples)
             for place, column in enumerate(self.case.view.columns)
             if column.keys is not None
         )
