@@ -31,7 +31,7 @@ T = TypeVar("T")
 
 
 def worst(kinds: Collection[FunctionKind | None]) -> FunctionKind | None:
-    """The kind of a function that does all this. They are listed from the worst down."""
+    """The kind of a function that has all these `kinds`: the first of them in `FunctionKind`."""
     if "looks up" in kinds and ("returns rows" in kinds or "aggregate" in kinds):
         return "reads tables"
     if "volatile" in kinds and "returns rows" in kinds:
@@ -52,7 +52,7 @@ class Reader(ABC):
     """False while stopping a query would abort a transaction of the caller's."""
 
     clock: Clock[Any] | None = None
-    """None if the database's own stands still for a whole snapshot."""
+    """Holds the time still for a snapshot. None where the database does that itself."""
 
     column_remarks: Sequence[ColumnRemark] = ()
     """On the columns of the tables that were made from files."""
@@ -197,7 +197,7 @@ class Reader(ABC):
 
     @contextmanager
     def dispensable(self) -> Iterator[None]:
-        """Reading that an answer can do without. If it fails, the block ends and no more.
+        """A block of reading that an answer can do without. A database error only ends the block.
 
         Raises:
             OutOfTimeError: The `deadline` has passed, which ends the snapshot as always.
@@ -231,7 +231,7 @@ class Reader(ABC):
         return text
 
     def _is_one_statement(self, text: str) -> bool:
-        """True is right for a driver that never runs more."""
+        """Whether `text` is one statement. A driver that runs only one need not check."""
         return True
 
     def _text_of(self, expression: exp.Expr) -> str:

@@ -157,7 +157,7 @@ class ViewQuery:
         return any(not computed.isdisjoint(free_columns(test)) for test in tests)
 
     def refuse_one_row(self) -> None:
-        """For a question that is about removing a row."""
+        """Refuse to remove the row of a view that aggregates everything into one."""
         barrier = str(fact(self.query, BARRIER) or "")
         is_filtered = any(map(self.query.args.get, ("having", "qualify", "limit", "offset")))
         if barrier.endswith(WITHOUT_GROUP_BY) and not is_filtered:
@@ -173,7 +173,7 @@ class ViewQuery:
 
     @cached_property
     def recursions(self) -> list[Recursion]:
-        """Those that can be run alone, as the user wrote them, the innermost first."""
+        """The recursive CTEs that can run alone, as the user wrote them, the innermost first."""
         atoms: list[Atom] = []
         for query in standalone_recursions(self.query):
             with suppress(Correlated, TooManyBranches):  # then it has no rules

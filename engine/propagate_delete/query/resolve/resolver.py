@@ -89,7 +89,7 @@ class Resolver:
         self._definitions = {tuple(map(self._key, d.name)): d for d in definitions if d.name}
 
     def view(self, definition: Definition) -> tuple[exp.Query, list[Field], Original]:
-        """A view that reads no table, but for materialized views, reads their definitions."""
+        """Resolve a view. If it reads only materialized views, their definitions are read."""
         path, self._opened = tuple(map(self._key, definition.name)), set()
         while True:
             self._references = 0
@@ -222,7 +222,7 @@ class Resolver:
         return query, self._renamed(fields, cte.node.args["alias"].columns)
 
     def _recursion(self, cte: Cte, context: Context) -> Resolved | None:
-        """None if the CTE does not read itself after all."""
+        """Resolve a recursive CTE. None if it turns out not to read itself."""
         union, names = cte.node.this.unnest(), self._names(context)
         context = self._with_ctes(union.args.get("with_"), context)
         anchor, fields = self._nested(cte.anchor, context)

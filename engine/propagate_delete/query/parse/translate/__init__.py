@@ -184,7 +184,7 @@ class FileTranslator:
         found = next(filter(None, map(backend.find, paths)), None)
         if not found:
             return []
-        # A view's columns may have declared types too. If not, the database infers them.
+        # A stored view's columns may have declared types too. If not, the database infers them.
         types = backend.declared_types(
             found if isinstance(found, Table) else Table(found.path, (), ())
         )
