@@ -3,6 +3,7 @@
 The cheapest way to empty each is found by deleting every subset and running the view.
 """
 
+import re
 from itertools import combinations
 
 import pytest
@@ -247,6 +248,39 @@ CASES = {
         "(9, NULL, NULL), (1, 1, 1), (5, 2, 2)",
         _ONE + "count(DISTINCT (x, y)) <> 2",
     ),
+    "a whole number is rounded to a float": (
+        "postgres",
+        "INT, INT",
+        "(9, 3, 0), (1, -1, 0)",
+        _ONE + "round(sum(x)) * 0.1 <= 0.3",
+    ),
+    "ALL rounds a decimal to fit a sum": (
+        "duckdb",
+        "DECIMAL(9, 2), DECIMAL(9, 3)",
+        "(9, 1, 1.004), (1, -0.5, NULL)",
+        "SELECT id FROM t WHERE y > ALL (SELECT sum(x) FROM t GROUP BY c > 0)",
+    ),
+    "a rank in a constant subquery": (
+        "duckdb",
+        "INT, INT",
+        "(9, 5, 0), (5, 2, 0), (1, 1, 0)",
+        "SELECT x FROM t QUALIFY x = 2 "
+        "AND (rank() OVER (ORDER BY x) IN (SELECT 2) OR count(*) OVER () > 7)",
+    ),
+    "a group's key in a subquery's union": (
+        ALL,
+        "INT, INT",
+        "(9, 7, 0), (1, 0, 7)",
+        "SELECT x FROM t GROUP BY x HAVING count(*) > 0 AND x > 0 "
+        "AND x IN (SELECT y FROM t u WHERE u.y = t.x UNION SELECT id FROM t)",
+    ),
+    "a group's key among minimums": (
+        ALL,
+        "INT, INT",
+        "(9, 7, 0), (1, 0, 7)",
+        "SELECT x FROM t GROUP BY x HAVING count(*) > 0 AND x > 0 "
+        "AND x IN (SELECT min(y) FROM t u GROUP BY u.x)",
+    ),
     "a limit that is a count": (
         "postgres",
         "INT, INT",
@@ -254,6 +288,14 @@ CASES = {
         "SELECT x FROM (SELECT count(*) AS n FROM t WHERE y = 1) q, "
         "LATERAL (SELECT x FROM t WHERE y = 0 ORDER BY x LIMIT n) l WHERE x = 2",
     ),
+}
+QUICK = {
+    "a constant takes the type of its coalesce",
+    "a coalesce has its subquery's collation",
+    "abs makes a number of text",
+    "a minimum in IN has no collation",
+    "order by all",
+    "whole division by the session",
 }
 
 
@@ -269,12 +311,14 @@ def is_empty_without(engine, view, ids):
     return not engine.run(f"WITH t AS ({rest}) SELECT * FROM ({view}) v")
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=() if case in QUICK else pytest.mark.slow) for case in CASES]
+)
 def test_the_cheapest_rows_go(engine, case):
     dialects, types, rows, view, *settings = CASES[case]
     if engine.dialect not in dialects.split():
         pytest.skip("it is particular to other databases")
-    x, y = types.rsplit(", ", 1)
+    x, y = re.split(", (?=[A-Z])", types)
     rows = ", ".join(f"({n}, {row.strip('()')})" for n, row in enumerate(rows.split("), ("), 1))
     made = [
         f"CREATE TABLE {name} (id INT, c INT, x {x}, y {y}); INSERT INTO {name} VALUES {rows}"
@@ -292,7 +336,7 @@ def test_the_cheapest_rows_go(engine, case):
     assert is_empty_without(engine, view, [each.row["id"] for each in plan.deletions])
 
 
-@pytest.mark.parametrize("small_tables", [0, 100])
+@pytest.mark.parametrize("small_tables", [0, pytest.param(100, marks=pytest.mark.slow)])
 def test_counts_over_a_recursion_follow_a_deletion(engine, monkeypatch, small_tables):
     if not engine.has_recursive_union:
         pytest.skip("the engine lacks the construct")

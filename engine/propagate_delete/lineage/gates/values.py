@@ -94,7 +94,7 @@ class Values:
         if isinstance(node, exp.Func) and name_of(node) == "round":
             value, places, *_ = *arguments_of(node), sql.number(0)
             if places.is_int:
-                return self._rounded(self.number(value), int(places.to_py()))
+                return self._rounded(node, self.number(value), int(places.to_py()))
         if not isinstance(node, exp.Add | exp.Sub | exp.Mul | exp.Div):
             raise Inexact
         a, b = self.number(node.this), self.number(node.expression)
@@ -127,11 +127,12 @@ class Values:
         number = number if places is None else self._to_places(number, places)
         return replace(number, is_integer=to.domain == "integer")
 
-    def _rounded(self, number: Number, places: int) -> Number:
-        """SQLite gives a real, and takes fewer places than 0 for 0."""
-        if not self._traits.types_each_value:
-            return self._to_places(number, places)
-        return self.arithmetic.floating(self._to_places(number, max(places, 0)), DOUBLE)
+    def _rounded(self, call: exp.Expr, number: Number, places: int) -> Number:
+        """SQLite always gives a real, and PostgreSQL does for a whole number."""
+        if self._traits.types_each_value:  # it takes fewer places than 0 for 0
+            return self.arithmetic.floating(self._to_places(number, max(places, 0)), DOUBLE)
+        number, precision = self._to_places(number, places), precision_of(self._layer.type_of(call))
+        return self.arithmetic.floating(number, precision) if precision else number
 
     def _to_places(self, number: Number, places: int) -> Number:
         """Databases round and truncate in several ways, all within one unit of the last place."""

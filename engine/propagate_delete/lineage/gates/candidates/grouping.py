@@ -39,6 +39,9 @@ def grouped(
         raise Inexact
     every_key = {key for keys in sets for key in keys}
     later, leaves = _over_leaves(select, every_key, alias)
+    # The later clauses may ask for the types of the leaves.
+    listed = sql.select(sql.numbered("c", leaves)).expressions
+    algebra.derived(with_args(select, expressions=listed, **dict.fromkeys(_LATER_CLAUSES)), alias)
     extreme = extreme_of(select) if leads and len(sets) == 1 and sets[0] else None
     best = extreme and translated(arguments_of(extreme)[0])
 

@@ -1,6 +1,6 @@
 """Walks a query in normal form, clause by clause, and gives its candidates."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
 from sqlglot import exp
@@ -20,6 +20,7 @@ from ....query.normal_form import (
     fact,
     free_columns,
     outputs,
+    own_nodes,
     row_function_of,
     sources,
     substituted,
@@ -35,7 +36,15 @@ from .algebra import Algebra
 from .grouping import extreme_of, grouped, is_grouped
 from .ordering import as_sorted, sort_keys, within_limit
 from .recursions import recursive_rows
-from .subqueries import OPPOSITE, for_all, for_any, only_value, takes_any_row
+from .subqueries import (
+    OPPOSITE,
+    digits_of,
+    for_all,
+    for_any,
+    only_value,
+    rounds_to_fit,
+    takes_any_row,
+)
 from .terms import UNSHOWN, Inexact, Relation, Stays, alike, exists, fold, hidden, is_static, term
 from .windows import row_number, window_value
 
@@ -98,10 +107,11 @@ class Translator:
                 return window_value(window, rows)
             if query := _subquery_of(inner):
                 try:
-                    return self._subquery(inner, query, scope)
+                    return self._subquery(inner, query, scope, rows)
                 except Inexact:
                     read = (substituted(sql.column(*name), scope) for name in free_columns(inner))
-                    return sql.call("hidden", self.anything(tables_in(inner)), *read)
+                    ranks = (self.expression(own, scope, rows) for own in _windows_in(inner))
+                    return sql.call("hidden", self.anything(tables_in(inner)), *read, *ranks)
             if type(inner) in OPPOSITE and isinstance(inner.expression, exp.Any | exp.All):
                 sides = [self.expression(side, scope, rows) for side in inner.iter_expressions()]
                 return inner if all(map(is_static, sides)) else sql.call("hidden", *sides)
@@ -119,9 +129,11 @@ class Translator:
         return tables_in(node).issubset(self._constant) and all(map(is_static, read))
 
     def _is_static_subquery(self, node: exp.Expr, scope: Scope) -> bool:
-        return _subquery_of(node) is not None and self._is_static(node, scope)
+        return bool(_subquery_of(node)) and self._is_static(node, scope) and not _windows_in(node)
 
-    def _subquery(self, node: exp.Expr, query: exp.Expr, scope: Scope) -> exp.Expr:
+    def _subquery(
+        self, node: exp.Expr, query: exp.Expr, scope: Scope, outer: Relation | None
+    ) -> exp.Expr:
         if isinstance(node, exp.Exists):
             return exists(self.relation(query, scope, as_set=True))
         if isinstance(node, exp.Subquery) and len(outputs(query)) == 1:
@@ -140,10 +152,21 @@ class Translator:
         is_equality = operator is (exp.NEQ if is_all else exp.EQ)
         if len(written) != len(outputs(query)) or not (is_equality or len(written) == 1):
             raise Inexact
+        if self._may_round(written, query):
+            raise Inexact
         leads = is_equality and self._is_like_its_members(written[0], query)
         rows = self.relation(query, scope, as_set=True, leads=leads)
-        left = [self.expression(value, scope) for value in written]
+        left = [self.expression(value, scope, outer) for value in written]
         return (for_all if is_all else for_any)(left, operator, rows)
+
+    def _may_round(self, left: Sequence[exp.Expr], query: exp.Expr) -> bool:
+        if self._backend.traits.types_each_value:
+            return False
+        theirs = self._types.of_query(query)
+        if not any(map(digits_of, theirs)):
+            return False
+        ours = self._types.of_query(sql.select(sql.numbered("c", left)))
+        return any(map(rounds_to_fit, ours, theirs))
 
     def _is_like_its_members(self, left: exp.Expr, query: exp.Expr) -> bool:
         """Whether `left` compares with the query's minimum or maximum as with the member itself.
@@ -345,8 +368,11 @@ def _columns_read(select: exp.Expr) -> dict[ColumnName, None]:
 
 def _has_windows(select: exp.Expr) -> bool:
     parts = [*select.expressions, *filter(None, map(select.args.get, ("qualify", "order")))]
-    nodes = (n for part in parts for n in part.walk(prune=lambda n: isinstance(n, exp.Query)))
-    return any(isinstance(node, exp.Window) for node in nodes)
+    return any(map(_windows_in, parts))
+
+
+def _windows_in(value: exp.Expr) -> list[exp.Expr]:
+    return [node for node in own_nodes(value) if isinstance(node, exp.Window)]
 
 
 def _is_plain(query: exp.Expr) -> bool:
