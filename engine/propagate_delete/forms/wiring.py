@@ -86,7 +86,7 @@ class Wiring:
         return self._linear(Kind.AT_LEAST, inputs, weights, starts, ends, -least)
 
     def products(self, left: IntArray, right: IntArray) -> IntArray:
-        """Neither may be `TRUE` or `FALSE`; a sum can stand for those."""
+        """The product of two gates. For `TRUE` or `FALSE`, pass a sum that has that value."""
         ours, theirs = self.bounds(left), self.bounds(right)
         _check(np.abs(ours).max(axis=0).astype(float) * np.abs(theirs).max(axis=0))
         corners = np.array([a * b for a in ours for b in theirs])
@@ -106,7 +106,7 @@ class Wiring:
         return columns[0] if len(columns) == 1 else self.any_in(*lines(columns))
 
     def all_of(self, columns: Sequence[IntArray]) -> IntArray:
-        """An input that another is known to imply is left out, which tightens the LP."""
+        """The AND of the columns. An input that another implies is left out, to tighten the LP."""
         columns = list(columns)
         for index in range(len(columns) if len(columns) > 1 else 0):
             implied = columns[index]

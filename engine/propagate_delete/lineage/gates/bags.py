@@ -107,7 +107,7 @@ class Bags:
 
 
 def mean(total: Number, count: Number, slack: float) -> Number:
-    """Both have the same guard."""
+    """`total` divided by `count`, which are taken over the same members."""
     is_exact = total.is_whole and (total.is_integer or not slack)
     precision = max(total.precision, DOUBLE)
     error = total.error if is_exact else total.error + slack

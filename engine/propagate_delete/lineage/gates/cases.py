@@ -39,7 +39,7 @@ class Case(NamedTuple):
 
 
 def is_true(test: exp.Expr) -> exp.Expr:
-    """Never NULL."""
+    """`test IS TRUE`, which is never NULL."""
     return exp.Is(this=sql.enclosed(test), expression=exp.true())
 
 

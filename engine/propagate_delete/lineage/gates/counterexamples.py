@@ -21,7 +21,7 @@ from ...sql.schema import RowIds, Table
 from ..horn.facts import too_large
 from ..horn.recursion_limits import is_small, oversized
 from ..specification import SPARED, Specification
-from .candidates import Relation, Translator
+from .candidates import CandidateTranslator, Relation
 from .candidates.algebra import made_of
 from .candidates.terms import Inexact, fold
 from .grounding import Grounded, ground
@@ -43,13 +43,13 @@ class Counterexamples:
 
 
 class CounterexampleFinder:
-    """For one `spec`, in one snapshot. No row of a `constant` table is deleted.
+    """Finds the rows that break `spec` in one snapshot. No row of a `constant` table is deleted.
 
     Unless it `sees_all`, a large recursion computes only the rows that may be targeted.
 
     Attributes:
-        is_opaque: There are no candidates to be had, so each fault may depend on any row.
-        has_failed: That is because an expression failed on one.
+        is_opaque: The candidates cannot be listed, so a counterexample may depend on any row.
+        has_failed: They cannot be listed because an expression failed on one of them.
     """
 
     def __init__(
@@ -71,12 +71,12 @@ class CounterexampleFinder:
             raise too_large(name, limit)
         self._source = self._with_ties_broken(descending=False)
         whole = exp.Tuple(expressions=[self._source, *spec.conditions, *spec.failing()])
-        self._translator = Translator(spec.view, whole, constant, limit)
+        self._translator = CandidateTranslator(spec.view, whole, constant, limit)
         self.has_failed = self.is_opaque = self._is_thrifty = False
         self._accepted = set[str]()
 
     def keys(self, faults: Counterexamples, rows: RowIds) -> list[str]:
-        """For each fault that deleting `rows` has, a text that it has under any deletion."""
+        """A name for each counterexample to deleting `rows`, the same under any deletion."""
         keys = [sql.column(_WANTED, name) for name in ("number", *self.spec.keys)]
         found = self._backend.values(sql.select(keys, [self._wanted(faults, rows)]))
         return [repr(row[1:]) for row in sorted(found, key=lambda row: row[0])]
@@ -84,7 +84,7 @@ class CounterexampleFinder:
     def grounded(
         self, faults: Counterexamples, rows: RowIds, numbers: IntArray | None = None
     ) -> Grounded:
-        """A line for each of those faults, or for some. It is present if its view row is."""
+        """A line for each counterexample, or for those `numbers`, present while its view row is."""
         number = sql.column(_WANTED, "number")
         some = () if numbers is None else (self._backend.among(number, numbers),)
         wanted = Relation((self._wanted(faults, rows),), some, head=(number,))
@@ -129,7 +129,7 @@ class CounterexampleFinder:
         return {row[0]: row[1:] for row in self._backend.values(query)}
 
     def check_ties(self, rows: RowIds) -> None:
-        """Refuse if it is up to the order of rows that tie what is targeted, or left by `rows`."""
+        """Refuse if the order of tied rows decides what is targeted, or whether `rows` work."""
         if not self.tie_orders:
             return
         other, spec = self.tie_orders[1], self.spec
@@ -197,7 +197,7 @@ class CounterexampleFinder:
         return sql.derived(sql.select(listed, [sql.derived(found, "found")], tests), _WANTED)
 
     def _ground(self, lines: Callable[[], Relation], blind: Relation, kind: str) -> Grounded:
-        """`blind` has the lines for when it `is_opaque`."""
+        """Grounds `lines`. If that cannot be done, each line of `blind` depends on every row."""
         if not self.is_opaque:
             try:
                 root = CandidateLayer(self._backend, lines(), is_thrifty=self._is_thrifty)
@@ -225,13 +225,13 @@ class CounterexampleFinder:
 
     @cached_property
     def _operands(self) -> list[Relation]:
-        """Together they have the view's candidates."""
+        """The candidates of the view, apart for each operand of a union."""
         if self.spec.counts_copies:
             return [self._translator.relation(self._source.this, {}, as_set=False)]
         return self._translator.operands(self._source.this)
 
     def _candidates(self, *, targeted: bool) -> Iterator[Relation]:
-        """With the identity as their head."""
+        """The candidates of `_operands`, with the identity of the view as their head."""
         tests = [*([] if self.spec.picks else self.spec.conditions), *self.spec.failing()]
         for rows in self._operands:
             scope = {(VIEW, f"c{index}"): value for index, value in enumerate(rows.head)}

@@ -11,7 +11,7 @@ _JOINS, _LISTS = ("string_agg", "group_concat", "listagg"), ("array_agg", "list"
 
 
 def same_size(test: exp.Expr, traits: Dialect) -> exp.Expr | None:
-    """What must hold too, if `test` says that such a value is a static one of its own type."""
+    """If `test` equates such a value with a static one, the test that their sizes agree."""
     if not test.meta.get(sql.ALIKE) or not is_static(known := test.expression):
         return None
     value = sql.bare(test.this)

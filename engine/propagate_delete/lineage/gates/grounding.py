@@ -22,7 +22,7 @@ _MIXER = 0x2545F4914F6CDD1D
 
 @immutable
 class Grounded:
-    """The lines of `root` are in the order of the head of its candidates."""
+    """Fetched layers. The lines of `root` are sorted by the head of its candidates."""
 
     root: CandidateLayer
 
@@ -37,7 +37,7 @@ class Grounded:
 
     @property
     def digest(self) -> int:
-        """The same for the same lines in any order, and in any process."""
+        """A hash of all lines, which is the same in any order and in any process."""
         sums = []
         for layer in self.root.family():
             texts = (np.fromiter(map(_checksum, own), np.int64) for own in layer.text_columns)
@@ -53,10 +53,10 @@ class Grounded:
 
 
 def ground(root: CandidateLayer, limit: int, *, checks: bool) -> Grounded:
-    """The head of its candidates has whole numbers.
+    """Fetches `root` and the layers beneath it. The head of its candidates is whole numbers.
 
     Raises:
-        Inexact: It `checks` first, and the database does not take the statement.
+        Inexact: With `checks`, the database does not accept the statement.
         LimitError: There are more lines than `limit`.
     """
     backend = root.backend

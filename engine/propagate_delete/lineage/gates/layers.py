@@ -160,7 +160,7 @@ class CandidateLayer:
         return value if is_static(value) else value.transform(replaced)
 
     def _selecting(self, outputs: dict[str, exp.Expr]) -> exp.Select:
-        """A query that is good for its types alone."""
+        """A query of `outputs` that can be described. It lacks the tests, and is never run."""
         items = self.rows.items
         if self.parent and self.given:
             given = self.parent._selecting(sql.numbered("p", self.given))

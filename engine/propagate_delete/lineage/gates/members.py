@@ -46,7 +46,7 @@ def by_comparing_each(
 
 
 def by_the_first(layer: CandidateLayer, test: exp.Expr) -> exp.Expr | None:
-    """Any other `test`: it holds of the member that comes first, or of NULL if there is none."""
+    """`test` with the first member in place of such a value, or NULL if the bag is empty."""
     picking = (node for node in test.find_all(Fold) if picks_a_member(node))
     node = next((own for own in picking if is_static(own.payload.bag.head[0])), None)
     if layer.is_thrifty or not node or (kind := layer.type_of(node)).loose:
@@ -69,6 +69,6 @@ def by_the_first(layer: CandidateLayer, test: exp.Expr) -> exp.Expr | None:
 
 
 def _as_folded(layer: CandidateLayer, node: Fold, member: exp.Expr) -> exp.Expr:
-    """In SQLite an aggregate has no affinity."""
+    """`member` as the fold would return it: in SQLite an aggregate has no affinity."""
     is_aggregate = layer.backend.traits.types_each_value and node.payload.function != "only"
     return sql.enclosed(without_affinity(member) if is_aggregate else member)

@@ -162,7 +162,7 @@ class Arithmetic:
     slack: float = 0.0
 
     def size(self, number: Number) -> Sizes:
-        """At least its absolute value."""
+        """An upper bound on the absolute value of `number`."""
         least = np.maximum(number.bottom.bounds(self.wiring)[0], 1) if number.bottom else 1.0
         return number.top.size(self.wiring) * float(number.unit) / least
 
@@ -214,12 +214,12 @@ class Arithmetic:
         return replace(found, error=found.error + self.slack)
 
     def floating(self, number: Number, precision: float) -> Number:
-        """Once it is converted to a float of that precision."""
+        """`number` as a float of that precision."""
         precision = max(precision, number.precision)
         return self.rounded(replace(number, precision=precision, is_integer=False))
 
     def rounded(self, number: Number) -> Number:
-        """After one more operation in its precision."""
+        """`number` with the error of one more operation in its precision."""
         size = self.size(number)
         if number.precision and (number.unit < 1 / _FLOAT_RANGE or (size > _FLOAT_RANGE).any()):
             raise Inexact
@@ -252,7 +252,7 @@ class Arithmetic:
     def _with_signs(
         self, gap: WholeNumbers, signs: frozenset[int], margin: IntArray | int
     ) -> IntArray:
-        """A gap of at most `margin` counts as 0."""
+        """Whether `gap` has one of `signs`. A gap of at most `margin` counts as 0."""
         wiring, sides = self.wiring, {1: gap, -1: gap.scaled(-1)}
         if 0 in signs:
             barred = (sides[-sign].at_least(-margin, wiring) for sign in {-1, 1} - signs)

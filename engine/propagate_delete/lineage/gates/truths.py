@@ -184,7 +184,7 @@ class Lines:
         return self.wiring.any_of([sure, self.wiring.all_of([may, self.unknown(node)])])
 
     def _is(self, test: exp.Expr) -> IntArray:
-        """A test that is never NULL."""
+        """The literals of a test that is never NULL: a term, or a form of IS."""
         if isinstance(test, Stays):
             ids, found = self.layer.row_ids(test.expressions[0], test.payload), self._all(FALSE)
             found[ids != NO_ROW] = self._stays(test.payload, ids[ids != NO_ROW])
@@ -222,7 +222,7 @@ class Lines:
         return self.between(self.wiring.all_of([number.known, *tame]), number.known, value)
 
     def _prepare_for_doubt(self, node: exp.Expr) -> None:
-        """Only the second reading shows whether numbers are exact, too late to ask for more."""
+        """Request what an unknown would read. Once the numbers are fetched, it is too late."""
         if not self.layer.columns:
             self._support(node)
 

@@ -39,7 +39,7 @@ class Facts:
 
 
 def facts_of(backend: Backend, recursion: Recursion, limit: int | None = None) -> Facts:
-    """With a `limit`, the database stops after so many rows."""
+    """The numbered rows of `recursion`. With a `limit`, the database stops after so many."""
     rows, _ = recursive_query(recursion, backend)
     values = {column.name: sql.column("rows", column.name) for column in recursion.columns}
     some = sql.select(values, [sql.derived(rows, "rows")], limit=limit)
@@ -57,7 +57,7 @@ def starts_of(backend: Backend, recursion: Recursion, names: Collection[str]) ->
 
 
 def has_more_rows(backend: Backend, query: exp.Expr, limit: int) -> bool:
-    """Every database stops a recursion once a LIMIT has its rows."""
+    """Whether `query` has more rows than `limit`. An endless recursion stops there too."""
     some = sql.select([], [sql.derived(query, "rows")], limit=limit + 1)
     [(count,)] = backend.rows(sql.select([sql.count()], [sql.derived(some, "some")]))
     return bool(count > limit)

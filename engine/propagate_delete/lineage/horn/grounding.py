@@ -102,7 +102,7 @@ class Grounding:
         return self._fetched(0)
 
     def pairs_in(self, block: Block) -> Pairs | None:
-        """Only where `block` has one recursion, and that has no other within it."""
+        """The pairs that `block` reads, if it has one recursion and that has no other within it."""
         live = [atom for atom in block.atoms if is_live(atom, self.constant)]
         if len(live) != 1 or not (recursion := live[0].recursion):
             return None

@@ -89,7 +89,7 @@ def affordable(view: ViewQuery, block: Block, limit: int) -> Block:
 
 
 def _check_size(backend: Backend, block: Block, limit: int) -> None:
-    """Only a recursion that computes new values can outgrow the closure of its tables."""
+    """Raise `LimitError` if a recursion that computes new values has too many rows."""
     for atom in block.atoms:
         if atom.recursion and atom.query:
             for rule in atom.recursion.rules:
@@ -101,7 +101,7 @@ def _check_size(backend: Backend, block: Block, limit: int) -> None:
 
 
 def _check_depth(backend: Backend, recursion: Recursion, limit: int) -> None:
-    """One that adds a few rows in each step would take minutes to reach the limit on rows."""
+    """Raise `LimitError` for too many levels. At a few rows each, the other limit is slow."""
     tables = tables_in(recursive_query(recursion, backend)[0])
     deepest = limit // _ROWS_FOR_EACH_LEVEL + sum(table.size for table in tables)
     [level] = backend.describe(sql.select({"_level": sql.number(0)}))

@@ -39,13 +39,13 @@ class Algebra:
         return replace(rest, items=(self.derived(select, alias),))
 
     def left_join(self, left: Relation, right: Relation, on: exp.Expr) -> Relation:
-        """Each row of `left` has a padded candidate besides its matches.
+        """A left join, in which each row of `left` has a padded candidate besides its matches.
 
         Args:
-            on: It reads the head of `right`.
+            on: The condition, which may read the head of `right`.
 
         Returns:
-            With the head of `right`, which is NULL in the padded rows.
+            The joined rows. Their head is that of `right`, and NULL in the padded rows.
         """
         alias, pad = self.new_alias(), self.new_alias()
         conditions = Relation().where(on)
@@ -74,7 +74,7 @@ class Algebra:
     def with_unmatched(
         self, joined: Relation, left: Relation, right: Relation, on: exp.Expr
     ) -> Relation:
-        """Makes a full join of the `left_join` that is `joined`. It has the heads of both sides."""
+        """Extends the left join `joined` to a full join, which has the heads of both sides."""
         lonely = right.where(sql.negated(exists(left.where(on))))
         return self.union_all(
             [
@@ -95,7 +95,7 @@ class Algebra:
         return sql.cast(null, column.type) if has_affinity else null
 
     def union_all(self, parts: Sequence[Relation]) -> Relation:
-        """The static columns of the head line up. All others are NULL in the other parts."""
+        """All parts as one table. They share static columns; any other is NULL in other parts."""
         if len(parts) == 1:
             return parts[0]
         alias, columns = self.new_alias(), list(zip(*(part.head for part in parts), strict=True))
@@ -141,8 +141,8 @@ class Algebra:
     ) -> tuple[Relation, Relation]:
         """A candidate for each group, with the keys as its head; and the bag of its members.
 
-        Keys that the database cannot list are read off a member, who stands for the group. So too
-        if it is `led_by` some sort keys, whose first member that is.
+        If the database cannot list the keys, one member stands for its group. With the sort keys
+        `led_by`, the first member always does.
         """
         if all(map(is_static, keys)) and not (led_by or rows.selecting(keys).inputs):
             alias = self.new_alias()
@@ -157,7 +157,7 @@ class Algebra:
         return leaders.selecting(keys), members
 
     def with_head(self, rows: Relation, values: Sequence[exp.Expr]) -> Relation:
-        """Those whose head has these outer `values`. Groups that they name need not be listed."""
+        """The candidates whose head equals the outer `values`, with no listing of other groups."""
         head = list(map(sql.bare, rows.head))
         pairs = zip(head, values, strict=True)
         known = {(a.table, a.name): b for a, b in pairs if isinstance(a, exp.Column)}
@@ -173,7 +173,7 @@ class Algebra:
         return rows if as_set else self.groups(rows, rows.head, as_set=False)[0]
 
     def coerced(self, query: exp.Expr, within: exp.Expr) -> Callable[[Relation], Relation]:
-        """What gives the columns of an operand the types and collations of its set operation."""
+        """A function that gives an operand the types and collations of its set operation."""
         pairs = list(zip(self._types.of_query(query), self._types.of_query(within), strict=True))
 
         def converted(value: exp.Expr, own: Column, wanted: Column) -> exp.Expr:

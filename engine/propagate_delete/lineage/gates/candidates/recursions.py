@@ -32,7 +32,7 @@ def recursive_rows(
     *,
     as_set: bool,
 ) -> Relation:
-    """Each distinct row once."""
+    """A candidate for each distinct row of `recursion`, present while its rules derive it."""
 
     def relaxed(rule: Block) -> Block:
         if non_monotone_parts(replace(rule, conditions=()), protected):

@@ -24,7 +24,7 @@ OPPOSITE: dict[type[exp.Expr], type[exp.Expr]] = {
 
 
 def for_any(left: Sequence[exp.Expr], operator: type[exp.Expr], rows: Relation) -> exp.Expr:
-    """True if some row compares so; or else NULL, if some comparison is.
+    """`left operator ANY (rows)`: true if a comparison is true, else NULL if one is NULL.
 
     The NULLs on each side have a bag of their own, since an OR would keep the database from
     hashing. Several values are compared by `=` alone.
@@ -57,7 +57,7 @@ def rounds_to_fit(ours: Column, theirs: Column) -> bool:
 
 
 def only_value(rows: Relation, traits: Dialect, *, takes_any: bool) -> exp.Expr:
-    """An aggregate with no GROUP BY has no items, and is its own value."""
+    """The value of a scalar subquery. An aggregate with no GROUP BY needs no bag for that."""
     if rows.items:
         return fold("only", rows, rows.head[0], takes_any=takes_any)
     conditions = [test for test in (*rows.tests, *rows.presence) if not is_always_true(test)]

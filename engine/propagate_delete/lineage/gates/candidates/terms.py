@@ -43,7 +43,7 @@ class Relation:
     order: tuple[exp.Expr, ...] = ()
 
     def __add__(self, other: Relation) -> Relation:
-        """The join of both, with this one's head."""
+        """The join of both relations, with the head of this one."""
         key = None if self.key is None or other.key is None else self.key + other.key
         lists = self.items + other.items, self.tests + other.tests, self.presence + other.presence
         return Relation(*lists, self.head, key)
@@ -72,12 +72,12 @@ class Relation:
         return free_columns(exp.Tuple(expressions=parts))
 
     def seen_from_within(self) -> Relation:
-        """This bag, for its own members to fold."""
+        """This bag, with its outer columns renamed so that its own members can fold it again."""
         names = {(alias, name): sql.column(_OUTER + alias, name) for alias, name in self.inputs}
         return self.mapped(lambda node: substituted(node, names))
 
     def select(self, outputs: dict[str, exp.Expr], *, distinct: bool = False) -> exp.Select:
-        """An ON may read any earlier item, which it could not across a comma."""
+        """The SQL for the candidates. It uses JOIN, since an ON cannot read across a comma."""
         later = (
             item if isinstance(item, exp.Join) else exp.Join(this=item, on=exp.true())
             for item in self.items[1:]
@@ -86,7 +86,10 @@ class Relation:
 
 
 class Term(exp.Expression, exp.Condition):
-    """Its `expressions` are static. `this` tells terms apart, as trees compare without `meta`."""
+    """A value that deletions can change, within an expression that is otherwise SQL.
+
+    Its `expressions` are static. `this` tells terms apart, since trees compare without `meta`.
+    """
 
     arg_types = {"this": True, "expressions": False, "place": False}  # noqa: RUF012
 
@@ -203,7 +206,7 @@ def sorted_by(bag: Relation) -> list[exp.Expr]:
 
 
 def reopened(node: Fold) -> Relation:
-    """The bag of a fold, for another that is to stand in its place."""
+    """The bag of a fold, with its outer columns put back, from which to make another fold."""
     values = {(GIVEN, f"p{index}"): outer(value) for index, value in enumerate(node.expressions)}
     bag: Relation = node.payload.bag
     return bag.mapped(lambda part: substituted(part, values))

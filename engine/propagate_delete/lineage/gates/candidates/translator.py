@@ -52,8 +52,8 @@ Scope = Mapping[ColumnName, exp.Expr]
 """What stands for the columns of the derived tables that have been inlined."""
 
 
-class Translator:
-    """For the parts of one query, `whole`. No row of a `constant` table is deleted.
+class CandidateTranslator:
+    """Translates the parts of one query, `whole`. No row of a `constant` table is deleted.
 
     `as_set` says that copies of a row do not matter to its reader, which spares grouping them.
     """
@@ -72,10 +72,10 @@ class Translator:
     def relation(
         self, query: exp.Expr, scope: Scope, *, as_set: bool, leads: bool = False
     ) -> Relation:
-        """Raises `Inexact` if the candidates cannot be listed.
+        """The candidates of `query`. Raises `Inexact` if they cannot be listed.
 
         Args:
-            leads: The one column is to be static if it is a minimum or maximum, to be joined on.
+            leads: A lone minimum or maximum is read off its first member, so a join can use it.
         """
         self._backend.check_time()
         if self._is_static(query, scope) and not (free_columns(query) or _is_plain(query)):
@@ -94,7 +94,7 @@ class Translator:
         return [self._operand(part, query, {}, as_set=True) for part in union_operands(query)]
 
     def expression(self, node: exp.Expr, scope: Scope, rows: Relation | None = None) -> exp.Expr:
-        """`rows` are those of its window functions."""
+        """`node` with folds for its subqueries, and for its windows, which run over `rows`."""
 
         def translated(inner: exp.Expr) -> exp.Expr:
             if isinstance(inner, exp.Column) or self._is_static_subquery(inner, scope):

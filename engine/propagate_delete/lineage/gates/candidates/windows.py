@@ -13,7 +13,7 @@ _RANKS = ("row_number", "rank", "dense_rank")
 
 
 def window_value(window: exp.Expr, rows: Relation) -> exp.Expr:
-    """The expressions within `window` have been translated already."""
+    """The value of a window function over `rows`. Its expressions are translated already."""
     partition, clause = window.args.get("partition_by") or [], window.args.get("order")
     order, name = clause.expressions if clause else [], name_of(window.this)
     if name in _RANKS and (window.this.find(exp.Order) or window.this.expressions):
@@ -45,7 +45,7 @@ def rank(rows: Relation, partition: Sequence[exp.Expr], order: Sequence[exp.Expr
 def row_number(
     rows: Relation, partition: Sequence[exp.Expr], order: Sequence[exp.Expr]
 ) -> exp.Expr:
-    """Rows that tie are in the order of their keys. See `ties` for why that is safe."""
+    """A row's place in its partition. Rows that tie go by their keys: see `flatten.ties`."""
     if rows.key is None:
         return hidden(rows.where(*alike(partition, partition)).selecting(order))
     return rank(rows, partition, _total(order, rows.key))
@@ -75,7 +75,7 @@ def _extent(spec: exp.Expr) -> str:
 def _framed(
     rows: Relation, partition: Sequence[exp.Expr], order: Sequence[exp.Expr], frame: Frame
 ) -> tuple[Relation, Frame]:
-    """The database sorts a static order. Under any other, each member is compared with the row."""
+    """A row's bag. The database sorts a static order; any other is tested member by member."""
     bag = rows.where(*alike(partition, partition))
     if not order:
         return bag, "all"
