@@ -23,7 +23,7 @@ from ..sql.schema import Table
 from .audit import audited
 from .stored_files import read_stored
 from .undo import CHECKSUM, FORMAT, HEADER, KEPT_COPIES, PARTIAL, VERSION, checksum, counted
-from .undo_statements import QUOTED, Write, lists_as_many, writes_of
+from .undo_statements import QUOTED, UndoWrite, lists_as_many, writes_of
 
 _STATEMENT = re.compile(rf"""(?:{QUOTED}|[^;'"`Ee]++|[Ee])*+;""", re.DOTALL)
 _BETWEEN = re.compile(r"(?:\s++|--.*+)*+")
@@ -130,7 +130,7 @@ def _check_counts(script: UndoScript, name: str) -> None:
             raise _damaged(name, fault)
 
 
-def _writes(statements: Sequence[str]) -> list[Write]:
+def _writes(statements: Sequence[str]) -> list[UndoWrite]:
     return [write for statement in statements for write in writes_of(statement)]
 
 
@@ -203,7 +203,7 @@ def _restore(
     backend: Backend,
     script: UndoScript,
     statements: Sequence[str],
-    writes: Sequence[Write],
+    writes: Sequence[UndoWrite],
     tables: dict[tuple[str, ...], Table],
 ) -> int:
     """Run `statements`, and check that every row is back and that no other row has suffered."""

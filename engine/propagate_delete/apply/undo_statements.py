@@ -25,7 +25,7 @@ _LAST_NUMBER = re.compile(r"""(\d{1,18})['"]?\s*\Z""")
 
 
 @immutable
-class Write:
+class UndoWrite:
     """One INSERT or UPDATE.
 
     Attributes:
@@ -56,17 +56,17 @@ class Write:
         return [int(last[1]) if (last := _LAST_NUMBER.search(row[-30:])) else 1 for row in rows]
 
 
-def writes_of(statement: str) -> Iterator[Write]:
+def writes_of(statement: str) -> Iterator[UndoWrite]:
     """There are several in the statement for rows that reference each other in a ring."""
     blank, end = _blanked(statement), 0
     while found := _WRITE.search(blank, end):
         end = next(_END.finditer(blank, found.end())).start()
         names = _NAME.findall(statement, *found.span("path"))
         path = tuple(plain or quoted.replace('""', '"') for quoted, plain in names)
-        yield Write(bool(found["insert"]), path, statement[found.end() : end])
+        yield UndoWrite(bool(found["insert"]), path, statement[found.end() : end])
 
 
-def lists_as_many(writes: Sequence[Write], wanted: int, *, with_kept_copies: bool) -> bool:
+def lists_as_many(writes: Sequence[UndoWrite], wanted: int, *, with_kept_copies: bool) -> bool:
     """Whether `writes` list the `wanted` number of rows.
 
     A statement also lists the copies that a plan has kept: as many of each of its rows, though the

@@ -138,9 +138,7 @@ def _lineages(
         with inquiry.reading("fetching the lineage"):
             check_each_present(view, target)
             with chooser.flattening():
-                # Some views are conjunctive only while a protected suspect stays as it is.
-                open_view = replace(view, protected=view.protected - {suspect})
-                rows = ViewRows(open_view if suspect in protected else view, target.conditions)
+                rows = ViewRows(view, target.conditions)
                 problem = replace(problem, queries=exact_queries(rows, inquiry.max_witnesses))
             if problem.queries is None:
                 return [], [chooser.answer(RESPONSIBILITY, problem)]
