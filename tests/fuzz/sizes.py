@@ -44,6 +44,8 @@ LOWERED = {
     "lazy_rounds": 1,
     "rows_for_a_lazy_round": 1,
     "enumerated_values": 0,
+    "rows_for_spot_checks": 0,
+    "spot_checks": 0,
     "gates_for_ties": 0,
     "rows_for_gate_ties": 0,
     "clauses_per_batch": 2,

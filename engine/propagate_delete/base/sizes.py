@@ -85,6 +85,10 @@ class Sizes:
     rows_for_a_lazy_round = 50_000
     # Every choice is tried if that computes no more values, which takes as long as starting CP-SAT.
     enumerated_values = 2**19
+    # On tables of up to so many rows, the database tries each row that is cheaper than a proven
+    # plan, if there are so few. Each takes a run of the view.
+    rows_for_spot_checks = 1_000
+    spot_checks = 6
     # Ties are broken by a search on so few gates.
     gates_for_ties = 5_000
     # Side effects break ties in that search on so few rows, since each look runs the whole view.

@@ -30,6 +30,7 @@ from .refinement import LearnedClauses, Refinement
 from .rivals import GateRivals
 from .search import Search
 from .source_rows import SHOWN, SourceRows
+from .spot_check import wrongly_ruled_out
 
 # How long applying a plan may look for a part of it that would do.
 _SECONDS_TO_RECHECK = 10
@@ -62,6 +63,11 @@ class GateQuestion:
     def answer(self, inquiry: Inquiry) -> Answer:
         view, search = self.goal.view, self.search(inquiry)
         search.run(inquiry.budget)
+        if cheaper := wrongly_ruled_out(search):  # so the database alone is to judge
+            search = self.search(inquiry, is_opaque=True)
+            search.rows.add(cheaper)
+            search.offer(cheaper)
+            search.run(inquiry.budget)
         if search.bound is None:
             raise self._no_plan(inquiry, search)
         if not search.best:
@@ -115,7 +121,9 @@ class GateQuestion:
             is_fragile=is_fragile,
         )
 
-    def search(self, inquiry: Inquiry, among: RowIds | None = None) -> Search:
+    def search(
+        self, inquiry: Inquiry, among: RowIds | None = None, *, is_opaque: bool = False
+    ) -> Search:
         goal, request, clauses = self.goal, self.request, LearnedClauses()
         protected, limit = inquiry.rules.protected, inquiry.max_witnesses
         reads_ids = any(v.reads_row_ids for v in (goal.view, *request.keep, *request.spare))
@@ -129,6 +137,7 @@ class GateQuestion:
 
         with inquiry.reading("fetching the lineage"):
             finder = CounterexampleFinder(goal, protected, limit, sees_all=request.minimize_view)
+            finder.is_opaque = is_opaque
             finder.check_ties({})
             target = Refinement(
                 finder, Counterexamples("shown"), rows, clauses, is_counted=bool(goal.at_least)
