@@ -12,7 +12,7 @@ demo: $(VENV)/.core
 	$(BIN)/propagate-delete sql/examples/view.sql --tuple '(1,9)'
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto $(ARGS)
+	$(BIN)/pytest -q -n auto -m 'not (server or slow or more)' $(ARGS)
 
 test-all: $(VENV)/.dev
 	HYPOTHESIS_PROFILE=$${HYPOTHESIS_PROFILE:-full} $(BIN)/pytest -q -n auto -m 'not server' $(ARGS)

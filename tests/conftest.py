@@ -1,7 +1,8 @@
-"""Hypothesis profiles, chosen by HYPOTHESIS_PROFILE: `quick`, `full` or `thorough`."""
+"""How many cases run: HYPOTHESIS_PROFILE is `quick`, `full` or `thorough`, and see `more`."""
 
 import os
 import signal
+from collections import defaultdict
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,6 +12,22 @@ settings.register_profile("quick", _untimed, max_examples=8, derandomize=True)
 settings.register_profile("full", _untimed, max_examples=30, derandomize=True)
 settings.register_profile("thorough", _untimed, max_examples=600, print_blob=True)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+_QUICK_CASES = 3
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`make test` takes a few cases of each test, evenly spread. The others are marked `more`."""
+    cases = defaultdict(list)
+    for item in items:
+        if not (item.get_closest_marker("server") or item.get_closest_marker("slow")):
+            cases[item.function].append(item)
+    for own in cases.values():
+        quick = {(len(own) - 1) * i // (_QUICK_CASES - 1) for i in range(_QUICK_CASES)}
+        for number, item in enumerate(own):
+            if number not in quick:
+                item.add_marker(pytest.mark.more)
 
 
 @pytest.fixture(autouse=True)
