@@ -38,9 +38,9 @@ def taken(result):
     return [step.tactic for step in result.route if not step.declined]
 
 
-@pytest.mark.parametrize("tactic", [*DELETION, *RESPONSIBILITY, *ROBUSTNESS, *WITNESS], ids=str)
-def test_every_tactic_names_its_function(tactic):
-    assert callable(tactic.load()) and "auto" in tactic.solvers
+def test_every_tactic_names_its_function():
+    for tactic in (*DELETION, *RESPONSIBILITY, *ROBUSTNESS, *WITNESS):
+        assert callable(tactic.load()) and "auto" in tactic.solvers
 
 
 @pytest.mark.parametrize(
