@@ -260,12 +260,18 @@ CASES = {
         "(9, 1, 1.004), (1, -0.5, NULL)",
         "SELECT id FROM t WHERE y > ALL (SELECT sum(x) FROM t GROUP BY c > 0)",
     ),
+    "IN rounds a decimal to fit a wider one": (
+        "duckdb",
+        "DECIMAL(38, 2), DECIMAL(9, 3)",
+        "(9, NULL, 1.004), (1, 1, NULL)",
+        "SELECT id FROM t WHERE y + 0 IN (SELECT x FROM t)",
+    ),
     "a rank in a constant subquery": (
         "duckdb",
         "INT, INT",
         "(9, 5, 0), (5, 2, 0), (1, 1, 0)",
-        "SELECT x FROM t QUALIFY x = 2 "
-        "AND (rank() OVER (ORDER BY x) IN (SELECT 2) OR count(*) OVER () > 7)",
+        "SELECT x FROM t WINDOW w AS (ORDER BY x) QUALIFY x = 2 "
+        "AND (rank() OVER w IN (SELECT 2) OR count(*) OVER () > 7)",
     ),
     "a group's key in a subquery's union": (
         ALL,

@@ -1,6 +1,7 @@
 """Asks the database for the column types of any part of a query, correlated or not."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping, Sequence
 
 from sqlglot import exp
 
@@ -11,6 +12,7 @@ from .normal_form import (
     ANCHOR,
     RETURNS_ROWS,
     Anchor,
+    ColumnName,
     fact,
     free_columns,
     marked,
@@ -46,12 +48,8 @@ class ColumnTypes:
         outside = {name: self.null_like(self.of_column(*name)) for name in free_columns(closed)}
         if outside and self._backend.traits.folds_null_arguments and marked(closed, RETURNS_ROWS):
             # DuckDB folds `NULL ->> '$[*]'` to a NULL that is no list, so NULLs go into columns.
-            rows = (
-                sql.derived(sql.select({n: v for (a, n), v in outside.items() if a == own}), own)
-                for own in dict.fromkeys(alias for alias, _ in outside)
-            )
             every = exp.Column(this=exp.Star(), table=sql.name("_inner"))
-            closed = sql.select([every], [*rows, sql.derived(closed, "_inner")])
+            closed = sql.select([every], [*_as_rows(outside), sql.derived(closed, "_inner")])
         elif outside:
             closed = substituted(closed, outside)
         assert isinstance(closed, exp.Query)
@@ -84,6 +82,50 @@ class ColumnTypes:
 
     def null_like(self, column: Column) -> exp.Expr:
         return self._backend.coerced(exp.Null(), column)
+
+    def same_row(
+        self, operation: exp.SetOperation, left: Sequence[exp.Expr], right: Sequence[exp.Expr]
+    ) -> list[exp.Expr]:
+        """The conditions that `operation` takes two rows of its operands for one.
+
+        It converts no value by its column's affinity, so a plus sign drops that.
+        """
+        pairs = [*zip(left, right, strict=True)]
+        if self._backend.traits.types_each_value:
+            types = zip(*map(self.of_query, (operation.this, operation.expression)), strict=True)
+            for place, (ours, theirs) in enumerate(types):
+                if ours.type != theirs.type:
+                    a, b = (exp.Pos(this=sql.enclosed(value)) for value in pairs[place])
+                    pairs[place] = a, b
+        return [sql.equal(a, b, nulls_match=True) for a, b in pairs]
+
+    def may_round(self, values: Sequence[exp.Expr], query: exp.Expr) -> bool:
+        """Whether IN, ANY or ALL would round a decimal, and so differ from plain comparisons."""
+        if not (most := self._backend.traits.digits_under_any):
+            return False
+        ours = [_digits(self._of_value(sql.bare(value))) for value in values]
+        pairs = zip(ours, map(_digits, self.of_query(query)), strict=True) if any(ours) else ()
+        return any(a and b and sum(map(max, a, b)) > most for a, b in pairs)
+
+    def _of_value(self, value: exp.Expr) -> Column:
+        if isinstance(value, exp.Column):
+            return self.of_column(value.table, value.name)
+        outside = {name: self.null_like(self.of_column(*name)) for name in free_columns(value)}
+        return self.of_query(sql.select({"c0": value}, _as_rows(outside)))[0]
+
+
+def _as_rows(values: Mapping[ColumnName, exp.Expr]) -> list[exp.Expr]:
+    """For each alias, an item of FROM with one row of its values."""
+    return [
+        sql.derived(sql.select({n: v for (a, n), v in values.items() if a == own}), own)
+        for own in dict.fromkeys(alias for alias, _ in values)
+    ]
+
+
+def _digits(kind: Column) -> tuple[int, int] | None:
+    """The digits of a decimal type before its point, and after it."""
+    found = re.fullmatch(r"DECIMAL\((\d+), ?(\d+)\)", kind.type)
+    return (int(found[1]) - int(found[2]), int(found[2])) if found else None
 
 
 def _with_anchors(node: exp.Expr) -> exp.Expr:

@@ -71,6 +71,7 @@ class Dialect:
     rows_match_nulls: bool  # `(1, NULL) = (1, NULL)` is true
     subquery_takes_first_row: bool  # a scalar subquery of several rows is no error
     strict_subquery_setting: str  # a setting that, when off, makes it no error either
+    digits_under_any: int  # IN, ANY and ALL round decimals to so many digits; 0 if as `=` does
     session_sets_sort_order: bool  # the defaults of ORDER BY are settings
     keeps_row_order: bool  # an aggregate meets its rows in one order under any filter
     has_array_length: bool  # `array_length(list, 1)`
@@ -119,6 +120,7 @@ DUCKDB = Dialect(
     rows_match_nulls=True,
     subquery_takes_first_row=False,
     strict_subquery_setting="scalar_subquery_error_on_multiple_rows",
+    digits_under_any=38,
     session_sets_sort_order=True,
     keeps_row_order=True,
     has_array_length=True,
@@ -165,6 +167,7 @@ SQLITE = Dialect(
     rows_match_nulls=False,
     subquery_takes_first_row=True,
     strict_subquery_setting="",
+    digits_under_any=0,
     session_sets_sort_order=False,
     keeps_row_order=True,
     has_array_length=False,
@@ -211,6 +214,7 @@ POSTGRES = Dialect(
     rows_match_nulls=False,
     subquery_takes_first_row=False,
     strict_subquery_setting="",
+    digits_under_any=0,
     session_sets_sort_order=False,
     keeps_row_order=False,
     has_array_length=True,
@@ -257,6 +261,7 @@ SPARK = Dialect(
     rows_match_nulls=True,
     subquery_takes_first_row=False,
     strict_subquery_setting="",
+    digits_under_any=0,
     session_sets_sort_order=False,
     keeps_row_order=False,
     has_array_length=False,

@@ -146,12 +146,12 @@ def affordable_source(
 ) -> exp.Expr:
     """The view as an item of FROM, with at least the rows that meet `conditions`.
 
-    A narrowed source looks up the aggregates of its groups as they are now. So a view that has any
-    is narrowed only `as_it_stands`, for a caller that will take no rows from it.
+    A narrowed source looks up the aggregates of its groups as they are now, and may repeat rows.
+    Where that matters it is only for a caller that reads the data `as_it_stands`.
     """
-    has_groups = bool(view.aggregated and view.query.find(exp.Group))
+    is_counted = view.numbers_rows or (view.aggregated and view.query.find(exp.Group))
     with suppress(Correlated, TooManyBranches):
-        if (as_it_stands or not has_groups) and not is_small(view):
+        if (as_it_stands or not is_counted) and not is_small(view):
             return view.narrowed_source(conditions)
     return view.source
 

@@ -26,7 +26,7 @@ def wrongly_ruled_out(search: Search) -> RowIds | None:
         return None
     gates = rows.wiring.gates()
     exact = target.literals[~rows.wiring.is_doubtful(target.literals)]
-    for row in cheaper:
+    for row in cheaper[:, None]:
         deleted = rows.closed(marked(row, len(rows.gate)))
         if rows.values(gates, deleted)[exact].sum() > search.allowed:
             ids = rows.rows(deleted)

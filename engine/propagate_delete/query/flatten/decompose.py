@@ -126,6 +126,8 @@ class Decomposer:
         values = left.expressions if isinstance(left, exp.Tuple) else [left]
         if len(values) != len(block.head) or (len(values) > 1 and operator is not exp.EQ):
             return None
+        if self._types.may_round(values, query):
+            return None
         tests = (
             operator(this=sql.enclosed(a), expression=b)
             for a, b in zip(values, block.head, strict=True)
@@ -235,26 +237,13 @@ class Decomposer:
         left = self._operand(query.this, columns, compared=True)
         if isinstance(query, exp.Intersect):
             right = self._operand(query.expression, columns, compared=True)
-            return left + right + where(*self._same_row(query, left.head, right.head))
+            return left + right + where(*self._types.same_row(query, left.head, right.head))
         alias = self._new_alias()
         theirs = self._cast(sql.columns(alias, "c", len(columns)), query.expression, columns)
-        tests = self._same_row(query, left.head, theirs)
+        tests = self._types.same_row(query, left.head, theirs)
         twin = sql.select([], [sql.derived(query.expression, alias)], tests)
         absent = Condition(sql.negated(sql.exists(twin)), str(fact(query, TEXT)))
         return left + Block(conditions=(absent,))
-
-    def _same_row(
-        self, query: exp.SetOperation, left: Sequence[exp.Expr], right: Sequence[exp.Expr]
-    ) -> list[exp.Expr]:
-        """A set operation converts no value by its column's affinity, so a plus sign drops that."""
-        pairs = [*zip(left, right, strict=True)]
-        if self._backend.traits.types_each_value:
-            types = zip(*map(self._types.of_query, (query.this, query.expression)), strict=True)
-            for place, (ours, theirs) in enumerate(types):
-                if ours.type != theirs.type:
-                    a, b = (exp.Pos(this=sql.enclosed(value)) for value in pairs[place])
-                    pairs[place] = a, b
-        return [sql.equal(a, b, nulls_match=True) for a, b in pairs]
 
     def _operand(
         self, query: exp.Expr, columns: Sequence[Column], *, compared: bool = False

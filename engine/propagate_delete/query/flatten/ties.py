@@ -52,6 +52,7 @@ def with_named_windows(select: exp.Expr) -> exp.Expr:
         return select
     copy = select.copy()
     for window in [*_windows(copy)]:
+        window.meta.pop(sql.SPELLING, None)  # which has the name
         window.replace(_resolved(window, copy))
     return copy
 

@@ -1,6 +1,6 @@
 """Sort keys, and LIMIT and OFFSET as tests of a row's place."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 from sqlglot import exp
 
@@ -11,18 +11,14 @@ from .terms import Inexact, Relation, hidden
 from .windows import rank, row_number
 
 
-def sort_keys(order: exp.Expr, width: int) -> Iterator[exp.Expr]:
-    """With ordinals for ALL. Raises `Inexact` for any other shorthand for columns."""
+def sort_keys(order: exp.Expr) -> list[exp.Expr]:
+    """Raises `Inexact` for a key that may stand for a column without naming it, as `#1` does."""
     for key in order.expressions:
         value = sql.bare(key.this.this if isinstance(key.this, exp.Collate) else key.this)
-        if value == exp.var("ALL"):
-            yield from (with_args(key, this=sql.number(place + 1)) for place in range(width))
-        elif isinstance(value, exp.Literal | exp.Null) or value.find(
-            exp.Column, exp.Query, exp.Func, exp.Window
-        ):
-            yield key
-        else:
+        is_constant = isinstance(value, exp.Literal | exp.Null)
+        if not (is_constant or value.find(exp.Column, exp.Query, exp.Func)):
             raise Inexact
+    return order.expressions
 
 
 def as_sorted(backend: Backend, key: exp.Expr) -> exp.Expr:

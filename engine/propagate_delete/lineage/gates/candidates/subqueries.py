@@ -1,6 +1,5 @@
 """IN, ANY, ALL and scalar subqueries as folds, with SQL's three truth values."""
 
-import re
 from collections.abc import Sequence
 
 from sqlglot import exp
@@ -8,10 +7,7 @@ from sqlglot import exp
 from .... import sql
 from ....backends.base import Backend
 from ....sql.dialect import Dialect
-from ....sql.schema import Column
 from .terms import Relation, exists, fold, is_static, outer, provided
-
-_MOST_DIGITS = 38
 
 OPPOSITE: dict[type[exp.Expr], type[exp.Expr]] = {
     exp.EQ: exp.NEQ,
@@ -42,18 +38,6 @@ def for_any(left: Sequence[exp.Expr], operator: type[exp.Expr], rows: Relation) 
 
 def for_all(left: Sequence[exp.Expr], operator: type[exp.Expr], rows: Relation) -> exp.Expr:
     return exp.Paren(this=sql.negated(for_any(left, OPPOSITE[operator], rows)))
-
-
-def digits_of(kind: Column) -> tuple[int, int] | None:
-    """Of a decimal type, before its point and after."""
-    found = re.fullmatch(r"decimal\((\d+), ?(\d+)\)", kind.type, re.IGNORECASE)
-    return (int(found[1]) - int(found[2]), int(found[2])) if found else None
-
-
-def rounds_to_fit(ours: Column, theirs: Column) -> bool:
-    """Whether no decimal type holds both. DuckDB's IN, ANY and ALL then round, but `=` does not."""
-    a, b = digits_of(ours), digits_of(theirs)
-    return bool(a and b and sum(map(max, a, b)) > _MOST_DIGITS)
 
 
 def only_value(rows: Relation, traits: Dialect, *, takes_any: bool) -> exp.Expr:

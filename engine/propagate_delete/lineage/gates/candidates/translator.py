@@ -1,6 +1,6 @@
 """Walks a query in normal form, clause by clause, and gives its candidates."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from functools import partial
 
 from sqlglot import exp
@@ -38,14 +38,12 @@ from .ordering import as_sorted, sort_keys, within_limit
 from .recursions import recursive_rows
 from .subqueries import (
     OPPOSITE,
-    digits_of,
     for_all,
     for_any,
     only_value,
-    rounds_to_fit,
     takes_any_row,
 )
-from .terms import UNSHOWN, Inexact, Relation, Stays, alike, exists, fold, hidden, is_static, term
+from .terms import UNSHOWN, Inexact, Relation, Stays, exists, fold, hidden, is_static, outer, term
 from .windows import row_number, window_value
 
 Scope = Mapping[ColumnName, exp.Expr]
@@ -152,21 +150,12 @@ class CandidateTranslator:
         is_equality = operator is (exp.NEQ if is_all else exp.EQ)
         if len(written) != len(outputs(query)) or not (is_equality or len(written) == 1):
             raise Inexact
-        if self._may_round(written, query):
+        if self._types.may_round(written, query):
             raise Inexact
         leads = is_equality and self._is_like_its_members(written[0], query)
         rows = self.relation(query, scope, as_set=True, leads=leads)
         left = [self.expression(value, scope, outer) for value in written]
         return (for_all if is_all else for_any)(left, operator, rows)
-
-    def _may_round(self, left: Sequence[exp.Expr], query: exp.Expr) -> bool:
-        if self._backend.traits.types_each_value:
-            return False
-        theirs = self._types.of_query(query)
-        if not any(map(digits_of, theirs)):
-            return False
-        ours = self._types.of_query(sql.select(sql.numbered("c", left)))
-        return any(map(rounds_to_fit, ours, theirs))
 
     def _is_like_its_members(self, left: exp.Expr, query: exp.Expr) -> bool:
         """Whether `left` compares with the query's minimum or maximum as with the member itself.
@@ -242,18 +231,7 @@ class CandidateTranslator:
         by_existence = is_distinct or (as_set and not is_except)
         left, right = (operand(own, as_set=by_existence) for own in (query.this, query.expression))
         left = algebra.distinct(left, as_set=as_set or not by_existence)
-        sides = [right.head, left.head]
-        if self._backend.traits.types_each_value:  # `IS` would apply one's affinity to the other
-            kinds = zip(*map(self._types.of_query, (query.this, query.expression)), strict=True)
-            differs = [a.type != b.type for a, b in kinds]
-            sides = [
-                tuple(
-                    exp.Pos(this=sql.enclosed(v)) if d else v
-                    for v, d in zip(own, differs, strict=True)
-                )
-                for own in sides
-            ]
-        twins = right.where(*alike(*sides))
+        twins = right.where(*self._types.same_row(query, right.head, [*map(outer, left.head)]))
         test = exists(twins)
         if not by_existence:
             test = exp.LTE(this=row_number(left, left.head, []), expression=fold("count", twins))
@@ -292,7 +270,7 @@ class CandidateTranslator:
         clause = select.args.get("order") if on or is_limited else None
         order = [
             as_sorted(self._backend, with_args(key, this=sort_value(key.this)))
-            for key in (sort_keys(clause, len(head)) if clause else ())
+            for key in (sort_keys(clause) if clause else ())
         ]
         order = [key for key in order if key.this.find(exp.Column) or not is_static(key)]
         picked, qualify = [sort_value(key) for key in on], select.args.get("qualify")
