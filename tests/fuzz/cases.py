@@ -1,13 +1,13 @@
 """A case: tables, settings, a view, and a question about it with its options."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from propagate_delete import ANY
 from tests.fuzz.choices import part
 from tests.fuzz.queries import Queries, Query
 from tests.fuzz.sizes import LOWERED
 from tests.fuzz.tables import Tables
-from tests.fuzz.views import THEMES, Views
+from tests.fuzz.views import THEMES, Views, theme_of
 
 QUESTIONS = {
     "resilience": 24,
@@ -52,16 +52,18 @@ class Case:
 class Cases:
     """Draws one case, and leaves its tables on the engine's oracle connection."""
 
-    def __init__(self, choose, engine):
-        self.choose, self.engine = choose, engine
+    def __init__(self, choose, engine, feature=None):
+        self.choose, self.engine, self.feature = choose, engine, feature
 
     def case(self):
         choose, engine = self.choose, self.engine
         question = choose.production(QUESTIONS)
         self.theme = choose.production({name: own.weight for name, own in THEMES.items()})
-        theme = THEMES[self.theme]
+        theme, feature = THEMES[self.theme], self.feature
+        if feature:
+            theme = theme_of(feature)
         with choose.part("tables"):
-            drawn = Tables(choose, engine)
+            drawn = Tables(choose, engine, feature and feature.type)
         self.tables = drawn.tables
         case = Case(question, self.tables, self.settings(), self.rules(), lowered=self.lowered())
         engine.load(engine.oracle, case.settings, case.statements(foreign_keys=False))
@@ -70,13 +72,16 @@ class Cases:
         self.views, deletes = Views(grammar, engine), question in ("plan", "resilience")
         longest = theme.longest * (2.5 if choose.chance(0.06) else 1)
         choose.emphasis = theme.emphasis | {drawn.favourite: 8 if theme.tips else 2}
-        case.view, rows, tipped = self.views.find(longest, tips=theme.tips, may_be_total=deletes)
+        case.view, rows, tipped = self.views.find(
+            longest, tips=theme.tips, may_be_total=deletes, having=feature and feature.name
+        )
         choose.emphasis = {}
         if question not in ("resilience", "robustness"):
             self.target(case, tipped or rows)
         if deletes:
             self.objective(case, len(set(map(repr, rows))))
         self.further_options(case)
+        self.wrap(case)
         case.stored = grammar.stored
         return case
 
@@ -175,6 +180,18 @@ class Cases:
             options["top"] = choose.pick([1, 2])
         elif case.question == "causes" and choose.chance(0.2):
             options["max"] = True
+
+    @part
+    def wrap(self, case):
+        """Ways to show the same rows, of which the oracle need not know."""
+        view = case.view
+        is_plain = all(column.keys is None for column in view.columns)
+        how = self.choose.production({"as it is": 25, "WITH": 1, "volatile column": is_plain})
+        if how == "WITH":
+            case.view = replace(view, sql=f"WITH shown AS ({view.sql}) SELECT * FROM shown")
+        elif how == "volatile column":
+            case.view = replace(view, sql=f"SELECT *, random() AS noise FROM ({view.sql}) shown")
+            case.tuples = [(*row, ANY) for row in case.tuples]
 
 
 def _g_decides_v(table):

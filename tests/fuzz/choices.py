@@ -22,6 +22,9 @@ class Part:
         for place, inner in enumerate(self.parts):
             yield from inner.walk((*path, place))
 
+    def productions(self):
+        return {choice for _, part in self.walk() for choice in part.made if type(choice) is str}
+
     def with_part(self, path, new):
         if not path:
             return new
@@ -41,7 +44,7 @@ class Choices:
         self.random, self.emphasis, self.parts_left = random, {}, math.inf
         self.tree = self._current = Part("case")
         self._replayed = replayed or Part("case")
-        self._outer = []
+        self._outer, self.offered = [], set()
 
     def pick(self, options):
         options = list(options)
@@ -57,6 +60,7 @@ class Choices:
     def production(self, weights):
         """One of the names whose weight is not 0 or False. `emphasis` multiplies the weights."""
         names = [name for name, weight in weights.items() if weight]
+        self.offered.update(names)
         if self.random:
             [name] = self.random.choices(
                 names, [weights[name] * self.emphasis.get(name, 1) for name in names]
@@ -86,6 +90,10 @@ class Choices:
 
     def __exit__(self, *error):
         self._current, self._replayed = self._outer.pop()
+
+    @property
+    def last_part(self):
+        return self._current.parts[-1]
 
     def forget_last_part(self):
         self._current.parts.pop()

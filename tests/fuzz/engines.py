@@ -8,6 +8,8 @@ from typing import ClassVar
 
 import duckdb
 
+from tests.conformance.engine import start
+
 
 class Engine:
     """Attributes:
@@ -147,11 +149,9 @@ class Postgres(Engine):
     def __init__(self):
         import psycopg
 
-        from tests.conformance.engines.postgres import Postgres as Server
-
         self.error = psycopg.Error
         self._folder = tempfile.TemporaryDirectory()
-        self._server = Server(Path(self._folder.name))
+        self._server = start("postgres", Path(self._folder.name))
         self._server.run(_NOCASE)
         super().__init__()
 

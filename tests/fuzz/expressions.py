@@ -79,6 +79,7 @@ TESTS = {
     "({test} OR {test})": ("bool", 4, _ALL),
     "NOT ({test})": ("bool", 2, _ALL),
     "({test}) IS {not}{truth}": ("bool", 1.5, _ALL),
+    "{timestamp} < current_timestamp": ("bool", 0.3, _ALL),
     "{bool}": ("bool", 0.7, _ALL),
 }
 SUBQUERY_TESTS = {

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from tests.fuzz.choices import part
 from tests.fuzz.expressions import UNKNOWN, Column, Scope
-from tests.fuzz.sources import Sources
+from tests.fuzz.sources import Sources, where
 
 _AGGREGATE = re.compile(
     r"\b(count|sum|avg|min|max|bool_and|bool_or|total|median|var_pop|percentile_disc|string_agg"
@@ -98,10 +98,10 @@ class Queries(Sources):
             tests.append(self._filter(f"({test})" if tests else test, "TRUE"))
         drawn = choose.production({"rows": 12, "groups": 7, "one total": 1})
         is_scalar, shape = shape is not None, shape or drawn
-        body = f" FROM {source.sql}" + (f" WHERE {' AND '.join(tests)}" if tests else "")
+        body = f" FROM {source.sql}{where(tests)}"
         scope, keys = rows, None
         if shape in ("groups", "one total"):
-            clause, scope, keys = self.grouping(rows, has_keys=shape == "groups")
+            clause, scope, keys = self.grouping(rows, source.keyed, has_keys=shape == "groups")
             body += clause
         outputs = self.outputs(scope, types, shape == "one total")
         has_having = choose.production({"no HAVING": 1, "HAVING": _HAVING.get(shape)}) == "HAVING"
@@ -123,7 +123,8 @@ class Queries(Sources):
         start = "SELECT DISTINCT " if ending == "DISTINCT" else "SELECT "
         order = [*(self.directed(str(n + 1)) for n in range(len(outputs))), *hidden]
         if ending == "LIMIT":
-            if choose.chance(0.3 if self.dialect == "duckdb" and not hidden else 0):
+            by_all = self.dialect == "duckdb" and not hidden and 1
+            if choose.production({"ORDER BY keys": 2, "ORDER BY ALL": by_all}) == "ORDER BY ALL":
                 order = [self.directed("ALL")]
             elif choose.chance(0.5):
                 order.insert(0, self.order(scope))
@@ -154,10 +155,15 @@ class Queries(Sources):
             return [f"{a.sql} {self.choose.pick(['=', '=', '=', '<', '>=', '<>'])} {b.sql}"]
 
     @part
-    def grouping(self, rows, *, has_keys):
+    def grouping(self, rows, keyed, *, has_keys):
         """The GROUP BY clause, the scope of the groups, and the values that tell them apart."""
         if not has_keys:
             return "", Scope((), rows.depth, grouped=rows.flat), []
+        by_key = keyed and self.dialect != "duckdb" and 1
+        if self.choose.production({"expressions": 12, "primary key": by_key}) == "primary key":
+            x = self.choose.pick(keyed)
+            own = tuple(c for c in rows.columns if c.sql.startswith(f"{x}.") and c.type != "key")
+            return f" GROUP BY {x}.id", Scope(own, rows.depth, (f"{x}.id",), rows.flat), [f"{x}.id"]
         keys = [self.key(rows) for _ in range(self.choose.pick([1, 1, 1, 2]))]
         keys = tuple({key.sql: Column(key.sql, key.type) for key in keys}.values())
         texts = [key.sql for key in keys]

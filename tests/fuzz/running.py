@@ -2,16 +2,19 @@
 
 import re
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from random import Random
 
 from tests.fuzz.cases import Cases
 from tests.fuzz.checks import Disagreement, Refused, compare
 from tests.fuzz.choices import Choices, shrunk
+from tests.fuzz.features import features
 from tests.fuzz.script import script
 from tests.fuzz.views import Skipped
 
 SHRINKING_SECONDS = 20
+_TABLE_DRAWS = 20
 
 
 @dataclass(frozen=True)
@@ -25,14 +28,20 @@ class Outcome:
     script: str = ""
 
 
-def choices_of(engine, seed):
-    return Choices(Random(f"{engine.name} {seed}"))
+def drawn(engine, seed):
+    """A seed's case and its choices. The first seeds each have one feature, as do a few others."""
+    random, rare = Random(f"{engine.name} {seed}"), features(engine.name)
+    feature = rare[seed % len(rare)] if seed < len(rare) or random.random() < 0.15 else None
+    for _ in range(_TABLE_DRAWS):
+        choose = Choices(random)
+        with suppress(Skipped):  # These tables may not suit the feature.
+            return Cases(choose, engine, feature).case(), choose
+    raise Skipped("no view with rows")
 
 
 def outcome(engine, seed, shrinking_seconds=SHRINKING_SECONDS):
-    choose = choices_of(engine, seed)
     try:
-        case = Cases(choose, engine).case()
+        case, choose = drawn(engine, seed)
         compare(case, engine)
     except Disagreement as found:
         text = _Shrinker(engine, case, found, shrinking_seconds).script(choose.tree, seed)

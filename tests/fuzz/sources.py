@@ -19,6 +19,7 @@ ROW_FUNCTIONS = {
     "generate_series(1, CAST({a} AS INTEGER) % 3) {x}(n)": "duckdb postgres",
     "LATERAL (SELECT unnest([{a}, {b}]) AS n) {x}": "duckdb",
     "LATERAL (SELECT CAST(value AS INTEGER) AS n FROM json_each(json_array({a}, 1))) {x}": "duckdb",
+    "LATERAL (SELECT CAST(atom AS INTEGER) AS n FROM json_tree(json_array({a}))) {x}": "duckdb",
     "unnest(ARRAY[{a}, {b}]) {x}(n)": "postgres",
     "unnest(ARRAY[{a}, {b}]) WITH ORDINALITY {x}(item, n)": "postgres",
     "LATERAL (SELECT unnest(ARRAY[{a}, {b}]) AS n) {x}": "postgres",
@@ -26,22 +27,40 @@ ROW_FUNCTIONS = {
     "json_tree(json_array(CAST({a} AS INTEGER))) {x}": "sqlite",
 }
 
+
+@dataclass(frozen=True)
+class Recursion:
+    """Its rows are a start a, a node b and a value n. `{b}` is the node that an edge leads to.
+
+    Attributes:
+        start, step: The value n in the anchor and in the step.
+        last, after: What ends the body, and what follows it.
+    """
+
+    operator: str = "UNION"
+    start: str = "0"
+    step: str = "{r}.n"
+    guard: str = "TRUE"
+    last: str = ""
+    after: str = ""
+    dialects: str = "duckdb sqlite postgres"
+
+
 _PATH = "CAST('/' || {b} || '/' AS TEXT)"
-# For each kind of recursion: its dialects, the operator, a third column in the anchor and in the
-# step, the step's guard, and what follows the body. `{b}` is the node that an edge leads to.
+_COUNTER = ("1", "{r}.n + 1", "{r}.n < 3")
 RECURSIONS = {
-    "closure": ("duckdb sqlite postgres", "UNION", "0", "r.n", "", ""),
-    "depth counter": ("duckdb sqlite postgres", "UNION", "1", "r.n + 1", "r.n < 3", ""),
-    "paths to a depth": ("duckdb sqlite postgres", "UNION ALL", "1", "r.n + 1", "r.n < 3", ""),
-    "parity": ("duckdb sqlite postgres", "UNION", "1", "1 - r.n", "", ""),
-    "path with a guard": (
-        *("duckdb sqlite postgres", "UNION ALL", _PATH, "r.n || {b} || '/'"),
-        *("r.n NOT LIKE '%/' || {b} || '/%'", ""),
+    "closure": Recursion(),
+    "depth counter": Recursion("UNION", *_COUNTER),
+    "paths to a depth": Recursion("UNION ALL", *_COUNTER),
+    "parity": Recursion(step="1 - {r}.n"),
+    "guarded path": Recursion(
+        "UNION ALL", _PATH, "{r}.n || {b} || '/'", "{r}.n NOT LIKE '%/' || {b} || '/%'"
     ),
-    "CYCLE": ("postgres", "UNION ALL", "0", "r.n", "", " CYCLE b SET seen USING trail"),
-    "SEARCH": (
-        *("postgres", "UNION ALL", "1", "r.n + 1", "r.n < 3"),
-        " SEARCH DEPTH FIRST BY b SET place",
+    "step that reads it twice": Recursion(guard="{b} IN (SELECT a FROM {r})", dialects="duckdb"),
+    "recursion with a LIMIT": Recursion(last=" LIMIT 50", dialects="sqlite"),
+    "CYCLE": Recursion("UNION ALL", after=" CYCLE b SET seen USING trail", dialects="postgres"),
+    "SEARCH": Recursion(
+        "UNION ALL", *_COUNTER, after=" SEARCH DEPTH FIRST BY b SET place", dialects="postgres"
     ),
 }
 
@@ -51,12 +70,14 @@ class Source:
     """Attributes:
     total: Columns by which only identical rows tie.
     tests: What WHERE must have for it.
+    keyed: The aliases of the tables in it that have a primary key.
     """
 
     sql: str
     columns: tuple
     total: tuple
     tests: tuple = ()
+    keyed: tuple = ()
 
     def names(self):
         return [c.sql.split(".")[1] for c in self.columns]
@@ -109,7 +130,9 @@ class Sources(Expressions):
             sql = choose.pick(["{} , {}", "{} CROSS JOIN {}", "{} LEFT JOIN {} ON TRUE"])
             return _beside(sql.format(start, right.sql), left, right)
         right = self.item(max(depth - 1, 0), ())
-        if choose.chance(0 if "rowid" in right.names() else 0.06):
+        if choose.production({"one item": 15, "in parentheses": 1}) == "in parentheses":
+            # SQLite hides a rowid within parentheses.
+            right = replace(right, columns=tuple(c for c in right.columns if "rowid" not in c.sql))
             right = self.join(right, 0, is_first=True)
             right = replace(right, sql=f"({right.sql.replace(' , ', ' CROSS JOIN ')})")
         if kind == "CROSS JOIN":
@@ -141,12 +164,12 @@ class Sources(Expressions):
             | {"derived table": depth > 0 and 5, "CTE": depth > 0 and 1.5}
             | {"stored view": depth > 0 and 1}
         )
-        if kind in ("table", "star", "VALUES", "recursion"):
+        outer = outer if self.choose.chance(0.2) else ()
+        if kind == "recursion":
+            return self.recursion(outer)
+        if kind in ("table", "star", "VALUES"):
             return getattr(self, kind.lower())()
-        query = self.query(
-            depth - 1, outer if kind == "derived table" and self.choose.chance(0.2) else ()
-        )
-        query = self._offered(query)
+        query = self._offered(self.query(depth - 1, () if kind == "stored view" else outer))
         if kind == "derived table":
             return self._aliased(f"({query.keyed_sql})", query)
         if kind == "stored view":
@@ -171,7 +194,8 @@ class Sources(Expressions):
             is_number = self.dialect != "postgres"
             address = Column(f"{x}.rowid", "int") if is_number else Column(f"{x}.ctid", "key")
             columns, total = [*columns, address], (address.sql,)
-        return Source(f"{table.name} {x}", tuple(columns), total)
+        keyed = (x,) if "PRIMARY" in table.columns["id"][0] else ()
+        return Source(f"{table.name} {x}", tuple(columns), total, keyed=keyed)
 
     @part
     def star(self):
@@ -199,22 +223,24 @@ class Sources(Expressions):
         return Source(f"(VALUES {rows}) {x}{names}", (column,), (column.sql,))
 
     @part
-    def recursion(self):
-        choose, first, edges, x = self.choose, self.table(), self.table(), self.alias()
-        kind = choose.production({name: self.dialect in own[0] for name, own in RECURSIONS.items()})
-        _, operator, start, step, guard, ending = RECURSIONS[kind]
-        ends = choose.pick([(0, 1), (1, 0), (1, 2)])
+    def recursion(self, outer):
+        choose, x, r = self.choose, self.alias(), f"r{next(self._numbers)}"
+        kinds = {name: self.dialect in kind.dialects for name, kind in RECURSIONS.items()}
+        kind = RECURSIONS[choose.production(kinds)]
+        is_nested = choose.production({"table": 20, "edges of a recursion": 1}) != "table"
+        first, edges = self.table(), self.recursion(()) if is_nested else self.table()
+        ends = choose.pick([(0, 1), (1, 0), *[(1, 2)] * (not is_nested)])
         (a, b), (tail, head) = ([own.columns[end].sql for end in ends] for own in (first, edges))
-        anchor = f"SELECT {a}, {b}, {start.format(b=b)} FROM {first.sql}"
-        if choose.chance(0.3):
-            anchor += f" WHERE {self.test(Scope(first.columns), 1)}"
-        tests = [f"{tail} = r.b", *filter(None, [guard.format(b=head)])]
-        if choose.chance(0.3):
-            tests.append(self.test(Scope(edges.columns, choose.pick([0, 1])), 1))
-        again = f"SELECT r.a, {head}, {step.format(b=head)} FROM r, {edges.sql}"
-        body = f"{anchor} {operator} {again} WHERE {' AND '.join(tests)}"
-        sql = f"(WITH RECURSIVE r(a, b, n) AS ({body}){ending} SELECT a, b, n FROM r) {x}"
-        types = {"a": "int", "b": "int", "n": "text" if start == _PATH else "int"}
+        starts = self.correlation(first.columns, outer)
+        steps = [f"{tail} = {r}.b", *{kind.guard.format(b=head, r=r)} - {"TRUE"}]
+        for tests, source in ((starts, first), (steps, edges)):
+            if choose.chance(0.25):
+                tests.append(self.test(Scope(source.columns, choose.pick([0, 0, 1])), 1))
+        anchor = f"SELECT {a}, {b}, {kind.start.format(b=b)} FROM {first.sql}{where(starts)}"
+        step = f"SELECT {r}.a, {head}, {kind.step.format(b=head, r=r)} FROM {r}, {edges.sql}"
+        body = f"{anchor} {kind.operator} {step}{where(steps)}{kind.last}"
+        sql = f"(WITH RECURSIVE {r}(a, b, n) AS ({body}){kind.after} SELECT a, b, n FROM {r}) {x}"
+        types = {"a": "int", "b": "int", "n": "text" if kind.start == _PATH else "int"}
         columns = tuple(Column(f"{x}.{name}", type_) for name, type_ in types.items())
         return Source(sql, columns, tuple(column.sql for column in columns))
 
@@ -249,6 +275,9 @@ class Sources(Expressions):
 
 
 def _beside(sql, left, right):
-    return Source(
-        sql, left.columns + right.columns, left.total + right.total, left.tests + right.tests
-    )
+    lists = ("columns", "total", "tests", "keyed")
+    return Source(sql, *(getattr(left, name) + getattr(right, name) for name in lists))
+
+
+def where(tests):
+    return f" WHERE {' AND '.join(tests)}" if tests else ""

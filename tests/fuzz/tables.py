@@ -123,8 +123,9 @@ class Tables:
         pools: For each type, the few values of the cells and of most constants.
     """
 
-    def __init__(self, choose, engine):
+    def __init__(self, choose, engine, favourite=None):
         self.choose, self.dialect, self.tables = choose, engine.name, []
+        choose.emphasis = {favourite: 1e9}
         self.favourite = choose.production(_FAVOURITES)
         self.pools = {}
         for type_, values in VALUES.items():

@@ -57,8 +57,16 @@ THEMES = {
     "ranks": Theme(12, 220, _PLAIN | _RANKS),
     "recursions": Theme(7, 330, {"recursion": 60, "no join": 3, "a column": 2}, tips=False),
 }
-_DRAWS = 300
-_RUNS = 24
+
+
+def theme_of(feature):
+    longest = 600 if "recursion" in feature.after else 280
+    tips = "WHERE" in feature.after or "HAVING" in feature.after
+    return Theme(0, longest, _PLAIN | feature.emphasis, tips)
+
+
+_DRAWS = 150
+_RUNS = 16
 _CHARACTERS_A_PART = 6
 
 
@@ -73,14 +81,19 @@ class Views:
         self.grammar, self.choose, self.engine = grammar, grammar.choose, engine
         self._deleting = [f"DELETE FROM {table.name} WHERE c <= 1" for table in grammar.tables]
 
-    def find(self, longest, *, tips=False, may_be_total=False):
-        """A view, its rows, and the tipped ones. After `_RUNS` tries, any with rows will do."""
+    def find(self, longest, *, tips=False, may_be_total=False, having=None):
+        """A view, its rows, and the tipped ones. After `_RUNS` tries, any with rows will do.
+
+        With `having`, it is one that has this production.
+        """
         grammar, runs, known = self.grammar, 0, self.grammar.stored
         is_replay = not self.choose.random
         for _ in range(1 if is_replay else _DRAWS):
             grammar.restart(known)
             view = self._drawn(math.inf if is_replay else longest)
             must_tip = tips and not is_replay and runs < _RUNS
+            if having and not is_replay and having not in self.choose.last_part.productions():
+                view = None
             if view and (may_be_total or not view.is_total) and (grammar.filters or not must_tip):
                 runs += 1
                 rows, tipped = self._tried(view, grammar.stored.keys() - known, tips)
