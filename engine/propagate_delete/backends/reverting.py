@@ -85,9 +85,5 @@ def turning_back(
         sql.equal(exp.column(_LACKING, _PAIRED), sql.number(1)),
         *(sql.equal(exp.column(n, target.alias), exp.column(f"copy_{n}", _PAIRED)) for n in ids),
     ]
-    return exp.Update(
-        this=target,
-        expressions=[assign(exp.column(names[i], _PAIRED)) for i, assign in restored.items()],
-        from_=exp.From(this=paired.subquery(_PAIRED, copy=False)),
-        where=exp.Where(this=sql.all_of(tests)),
-    )
+    assignments = [assign(exp.column(names[i], _PAIRED)) for i, assign in restored.items()]
+    return sql.update(target, assignments, sql.all_of(tests), paired.subquery(_PAIRED, copy=False))

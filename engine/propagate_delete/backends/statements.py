@@ -33,13 +33,9 @@ class TextWriter(Speller):
         using, condition = (
             ([], self._surplus(rows, kept)) if kept else match(self, rows, None, others)
         )
-        update = exp.Update(
-            this=sql.table(rows.table.short_path, PRESENT if using else None, spell=self.name),
-            expressions=[self._assignment(column, value) for column, value in values.items()],
-            from_=exp.From(this=using[0]) if using else None,
-            where=exp.Where(this=condition),
-        )
-        return self.text(update)
+        target = sql.table(rows.table.short_path, PRESENT if using else None, spell=self.name)
+        assignments = [self._assignment(column, value) for column, value in values.items()]
+        return self.text(sql.update(target, assignments, condition, *using))
 
     def _assignment(self, column: Column, value: exp.Expr) -> exp.Expr:
         return exp.EQ(this=self.name(column.name), expression=value)
@@ -125,7 +121,7 @@ class TextWriter(Speller):
         planned = sql.select(
             [*outputs, self.column("nth", PLANNED)], [listed(self, fields, _nth(rows))]
         )
-        nth = exp.Window(this=exp.RowNumber(), partition_by=whole, over="OVER")
+        nth = sql.row_number(whole)
         update = turning_back(
             sql.table(path, PRESENT, spell=self.name),
             ids,
@@ -143,13 +139,9 @@ class TextWriter(Speller):
             self._assignment(field.column, field.value(self.column(f"c{i}", PLANNED)))
             for i, field in enumerate(earlier, len(matched))
         ]
-        update = exp.Update(
-            this=sql.table(path, PRESENT, spell=self.name),
-            expressions=assignments,
-            from_=exp.From(this=listed(self, [*matched, *earlier])),
-            where=exp.Where(this=sql.all_of(joined(self, matched))),
-        )
-        return self.text(update)
+        target = sql.table(path, PRESENT, spell=self.name)
+        condition, planned = sql.all_of(joined(self, matched)), listed(self, [*matched, *earlier])
+        return self.text(sql.update(target, assignments, condition, planned))
 
 
 def _nth(rows: Rows) -> list[Text]:

@@ -26,8 +26,7 @@ def is_surplus(
         ids: The hidden columns that tell the rows of `sources` apart.
         values: These are equal in identical rows, and in no others that meet `condition`.
     """
-    order = exp.Order(expressions=[spliced(column.copy(), " ASC") for column in ids])
-    nth = exp.Window(this=exp.RowNumber(), partition_by=list(values), order=order, over="OVER")
+    nth = sql.row_number(values, [spliced(column.copy(), " ASC") for column in ids])
     names = [f"copy_{column.name}" for column in ids]
     outputs = [*map(exp.alias_, ids, names), exp.alias_(nth, _NTH)]
     numbered = sql.select(outputs, sources).where(condition, copy=False).subquery(_COPIES)

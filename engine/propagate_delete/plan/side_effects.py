@@ -159,9 +159,7 @@ def _lost(
     shown, items, same = [], [sql.derived(few, "lost")], []
     if view.aggregated:
         shown, items = view.visible, [*items, whole]
-        same = [
-            sql.equal(a, b, nulls_match=True) for a, b in zip(keys, view.identity, strict=False)
-        ]
+        same = sql.alike(keys, view.identity)
     query = sql.select(
         [total, *keys, *shown], items, [*same, *(untargeted if same else ())], distinct=bool(same)
     )

@@ -201,8 +201,7 @@ def _first(joiner: Joiner, alias: str, limit: int) -> IntArray:
 def _partners(joiner: Joiner, previous: str, alias: str, limit: int) -> IntArray:
     """Rows of `alias` that join those of `previous`: one for each of those, then a second, ..."""
     theirs, ours = sql.columns("pairs", "r", 2)
-    order = exp.Order(expressions=[exp.Ordered(this=ours)])
-    turn = exp.Window(this=exp.RowNumber(), partition_by=[theirs], order=order, over="OVER")
+    turn = sql.row_number([theirs], [exp.Ordered(this=ours)])
     source = sql.derived(_together(joiner, previous, alias), "pairs")
     turns = sql.select({"turn": turn, "id": ours}, [source], limit=limit * limit)
     _, ids = joiner.backend.integers(turns.order_by(sql.number(1), sql.number(2), copy=False))

@@ -49,6 +49,12 @@ def table(
     return exp.Table(**parts, alias=exp.TableAlias(this=spell(alias)) if alias else None)
 
 
+def renamed(source: exp.Expr, width: int) -> exp.Expr:
+    """A new item of FROM, whose alias now names its columns c0, c1 and so on."""
+    source.args["alias"].set("columns", [name(f"c{index}") for index in range(width)])
+    return source
+
+
 def name_slots(parts: Sequence[exp.Expr]) -> dict[str, exp.Expr]:
     """A table's name as the arguments of its node. `catalog` takes the parts of nested schemas."""
     if len(parts) > 3:
@@ -88,6 +94,11 @@ def equal(left: exp.Expr, right: exp.Expr, *, nulls_match: bool = False) -> exp.
     test = exp.NullSafeEQ(this=enclosed(left), expression=enclosed(right))
     test.meta[ALIKE] = True
     return test
+
+
+def alike(left: Iterable[exp.Expr], right: Iterable[exp.Expr]) -> list[exp.Expr]:
+    """The conditions that two rows are equal, where NULL equals NULL."""
+    return [equal(a, b, nulls_match=True) for a, b in zip(left, right, strict=False)]
 
 
 def is_null(expression: exp.Expr) -> exp.Expr:
@@ -180,6 +191,18 @@ def select(
     )
 
 
+def rows_of(query: exp.Expr, *, limit: int | None = None) -> exp.Select:
+    """`SELECT * FROM (query)`."""
+    return select([exp.Star()], [derived(query, "all")], limit=limit)
+
+
+def update(
+    target: exp.Expr, changes: Sequence[exp.Expr], where: exp.Expr, source: exp.Expr | None = None
+) -> exp.Update:
+    from_, test = source and exp.From(this=source), exp.Where(this=where)
+    return exp.Update(this=target, expressions=list(changes), from_=from_, where=test)
+
+
 def union(queries: Sequence[exp.Query], *, distinct: bool = False) -> exp.Query:
     whole = queries[0]
     for query in queries[1:]:
@@ -235,6 +258,11 @@ def rank(keys: Sequence[exp.Expr]) -> exp.Expr:
     order = exp.Order(expressions=[exp.Ordered(this=key) for key in keys])
     ranked = exp.Window(this=exp.DenseRank(), order=order, over="OVER")
     return exp.Sub(this=ranked, expression=number(1))
+
+
+def row_number(partition: Sequence[exp.Expr] = (), order: Sequence[exp.Expr] = ()) -> exp.Expr:
+    keys = exp.Order(expressions=list(order)) if order else None
+    return exp.Window(this=exp.RowNumber(), partition_by=list(partition), order=keys, over="OVER")
 
 
 def numbered(prefix: str, expressions: Iterable[exp.Expr]) -> dict[str, exp.Expr]:

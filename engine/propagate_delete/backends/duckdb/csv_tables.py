@@ -199,8 +199,7 @@ def _check_for_totals(
     origin: str,
 ) -> None:
     """Refuse a last row that is labelled as a total and is one."""
-    table = sql.table(["temp", "main", name], "t")
-    table.args["alias"].set("columns", [sql.name(f"c{i}") for i in range(len(spellings))])
+    table = sql.renamed(sql.table(["temp", "main", name], "t"), len(spellings))
     columns = list(zip(sql.columns("t", "c", len(spellings)), spellings, strict=True))
     texts = [column for column, spelling in columns if spelling == TEXT]
     numbers = [cast(column, "DOUBLE") for column, spelling in columns if spelling.is_number]

@@ -231,8 +231,7 @@ class DuckDBReader(Reader):
         if not codecs:
             with self._explained_errors():
                 return relation.fetchall()
-        source = sql.derived(query, "shown")
-        source.args["alias"].set("columns", [sql.name(f"c{index}") for index in range(len(types))])
+        source = sql.renamed(sql.derived(query, "shown"), len(types))
         columns = sql.columns("shown", "c", len(types))
         texts = [codecs[i].write(c) if i in codecs else c for i, c in enumerate(columns)]
         return [
@@ -268,16 +267,11 @@ class DuckDBReader(Reader):
             return sql.table(table.path, alias)
         # Renaming the columns uncovers a rowid that one of them hides. A data frame has none,
         # but is always read in the same order.
-        source = sql.table(table.path, "hidden")
-        source.args["alias"].set("columns", [sql.name(f"c{i}") for i in range(len(table.columns))])
-        position = exp.Window(this=exp.RowNumber(), over="OVER")
-        outputs: dict[str, exp.Expr] = {
-            column.name: sql.column("hidden", f"c{i}") for i, column in enumerate(table.columns)
-        }
-        outputs[_ROW_ID] = (
-            position if self.catalog.is_frame(table) else sql.column("hidden", "rowid")
-        )
-        return sql.derived(sql.select(outputs, [source]), alias)
+        source = sql.renamed(sql.table(table.path, "hidden"), len(table.columns))
+        names = [column.name for column in table.columns]
+        outputs = dict(zip(names, sql.columns("hidden", "c", len(names)), strict=True))
+        row_id = sql.row_number() if self.catalog.is_frame(table) else sql.column("hidden", "rowid")
+        return sql.derived(sql.select({**outputs, _ROW_ID: row_id}, [source]), alias)
 
     def row_id(self, table: Table, alias: str) -> exp.Expr:
         return sql.column(alias, "rowid" if self._has_rowid(table) else _ROW_ID)

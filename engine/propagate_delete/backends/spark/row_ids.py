@@ -79,9 +79,7 @@ def _hash_and_place(table: Table, most_alike: int) -> exp.Expr:
     bits = most_alike.bit_length() + _SPARE_BITS
     bucket = call("shiftright", _hash(table), sql.number(bits))
     keys = [exp.Ordered(this=exact(sql.column("t", c.name), c)) for c in table.columns]
-    place = exp.Window(
-        this=exp.RowNumber(), partition_by=[bucket], order=exp.Order(expressions=keys), over="OVER"
-    )
+    place = sql.row_number([bucket], keys)
     fits = exp.LT(this=place, expression=sql.number(2**bits))
     too_many = call(
         "raise_error", string(f"Too many rows of {table.name} are alike to be numbered.")

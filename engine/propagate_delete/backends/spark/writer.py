@@ -51,15 +51,9 @@ class SparkWriter(Writer):
 
     def update(self, rows: Rows, values: Mapping[Column, exp.Expr], kept: int = 0) -> str:
         assert not kept, "no table has `copy_names`"
-        statement = exp.Update(
-            this=sql.table(rows.table.short_path, spell=spelling.name),
-            expressions=[
-                exp.EQ(this=spelling.name(column.name), expression=value)
-                for column, value in values.items()
-            ],
-            where=exp.Where(this=_condition(rows)),
-        )
-        return _text(statement)
+        table = sql.table(rows.table.short_path, spell=spelling.name)
+        assignments = [exp.EQ(this=spelling.name(c.name), expression=v) for c, v in values.items()]
+        return _text(sql.update(table, assignments, _condition(rows)))
 
     def insert(self, rows: Rows) -> str:
         columns = rows.table.columns

@@ -244,7 +244,7 @@ class SQLiteReader(Reader):
             exp.Ordered(this=columns[name], nulls_first=True)
             for name in table.primary_key or columns
         ]
-        position = exp.Window(this=exp.RowNumber(), order=exp.Order(expressions=keys), over="OVER")
+        position = sql.row_number(order=keys)
         rows = sql.select({**columns, _ROW_ID: position}, [sql.table(table.path, "numbered")])
         return sql.derived(rows, alias)
 

@@ -78,11 +78,9 @@ class Planned:
         self, values: Mapping[Column, exp.Expr], condition: exp.Expr | None, *, aborting: bool
     ) -> str:
         """See `Writer.update`. A `condition` picks some of the copies."""
-        update = exp.Update(
-            this=_table(self.table.short_path),
-            expressions=[_assignment(column, value.copy()) for column, value in values.items()],
-            where=exp.Where(this=condition or self._still(values)),
-        )
+        assignments = [_assignment(column, value.copy()) for column, value in values.items()]
+        target = _table(self.table.short_path)
+        update = sql.update(target, assignments, condition or self._still(values))
         return _aborting(update) if aborting else statement(text_of(update))
 
     def revert(
@@ -179,8 +177,7 @@ class Planned:
         untyped = [index for index, column in enumerate(columns) if column.type == ANY]
         listed = [(*row[:-1], *(self._class(row[i]) for i in untyped), row[-1]) for row in rows]
         whole = self._whole()
-        nth = exp.Window(this=exp.RowNumber(), partition_by=whole, over="OVER")
-        present = sql.select([*whole, nth], [_table(path)], [self.condition()])
+        present = sql.select([*whole, sql.row_number(whole)], [_table(path)], [self.condition()])
         return exp.Except(this=self._listing(listed), expression=present, distinct=True)
 
     def _whole(self) -> list[exp.Expr]:
@@ -255,13 +252,9 @@ def revert(change: Change, path: Sequence[str], encoding: str) -> str:
     tests += [
         exp.Is(this=bytewise(exp.Pos(this=present(c))), expression=next(given)) for c in columns
     ]
-    update = exp.Update(
-        this=_table(path, "present"),
-        expressions=[_assignment(column, next(given)) for column in columns],
-        from_=exp.From(this=exp.Alias(this=rows, alias=identifier("planned"))),
-        where=exp.Where(this=sql.all_of(tests)),
-    )
-    return _aborting(update)
+    assignments = [_assignment(column, next(given)) for column in columns]
+    planned = exp.Alias(this=rows, alias=identifier("planned"))
+    return _aborting(sql.update(_table(path, "present"), assignments, sql.all_of(tests), planned))
 
 
 def _row_list(forms: Sequence[Form], columns: Sequence[Sequence[str]]) -> str:

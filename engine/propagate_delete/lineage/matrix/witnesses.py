@@ -72,9 +72,7 @@ def fetch_witnesses(inquiry: Inquiry, listed: Sequence[Listed], identity: int = 
     tables = [_tables(query, aliases) for query, aliases in listed]
     if not selects:
         return _no_witnesses()
-    found = sql.select(
-        [exp.Star()], [sql.derived(sql.union(selects), "all")], limit=inquiry.max_witnesses + 1
-    )
+    found = sql.rows_of(sql.union(selects), limit=inquiry.max_witnesses + 1)
     return _fetched(inquiry, tables, found, identity, width)
 
 
@@ -135,16 +133,9 @@ def fetch_lost(
     if not touched:
         return _no_witnesses()
 
-    safe = sql.select([exp.Star()], [sql.derived(sql.union(untouched), "untouched")])
-    at_risk = exp.Except(
-        this=sql.select(sql.numbered("k", keys) or {"k": sql.number(1)}, [source]),
-        expression=safe,
-        distinct=True,
-    )
-    same = (
-        sql.equal(a, b, nulls_match=True)
-        for a, b in zip(keys, sql.columns("at_risk", "k", identity), strict=True)
-    )
+    every = sql.select(sql.numbered("k", keys) or {"k": sql.number(1)}, [source])
+    at_risk = exp.Except(this=every, expression=sql.rows_of(sql.union(untouched)), distinct=True)
+    same = sql.alike(keys, sql.columns("at_risk", "k", identity))
     outputs = [exp.Column(this=exp.Star(), table=sql.name("touched"))]
     found = sql.select(
         outputs, [source, sql.derived(at_risk, "at_risk")], same, limit=inquiry.max_witnesses + 1

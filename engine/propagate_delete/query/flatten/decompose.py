@@ -224,8 +224,7 @@ class Decomposer:
         lookup = self._constant(
             groups, self._new_alias(), "groups", NonMonotone("`GROUP BY`", Tables())
         )
-        same = (sql.equal(a, b, nulls_match=True) for a, b in zip(keys, lookup.head, strict=False))
-        found = (lookup + where(*same)).selecting(lookup.head[len(keys) :])
+        found = (lookup + where(*sql.alike(keys, lookup.head))).selecting(lookup.head[len(keys) :])
         choice = of_choice(alias, [f"c{i}" for i in range(len(computed))], [found], optional=True)
         looked_up = iter(choice.head)
         return (block + choice).selecting(

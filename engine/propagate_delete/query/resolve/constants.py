@@ -13,12 +13,9 @@ def values(node: exp.Values, names: Names, outer: Scope | None, alias: str) -> R
     """A VALUES list, as a SELECT."""
     rows = [names.expression(row, Scope(outer=outer)) for row in node.expressions]
     width = len(rows[0].expressions)
-    columns = [sql.name(f"c{index}") for index in range(width)]
-    listed = exp.Values(
-        expressions=rows, alias=exp.TableAlias(this=sql.name(alias), columns=columns)
-    )
+    listed = exp.Values(expressions=rows, alias=exp.TableAlias(this=sql.name(alias)))
     outputs = sql.columns(alias, "c", width)
-    select = sql.select(sql.numbered("c", outputs), [listed])
+    select = sql.select(sql.numbered("c", outputs), [sql.renamed(listed, width)])
     select.meta[BARRIER] = f"`{quoted(node, names.backend.dialect)}`"
     prefix, first = names.backend.traits.values_columns
     keys = [f"{prefix}{first + index}" for index in range(width)]
