@@ -64,8 +64,7 @@ def _delete_ring(backend: Backend, ring: Sequence[Step], note: Note, every: Sequ
 
 def _size(backend: Backend, table: Table) -> int:
     with backend.snapshot():
-        [(size,)] = backend.rows(sql.select([sql.count()], [sql.table(table.path, "t")]))
-    return int(size)
+        return backend.count(sql.select([], [sql.table(table.path, "t")]))
 
 
 def delete_triggers(backend: Backend, steps: Sequence[Step]) -> list[str]:

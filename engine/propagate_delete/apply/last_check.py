@@ -111,26 +111,15 @@ class LastCheck:
         plain = [column for i, column in enumerate(view.visible) if i not in view.aggregated]
         if self._hides_keys and self.queries is None:  # a new row may look like one that has gone
             plain, as_written = list(view.identity), False
-        query = sql.select(
-            sql.numbered("c", [sql.case(sql.all_of(tests), sql.number(1), sql.number(0)), *plain]),
-            [
-                view.as_written()
-                if as_written
-                else affordable_source(view, filters, as_it_stands=True)
-            ],
-            filters,
-            limit=SIZES.rows_compared_at_commit + 1,
+        passes = sql.case(sql.all_of(tests), sql.number(1), sql.number(0))
+        most = SIZES.rows_compared_at_commit
+        source = (
+            view.as_written() if as_written else affordable_source(view, filters, as_it_stands=True)
         )
+        query = sql.select(sql.numbered("c", [passes, *plain]), [source], filters, limit=most + 1)
         rows = view.backend.values(query)
-        return (
-            [(repr(key), bool(hit)) for hit, *key in rows]
-            if rows[SIZES.rows_compared_at_commit :] == []
-            else None
-        )
+        return [(repr(key), bool(hit)) for hit, *key in rows] if len(rows) <= most else None
 
     def _count(self, source: exp.Expr) -> int:
         some = sql.select([], [source], self.goal.conditions, limit=SIZES.rows_compared_at_commit)
-        [(count,)] = self.goal.view.backend.rows(
-            sql.select([sql.count()], [sql.derived(some, "some")])
-        )
-        return int(count)
+        return self.goal.view.backend.count(some)

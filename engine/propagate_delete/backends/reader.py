@@ -217,9 +217,13 @@ class Reader(ABC):
     def any_row(self, query: exp.Query) -> bool:
         if not isinstance(query, exp.Select):
             query = sql.select([], [sql.derived(query, "found")])
-        return bool(
-            self.rows(exp.Select(**{**query.args, "limit": exp.Limit(expression=sql.number(1))}))
-        )
+        first = exp.Select(**{**query.args, "limit": exp.Limit(expression=sql.number(1))})
+        return bool(self.rows(first))
+
+    def count(self, query: exp.Expr) -> int:
+        """How many rows `query` has."""
+        [(count,)] = self.rows(sql.select([sql.count()], [sql.derived(query, "counted")]))
+        return int(count)
 
     def render(self, expression: exp.Expr) -> str:
         """The text that is sent to the database. Raises once the time limit has run out."""
@@ -286,6 +290,13 @@ class Reader(ABC):
     def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
         """The condition that `row_id` is one of the ascending `ids`. Good for this snapshot."""
 
+    def select_by_id(
+        self, outputs: sql.Outputs, table: Table, alias: str, ids: IntArray, *tests: exp.Expr
+    ) -> exp.Select:
+        """A query for `outputs` of the rows with these ascending `ids` that meet the `tests`."""
+        is_wanted = self.among(self.row_id(table, alias), ids)
+        return sql.select(outputs, [self.scan(table, alias)], [is_wanted, *tests])
+
     def outside(self, table: Table, alias: str, ids: IntArray) -> exp.Expr:
         """The opposite of `among`, in the form that suits a large join."""
         return sql.negated(self.among(self.row_id(table, alias), ids))
@@ -328,13 +339,9 @@ class Reader(ABC):
     def literal(self, value: object, column: Column) -> exp.Expr:
         """A constant in the domain of `column`, for a result of `read_values`."""
 
+    @abstractmethod
     def relation(self, columns: Sequence[Column], rows: Sequence[Sequence[object]]) -> exp.Query:
         """A query for `rows` of values from `read_values`, with columns c0, c1 and so on."""
-        tuples = [exp.Tuple(expressions=list(map(self.literal, row, columns))) for row in rows]
-        names = [sql.name(f"c{index}") for index in range(len(columns))]
-        alias = exp.TableAlias(this=sql.name("given"), columns=names)
-        outputs = sql.numbered("c", sql.columns("given", "c", len(columns)))
-        return sql.select(outputs, [exp.Values(expressions=tuples, alias=alias)])
 
     def without_idle_casts(
         self, test: exp.Expr, columns: Mapping[tuple[str, str], Column]

@@ -65,10 +65,7 @@ class Writer(ABC):
         self, table: Table, row_id: exp.Expr, ids: IntArray, texts: list[exp.Expr]
     ) -> Callable[[], list[str]]:
         """Read `texts` now, and return what turns them into `Rows.records`."""
-        query = sql.select(
-            [row_id, *texts], [self.reader.scan(table, "t")], [self.reader.among(row_id, ids)]
-        )
-        found = self.reader.rows(query)
+        found = self.reader.rows(self.reader.select_by_id([row_id, *texts], table, "t", ids))
         return lambda: [json.dumps(row[1:]) for row in sorted(found)]
 
     def rows_of(self, table: Table, texts: Sequence[Sequence[Text]]) -> Rows:

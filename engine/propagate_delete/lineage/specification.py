@@ -119,8 +119,3 @@ class Specification:
         """The rows that are new. Under `at_least` they may meet the conditions too."""
         later = sql.select(self.keys, [after])
         return exp.Except(this=later, expression=sql.select(self.keys, [before]), distinct=True)
-
-
-def count_of(view: ViewQuery, rows: exp.Query) -> int:
-    [(count,)] = view.backend.rows(sql.select([sql.count()], [sql.derived(rows, "rows")]))
-    return int(count)

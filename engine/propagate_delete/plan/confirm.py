@@ -13,7 +13,7 @@ from ..base.immutable import immutable
 from ..base.sizes import SIZES
 from ..lineage.exactness import NotConjunctive, ViewRows
 from ..lineage.horn.recursion_limits import is_small
-from ..lineage.specification import Specification, count_of
+from ..lineage.specification import Specification
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.normal_form import table_of, tables_in
 from ..query.view import ViewQuery
@@ -75,7 +75,7 @@ class Goal(Specification):
         left = self.shown(before, after, rows)
         if not self.at_least:
             return not view.backend.any_row(left)
-        return count_of(view, self.picked(before)) - count_of(view, left) >= self.at_least
+        return view.backend.count(self.picked(before)) - view.backend.count(left) >= self.at_least
 
     def turns_null(self, rows: RowIds) -> bool:
         """Whether deleting `rows` leaves more rows on which `until` is neither true nor false."""
@@ -83,8 +83,8 @@ class Goal(Specification):
             return False
         backend, tests = self.view.backend, [sql.is_null(self.until)]
         now = sql.select([], [self.source], tests if self.picks else [*self.conditions, *tests])
-        later = count_of(self.view, without_rows(backend, now, rows))
-        return bool(later) and later > count_of(self.view, now)
+        later = backend.count(without_rows(backend, now, rows))
+        return bool(later) and later > backend.count(now)
 
     @property
     def reads_the_past(self) -> bool:
@@ -117,7 +117,7 @@ def _lost_from(view: ViewQuery, rows: RowIds, limit: int) -> int:
     ):
         return side_effects(view, None, rows, limit).count
     after = without_rows(view.backend, view.source, rows)
-    return count_of(view, Specification.at_nothing(view).lost(view.source, after))
+    return view.backend.count(Specification.at_nothing(view).lost(view.source, after))
 
 
 def may_explode(queries: Sequence[ConjunctiveQuery]) -> bool:

@@ -206,7 +206,7 @@ class _Evidence:
     def _orphans(self, key: ForeignKey, test: tuple[str, str] | None) -> int:
         """How many there are if the parent's column is unique, up to one more than is told."""
         query = self._orphaned(key, [], test).limit(_MOST_COUNTED + 1, copy=False)
-        return int(self.backend.rows(sql.select([sql.count()], [sql.derived(query, "_o")]))[0][0])
+        return self.backend.count(query)
 
     def _orphaned(
         self, key: ForeignKey, outputs: list[exp.Expr], test: tuple[str, str] | None = None
@@ -229,9 +229,8 @@ class _Evidence:
         if (name,) not in table.unique and (table, name) not in self._unique:
             value = sql.column(_PARENT, name)
             counts = [exp.Count(this=value), exp.Count(this=exp.Distinct(expressions=[value]))]
-            is_large = (
-                table.size > SIZES.rows_checked_for_keys
-            )  # then only the values that go are checked
+            # In a large table only the values that go are checked.
+            is_large = table.size > SIZES.rows_checked_for_keys
             tests = [sql.within([value], self._going(table, value))] if is_large else []
             [(every, different)] = self.backend.rows(
                 sql.select(counts, [self.backend.scan(table, _PARENT)], tests)

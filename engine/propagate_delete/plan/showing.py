@@ -11,7 +11,7 @@ from sqlglot import exp
 from .. import sql
 from ..base.arrays import IntArray
 from ..base.immutable import immutable
-from ..lineage.specification import Specification, count_of
+from ..lineage.specification import Specification
 from ..query.view import ViewQuery
 from ..snapshot.remaining import filtered, none_but
 from ..sql.schema import RowIds
@@ -85,7 +85,7 @@ class Showing:
     def count(self, rows: RowIds) -> int:
         """How many rows meet the conditions there. It never runs the view on the whole tables."""
         written = as_written(self.view, self.conditions, none_but(self.view.backend, rows))
-        return count_of(self.view, self.spec.picked(written or self._on(rows)))
+        return self.view.backend.count(self.spec.picked(written or self._on(rows)))
 
     @property
     def _places(self) -> list[int]:

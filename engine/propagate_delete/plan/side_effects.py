@@ -9,7 +9,7 @@ from sqlglot import exp
 from .. import sql
 from ..lineage.horn.facts import too_large
 from ..lineage.horn.recursion_limits import affordable_source, is_small, oversized
-from ..lineage.specification import Specification, count_of
+from ..lineage.specification import Specification
 from ..query.normal_form import BARRIER, RECURSION, fact, sources, table_of, union_operands
 from ..query.view import ViewQuery
 from ..snapshot.remaining import Write, filtered, is_among, without_rows
@@ -69,8 +69,8 @@ def side_effects(
     if target is None:
         return effects
     aim = Specification(view, target)
-    gained = count_of(view, aim.gained(whole, after)) if writes or _may_gain(view) else 0
-    changed = count_of(view, _changed(aim, whole, after)) if view.aggregated and target else 0
+    gained = backend.count(aim.gained(whole, after)) if writes or _may_gain(view) else 0
+    changed = backend.count(_changed(aim, whole, after)) if view.aggregated and target else 0
     return replace(effects, gained=gained, changed=changed)
 
 

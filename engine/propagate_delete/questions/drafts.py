@@ -13,7 +13,6 @@ from ..base.immutable import immutable
 from ..base.sizes import SIZES
 from ..lineage.exactness import ViewRows
 from ..lineage.horn.recursion_limits import is_small
-from ..lineage.specification import count_of
 from ..methods.answer import Answer, not_confirmed
 from ..methods.request import Request
 from ..methods.rivals import rivals
@@ -235,7 +234,7 @@ class Drafter:
         goal, request, warnings = self.goal, self.request, [*draft.warnings]
         if effects.harm >= MANY_ROWS and request.side_effects:
             most = effects.harm // DWARFS
-            count = goal.at_least or count_of(goal.view, goal.some_targeted(most + 1))
+            count = goal.at_least or goal.view.backend.count(goal.some_targeted(most + 1))
             if 0 < count <= most:
                 is_least = request.minimize_view
                 warnings += warning_on_side_effects(goal.view, effects, count, is_least=is_least)

@@ -235,9 +235,7 @@ def _rows(inquiry: Inquiry, table: Table, ids: IntArray, planned: IntArray) -> d
     backend, protected = inquiry.backend, NOTHING
     if (rule := inquiry.rules.protected_rows.get(table)) is not None:
         row_id = backend.row_id(table, ROW)
-        [protected] = backend.integers(
-            sql.select([row_id], [backend.scan(table, ROW)], [backend.among(row_id, ids), rule])
-        )
+        [protected] = backend.integers(backend.select_by_id([row_id], table, ROW, ids, rule))
     rows = backend.writer.capture(table, ids)
     return {
         row: SketchRow(values, record, row in planned, row in protected)

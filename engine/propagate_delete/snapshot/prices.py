@@ -77,13 +77,9 @@ class Prices:
         if isinstance(cost, Decimal) and not self._guards(table) + self._marked(table):
             return np.full(len(ids), self._units(cost))
         ascending, row_id = np.sort(ids), self._backend.row_id(table, ROW)
-        found, prices = self._backend.integers(
-            sql.select(
-                {"id": row_id, "price": self.expression(table)},
-                [self._backend.scan(table, ROW)],
-                [self._backend.among(row_id, ascending)],
-            )
-        )
+        outputs = {"id": row_id, "price": self.expression(table)}
+        query = self._backend.select_by_id(outputs, table, ROW, ascending)
+        found, prices = self._backend.integers(query)
         by_id = np.empty(len(ids), dtype=np.int64)
         by_id[positions(ascending, found)] = prices
         return by_id[positions(ascending, ids)]

@@ -20,6 +20,7 @@ CLOCK = "clock"
 SELECTED = "selected"
 """In the `meta` of a derived table of ours, whose functions the user had in the select list."""
 
+Outputs = Sequence[exp.Expr] | Mapping[str, exp.Expr]
 # Each AND or OR in a row makes the expression deeper, and databases limit the depth.
 _LONGEST_CHAIN = 100
 
@@ -168,7 +169,7 @@ def strings_in(value: exp.Expr) -> list[exp.Expr]:
 
 
 def select(
-    outputs: Sequence[exp.Expr] | Mapping[str, exp.Expr],
+    outputs: Outputs,
     sources: Sequence[exp.Expr] = (),
     conditions: Iterable[exp.Expr] = (),
     *,

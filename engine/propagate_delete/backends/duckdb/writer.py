@@ -39,6 +39,7 @@ _MARKS = {
     **dict.fromkeys(("TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS"), Mark.TIMESTAMP),
 }
 
+_KEYWORDS = "SELECT keyword_name FROM duckdb_keywords() WHERE keyword_category != 'unreserved'"
 _INDEXES = """
 SELECT schema_oid, table_name, constraint_column_names::VARCHAR
 FROM duckdb_constraints() WHERE constraint_type NOT IN ('CHECK', 'NOT NULL') UNION ALL
@@ -55,10 +56,7 @@ class DuckDBWriter(TextWriter):
 
     def __init__(self, reader: DuckDBReader) -> None:
         super().__init__(reader)
-        keywords = (
-            "SELECT keyword_name FROM duckdb_keywords() WHERE keyword_category != 'unreserved'"
-        )
-        self.keywords = frozenset(word for (word,) in fetch(reader.connection, keywords))
+        self.keywords = frozenset(word for (word,) in fetch(reader.connection, _KEYWORDS))
 
     def codec(self, column: Column) -> Codec:
         return self.reader.codec(column)
@@ -76,13 +74,9 @@ class DuckDBWriter(TextWriter):
         record = cast(call("to_json", call("list_value", *texts)), "VARCHAR")
         newline = exp.Order(this=string("\n"), expressions=[exp.Ordered(this=row_id)])
         pack = exp.BitwiseRightShift(this=row_id, expression=sql.number(_PACK_BITS))
-        query = sql.select(
-            [pack, call("string_agg", record, newline)],
-            [self.reader.scan(table, "t")],
-            [self.reader.among(row_id, ids)],
-            group_by=[pack],
-        )
-        packs = self.reader.rows(query)
+        outputs = [pack, call("string_agg", record, newline)]
+        query = self.reader.select_by_id(outputs, table, "t", ids)
+        packs = self.reader.rows(query.group_by(pack, copy=False))
         return lambda: [record for _, lines in sorted(packs) for record in lines.split("\n")]
 
     def _fetch_integers(
@@ -90,11 +84,7 @@ class DuckDBWriter(TextWriter):
     ) -> Callable[[], list[str]]:
         """Arrays cross ten times faster than text, which can then wait until it is needed."""
         values = [sql.column("t", column.name) for column in table.columns]
-        query = sql.select(
-            sql.numbered("c", [row_id, *values]),
-            [self.reader.scan(table, "t")],
-            [self.reader.among(row_id, ids)],
-        )
+        query = self.reader.select_by_id(sql.numbered("c", [row_id, *values]), table, "t", ids)
         with translated_errors():
             arrays = self.reader.connection.execute(self.reader.render(query)).fetchnumpy()
 
@@ -192,12 +182,8 @@ class DuckDBWriter(TextWriter):
         faults = {lossy.format(c): self._changed_by_text(c) for c in stored_columns(table)}
         for check in self.reader.checks(table):
             faults[f"values that would no longer pass CHECK ({check})"] = spliced(f"NOT ({check})")
-        query = sql.select(
-            [call("bool_or", test) for test in faults.values()],
-            [self.reader.scan(table, table.path[-1])],
-            [self.reader.among(self.reader.row_id(table, table.path[-1]), ids)],
-        )
-        [found] = self.reader.rows(query)
+        outputs = [call("bool_or", test) for test in faults.values()]
+        [found] = self.reader.rows(self.reader.select_by_id(outputs, table, table.path[-1], ids))
         return next((fault for fault, is_so in zip(faults, found, strict=True) if is_so), "")
 
     def _changed_by_text(self, column: Column) -> exp.Expr:

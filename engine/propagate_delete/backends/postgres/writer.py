@@ -72,9 +72,8 @@ class PostgresWriter(TextWriter):
         self._session = reader.session
         with reader.snapshot():
             self.keywords = frozenset(str(word) for (word,) in self._session.texts(_KEYWORDS))
-        self._captured: dict[
-            tuple[str, ...], PostgresTable
-        ] = {}  # for spelling, with no connection
+        # For spelling, with no connection.
+        self._captured: dict[tuple[str, ...], PostgresTable] = {}
         self._callers_settings: dict[str, str] = {}
         self._is_trying = self._has_tried = False  # see `try_with_deferred_triggers`
 
@@ -94,8 +93,8 @@ class PostgresWriter(TextWriter):
             for codec, column in zip(codecs, table.columns, strict=True)
         ]
         record = call("array_to_json", exp.Array(expressions=texts))
-        query = sql.select([record], [reader.scan(table, "t")], [reader.among(row_id, ids)])
-        result = reader.result(query.order_by(row_id, copy=False), settings=PLAIN_TEXT)
+        query = reader.select_by_id([record], table, "t", ids).order_by(row_id, copy=False)
+        result = reader.result(query, settings=PLAIN_TEXT)
         return Rows(table, codecs, len(ids), lambda: [str(text) for (text,) in texts_of(result)])
 
     def _mark(self, table: Table, column: Column) -> Mark | None:

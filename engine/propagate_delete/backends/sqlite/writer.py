@@ -63,9 +63,8 @@ class SQLiteWriter(Writer):
     def _fetch(
         self, table: Table, row_id: exp.Expr, ids: IntArray, texts: list[exp.Expr]
     ) -> Callable[[], list[str]]:
-        query = sql.select(
-            texts, [self.reader.scan(table, "t")], [self.reader.among(row_id, ids)]
-        ).order_by(exp.Ordered(this=row_id, nulls_first=True), copy=False)
+        query = self.reader.select_by_id(texts, table, "t", ids)
+        query.order_by(exp.Ordered(this=row_id, nulls_first=True), copy=False)
         found = self.reader.rows(query, errors="surrogateescape")
         self._study(table, found)
         return lambda: [json.dumps(list(map(encoded, row))) for row in found]
@@ -97,9 +96,7 @@ class SQLiteWriter(Writer):
             self._signed |= {table} if is_planned or self.reader.any_row(query) else set()
 
     def _mark(self, table: Table, column: Column) -> Mark | None:
-        schema, name = map(quoted, table.path)
-        listed = fetch(self.reader.connection, f"PRAGMA {schema}.table_xinfo({name})")
-        return mark_of(next((row[2] for row in listed if row[1] == column.name), ""))
+        return mark_of(self.reader.declared_types(table).get(column.name, ""))
 
     def fixed(self, value: exp.Expr, column: Column) -> tuple[exp.Expr, Text]:
         [(now,)] = self.reader.rows(sql.select([value]))

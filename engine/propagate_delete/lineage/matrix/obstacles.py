@@ -150,8 +150,7 @@ def _is_protected(inquiry: Inquiry, row: _Row) -> bool:
 
 def _meets(inquiry: Inquiry, row: _Row, rule: exp.Expr) -> bool:
     (table, row_id), backend = row, inquiry.backend
-    this_row = backend.among(backend.row_id(table, ROW), np.array([row_id]))
-    return backend.any_row(sql.select([], [backend.scan(table, ROW)], [this_row, rule]))
+    return backend.any_row(backend.select_by_id([], table, ROW, np.array([row_id]), rule))
 
 
 def _referrers(inquiry: Inquiry, row: _Row) -> Iterator[tuple[_Row, Sequence[str]]]:

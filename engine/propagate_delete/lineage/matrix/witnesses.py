@@ -163,11 +163,7 @@ def touches_at_most(
         ]
     if not touched:
         return True
-    first = sql.select(
-        {"one": sql.number(1)}, [sql.derived(sql.union(touched), "all")], limit=most + 1
-    )
-    [(count,)] = inquiry.backend.rows(sql.select([sql.count()], [sql.derived(first, "first")]))
-    return bool(count <= most)
+    return inquiry.backend.count(sql.rows_of(sql.union(touched), limit=most + 1)) <= most
 
 
 def _among(joiner: Joiner, rows: RowIds) -> dict[str, exp.Expr]:
