@@ -58,7 +58,7 @@ def _answer(question: str, given: Mapping[str, Any], until_done: ExitStack) -> N
             _mention_files(given)
         else:
             output(render.TEXT_OF[question](result, given["format"]))
-            for note in render.notes(result.notes):
+            for note in words.noted(result.notes):
                 say(note)
             _mention_files(given)
 
@@ -98,11 +98,8 @@ def _undo(given: Mapping[str, Any], until_done: ExitStack) -> None:
 
     script = read_undo_script(given["source"])
     with connect(given["db"], read_only=False) as db:
-        say(
-            "\n  ".join(
-                [f"{given['source']} restores, as far as they are missing:", *script.contents]
-            )
-        )
+        heading = f"{given['source']} restores, as far as they are missing:"
+        say("\n  ".join([heading, *script.contents]))
         _ask_first(given, "undo", "Restore these rows?", "Nothing was restored")
         until_done.enter_context(terminable())
         restored = db.undo(script)
@@ -112,12 +109,8 @@ def _undo(given: Mapping[str, Any], until_done: ExitStack) -> None:
 def _apply(plan: Plan, given: Mapping[str, Any]) -> Path | None:
     from ..apply.undo import fresh_undo_path
 
-    _ask_first(
-        given,
-        "--apply" if "save" in given else "apply",
-        "Delete these rows?",
-        "Nothing was deleted",
-    )
+    asker = "--apply" if "save" in given else "apply"
+    _ask_first(given, asker, "Delete these rows?", "Nothing was deleted")
     undo = plan.apply(
         given["undo"] or fresh_undo_path(), allow_partial_undo=given["allow_partial_undo"]
     )

@@ -67,22 +67,19 @@ def _other_views(plan: Plan) -> list[str]:
 
 def witness_summary(result: Witness) -> str:
     if not result.tables:
-        return _lines([words.witness_title(result), *notes(result.notes)])
+        return _lines([words.witness_title(result), *words.noted(result.notes)])
     lines = [f"{words.witness_title(result)}:"]
     lines += (f"  {share.table}: {words.table_share(share)}" for share in result.tables)
     proof = _proof(result.optimal, words.witness_bound(result))
     lines.append(f"Cost {result.cost:,}, {proof}. Method: {words.METHODS[result.method]}.")
-    return _lines([*lines, *notes(result.notes)])
+    return _lines([*lines, *words.noted(result.notes)])
 
 
 def explanation(result: Explanation) -> str:
     lines = result.query.split("\n")
     for name, verdict in result.verdicts.items():
-        lines += [
-            "",
-            f"{words.QUESTIONS[name]}: {verdict.complexity}",
-            *_paragraphs(verdict.reasons),
-        ]
+        lines += ["", f"{words.QUESTIONS[name]}: {verdict.complexity}"]
+        lines += _paragraphs(verdict.reasons)
     lines += ["", "Fewest side effects (--minimize view)", *_paragraphs([result.head_domination])]
     return _lines(lines)
 
@@ -149,10 +146,6 @@ TEXT_OF: dict[str, Callable[[Any, str], str]] = {
 """For each question but a plan: from its result and the `--format` to text."""
 
 
-def notes(texts: Iterable[str]) -> list[str]:
-    return [f"Note: {text}" for text in texts]
-
-
 def _named(source: SourceRow, shown: Mapping[str, Sequence[str]]) -> str:
     """All columns of a narrow row, and those that are to be `shown` of a wide one."""
     if len(source.row) <= MOST_COLUMNS:
@@ -165,17 +158,8 @@ def _proof(optimal: bool, bound: str) -> str:
 
 
 def _paragraphs(sentences: Sequence[str]) -> list[str]:
-    return [
-        line
-        for sentence in sentences
-        for line in textwrap.wrap(
-            printable(sentence),
-            88,
-            initial_indent="  ",
-            subsequent_indent="    ",
-            break_on_hyphens=False,
-        )
-    ]
+    wrapper = textwrap.TextWrapper(88, "  ", subsequent_indent="    ", break_on_hyphens=False)
+    return [line for sentence in sentences for line in wrapper.wrap(printable(sentence))]
 
 
 def _lines(lines: Iterable[str]) -> str:

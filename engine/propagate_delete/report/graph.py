@@ -13,7 +13,7 @@ from ..forms.horn import TRUE
 from .graph_sketch import Arc, GraphSketch
 from .lineage import MARKS
 from .markup import Content, Markup, pixels, svg, tag
-from .parts import aside
+from .parts import aside, badge
 from .words import clipped, counted, typed
 
 # In pixels.
@@ -34,14 +34,8 @@ def graph_section(sketch: GraphSketch) -> Content:
     if not sketch.whole:
         guide.append("Only the ways through some of those are drawn.")
     cut = [*dict.fromkeys(arc.planned for arc in sketch.arcs if arc.planned)]
-    legend = [
-        tag(
-            "span",
-            tag("span", str(number), class_="pd-badge pd-cut"),
-            clipped(f"{MARKS['cut']} {', '.join(rows)}", _LONGEST_ROWS),
-        )
-        for number, rows in enumerate(cut, 1)
-    ]
+    texts = (clipped(f"{MARKS['cut']} {', '.join(rows)}", _LONGEST_ROWS) for rows in cut)
+    legend = [tag("span", badge("cut", str(n)), text) for n, text in enumerate(texts, 1)]
     return [
         aside(" ".join(guide)),
         tag("div", (tag("figure", _figure(p, cut)) for p in _parts(sketch)), class_="pd-figures"),

@@ -1,14 +1,14 @@
 """The pieces that the pages have in common: headline figures, tables and notes."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from decimal import Decimal
 from html import escape
 from typing import TypeAlias
 
 from ..inputs.text import printable
 from ..plan.script import Deletion
+from ..results.values import is_number
 from .markup import Content, Markup, fitting, tag
-from .words import clipped, counted, typed
+from .words import clipped, counted, noted, typed
 
 LISTED_ROWS = 20
 """The most rows listed of each table, which then takes at most half of `_LISTING_BYTES`."""
@@ -35,14 +35,19 @@ def aside(*content: Content) -> Markup:
 
 def tiles(*facts: tuple[str, str, str]) -> Markup:
     """A row of facts, each as its name, its value and a remark."""
-    return tag(
-        "dl",
-        (
-            tag("div", tag("dt", name), tag("dd", value, tag("small", remark)))
-            for name, value, remark in facts
-        ),
-        class_="pd-tiles",
+    items = (
+        tag("div", tag("dt", name), tag("dd", value, tag("small", remark)))
+        for name, value, remark in facts
     )
+    return tag("dl", items, class_="pd-tiles")
+
+
+def bound_tile(optimal: bool, bound: str) -> tuple[str, str, str]:
+    return "Bound", "Proven optimal" if optimal else "Not proven optimal", bound
+
+
+def badge(kind: str, text: str) -> Markup:
+    return tag("span", text, class_=f"pd-badge pd-{kind}")
 
 
 def sentences(texts: Sequence[str], kind: str) -> Markup | None:
@@ -53,13 +58,13 @@ def sentences(texts: Sequence[str], kind: str) -> Markup | None:
 
 
 def notes(texts: Sequence[str]) -> Markup | None:
-    return sentences([f"Note: {text}" for text in texts], "pd-notes")
+    return sentences(noted(texts), "pd-notes")
 
 
 def value_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Markup:
     """Values of the database, and cells that are markup already. Numbers stand to the right."""
     kinds = [
-        "pd-number" if any(_is_number(row[index]) for row in rows) else None
+        "pd-number" if any(is_number(row[index]) for row in rows) else None
         for index in range(min(len(header), _LISTED_COLUMNS))
     ]
     head = (
@@ -117,16 +122,13 @@ def bar(share: float, label: str) -> Markup:
 
 
 def _rows_of(table: str, rows: Sequence[Deletion], total: int, why: Why | None) -> Markup:
-    header, cells = list(rows[0].row), [list(row.row.values()) for row in rows]
-    if any(row.kept for row in rows):
-        header = ["kept", *header]
-        cells = [[row.kept, *own] for row, own in zip(rows, cells, strict=True)]
+    extra: dict[str, Sequence[object]] = {"why": [*map(why, rows)]} if why else {}
     if any(row.copies > 1 or row.kept for row in rows):
-        header = ["copies", *header]
-        cells = [[row.copies, *own] for row, own in zip(rows, cells, strict=True)]
-    if why:
-        header = ["why", *header]
-        cells = [[why(row), *own] for row, own in zip(rows, cells, strict=True)]
+        extra["copies"] = [row.copies for row in rows]
+    if any(row.kept for row in rows):
+        extra["kept"] = [row.kept for row in rows]
+    header = [*extra, *rows[0].row]
+    cells = [[*own, *row.row.values()] for row, *own in zip(rows, *extra.values(), strict=True)]
     more = total - sum(row.copies for row in rows)
     return tag(
         "div",
@@ -134,10 +136,6 @@ def _rows_of(table: str, rows: Sequence[Deletion], total: int, why: Why | None) 
         value_table(header, cells),
         aside(f"{counted(more, 'more row')} left out; --format json lists all.") if more else None,
     )
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float | Decimal) and not isinstance(value, bool)
 
 
 def _cell(value: object) -> Content:

@@ -13,12 +13,14 @@ from ..sql.schema import RowIds, Table
 from . import words
 from .graph import graph_section
 from .graph_sketch import graph_sketch
-from .lineage import MARKS, Cascaded, draw_strip, fate
+from .lineage import MARKS, Cascaded, Fate, draw_strip, fate
 from .markup import Content, Markup, fitting, tag
 from .page import Page
 from .parts import (
     LISTED_ROWS,
     aside,
+    badge,
+    bound_tile,
     notes,
     rows_by_table,
     script,
@@ -84,7 +86,7 @@ def _facts(plan: Plan) -> Markup:
     facts = [
         ("Rows", f"{rows:,}", f"{where}, {cascaded:,} by cascade" if cascaded else where),
         ("Cost", f"{plan.cost:,}", f"found by {words.METHODS[plan.method]}"),
-        ("Bound", "Proven optimal" if plan.optimal else "Not proven optimal", words.bound(plan)),
+        bound_tile(plan.optimal, words.bound(plan)),
     ]
     if _can_have_side_effects(plan):
         lost = plan.counted.count if plan.counted else None
@@ -226,11 +228,7 @@ def _strips(found: Sequence[Sketch], branches: int, cascaded: Cascaded) -> Itera
 def _legend(found: Sequence[Sketch], cascaded: Cascaded) -> Markup:
     atoms = [atom for sketch in found for atom in sketch.atoms.values()]
     seen = {fate(atom, row, cascaded) for atom in atoms for row in atom.rows.values()}
-    entries = [
-        tag("span", tag("span", mark, class_=f"pd-badge pd-{kind}"), _LEGEND[kind])
-        for kind, mark in MARKS.items()
-        if kind in seen
-    ]
+    entries = [tag("span", badge(k, mark), _LEGEND[k]) for k, mark in MARKS.items() if k in seen]
     if any(sketch.pairs for sketch in found):
         entries.append(tag("span", tag("span", class_="pd-dashes"), "join that breaks"))
     return tag("p", entries, class_="pd-legend")
@@ -268,6 +266,5 @@ def _side_effects(plan: Plan) -> Content:
 
 def _why(row: Deletion) -> Markup:
     marked = ", marked" * row.marked
-    if row.cascaded:
-        return tag("span", f"↳ cascade{marked}", class_="pd-badge pd-cascade")
-    return tag("span", f"✕ cut{marked}", class_="pd-badge pd-cut")
+    kind: Fate = "cascade" if row.cascaded else "cut"
+    return badge(kind, f"{MARKS[kind]} {kind}{marked}")

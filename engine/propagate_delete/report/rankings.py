@@ -7,7 +7,7 @@ from ..results.responsibility import Responsibility
 from ..results.robustness import Robustness
 from .markup import Markup, tag
 from .page import Page
-from .parts import aside, bar, notes, rows_by_table, section, tiles, value_table
+from .parts import aside, bar, bound_tile, notes, rows_by_table, section, tiles, value_table
 from .words import METHODS, NO_CAUSES, bounded, clipped, counted, named
 
 _RANKED_ROWS = 50
@@ -32,11 +32,7 @@ def responsibility_page(result: Responsibility) -> Page:
         tiles(
             ("Responsibility", _degree(result), f"1 / (1 + {result.cost})"),
             ("Cost", f"{result.cost:,}", f"found by {METHODS[result.method]}"),
-            (
-                "Bound",
-                "Proven optimal" if result.optimal else "Not proven optimal",
-                f"no contingency set costs less than {result.lower_bound}",
-            ),
+            bound_tile(result.optimal, f"no contingency set costs less than {result.lower_bound}"),
         ),
         notes(result.notes),
         section(

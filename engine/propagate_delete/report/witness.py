@@ -5,21 +5,32 @@ from ..results.witness import Witness
 from . import words
 from .markup import Markup, tag
 from .page import Page
-from .parts import LISTED_ROWS, aside, notes, rows_by_table, script, section, sentences, tiles
+from .parts import (
+    LISTED_ROWS,
+    aside,
+    badge,
+    bound_tile,
+    notes,
+    rows_by_table,
+    script,
+    section,
+    sentences,
+    tiles,
+)
 
 
 def witness_page(result: Witness) -> Page:
     title, totals = words.witness_title(result), {own.table: own.rows for own in result.tables}
     if not totals:
         return Page("witness", title, notes(result.notes))
-    rows, proof = sum(totals.values()), "Proven" if result.optimal else "Not proven"
+    rows = sum(totals.values())
     shares = [f"{share.table}: {words.table_share(share)}" for share in result.tables]
     sections = [
         tiles(
             ("Source rows", f"{rows:,}", f"in {words.counted(len(totals), 'table')}"),
             ("View rows", f"{result.shown:,}", "confirmed by the database"),
             ("Cost", f"{result.cost:,}", f"found by {words.METHODS[result.method]}"),
-            ("Bound", f"{proof} optimal", words.witness_bound(result)),
+            bound_tile(result.optimal, words.witness_bound(result)),
         ),
         sentences(shares, "pd-reasons"),
         notes(result.notes),
@@ -35,7 +46,7 @@ def witness_page(result: Witness) -> Page:
 
 def _why(row: Deletion) -> Markup:
     if row.protected:
-        return tag("span", "protected", class_="pd-badge pd-protected")
+        return badge("protected", "protected")
     if row.cascaded:
-        return tag("span", "↰ parent", class_="pd-badge pd-cascade")
+        return badge("cascade", "↰ parent")
     return tag("span", "✓ read", class_="pd-badge")

@@ -71,6 +71,10 @@ def remarks(plan: Plan) -> list[str]:
     return [f"{'Warning' if note in plan.warnings else 'Note'}: {note}" for note in plan.notes]
 
 
+def noted(notes: Sequence[str]) -> list[str]:
+    return [f"Note: {note}" for note in notes]
+
+
 def other_views(plan: Plan) -> str:
     names, more = plan.other_views[:_NAMED_VIEWS], len(plan.other_views[_NAMED_VIEWS:])
     listed = ", ".join(names) + (f" and {more:,} more" if more else "")

@@ -1,6 +1,5 @@
 """Results as Arrow tables and pandas data frames. Neither library is needed until then."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
@@ -8,7 +7,7 @@ from typing import Any, Protocol
 
 from ..base.errors import InputError, did_you_mean
 from ..plan.script import Deletion
-from .values import json_value
+from .values import json_text
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ def source_rows(
     if table is None:
         columns = [
             Series("table", [row.table for row in rows], "string"),
-            Series("row", [_text(row.row) for row in rows], "string"),
+            Series("row", [json_text(row.row) for row in rows], "string"),
         ]
     else:
         rows = _of_table(rows, table)
@@ -59,7 +58,7 @@ def arrow_table(columns: Sequence[Series]) -> Any:
         try:
             return arrow.array(series.values, series.arrow_type)
         except (arrow.ArrowException, OverflowError, TypeError):  # no one type holds them all
-            return arrow.array([v if v is None else _text(v) for v in series.values], "string")
+            return arrow.array([v if v is None else json_text(v) for v in series.values], "string")
 
     return arrow.table({name: array(series) for name, series in _by_name(columns).items()})
 
@@ -95,11 +94,6 @@ def _by_name(columns: Sequence[Series]) -> dict[str, Series]:
             name += "_"
         named[name] = series
     return named
-
-
-def _text(value: object) -> str:
-    plain = json_value(value)
-    return plain if isinstance(plain, str) else json.dumps(plain, ensure_ascii=False)
 
 
 def _library(name: str, method: str) -> Any:

@@ -1,5 +1,6 @@
 """A database's values in the types that JSON has."""
 
+import json
 import math
 from collections.abc import Mapping
 from datetime import date, time
@@ -26,3 +27,13 @@ def json_value(value: object) -> Any:
     if isinstance(value, list | tuple):
         return [json_value(item) for item in value]
     return str(value)
+
+
+def json_text(value: object) -> str:
+    """`json_value` as text. A string stands as it is, with no quotes."""
+    plain = json_value(value)
+    return plain if isinstance(plain, str) else json.dumps(plain, ensure_ascii=False)
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float | Decimal) and not isinstance(value, bool)
