@@ -84,8 +84,8 @@ def test_a_mark_is_stored_as_foreseen(writable):
     with opened(engine) as (backend, table):
         writer, columns = backend.writer, table.columns[1:]
         one, two = (captured(backend, table, f"n = {n}") for n in (1, 2))
-        marks = {column: writer.mark(table, column) for column in columns}
-        by_clock = [writer.marks_by_clock(table, column) for column in columns]
+        marks = {column: writer.mark(table, column).expression for column in columns}
+        by_clock = [writer.mark(table, column).by_clock for column in columns]
         fixed = {column: writer.fixed(mark, column) for column, mark in marks.items()}
         assert writer.fixed(exp.Null(), columns[0])[1] is None
     assert by_clock == [type_ not in FLAGS for type_ in types]
@@ -106,8 +106,10 @@ def test_marks_are_spelled_plainly(engine):
     engine.create([Table("t", columns, ((1, None, None), (2, None, None)), primary_key=("n",))])
     with opened(engine) as (backend, table):
         writer, (_, gone, other) = backend.writer, table.columns
-        assert (writer.mark(table, other), writer.marks_by_clock(table, other)) == (None, False)
-        statement = writer.update(captured(backend, table), {gone: writer.mark(table, gone)})
+        assert writer.mark(table, other) is None
+        statement = writer.update(
+            captured(backend, table), {gone: writer.mark(table, gone).expression}
+        )
     tests = "n IN (1, 2) AND gone IS NULL"
     if not engine.has_keys:
         tests = "gone IS NULL AND x IS NULL AND n IN (1, 2)"
@@ -173,7 +175,7 @@ def test_the_first_copies_can_be_kept(writable, distinct):
     engine.create([Table("t", {"n": INTEGER, "v": TEXT, "gone": INTEGER}, tuple(rows * 3))])
     with opened(engine) as (backend, table):
         writer, every, gone = backend.writer, captured(backend, table), table.column("gone")
-        value, text = writer.fixed(writer.mark(table, gone), gone)
+        value, text = writer.fixed(writer.mark(table, gone).expression, gone)
         path = writer.lasting_path(table)
     update = writer.update(every.take(np.flatnonzero(every.earlier_copies())), {gone: value}, 1)
     assert [changed(engine, update) for _ in range(2)] == [2 * distinct, 0]

@@ -19,6 +19,7 @@ class Mark(Enum):
 
     @property
     def by_clock(self) -> bool:
+        """Whether only NULL is unmarked. In a flag, false or 0 is too."""
         return self not in (Mark.TRUE, Mark.ONE)
 
     @property

@@ -46,6 +46,10 @@ class Codec:
     listed_as: str = ""
     proven: bool = True
 
+    def value(self, text: Any) -> Any:
+        """Like `python`, but NULL stays None."""
+        return None if text is None else self.python(text)
+
 
 @immutable
 class Rows:

@@ -72,19 +72,9 @@ class Writer(ABC):
         """Captured rows once more, from their `Rows.tuples` in all of the table's columns."""
         return self.capture(table, NOTHING).holding(texts)
 
-    def mark(self, table: Table, column: Column) -> exp.Expr | None:
-        """What marks a row as deleted in `column`: now, TRUE or 1. None if its type has no mark."""
-        mark = self._mark(table, column)
-        return mark.expression if mark else None
-
-    def marks_by_clock(self, table: Table, column: Column) -> bool:
-        """Whether only NULL is unmarked. In a flag, false or 0 is too."""
-        mark = self._mark(table, column)
-        return mark is not None and mark.by_clock
-
     @abstractmethod
-    def _mark(self, table: Table, column: Column) -> Mark | None:
-        """The mark that fits the type of `column`."""
+    def mark(self, table: Table, column: Column) -> Mark | None:
+        """What marks a row as deleted in `column`. None if its type has no mark."""
 
     def fixed(self, value: exp.Expr, column: Column) -> tuple[exp.Expr, Text]:
         """A constant for what `column` would store now of NULL or a mark, and its text."""

@@ -1,6 +1,7 @@
 """Reachability and components in graphs that are given as two arrays of nodes."""
 
 from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable, Sequence
 
 import numpy as np
 
@@ -57,6 +58,14 @@ def roots(above: IntArray) -> IntArray:
             break
         above = higher
     return above
+
+
+def reached(start: Iterable[Hashable], ties: Sequence[Collection[Hashable]]) -> set[Hashable]:
+    """`start`, and all that is connected to it. The members of each of the `ties` are connected."""
+    found = set(start)
+    while more := [tie for tie in ties if not found.isdisjoint(tie) and not found >= {*tie}]:
+        found = found.union(*more)
+    return found
 
 
 def cycle_labels(size: int, tails: IntArray, heads: IntArray) -> IntArray:
@@ -146,9 +155,7 @@ def deep_forest(size: int, tails: IntArray, heads: IntArray) -> tuple[IntArray, 
 def heights(size: int, parents: IntArray, children: IntArray) -> IntArray:
     """The longest path down from each node. Nodes on or above a cycle are above all others."""
     height, done = np.zeros(size, dtype=np.int64), 0
-    while (
-        len(parents) and done < SIZES.shallow_depth
-    ):  # all nodes that still have an arc are higher
+    while len(parents) and done < SIZES.shallow_depth:  # a node that still has an arc is higher
         done += 1
         height[parents] = done
         unfinished = height[children] == done

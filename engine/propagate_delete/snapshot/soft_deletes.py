@@ -113,14 +113,14 @@ def _one_each(pairs: Iterable[tuple[Table, Column]]) -> dict[Table, Column]:
 
 
 def _mark(backend: Backend, table: Table, column: Column) -> Marker:
-    writer, name = backend.writer, f"{table.name}.{column.name}"
-    if (value := writer.mark(table, column)) is None:
+    name = f"{table.name}.{column.name}"
+    if (written := backend.writer.mark(table, column)) is None:
         raise InputError(
             f"{_OPTION} needs a date, time, boolean or integer column, but {name} is {column.type}."
         )
     if column.generated or column.name in table.primary_key:
         raise InputError(f"{_OPTION} cannot write {name}, which is generated or in the key.")
-    mark = Marker(column, value, not writer.marks_by_clock(table, column))
+    mark = Marker(column, written.expression, not written.by_clock)
     if not (mark.is_flag or column.nullable):
         raise InputError(f"{_OPTION} marks a row whose {name} is NULL, but that is never NULL.")
     if mark.is_flag and _names_rows_that_stay(column.name):

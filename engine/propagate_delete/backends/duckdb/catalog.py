@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import duckdb
 import sqlglot
-from sqlglot import exp
 from sqlglot.tokenizer_core import TokenType
 
 from ... import sql
@@ -177,9 +176,7 @@ class DuckDBCatalog:
 
     def _table(self, path: Path, definition: str, size: int, is_table: bool) -> Table:
         with translated_errors():
-            relation = self._connection.sql(
-                sql.select([exp.Star()], [sql.table(path)]).sql("duckdb")
-            )
+            relation = self._connection.sql(f"SELECT * FROM {sql.table(path).sql('duckdb')}")
         clauses = column_clauses(definition) if is_table else {}
         constraints = [(row.kind, row.columns) for row in self._constraints if row.table == path]
         required = {self._fold(names[0]) for kind, names in constraints if kind == "NOT NULL"}

@@ -43,9 +43,7 @@ _ZERO_OR_NAN = frozenset({"0.0", "-0.0", "nan", "-nan"})
 
 def codec_of(connection: duckdb.DuckDBPyConnection, column: Column) -> Codec:
     if column.type == "VARCHAR" and column.loose:
-        return replace(
-            _scalar("VARCHAR"), comparable=lambda texts: False, constant=lambda text: None
-        )
+        return Codec(write=_unchanged)
     if _SCALAR.fullmatch(column.type) and column.type not in ("VARIANT", "STRUCT", "TUPLE"):
         return _scalar(column.type)
     type_ = connection.sqltype(column.type)
@@ -98,7 +96,7 @@ def _scalar(type_name: str) -> Codec:
         constant = partial(_float, type_name)
         return replace(plain, python=float, comparable=_ZERO_OR_NAN.isdisjoint, constant=constant)
     if type_name == "BOOLEAN":
-        return replace(plain, python=_is_true, constant=str.upper)
+        return replace(plain, python=lambda text: text == "true", constant=str.upper)
     if type_name in _ZONED:
         return replace(plain, write=partial(_in_utc, *_ZONED[type_name]), python=_moment(datetime))
     if type_name in ("TIMESTAMP", "TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS"):
@@ -119,10 +117,6 @@ def _scalar(type_name: str) -> Codec:
 
 def _unchanged(value: exp.Expr) -> exp.Expr:
     return value
-
-
-def _is_true(text: str) -> bool:
-    return text == "true"
 
 
 def _plain_string(text: str) -> str | None:
@@ -168,7 +162,6 @@ def _enum(labels: Sequence[str]) -> Codec:
     plain = len(letters) == len(labels) and all(map(str.isascii, labels))
     return Codec(
         write=partial(cast, type_name="VARCHAR"),
-        read=_unchanged,
         constant=lambda text: _plain_string(text) if plain else None,
     )
 
@@ -196,7 +189,7 @@ def _sequence(item: Codec, depth: int) -> Codec:
     return Codec(
         write=lambda value: call("to_json", each(value, item.write)),
         read=lambda text: each(cast(_at(text, "*"), "VARCHAR[]"), item.read),
-        python=lambda nodes: [_python(item, node) for node in nodes],
+        python=lambda nodes: [*map(item.value, nodes)],
         proven=item.proven,
     )
 
@@ -218,7 +211,7 @@ def _record(fields: Sequence[Codec]) -> Codec:
     return Codec(
         write,
         read,
-        python=lambda nodes: tuple(map(_python, fields, nodes)),
+        python=lambda nodes: tuple(map(Codec.value, fields, nodes)),
         proven=all(field.proven for field in fields),
     )
 
@@ -280,7 +273,7 @@ def _union(type_: Any, depth: int) -> Codec:
     return Codec(
         write,
         read,
-        python=lambda node: _python(list(members.values())[int(node[0])], node[1]),
+        python=lambda node: list(members.values())[int(node[0])].value(node[1]),
         proven=all(member.proven for member in members.values()),
     )
 
@@ -314,10 +307,6 @@ def _at(text: exp.Expr, index: int | str) -> exp.Expr:
 
 def _unless_null(value: exp.Expr, then: exp.Expr) -> exp.Expr:
     return sql.case(sql.is_null(value), exp.Null(), then)
-
-
-def _python(codec: Codec, node: object) -> object:
-    return None if node is None else codec.python(node)
 
 
 _NESTED: dict[str, Callable[[Any, int], Codec]] = {

@@ -178,13 +178,8 @@ def _remarks(
     elif spelling.note:
         yield "note", f"{place} {spelling.note}."
     elif spelling.type == TEXT.type and looks_like_dates(cells):
-        yield (
-            "note",
-            (
-                f"{place} is text, and compares as text: its cells are not all dates of one known "
-                f"form. Save dates like 2024-03-31; or {load_it}."
-            ),
-        )
+        why = "its cells are not all dates of one known form. Save dates like 2024-03-31"
+        yield "note", f"{place} is text, and compares as text: {why}; or {load_it}."
     elif spelling.type == TEXT.type and (reason := why_text(cells)):
         is_plain = looks_like_codes(cells - words)
         yield "hint" if is_plain else "note", f"{place} is text, because {reason}."

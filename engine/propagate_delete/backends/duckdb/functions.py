@@ -70,9 +70,7 @@ def _outside_queries(tokens: list[Token]) -> list[Token]:
     kept, depth = [], 0
     for token in tokens:
         if depth:
-            depth += (token.token_type == TokenType.L_PAREN) - (
-                token.token_type == TokenType.R_PAREN
-            )
+            depth += {TokenType.L_PAREN: 1, TokenType.R_PAREN: -1}.get(token.token_type, 0)
         elif token.token_type == TokenType.SELECT:
             depth = 1
         else:

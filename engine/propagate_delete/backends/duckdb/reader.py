@@ -57,7 +57,6 @@ class DuckDBReader(Reader):
         self._files: frozenset[str] = frozenset()
         self._remarks: Sequence[str] = ()
         self._faults: Mapping[str, str] = {}
-        self._version: Hashable = None
         self._codecs: dict[Column, Codec] = {}
         self._registered: list[str] | None = None  # None outside a snapshot
         self._may_restart = False
@@ -140,14 +139,11 @@ class DuckDBReader(Reader):
 
     def describe(self, query: exp.Query) -> tuple[Column, ...]:
         relation = self._bound(text := self.render(query))
-        collations = (
-            self._collations(text, len(relation.columns)) if self._may_collate(query) else {}
-        )
+        columns = list(zip(relation.columns, relation.types, strict=True))
+        collations = self._collations(text, len(columns)) if self._may_collate(query) else {}
         return tuple(
             column_of(name, str(type_), collations.get(index, self.catalog.default_collation))
-            for index, (name, type_) in enumerate(
-                zip(relation.columns, relation.types, strict=True)
-            )
+            for index, (name, type_) in enumerate(columns)
         )
 
     def _check(self, query: exp.Query) -> None:
@@ -235,10 +231,7 @@ class DuckDBReader(Reader):
         columns = sql.columns("shown", "c", len(types))
         texts = [codecs[i].write(c) if i in codecs else c for i, c in enumerate(columns)]
         return [
-            tuple(
-                codecs[i].python(v) if i in codecs and v is not None else v
-                for i, v in enumerate(row)
-            )
+            tuple(codecs[i].value(v) if i in codecs else v for i, v in enumerate(row))
             for row in self.rows(sql.select(texts, [source]))
         ]
 
@@ -254,9 +247,8 @@ class DuckDBReader(Reader):
                 yield
         except DatabaseError as error:
             if self._remarks and ("VARCHAR" in str(error) or "convert string" in str(error)):
-                raise DatabaseError(
-                    "\n".join([str(error), *self._remarks[:5]])
-                ) from error.__cause__
+                explained = "\n".join([str(error), *self._remarks[:5]])
+                raise DatabaseError(explained) from error.__cause__
             raise
 
     def interrupt(self) -> None:
@@ -333,9 +325,7 @@ class DuckDBReader(Reader):
 
     def stands_in(self, constant: exp.Expr, column: Column) -> bool:
         """A union's wider type can bind a column to a number that it cannot hold."""
-        return not constant.is_int or bool(
-            self.read_values([constant.to_py()], column)[0] is not None
-        )
+        return not constant.is_int or self.read_values([constant.to_py()], column)[0] is not None
 
     def fits_arrays(self, column: Column) -> bool:
         return column.domain == "integer" and "HUGE" not in column.type and column.type != "UBIGINT"

@@ -4,9 +4,9 @@ import re
 
 import duckdb
 
-from ...base.errors import DatabaseError, InputError
+from ...base.errors import InputError
 from ...inputs.text import excerpt, printable
-from .driver import fetch, in_transaction, translated_errors
+from .driver import fetch, in_transaction, message_of
 from .reader import DuckDBReader
 
 _KINDS = {
@@ -40,9 +40,8 @@ def run_setup(backend: DuckDBReader, statements_text: str) -> None:
     fetch(connection, "SET autoinstall_known_extensions = false")
     fetch(connection, "SET autoload_known_extensions = false")
     try:
-        with translated_errors():
-            statements = connection.extract_statements(statements_text)
-    except DatabaseError as error:
+        statements = connection.extract_statements(statements_text)
+    except duckdb.Error as error:
         raise InputError(f"Cannot read the file's own statements. {_lines(error)}") from None
     for statement in statements:
         if statement.type.name not in _KINDS or _reaches_outside(statement.query):
@@ -53,9 +52,8 @@ def run_setup(backend: DuckDBReader, statements_text: str) -> None:
             )
     for statement in statements:
         try:
-            with translated_errors():
-                connection.execute(statement)
-        except DatabaseError as error:
+            connection.execute(statement)
+        except duckdb.Error as error:
             raise InputError(
                 f"The statement {_start(statement.query)} failed. {_lines(error)}"
             ) from None
@@ -82,4 +80,4 @@ def _start(statement: str) -> str:
 
 
 def _lines(error: Exception) -> str:
-    return "\n".join(map(printable, str(error).split("\n")))
+    return "\n".join(map(printable, message_of(error).split("\n")))

@@ -61,7 +61,7 @@ class DuckDBWriter(TextWriter):
     def codec(self, column: Column) -> Codec:
         return self.reader.codec(column)
 
-    def _mark(self, table: Table, column: Column) -> Mark | None:
+    def mark(self, table: Table, column: Column) -> Mark | None:
         return Mark.ONE if column.domain == "integer" else _MARKS.get(column.type)
 
     def _fetch(

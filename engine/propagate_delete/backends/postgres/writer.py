@@ -97,7 +97,7 @@ class PostgresWriter(TextWriter):
         result = reader.result(query, settings=PLAIN_TEXT)
         return Rows(table, codecs, len(ids), lambda: [str(text) for (text,) in texts_of(result)])
 
-    def _mark(self, table: Table, column: Column) -> Mark | None:
+    def mark(self, table: Table, column: Column) -> Mark | None:
         return _MARKS.get(self.reader.types.of(column).builtin or "")
 
     def _text_now(self, text: exp.Expr) -> str:

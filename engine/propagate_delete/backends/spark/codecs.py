@@ -8,7 +8,6 @@ from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import partial
-from typing import Any
 
 from pyspark.sql import types
 from sqlglot import exp
@@ -57,15 +56,15 @@ def codec_of(data_type: types.DataType, depth: int = 0) -> Codec:
         case types.StringType() if is_strict(data_type):
             return _plain(_readable, _string, _marked)
         case types.StringType():
-            return _by_text(lambda value: _marked(_text(cast(value, "BINARY"))), _readable)
+            return Codec(lambda value: _marked(_text(cast(value, "BINARY"))), python=_readable)
         case types.ArrayType() | types.MapType() | types.StructType():
             return _nested(data_type, depth)
         case types.VariantType():
-            return _by_text(_variant, lambda text: json.loads(text)[1], proven=False)
+            return Codec(_variant, python=lambda text: json.loads(text)[1], proven=False)
     if isinstance(data_type, FLOATS):
         return _plain(float, partial(number, type_name[0]), comparable=_without_zero)
     is_whole = is_strict(data_type) or isinstance(data_type, types.NullType)
-    return _by_text(_text, str, proven=is_whole)
+    return Codec(_text, proven=is_whole)
 
 
 def constant_of(data_type: types.DataType, text: Text) -> str:
@@ -81,10 +80,8 @@ def constant_of(data_type: types.DataType, text: Text) -> str:
             parts = map(partial(constant_of, data_type.elementType), json.loads(text))
             value = f"array({', '.join(parts)})"
         case types.MapType():
-            kinds, entries = (
-                (data_type.keyType, data_type.valueType),
-                map(json.loads, json.loads(text)),
-            )
+            kinds = data_type.keyType, data_type.valueType
+            entries = map(json.loads, json.loads(text))
             pairs = (", ".join(map(constant_of, kinds, entry)) for entry in entries)
             value = f"map({', '.join(pairs)})"
         case types.VariantType():
@@ -105,12 +102,6 @@ def _plain(
     comparable: Callable[[Sequence[Text]], bool] = lambda texts: True,
 ) -> Codec:
     return Codec(write, python=python, comparable=comparable, constant=constant)
-
-
-def _by_text(
-    write: Callable[[exp.Expr], exp.Expr], python: Callable[[str], object], *, proven: bool = True
-) -> Codec:
-    return Codec(write, python=python, proven=proven)
 
 
 def _without_zero(texts: Sequence[Text]) -> bool:
@@ -181,30 +172,30 @@ def _nested(data_type: types.ArrayType | types.MapType | types.StructType, depth
             return _listed(value, call("array", *texts))
 
         def read_fields(text: str) -> dict[str, object]:
-            return dict(zip(fields, map(_python, fields.values(), json.loads(text)), strict=True))
+            return dict(
+                zip(fields, map(Codec.value, fields.values(), json.loads(text)), strict=True)
+            )
 
-        return _by_text(write_fields, read_fields, proven=all(c.proven for c in fields.values()))
+        return Codec(
+            write_fields, python=read_fields, proven=all(c.proven for c in fields.values())
+        )
 
     if isinstance(data_type, types.MapType):
         entry = types.StructType().add("key", data_type.keyType).add("value", data_type.valueType)
         entries = _nested(types.ArrayType(entry), depth)
-        return _by_text(
-            lambda value: entries.write(call("map_entries", value)),
-            lambda text: {_key(entry["key"]): entry["value"] for entry in entries.python(text)},
+        return Codec(
+            write=lambda value: entries.write(call("map_entries", value)),
+            python=lambda text: {_key(own["key"]): own["value"] for own in entries.python(text)},
             proven=entries.proven,
         )
 
     items, item = codec_of(data_type.elementType, depth + 1), f"item{depth}"
     each = exp.Lambda(this=items.write(exp.Var(this=item)), expressions=[exp.to_identifier(item)])
-    return _by_text(
-        lambda value: call("to_json", call("transform", value, each)),
-        lambda text: [_python(items, part) for part in json.loads(text)],
+    return Codec(
+        write=lambda value: call("to_json", call("transform", value, each)),
+        python=lambda text: [*map(items.value, json.loads(text))],
         proven=items.proven,
     )
-
-
-def _python(codec: Codec, text: Text) -> Any:
-    return None if text is None else codec.python(text)
 
 
 def _key(value: object) -> object:

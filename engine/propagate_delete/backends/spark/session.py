@@ -119,7 +119,8 @@ class SparkClient:
     def uploaded(self, rows: pa.Table) -> str:
         """The name of a scratch view of `rows`."""
         with self.errors():
-            return self._registered(self.spark.createDataFrame(rows))
+            self.spark.createDataFrame(rows).createTempView(name := self._new_name())
+            return name
 
     def cached(self, text: str) -> str:
         """The name of a scratch view of a query, which is computed once, when first read."""
@@ -140,11 +141,6 @@ class SparkClient:
             while len(self._scratch) > kept:
                 with suppress(DatabaseError), self.errors():
                     self.spark.catalog.dropTempView(self._scratch.pop())
-
-    def _registered(self, frame: Any) -> str:
-        name = self._new_name()
-        frame.createTempView(name)
-        return name
 
     def _new_name(self) -> str:
         self._scratch.append(f"{SCRATCH_PREFIX}{uuid.uuid4().hex}")

@@ -27,6 +27,7 @@ leading left localtime minus natural not null offset on only or order outer over
 recursive references right select semi session_user some sql table then time to trailing true
 union unique unknown user using when where with within
 """
+_STRINGS = exp.Literal | exp.RawString
 _RESERVED = frozenset(_KEYWORDS.split())
 
 
@@ -37,11 +38,7 @@ class _SparkText(Verbatim, SparkGenerator):
     def sql(
         self, expression: str | exp.Expr | None, key: str | None = None, comment: bool = True
     ) -> str:
-        if (
-            not key
-            and isinstance(expression, exp.Literal | exp.RawString)
-            and "${" in expression.name
-        ):
+        if not key and isinstance(expression, _STRINGS) and "${" in expression.name:
             return quoted(expression.name)
         return super().sql(expression, key, comment)
 

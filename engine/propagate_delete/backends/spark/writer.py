@@ -37,7 +37,7 @@ class SparkWriter(Writer):
     def codec(self, column: Column) -> Codec:
         return codec_of(type_of(column))
 
-    def _mark(self, table: Table, column: Column) -> Mark | None:
+    def mark(self, table: Table, column: Column) -> Mark | None:
         return _MARKS.get(column.type)
 
     def transaction_key(self, table: Table, stage: int) -> Hashable:

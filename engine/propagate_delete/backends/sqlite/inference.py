@@ -1,7 +1,7 @@
 """The affinity and collation of a query's columns, which SQLite does not tell."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import field, replace
 from functools import cached_property
 
 from sqlglot import exp
@@ -47,6 +47,7 @@ class Kinds:
     query: exp.Query
     table_at: Callable[[exp.Table], Table | None]
     inlined: bool = False
+    _known: dict[str, dict[str, Comparability]] = field(default_factory=dict, init=False)
 
     def columns(self) -> tuple[Column, ...]:
         found = []
@@ -92,9 +93,7 @@ class Kinds:
             return Comparability(self.outputs(value)[0][1].affinity)
         parts = () if isinstance(value, exp.Query) else map(self.of, value.iter_expressions())
         inherited = next((kind for kind in parts if kind.explicit), None)
-        return (
-            Comparability(ANY, inherited.collation, explicit=True) if inherited else Comparability()
-        )
+        return replace(inherited, affinity=ANY, stored=None) if inherited else Comparability()
 
     def table_of(self, alias: str) -> Table | None:
         source = self._sources.get(alias)
@@ -114,10 +113,6 @@ class Kinds:
     def _within(self) -> dict[str, set[str]]:
         """For each CTE, the aliases of the tables that it reads."""
         return {n: {t.alias for t in cte.find_all(exp.Table)} for n, cte in self._ctes.items()}
-
-    @cached_property
-    def _known(self) -> dict[str, dict[str, Comparability]]:
-        return {}
 
     def _column(self, column: exp.Column) -> Comparability:
         alias = column.table

@@ -68,7 +68,6 @@ class SQLiteReader(Reader):
         [(self.encoding,)] = fetch(connection, "PRAGMA encoding")
         self.clock = Clock(partial(read_clock, connection), stopped)
         self._owned = owned
-        self._version: Hashable = None
         self._rowids: dict[Table, str | None] = {}
         self._in_snapshot = False
         self._interrupted = False
@@ -307,10 +306,8 @@ class SQLiteReader(Reader):
         """A key converts the child's value to the parent's affinity: 1 references the text '1'."""
         pairs = super().key_values(key, parent)
         for index, (ours, theirs) in enumerate(pairs if key.is_declared else ()):
-            if (key.parent.column(ours.name).type, key.child.column(theirs.name).type) == (
-                TEXT,
-                ANY,
-            ):
+            types = key.parent.column(ours.name).type, key.child.column(theirs.name).type
+            if types == (TEXT, ANY):
                 pairs[index] = ours, exp.Pos(this=theirs)
         return pairs
 

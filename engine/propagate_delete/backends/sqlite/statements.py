@@ -18,7 +18,7 @@ from ...sql import call
 from ...sql.schema import Column, Table
 from ..matching import Cell, Form, in_lists, is_readable, one_by_one, one_liner, tuples
 from ..reverting import turning_back
-from ..rows import Change, Rows, key_columns, stored_columns
+from ..rows import Change, key_columns
 from ..surplus import is_surplus
 from .columns import ANY, BINARY, collation_of
 from .spelling import (
@@ -56,12 +56,6 @@ class Planned:
     values: dict[Column, list[Value]]
     encoding: str
     signed: bool
-
-    @classmethod
-    def of(cls, rows: Rows, encoding: str, *, signed: bool) -> "Planned":
-        columns = stored_columns(rows.table)
-        values = [list(map(decoded, texts)) for texts in rows.texts(columns)]
-        return cls(rows.table, dict(zip(columns, values, strict=True)), encoding, signed)
 
     def delete(self) -> str:
         return self._delete_where(self.condition())

@@ -7,6 +7,7 @@ from math import prod
 from sqlglot import exp
 
 from ... import sql
+from ...base.graphs import reached
 from ...sql.rendering import Opaque
 from ...sql.schema import Table
 from .catalog import SQLiteCatalog
@@ -166,7 +167,4 @@ def _equated(test: exp.Expr) -> list[exp.Column]:
 
 
 def _connects(pairs: Iterable[Pair], ends: Pair) -> bool:
-    pairs, reached = list(pairs), {min(ends)}
-    while more := [pair for pair in pairs if len(pair & reached) == 1]:
-        reached = reached.union(*more)
-    return ends <= reached
+    return ends <= reached([min(ends)], list(pairs))

@@ -16,7 +16,7 @@ from ...sql.schema import Column, ForeignKey, RowIds, Table
 from ..marks import Mark
 from ..reader import Event
 from ..reverting import check_copy_names, uniform_parts
-from ..rows import Change, Codec, Rows, Text
+from ..rows import Change, Codec, Rows, Text, stored_columns
 from ..writer import Detached, Writer
 from .columns import ANY, free_rowid_name, mark_of
 from .driver import executed, fetch
@@ -95,7 +95,7 @@ class SQLiteWriter(Writer):
             is_planned = any(repr(row[i]) == "-0.0" for row in rows for i, _ in untyped)
             self._signed |= {table} if is_planned or self.reader.any_row(query) else set()
 
-    def _mark(self, table: Table, column: Column) -> Mark | None:
+    def mark(self, table: Table, column: Column) -> Mark | None:
         return mark_of(self.reader.declared_types(table).get(column.name, ""))
 
     def fixed(self, value: exp.Expr, column: Column) -> tuple[exp.Expr, Text]:
@@ -103,7 +103,10 @@ class SQLiteWriter(Writer):
         return constant(now, self.reader.encoding), encoded(now)
 
     def _planned(self, rows: Rows) -> Planned:
-        return Planned.of(rows, self.reader.encoding, signed=rows.table in self._signed)
+        columns = stored_columns(rows.table)
+        texts = zip(columns, rows.texts(columns), strict=True)
+        values = {column: list(map(decoded, own)) for column, own in texts}
+        return Planned(rows.table, values, self.reader.encoding, rows.table in self._signed)
 
     def delete(self, rows: Rows) -> str:
         return self._planned(rows).delete()

@@ -6,7 +6,7 @@ stays SQL and is marked `NonMonotone`: it is exact only while the tables behind 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import field, replace
 from functools import cached_property
 
@@ -255,11 +255,3 @@ def of_choice(
 ) -> Block:
     choice = Choice(alias, tuple(names), tuple(alternatives), **traits)
     return Block(choices=(choice,), head=tuple(sql.column(alias, name) for name in names))
-
-
-def reached(start: Iterable[Hashable], ties: Sequence[Collection[Hashable]]) -> set[Hashable]:
-    """`start`, and all that is connected to it. The members of each of the `ties` are connected."""
-    found = set(start)
-    while more := [tie for tie in ties if not found.isdisjoint(tie) and not found >= {*tie}]:
-        found = found.union(*more)
-    return found

@@ -11,10 +11,11 @@ from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
+from ...base.graphs import reached
 from ...base.immutable import immutable
 from ...sql.schema import Table
 from ..normal_form import ColumnName, free_aliases, set_apart, substituted, tables_in
-from .blocks import Atom, Block, NonMonotone, of_atom, reached, where
+from .blocks import Atom, Block, NonMonotone, of_atom, where
 from .branches import non_monotone_parts
 from .recursions import with_recursion
 

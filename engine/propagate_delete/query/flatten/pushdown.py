@@ -12,9 +12,10 @@ from sqlglot import exp
 
 from ... import sql
 from ...backends.base import Backend
+from ...base.graphs import reached
 from ...sql.schema import Table
 from ..normal_form import ColumnName, free_columns, frozen
-from .blocks import Atom, Block, Recursion, reached, where
+from .blocks import Atom, Block, Recursion, where
 from .branches import non_monotone_parts
 from .recursions import needed_columns, projected, with_recursion
 
