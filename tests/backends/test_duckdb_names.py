@@ -68,7 +68,7 @@ def test_a_name_means_what_it_means_to_duckdb(seed):
     rng = random.Random(seed)
     connection, schemas = random_catalog(rng)
     backend = open_backend(connection, read_only=False)
-    backend.relation_names()  # the catalog is read before any view is made
+    backend.catalog.names()  # the catalog is read before any view is made
     qualifiers = [(), *product(WORDS), *{path[start:] for path in schemas for start in (0, 1, 2)}]
     for name in sorted({(*qualifier, "t") for qualifier in qualifiers}):
         for written, view, theirs in readings(connection, name, (*rng.choice(schemas), "v")):
@@ -77,4 +77,4 @@ def test_a_name_means_what_it_means_to_duckdb(seed):
             assert ours == theirs, (written, view)
             if found:
                 assert column_behind(connection, found.short_path) == ours
-    assert len(set(backend.relation_names())) == len(backend.relation_names())
+    assert len(set(backend.catalog.names())) == len(backend.catalog.names())

@@ -179,7 +179,7 @@ def test_without_a_suspect_nothing_is_asked(engine, db, monkeypatch):
     make(engine, "r(x, y)", "s(y, z, w)")
     monkeypatch.setattr(db._backend, "rows", None)
     assert notes(db) == []
-    monkeypatch.setattr(db._backend, "table_outlines", None)
+    monkeypatch.setattr(type(db._backend.catalog), "table_outlines", None)
     assert notes(db) == []
     make(engine, "newer(x)")
     assert notes(db, r=[1], s=[1]) == []

@@ -146,7 +146,7 @@ def test_the_catalog_is_read_once_and_plain_views_are_not_parsed(engine, db, mon
     engine.create_view("pets", "SELECT id FROM pet")
     monkeypatch.setattr(module, "parse_stored", None)
     assert (names(db), names(db, tables=["pet"])) == ([], ["pets"])
-    monkeypatch.setattr(db._backend, "view_outlines", None)
+    monkeypatch.setattr(type(db._backend.catalog), "view_outlines", None)
     assert names(db) == []
 
 

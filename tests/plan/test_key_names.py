@@ -5,7 +5,7 @@ import random
 import duckdb
 
 from propagate_delete import connect
-from propagate_delete.backends.outline import TableOutline
+from propagate_delete.backends.catalog import TableOutline
 from propagate_delete.plan.key_names import KeyNames, own_keys
 
 PIECES = [*"_ ,()[]{}'\".:1sÉß人", "id", "ID", "fk", "Type", "tbl", "key", "parent", "CHECK", "a"]
@@ -36,5 +36,5 @@ def test_duckdb_outlines_have_the_columns_that_were_made():
             typed = ", ".join(f"{column} {draw.choice(types)}" for column in quoted[1:])
             connection.execute(f"CREATE TABLE {quoted[0]} ({typed}, CHECK (1 IN (1, 2)))")
             made[table] = tuple(columns)
-        outlines = connect(connection)._backend.table_outlines()
+        outlines = connect(connection)._backend.catalog.table_outlines()
     assert {outline.path[-1]: outline.columns for outline in outlines} == made

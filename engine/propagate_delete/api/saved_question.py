@@ -139,7 +139,9 @@ def resumed(document: Document, inquiry: Inquiry, request: Request, later: Later
 def _stored_entry(backend: Backend, view: StoredView) -> Document:
     """The name has a schema, and a database only if it must, since a file may be renamed."""
     tails = (view.path[-length:] for length in range(2, len(view.path)))
-    found = (tail for tail in tails if backend.locate([*map(backend.fold, tail)]) == view.path)
+    found = (
+        tail for tail in tails if backend.catalog.locate([*map(backend.fold, tail)]) == view.path
+    )
     return {"name": [*next(found, view.path)], "sql": view.sql}
 
 

@@ -113,7 +113,7 @@ class ViewReader:
             return self._restored_files[digest]
         self.backend.catalog_version()
         adds = self._takes_scripts and not is_dump
-        if not adds and (not self._is_scratch or self.backend.relation_names()):
+        if not adds and (not self._is_scratch or self.backend.catalog.names()):
             return None
         from ..backends.sqlite import SQLiteBackend, open_dump
         from ..backends.sqlite.dumps import restore
@@ -166,7 +166,7 @@ class ViewReader:
         if not _could_be_a_name(text) or os.path.isfile(text):  # noqa: PTH113 (it never raises)
             return None
         backend.catalog_version()
-        known = set(map(backend.fold, backend.relation_names()))
+        known = set(map(backend.fold, backend.catalog.names()))
         parsed = parse_name(text, backend.dialect) or []
         path = [backend.fold(part.name, quoted=part.quoted) for part in parsed]
         if ".".join(path) in known and backend.find(path):
@@ -183,7 +183,7 @@ class ViewReader:
         """Raise an error with a suggestion if `text` looks like a mistyped name."""
         if not _could_be_a_name(text) or _STARTS_AS_SQL.match(text):
             return
-        if hint := did_you_mean(text, self.backend.relation_names(), or_all=False):
+        if hint := did_you_mean(text, self.backend.catalog.names(), or_all=False):
             raise InputError(f"There is no table or view {text}.{hint}") from None
 
 

@@ -19,8 +19,8 @@ from ..inputs.remarks import ColumnRemark
 from ..sql.dialect import DIALECTS, Dialect
 from ..sql.rendering import rendered
 from ..sql.schema import Column, ForeignKey, StoredView, Table
+from .catalog import Catalog
 from .clock import Clock
-from .outline import Path, TableOutline, ViewOutline
 from .watchdog import Watchdog
 
 FunctionKind: TypeAlias = Literal[
@@ -48,6 +48,7 @@ class Reader(ABC):
     dialect: ClassVar[str]
     """The name of the database's dialect in sqlglot."""
 
+    catalog: Catalog
     can_interrupt: bool = True
     """False while stopping a query would abort a transaction of the caller's."""
 
@@ -75,30 +76,12 @@ class Reader(ABC):
     def catalog_version(self) -> Hashable:
         """A value that changes when a table, key or view does. It renews the cached catalog."""
 
-    @abstractmethod
     def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
-        """Look up a folded name, as written in the stored view `within` or else in a query."""
+        return self.catalog.find(path, within)
 
     def why_missing(self, path: Sequence[str]) -> str:
         """For a name that `find` does not know: a sentence, if there is more to say than that."""
         return ""
-
-    @abstractmethod
-    def relation_names(self) -> list[str]:
-        """The names of all tables and views, for suggestions."""
-
-    def locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
-        """The full path of what `find` would give, even if that is broken or cannot be read."""
-        found = self.find(path, within)
-        return found.path if found else None
-
-    def table_outlines(self) -> list[TableOutline]:
-        """The user's tables, unreadable ones too. Empty where listing them is slow."""
-        return []
-
-    def view_outlines(self) -> list[ViewOutline]:
-        """The user's stored views, broken ones too. Empty where listing them is slow."""
-        return []
 
     def remembered(self, make: Callable[[Reader], T]) -> T:
         """What `make` derives from the catalog, made once for each `catalog_version`."""
@@ -111,17 +94,9 @@ class Reader(ABC):
             known[make] = make(self)
         return known[make]
 
-    @abstractmethod
     def references_to(self, table: Table) -> list[ForeignKey]:
         """The foreign keys whose parent is `table`."""
-
-    def parents_of(self, table: Table) -> list[Table]:
-        """The tables that the foreign keys of `table` lead to."""
-        return []
-
-    def checks(self, table: Table) -> list[str]:
-        """The condition of each CHECK constraint."""
-        return []
+        return self.catalog.references_to(table)
 
     def verify_keys(self, keys: Iterable[tuple[Table, tuple[str, ...]]]) -> bool:
         """Look for duplicates that a damaged index has let into these keys, and say if any are new.
@@ -138,9 +113,9 @@ class Reader(ABC):
         """The columns that a virtual table computes for one query, such as a search's `rank`."""
         return ()
 
-    @abstractmethod
     def triggers(self, table: Table, event: Event) -> list[str]:
         """The names of the triggers that `event` fires on `table`."""
+        return self.catalog.triggers(table, event)
 
     @abstractmethod
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:

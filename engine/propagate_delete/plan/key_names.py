@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..backends.outline import Path, TableOutline
+from ..backends.catalog import Path, TableOutline
 
 _WORD = re.compile(r"[A-Z]+(?![^\W\d_A-Z])\d*|[A-Z]?[^\W_A-Z]+")
 

@@ -82,7 +82,7 @@ class _Suspect:
 def _names_in(backend: Reader) -> KeyNames:
     tables = []
     with backend.dispensable():
-        tables = backend.table_outlines()
+        tables = backend.catalog.table_outlines()
     return KeyNames(tables)
 
 

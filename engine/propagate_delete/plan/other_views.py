@@ -9,7 +9,7 @@ from functools import cached_property
 from sqlglot import exp
 
 from .. import sql
-from ..backends.outline import Path, Read, ViewOutline
+from ..backends.catalog import Path, Read, ViewOutline
 from ..backends.reader import Reader
 from ..base.errors import InputError
 from ..base.immutable import immutable
@@ -84,7 +84,7 @@ class _StoredViews:
         self._located: dict[tuple[Path, Path], Path | None] = {}
         views = []
         with backend.dispensable():
-            views = backend.view_outlines()
+            views = backend.catalog.view_outlines()
         for view in views:
             if isinstance(view.source, str):
                 for word in {"", *_WORD.findall(view.source.lower())}:
@@ -112,7 +112,7 @@ class _StoredViews:
         if key not in self._located:
             path = None
             with self.backend.dispensable():
-                path = self.backend.locate(name, within)
+                path = self.backend.catalog.locate(name, within)
             self._located[key] = path
         return self._located[key]
 

@@ -73,7 +73,7 @@ class Options:
             return found
         if found:
             raise InputError(f"{option} names the view {text}; name the tables beneath it.")
-        hint = did_you_mean(text, self.backend.relation_names())
+        hint = did_you_mean(text, self.backend.catalog.names())
         raise InputError(f"{option} names {text or 'nothing'}, which is not a table.{hint}")
 
     def rows(self, text: str, option: str) -> TableRows:
@@ -81,7 +81,7 @@ class Options:
         match = _ROWS.fullmatch(text.strip())
         assert match, "the pattern matches any text"
         name, values, predicate = match.groups()
-        if name != match[0] and match[0] in self.backend.relation_names():
+        if name != match[0] and match[0] in self.backend.catalog.names():
             name, values, predicate = match[0], None, None  # as in `Sales (2024)`
         table = self.table(name, option)
         if predicate is not None:

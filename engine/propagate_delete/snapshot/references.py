@@ -103,7 +103,7 @@ def read_references(options: Options, texts: Iterable[str]) -> dict[Table, list[
 def _by_outcome(backend: Backend, key: ForeignKey) -> list[ForeignKey]:
     """Split a SET NULL key: rows in which NULL would break a CHECK get a key with no action."""
     names = [backend.fold(name) for name in key.written]
-    checks = backend.checks(key.child) if names else []
+    checks = backend.catalog.checks(key.child) if names else []
     if not (checks := [check for check in checks if any(n in backend.fold(check) for n in names)]):
         return [key]
     fails = breaks_a_check(key.child, checks, [(exp.true(), key.written)])

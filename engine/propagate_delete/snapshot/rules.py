@@ -57,7 +57,7 @@ class Rules:
 
     def keys_from(self, backend: Backend, child: Table) -> list[ForeignKey]:
         """The keys whose parents a row of `child` needs. Under `ignore`, only the user's own."""
-        parents = dict.fromkeys([*backend.parents_of(child), *self.references])
+        parents = dict.fromkeys([*backend.catalog.parents_of(child), *self.references])
         keys = (key for parent in parents for key in self.keys_to(backend, parent))
         is_ignored = self.foreign_keys == "ignore"
         return [key for key in keys if key.child == child and (key.stated or not is_ignored)]

@@ -93,7 +93,7 @@ def _column(options: Options, table: Table, text: str) -> Column:
 
 def _check_some_table_has(options: Options, text: str, near: Collection[Table]) -> None:
     """A mistyped column must not turn marks into real deletions."""
-    every = map(options.relation, options.backend.relation_names())
+    every = map(options.relation, options.backend.catalog.names())
     if not any(isinstance(table, Table) and options.column(table, text) for table in every):
         hint = did_you_mean(text, (c.name for table in near for c in table.columns), or_all=False)
         raise InputError(

@@ -12,7 +12,7 @@ from sqlglot.tokenizer_core import TokenType
 
 from ... import sql
 from ...sql.schema import Column, ForeignKey, StoredView, Table, shown_name
-from ..outline import Path, TableOutline, ViewOutline
+from ..catalog import Catalog, Path, TableOutline, ViewOutline
 from .driver import fetch, translated_errors
 from .names import NameLookup, schema_paths, unquoted
 
@@ -54,7 +54,7 @@ class _Constraint(NamedTuple):
     check: str
 
 
-class DuckDBCatalog:
+class DuckDBCatalog(Catalog):
     """The relations that one connection sees."""
 
     def __init__(
@@ -101,7 +101,7 @@ class DuckDBCatalog:
             self._tables[key] = self._table(*entry)
         return self._tables[key]
 
-    def locate(self, path: Sequence[str], within: Sequence[str]) -> Path | None:
+    def locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
         key = self._locate(path, within)
         return self._entries[key].path if key else None
 

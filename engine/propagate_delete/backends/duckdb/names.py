@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator
 
 import duckdb
 
-from ..outline import Path
+from ..catalog import Path
 from .driver import fetch
 
 _ENTRY = re.compile(r'(?:"[^"]*"|[^,"])+')

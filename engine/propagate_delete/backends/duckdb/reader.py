@@ -16,9 +16,8 @@ from ...base.arrays import IntArray
 from ...base.errors import DatabaseError
 from ...base.sizes import SIZES
 from ...inputs.opening import lock_again
-from ...sql.schema import Column, ForeignKey, StoredView, Table
-from ..outline import Path, TableOutline, ViewOutline
-from ..reader import Event, FunctionKind, Reader
+from ...sql.schema import Column, ForeignKey, Table
+from ..reader import FunctionKind, Reader
 from ..rows import Codec
 from . import values
 from .catalog import SCRATCH_PREFIX, DuckDBCatalog, column_clauses, column_of
@@ -101,35 +100,8 @@ class DuckDBReader(Reader):
             self.__dict__.pop("catalog", None)
         return version
 
-    def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
-        return self.catalog.find(path, within)
-
     def why_missing(self, path: Sequence[str]) -> str:
         return self._faults.get(path[-1], "")
-
-    def relation_names(self) -> list[str]:
-        return self.catalog.names()
-
-    def locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
-        return self.catalog.locate(path, within)
-
-    def table_outlines(self) -> list[TableOutline]:
-        return self.catalog.table_outlines()
-
-    def view_outlines(self) -> list[ViewOutline]:
-        return self.catalog.view_outlines()
-
-    def references_to(self, table: Table) -> list[ForeignKey]:
-        return self.catalog.references_to(table)
-
-    def parents_of(self, table: Table) -> list[Table]:
-        return self.catalog.parents_of(table)
-
-    def triggers(self, table: Table, event: Event) -> list[str]:
-        return self.catalog.triggers(table, event)
-
-    def checks(self, table: Table) -> list[str]:
-        return self.catalog.checks(table)
 
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
         return function_kinds(self.connection, names)

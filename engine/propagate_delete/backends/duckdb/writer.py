@@ -180,7 +180,7 @@ class DuckDBWriter(TextWriter):
         """Its text may not restore a value, and a CHECK that reads the clock may fail by now."""
         lossy = "a {0.type} value in {0.name} that an undo script could not restore exactly"
         faults = {lossy.format(c): self._changed_by_text(c) for c in stored_columns(table)}
-        for check in self.reader.checks(table):
+        for check in self.reader.catalog.checks(table):
             faults[f"values that would no longer pass CHECK ({check})"] = spliced(f"NOT ({check})")
         outputs = [call("bool_or", test) for test in faults.values()]
         [found] = self.reader.rows(self.reader.select_by_id(outputs, table, table.path[-1], ids))

@@ -45,7 +45,7 @@ def watch(reader: PostgresReader, expected: Mapping[Table, int]) -> Callable[[],
         return {row["oid"]: row for row in session.records(query)}
 
     before = tally()
-    wanted = {reader.relation_of(table).oid: count for table, count in expected.items()}
+    wanted = {reader.catalog.relation_of(table).oid: count for table, count in expected.items()}
 
     def suspects() -> list[Table]:
         after, found = tally(), []

@@ -4,17 +4,20 @@ Each row belongs to exactly one `Table`, or a plan could pay for it twice. So a 
 of its partitioned table, and a table that others inherit from holds only its own rows.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 from sqlglot import exp
 
 from ... import sql
-from ...base.errors import UnsupportedSQLError
+from ...base.errors import DatabaseError, UnsupportedSQLError
 from ...base.immutable import immutable
 from ...sql.schema import ForeignKey, StoredView, Table
+from ..catalog import Catalog, Path, TableOutline, ViewOutline
 from ..damage import Damage, without_damaged_keys
-from .constraints import other_unique_indexes
+from . import outlines
+from .constraints import ENFORCED, UpdateRules, other_unique_indexes
 from .foreign_keys import keys_to
 from .session import PostgresSession
 from .settings import PLAIN_TEXT
@@ -112,28 +115,51 @@ class PostgresTable:
     disguised: Mapping[str, str]
 
 
-class PostgresCatalog:
+_Snapshot = Callable[[], AbstractContextManager[None]]
+
+
+class PostgresCatalog(Catalog):
     """The relations that one connection sees, in one version of the catalog."""
 
     def __init__(
-        self, session: PostgresSession, types: Types, damage: Damage = frozenset()
+        self,
+        session: PostgresSession,
+        types: Types,
+        snapshot: _Snapshot,
+        damage: Damage = frozenset(),
     ) -> None:
-        self._session, self._types, self.damage = session, types, damage
+        self._session, self._types, self._snapshot, self.damage = session, types, snapshot, damage
         self._found: dict[tuple[str, ...], Table | StoredView | None] = {}
         self._relations: dict[tuple[str, ...], PostgresTable] = {}
         self._references: dict[Table, list[ForeignKey]] = {}
 
     def names(self) -> list[str]:
-        return [row["name"] for row in self._session.records(_ALL_NAMES)]
+        with self._snapshot():
+            return [row["name"] for row in self._session.records(_ALL_NAMES)]
 
-    def find(self, path: Sequence[str]) -> Table | StoredView | None:
+    def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
         key = tuple(path)
         if key not in self._found:
-            self._found[key] = self._look_up(key)
+            with self._snapshot():
+                self._found[key] = self._look_up(key)
         return self._found[key]
 
-    def locate(self, path: Sequence[str]) -> tuple[str, ...] | None:
-        return next(((entry["schema"], entry["name"]) for entry in self._named(path)), None)
+    def locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
+        with self._snapshot():
+            return next(((entry["schema"], entry["name"]) for entry in self._named(path)), None)
+
+    def table_outlines(self) -> list[TableOutline]:
+        with self._snapshot():
+            return outlines.tables(self._session)
+
+    def view_outlines(self) -> list[ViewOutline]:
+        with self._snapshot():
+            return outlines.views(self._session)
+
+    def relation_of(self, table: Table) -> PostgresTable:
+        if (relation := self.relation(table.path)) is None:
+            raise DatabaseError(f"The table {table.name} no longer exists.")
+        return relation
 
     def relation(self, path: Sequence[str]) -> PostgresTable | None:
         """The table, or the partition, with this full path."""
@@ -148,15 +174,31 @@ class PostgresCatalog:
     def references_to(self, parent: Table) -> list[ForeignKey]:
         if parent not in self._references:
             relation = self.relation(parent.path)
-            keys = keys_to(self._session, relation.oid, self.whole_and_part) if relation else []
+            with self._snapshot():
+                keys = keys_to(self._session, relation.oid, self.whole_and_part) if relation else []
             self._references[parent] = keys
         return self._references[parent]
 
-    def triggers(self, oid: int, event: str) -> list[str]:
+    def parents_of(self, child: Table) -> list[Table]:
+        with self._snapshot():
+            found = self._session.records(
+                "SELECT confrelid::int8 AS parent FROM pg_constraint k "
+                f"WHERE contype = 'f' AND {ENFORCED} AND "
+                f"coalesce(pg_partition_root(conrelid), conrelid) = {self.relation_of(child).oid}"
+            )
+            return [self.whole_and_part(row["parent"])[0] for row in found]
+
+    def checks(self, table: Table) -> list[str]:
+        written = [column.name for column in table.columns if not column.generated]
+        with self._snapshot():
+            return UpdateRules(self._session, self.relation_of(table).oid, written).checks
+
+    def triggers(self, table: Table, event: str) -> list[str]:
         """The triggers and rules that `event` sets off in a table or its partitions."""
         bit, code = _EVENTS[event]
-        query = _REACTIONS.format(oid=oid, bit=bit, code=code, rule=RULE)
-        return [row["name"] for row in self._session.records(query)]
+        query = _REACTIONS.format(oid=self.relation_of(table).oid, bit=bit, code=code, rule=RULE)
+        with self._snapshot():
+            return [row["name"] for row in self._session.records(query)]
 
     def _read(self, query: str, oid: int | str) -> list[dict[str, Any]]:
         return self._session.records(query.format(oid=oid))

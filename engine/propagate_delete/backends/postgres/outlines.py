@@ -1,6 +1,6 @@
 """All of PostgreSQL's tables, and all its views, each in one query that locks none of them."""
 
-from ..outline import Read, TableOutline, ViewOutline
+from ..catalog import Read, TableOutline, ViewOutline
 from .constraints import ENFORCED
 from .session import PostgresSession
 

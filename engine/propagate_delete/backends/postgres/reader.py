@@ -12,15 +12,13 @@ from ... import sql
 from ...base.arrays import IntArray
 from ...base.errors import DatabaseError, UnsupportedSQLError
 from ...sql import call, cast
-from ...sql.schema import Column, ForeignKey, StoredView, Table
+from ...sql.schema import Column, ForeignKey, Table
 from ..clock import Clock
 from ..damage import Key, find_damage
-from ..outline import Path, TableOutline, ViewOutline
-from ..reader import Event, FunctionKind, Reader
-from . import outlines, rewrite, row_ids, values
+from ..reader import FunctionKind, Reader
+from . import rewrite, row_ids, values
 from .catalog import VERSION, PostgresCatalog, PostgresTable
 from .codecs import python_reader, text_of
-from .constraints import ENFORCED, UpdateRules
 from .functions import function_kinds, read_clock, stopped
 from .joining import run_query
 from .session import PostgresSession, texts_of
@@ -41,14 +39,14 @@ _ARRAY_ITEM = np.dtype([("length", ">i4"), ("value", ">i8")])
 
 class PostgresReader(Reader):
     dialect = "postgres"
+    catalog: PostgresCatalog
 
     def __init__(self, session: PostgresSession, *, owned: bool) -> None:
         self.session = session
         self.types = Types(session)
-        self.catalog = PostgresCatalog(session, self.types)
+        self.catalog = PostgresCatalog(session, self.types, self.snapshot)
         self.clock = Clock(lambda: read_clock(session), stopped)
         self._owned = owned
-        self._version: Hashable = None
         self._watch: ChangeDetector | None = None
         self._pinned: set[Table] = set()
         self.locked: set[Table] | None = None
@@ -63,62 +61,15 @@ class PostgresReader(Reader):
             version = tuple(*self.session.texts(VERSION))
         if version != self._version:
             self.types.forget()
-            self._version, self.catalog = version, PostgresCatalog(self.session, self.types)
+            self._version = version
+            self.catalog = PostgresCatalog(self.session, self.types, self.snapshot)
         return version, self.catalog.damage
 
     def verify_keys(self, keys: Iterable[tuple[Table, Key]]) -> bool:
         if found := find_damage(self, keys, lambda t, a: rewrite.unindexed(sql.table(t.path), a)):
-            self.catalog = PostgresCatalog(self.session, self.types, self.catalog.damage | found)
+            damage = self.catalog.damage | found
+            self.catalog = PostgresCatalog(self.session, self.types, self.snapshot, damage)
         return bool(found)
-
-    def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
-        with self.snapshot():
-            return self.catalog.find(path)
-
-    def relation_of(self, table: Table) -> PostgresTable:
-        with self.snapshot():
-            relation = self.catalog.relation(table.path)
-        if relation is None:
-            raise DatabaseError(f"The table {table.name} no longer exists.")
-        return relation
-
-    def relation_names(self) -> list[str]:
-        with self.snapshot():
-            return self.catalog.names()
-
-    def locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
-        with self.snapshot():
-            return self.catalog.locate(path)
-
-    def table_outlines(self) -> list[TableOutline]:
-        with self.snapshot():
-            return outlines.tables(self.session)
-
-    def view_outlines(self) -> list[ViewOutline]:
-        with self.snapshot():
-            return outlines.views(self.session)
-
-    def references_to(self, table: Table) -> list[ForeignKey]:
-        with self.snapshot():
-            return self.catalog.references_to(table)
-
-    def parents_of(self, table: Table) -> list[Table]:
-        with self.snapshot():
-            found = self.session.records(
-                "SELECT confrelid::int8 AS parent FROM pg_constraint k "
-                f"WHERE contype = 'f' AND {ENFORCED} AND "
-                f"coalesce(pg_partition_root(conrelid), conrelid) = {self.relation_of(table).oid}"
-            )
-            return [self.catalog.whole_and_part(row["parent"])[0] for row in found]
-
-    def checks(self, table: Table) -> list[str]:
-        with self.snapshot():
-            written = [column.name for column in table.columns if not column.generated]
-            return UpdateRules(self.session, self.relation_of(table).oid, written).checks
-
-    def triggers(self, table: Table, event: Event) -> list[str]:
-        with self.snapshot():
-            return self.catalog.triggers(self.relation_of(table).oid, event)
 
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
         with self.snapshot():
@@ -263,13 +214,13 @@ class PostgresReader(Reader):
         self.session.cancel()
 
     def row_id(self, table: Table, alias: str) -> exp.Expr:
-        return row_ids.row_id(alias, self.relation_of(table).partitions)
+        return row_ids.row_id(alias, self.catalog.relation_of(table).partitions)
 
     def among(self, row_id: exp.Expr, ids: IntArray) -> exp.Expr:
         return row_ids.among(row_id, ids)
 
     def hidden_id(self, table: Table) -> Column:
-        if self.relation_of(table).partitions:
+        if self.catalog.relation_of(table).partitions:
             raise UnsupportedSQLError(
                 f"The ctid of {table.name} is not supported: rows of different partitions can "
                 "have the same. Tell the rows apart by a key, or by row_number().",

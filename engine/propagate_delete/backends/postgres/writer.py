@@ -82,7 +82,9 @@ class PostgresWriter(TextWriter):
 
     def capture(self, table: Table, ids: IntArray) -> Rows:
         reader = self.reader
-        self._captured |= dict.fromkeys((table.path, table.short_path), reader.relation_of(table))
+        self._captured |= dict.fromkeys(
+            (table.path, table.short_path), reader.catalog.relation_of(table)
+        )
         codecs = tuple(
             codec_of(reader.types.of(column), is_key=column.name in table.primary_key)
             for column in table.columns
@@ -185,7 +187,7 @@ class PostgresWriter(TextWriter):
         """With no key to refuse them, two undos that both miss a row would both insert it."""
         self.begin()
         self._session.run(_UNDO_LOCK)
-        lockable = [table for table in tables if self.reader.relation_of(table).lockable]
+        lockable = [table for table in tables if self.reader.catalog.relation_of(table).lockable]
         self.reader.lock(lockable, _UNDO_LOCK_MODE)
         if not self._session.borrowed:
             self._session.run(_CHECK_LATER)

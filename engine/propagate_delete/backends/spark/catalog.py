@@ -10,12 +10,11 @@ from ... import sql
 from ...base.errors import DatabaseError, UnsupportedSQLError
 from ...base.immutable import immutable
 from ...sql.schema import Column, StoredView, Table
+from ..catalog import Catalog, Path
 from .columns import column_of
 from .row_ids import ROW_ID
 from .session import SCRATCH_PREFIX, SparkClient, SparkError
 from .spelling import spelled
-
-Path = tuple[str, ...]
 
 # With any of these set to true, Spark reads quotes otherwise than the parser of views does.
 _UNSUPPORTED_SETTINGS = (
@@ -51,7 +50,7 @@ class _Description:
     view: Mapping[str, Any] = field(default_factory=dict)
 
 
-class SparkCatalog:
+class SparkCatalog(Catalog):
     """The relations that one session sees. `version` counts the changes that `renew` has seen."""
 
     def __init__(self, session: SparkClient) -> None:

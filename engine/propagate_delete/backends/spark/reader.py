@@ -12,9 +12,9 @@ from ... import sql
 from ...base.arrays import IntArray
 from ...base.errors import DatabaseError, OutOfTimeError
 from ...base.sizes import SIZES
-from ...sql.schema import Column, ForeignKey, StoredView, Table
+from ...sql.schema import Column, Table
 from ..clock import Clock
-from ..reader import Event, FunctionKind, Reader
+from ..reader import FunctionKind, Reader
 from . import row_ids, session, values
 from .catalog import SparkCatalog
 from .columns import column_of
@@ -30,10 +30,11 @@ _SCANNED = "spark_scanned"
 
 class SparkReader(Reader):
     dialect = "spark"
+    catalog: SparkCatalog
 
     def __init__(self, session: SparkClient) -> None:
         self._session = session
-        self._catalog = SparkCatalog(session)
+        self.catalog = SparkCatalog(session)
         self.clock = Clock(lambda: read_clock(session), stopped)
         self._reading: Reading | None = None  # None outside a snapshot
 
@@ -41,20 +42,8 @@ class SparkReader(Reader):
         self._session.close()
 
     def catalog_version(self) -> Hashable:
-        self._catalog.renew()
-        return self._catalog.version
-
-    def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
-        return self._catalog.find(path, within)
-
-    def relation_names(self) -> list[str]:
-        return self._catalog.names()
-
-    def references_to(self, table: Table) -> list[ForeignKey]:
-        return []
-
-    def triggers(self, table: Table, event: Event) -> list[str]:
-        return []
+        self.catalog.renew()
+        return self.catalog.version
 
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
         return {name: kind for name in names if (kind := function_kind(self._session, name))}
@@ -72,7 +61,7 @@ class SparkReader(Reader):
             return tuple(map(column_of, self._session.spark.sql(text).schema))
 
     def fold(self, name: str, *, quoted: bool = True) -> str:
-        return name if self._catalog.is_case_sensitive else name.lower()
+        return name if self.catalog.is_case_sensitive else name.lower()
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
@@ -80,7 +69,7 @@ class SparkReader(Reader):
         if self._reading:
             yield
             return
-        reading = self._reading = Reading(self._catalog, self._plain_rows)
+        reading = self._reading = Reading(self.catalog, self._plain_rows)
         try:
             with self._session.scratch():
                 yield
@@ -170,7 +159,7 @@ class SparkReader(Reader):
         paths = [tuple(part.name for part in node.parts) for node in query.find_all(exp.Table)]
         scans = _scans_with_ids(query)
         with_ids = list(dict.fromkeys(table for _, table in scans))
-        tables = dict.fromkeys([*filter(None, map(self._catalog.table_at, paths)), *with_ids])
+        tables = dict.fromkeys([*filter(None, map(self.catalog.table_at, paths)), *with_ids])
         most_alike = self._reading.note(tables, with_ids)
         for node, table in scans:
             node.replace(sql.derived(row_ids.numbered(table, most_alike[table]), node.alias))

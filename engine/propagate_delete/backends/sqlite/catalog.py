@@ -13,9 +13,9 @@ from ... import sql
 from ...base.errors import DatabaseError
 from ...base.immutable import immutable
 from ...sql.schema import Column, ForeignKey, StoredView, Table
+from ..catalog import Catalog, Path, TableOutline, ViewOutline
 from ..damage import Damage, without_damaged_keys
 from ..foreign_keys import split_by_outcome
-from ..outline import Path, TableOutline, ViewOutline
 from ..rows import stored_columns
 from . import ddl
 from .columns import ANY, BINARY, affinity_of, collation_of, free_rowid_name, stored_column
@@ -62,7 +62,7 @@ def source_of(table: Table) -> str:
     return ".".join(map(quoted, table.path))
 
 
-class SQLiteCatalog:
+class SQLiteCatalog(Catalog):
     """The relations that one connection sees."""
 
     def __init__(
@@ -108,7 +108,7 @@ class SQLiteCatalog:
         names = tuple(row[1] for row in self._about(entry.path, "table_info"))
         return StoredView(entry.path, ddl.view_query(entry.definition, self._is_valid), names)
 
-    def locate(self, path: Sequence[str], within: Sequence[str]) -> Path | None:
+    def locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
         entry = self._locate(path, within)
         return entry.path if entry else None
 

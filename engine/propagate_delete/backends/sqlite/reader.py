@@ -14,11 +14,10 @@ from ... import sql
 from ...base.arrays import IntArray
 from ...base.errors import DatabaseError
 from ...sql import call
-from ...sql.schema import Column, ForeignKey, StoredView, Table
+from ...sql.schema import Column, ForeignKey, Table
 from ..clock import Clock
 from ..damage import Key, find_damage
-from ..outline import Path, TableOutline, ViewOutline
-from ..reader import Event, FunctionKind, Reader
+from ..reader import FunctionKind, Reader
 from . import refusals, values
 from .catalog import SQLiteCatalog, schemas, source_of
 from .clock import read_clock, stopped
@@ -97,38 +96,11 @@ class SQLiteReader(Reader):
             self.catalog = SQLiteCatalog(self.connection, self.fold, self.catalog.damage | found)
         return bool(found)
 
-    def find(self, path: Sequence[str], within: Sequence[str] = ()) -> Table | StoredView | None:
-        return self.catalog.find(path, within)
-
-    def relation_names(self) -> list[str]:
-        return self.catalog.names()
-
-    def locate(self, path: Sequence[str], within: Sequence[str] = ()) -> Path | None:
-        return self.catalog.locate(path, within)
-
-    def table_outlines(self) -> list[TableOutline]:
-        return self.catalog.table_outlines()
-
-    def view_outlines(self) -> list[ViewOutline]:
-        return self.catalog.view_outlines()
-
-    def references_to(self, table: Table) -> list[ForeignKey]:
-        return self.catalog.references_to(table)
-
-    def parents_of(self, table: Table) -> list[Table]:
-        return self.catalog.parents_of(table)
-
-    def checks(self, table: Table) -> list[str]:
-        return self.catalog.checks(table)
-
     def declared_types(self, table: Table) -> Mapping[str, str]:
         return {name: declared for _, name, declared, *_ in self.catalog.column_facts(table)}
 
     def hidden_columns(self, table: Table) -> Collection[str]:
         return [name for _, name, *_, hidden in self.catalog.column_facts(table) if hidden == 1]
-
-    def triggers(self, table: Table, event: Event) -> list[str]:
-        return self.catalog.triggers(table, event)
 
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
         kinds: dict[str, FunctionKind] = {}

@@ -43,7 +43,7 @@ def catalog_of(backend: Backend, schemas: Iterable[Sequence[str]], name: Sequenc
     may_lack_one = backend.traits.has_catalogs and (len(name) < 3 or backend.traits.nests_schemas)
     for catalog, *_ in schemas if may_lack_one else ():
         # A schema of that name may hold others, but a name is never relative to it.
-        if (path := backend.locate([catalog, *name])) and backend.fold(path[0]) == catalog:
+        if (path := backend.catalog.locate([catalog, *name])) and backend.fold(path[0]) == catalog:
             return (catalog,)
     return ()
 
@@ -185,7 +185,7 @@ class SearchPath:
 
     def _ends_in_main(self) -> bool:
         """DuckDB looks in `main` last, once it has been given schemas that exist."""
-        known = {tuple(self.backend.fold(n).split(".")[:-1]) for n in self.backend.relation_names()}
+        known = {tuple(self.backend.fold(n).split(".")[:-1]) for n in self.backend.catalog.names()}
         known |= {*self._created, *_USUAL}
         return self.backend.traits.searches_main_last and known.issuperset(self._current.schemas)
 

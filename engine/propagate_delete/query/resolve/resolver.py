@@ -385,7 +385,7 @@ class Resolver:
             return self._derived(resolved, path)
         if reason := self._backend.why_missing(path):
             raise InputError(reason)
-        known = [*self._backend.relation_names(), *map(".".join, self._definitions), *context.ctes]
+        known = [*self._backend.catalog.names(), *map(".".join, self._definitions), *context.ctes]
         written = ".".join(part.name for part in node.parts)
         hint = (
             did_you_mean(written, known)
