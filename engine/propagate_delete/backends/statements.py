@@ -19,20 +19,14 @@ from .surplus import is_surplus
 class TextWriter(Speller):
     """For a database that writes and reads the text of its values in SQL, and can join a list."""
 
-    def delete(self, rows: Rows) -> str:
-        using, condition = match(self, rows, None)
+    def delete(self, rows: Rows, kept: int = 0) -> str:
+        using, condition = self._picking(rows, kept)
         target = sql.table(rows.table.short_path, PRESENT if using else None, spell=self.name)
         return self.text(exp.Delete(this=target, using=using, where=exp.Where(this=condition)))
 
-    def delete_surplus(self, rows: Rows, kept: int) -> str:
-        target = sql.table(rows.table.short_path, spell=self.name)
-        return self.text(exp.Delete(this=target, where=exp.Where(this=self._surplus(rows, kept))))
-
     def update(self, rows: Rows, values: Mapping[Column, exp.Expr], kept: int = 0) -> str:
         others = [column for column in values if column not in key_columns(rows.table)]
-        using, condition = (
-            ([], self._surplus(rows, kept)) if kept else match(self, rows, None, others)
-        )
+        using, condition = self._picking(rows, kept, others)
         target = sql.table(rows.table.short_path, PRESENT if using else None, spell=self.name)
         assignments = [self._assignment(column, value) for column, value in values.items()]
         return self.text(sql.update(target, assignments, condition, *using))
@@ -52,11 +46,16 @@ class TextWriter(Speller):
         """The value of `text`, under the settings of `capture`."""
         return str(self.reader.rows(sql.select([text]))[0][0])
 
-    def _surplus(self, rows: Rows, kept: int) -> exp.Expr:
+    def _picking(
+        self, rows: Rows, kept: int, also: Sequence[Column] = ()
+    ) -> tuple[list[exp.Expr], exp.Expr]:
+        """Like `match`, for all but the first `kept` copies of each of `rows`."""
+        if not kept:
+            return match(self, rows, None, also)
         table, (using, condition) = rows.table, match(self, rows, None)
         alias = PRESENT if using else None
         fields = fields_of(self, rows.grouped()[0], key_columns(table))
-        return is_surplus(
+        return [], is_surplus(
             [self.column(name, alias) for name in self.copy_names(table)],
             [field.stored(alias) for field in fields],
             [sql.table(table.short_path, alias, spell=self.name), *using],

@@ -83,8 +83,8 @@ class Writer(ABC):
     # Spelling. None of these touches the connection, which may be closed by now.
 
     @abstractmethod
-    def delete(self, rows: Rows) -> str:
-        """A DELETE of `rows`, which must include all their copies."""
+    def delete(self, rows: Rows, kept: int = 0) -> str:
+        """A DELETE of all but the first `kept` copies of each of `rows`. It can be run twice."""
 
     @abstractmethod
     def update(self, rows: Rows, values: Mapping[Column, exp.Expr], kept: int = 0) -> str:
@@ -112,10 +112,6 @@ class Writer(ABC):
         """
         return ()
 
-    def delete_surplus(self, rows: Rows, kept: int) -> str:
-        """A DELETE of all but the first `kept` copies of each of `rows`. It can be run twice."""
-        raise NotImplementedError("no table has `copy_names`")
-
     def restore(self, rows: Rows, path: Sequence[str]) -> str:
         """An INSERT into `path` of those of `rows` that it lacks, so that it can be run twice.
 
@@ -125,7 +121,7 @@ class Writer(ABC):
         raise NotImplementedError("this database is never written to")
 
     def restore_surplus(self, rows: Rows, kept: int, path: Sequence[str]) -> str:
-        """Takes `delete_surplus` back: each row gets as many copies as it had before."""
+        """Takes back a `delete` that `kept` some: each row gets as many copies as it had before."""
         return self.restore(rows.with_more_copies(kept), path)
 
     def revert(self, change: Change, path: Sequence[str]) -> list[str]:

@@ -19,7 +19,7 @@ from ..base.arrays import NOTHING, BoolArray, IntArray, distinct
 from ..base.errors import NotAppliedError, UnsupportedSQLError
 from ..base.immutable import immutable
 from ..sql.schema import Column, RowIds, Table
-from .steps import Step, Update, count_matches
+from .steps import Step, Update
 
 
 @immutable
@@ -191,7 +191,7 @@ def _capture(
     counts = Counter(all_copies.take(np.searchsorted(every, kept)).records)
     staying = np.fromiter((counts[record] for record in rows.records), np.int64, len(rows))
     are_last = (all_copies.earlier_copies()[going] >= staying).all()
-    if not are_last or count_matches(backend, rows) != len(every):
+    if not are_last or backend.count(writer.find(rows)) != len(every):
         _refuse_to_keep(table, "no DELETE can tell the copies that go from the rows that stay")
     return rows, staying
 
@@ -311,7 +311,7 @@ def _deletions(
 def _check_told_apart(backend: Backend, rows: Rows) -> None:
     """Where a type's text is not known to be exact, ask the database what a statement matches."""
     doubtful = [column for column in key_columns(rows.table) if not rows.codec(column).proven]
-    if doubtful and count_matches(backend, rows) != len(rows):
+    if doubtful and backend.count(backend.writer.find(rows)) != len(rows):
         raise UnsupportedSQLError(
             f"No DELETE can tell the planned rows of {rows.table.name} from others that differ "
             f"only in the {doubtful[0].type} column {doubtful[0].name}. "
@@ -336,8 +336,7 @@ def _check_detached_apart(steps: Sequence[Step]) -> None:
 def _check_definition(backend: Backend, table: Table) -> None:
     """The name in the statements must still mean the same table, with the same columns."""
     now = backend.find([backend.fold(part) for part in table.short_path])
-    same = isinstance(now, Table) and now == table and now.columns == table.columns
-    if not same:
+    if not (isinstance(now, Table) and now == table and now.columns == table.columns):
         raise NotAppliedError(
             f"{table.name} has been altered, dropped or hidden by another table since the plan "
             "was made. Make a new plan."

@@ -10,7 +10,6 @@ from typing import ClassVar, NoReturn
 import numpy as np
 from sqlglot import exp
 
-from .. import sql
 from ..backends.base import Backend
 from ..backends.reader import Event
 from ..backends.rows import Change, Rows, Text
@@ -58,9 +57,7 @@ class Step:
 
     @cached_property
     def statement(self) -> str:
-        if self.kept:
-            return self.writer.delete_surplus(self.rows, self.kept)
-        return self.writer.delete(self.rows)
+        return self.writer.delete(self.rows, self.kept)
 
     def fixed(self) -> Step:
         """The step as it is applied, within a snapshot."""
@@ -87,7 +84,8 @@ class Step:
 
     def is_done(self, backend: Backend) -> bool:
         """Whether the rows have gone, and the kept copies have not."""
-        return count_matches(backend, self.rows) == len(self.all_copies) - len(self.rows)
+        left = backend.count(backend.writer.find(self.rows))
+        return left == len(self.all_copies) - len(self.rows)
 
     def check_count(self, matched: int) -> None:
         if matched != len(self.rows):
@@ -152,13 +150,5 @@ class Update(Step):
     def undo_statements(self, path: Sequence[str]) -> list[str]:
         assert self.texts is not None
         before = self.all_copies
-        return self.writer.revert(
-            Change(before, before.overwritten(self.texts), (*self.values,)), path
-        )
-
-
-def count_matches(backend: Backend, rows: Rows) -> int:
-    """How many rows of the table a statement would take for copies of `rows`."""
-    matches = sql.derived(backend.writer.find(rows), "matches")
-    [(count,)] = backend.rows(sql.select([sql.count()], [matches]))
-    return int(count)
+        change = Change(before, before.overwritten(self.texts), (*self.values,))
+        return self.writer.revert(change, path)

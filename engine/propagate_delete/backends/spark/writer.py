@@ -44,10 +44,10 @@ class SparkWriter(Writer):
         """Each statement commits on its own."""
         return table, stage
 
-    def delete(self, rows: Rows) -> str:
+    def delete(self, rows: Rows, kept: int = 0) -> str:
+        assert not kept, "no table has `copy_names`"
         table = sql.table(rows.table.short_path, spell=spelling.name)
-        statement = exp.Delete(this=table, where=exp.Where(this=_condition(rows)))
-        return _text(statement)
+        return _text(exp.Delete(this=table, where=exp.Where(this=_condition(rows))))
 
     def update(self, rows: Rows, values: Mapping[Column, exp.Expr], kept: int = 0) -> str:
         assert not kept, "no table has `copy_names`"

@@ -20,7 +20,7 @@ from ..matching import Cell, Form, in_lists, is_readable, one_by_one, one_liner,
 from ..reverting import turning_back
 from ..rows import Change, key_columns
 from ..surplus import is_surplus
-from .columns import ANY, BINARY, collation_of
+from .columns import ANY, BINARY, collation_of, free_rowid_name
 from .spelling import (
     Value,
     bytewise,
@@ -57,24 +57,22 @@ class Planned:
     encoding: str
     signed: bool
 
-    def delete(self) -> str:
-        return self._delete_where(self.condition())
+    def delete(self, kept: int) -> str:
+        """See `Writer.delete`."""
+        where = exp.Where(this=self._surplus(kept) if kept else self.condition())
+        return statement(text_of(exp.Delete(this=_table(self.table.short_path), where=where)))
 
-    def delete_surplus(self, rowid: str, kept: int) -> str:
-        """See `Writer.delete_surplus`."""
-        return self._delete_where(self.surplus(rowid, kept))
-
-    def surplus(self, rowid: str, kept: int) -> exp.Expr:
+    def _surplus(self, kept: int) -> exp.Expr:
+        rowid = free_rowid_name(self.table)
+        assert rowid, "only a table with `copy_names` keeps some copies"
         ids, source = [exp.column(rowid)], _table(self.table.short_path)
         return is_surplus(ids, self._whole(), [source], self.condition(), kept)
 
-    def update(
-        self, values: Mapping[Column, exp.Expr], condition: exp.Expr | None, *, aborting: bool
-    ) -> str:
-        """See `Writer.update`. A `condition` picks some of the copies."""
+    def update(self, values: Mapping[Column, exp.Expr], kept: int, *, aborting: bool) -> str:
+        """See `Writer.update`."""
         assignments = [_assignment(column, value.copy()) for column, value in values.items()]
-        target = _table(self.table.short_path)
-        update = sql.update(target, assignments, condition or self._still(values))
+        condition = self._surplus(kept) if kept else self._still(values)
+        update = sql.update(_table(self.table.short_path), assignments, condition)
         return _aborting(update) if aborting else statement(text_of(update))
 
     def revert(
@@ -104,10 +102,6 @@ class Planned:
         return sql.all_of(
             test for part in (self, *alone) for test in sql.conjuncts(part.condition())
         )
-
-    def _delete_where(self, condition: exp.Expr) -> str:
-        target = _table(self.table.short_path)
-        return statement(text_of(exp.Delete(this=target, where=exp.Where(this=condition))))
 
     def condition(self) -> exp.Expr:
         """True of these rows and their copies, and of no other row."""

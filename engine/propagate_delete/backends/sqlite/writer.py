@@ -108,24 +108,16 @@ class SQLiteWriter(Writer):
         values = {column: list(map(decoded, own)) for column, own in texts}
         return Planned(rows.table, values, self.reader.encoding, rows.table in self._signed)
 
-    def delete(self, rows: Rows) -> str:
-        return self._planned(rows).delete()
+    def delete(self, rows: Rows, kept: int = 0) -> str:
+        return self._planned(rows).delete(kept)
 
     def copy_names(self, table: Table) -> tuple[str, ...]:
         """A table WITHOUT ROWID has a key, and so no identical rows."""
         name = free_rowid_name(table)
         return (name,) if name else ()
 
-    def delete_surplus(self, rows: Rows, kept: int) -> str:
-        [rowid] = self.copy_names(rows.table)
-        return self._planned(rows).delete_surplus(rowid, kept)
-
     def update(self, rows: Rows, values: Mapping[Column, exp.Expr], kept: int = 0) -> str:
-        planned, condition = self._planned(rows), None
-        if kept:
-            [rowid] = self.copy_names(rows.table)
-            condition = planned.surplus(rowid, kept)
-        return planned.update(values, condition, aborting=rows.table in self._lenient)
+        return self._planned(rows).update(values, kept, aborting=rows.table in self._lenient)
 
     def find(self, rows: Rows) -> exp.Query:
         condition = self._planned(rows).condition()
