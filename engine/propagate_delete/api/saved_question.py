@@ -103,11 +103,8 @@ def resumed(document: Document, inquiry: Inquiry, request: Request, later: Later
         raise foreign("the view has other columns")
     script = script_of(document, backend, inquiry.rules)
     script.locate(backend)
-    goal, queries, recheck = (
-        Goal(view, target.conditions, request.at_least, target.until),
-        None,
-        None,
-    )
+    goal = Goal(view, target.conditions, request.at_least, target.until)
+    queries, recheck = None, None
     if lineage := document["lineage"]:
         recheck = gate_recheck(goal, request, lineage["digest"], is_fragile=lineage["fragile"])
     elif script.steps:

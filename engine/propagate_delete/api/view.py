@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias, Unpack
 
-from ..backends.base import Backend
 from ..base.arguments import PATH, check_type, listed
 from ..base.choices import Minimize, Solver
 from ..base.errors import InputError
@@ -38,15 +37,8 @@ class View:
     tuples. Where it is optional and absent, the question is about the view being non-empty.
     """
 
-    def __init__(
-        self,
-        backend: Backend,
-        spec: ViewSpec,
-        read: Callable[[ViewSource], tuple[ViewFile, str]],
-        encoding: str | None,
-        time_limit: float | None = None,
-    ) -> None:
-        self._asker, self._read = Asker(backend, spec, encoding, time_limit), read
+    def __init__(self, asker: Asker, read: Callable[[ViewSource], tuple[ViewFile, str]]) -> None:
+        self._asker, self._read = asker, read
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -213,14 +205,11 @@ class View:
         check_choice("solver", solver, Solver)
 
         def question(inquiry: Inquiry) -> Witness:
-            bound, given = self._asker.bound, TargetSpec(tuples, where, tuples_from)
-            with self._asker.backend.deadline(inquiry.budget):
-                view = (
-                    self._asker.spec.unprotected(self._asker.backend)
-                    if bound.view.protected
-                    else bound.view
-                )
-                target = given.rows(view, bound.options, self._asker.encoding)
+            asker, given = self._asker, TargetSpec(tuples, where, tuples_from)
+            bound = asker.bound
+            with asker.backend.deadline(inquiry.budget):
+                view = asker.spec.unprotected(asker.backend) if bound.view.protected else bound.view
+                target = given.rows(view, bound.options, asker.encoding)
             own = replace(inquiry, view=view, rules=replace(inquiry.rules, marks={}))
             return witness(own, target, replace(bound.rules, marks={}), solver)
 

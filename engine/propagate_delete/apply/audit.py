@@ -9,11 +9,11 @@ from dataclasses import field
 
 import numpy as np
 
-from .. import sql
 from ..backends.base import Backend
 from ..base.arrays import NOTHING, IntArray
 from ..base.errors import DatabaseError, NotAppliedError
 from ..base.immutable import immutable
+from ..query.options import TableRows
 from ..sql.schema import Table
 
 _ROWS_AT_A_TIME = 50_000
@@ -63,8 +63,7 @@ def _hashes(backend: Backend, table: Table) -> IntArray:
     parts = [NOTHING]
     try:
         with backend.snapshot():
-            every = sql.select([backend.row_id(table, "t")], [backend.scan(table, "t")])
-            ids = np.sort(backend.integers(every)[0])
+            ids = np.sort(TableRows(table).ids(backend))
             for start in range(0, len(ids), _ROWS_AT_A_TIME):
                 rows = backend.writer.capture(table, ids[start : start + _ROWS_AT_A_TIME])
                 parts.append(np.fromiter(map(hash, rows.tuples(table.columns)), np.int64))

@@ -10,7 +10,7 @@ from itertools import chain
 
 import numpy as np
 
-from ..base.arrays import NO_ROW, NOTHING, BoolArray, IntArray, marked
+from ..base.arrays import NO_ROW, NOTHING, BoolArray, IntArray
 from ..base.errors import LimitError
 from ..base.sizes import SIZES
 from ..forms.matrix import HittingSet, hit, select
@@ -79,7 +79,7 @@ def _in_witnesses(
         yield from _in_one_witness(inquiry, listed, answer)
         return
     whole = hitting_set(witnesses, cascade)
-    planned = marked(cascade.index.all_numbers(answer.rows), len(whole.cost))
+    planned = cascade.index.mask(answer.rows)
     # Under --at-least, the same targeted rows are to go.
     problem = replace(whole, witnesses=select(whole.witnesses, hit(whole.witnesses, planned)))
     rank, steps = by_table_size(cascade.index), 0

@@ -8,8 +8,8 @@ from ..base.sizes import SIZES
 from ..lineage.exactness import NotConjunctive
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..snapshot.inquiry import Inquiry
-from ..snapshot.joins import Joiner
-from ..snapshot.keys import likely_keys, proven_keys, share_a_row
+from ..snapshot.joins import Joiner, select_a_common_row
+from ..snapshot.keys import likely_keys, proven_keys
 from ..sql.schema import ForeignKey, Table
 from ..theory.dependencies import Dependency, closed
 from ..theory.domination import MayReplace, dominated
@@ -154,9 +154,8 @@ def self_join(inquiry: Inquiry, query: ConjunctiveQuery, aliases: Sequence[str])
     for first, second in combinations(map(query.atom, aliases), 2):
         if first.table and first.table == second.table:
             selective = query.selections[first.alias] and query.selections[second.alias]
-            if not selective or share_a_row(
-                Joiner(inquiry.backend, query), first.alias, second.alias
-            ):
+            ours, theirs = ((Joiner(inquiry.backend, query), a.alias) for a in (first, second))
+            if not selective or select_a_common_row(ours, theirs):
                 return f"it joins {first.table.name} with itself"
     return ""
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import marked
 from ..forms.matrix import hit
 from ..lineage.matrix.witnesses import fetch_witnesses
 from ..query.flatten.conjunctive import ConjunctiveQuery
@@ -34,7 +33,7 @@ def trimmed(inquiry: Inquiry, query: ConjunctiveQuery, answer: Answer) -> Answer
         rows = gathered([*witnesses.rows().items(), *answer.rows.items()])
         cascade = priced_cascade(inquiry, rows)
         problem = hitting_set(witnesses, cascade)
-        chosen = marked(cascade.index.all_numbers(answer.rows), len(problem.cost))
+        chosen = cascade.index.mask(answer.rows)
         if hit(problem.witnesses, chosen).all():
             kept = np.flatnonzero(without_needless_rows(problem, chosen))
             cost = int(problem.cost[kept].sum())

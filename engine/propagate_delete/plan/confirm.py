@@ -111,10 +111,8 @@ def rows_lost(views: Sequence[ViewQuery], rows: RowIds, limit: int) -> int:
 
 def _lost_from(view: ViewQuery, rows: RowIds, limit: int) -> int:
     tables = filter(None, map(table_of, view.query.find_all(exp.Table)))
-    if (
-        view.is_recursive
-        or math.prod(max(1, table.size) for table in tables) > SIZES.trifling_join_rows
-    ):
+    is_large = math.prod(max(1, table.size) for table in tables) > SIZES.trifling_join_rows
+    if view.is_recursive or is_large:
         return side_effects(view, None, rows, limit).count
     after = without_rows(view.backend, view.source, rows)
     return view.backend.count(Specification.at_nothing(view).lost(view.source, after))

@@ -87,9 +87,8 @@ def _references(
             if key.overwrites and key.child not in deleted:
                 continue
             above, below = references(backend, key, ids)
-            planned = np.isin(
-                below, (deleted if table in deleted else rows).get(key.child, NOTHING)
-            )
+            going = deleted if table in deleted else rows
+            planned = np.isin(below, going.get(key.child, NOTHING))
             parents = index.numbers(table, above[planned])
             children = index.numbers(key.child, below[planned])
             if len(parents):

@@ -43,10 +43,8 @@ class TableRows(NamedTuple):
     condition: exp.Expr | None = None
 
     def ids(self, backend: Backend) -> IntArray:
-        source, conditions = backend.scan(self.table, ROW), filter(None, [self.condition])
-        return backend.integers(
-            sql.select([backend.row_id(self.table, ROW)], [source], conditions)
-        )[0]
+        row_id, tests = backend.row_id(self.table, ROW), filter(None, [self.condition])
+        return backend.integers(sql.select([row_id], [backend.scan(self.table, ROW)], tests))[0]
 
 
 @immutable
@@ -143,15 +141,15 @@ class Options:
 
     def columns(self, table: Table, text: str, option: str) -> tuple[str, ...]:
         """The columns that a list with commas names."""
-        found = []
-        for item in map(str.strip, _LIST_ITEM.findall(text.strip())):
-            if (column := self.column(table, item)) is None:
-                hint = did_you_mean(item, (column.name for column in table.columns))
-                raise InputError(
-                    f"{option} names {item}, which is not a column of {table.name}.{hint}"
-                )
-            found.append(column.name)
-        return tuple(found)
+        items = map(str.strip, _LIST_ITEM.findall(text.strip()))
+        return tuple(self.column_for(table, item, option).name for item in items)
+
+    def column_for(self, table: Table, text: str, option: str) -> Column:
+        """Like `column`, but a name that the table lacks is an error in `option`."""
+        if column := self.column(table, text):
+            return column
+        hint = did_you_mean(text, (column.name for column in table.columns))
+        raise InputError(f"{option} names {text}, which is not a column of {table.name}.{hint}")
 
     def column(self, table: Table, text: str) -> Column | None:
         """The column that `text` names: as SQL would, or else letter for letter."""

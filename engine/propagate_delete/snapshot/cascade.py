@@ -10,7 +10,7 @@ from sqlglot import exp
 
 from .. import sql
 from ..backends.base import Backend
-from ..base.arrays import NOTHING, IntArray, marked
+from ..base.arrays import NOTHING, IntArray
 from ..base.graphs import descendants
 from ..base.immutable import immutable
 from ..base.sizes import SIZES
@@ -34,6 +34,11 @@ class Cascade:
     cost: IntArray
     parents: IntArray
     children: IntArray
+
+    def taking(self, rows: RowIds) -> RowIds:
+        """`rows`, and all that go with them."""
+        deleted = descendants(self.index.mask(rows), self.parents, self.children)
+        return self.index.rows(np.flatnonzero(deleted))
 
 
 def fetch_cascade(inquiry: Inquiry, rows: RowIds) -> Cascade:
@@ -115,9 +120,8 @@ def references(
     for name, wanted in {"parent": parents, "child": children}.items():
         if wanted is not None:
             conditions.append(backend.among(ids[name], wanted))
-    above, below = backend.integers(
-        sql.select(ids, scans_of(backend, key), conditions, limit=limit)
-    )
+    query = sql.select(ids, scans_of(backend, key), conditions, limit=limit)
+    above, below = backend.integers(query)
     return above, below
 
 
@@ -154,11 +158,8 @@ class _Walk:
     def step(self, inquiry: Inquiry, near: IntArray, limit: int) -> IntArray:
         """Fetch the rows that the `near` ones lead to. Gives none once the key is read `whole`."""
         is_long = len(self.generations) >= SIZES.cascade_generations
-        if (
-            self.may_read_whole
-            and is_long
-            and self.seconds * SIZES.cascade_rows_a_second > self.key.child.size
-        ):
+        is_slow = self.seconds * SIZES.cascade_rows_a_second > self.key.child.size
+        if self.may_read_whole and is_long and is_slow:
             every = self._fetched(inquiry, None, inquiry.max_witnesses + 1)
             self.whole = every if len(every[0]) <= inquiry.max_witnesses else None
             self.may_read_whole = False
@@ -191,6 +192,5 @@ def _closure(rows: RowIds, walks: Sequence[_Walk]) -> RowIds:
     read = [(walk, walk.whole) for walk in walks if walk.whole]
     ends = [end for walk, ids in read for end in zip(walk.tables, ids, strict=True)]
     index = RowIndex(gathered([*rows.items(), *ends]))
-    start = marked(index.all_numbers(rows), len(index))
     arcs = ends_of([walk.numbered(index, ids) for walk, ids in read])
-    return index.rows(np.flatnonzero(descendants(start, *arcs)))
+    return index.rows(np.flatnonzero(descendants(index.mask(rows), *arcs)))

@@ -17,25 +17,15 @@ def first_copies(backend: Backend, table: Table, ids: IntArray) -> IntArray:
     if table.primary_key or not len(ids):
         return ids
     exact, row_id = _exact_values(backend, table), backend.row_id(table, ROW)
-    rows = sql.select(
-        {"id": row_id, **sql.numbered("c", exact)},
-        [backend.scan(table, ROW)],
-        [backend.among(row_id, ids)],
-    )
+    rows = backend.select_by_id({"id": row_id, **sql.numbered("c", exact)}, table, ROW, ids)
 
     own, keys = sql.column("rows", "id"), sql.columns("rows", "c", len(exact))
     source = sql.table(["_rows"], "rows")
     outputs = {"id": exp.Min(this=own), **sql.numbered("c", keys)}
     repeated = sql.repeated(sql.select(outputs, [source], group_by=keys))
-    same = [
-        sql.equal(a, b, nulls_match=True)
-        for a, b in zip(keys, sql.columns("first", "c", len(keys)), strict=True)
-    ]
-    pairs = sql.select(
-        {"copy": own, "first": sql.column("first", "id")},
-        [source, sql.derived(repeated, "first")],
-        same,
-    )
+    same = sql.alike(keys, sql.columns("first", "c", len(keys)))
+    pair = {"copy": own, "first": sql.column("first", "id")}
+    pairs = sql.select(pair, [source, sql.derived(repeated, "first")], same)
     copies, firsts = backend.integers(sql.with_tables({"_rows": rows}, pairs))
     result = np.array(ids)
     result[positions(ids, copies)] = firsts
@@ -99,10 +89,7 @@ def _sets_of_copies(
         [backend.among(row_id, ids)],
         group_by=exact,
     )
-    same = [
-        sql.equal(a, b, nulls_match=True)
-        for a, b in zip(exact, sql.columns("given", "c", len(exact)), strict=True)
-    ]
+    same = sql.alike(exact, sql.columns("given", "c", len(exact)))
     # CROSS has SQLite index the given rows. It could not index the table's computed values.
     join = exp.Join(this=sql.table(["_given"], "given"), kind="CROSS")
     pairs = sql.select({"copy": row_id, "given": sql.column("given", "id")}, [source, join], same)

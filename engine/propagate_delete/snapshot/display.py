@@ -26,8 +26,7 @@ MOST_COLUMNS = 6
 def shown_row(backend: Backend, table: Table, row_id: int, relevant: Collection[str] = ()) -> str:
     """`S(3, 5, 7)`, as options name a row; or `S(id=3, ...)`, if that would show too much."""
     columns = [sql.column(ROW, column.name) for column in table.columns]
-    this_row = backend.among(backend.row_id(table, ROW), np.array([row_id]))
-    [values, *_] = backend.values(sql.select(columns, [backend.scan(table, ROW)], [this_row]))
+    [values, *_] = backend.values(backend.select_by_id(columns, table, ROW, np.array([row_id])))
     row = {column.name: value for column, value in zip(table.columns, values, strict=True)}
     names = source_columns(table, relevant)
     others = (value for name, value in row.items() if name not in names)
@@ -40,9 +39,8 @@ def source_columns(table: Table, relevant: Collection[str]) -> list[str]:
     """The table's key, and then some of the `relevant` columns."""
     every = [column.name for column in table.columns]
     key = table.primary_key or next(iter(table.unique), ())
-    return [*dict.fromkeys([*key, *filter(relevant.__contains__, every)])][:MOST_COLUMNS] or every[
-        :1
-    ]
+    names = [*dict.fromkeys([*key, *filter(relevant.__contains__, every)])]
+    return names[:MOST_COLUMNS] or every[:1]
 
 
 def naming_columns(view: ViewQuery, joins: Iterable[Block], table: Table) -> list[str]:

@@ -38,11 +38,7 @@ class Join:
         return replace(self, conditions=self.conditions + conditions)
 
     def select(
-        self,
-        outputs: Sequence[exp.Expr] | Mapping[str, exp.Expr] = (),
-        *,
-        distinct: bool = False,
-        limit: int | None = None,
+        self, outputs: sql.Outputs = (), *, distinct: bool = False, limit: int | None = None
     ) -> exp.Select:
         if not self.last:
             return sql.select(

@@ -18,7 +18,7 @@ from ..sql.schema import Table
 from ..theory.dependencies import Dependency
 from ..theory.hypergraph import Hypergraph, Variables
 from ..theory.shape import StatedDependency
-from .joins import Joiner, select_a_common_row
+from .joins import Joiner
 
 _COLUMNS_FOR_A_KEY = 3
 
@@ -53,13 +53,8 @@ def likely_keys(joiner: Joiner, graph: Hypergraph) -> list[Dependency]:
         codes = (
             v if joiner.is_number(variable) else sql.rank([v]) for variable, v in values.items()
         )
-        sample = dict(
-            zip(
-                shared,
-                joiner.backend.integers(sql.select(sql.numbered("c", codes), [rows])),
-                strict=True,
-            )
-        )
+        columns = joiner.backend.integers(sql.select(sql.numbered("c", codes), [rows]))
+        sample = dict(zip(shared, columns, strict=True))
         for key in dict.fromkeys(
             [*combinations(shared, 1), *combinations(shared[:4], 2), (*shared,)]
         ):
@@ -116,14 +111,8 @@ def _joining_rows(
     joining = (atom.terms[v] for v in variables if v not in joiner.query.nullable)
     atom = atom.where(*(sql.negated(sql.is_null(value)) for value in joining))
     rows = atom.select(sql.numbered("c", map(atom.terms.__getitem__, variables)), limit=limit)
-    return sql.derived(rows, "keys"), dict(
-        zip(variables, sql.columns("keys", "c", len(variables)), strict=True)
-    )
-
-
-def share_a_row(joiner: Joiner, first: str, second: str) -> bool:
-    """Whether two atoms on one table select a common row."""
-    return select_a_common_row((joiner, first), (joiner, second))
+    columns = sql.columns("keys", "c", len(variables))
+    return sql.derived(rows, "keys"), dict(zip(variables, columns, strict=True))
 
 
 def key_order(backend: Backend, table: Table) -> list[exp.Expr]:
@@ -136,11 +125,8 @@ def key_order(backend: Backend, table: Table) -> list[exp.Expr]:
 def key_ranks(backend: Backend, table: Table, ids: IntArray) -> IntArray:
     """The place of each of the ascending `ids` in `key_order`."""
     row_id, place = backend.row_id(table, ROW), sql.rank(key_order(backend, table))
-    found, places = backend.integers(
-        sql.select(
-            {"id": row_id, "place": place}, [backend.scan(table, ROW)], [backend.among(row_id, ids)]
-        )
-    )
+    query = backend.select_by_id({"id": row_id, "place": place}, table, ROW, ids)
+    found, places = backend.integers(query)
     ranks = np.empty_like(ids)
     ranks[positions(ids, found)] = places
     return ranks

@@ -157,13 +157,9 @@ class Prices:
             ifs = [exp.If(this=test, true=sql.number(n)) for n, test in enumerate(exact)]
             places = exp.Case(ifs=ifs, default=sql.number(_FINEST_PLACE + 1))
         invalid = sql.case(valid, exp.Null(), backend.row_id(table, ROW))
-        measures = [
-            exp.Min(this=invalid),
-            exp.Min(this=cost),
-            exp.Max(this=cost),
-            exp.Sum(this=cost),
-        ]
-        query = sql.select([*measures, exp.Max(this=places)], [source], unprotected)
+        spread = exp.Min(this=cost), exp.Max(this=cost), exp.Sum(this=cost)
+        measures = [exp.Min(this=invalid), *spread, exp.Max(this=places)]
+        query = sql.select(measures, [source], unprotected)
         [(culprit, *amounts, finest)] = backend.rows(query)
         if culprit is not None:
             this_row = sql.equal(backend.row_id(table, ROW), sql.number(culprit))
@@ -176,8 +172,7 @@ class Prices:
         if isinstance(amounts[0], bool):
             raise InputError(f"--cost for {table.name} gives true or false, not a number.")
         least, most, total = (Decimal(str(amount or 0)) for amount in amounts)
-        if isinstance(amounts[0], float):  # a single-precision 0.1 arrives as 0.10000000149
-            least, most = (
-                round(x, finest) if finest <= _FINEST_PLACE else x for x in (least, most)
-            )
+        # A single-precision 0.1 arrives as 0.10000000149.
+        if isinstance(amounts[0], float) and finest <= _FINEST_PLACE:
+            least, most = round(least, finest), round(most, finest)
         return _Range(least, most, total, finest or 0, isinstance(amounts[0], float))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import NO_ROW, NOTHING, IntArray, distinct, positions
+from ..base.arrays import NO_ROW, NOTHING, BoolArray, IntArray, distinct, marked, positions
 from ..base.immutable import immutable
 from ..sql.schema import RowIds, Table
 
@@ -35,6 +35,9 @@ class RowIndex:
 
     def all_numbers(self, rows: RowIds) -> IntArray:
         return np.concatenate([NOTHING, *(self.numbers(*part) for part in rows.items())])
+
+    def mask(self, rows: RowIds) -> BoolArray:
+        return marked(self.all_numbers(rows), len(self))
 
     def rows(self, numbers: IntArray) -> RowIds:
         """The rows with these ascending numbers."""

@@ -73,7 +73,7 @@ def read_marks(
     for text in map(str.strip, texts):
         if match := _QUALIFIED.fullmatch(text):
             table = options.table(match[1], _OPTION)
-            column = _column(options, table, match[2])
+            column = options.column_for(table, match[2], _OPTION)
             named += ((member, member.column(column.name)) for member in (table, *table.heirs))
         else:
             found = [(table, own) for table in tables if (own := options.column(table, text))]
@@ -82,13 +82,6 @@ def read_marks(
             bare += found
     columns = _one_each(pair for pair in bare if pair[0] not in dict(named)) | _one_each(named)
     return {table: _mark(options.backend, table, column) for table, column in columns.items()}
-
-
-def _column(options: Options, table: Table, text: str) -> Column:
-    if column := options.column(table, text):
-        return column
-    hint = did_you_mean(text, (column.name for column in table.columns))
-    raise InputError(f"{_OPTION} names {text}, which is not a column of {table.name}.{hint}")
 
 
 def _check_some_table_has(options: Options, text: str, near: Collection[Table]) -> None:
@@ -206,7 +199,8 @@ class _Filter:
         select, column = item.parent_select, (item.alias, name)
         if select is None:
             return False
-        joins, place = select.args.get("joins") or [], _place_of(item, select)
+        joins = select.args.get("joins") or []
+        place = [source.alias for source in sources(select)].index(item.alias)
         own = joins[place - 1] if place else None
         if own and own.side != "FULL" and self._rejects(own.args.get("on"), column, is_padded):
             return True
@@ -241,10 +235,6 @@ class _Filter:
         passes = sql.any_of(substituted(test, {column: value}) for value in typed)
         query = sql.select([], [], [passes])
         return self.backend.accepts(query) and not self.backend.any_row(query)
-
-
-def _place_of(item: exp.Expr, select: exp.Expr) -> int:
-    return [source.alias for source in sources(select)].index(item.alias)
 
 
 def _enclosing(node: exp.Expr | None) -> Iterator[exp.Expr]:

@@ -67,7 +67,7 @@ class DuckDBReader(Reader):
                 lock_again(self._location)
 
     @cached_property
-    def catalog(self) -> DuckDBCatalog:
+    def catalog(self) -> DuckDBCatalog:  # type: ignore[override]
         return DuckDBCatalog(self.connection, self.fold, self._files)
 
     def mark_as_files(

@@ -76,7 +76,7 @@ class SQLiteReader(Reader):
             self.connection.close()
 
     @cached_property
-    def catalog(self) -> SQLiteCatalog:
+    def catalog(self) -> SQLiteCatalog:  # type: ignore[override]
         return SQLiteCatalog(self.connection, self.fold)
 
     def catalog_version(self) -> Hashable:

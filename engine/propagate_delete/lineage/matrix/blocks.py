@@ -16,6 +16,7 @@ from ...base.sizes import SIZES
 from ...query.flatten.conjunctive import ConjunctiveQuery
 from ...query.normal_form import free_aliases, free_columns, substituted
 from ...snapshot.joins import Join, Joiner, column_behind, compares_plainly
+from ...snapshot.remaining import is_among
 from ...sql.schema import Column, RowIds, Table
 
 _EQUALITIES = exp.EQ | exp.NullSafeEQ
@@ -54,10 +55,8 @@ class Comparison:
         if keys:
             groups = sql.repeated(sql.select(sql.numbered("k", keys), [values], group_by=keys))
             sources.append(sql.derived(groups, "groups"))
-            for (key, nulls), other in zip(
-                self.keys, sql.columns("groups", "k", width), strict=True
-            ):
-                same.append(sql.equal(key, other, nulls_match=nulls))
+            pairs = zip(self.keys, sql.columns("groups", "k", width), strict=True)
+            same += (sql.equal(key, other, nulls_match=nulls) for (key, nulls), other in pairs)
         row_id = joiner.row_id(joiner.query.atoms[0].alias)
         found = sql.derived(sql.select({"id": row_id, **named}, sources, same), "blocks")
         outputs = {
@@ -148,9 +147,7 @@ def has_pair_without(joiner: Joiner, deleted: RowIds) -> bool:
     for atom in query.atoms:
         rows = joiner.atom(atom.alias)
         if atom.table in deleted:
-            rows = rows.where(
-                sql.negated(backend.among(joiner.row_id(atom.alias), deleted[atom.table]))
-            )
+            rows = rows.where(sql.negated(is_among(backend, atom.table, atom.alias, deleted)))
         names = {variable: f"v{variable}" for variable in rows.terms if variable in read}
         values = rows.select({name: rows.terms[v] for v, name in names.items()}, distinct=True)
         terms = {variable: sql.column(atom.alias, name) for variable, name in names.items()}

@@ -48,12 +48,9 @@ class Witnesses:
         return numbers
 
     def _cells(self) -> list[tuple[Table, IntArray, int]]:
+        is_row = self.ids != NO_ROW
         return [
-            (
-                table,
-                np.flatnonzero((self.query == number) & (self.ids[:, column] != NO_ROW)),
-                column,
-            )
+            (table, np.flatnonzero((self.query == number) & is_row[:, column]), column)
             for number, tables in enumerate(self.tables)
             for column, table in enumerate(tables)
         ]

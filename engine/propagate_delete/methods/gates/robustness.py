@@ -67,13 +67,9 @@ def _exact(rows: SourceRows, goals: IntArray, budget: Budget) -> tuple[IntArray,
 def _by_search(
     inquiry: Inquiry, finder: CounterexampleFinder, number: int, budget: Budget
 ) -> tuple[int, bool]:
-    rows, clauses = (
-        SourceRows(inquiry, tells_copies_apart=inquiry.view.reads_row_ids),
-        LearnedClauses(),
-    )
-    target = Refinement(
-        finder, Counterexamples("shown", only=number), rows, clauses, is_counted=True
-    )
+    rows = SourceRows(inquiry, tells_copies_apart=inquiry.view.reads_row_ids)
+    clauses, faults = LearnedClauses(), Counterexamples("shown", only=number)
+    target = Refinement(finder, faults, rows, clauses, is_counted=True)
     with inquiry.reading("fetching the lineage"):
         target.look({})
     search = Search(inquiry, rows, clauses, target)

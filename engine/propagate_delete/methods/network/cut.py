@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import PROTECTED, marked
+from ...base.arrays import PROTECTED
 from ...base.budget import MAX_FLOW_PHASE
-from ...base.graphs import descendants
 from ...lineage.network.fetch import fetch_network
 from ...snapshot.row_index import gathered
 from ...solve.network import min_cut
@@ -45,8 +44,4 @@ def by_network(problem: DeletionProblem) -> Answer | Impossible:
             gathered((t, ids[layers[i].capacity == PROTECTED]) for i, (t, ids) in own.items())
         )
     rows = gathered((table, ids[cut.arcs[i]]) for i, (table, ids) in own.items())
-    if cascade:
-        chosen = marked(cascade.index.all_numbers(rows), len(cascade.cost))
-        deleted = descendants(chosen, cascade.parents, cascade.children)
-        rows = cascade.index.rows(np.flatnonzero(deleted))
-    return Answer(rows, cut.cost, cut.cost, True, "flow")
+    return Answer(cascade.taking(rows) if cascade else rows, cut.cost, cut.cost, True, "flow")

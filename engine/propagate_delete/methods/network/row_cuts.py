@@ -7,7 +7,6 @@ import numpy as np
 
 from ...base.arrays import NOTHING, PROTECTED, IntArray, marked
 from ...base.budget import MAX_FLOW_PHASE
-from ...base.graphs import descendants
 from ...base.immutable import immutable
 from ...base.sizes import SIZES
 from ...lineage.network.by_row import PartNetwork, fetch_part_networks, head_of
@@ -76,11 +75,7 @@ class RowCuts:
             is_cheapest = part.cost[view_rows] == self.cost[view_rows]
             found += part.rows(view_rows[is_cheapest])
             view_rows = view_rows[~is_cheapest]
-        if not (cascade := self._cascade):
-            return gathered(found)
-        chosen = marked(cascade.index.all_numbers(gathered(found)), len(cascade.cost))
-        deleted = descendants(chosen, cascade.parents, cascade.children)
-        return cascade.index.rows(np.flatnonzero(deleted))
+        return self._cascade.taking(gathered(found)) if self._cascade else gathered(found)
 
 
 def cost_of_each_row(problem: RobustnessProblem) -> RowCosts:
