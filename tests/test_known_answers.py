@@ -156,6 +156,7 @@ def row_count(connection):
     return sum(connection.execute(f"SELECT COUNT(*) FROM {t}").fetchone()[0] for (t,) in tables)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["ignore", "cascade", "restrict"])
 @pytest.mark.parametrize(
     ("name", "row", "protect", "ignoring", "respecting"),

@@ -54,6 +54,7 @@ def test_the_command_names_the_undo_script_that_it_chose(shop):
     assert undo.name in result.stderr
 
 
+@pytest.mark.slow
 def test_an_impossible_undo_path_is_exit_five(shop):
     before = state_after(shop)
     result = run(shop, NAMES, "--tuple", "a", "--apply", "--yes", "--undo", shop / "undo.sql")

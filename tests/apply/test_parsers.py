@@ -62,6 +62,7 @@ def test_any_undo_script(engine, version):
     assert outcomes(lambda own: parse_undo_script(own, "undo"), texts) == {True, "error"}
 
 
+@pytest.mark.slow
 def test_any_document_with_a_fitting_checksum(tmp_path):
     rng, path = Random(3), tmp_path / "plan.json"
 

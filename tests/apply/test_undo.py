@@ -38,6 +38,7 @@ apply(backend, script, folder / "undo.sql")
 
 
 # Each stage is BEGIN, DELETE and COMMIT.
+@pytest.mark.slow
 @pytest.mark.parametrize("statements", [2, 3, 5, 6, 9])
 def test_after_a_kill_either_script_makes_the_database_whole(tmp_path, statements):
     with database(SHOP, tmp_path / "shop.duckdb") as connection:

@@ -192,6 +192,7 @@ def test_a_large_regular_file_is_split_by_duckdb(load, monkeypatch, all_files_ar
         assert load(start + file.getvalue())[1] == [("k", "x", "y"), *rows]
 
 
+@pytest.mark.slow
 def test_large_and_small_files_are_read_alike(load, monkeypatch, all_files_are_large):
     def outcome(text, small_bytes):
         monkeypatch.setattr(SIZES, "small_csv_bytes", small_bytes)

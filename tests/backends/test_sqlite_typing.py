@@ -73,6 +73,7 @@ def least_cost(db, query, parameters):
     raise AssertionError("the query has rows although its tables have none")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("view", VIEWS)
 def test_plans_compare_as_sqlite_does(db, view, tmp_path):
     rng, solved = Random(view), 0

@@ -27,6 +27,7 @@ def round_trip(db, plan, tmp_path, left):
         assert rows(db) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["", "PRIMARY KEY"])
 @pytest.mark.parametrize("planned", [1, pytest.param(12, marks=pytest.mark.slow)])
 def test_a_table_of_1100_columns(db, tmp_path, key, planned):

@@ -55,6 +55,7 @@ def rows_of_t():
         return connection.execute("FROM T").fetchall()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("answer", "code", "reply", "rows"),
     [(b"y\n", 0, "Applied.", []), (b"\n", 5, "Nothing was deleted.", [(7, 9)])],
@@ -78,6 +79,7 @@ def test_ctrl_c_at_the_question_deletes_nothing():
     assert rows_of_t() == [(7, 9)]
 
 
+@pytest.mark.slow
 def test_a_long_query_shows_progress_and_stops_at_ctrl_c(folder):
     (folder / "slow.sql").write_text(
         "CREATE TABLE t AS FROM range(200000) t(i);SELECT 1 FROM t a, t b WHERE hash(a.i, b.i) = 7"

@@ -41,6 +41,7 @@ def test_errors_name_their_cause(run, arguments, code, message):
     assert message in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("view", "words", "counts"),
     [(SHARES, "2 other rows change", {"changed": 2}), (BEST, "1 new row appears", {"gained": 1})],

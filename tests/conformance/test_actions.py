@@ -54,6 +54,7 @@ def test_undo_restores_and_spares_what_has_changed_since(
     assert dict(engine.read("c")) == {"it's": 1, "b": 2, "c": 2, "d": 0}
 
 
+@pytest.mark.slow
 def test_random_rows_under_several_keys(engine, db, tmp_path):
     engine.run_script("""
         ALTER TABLE p ADD boss INT REFERENCES p ON DELETE SET NULL;

@@ -330,6 +330,7 @@ _CONTACTS = table(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_proven", [True, False])
 def test_new_duplicates_do_not_hide_that_the_last_of_a_kind_would_go(
     writable, monkeypatch, is_proven

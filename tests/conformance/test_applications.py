@@ -21,6 +21,7 @@ def counted(tables):
     return {name: Counter(rows) for name, rows in tables.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_random_applications(engine, tmp_path, seed):
     outcomes = Counter()

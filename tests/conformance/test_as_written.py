@@ -160,6 +160,7 @@ def test_so_would_apply(engine, db, misread, monkeypatch, change, message, objec
     assert len(engine.read("people")) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [12, 30])
 def test_a_chain_of_computed_columns_is_not_inlined(engine, db, steps):
     start = "SELECT id, price * 100 AS a FROM people JOIN prices ON day = id"

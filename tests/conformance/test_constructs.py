@@ -64,11 +64,13 @@ def test_each_construct(engine, construct):
         check_plan(engine, rng, construct, depth=number % 2)
 
 
+@pytest.mark.slow
 def test_least_damage_to_the_view(engine):
     for rng in generators("minimize", engine.cases):
         check_plan(engine, rng, rng.choice(CONSTRUCTS), rng.randint(0, 1), minimize="view")
 
 
+@pytest.mark.slow
 def test_robustness(engine):
     for rng in generators("robustness", engine.cases):
         tables, view = instance(engine, rng, rng.choice(CONSTRUCTS), rng.randint(0, 1))

@@ -58,6 +58,7 @@ def check_filter(engine, db, test, source):
     return True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", "NSB")
 @pytest.mark.every_engine
 def test_each_form(engine, db, kind):
@@ -71,6 +72,7 @@ def test_each_form(engine, db, kind):
         check_values(engine, db, valid[start : start + 8])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source",
     [

@@ -91,6 +91,7 @@ def check_round_trip(engine, backend, script, after, tmp_path, held=held):
             assert held(engine) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_ring", [False, True])
 @pytest.mark.parametrize("counts", [SMALL, LARGE], ids=["small", "large"])
 def test_statements_and_undo_can_each_run_twice(engine, backend, tmp_path, counts, in_ring):

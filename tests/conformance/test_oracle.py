@@ -48,16 +48,19 @@ def test_plans_under_foreign_keys(engine):
         check_plan(engine, case, random_target(rng, case))
 
 
+@pytest.mark.slow
 def test_least_damage_to_the_view(engine):
     for case, rng in cases(engine, "minimize"):
         check_plan(engine, case, random_tuple(rng, case), minimize="view")
 
 
+@pytest.mark.slow
 def test_kept_views_lose_no_row(engine):
     for case, rng in cases(engine, "keep"):
         check_plan(engine, case, random_target(rng, case), keep=[random_kept_view(rng, case)])
 
 
+@pytest.mark.slow
 def test_at_least_some_of_the_targeted_rows(engine):
     for case, rng in cases(engine, "at least"):
         target = random_target(rng, case)

@@ -115,6 +115,7 @@ def test_errors_show_the_way_and_near_rows(engine, db, with_union):
         db.view(REACHED.format(union="UNION", guard="1 = 1")).resilience()
 
 
+@pytest.mark.slow
 def test_a_plan_is_applied_and_undone_unless_a_new_way_has_opened(engine, db, tmp_path):
     if not engine.can_apply:
         pytest.skip("plans are not applied on this engine")

@@ -136,6 +136,7 @@ def test_a_long_list_needs_all_its_items_without_a_search_of_subsets(engine, val
     assert (result.cost, result.optimal) == (39 if value == "joined" else 40, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", ["{}(w, ',')", "substr({}(w, ','), 1, 3) || count(*)"])
 def test_another_list_of_the_same_length_will_not_do(engine, value):
     engine.create([table("t", "g w", (1, "a"), (1, "b"), (2, "c"), (2, "d"), (3, "a,e"))])
@@ -161,6 +162,7 @@ def test_nothing_is_near_an_infinity(engine, odd):
     assert [row.row["n"] for row in result.rows] == [1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("groups", [(1, 1, 1, 2, 2, 3), (2, 2, 2, 1, 1, 3)], ids=str)
 def test_a_witness_never_rests_on_a_tie(engine, groups):
     engine.create([table("t", "g", *((g,) for g in groups))])

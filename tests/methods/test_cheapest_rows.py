@@ -20,6 +20,7 @@ def check_at_least(seed):
     return check_plan(case, target, at_least=rng.randint(1, min(3, len(oracle.targeted(target)))))
 
 
+@pytest.mark.slow
 def test_each_plan_is_that_of_brute_force():
     taken = [plan["route"][-1]["tactic"] for plan in map(check_at_least, range(25)) if plan]
     assert {*taken} == {"cheapest rows", "least damage"}

@@ -51,6 +51,7 @@ def test_only_the_closure_from_the_target_is_computed(connection, query, target,
         plan.side_effects()
 
 
+@pytest.mark.slow
 def test_a_join_on_either_side_leaves_a_network(connection):
     query = "SELECT who, file FROM member JOIN r ON x = a JOIN opens ON b = y"
     view = connect(connection).view(CLOSURE + query, protect="member")
@@ -60,6 +61,7 @@ def test_a_join_on_either_side_leaves_a_network(connection):
     assert plan.apply(undo="undo.sql")
 
 
+@pytest.mark.slow
 def test_cycles_are_found_on_the_graph_and_not_on_its_closure(connection):
     connection.execute("INSERT INTO e VALUES (29950, 29940), (29995, 29990), (7, 7)")
     connection.execute("DELETE FROM e WHERE a % 100 = 99 OR b % 100 = 99")

@@ -57,6 +57,7 @@ def check_robustness(seed):
     return not found.work.witnesses
 
 
+@pytest.mark.slow
 def test_each_cost_is_that_of_brute_force(monkeypatch):
     monkeypatch.setattr(SIZES, "rows_worth_keys", 0)
     assert sum(map(check_robustness, range(40))) > 20

@@ -156,6 +156,7 @@ def test_the_cut_of_a_sample_is_cheapest(monkeypatch, in_many_rounds, seed):
     assert draws
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_the_cut_of_a_sample_is_that_of_the_network(monkeypatch, in_many_rounds, seed):
     random = Random(seed)

@@ -28,6 +28,7 @@ def rows_lost(connection, text, deleted):
         return confirm.rows_lost([view], rows, 1000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trifling", [0, 10**6])
 def test_the_rows_lost_are_those_that_deleting_takes(trifling, monkeypatch):
     monkeypatch.setattr(SIZES, "trifling_join_rows", trifling)

@@ -170,6 +170,7 @@ def test_hostile_names_stay_names(name, rows):
     assert all(line.startswith("-- ") and line.isprintable() for line in comments)
 
 
+@pytest.mark.slow
 def test_every_keyword_works_as_a_name():
     connection = duckdb.connect()
     keywords = connection.execute("SELECT DISTINCT keyword_name FROM duckdb_keywords()").fetchall()

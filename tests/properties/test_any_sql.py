@@ -51,6 +51,7 @@ def test_each_construct(name, rng):
         t.check_plan(some_rows_or_all(rng, t.oracle))
 
 
+@pytest.mark.slow
 @more_often
 @given(generators(), st.integers(1, 2))
 def test_constructs_nest(rng, depth):
@@ -58,6 +59,7 @@ def test_constructs_nest(rng, depth):
         t.check_plan(some_rows_or_all(rng, t.oracle))
 
 
+@pytest.mark.slow
 @more_often
 @given(generators(), st.integers(1, 2))
 def test_plain_duplicates_take_one_sort(rng, most):
@@ -69,12 +71,14 @@ def test_plain_duplicates_take_one_sort(rng, most):
             assert plan.route[-1].tactic == "surplus by sort"
 
 
+@pytest.mark.slow
 @given(generators())
 def test_unions_of_constructs(rng):
     with trial(rng, 1, [GLUE["union"], GLUE["union all"]]) as t:
         t.check_plan(some_rows_or_all(rng, t.oracle))
 
 
+@pytest.mark.slow
 @more_often
 @given(generators(), st.integers(0, 1))
 def test_the_target_is_pushed_into_a_large_recursion(rng, depth):
@@ -84,6 +88,7 @@ def test_the_target_is_pushed_into_a_large_recursion(rng, depth):
             t.check_plan(random_target(rng, t.oracle))
 
 
+@pytest.mark.slow
 @more_often
 @given(generators(), st.integers(0, 1))
 def test_until(rng, depth):
@@ -92,6 +97,7 @@ def test_until(rng, depth):
         t.check_plan(replace(random_until(rng, t.oracle), minimize=minimize))
 
 
+@pytest.mark.slow
 @given(generators(), st.integers(0, 1))
 def test_a_kept_view_loses_no_row(rng, depth):
     with trial(rng, depth) as t:
@@ -100,6 +106,7 @@ def test_a_kept_view_loses_no_row(rng, depth):
         t.check_plan(goal, keep.sql("duckdb"))
 
 
+@pytest.mark.slow
 @more_often
 @given(generators(), st.integers(0, 1), st.sampled_from(["source", "source", "view"]))
 def test_spared_views_lose_the_fewest_rows(rng, depth, minimize):
@@ -119,12 +126,14 @@ def test_spared_views_lose_the_fewest_rows(rng, depth, minimize):
         t.check_plan(goal, goal.keep and keep.sql("duckdb"), [view.sql("duckdb") for view in spare])
 
 
+@pytest.mark.slow
 @given(generators(), st.integers(0, 1))
 def test_least_damage_to_the_view(rng, depth):
     with trial(rng, depth) as t:
         t.check_plan(replace(random_target(rng, t.oracle), minimize="view"))
 
 
+@pytest.mark.slow
 @given(generators(), st.integers(0, 1), st.sampled_from(["source", "source", "view"]))
 def test_at_least(rng, depth, minimize):
     with trial(rng, depth) as t:
@@ -134,18 +143,21 @@ def test_at_least(rng, depth, minimize):
         t.check_plan(replace(goal, at_least=quota, minimize=minimize))
 
 
+@pytest.mark.slow
 @given(generators(), st.integers(0, 1))
 def test_responsibility(rng, depth):
     with trial(rng, depth) as t:
         t.check_responsibility(some_rows_or_all(rng, t.oracle), rng)
 
 
+@pytest.mark.slow
 @given(generators(), st.integers(0, 1))
 def test_causes(rng, depth):
     with trial(rng, depth, foreign_keys=False) as t:
         t.check_causes(some_rows_or_all(rng, t.oracle))
 
 
+@pytest.mark.slow
 @given(generators(), st.integers(0, 1))
 def test_robustness(rng, depth):
     with trial(rng, depth) as t:

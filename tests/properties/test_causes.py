@@ -48,6 +48,7 @@ def test_responsibility_is_exact(features):
     holds()
 
 
+@pytest.mark.slow
 @given(cases(never=BEYOND_THE_DICHOTOMY))
 def test_responsibility_called_ptime_goes_to_flow(drawn):
     case, rng = drawn
@@ -61,6 +62,7 @@ def test_responsibility_called_ptime_goes_to_flow(drawn):
         assert result["method"] == "flow"
 
 
+@pytest.mark.slow
 @given(cases())
 def test_flow_is_exact_or_refused_and_cpsat_is_exact(drawn):
     case, rng = drawn
@@ -102,6 +104,7 @@ def test_causes_ranks_every_cause(drawn):
     assert len(first) == min(top, len(expected))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("never", [(), BEYOND_THE_DICHOTOMY], ids=["any", "uniform costs"])
 def test_max_is_the_top_of_the_ranking(never):
     @given(cases(never=never))

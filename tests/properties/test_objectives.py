@@ -1,5 +1,6 @@
 """The least damage to the view, kept views and partial removal, against brute force."""
 
+import pytest
 from hypothesis import given
 
 from tests.oracle.brute_force import BruteForce
@@ -15,6 +16,7 @@ def some_rows(rng, case):
     return noted(random_tuple(rng, case) if target == Target() else target)
 
 
+@pytest.mark.slow
 @given(cases())
 def test_least_damage_to_the_view(drawn):
     case, rng = drawn

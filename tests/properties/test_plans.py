@@ -41,6 +41,7 @@ def test_collations_and_floats_compare_as_the_database_does(drawn):
     check_plan(case, noted(random_target(rng, case)))
 
 
+@pytest.mark.slow
 @given(cases(never=[*BEYOND_THE_DICHOTOMY, "inexact_types"]))  # under NOCASE, "a" duplicates "A"
 def test_views_called_ptime_go_to_flow(drawn):
     case, rng = drawn
@@ -53,6 +54,7 @@ def test_views_called_ptime_go_to_flow(drawn):
         assert check_plan(case, target, solver="flow")["method"] == "flow"
 
 
+@pytest.mark.slow
 @given(cases())
 def test_flow_is_exact_or_refused_and_cpsat_is_exact(drawn):
     case, rng = drawn
@@ -64,6 +66,7 @@ def test_flow_is_exact_or_refused_and_cpsat_is_exact(drawn):
         assert "flow" in str(refusal).lower()
 
 
+@pytest.mark.slow
 @given(cases())
 def test_the_same_input_gives_the_same_plan(drawn):
     case, rng = drawn
@@ -76,6 +79,7 @@ def test_the_same_input_gives_the_same_plan(drawn):
         assert ask_plan(view, target).to_dict() == first
 
 
+@pytest.mark.slow
 @given(cases(never=[f for f in FEATURES if f not in ("self_joins", "predicates", "nulls")]))
 def test_a_row_that_has_left_the_view_is_not_in_it(drawn):
     case, rng = drawn

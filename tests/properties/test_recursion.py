@@ -118,6 +118,7 @@ def test_plans(rng, solver):
             assert not t.oracle.allows(fewer) or t.oracle.shows(targeted, fewer)
 
 
+@pytest.mark.slow
 @more_often
 @given(generators(), st.sampled_from(["source", "view"]))
 def test_side_effects(rng, minimize):
@@ -136,6 +137,7 @@ def test_side_effects(rng, minimize):
         assert minimize == "source" or len(t.oracle.side_effects(targeted, deleted)) == best[0]
 
 
+@pytest.mark.slow
 @given(generators())
 def test_at_least(rng):
     with trial(rng) as t:
@@ -147,6 +149,7 @@ def test_at_least(rng):
     assert not result or len(keys - t.oracle.rows(deleted).keys()) >= quota
 
 
+@pytest.mark.slow
 @given(generators())
 def test_robustness(rng):
     with trial(rng) as t:
@@ -155,6 +158,7 @@ def test_robustness(rng):
     assert all(entry["optimal"] for entry in listed)
 
 
+@pytest.mark.slow
 @given(generators())
 def test_responsibility(rng):
     with trial(rng, foreign_keys=False) as t:
@@ -171,6 +175,7 @@ def test_responsibility(rng):
         assert t.oracle.is_counterfactual(targeted, suspects, contingency)
 
 
+@pytest.mark.slow
 @given(generators())
 def test_causes(rng):
     with trial(rng, foreign_keys=False) as t:

@@ -109,12 +109,14 @@ def test_each_construct(construct, rng, depth):
         t.check_plan(t.pattern(rng))
 
 
+@pytest.mark.slow
 @given(generators(), st.integers(1, 3))
 def test_monotone_constructs_nest_and_need_no_protection(rng, depth):
     with trial(rng, rng.choice([*MONOTONE, *GROUPED]), depth, list(MONOTONE)) as t:
         t.check_plan(t.pattern(rng), guards=set())
 
 
+@pytest.mark.slow
 @given(generators(), st.integers(1, 2))
 def test_all_constructs_nest(rng, depth):
     with trial(rng, depth=depth) as t:
@@ -129,12 +131,14 @@ def test_an_outer_join_is_solved_where_the_target_needs_or_ignores_its_optional_
         t.check_plan(noted(pattern), guards=set())
 
 
+@pytest.mark.slow
 @given(generators(), st.integers(0, 2))
 def test_least_damage_to_the_view(rng, depth):
     with trial(rng, depth=depth) as t:
         t.check_plan(t.pattern(rng), minimize="view")
 
 
+@pytest.mark.slow
 @given(generators(), st.integers(0, 1))
 def test_a_kept_view_of_any_construct(rng, depth):
     with trial(rng, depth=depth, inner=list(MONOTONE)) as t:
@@ -143,6 +147,7 @@ def test_a_kept_view_of_any_construct(rng, depth):
         t.check_plan(t.pattern(rng), keep=keep, guards=t.view.guards | keep.guards)
 
 
+@pytest.mark.slow
 @given(generators(), st.integers(0, 2))
 def test_responsibility(rng, depth):
     with trial(rng, depth=depth) as t:

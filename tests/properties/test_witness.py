@@ -44,6 +44,7 @@ def test_each_construct(name, rng):
         t.check_witness(some_rows_or_all(rng, t.oracle))
 
 
+@pytest.mark.slow
 @more_often
 @given(generators(), st.integers(0, 2))
 def test_constructs_nest(rng, depth):
@@ -58,6 +59,7 @@ def test_joins(rng, solver):
         t.check_witness(some_rows_or_all(rng, t.oracle), solver=solver)
 
 
+@pytest.mark.slow
 @more_often
 @given(generators(), st.sampled_from(["auto", "auto", "cpsat"]))
 def test_joins_whose_witnesses_are_not_listed(rng, solver):
@@ -68,6 +70,7 @@ def test_joins_whose_witnesses_are_not_listed(rng, solver):
         assert found.route[-1].tactic == "variable elimination"
 
 
+@pytest.mark.slow
 @given(generators())
 def test_one_row_of_a_join_needs_no_search(rng):
     with pytest.MonkeyPatch.context() as patch, trial(rng, 0, JOINS) as t:
@@ -76,6 +79,7 @@ def test_one_row_of_a_join_needs_no_search(rng):
         assert t.check_witness(Goal((row,))).method == "reduction"
 
 
+@pytest.mark.slow
 @more_often
 @given(generators(), st.sampled_from([-1, 1000]))
 def test_recursions(rng, small):
@@ -103,6 +107,7 @@ GATHERINGS = [
 ]
 
 
+@pytest.mark.slow
 @more_often
 @given(generators())
 def test_a_joined_text_or_a_list_keeps_its_size(rng):

@@ -216,6 +216,7 @@ def test_a_report_replaces_only_a_report(example, tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.slow
 def test_the_code_of_the_pages_is_imported_late():
     code = "import sys, propagate_delete.cli.deliver; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -56,6 +56,7 @@ def sketched(plan, budget=None):
         return sketches(inquiry, queries, planned, budget or Budget())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(("seed", "size", "domain"), [(0, 6, 4), (1, 12, 6), (2, 60, 14)])
 def test_what_is_drawn_and_counted_is_in_the_witnesses(shape, seed, size, domain):

@@ -98,6 +98,7 @@ def random_problem(seed):
     return GateProblem(circuit.wiring.gates(), required, stages), score, min(scores, default=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["any", "no enumeration", "as if large", "cpsat"])
 def test_the_best_choice_is_found(way, monkeypatch):
     if way != "any":
@@ -118,6 +119,7 @@ def test_the_best_choice_is_found(way, monkeypatch):
             assert all(score(chosen - {spared}) != best for spared in chosen), seed
 
 
+@pytest.mark.slow
 def test_with_no_time_a_choice_is_feasible_and_the_bound_holds(monkeypatch):
     monkeypatch.setattr(SIZES, "enumerated_values", 0)
     unproven = 0

@@ -3,6 +3,7 @@
 from itertools import combinations, pairwise
 
 import numpy as np
+import pytest
 
 from propagate_delete.base.arrays import PROTECTED
 from propagate_delete.solve.subtrees import subtree_costs
@@ -25,6 +26,7 @@ def test_a_root_costs_its_descendants_unless_it_shares_one():
     assert 20 < shared < 200
 
 
+@pytest.mark.slow
 def test_a_long_chain_belongs_to_its_first_row():
     chain = problem_of([], [2] * 100_000, [*pairwise(range(100_000))])
     assert subtree_costs(chain, np.array([0]))[0] == 200_000

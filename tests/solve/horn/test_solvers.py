@@ -122,6 +122,7 @@ def test_the_fewest_founded_facts_are_lost():
         assert best.objective == best.bound == min(objectives, default=None), seed
 
 
+@pytest.mark.slow
 def test_a_contingency_set_leaves_one_path_through_the_suspect():
     for seed in range(200):
         _, lineage, problem = random_problem(seed, "graph")

@@ -57,6 +57,7 @@ def methods_against_brute_force(seeds):
     return methods
 
 
+@pytest.mark.slow
 def test_every_method_finds_the_optimum_in_any_order_of_witnesses():
     methods = methods_against_brute_force(range(600))
     assert min(methods[method] for method in ("reduction", "flow", "cpsat", None)) > 10

@@ -39,6 +39,7 @@ def ranked(lineage, **options):
     return list(zip(found.cost.tolist(), found.rows.tolist(), strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("patience", [-1, 1], ids=["searches", "walks"])
 def test_every_ranking_is_that_of_brute_force(monkeypatch, patience):
     monkeypatch.setattr(SIZES, "rows_worth_sharing", 1)
