@@ -125,7 +125,10 @@ def test_a_plan_that_cannot_be_printed_is_not_applied():
     ("arguments", "spared"),
     [
         (["--help"], "numpy|sqlglot|duckdb|pydantic"),
-        (["view.sql", "--tuple", "(1,9)"], r"pydantic|.*\.(flow|hitting_set|cpsat|apply\.undo)"),
+        (
+            ["view.sql", "--tuple", "(1,9)"],
+            r"pydantic|.*\.(solve\.network|solve\.matrix|cpsat|translate|apply\.undo)",
+        ),
     ],
 )
 def test_a_command_imports_only_what_it_needs(arguments, spared):

@@ -20,8 +20,7 @@ from .search_path import SearchPath
 from .spellings import SOURCE, UNTESTED, Source
 from .splitting import script_tokens
 from .statements import QUERY_STARTS, Statement, statements
-from .text import UnreadableError, parse, parse_name, quoted
-from .translate import FileTranslator
+from .text import FileParser, UnreadableError, parse, parse_name, quoted
 
 _OTHER_STARTS = {
     *("CREATE", "INSERT", "UPDATE", "DELETE", "DROP", "ALTER", "COPY", "SET", "RESET", "USE"),
@@ -110,7 +109,7 @@ def _with_setup(file: list[Statement], written_in: str, backend: Backend, origin
     definitions: list[Definition] = []
     setup: list[str] = []
     views_so_far: list[str] = []
-    translator = FileTranslator(written_in, backend, origin)
+    parser = _parser(written_in, backend, origin)
     for statement in file:
         if statement.is_bookkeeping:
             continue
@@ -118,7 +117,7 @@ def _with_setup(file: list[Statement], written_in: str, backend: Backend, origin
         text, is_query, is_view = statement.text, statement.is_query, statement.creates_view
         if is_query or is_view or written_in != dialect:
             try:
-                tree = _tree(statement, translator)
+                tree = _tree(statement, parser)
                 text = text if written_in == dialect else rendered(tree, dialect)
                 is_query = is_query and not isinstance(tree, _CHANGES)
                 if is_query or is_view:
@@ -137,7 +136,7 @@ def _with_setup(file: list[Statement], written_in: str, backend: Backend, origin
 def _of_a_schema(
     file: list[Statement], written_in: str, backend: Backend, origin: str
 ) -> Iterator[Definition]:
-    path, translator = SearchPath(backend, origin), FileTranslator(written_in, backend, origin)
+    path, parser = SearchPath(backend, origin), _parser(written_in, backend, origin)
     for statement in file:
         if statement.only_describes(file):
             path.follow(statement)
@@ -146,7 +145,7 @@ def _of_a_schema(
         if not (statement.is_query or statement.creates_view):
             raise _not_run(origin, statement.line, statement.text)
         try:
-            tree = _tree(statement, translator, path.schemas)
+            tree = _tree(statement, parser, path.schemas)
             if tree.find(*_CHANGES, exp.Into):
                 raise _not_run(origin, statement.line, statement.text)
             view = definition_of(tree, backend.dialect)
@@ -190,21 +189,29 @@ def _not_run(origin: str, line: int, text: str) -> InputError:
     )
 
 
+def _parser(written_in: str, backend: Backend, origin: str) -> FileParser:
+    if written_in == backend.dialect:
+        return FileParser(written_in, backend, origin)
+    from .translate import FileTranslator
+
+    return FileTranslator(written_in, backend, origin)
+
+
 def _tree(
-    statement: Statement, translator: FileTranslator, schemas: Sequence[Sequence[str]] = ()
+    statement: Statement, parser: FileParser, schemas: Sequence[Sequence[str]] = ()
 ) -> exp.Expr:
-    backend = translator.backend
+    backend = parser.backend
     text, tokens, is_view = statement.source, statement.tokens, statement.creates_view
     if is_view and " ".join(token.text.upper() for token in tokens[-2:]) in _VIEW_ENDINGS:
         starts = [i for i, token in enumerate(tokens) if token.text.upper() == "WITH"]
         tokens = tokens[: max(starts, default=len(tokens))]
     try:
         with limits.bounded_recursion():
-            return translator.statement(text, tokens, schemas)
+            return parser.statement(text, tokens, schemas)
     except UnreadableError as error:
-        is_own = translator.written_in == backend.dialect
+        is_own = parser.written_in == backend.dialect
         is_valid = is_own and _is_valid(backend, text, tokens, is_view)
-        raise (error.of_valid(translator.origin) if is_valid else error) from None
+        raise (error.of_valid(parser.origin) if is_valid else error) from None
 
 
 def all_rows_of(name: Sequence[exp.Identifier], dialect: str) -> ViewFile:

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from sqlglot import exp
@@ -11,6 +11,7 @@ from sqlglot.errors import ParseError, SqlglotError
 from sqlglot.parser import Parser
 from sqlglot.tokenizer_core import Token
 
+from ...backends.base import Backend
 from ...base import limits
 from ...base.errors import InputError, UnsupportedSQLError, did_you_mean
 from ...sql.rendering import shown
@@ -124,3 +125,15 @@ def _syntax_errors(origin: str) -> Iterator[None]:
     except SqlglotError as error:
         cause = str(error.__cause__ or error).splitlines()[0]
         raise InputError(f"Syntax error in {origin}: is a quote left open? ({cause})") from None
+
+
+class FileParser:
+    """Parses the statements of one file that is written in the database's own dialect."""
+
+    def __init__(self, written_in: str, backend: Backend, origin: str) -> None:
+        self.written_in, self.backend, self.origin = written_in, backend, origin
+
+    def statement(
+        self, text: str, tokens: list[Token], schemas: Sequence[Sequence[str]] = ()
+    ) -> exp.Expr:
+        return parse(text, self.written_in, self.origin, tokens)

@@ -21,7 +21,7 @@ from ....sql.dialect import DIALECTS, conventions_of
 from ....sql.schema import Table
 from ..ctes import anchor_and_steps
 from ..spellings import UNTESTED
-from ..text import parse, parsed_by, quoted, tokenize
+from ..text import FileParser, parse, parsed_by, quoted, tokenize
 from ..tokens import mended_tokens
 from . import likes, tested
 from .inference import Columns, Inference
@@ -38,23 +38,20 @@ _WORDS = {
 }
 
 
-class FileTranslator:
+class FileTranslator(FileParser):
     """Reads the statements of one file in turn, and remembers the tables and views they create."""
 
     def __init__(self, written_in: str, backend: Backend, origin: str) -> None:
-        self.written_in, self.backend, self.origin = written_in, backend, origin
+        super().__init__(written_in, backend, origin)
         self._conventions = conventions_of(written_in)
         truncates = Dialect.get_or_raise(written_in).TYPED_DIVISION
         self._mends = (*MENDS.get(written_in, ()), *WHOLE_DIVISION * truncates)
         self._created: dict[str, Columns] = {}
-        if written_in != backend.dialect:
-            backend.catalog_version()
+        backend.catalog_version()
 
     def statement(self, text: str, tokens: list[Token], schemas: _Schemas = ()) -> exp.Expr:
-        """Like `parse`. Names are looked for in `schemas` first. The query has `UNTESTED`."""
+        """Names are looked for in `schemas` first. The query has `UNTESTED`."""
         source, target = self.written_in, self.backend.dialect
-        if source == target:
-            return parse(text, target, self.origin, tokens)
         if source in DIALECTS and "split tokens" in DIALECTS[source].syntax:
             tokens = mended_tokens(tokens, text, source)
         try:
