@@ -25,7 +25,7 @@ class Case:
     rules: The keywords of `Database.view`.
     tuples, options: The arguments of the question. Other views are `Query` objects here.
     stored: The views that are made in the database, by name.
-    lowered: The size thresholds that are lowered for the second answer.
+    sides: For each of the two answers, the size thresholds that are lowered.
     """
 
     question: str
@@ -36,7 +36,7 @@ class Case:
     tuples: list = field(default_factory=list)
     options: dict = field(default_factory=dict)
     stored: dict = field(default_factory=dict)
-    lowered: list = field(default_factory=list)
+    sides: list = field(default_factory=list)
 
     @property
     def keywords(self):
@@ -65,7 +65,7 @@ class Cases:
         with choose.part("tables"):
             drawn = Tables(choose, engine, feature and feature.type)
         self.tables = drawn.tables
-        case = Case(question, self.tables, self.settings(), self.rules(), lowered=self.lowered())
+        case = Case(question, self.tables, self.settings(), self.rules(), sides=self.sides())
         engine.load(engine.oracle, case.settings, case.statements(foreign_keys=False))
         whole = {table.name for table in self.tables} & {*case.rules.get("protect", ())}
         grammar = Queries(choose, engine.name, drawn, whole)
@@ -95,10 +95,11 @@ class Cases:
         return drawn
 
     @part
-    def lowered(self):
-        if self.choose.chance(0.4):
-            return list(LOWERED)
-        return [name for name in LOWERED if self.choose.chance(0.5)]
+    def sides(self):
+        """A spot check can hide a wrong encoding, so most answers go without."""
+        is_all = self.choose.chance(0.4)
+        some = [n for n in LOWERED if is_all or n == "spot_checks" or self.choose.chance(0.5)]
+        return [["spot_checks"] if self.choose.chance(0.6) else [], some]
 
     @part
     def rules(self):

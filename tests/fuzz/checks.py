@@ -1,6 +1,5 @@
 """Compares the product's answer to a case with the oracle's."""
 
-import re
 import traceback
 from collections import Counter
 
@@ -15,6 +14,7 @@ from propagate_delete import (
 from tests.fuzz.oracle import Oracle, Row
 from tests.fuzz.sizes import lowered
 from tests.fuzz.views import Skipped
+from tests.fuzz.whims import is_whim
 
 _SECONDS = 10
 
@@ -35,58 +35,22 @@ class Disagreement(Exception):
 
 
 def compare(case, engine, sides=None):
-    """Raises `Disagreement`, `Refused` or `Skipped` unless the answer is right on both sides."""
+    """Raises `Disagreement`, `Refused` or `Skipped` unless the answer is right on each side.
+
+    A side is the names of the size thresholds to lower.
+    """
     oracle = Oracle(case, engine)
     oracle.rows()
     comparison = _Comparison(case, engine, oracle)
-    for names in sides or ([], case.lowered):
+    for names in sides or case.sides:
         try:
             with lowered(names):
                 comparison.check()
         except Disagreement as found:
-            is_whim = _is_whim(case, engine, oracle)
-            engine.load(engine.oracle, case.settings, case.statements(foreign_keys=False))
-            if is_whim:
+            if not found.kind.startswith("crash") and is_whim(oracle):
                 raise Skipped("the database's answer depends on how it runs the view") from None
             found.lowered = names
             raise
-
-
-def _is_whim(case, engine, oracle):
-    """Whether the view has other rows if they are stored backwards, or it is run another way."""
-
-    def differs(moved):
-        again = Oracle(case, engine)
-        for (view, *state), rows in oracle.seen.items():
-            found = again.run(view, *(frozenset(map(moved(again), own)) for own in state))
-            if {k: Counter(v) for k, v in found.items()} != {
-                k: Counter(v) for k, v in rows.items()
-            }:
-                return True
-        return False
-
-    def same_values(again):
-        def by_values(rows):
-            return sorted(rows.values, key=lambda row: (row.table, repr(rows.values[row])))
-
-        return dict(zip(by_values(oracle), by_values(again), strict=True)).get
-
-    reads_address = re.search(r"rowid|ctid", repr(case))
-    statements = case.statements(foreign_keys=False, backwards=not reads_address)
-    settings = dict(case.settings)
-    if engine.name == "sqlite":  # which stores rows by their INTEGER PRIMARY KEY
-        statements = [text.replace("INTEGER PRIMARY", "INT PRIMARY") for text in statements]
-        statements = case.statements(foreign_keys=False) if reads_address else statements
-    moved = (lambda again: lambda row: row) if reads_address else same_values
-    engine.load(engine.oracle, settings, statements)
-    if differs(moved):
-        return True
-    other_way, usual_way = engine.other_evaluation
-    try:
-        engine.load(engine.oracle, settings, [*case.statements(foreign_keys=False), other_way])
-        return differs(lambda again: lambda row: row)
-    finally:
-        engine.oracle.execute(usual_way)
 
 
 def _expect(kind, found, right):
@@ -105,7 +69,8 @@ def _expect_least(kind, found, least, is_optimal, bound=None):
 class _Comparison:
     def __init__(self, case, engine, oracle):
         self.case, self.engine, self.oracle = case, engine, oracle
-        self._is_loaded, self._view, self._deleted_by = False, None, {}
+        self._is_loaded = self._has_answered = False
+        self._view, self._deleted_by = None, {}
 
     def check(self):
         case, oracle = self.case, self.oracle
@@ -126,26 +91,26 @@ class _Comparison:
         except NoPlanError as error:
             self._check_no_plan(error)
         except DatabaseError as error:
-            self._solve()  # The view itself may fail once rows are gone.
+            for deleted in oracle.subsets(oracle.price):
+                oracle.rows(deleted)  # If the view itself fails on some rows, the case is skipped.
             raise Disagreement(f"database error {str(error)[:40]}", str(error)) from None
         except InputError as error:
             if "it is a bug" in str(error):
                 raise Disagreement("not confirmed", str(error)) from None
+            if self._has_answered and "--solver flow" not in str(error):
+                raise Disagreement("refused only on large tables", str(error)) from None
             raise Refused(str(error)) from None
         except Exception as error:
             place = traceback.extract_tb(error.__traceback__)[-1]
             raise Disagreement(f"crash in {place.name}", repr(error)) from error
         else:
+            self._has_answered = True
             getattr(self, f"_check_{case.question}")(answer)
 
     def _load(self, **how):
         if how or not self._is_loaded:
             self.engine.load(self.engine.product, self.case.settings, self.case.statements(**how))
         self._is_loaded = not how
-
-    def _solve(self):
-        for deleted in self.oracle.subsets(self.oracle.price):
-            self.oracle.rows(deleted)
 
     def _check_too_few(self, error):
         if len(self.oracle.targeted()) >= self.case.options.get("at_least", 0):
@@ -198,11 +163,7 @@ class _Comparison:
         if script not in self._deleted_by:
             if self.case.rules.get("foreign_keys") == "ignore":  # or the database might object
                 self._load(foreign_keys=False)
-            self._is_loaded = False
-            try:
-                self.engine.run_script(self.engine.product, script or "SELECT 1")
-            except self.engine.error as error:
-                raise Disagreement("the statements fail", f"{error}\n{script}") from None
+            self._execute(script)
             left = set()
             for table in self.case.tables:
                 live = " WHERE gone IS NOT TRUE" if table.is_soft else ""
@@ -238,6 +199,34 @@ class _Comparison:
     def _check_witness(self, answer):
         least = self.oracle.witness_cost()
         _expect_least("witness", answer.cost, least, answer.optimal, answer.lower_bound)
+        kept = self._inserted(answer.sql())
+        if not self.oracle.shows_target(kept | self.oracle.given):
+            raise Disagreement("the witness does not work", f"it inserts {_listed(kept)}")
+        _expect("cost of the statements", answer.cost, self.oracle.cost(kept - self.oracle.given))
+
+    def _inserted(self, script):
+        """The source rows that the script puts into empty tables."""
+        self._load(foreign_keys=self.case.rules.get("foreign_keys") != "ignore", empty=True)
+        self._execute(script)
+        found = Counter(
+            (table.name, repr(dict(zip(table.columns, values, strict=True))))
+            for table in self.case.tables
+            for values in self.engine.product.execute(f"SELECT * FROM {table.name}").fetchall()
+        )
+        kept = set()
+        for row, values in self.oracle.values.items():
+            if found[row.table, repr(values)]:
+                found[row.table, repr(values)] -= 1
+                kept.add(row)
+        _expect("rows that are no source rows", [*+found], [])
+        return kept
+
+    def _execute(self, script):
+        self._is_loaded = False
+        try:
+            self.engine.run_script(self.engine.product, script or "SELECT 1")
+        except self.engine.error as error:
+            raise Disagreement("the statements fail", f"{error}\n{script}") from None
 
 
 def _listed(rows):

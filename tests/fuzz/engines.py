@@ -32,6 +32,15 @@ class Engine:
         self.product.close()
         self.oracle.close()
 
+    def revive(self):
+        """An internal error of the database can end a connection."""
+        try:
+            self.product.execute("SELECT 1")
+            self.oracle.execute("SELECT 1")
+        except self.error:
+            Engine.close(self)
+            Engine.__init__(self)
+
     def load(self, connection, settings, statements):
         """Leaves `connection` with these settings, and with only what the statements make."""
         chosen = [text.format(settings.get(text, own[0])) for text, own in self.settings.items()]

@@ -312,16 +312,27 @@ class Oracle:
         wanted = {row.values for row in shown(NOTHING) if row.is_picked}
         return wanted <= {row.values for row in shown(frozenset(self.price.keys() - kept))}
 
-    def witness_cost(self):
-        """Protected rows and their parents are always there, at no cost."""
+    @cached_property
+    def _needs(self):
         ignores = self.case.rules.get("foreign_keys") == "ignore"
-        needs = [(c, p) for c, p, link in self.references if not (ignores and link.is_declared)]
+        return [
+            (child, parent)
+            for child, parent, link in self.references
+            if not ignores or (link.action and not link.is_declared)
+        ]
+
+    @cached_property
+    def given(self):
+        """For a witness, protected rows and their parents are always there, at no cost."""
         given = {row for row in self.price if not self.may_choose(row)}
-        while parents := {parent for child, parent in needs if child in given} - given:
+        while parents := {parent for child, parent in self._needs if child in given} - given:
             given |= parents
-        for chosen in self.subsets(self.price.keys() - given):
-            kept = chosen | given
-            if all(p in kept for c, p in needs if c in kept) and self.shows_target(kept):
+        return given
+
+    def witness_cost(self):
+        for chosen in self.subsets(self.price.keys() - self.given):
+            kept = chosen | self.given
+            if all(p in kept for c, p in self._needs if c in kept) and self.shows_target(kept):
                 return self.cost(chosen)
         raise AssertionError("All rows together show the target.")
 
@@ -337,11 +348,7 @@ class _Folds:
     @cached_property
     def _folds(self):
         left = [text for (text,) in self._engine.oracle.execute(self._query).fetchall()]
-        return [
-            fold
-            for pair, fold in _FOLDS.items()
-            if sum(t[:1] in pair or t in pair for t in left) < 2
-        ]
+        return [fold for pair, fold in _FOLDS.items() if not set(pair) <= set(left)]
 
     def __call__(self, text):
         for fold in self._folds:

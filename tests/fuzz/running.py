@@ -40,6 +40,7 @@ def drawn(engine, seed):
 
 
 def outcome(engine, seed, shrinking_seconds=SHRINKING_SECONDS):
+    engine.revive()
     try:
         case, choose = drawn(engine, seed)
         compare(case, engine)
@@ -95,7 +96,8 @@ class _Shrinker:
     def _fails(self, case, lowered):
         try:
             if time.process_time() < self._deadline:
-                compare(case, self.engine, [lowered])
+                is_relative = self.found.kind.startswith("refused")
+                compare(case, self.engine, [[], lowered] if is_relative else [lowered])
         except Disagreement as found:
             if found.kind == self.found.kind:
                 self.case, self.found = case, found

@@ -99,14 +99,14 @@ class Table:
     def values(self, column):
         return self.columns[column][1:]
 
-    def statements(self, *, foreign_keys=True, backwards=False, name=None):
+    def statements(self, *, foreign_keys=True, backwards=False, empty=False, name=None):
         columns = [f"{column} {own[0]}".strip() for column, own in self.columns.items()]
         link = self.link if foreign_keys and self.link and self.link.is_declared else None
         if link:
             action = f" ON DELETE {link.action.upper()}" if link.action else ""
             columns.append(f"FOREIGN KEY (g) REFERENCES {link.parent} (id){action}")
         rows = [f"({', '.join(row)})" for row in zip(*map(self.values, self.columns), strict=True)]
-        rows = rows[::-1] if backwards else rows
+        rows = [] if empty else rows[::-1] if backwards else rows
         # DuckDB wants a parent to be there before the statement that inserts its child.
         batches = rows if link and link.parent == self.name else filter(None, [", ".join(rows)])
         return [
