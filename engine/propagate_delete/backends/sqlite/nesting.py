@@ -34,5 +34,16 @@ def _stands_alone(source: exp.Subquery) -> bool:
     aliases = {alias.name for alias in source.this.find_all(exp.TableAlias)}
     tables = source.find_all(exp.Table)
     return all(column.table in aliases for column in source.find_all(exp.Column)) and all(
-        table.db or table.name.startswith("_unnested") for table in tables
+        table.db or table.name.startswith("_unnested") or _defines(source, table)
+        for table in tables
     )
+
+
+def _defines(source: exp.Subquery, table: exp.Table) -> bool:
+    """Whether `table` is one of a WITH clause within `source`."""
+    node: exp.Expr | None = table
+    while node and node is not source:
+        if isinstance(node, exp.Query) and any(cte.alias == table.name for cte in node.ctes):
+            return True
+        node = node.parent
+    return False
