@@ -1,9 +1,18 @@
 import pytest
 
 from propagate_delete.base.errors import InputError
-from propagate_delete.inputs.text import decode, decode_verbatim, printable, read_text
+from propagate_delete.inputs.text import decode_verbatim, printable, read_bytes, with_line_feeds
 
 WIDE = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
+
+
+def decode(data, origin, encoding=None):
+    """As a rules file is read: with every line ended by a line feed."""
+    return with_line_feeds(decode_verbatim(data, origin, encoding))
+
+
+def read_text(path, encoding=None):
+    return decode(read_bytes(path), str(path), encoding)
 
 
 @pytest.mark.parametrize("text", ["SELECT 'é'\nFROM t\n", "x", "名前,一\n上海,東京😀\n"])

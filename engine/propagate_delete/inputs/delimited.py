@@ -149,9 +149,8 @@ def find_layout(text: str, origin: str, *, prefer_tabs: bool = False) -> Layout:
         return layout
     # With one column, a delimiter in a later row is an error. So is a quote that stopped them all.
     layout = scored[0][1]
-    return Layout(
-        layout.delimiter, layout.first or next(records(text, candidates[0], origin), None)
-    )
+    first = layout.first or next(records(text, candidates[0], origin), None)
+    return Layout(layout.delimiter, first)
 
 
 def fitted(record: Record, width: int, origin: str, reason: str) -> list[str]:

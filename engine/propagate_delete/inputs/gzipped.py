@@ -45,10 +45,8 @@ def contents(path: str | PathLike[str]) -> Generator[bytes, None, None]:
             while block := file.read(_BLOCK_BYTES):
                 yield block
             return
-        origin, limit = (
-            printable(str(path)),
-            max(ALWAYS_BYTES, MOST_RATIO * Path(path).stat().st_size),
-        )
+        origin = printable(str(path))
+        limit = max(ALWAYS_BYTES, MOST_RATIO * Path(path).stat().st_size)
         try:
             with gzip.GzipFile(fileobj=file, mode="rb") as unpacked:
                 while block := unpacked.read(_BLOCK_BYTES):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..base.errors import InputError
-from .text import excerpt, line_breaks
+from .text import excerpt, place
 
 Row = dict[str, Any]
 """A JSON object. Each number is kept as the `bytes` of its digits, which no other value is."""
@@ -45,9 +45,8 @@ def rows(text: str, origin: str, *, is_lines: bool) -> Iterator[tuple[Row, int]]
                 )
             if in_array:
                 if not (separator := _SEPARATOR.match(text, end)):
-                    raise json.JSONDecodeError(
-                        "Expecting ',' or ']'", text, _after_space(text, end)
-                    )
+                    at = _after_space(text, end)
+                    raise json.JSONDecodeError("Expecting ',' or ']'", text, at)
                 end, more = separator.end(), bool(separator[1])
             position = _after_space(text, end)
             if start == first and position == len(text) and not is_lines:
@@ -69,10 +68,6 @@ def rows(text: str, origin: str, *, is_lines: bool) -> Iterator[tuple[Row, int]]
         raise InputError(
             f"{place(origin, text, position)}: a value is nested too deeply."
         ) from None
-
-
-def place(origin: str, text: str, offset: int) -> str:
-    return f"{origin}, line {1 + line_breaks(text[:offset])}"
 
 
 def json_text(value: object) -> str:

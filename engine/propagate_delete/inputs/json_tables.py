@@ -12,9 +12,9 @@ from typing import Any
 
 from ..base.errors import InputError, LimitError
 from ..base.sizes import SIZES
-from .json_rows import NoTableError, Row, json_text, place, rows
+from .json_rows import NoTableError, Row, json_text, rows
 from .spellings import ISO_TYPES, MOST_PLACES, NARROW, WIDE
-from .text import excerpt
+from .text import excerpt, place
 
 # More come from keys that are data, such as ids.
 MOST_COLUMNS = 2000

@@ -56,9 +56,8 @@ def lock_again(path: str) -> None:
         for descriptor, inode in (_other_descriptors() or {}).items():
             if inode == (status.st_dev, status.st_ino):
                 writes = fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE != os.O_RDONLY
-                fcntl.lockf(
-                    descriptor, fcntl.LOCK_NB | (fcntl.LOCK_EX if writes else fcntl.LOCK_SH)
-                )
+                kind = fcntl.LOCK_EX if writes else fcntl.LOCK_SH
+                fcntl.lockf(descriptor, fcntl.LOCK_NB | kind)
                 if writes:
                     return
 

@@ -3,7 +3,7 @@
 import errno
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..base.errors import InputError
@@ -50,8 +50,7 @@ class FileKind:
                     draft.chmod(destination.stat().st_mode)
                 yield draft, destination
             finally:
-                with suppress(FileNotFoundError):
-                    draft.unlink()
+                draft.unlink(missing_ok=True)
         except OSError as error:
             raise InputError(
                 f"Cannot write the {self.noun} {os.fspath(path)}: {error.strerror}. "

@@ -15,7 +15,7 @@ from .text import (
     decode_verbatim,
     excerpt,
     hint_on_spaces,
-    line_breaks,
+    place,
     printable,
     read_bytes,
     with_line_feeds,
@@ -85,8 +85,8 @@ def _check_line_ends(text: str, origin: str) -> None:
     for string in _STRING_OR_COMMENT.finditer(text):
         if any("\r" in constant for constant in (string["long"] or "").split("'")[1::2]):
             raise InputError(
-                f"{origin}, line {1 + line_breaks(text[: string.start()])}: a constant has a "
-                "carriage return in it, which TOML would drop. Write it as \\r."
+                f"{place(origin, text, string.start())}: a constant has a carriage return in it, "
+                "which TOML would drop. Write it as \\r."
             )
 
 
@@ -96,13 +96,13 @@ def _document(text: str, origin: str) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{origin} is nested too deeply to be a file of rules.") from None
     except (ValueError, ArithmeticError) as error:
-        if not (place := _PLACE.fullmatch(str(error))):
+        if not (found := _PLACE.fullmatch(str(error))):
             raise InputError(f"{origin} has a number that is too long.") from None
         lines = text.rstrip("\n").split("\n")
-        line = min(int(place[2] or len(lines)), len(lines))
+        line = min(int(found[2] or len(lines)), len(lines))
         raise InputError(
             f"{origin}, line {line}: {excerpt(lines[line - 1].strip())} is not valid TOML. "
-            f'{printable(place[1])}. Write each key once, like protect = ["orders"].'
+            f'{printable(found[1])}. Write each key once, like protect = ["orders"].'
             + hint_on_spaces(lines[line - 1])
         ) from None
 
@@ -184,9 +184,8 @@ def _leaves(section: dict[str, Any], above: _Key = ()) -> Iterator[tuple[_Key, o
 
 
 def _as_identifier(part: str) -> str:
-    return (
-        part if re.fullmatch(r'[^\W\d]\w*|".*"|`.*`', part) else '"' + part.replace('"', '""') + '"'
-    )
+    is_name = re.fullmatch(r'[^\W\d]\w*|".*"|`.*`', part)
+    return part if is_name else '"' + part.replace('"', '""') + '"'
 
 
 def _shown(value: object) -> str:

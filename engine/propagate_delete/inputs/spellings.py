@@ -115,13 +115,9 @@ def infer_spelling(cells: Collection[str], delimiter: str) -> CellFormat:
     """
     if not cells:
         return CellFormat("VARCHAR", pattern="^$")
-    for spelling in (
-        CellFormat("BOOLEAN", "[Tt]rue|TRUE|[Ff]alse|FALSE"),
-        CellFormat("TIME", _ISO_CLOCK % 6),
-    ):
-        if _all_match(spelling.pattern, cells):
-            return spelling
-    return _number(cells, delimiter) or _iso_moment(cells) or _local_date(cells) or TEXT
+    plain = _first_match({"BOOLEAN": "[Tt]rue|TRUE|[Ff]alse|FALSE", "TIME": _ISO_CLOCK % 6}, cells)
+    found = plain or _number(cells, delimiter) or _first_match(ISO_TYPES, cells)
+    return found or _local_date(cells) or TEXT
 
 
 def why_text(cells: Collection[str]) -> str | None:
@@ -149,12 +145,18 @@ def _all_match(pattern: str, cells: Collection[str]) -> bool:
     return all(map(re.compile(pattern).fullmatch, cells))
 
 
+def _first_match(patterns: dict[str, str], cells: Collection[str]) -> CellFormat | None:
+    """The first of these types whose pattern every cell matches."""
+    fitting = (CellFormat(*pair) for pair in patterns.items() if _all_match(pair[1], cells))
+    return next(fitting, None)
+
+
 def _number(cells: Collection[str], delimiter: str) -> CellFormat | None:
     # Data frames write whole numbers as 12.0 once a column has a gap.
-    for type_name, digits in (("BIGINT", NARROW), ("HUGEINT", WIDE)):
-        pattern = rf"-?(?:0|[1-9][0-9]{{0,{digits - 1}}})(?:\.0)?"
-        if _all_match(pattern, cells):
-            return CellFormat(type_name, pattern)
+    pattern = r"-?(?:0|[1-9][0-9]{0,%d})(?:\.0)?"
+    wholes = {"BIGINT": pattern % (NARROW - 1), "HUGEINT": pattern % (WIDE - 1)}
+    if whole := _first_match(wholes, cells):
+        return whole
     example = min(cells, key=lambda cell: (cell.lstrip("-").isdigit(), cell))
     if grouped := _in_groups_of_three(cells, example, delimiter):
         return grouped
@@ -214,13 +216,6 @@ def _decimals(cells: Collection[str]) -> Iterator[tuple[CellFormat, int]]:
 
 def _survives_as_double(cell: str) -> bool:
     return bool(re.fullmatch(SHORT_FLOAT, cell)) or repr(float(cell)) == cell
-
-
-def _iso_moment(cells: Collection[str]) -> CellFormat | None:
-    for type_name, pattern in ISO_TYPES.items():
-        if _all_match(pattern, cells):
-            return CellFormat(type_name, pattern)
-    return None
 
 
 def _local_date(cells: Collection[str]) -> CellFormat | None:

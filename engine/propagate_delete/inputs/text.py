@@ -54,9 +54,8 @@ def line_breaks(text: str) -> int:
     return text.count("\n") + text.count("\r") - text.count("\r\n")
 
 
-def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
-    """The text of a file, as `decode` gives it."""
-    return decode(read_bytes(path), str(path), encoding)
+def place(origin: str, text: str, offset: int) -> str:
+    return f"{origin}, line {1 + line_breaks(text[:offset])}"
 
 
 def read_bytes(path: str | PathLike[str]) -> bytes:
@@ -80,22 +79,17 @@ def reading(path: str | PathLike[str]) -> Iterator[None]:
         raise InputError(f"Cannot read {shown}: {error.strerror or error}.") from None
 
 
-def decode(data: bytes, origin: str, encoding: str | None = None) -> str:
-    """The text of `data`, with every line ended by a line feed.
-
-    Args:
-        origin: What messages call the data.
-        encoding: Applies only if the data is not Unicode, so that it can serve several files.
-    """
-    return with_line_feeds(decode_verbatim(data, origin, encoding))
-
-
 def with_line_feeds(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def decode_verbatim(data: bytes, origin: str, encoding: str | None = None) -> str:
-    """Like `decode`, but line ends stay as they are, for formats in which they can be data."""
+    """The text of `data`. Its line ends stay as they are, since they can be data.
+
+    Args:
+        origin: What messages call the data.
+        encoding: Applies only if the data is not Unicode, so that it can serve several files.
+    """
     origin = printable(origin)
     check_encoding(encoding)
     for signature, kind in _SIGNATURES.items():
@@ -171,9 +165,8 @@ def _decoded(data: bytes, encoding: str, origin: str, advice: str) -> str:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
         line = 1 + line_breaks(data[: error.start].decode(encoding, "replace"))
-        around = data[max(0, error.start - 12) : error.end + 12].decode(
-            encoding, "backslashreplace"
-        )
+        excerpted = data[max(0, error.start - 12) : error.end + 12]
+        around = excerpted.decode(encoding, "backslashreplace")
         near = next((part for part in around.splitlines() if "\\x" in part), around)
         raise InputError(
             f"{origin}, line {line}: {excerpt(near)} is not {printable(encoding.upper())} "

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ...base.errors import InputError
 from ...base.immutable import immutable
-from ...inputs.text import excerpt, hint_on_spaces, line_breaks, printable
+from ...inputs.text import excerpt, hint_on_spaces, line_breaks, place, printable
 
 _GAP = r"(?:\s++|--[^\n]*+|/\*(?s:.*?)(?:\*/|\Z))*+"
 _STATEMENT = re.compile(
@@ -84,8 +84,7 @@ def _run(connection: sqlite3.Connection, text: str, origin: str, guard: "_Guard"
             query = "" if query and _VIEW.match(statement) else query
         except (sqlite3.Error, UnicodeError, ValueError) as error:
             if not _NO_BOOKKEEPING.fullmatch(str(error)):
-                place = f"{origin}, line {1 + line_breaks(text[:start])}"
-                raise guard.explained(error, place, statement) from None
+                raise guard.explained(error, place(origin, text, start), statement) from None
     return query
 
 
@@ -115,8 +114,8 @@ class _Guard:
         connection.execute(f"EXPLAIN {statement}").close()
         return self._has_seen_a_write
 
-    def explained(self, error: Exception, place: str, statement: str) -> BaseException:
-        about = f"{place}: the statement {excerpt(' '.join(statement[:200].split()))}"
+    def explained(self, error: Exception, where: str, statement: str) -> BaseException:
+        about = f"{where}: the statement {excerpt(' '.join(statement[:200].split()))}"
         if self._has_refused:
             return InputError(
                 f"{about} is not run. A script may create tables and fill them, but not write "
