@@ -1,7 +1,5 @@
 """Opens the snapshot in which a question is asked, with its view bound to the catalog there."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Callable, Hashable, Iterator

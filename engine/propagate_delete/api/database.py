@@ -38,11 +38,7 @@ _UNSAID = cast(ForeignKeyMode, _Unsaid("cascade"))
 
 
 def connect(
-    source: object = None,
-    *,
-    read_only: bool = True,
-    data: Data = (),
-    encoding: str | None = None,
+    source: object = None, *, read_only: bool = True, data: Data = (), encoding: str | None = None
 ) -> Database:
     """Open a database.
 

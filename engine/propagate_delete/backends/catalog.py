@@ -1,7 +1,7 @@
 """What a database's catalog is asked, and the outlines that it gives of all its relations."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 from ..sql.schema import ForeignKey, StoredView, Table
@@ -72,6 +72,14 @@ class Catalog(ABC):
     def checks(self, table: Table) -> list[str]:
         """The condition of each CHECK constraint."""
         return []
+
+    def declared_types(self, table: Table) -> Mapping[str, str]:
+        """The type of each column, as the table's definition has it."""
+        return {column.name: column.type for column in table.columns}
+
+    def hidden_columns(self, table: Table) -> Collection[str]:
+        """The columns that a virtual table computes for one query, such as a search's `rank`."""
+        return ()
 
     def triggers(self, table: Table, event: str) -> list[str]:
         return []

@@ -4,8 +4,6 @@ Each match is exact by construction: a column is compared with `=` where its cod
 that, and by the bytes of its text otherwise.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property, partial
 

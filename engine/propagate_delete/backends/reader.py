@@ -105,14 +105,6 @@ class Reader(ABC):
         """
         return False
 
-    def declared_types(self, table: Table) -> Mapping[str, str]:
-        """The type of each column, as the table's definition has it."""
-        return {column.name: column.type for column in table.columns}
-
-    def hidden_columns(self, table: Table) -> Collection[str]:
-        """The columns that a virtual table computes for one query, such as a search's `rank`."""
-        return ()
-
     def triggers(self, table: Table, event: Event) -> list[str]:
         """The names of the triggers that `event` fires on `table`."""
         return self.catalog.triggers(table, event)

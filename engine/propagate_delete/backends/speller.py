@@ -1,7 +1,5 @@
 """The parts from which a `TextWriter` makes its statements: names, constants and lists."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from typing import ClassVar

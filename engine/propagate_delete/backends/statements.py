@@ -1,7 +1,5 @@
 """The statements that delete or update copied rows, find them again and put them back."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 
 from sqlglot import exp

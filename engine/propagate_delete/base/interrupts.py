@@ -7,7 +7,6 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from types import FrameType
 from typing import NoReturn
 
@@ -25,7 +24,6 @@ class Terminated(KeyboardInterrupt):
         self.number = number
 
 
-@dataclass
 class _State:
     open_blocks: int = 0
     is_finishing: bool = False

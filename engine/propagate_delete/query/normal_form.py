@@ -9,7 +9,7 @@
 - Facts that the syntax lacks are kept in the nodes' `meta`, under the keys below.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self, TypeVar
 
@@ -112,9 +112,8 @@ def widening(cast: exp.Expr) -> exp.Expr:
 def as_compared(value: exp.Expr) -> exp.Expr:
     """An operand of a comparison, without parentheses and widening casts."""
     value = sql.bare(value)
-    return (
-        as_compared(value.this) if fact(value, WIDENING) and isinstance(value, exp.Cast) else value
-    )
+    is_widened = fact(value, WIDENING) and isinstance(value, exp.Cast)
+    return as_compared(value.this) if is_widened else value
 
 
 def table_of(node: exp.Expr) -> Table | None:
@@ -158,9 +157,7 @@ def outputs(query: exp.Expr) -> list[exp.Expr]:
     """The expressions behind the columns of a SELECT, or of the first SELECT of a set operation."""
     while isinstance(query, exp.SetOperation):
         query = query.this
-    return [
-        output.this if isinstance(output, exp.Alias) else output for output in query.expressions
-    ]
+    return [own.this if isinstance(own, exp.Alias) else own for own in query.expressions]
 
 
 def sources(select: exp.Expr) -> list[exp.Expr]:
@@ -260,3 +257,8 @@ def with_args(node: Node, **args: object) -> Node:
     changed = type(node)(**{**node.args, **args})
     changed.meta.update(node._meta or {})
     return changed
+
+
+def with_outputs(select: Node, values: Sequence[exp.Expr]) -> Node:
+    """A shallow copy of `select` whose columns are these `values`."""
+    return with_args(select, expressions=sql.select(sql.numbered("c", values)).expressions)

@@ -126,16 +126,10 @@ def _pattern(
         return Pattern(tuple(rows.values()), tuple(common))
     [place] = backend.describe(sql.select({"place": sql.number(len(rows))}))
     places = backend.read_values(range(len(rows)), place)
-    listing = backend.relation(
-        [*(bound[index][1] for index in varying), place],
-        [
-            (*(row[index] for index in varying), number)
-            for row, number in zip(rows, places, strict=True)
-        ],
-    )
-    return Pattern(
-        tuple(rows.values()), tuple(common), tuple(bound[i][0] for i in varying), listing
-    )
+    values, columns = zip(*(bound[index] for index in varying), strict=True)
+    listed = [(*(row[i] for i in varying), n) for row, n in zip(rows, places, strict=True)]
+    listing = backend.relation([*columns, place], listed)
+    return Pattern(tuple(rows.values()), tuple(common), values, listing)
 
 
 def typed(constant: exp.Expr) -> exp.Expr:

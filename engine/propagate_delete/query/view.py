@@ -1,7 +1,5 @@
 """A view in normal form, and its rows as unions of conjunctive queries."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -193,11 +191,8 @@ class ViewQuery:
         """
         names: list[exp.Expr] = [sql.name(f"c{index}") for index in range(len(self.columns))]
         text = spliced("(", *self.original.renamed(names, rows), ") AS ", sql.name("_written"))
-        values = map(
-            self.backend.as_comparable,
-            sql.columns("_written", "c", len(names)),
-            self.original_columns,
-        )
+        written = sql.columns("_written", "c", len(names))
+        values = map(self.backend.as_comparable, written, self.original_columns)
         return sql.derived(sql.select(sql.numbered("c", values), [text]), VIEW)
 
     def narrowed_source(self, conditions: Sequence[exp.Expr]) -> exp.Expr:

@@ -78,12 +78,8 @@ class Joiner:
     def is_number(self, variable: int) -> bool:
         """Whether the variable's values can be fetched as they are, with no numbering."""
         query = self.query
-        columns = (
-            c
-            for a in query.atoms
-            for c in a.columns
-            if query.variable_of[a.alias, c.name] == variable
-        )
+        named = (((atom.alias, c.name), c) for atom in query.atoms for c in atom.columns)
+        columns = (column for name, column in named if query.variable_of[name] == variable)
         return variable not in query.nullable and all(map(self.backend.fits_arrays, columns))
 
     def whole(self, keep: Collection[str] = ()) -> Join:

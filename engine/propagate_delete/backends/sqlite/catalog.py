@@ -1,7 +1,7 @@
 """SQLite's tables, views, keys and triggers, read once for each version of the schema."""
 
 import sqlite3
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
@@ -169,9 +169,11 @@ class SQLiteCatalog(Catalog):
     def checks(self, table: Table) -> list[str]:
         return ddl.checks(self._entry_of(table).definition)
 
-    def column_facts(self, table: Table) -> list[tuple[Any, ...]]:
-        """The rows of PRAGMA table_xinfo, which lists a virtual table's hidden columns too."""
-        return self._about(table.path, "table_xinfo")
+    def declared_types(self, table: Table) -> Mapping[str, str]:
+        return {name: declared for _, name, declared, *_ in self._about(table.path, "table_xinfo")}
+
+    def hidden_columns(self, table: Table) -> Collection[str]:
+        return [row[1] for row in self._about(table.path, "table_xinfo") if row[-1] == 1]
 
     def _by_outcome(self, entry: _SchemaEntry, key: ForeignKey) -> list[ForeignKey]:
         defaults = {
@@ -193,9 +195,7 @@ class SQLiteCatalog(Catalog):
             own = own if restoring else f"DELETE FROM {source} WHERE random()"
             return [own, f"UPDATE {source} SET {same}"]
 
-        names = {
-            number: name for number, name, _ in fetch(self._connection, "PRAGMA database_list")
-        }
+        names = {n: name for n, name, _ in fetch(self._connection, "PRAGMA database_list")}
         pages = {
             (names[database], page) if operation == "OpenWrite" else (names[page], cleared)
             for table in tables
@@ -285,7 +285,7 @@ class SQLiteCatalog(Catalog):
         return self._tables[entry.path]
 
     def _columns(self, entry: _SchemaEntry, required: Sequence[str]) -> tuple[Column, ...]:
-        collations = ddl.collations(entry.definition)
+        collations, facts = ddl.collations(entry.definition), self._about(entry.path, "table_xinfo")
         return tuple(
             stored_column(
                 name,
@@ -295,9 +295,7 @@ class SQLiteCatalog(Catalog):
                 nullable=not not_null and name not in required,
                 generated=hidden > 1,
             )
-            for index, name, declared, not_null, _, _, hidden in self._about(
-                entry.path, "table_xinfo"
-            )
+            for index, name, declared, not_null, _, _, hidden in facts
             if hidden != 1
         )
 

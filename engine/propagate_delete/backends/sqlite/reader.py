@@ -96,12 +96,6 @@ class SQLiteReader(Reader):
             self.catalog = SQLiteCatalog(self.connection, self.fold, self.catalog.damage | found)
         return bool(found)
 
-    def declared_types(self, table: Table) -> Mapping[str, str]:
-        return {name: declared for _, name, declared, *_ in self.catalog.column_facts(table)}
-
-    def hidden_columns(self, table: Table) -> Collection[str]:
-        return [name for _, name, *_, hidden in self.catalog.column_facts(table) if hidden == 1]
-
     def function_kinds(self, names: Collection[str]) -> Mapping[str, FunctionKind]:
         kinds: dict[str, FunctionKind] = {}
         for name, _, kind, _, _, flags in fetch(self.connection, "PRAGMA function_list"):

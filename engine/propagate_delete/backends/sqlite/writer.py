@@ -96,7 +96,7 @@ class SQLiteWriter(Writer):
             self._signed |= {table} if is_planned or self.reader.any_row(query) else set()
 
     def mark(self, table: Table, column: Column) -> Mark | None:
-        return mark_of(self.reader.declared_types(table).get(column.name, ""))
+        return mark_of(self.reader.catalog.declared_types(table).get(column.name, ""))
 
     def fixed(self, value: exp.Expr, column: Column) -> tuple[exp.Expr, Text]:
         [(now,)] = self.reader.rows(sql.select([value]))

@@ -5,8 +5,6 @@ without those rows, and grounds whatever speaks against that. A round's optimum 
 the first that the database confirms is optimal.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace

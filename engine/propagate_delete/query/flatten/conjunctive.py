@@ -71,11 +71,8 @@ class ConjunctiveQuery:
         """None if the head computes something from its columns."""
         values = [sql.bare(value) for value in self.head if value.find(exp.Column)]
         names = [name for name in map(_column_name, values) if name]
-        return (
-            frozenset(map(self.variable_of.__getitem__, names))
-            if len(names) == len(values)
-            else None
-        )
+        variables = frozenset(map(self.variable_of.__getitem__, names))
+        return variables if len(names) == len(values) else None
 
     def bound(self, columns: int, backend: Backend) -> ConjunctiveQuery:
         """The shape of the query once its first `columns` have some value. It cannot be run."""
@@ -167,13 +164,11 @@ def conjunctive_query(branch: Block, backend: Backend) -> ConjunctiveQuery:
         for name in read:
             reads[name] = variable_of[name]
             if name not in uniform:
-                value = sql.column(*name)
-                own = (
-                    [value, backend.exact(value, columns[name])] if columns[name].loose else [value]
-                )
-                if not columns[name].comparable:  # only its text can be grouped
+                value, column = sql.column(*name), columns[name]
+                own = [value, backend.exact(value, column)] if column.loose else [value]
+                if not column.comparable:  # only its text can be grouped
                     own = own[1:]
-                    test = substituted(test, {name: backend.cast(value, columns[name].type)})
+                    test = substituted(test, {name: backend.cast(value, column.type)})
                 numbers = range(spare, spare + len(own))
                 terms[name[0]].update(zip(numbers, own, strict=True))
                 variables.update(numbers)

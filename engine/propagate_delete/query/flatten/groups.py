@@ -31,6 +31,7 @@ from ..normal_form import (
     tables_in,
     union_operands,
     with_args,
+    with_outputs,
 )
 
 Tables = frozenset[Table]
@@ -211,7 +212,7 @@ def _union_with_identity(
         values = outputs(query)
         slots = [*nulls[:number], [values[index] for index in positions], *nulls[number + 1 :]]
         hidden = [sql.number(number), *(value for slot in slots for value in slot)]
-        extended.append(_with_outputs(query, [*values[:width], *hidden]))
+        extended.append(with_outputs(query, [*values[:width], *hidden]))
     return sql.union(extended), list(range(width, len(outputs(extended[0]))))
 
 
@@ -222,8 +223,4 @@ def _extended(select: exp.Query, identifying: Iterable[exp.Expr]) -> tuple[exp.Q
         if value not in values:
             values.append(value)
         positions.append(values.index(value))
-    return _with_outputs(select, values), sorted(set(positions))
-
-
-def _with_outputs(select: exp.Query, values: list[exp.Expr]) -> exp.Query:
-    return with_args(select, expressions=sql.select(sql.numbered("c", values)).expressions)
+    return with_outputs(select, values), sorted(set(positions))

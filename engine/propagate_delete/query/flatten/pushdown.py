@@ -14,7 +14,7 @@ from ... import sql
 from ...backends.base import Backend
 from ...base.graphs import reached
 from ...sql.schema import Table
-from ..normal_form import ColumnName, free_columns, frozen
+from ..normal_form import ColumnName, free_aliases, free_columns, frozen
 from .blocks import Atom, Block, Recursion, where
 from .branches import non_monotone_parts
 from .recursions import needed_columns, projected, with_recursion
@@ -31,7 +31,8 @@ def narrowed(block: Block, backend: Backend, protected: Collection[Table]) -> Bl
     for alias in _recursive_aliases(block):
         atom = block.atom(alias)
         recursion = _starting_from(_recursion(atom), alias, _filter(block, atom, protected))
-        recursion = projected(recursion, _read(block, alias))
+        read = {name for owner, name in block.columns_read if owner == alias}
+        recursion = projected(recursion, read)
         recursion = recursion.with_rules(lambda rule: narrowed(rule, backend, protected))
         block = block.with_atom(with_recursion(atom, recursion, backend))
     return block
@@ -93,11 +94,11 @@ def _filter(block: Block, atom: Atom, protected: Collection[Table]) -> Block:
     tests = [test for whole in monotone for own in groups for test in _implied(whole, own)]
     # Any other condition across atoms would make the semijoin try every pair of rows.
     tests += (test for test in monotone if _is_equijoin(test, groups))
-    ties = [{alias for alias, _ in free_columns(test)} - {atom.alias} for test in tests]
+    ties = [free_aliases(test) - {atom.alias} for test in tests]
 
     filters, done = [], set[Hashable]()
     for test, aliases in zip(tests, ties, strict=True):
-        if not any(alias == atom.alias for alias, _ in free_columns(test)) or aliases & done:
+        if atom.alias not in free_aliases(test) or aliases & done:
             continue
         done |= (joined := reached(aliases, ties))
         atoms = tuple(other for other in plain.values() if other.alias in joined)
@@ -143,10 +144,6 @@ def _nodes(columns: Iterable[ColumnName], alias: str, carried: Collection[str]) 
         (owner,) if owner != alias else name if name in carried else _STAYS
         for owner, name in columns
     }
-
-
-def _read(block: Block, alias: str) -> set[str]:
-    return {name for owner, name in block.columns_read if owner == alias}
 
 
 def _recursive_aliases(block: Block) -> list[str]:

@@ -201,18 +201,12 @@ def _barrier(written: exp.Expr, select: exp.Select, dialect: str) -> str | None:
     aggregate = next((node for node in nodes if fact(node, AGGREGATE)), None)
     if aggregate and not select.args.get("group"):
         return f"the aggregate `{quoted(aggregate, dialect)}` {WITHOUT_GROUP_BY}"
-    distinct = written.args.get("distinct")
+    distinct, group = written.args.get("distinct"), written.args.get("group")
+    clauses = filter(select.args.get, ("limit", "offset", "qualify", "having"))
     culprits = [
-        *(
-            written.args.get(c)
-            for c in ("limit", "offset", "qualify", "having")
-            if select.args.get(c)
-        ),
+        *map(written.args.get, clauses),
         distinct if distinct and distinct.args.get("on") else None,
-        written.args["group"]
-        if written.args.get("group") and not select.args.get("group")
-        else None,
-        written.args["group"] if _has_grouping_sets(written) else None,
+        group if not select.args.get("group") or _has_grouping_sets(written) else None,
     ]
     if culprit := next(filter(None, culprits), None):
         return f"`{quoted(culprit, dialect)}`"

@@ -23,7 +23,8 @@ _OWN = "_searched"
 
 def searchable(backend: Backend, table: Table, alias: str, fields: list[Field]) -> list[Field]:
     """The `fields` of a table, with what a virtual one has besides: its id and hidden columns."""
-    if not (hidden := backend.hidden_columns(table)) or not (row_id := backend.hidden_id(table)):
+    hidden = backend.catalog.hidden_columns(table)
+    if not hidden or not (row_id := backend.hidden_id(table)):
         return fields
     if all(field.key != row_id.name for field in fields):
         fields = [*fields, *id_fields(backend, table, alias, [row_id.name], with_heirs=False)]

@@ -22,19 +22,20 @@ class FromClause:
     def __add__(self, other: "FromClause") -> "FromClause":
         return FromClause(self.items + other.items, self.fields + other.fields)
 
+    def select(self) -> exp.Select:
+        """A query for all its fields."""
+        return sql.select(sql.numbered("c", (field.value for field in self.fields)), self.items)
+
 
 def as_one_item(clause: FromClause, new_alias: Callable[[], str], barrier: str = "") -> FromClause:
     """`clause` as a single derived table, with the same names in scope."""
     if len(clause.items) == 1:
         return clause
-    alias = new_alias()
-    select = sql.select(sql.numbered("c", (field.value for field in clause.fields)), clause.items)
+    alias, select = new_alias(), clause.select()
     if barrier:
         select.meta[BARRIER] = barrier
     values = sql.columns(alias, "c", len(clause.fields))
-    fields = (
-        replace(field, value=value) for field, value in zip(clause.fields, values, strict=True)
-    )
+    fields = (replace(f, value=value) for f, value in zip(clause.fields, values, strict=True))
     return FromClause((sql.derived(select, alias),), tuple(fields))
 
 

@@ -56,10 +56,8 @@ class Names:
             if isinstance(inner, exp.Dot) and isinstance(inner.expression, exp.Anonymous):
                 return self._chained_call(inner, scope)
             if isinstance(inner, exp.Match | exp.EQ):
-                return (
-                    search(inner, scope, self.backend, partial(self.expression, scope=scope))
-                    or inner
-                )
+                resolve = partial(self.expression, scope=scope)
+                return search(inner, scope, self.backend, resolve) or inner
             if isinstance(inner, exp.Lambda):
                 self._check_lambda(inner, scope)
             return inner
@@ -105,12 +103,9 @@ class Names:
         for change in star.args.get("replace") or []:
             index = named(change.args["alias"])[0]
             fields[index] = replace(fields[index], value=self.expression(change.this, scope))
-        renames = [(named(change.this), change) for change in star.args.get("rename") or []]
-        for indexes, change in renames:
-            for i in indexes:
-                fields[i] = replace(
-                    fields[i], name=change.alias, key=self.key(change.args["alias"])
-                )
+        renames = [(i, own) for own in star.args.get("rename") or [] for i in named(own.this)]
+        for i, change in renames:
+            fields[i] = replace(fields[i], name=change.alias, key=self.key(change.args["alias"]))
         return [field for i, field in enumerate(fields) if i not in excluded]
 
     def _argument(self, column: exp.Column, scope: Scope) -> exp.Expr:

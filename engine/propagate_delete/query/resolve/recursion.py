@@ -17,6 +17,7 @@ from ..normal_form import (
     outputs,
     sources,
     with_args,
+    with_outputs,
 )
 from ..parse.text import quoted
 from .joins import FromClause
@@ -133,5 +134,4 @@ class RecursiveTable:
 
 
 def _extended(select: exp.Query, *values: exp.Expr) -> exp.Query:
-    every = sql.numbered("c", [*outputs(select), *values])
-    return with_args(select, expressions=sql.select(every).expressions)
+    return with_outputs(select, [*outputs(select), *values])

@@ -1,7 +1,5 @@
 """Looks up every name of a query and inlines its views and CTEs. See `normal_form`."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -55,6 +53,7 @@ _SELECT_CLAUSES = (
     *("qualify", "windows", "hint", "laterals", *_MODIFIERS),
 )
 _TABLE_CLAUSES = ("this", "db", "catalog", "alias", "joins", "hints", "indexed", "only")
+_NO_TABLES = " Name a database with --db, or files with --data."
 _HAS_MEMBERS = re.compile("STRUCT|MAP|UNION|JSON|VARIANT", re.IGNORECASE)
 
 
@@ -227,10 +226,8 @@ class Resolver:
         context = self._with_ctes(union.args.get("with_"), context)
         anchor, fields = self._nested(cte.anchor, context)
         fields = self._renamed(fields, cte.node.args["alias"].columns)
-        table = RecursiveTable(
-            cte.node, self.new_alias(), self._bare((anchor, fields)), fields, names
-        )
-        table = table.with_cycle_columns()
+        name, anchor = self.new_alias(), self._bare((anchor, fields))
+        table = RecursiveTable(cte.node, name, anchor, fields, names).with_cycle_columns()
         within = replace(context, ctes={**context.ctes, cte.key: table})
         steps = [self._bare(self._nested(step, within)) for step in cte.steps]
         if not any(map(self_references, steps)):
@@ -244,8 +241,7 @@ class Resolver:
         query = resolved[0]
         if isinstance(query, exp.Select) and not any(map(query.args.get, ("with_", *_MODIFIERS))):
             return query
-        inner = self._derived(resolved)
-        return sql.select(sql.numbered("c", (field.value for field in inner.fields)), inner.items)
+        return self._derived(resolved).select()
 
     def _set_operation(self, node: exp.SetOperation, context: Context) -> Resolved:
         allowed = ("this", "expression", "distinct", "with_", *_MODIFIERS)
@@ -309,9 +305,8 @@ class Resolver:
         if joins := node.args.get("joins"):
             first = with_args(node, joins=None)
             if isinstance(node.this, exp.Lateral):  # to which sqlglot cannot attach joins
-                first = with_args(
-                    node.this, alias=node.args.get("alias") or node.this.args.get("alias")
-                )
+                alias = node.args.get("alias") or node.this.args.get("alias")
+                first = with_args(node.this, alias=alias)
             if any(isinstance(item, exp.Lateral) for item in (first, *(j.this for j in joins))):
                 context = replace(context, outer=Scope(before.fields, outer=context.outer))
             return self._from(first, joins, context)
@@ -387,11 +382,7 @@ class Resolver:
             raise InputError(reason)
         known = [*self._backend.catalog.names(), *map(".".join, self._definitions), *context.ctes]
         written = ".".join(part.name for part in node.parts)
-        hint = (
-            did_you_mean(written, known)
-            if known
-            else " Name a database with --db, or files with --data."
-        )
+        hint = did_you_mean(written, known) if known else _NO_TABLES
         raise InputError(f"There is no table or view {written}.{hint}")
 
     def _stored(self, node: exp.Table, stored: StoredView, context: Context) -> FromClause:
@@ -416,12 +407,8 @@ class Resolver:
             parts.append(FromClause((node,), tuple(self.fields_of(table, node.alias))))
         if table.deletable and not heirs:
             return parts[0]
-        selects = [
-            sql.select(sql.numbered("c", (f.value for f in part.fields)), part.items)
-            for part in parts
-        ]
-        fields = list(parts[0].fields)
-        return self._derived((sql.union(selects), fields), fields[0].qualifier)
+        fields, rows = list(parts[0].fields), sql.union([part.select() for part in parts])
+        return self._derived((rows, fields), fields[0].qualifier)
 
     def _find(
         self, path: tuple[str, ...], context: Context

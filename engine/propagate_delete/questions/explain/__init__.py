@@ -68,18 +68,16 @@ def _explanation(
     whole = view.flattened([])
     bound = [query.branch for query in queries] if target.is_given else view.with_bound_head()
     try:
-        selected = [
-            conjunctive_query(b, backend) for b in view.flattened([], view.identity, narrow=False)
-        ]
+        branches = view.flattened([], view.identity, narrow=False)
+        selected = [conjunctive_query(branch, backend) for branch in branches]
     except LimitError:  # many outer joins, of which the question itself needs few
         selected = [conjunctive_query(branch, backend) for branch in bound]
 
     deletion = _verdict(inquiry, bound, full=False)
     responsibility = _verdict(inquiry, bound, full=True)
     if (deletion.complexity, responsibility.complexity) == ("PTIME", "NP-complete"):
-        responsibility = replace(
-            responsibility, reasons=(*responsibility.reasons, difference(deletion, responsibility))
-        )
+        reasons = (*responsibility.reasons, difference(deletion, responsibility))
+        responsibility = replace(responsibility, reasons=reasons)
     is_head_dominated, why = _head_domination(inquiry, selected)
     return Explanation(
         "\n".join(dict.fromkeys(r for query in selected for r in _rules(inquiry, query, "q"))),
@@ -112,10 +110,8 @@ def _verdict(inquiry: Inquiry, branches: Sequence[Block], *, full: bool) -> Verd
         reason = f"The view is a union of {len(branches)} queries, and the dichotomy covers one."
         return Verdict("unknown", reasons=(reason,))
     if unmet := non_monotone_parts(branches[0], protected):
-        return Verdict(
-            "unknown",
-            reasons=(f"Deletions can create or change rows through {unmet[0].construct}.",),
-        )
+        reason = f"Deletions can create or change rows through {unmet[0].construct}."
+        return Verdict("unknown", reasons=(reason,))
 
     query = conjunctive_query(branches[0], inquiry.backend)
     if inquiry.is_recursive([query]):

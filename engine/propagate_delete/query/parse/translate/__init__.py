@@ -182,7 +182,7 @@ class FileTranslator(FileParser):
         if not found:
             return []
         # A stored view's columns may have declared types too. If not, the database infers them.
-        types = backend.declared_types(
+        types = backend.catalog.declared_types(
             found if isinstance(found, Table) else Table(found.path, (), ())
         )
         if not types:
