@@ -197,6 +197,21 @@ def test_an_undo_refuses_a_rehearsed_trigger_that_has_found_a_row_since(pg, db, 
     assert len(pg.read("draft")) == 3
 
 
+@pytest.mark.parametrize("name", ["log", 'public."log"'])
+@pytest.mark.parametrize("is_called", [False, True])
+def test_an_undo_lets_a_trigger_rebuild_the_table_that_it_fills(pg, db, tmp_path, name, is_called):
+    rebuild = f"""DELETE FROM log;
+        INSERT INTO {name} SELECT id FROM orders EXCEPT SELECT orders FROM line"""
+    pg.run(f"""INSERT INTO orders VALUES (3); {rebuild};
+        CREATE FUNCTION list_empty() RETURNS void LANGUAGE sql AS $$ {rebuild} $$""")
+    pg.run(trigger("INSERT OR DELETE", "PERFORM list_empty()" if is_called else rebuild))
+    before = contents(pg, *TABLES)
+    undo = line_ten(db).apply(tmp_path / "undo.sql")
+    assert len(pg.read("log")) == 2
+    assert db.undo(undo) == 1
+    assert contents(pg, *TABLES) == before
+
+
 class TestTwoUndos:
     """The first waits for a lock once it has inserted its rows, until the second waits too."""
 

@@ -1,6 +1,6 @@
 """Finds the tables that our transaction has changed, even those that our role may not read."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from ...base.errors import NotAppliedError
@@ -30,6 +30,28 @@ SELECT WHERE current_setting('track_counts')::bool AND NOT EXISTS (SELECT FROM p
 
 _LOCKED_FOR_WRITING = """oid IN (SELECT relation FROM pg_locks
     WHERE pid = pg_backend_pid() AND mode IN ('RowExclusiveLock', 'AccessExclusiveLock'))"""
+
+# The bodies are those of the tables' delete and update triggers, and of the functions they name.
+_FILLED_BY_TRIGGERS = r"""
+WITH RECURSIVE bodies(body) AS (
+    SELECT lower(prosrc) FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid
+    WHERE tgtype & (8 | 16) <> 0 AND coalesce(pg_partition_root(tgrelid), tgrelid) = {oid}
+    UNION SELECT lower(prosrc) FROM bodies JOIN pg_proc
+        ON oid >= 16384 AND strpos(body, lower(proname)) > 0)
+SELECT DISTINCT oid::int8 AS oid FROM pg_class, bodies,
+    regexp_matches(body, '(?:insert|merge)\s+into\s+(?:[^\s(]+\.)?("[^"]+"|\w+)', 'g') AS names
+WHERE relkind IN ('r', 'p') AND lower(relname) = btrim(names[1], '"')
+    AND has_table_privilege(oid, 'SELECT') AND has_schema_privilege(relnamespace, 'USAGE')
+"""
+
+
+def filled_by_triggers(reader: PostgresReader, tables: Collection[Table]) -> list[Table]:
+    """The tables that deleting from or updating `tables` inserts into, by the triggers' source."""
+    queries = (
+        _FILLED_BY_TRIGGERS.format(oid=reader.catalog.relation_of(table).oid) for table in tables
+    )
+    rows = [row for query in queries for row in reader.session.records(query)]
+    return [reader.catalog.whole_and_part(row["oid"])[0] for row in rows]
 
 
 def watch(reader: PostgresReader, expected: Mapping[Table, int]) -> Callable[[], list[Table]]:

@@ -16,7 +16,7 @@ from ..reader import Event
 from ..rows import Codec, Rows, Text
 from ..statements import TextWriter
 from ..wrapping import wrapped
-from .activity import watch
+from .activity import filled_by_triggers, watch
 from .catalog import RULE, PostgresTable
 from .codecs import codec_of
 from .reader import PostgresReader
@@ -234,6 +234,9 @@ class PostgresWriter(TextWriter):
 
     def watch(self, expected: Mapping[Table, int], inserted: int) -> Callable[[], list[Table]]:
         return watch(self.reader, expected)
+
+    def trigger_targets(self, tables: Collection[Table]) -> list[Table]:
+        return filled_by_triggers(self.reader, tables)
 
     def check_deferred(self) -> None:
         if self._is_trying or not self._session.borrowed:
