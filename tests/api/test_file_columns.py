@@ -64,6 +64,10 @@ def test_dates_that_stay_text_are_noted(opened):
 def test_a_doubtful_column_is_an_error_only_if_it_is_read(opened, text, message):
     with opened(text) as db:
         assert db.view("WITH w AS (SELECT * FROM t) SELECT a FROM w").plan(("x",)).cost == 1
+        tested = "SELECT a FROM t WHERE EXISTS (SELECT * FROM t AS u WHERE u.{0} = t.{0})"
+        assert db.view(tested.format("a")).plan(("x",)).cost == 1
+        with pytest.raises(InputError, match=message):
+            db.view(tested.format("b"))
         with pytest.raises(InputError, match=message):
             db.view("t")
 

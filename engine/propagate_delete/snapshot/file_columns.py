@@ -67,7 +67,9 @@ def _read_by(
         for node in tree.find_all(exp.Table)
         if isinstance(node.this, exp.Identifier)
     } | {ROW: row}
-    idle = set(map(id, handed_up.values()))
+    tested = (test.this for test in tree.find_all(exp.Exists) if _only_hands_up(test.this))
+    unseen = (output.unalias() for query in tested for output in query.expressions)
+    idle = set(map(id, (*handed_up.values(), *unseen)))
     for column in tree.find_all(exp.Column):
         if id(column) not in idle:
             source = column
