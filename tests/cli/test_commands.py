@@ -173,6 +173,7 @@ def test_help_lists_every_command_in_full(run):
     ]
     assert "..." not in listing
     assert run("help", "causes").stdout == run("causes", "-h").stdout
+    assert run("help").stdout == run("-h").stdout
 
 
 @pytest.mark.parametrize("command", ["", *COMMANDS])

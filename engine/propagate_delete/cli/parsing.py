@@ -76,8 +76,8 @@ def _nearest_command(word: str) -> str | None:
 
 class PlanByDefault(TyperGroup):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        _spare_conversions(self, ctx, args)
         args = with_command(args)
+        _spare_conversions(self, ctx, args)
         if args and args[0] not in (*COMMANDS, *_GROUP_OPTIONS) and not ctx.resilient_parsing:
             meant = _nearest_command(args[0])
             advice = f"Did you mean {meant!r}?" if meant else f"Give one of {', '.join(COMMANDS)}."
