@@ -8,7 +8,7 @@ command loads, that takes longer than answering a small question. An `immutable`
 from collections.abc import Callable, Sequence
 from dataclasses import FrozenInstanceError, dataclass, field, fields
 from operator import attrgetter
-from typing import Any, TypeVar, dataclass_transform
+from typing import Any, Self, TypeVar, dataclass_transform
 
 T = TypeVar("T")
 
@@ -32,6 +32,13 @@ def immutable(cls: type[T]) -> type[T]:
     for name in methods.keys() - vars(cls).keys():
         setattr(cls, name, methods[name])
     return cls
+
+
+class Shared:
+    """A value that syntax trees point to. They are copied often, and it need not be."""
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
 
 
 def _values_of(names: Sequence[str]) -> Callable[[object], tuple[object, ...]]:

@@ -108,11 +108,9 @@ def _with_side_effects(
     removable = problem.formula.lost(problem.cost != PROTECTED)
     if wanted.at_least and removable.sum() < wanted.at_least:
         raise too_few_removable(wanted.at_least, removable)
-    raise (
-        cannot_keep(view for view, _ in wanted.keep)
-        if wanted.at_least or removable.all()
-        else _no_plan(inquiry, queries)
-    )
+    if wanted.at_least or removable.all():
+        raise cannot_keep(view for view, _ in wanted.keep)
+    raise _no_plan(inquiry, queries)
 
 
 def _with_whole_copies(

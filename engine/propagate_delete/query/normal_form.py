@@ -11,12 +11,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self, TypeVar
+from typing import TypeVar
 
 from sqlglot import exp
 
 from .. import sql
-from ..base.immutable import immutable
+from ..base.immutable import Shared, immutable
 from ..sql.rendering import Let
 from ..sql.schema import Column, Table
 
@@ -70,12 +70,6 @@ ROW_ID = "row id"
 
 Node = TypeVar("Node", bound=exp.Expr)
 ColumnName = tuple[str, str]
-
-
-class Shared:
-    def __deepcopy__(self, memo: object) -> Self:
-        """Syntax trees are copied often; what their `meta` points to need not be."""
-        return self
 
 
 @dataclass(frozen=True, eq=False)

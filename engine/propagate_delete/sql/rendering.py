@@ -18,7 +18,7 @@ from sqlglot.generator import Generator
 
 from .. import sql
 from ..base.errors import UnsupportedSQLError
-from ..base.immutable import immutable
+from ..base.immutable import Shared, immutable
 
 
 class TreeEdge(NamedTuple):
@@ -31,7 +31,7 @@ class TreeEdge(NamedTuple):
 
 
 @immutable
-class Spelling:
+class Spelling(Shared):
     """The text of one node.
 
     Attributes:
@@ -54,9 +54,6 @@ class Spelling:
     @property
     def outline(self) -> str:
         return "".join(piece if isinstance(piece, str) else "..." for piece in self.pieces)
-
-    def __deepcopy__(self, memo: object) -> Spelling:
-        return self
 
 
 class Opaque(exp.Expression, exp.Condition):

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 from sqlglot import exp
 
 from ..base.arrays import IntArray
-from ..base.immutable import immutable
+from ..base.immutable import Shared, immutable
 from . import column
 
 
@@ -43,7 +43,7 @@ def shown_name(path: Sequence[str]) -> str:
 
 
 @immutable
-class Table:
+class Table(Shared):
     """A table whose rows can be deleted. Two are equal when their paths are.
 
     Attributes:
@@ -95,10 +95,6 @@ class Table:
     def damaged(self) -> list[str]:
         """The columns of the keys that are declared, but were found not to hold."""
         return [column.name for column in self.columns if column.damaged]
-
-    def __deepcopy__(self, memo: object) -> Table:
-        """Syntax trees that point to a table are copied often; the table need not be."""
-        return self
 
 
 @immutable

@@ -118,10 +118,7 @@ class CounterexampleFinder:
     def view_rows(self, numbers: IntArray) -> dict[int, tuple[object, ...]]:
         """The visible columns of the targeted rows that have these ascending numbers now."""
         number, keys = sql.column(_WANTED, "number"), self._view.identity
-        same = (
-            sql.equal(key, sql.column(_WANTED, f"k{index}"), nulls_match=True)
-            for index, key in enumerate(keys)
-        )
+        same = sql.alike(keys, sql.columns(_WANTED, "k", len(keys)))
         sources = [self._wanted(Counterexamples("shown"), {}), self._source]
         query = sql.select(
             [number, *self._view.visible], sources, [self._backend.among(number, numbers), *same]

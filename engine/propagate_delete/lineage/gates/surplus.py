@@ -44,12 +44,7 @@ def surplus_rows(inquiry: Inquiry) -> tuple[RowIds, int] | None:
     dearness = sql.case(sql.equal(price, sql.number(PROTECTED)), sql.number(2**62), price)
     order = [exp.Ordered(this=dearness, desc=True)]
     order += [exp.Ordered(this=sql.column("rows", name)) for name in sorts]
-    number = exp.Window(
-        this=exp.RowNumber(),
-        partition_by=[sql.column("rows", name) for name in keys],
-        order=exp.Order(expressions=order),
-        over="OVER",
-    )
+    number = sql.row_number([sql.column("rows", name) for name in keys], order)
     outputs = {"id": row_id, "price": price, "place": number}
     numbered = sql.derived(sql.select(outputs, [sql.derived(priced, "rows")]), "rows")
     is_surplus = exp.GT(this=place, expression=sql.number(staying))

@@ -13,7 +13,7 @@ from sqlglot import exp
 from ... import sql
 from ...base.immutable import immutable
 from ...query.flatten.conjunctive import ConjunctiveQuery, Predicate
-from ...query.normal_form import free_columns
+from ...query.normal_form import free_aliases
 from ...snapshot.joins import Join, Joiner
 from ...sql.schema import Table
 from .derivations import Derivations
@@ -50,7 +50,7 @@ class _Bucket:
 
 def can_eliminate(query: ConjunctiveQuery) -> bool:
     """Each column of the head is carried along as a variable of one atom."""
-    return all(len(_aliases(value)) <= 1 for value in query.head)
+    return all(len(free_aliases(value)) <= 1 for value in query.head)
 
 
 class Elimination(Grounding):
@@ -62,7 +62,7 @@ class Elimination(Grounding):
 
     def _add_query(self, joiner: Joiner, head: Sequence[exp.Expr]) -> None:
         """The head's columns get negative numbers as their variables."""
-        carried = {~place: value for place, value in enumerate(head) if _aliases(value)}
+        carried = {~place: value for place, value in enumerate(head) if free_aliases(value)}
         factors = [self._rows(joiner, atom.alias, carried) for atom in joiner.query.atoms]
         predicates = list(joiner.query.predicates)
         while inner := sorted(v for v in _variables(factors) if v >= 0):
@@ -82,7 +82,7 @@ class Elimination(Grounding):
         others = (query.terms[atom.alias] for atom in query.atoms if atom.alias != alias)
         read = {*chain(*others), *chain(*(own.variables for own in query.predicates))}
         terms = {v: value for v, value in query.terms[alias].items() if v in read}
-        terms |= {v: value for v, value in head.items() if _aliases(value) == {alias}}
+        terms |= {v: value for v, value in head.items() if free_aliases(value) == {alias}}
         table = query.atom(alias).table
         outputs = {"id": joiner.row_id(alias) if table else sql.number(0)}
         outputs |= {name: terms[v] for v, name in _names(terms).items()}
@@ -142,7 +142,3 @@ def _variables(parts: Iterable[_Factor | Predicate]) -> set[int]:
 
 def _names(variables: Iterable[int]) -> dict[int, str]:
     return {variable: f"k{place}" for place, variable in enumerate(sorted(variables))}
-
-
-def _aliases(value: exp.Expr) -> set[str]:
-    return {alias for alias, _ in free_columns(value)}

@@ -34,8 +34,7 @@ class Facts:
         """The conditions that the fact under `alias` is what `rule` selects, `among` others."""
         values = [value for c, value in zip(among, rule.head, strict=True) if c in self.columns]
         keys = identifying(self.backend, self.columns, values)
-        pairs = zip(keys, sql.columns(alias, "key", len(keys)), strict=True)
-        return [sql.equal(*pair, nulls_match=True) for pair in pairs]
+        return sql.alike(keys, sql.columns(alias, "key", len(keys)))
 
 
 def facts_of(backend: Backend, recursion: Recursion, limit: int | None = None) -> Facts:
@@ -59,8 +58,7 @@ def starts_of(backend: Backend, recursion: Recursion, names: Collection[str]) ->
 def has_more_rows(backend: Backend, query: exp.Expr, limit: int) -> bool:
     """Whether `query` has more rows than `limit`. An endless recursion stops there too."""
     some = sql.select([], [sql.derived(query, "rows")], limit=limit + 1)
-    [(count,)] = backend.rows(sql.select([sql.count()], [sql.derived(some, "some")]))
-    return bool(count > limit)
+    return backend.count(some) > limit
 
 
 def too_large(label: str, limit: int) -> LimitError:

@@ -83,12 +83,8 @@ class Grounding:
     def of_any(self, blocks: Sequence[Block]) -> Derivations:
         """The derivations of any row of `blocks`: one goal, or one for each start of a closure."""
         pairs = self.pairs_in(blocks[0]) if len(blocks) == 1 else None
-        found = (
-            replace(self, _names={}, _tables={}, _rules=[]).of_pairs(blocks[0], pairs)
-            if pairs
-            else None
-        )
-        return found or self.of_each(blocks, 0)
+        apart = replace(self, _names={}, _tables={}, _rules=[])
+        return (pairs and apart.of_pairs(blocks[0], pairs)) or self.of_each(blocks, 0)
 
     def of_each(self, blocks: Sequence[Block], identity: int) -> Derivations:
         """A goal for each row of `blocks`, in the order of the first `identity` columns."""
@@ -240,9 +236,10 @@ class Grounding:
             keys_read = sql.columns("goals", "key", identity)
             line = {name: sql.column("goals", name) for name in _line(0, exp.Null(), None, widths)}
             line["head"] = sql.rank(keys_read) if rank else keys_read[0]
-            selects.append(sql.select(line, [sql.derived(_first(goals, lines), "goals")]))
+            first = sql.rows_of(sql.union(goals), limit=lines)
+            selects.append(sql.select(line, [sql.derived(first, "goals")]))
 
-        query = sql.with_tables(self._tables, _first(selects, lines))
+        query = sql.with_tables(self._tables, sql.rows_of(sql.union(selects), limit=lines))
         numbers, *columns = self.backend.integers(query)
         if len(numbers) == lines or (columns[0][numbers < count] > self.limit).any():
             labels = dict.fromkeys(facts.label for facts in self._names)
@@ -267,7 +264,3 @@ def _line(
 
 def _matrix(columns: Sequence[IntArray]) -> IntArray:
     return np.column_stack(columns) if len(columns) > 1 else columns[0][:, None]
-
-
-def _first(selects: Sequence[exp.Query], limit: int) -> exp.Query:
-    return sql.select([exp.Star()], [sql.derived(sql.union(selects), "all")], limit=limit)

@@ -159,11 +159,9 @@ class GateQuestion:
     def _no_plan(self, inquiry: Inquiry, search: Search) -> NoPlanError:
         if any(len(refinement.literals) for refinement in search.kept):
             return cannot_keep(self.request.keep)
-        aim = (
-            "makes the targeted rows meet --until"
-            if self.goal.until
-            else "removes the targeted rows"
-        )
+        aim = "removes the targeted rows"
+        if self.goal.until:
+            aim = "makes the targeted rows meet --until"
         if self.goal.at_least:
             aim = f"removes at least {self.goal.at_least:,} of the targeted rows"
         protected = search.rows.rows(search.rows.cascade.cost == PROTECTED)

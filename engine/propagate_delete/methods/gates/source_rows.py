@@ -123,7 +123,7 @@ class SourceRows:
         return self.rows(deleted & ~self.following(deleted) & ~is_direct)
 
     def mask(self, rows: RowIds) -> BoolArray:
-        return marked(self.cascade.index.all_numbers(rows), len(self.gate))
+        return self.cascade.index.mask(rows)
 
     def rows(self, mask: BoolArray) -> RowIds:
         return self.cascade.index.rows(np.flatnonzero(mask))

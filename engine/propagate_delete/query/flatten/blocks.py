@@ -13,9 +13,9 @@ from functools import cached_property
 from sqlglot import exp
 
 from ... import sql
-from ...base.immutable import immutable
+from ...base.immutable import Shared, immutable
 from ...sql.schema import Column, Table
-from ..normal_form import RULES, TABLE, ColumnName, Shared, free_columns, substituted
+from ..normal_form import RULES, TABLE, ColumnName, free_columns, substituted
 
 
 @immutable

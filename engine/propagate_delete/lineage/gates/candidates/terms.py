@@ -9,8 +9,8 @@ from typing import Any, Literal, TypeAlias, TypeGuard
 from sqlglot import exp
 
 from .... import sql
-from ....base.immutable import immutable
-from ....query.normal_form import ColumnName, Shared, fact, free_columns, substituted
+from ....base.immutable import Shared, immutable
+from ....query.normal_form import ColumnName, fact, free_columns, substituted
 
 GIVEN = "_given"
 """The alias under which the members of a bag read the row that the bag belongs to."""

@@ -36,13 +36,7 @@ from .algebra import Algebra
 from .grouping import extreme_of, grouped, is_grouped
 from .ordering import as_sorted, sort_keys, within_limit
 from .recursions import recursive_rows
-from .subqueries import (
-    OPPOSITE,
-    for_all,
-    for_any,
-    only_value,
-    takes_any_row,
-)
+from .subqueries import OPPOSITE, for_all, for_any, only_value, takes_any_row
 from .terms import UNSHOWN, Inexact, Relation, Stays, exists, fold, hidden, is_static, outer, term
 from .windows import row_number, window_value
 
