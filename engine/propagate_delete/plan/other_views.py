@@ -13,7 +13,7 @@ from ..backends.catalog import Path, Read, ViewOutline
 from ..backends.reader import Reader
 from ..base.errors import InputError
 from ..base.immutable import immutable
-from ..query.parse.ctes import means_a_cte
+from ..query.parse.ctes import cte_named
 from ..query.parse.definitions import Definition, all_rows_of, definition_of
 from ..query.parse.stored_text import parse_stored
 from ..sql.schema import Table, shown_name
@@ -211,6 +211,6 @@ def _reads(backend: Reader, query: exp.Expr) -> list[Read]:
         named = node.args.get("field", node)
         is_table = isinstance(node, exp.Table) or "IN table" in backend.traits.syntax
         is_name = is_table and isinstance(named, exp.Table | exp.Column) and named.name
-        if is_name and not means_a_cte(named, backend.key_of, backend.traits.conventions):
+        if is_name and not cte_named(named, backend.key_of, backend.traits.conventions):
             reads.append(Read(_key(backend, named.parts), bool(node.args.get("only"))))
     return reads

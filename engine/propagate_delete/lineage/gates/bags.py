@@ -80,10 +80,8 @@ class Bags:
         error = 2 * total([arithmetic.absolute_error(number) for number in numbers])
         if not (all(number.is_whole for number in numbers) and (size * precision < 1).all()):
             error += size * precision * (self.ends - self.starts)[self.of_line]
-        top, is_integer = (
-            WholeNumbers.of(sums[self.of_line], known),
-            all(n.is_integer for n in numbers),
-        )
+        top = WholeNumbers.of(sums[self.of_line], known)
+        is_integer = all(number.is_integer for number in numbers)
         return Number(known, top, None, unit, error, 0.0, precision, is_integer)
 
     def merged(self, members: IntArray, classes: IntArray) -> IntArray:

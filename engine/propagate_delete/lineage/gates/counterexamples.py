@@ -60,12 +60,8 @@ class CounterexampleFinder:
         *,
         sees_all: bool = False,
     ) -> None:
-        self.spec, self._view, self._backend, self._limit = (
-            spec,
-            spec.view,
-            spec.view.backend,
-            limit,
-        )
+        self.spec, self._limit = spec, limit
+        self._view, self._backend = spec.view, spec.view.backend
         self._plain = spec.view.source if sees_all else spec.source
         if not is_small(spec.view) and (name := oversized(self._backend, self._plain, limit)):
             raise too_large(name, limit)
@@ -179,18 +175,13 @@ class CounterexampleFinder:
             found = (spec.lost if faults.kind == "lost" else spec.gained)(before, after)
         names = (*spec.keys, SPARED) if faults.kind == "shown" else spec.keys
         listed: dict[str, exp.Expr] = {name: sql.column("found", name) for name in names}
-        tests = []
+        keys, tests = [listed[name] for name in spec.keys], []
         if faults.only is not None:
-            same = (
-                sql.equal(sql.column(_WANTED, k), listed[k], nulls_match=True) for k in spec.keys
-            )
+            same = sql.alike((sql.column(_WANTED, k) for k in spec.keys), keys)
             is_it = sql.equal(sql.column(_WANTED, "number"), sql.number(faults.only))
-            tests = [
-                sql.exists(
-                    sql.select([], [self._wanted(Counterexamples("shown"), {})], [is_it, *same])
-                )
-            ]
-        listed["number"] = sql.rank([listed[name] for name in spec.keys])
+            targeted = self._wanted(Counterexamples("shown"), {})
+            tests = [sql.exists(sql.select([], [targeted], [is_it, *same]))]
+        listed["number"] = sql.rank(keys)
         return sql.derived(sql.select(listed, [sql.derived(found, "found")], tests), _WANTED)
 
     def _ground(self, lines: Callable[[], Relation], blind: Relation, kind: str) -> Grounded:

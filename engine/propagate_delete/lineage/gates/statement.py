@@ -107,11 +107,9 @@ class LayerQuery:
     def _at_place(self, bag: CandidateLayer, alias: str) -> list[exp.Expr]:
         """The conditions that the member under `alias` is where the line of `_PARENT` is."""
         name, count = self._names[bag], len(bag.place)
-        pairs = zip(
-            sql.columns(alias, "s", count), sql.columns(_PARENT, f"{name}_s", count), strict=True
-        )
+        ours, theirs = sql.columns(alias, "s", count), sql.columns(_PARENT, f"{name}_s", count)
         same = sql.equal(sql.column(alias, "context"), sql.column(_PARENT, name))
-        return [same, *(sql.equal(*pair, nulls_match=True) for pair in pairs)]
+        return [same, *sql.alike(ours, theirs)]
 
     def _identifying(self, layer: CandidateLayer, values: Sequence[exp.Expr]) -> list[exp.Expr]:
         return identifying(self._backend, layer.types(values), values)

@@ -23,10 +23,6 @@ def visible_from(cte: exp.Expr, key: NameKey, rules: Conventions) -> list[exp.Ex
     return [*listed[place + 1 :] * sees_later, *listed[:place], *[cte] * sees_itself]
 
 
-def means_a_cte(name: exp.Table | exp.Column, key: NameKey, rules: Conventions) -> bool:
-    return cte_named(name, key, rules) is not None
-
-
 def cte_named(name: exp.Table | exp.Column, key: NameKey, rules: Conventions) -> exp.Expr | None:
     """The CTE that `name` means where it stands, if any."""
     path = [*map(key, name.parts)]

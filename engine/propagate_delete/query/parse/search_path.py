@@ -13,7 +13,7 @@ from ...base.errors import InputError
 from ...base.immutable import immutable
 from ...inputs.text import printable
 from ...sql.rendering import rendered
-from .ctes import means_a_cte
+from .ctes import cte_named
 from .spellings import SOURCE, span_of_name
 from .statements import Statement
 from .text import parse, parse_name
@@ -158,8 +158,8 @@ class SearchPath:
             return ()
         path = self._folded(parts)
         if len(path) == 1:
-            is_cte = means_a_cte(table, self.backend.key_of, self.backend.traits.conventions)
-            return () if is_cte else self._schema_of(path[0])
+            cte = cte_named(table, self.backend.key_of, self.backend.traits.conventions)
+            return () if cte else self._schema_of(path[0])
         return () if path in self._views else catalog_of(self.backend, self._current.schemas, path)
 
     def _schema_of(self, name: str) -> _Path:

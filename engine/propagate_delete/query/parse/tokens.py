@@ -44,10 +44,8 @@ def _with_whole_operators(tokens: list[Token], text: str) -> list[Token]:
             continue
         last = whole[-1]
         if last.token_type not in _STARTS_AN_OPERAND and _ENDS_AN_OPERAND.match(text[last.end]):
-            kind, is_known = (
-                INFIX,
-                symbol in _KNOWN_IN_PIECES or not (run[1:] or symbol in _MISREAD),
-            )
+            kind = INFIX
+            is_known = symbol in _KNOWN_IN_PIECES or not (run[1:] or symbol in _MISREAD)
         else:
             kind, is_known = PREFIX, symbol in _KNOWN_PREFIXES
         merged = Token(kind, symbol, first.line, first.col, first.start, run[-1].end)

@@ -139,10 +139,8 @@ class _Mends(Parser):
         kind, following = self._curr.token_type, self._next.token_type
         if kind in _CONSTRUCTORS and following == TokenType.L_PAREN:
             return self._parse_column()
-        if "standard forms" in self.SYNTAX and (kind, following) == (
-            TokenType.VAR,
-            TokenType.STRING,
-        ):
+        is_typed_text = kind == TokenType.VAR and following == TokenType.STRING
+        if is_typed_text and "standard forms" in self.SYNTAX:
             self._advance()
             type_name = self._prev.text
             return self._parse_column_ops(sql.cast(self._parse_primary() or exp.Null(), type_name))

@@ -35,9 +35,8 @@ def aggregate(whole: exp.Expr, bag: Relation, frame: Frame = "all") -> exp.Expr:
     if len(values) > 1 or isinstance(values[0], exp.Order) or (is_distinct and frame != "all"):
         name = "hidden"
     value = values[0]
-    if name == "count" and isinstance(
-        sql.bare(value), exp.Tuple
-    ):  # PostgreSQL counts a row of NULLs, which IS NULL
+    # PostgreSQL counts a row of NULLs, which IS NULL.
+    if name == "count" and isinstance(sql.bare(value), exp.Tuple):
         value = exp.Tuple(expressions=[*sql.bare(value).expressions, sql.number(1)])
     if isinstance(whole, exp.Filter) and frame == "all" and (is_distinct or name in ("min", "max")):
         bag = bag.where(whole.expression.this)  # CASE would lose the value's collation in SQLite

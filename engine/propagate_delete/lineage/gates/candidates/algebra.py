@@ -177,12 +177,9 @@ class Algebra:
         pairs = list(zip(self._types.of_query(query), self._types.of_query(within), strict=True))
 
         def converted(value: exp.Expr, own: Column, wanted: Column) -> exp.Expr:
-            is_same = (own.type, own.loose and own.domain) == (
-                wanted.type,
-                wanted.loose and wanted.domain,
-            )
+            ours, theirs = ((kind.type, kind.loose and kind.domain) for kind in (own, wanted))
             only_widens = own.domain == wanted.domain == "integer" and not is_static(value)
-            return value if is_same or only_widens else self._backend.coerced(value, wanted)
+            return value if ours == theirs or only_widens else self._backend.coerced(value, wanted)
 
         return lambda rows: rows.selecting(
             converted(value, *pair) for value, pair in zip(rows.head, pairs, strict=True)

@@ -67,7 +67,7 @@ def grouped(
                 return best
             if is_aggregate(leaf):
                 return aggregate(translated(leaf), members)
-            return hidden(members.selecting([translated(leaf), *map(translated, _calls(leaves))]))
+            return hidden(members.selecting(map(translated, [leaf, *filter(is_aggregate, leaves)])))
 
         return groups.selecting(map(value, leaves))
 
@@ -96,10 +96,6 @@ def _over_leaves(
     clauses = {c: replaced(n, is_own=True) for c in _LATER_CLAUSES if (n := select.args.get(c))}
     listed = [replaced(output, is_own=True) for output in select.expressions]
     return with_args(select, expressions=listed, **clauses), list(leaves)
-
-
-def _calls(leaves: Sequence[exp.Expr]) -> list[exp.Expr]:
-    return list(filter(is_aggregate, leaves))
 
 
 def _is_grouping(node: exp.Expr) -> bool:

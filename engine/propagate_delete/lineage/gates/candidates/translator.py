@@ -171,8 +171,7 @@ class CandidateTranslator:
         head: tuple[exp.Expr, ...] = tuple(sql.column(alias, name) for name in query.named_selects)
         if not self._needs_keys:
             return Relation((self.algebra.derived(query, alias),), head=head, key=None)
-        order = exp.Order(expressions=[exp.Ordered(this=value) for value in head])
-        number = exp.Window(this=exp.RowNumber(), order=order, over="OVER")
+        number = sql.row_number(order=[exp.Ordered(this=value) for value in head])
         listed = sql.select({**sql.numbered("c", head), "n": number}, [sql.derived(query, alias)])
         item = self.algebra.derived(listed, own := self.algebra.new_alias())
         head = tuple(sql.columns(own, "c", len(head)))
@@ -238,15 +237,9 @@ class CandidateTranslator:
         merges = (bool(distinct) or (as_set and not is_limited)) and not has_windows
         rows, scope = self._from(select, scope, as_set=merges and not is_grouped(select))
         if is_grouped(select):
+            translated = partial(self.expression, scope=scope)
             leads = leads and merges
-            rows, select, own = grouped(
-                self.algebra,
-                rows,
-                select,
-                lambda node: self.expression(node, scope),
-                merges,
-                leads,
-            )
+            rows, select, own = grouped(self.algebra, rows, select, translated, merges, leads)
             scope = {**scope, **own}
         if having := select.args.get("having"):
             rows = rows.where(self.expression(having.this, scope))
