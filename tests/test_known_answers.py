@@ -186,3 +186,19 @@ def test_chinook(chinook, tmp_path, name, row, protect, ignoring, respecting, mo
             connection.execute(statement)
         assert row not in connection.execute(view.read_text()).fetchall()
         assert before - row_count(connection) == result["cost"]
+
+
+@pytest.mark.slow
+def test_a_row_of_tpcds_query_1_costs_its_customer_and_not_the_only_store():
+    folder = CHINOOK.with_name("tpcds")
+    if not folder.is_dir():
+        pytest.skip("TPC-DS is not in ../shared/data/tpcds")
+    query = (folder / "queries" / "q01.sql").read_text()
+    with duckdb.connect() as connection:
+        for table in ("store_returns", "date_dim", "store", "customer"):
+            [path] = (folder / "tables").glob(f"{table}.*")
+            connection.read_parquet(str(path)).to_table(table)
+        first = connection.execute(query).fetchone()
+        plan = connect(connection).view(query).plan(first)
+    assert ([row.table for row in plan.deletions], plan.optimal) == (["customer"], True)
+    assert plan.side_effects().count == 0
