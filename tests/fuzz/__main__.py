@@ -1,15 +1,13 @@
 """Compares the product with a brute force on random cases. Exits with 1 if they disagree."""
 
 import argparse
-import gc
 import multiprocessing
 import sys
 import time
 from collections import Counter
-from contextlib import ExitStack, closing
 
 from tests.fuzz.engines import ENGINES
-from tests.fuzz.running import SHRINKING_SECONDS, outcome
+from tests.fuzz.running import SHRINKING_SECONDS, share
 
 _VERDICTS = ("agreed", "disagreed", "refused", "skipped")
 
@@ -36,33 +34,13 @@ def _arguments():
     return arguments
 
 
-def _work(arguments, job):
-    """Runs one job's share of the seeds, and counts their outcomes."""
-    gc.set_threshold(100_000, 50, 50)  # syntax trees are full of cycles
-    counts, compared = Counter(), 0
-    wanted = None if arguments.cases is None else len(range(job, arguments.cases, arguments.jobs))
-    deadline = time.monotonic() + (arguments.seconds or float("inf"))
-    with ExitStack() as stack:
-        engines = {n: stack.enter_context(closing(ENGINES[n]())) for n in set(arguments.engines)}
-        for turn in range(sys.maxsize):
-            if compared == wanted or time.monotonic() > deadline:
-                break
-            engine = engines[arguments.engines[turn % len(arguments.engines)]]
-            found = outcome(engine, arguments.seed + job + turn * arguments.jobs, arguments.shrink)
-            counts[found.engine, found.verdict, found.reason] += 1
-            compared += found.verdict in ("agreed", "disagreed")
-            if found.script:
-                print(found.script, flush=True)
-    return counts
-
-
 def main():
     arguments, start = _arguments(), time.monotonic()
     if arguments.jobs == 1:
-        counts = _work(arguments, 0)
+        counts = share(arguments, 0)
     else:
         with multiprocessing.get_context("spawn").Pool(arguments.jobs) as pool:
-            shares = pool.starmap(_work, [(arguments, job) for job in range(arguments.jobs)])
+            shares = pool.starmap(share, [(arguments, job) for job in range(arguments.jobs)])
         counts = sum(shares, Counter())
     totals = Counter()
     for (engine, verdict, reason), count in sorted(counts.items()):

@@ -1,14 +1,18 @@
 """From a seed to an outcome, with a short script if the product and the oracle disagree."""
 
+import gc
 import re
+import sys
 import time
-from contextlib import suppress
+from collections import Counter
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from random import Random
 
 from tests.fuzz.cases import Cases
 from tests.fuzz.checks import Disagreement, Refused, compare
 from tests.fuzz.choices import Choices, shrunk
+from tests.fuzz.engines import ENGINES
 from tests.fuzz.features import features
 from tests.fuzz.script import script
 from tests.fuzz.views import Skipped
@@ -52,6 +56,26 @@ def outcome(engine, seed, shrinking_seconds=SHRINKING_SECONDS):
     except (Skipped, engine.error) as error:
         return Outcome(engine.name, seed, "skipped", _gist(error))
     return Outcome(engine.name, seed, "agreed")
+
+
+def share(arguments, job):
+    """Runs one job's share of the seeds, and counts their outcomes."""
+    gc.set_threshold(100_000, 50, 50)  # syntax trees are full of cycles
+    counts, compared = Counter(), 0
+    wanted = None if arguments.cases is None else len(range(job, arguments.cases, arguments.jobs))
+    deadline = time.monotonic() + (arguments.seconds or float("inf"))
+    with ExitStack() as stack:
+        engines = {n: stack.enter_context(closing(ENGINES[n]())) for n in set(arguments.engines)}
+        for turn in range(sys.maxsize):
+            if compared == wanted or time.monotonic() > deadline:
+                break
+            engine = engines[arguments.engines[turn % len(arguments.engines)]]
+            found = outcome(engine, arguments.seed + job + turn * arguments.jobs, arguments.shrink)
+            counts[found.engine, found.verdict, found.reason] += 1
+            compared += found.verdict in ("agreed", "disagreed")
+            if found.script:
+                print(found.script, flush=True)
+    return counts
 
 
 def _gist(error):

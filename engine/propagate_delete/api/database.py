@@ -151,7 +151,7 @@ class Database:
         if rules is not None:
             spec = self._with_rules(spec, rules)
         read = partial(self._reader.read, written_in=named)
-        return View(Asker(self._backend, spec, self._reader.encoding, time_limit), read)
+        return View(self._backend, spec, read, self._reader.encoding, time_limit)
 
     def load(self, path: str | os.PathLike[str]) -> Plan:
         """The plan that `Plan.save` wrote, to be looked at or applied. Nothing is solved anew.

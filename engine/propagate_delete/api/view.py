@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias, Unpack
 
+from ..backends.base import Backend
 from ..base.arguments import PATH, check_type, listed
 from ..base.choices import Minimize, Solver
 from ..base.errors import InputError
@@ -37,8 +38,15 @@ class View:
     tuples. Where it is optional and absent, the question is about the view being non-empty.
     """
 
-    def __init__(self, asker: Asker, read: Callable[[ViewSource], tuple[ViewFile, str]]) -> None:
-        self._asker, self._read = asker, read
+    def __init__(
+        self,
+        backend: Backend,
+        spec: ViewSpec,
+        read: Callable[[ViewSource], tuple[ViewFile, str]],
+        encoding: str | None,
+        time_limit: float | None = None,
+    ) -> None:
+        self._asker, self._read = Asker(backend, spec, encoding, time_limit), read
 
     @property
     def columns(self) -> tuple[str, ...]:
