@@ -7,7 +7,7 @@ import sqlite3
 import duckdb
 import pytest
 
-from tests.report.pages import EXAMPLE
+from tests.report.pages import EXAMPLE, drawn
 
 BO = ("members", "--db", "forum.db", "--tuple", "(Bo, *)")
 
@@ -32,13 +32,13 @@ def test_the_flags_in_the_notes_can_be_pasted(run):
 def test_the_summary_has_the_chosen_rows_the_cascade_and_the_other_views(run, folder):
     done = run(*BO, "--reference", "token(person_id) -> person(id)", "--report", "plan.html")
     assert done.stderr.splitlines()[1:4] == [
-        "  person: 1 row: (id=2)",
+        "  person: 1 row: (id=2, name='Bo')",
         "Because of a foreign key, these go too:",
         "  token: 2 rows",
     ]
     page = (folder / "plan.html").read_text()
     for text in (done.stderr, page):
-        assert "(id=2)" in text
+        assert "(id=2, name='Bo')" in text
         assert "Other views that read these tables: front_page." in text
         assert "Warning" not in text
 
@@ -124,3 +124,31 @@ def test_a_view_may_have_the_name_of_a_command(run, forum, name):
     assert (
         run(name, "--db", "forum.db", "--tuple=Cy").stdout == "DELETE FROM person WHERE id = 3;\n"
     )
+
+
+def test_a_saved_plan_is_shown_as_it_was_planned(run):
+    key = "photo(owner_id) -> post(id) where owner_type = 'post' on delete set null"
+    asked = "front_page", "--db", "forum.db", "--tuple", "(Recipes, Bo)", "--only", "post"
+    planned = run(*asked, "--reference", key, "--save", "plan.json")
+    for done in (planned, run("apply", "plan.json", "--db", "forum.db", "--yes")):
+        assert "post: 1 row: (id=2, title='Recipes', person_id=2 'Bo')" in done.stderr
+        assert "Side effects in the tables: 1 row loses a reference." in done.stderr
+
+
+def test_rows_of_data_files_are_named_after_the_other_files(run, folder):
+    (folder / "export").mkdir()
+    (folder / "export/teams.csv").write_text("id,team_name\n1,red\n2,blue\n")
+    (folder / "export/seats.csv").write_text("id,team_id\n5,2\n6,1\n")
+    done = run("SELECT id FROM seats", "--data", "export", "--tuple", "(5)")
+    assert "seats: 1 row: (id=5, team_id=2 'blue')" in done.stderr
+
+
+def test_wide_rows_are_shown_by_name_and_never_by_password(run, forum, folder):
+    forum.executescript("""
+        CREATE TABLE account (id INTEGER PRIMARY KEY, password TEXT, username TEXT, a, b, c, d);
+        INSERT INTO account (id, password, username) VALUES (1, 'pbkdf2', 'ann'), (2, 'x', 'bo')""")
+    asked = "SELECT account.* FROM account, person WHERE name = 'Cy'", "--db", "forum.db"
+    done = run(*asked, "--where", "id = 1", "--protect", "account", "--report", "plan.html")
+    assert "1 other view row goes too: (id=2, username='bo', ...)" in done.stderr
+    assert drawn((folder / "plan.html").read_text(), "protected") == ["1, ann"]
+    assert "id=1, username='ann', ..." in run("causes", *asked, "--where", "id = 1").stdout

@@ -75,6 +75,7 @@ LOWERED = {
     "cascade_rows_a_second": 10**12,  # the path of large tables is the one above this
     "statement_levels": 1,
     "rows_checked_for_keys": 0,
+    "rows_scanned_for_names": 0,
     "shallow_depth": 1,
     "duckdb_id_list": 0,
     "spark_id_list": 0,

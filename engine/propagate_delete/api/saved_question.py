@@ -16,6 +16,7 @@ from ..lineage.exactness import NotConjunctive, exact_queries
 from ..methods.chooser import RouteStep
 from ..methods.request import Request
 from ..plan.confirm import Goal
+from ..plan.outcome import outcome_of
 from ..plan.side_effects import SideEffects
 from ..query.parse.definitions import Definition, definition_of
 from ..query.parse.spellings import SOURCE
@@ -102,7 +103,7 @@ def resumed(document: Document, inquiry: Inquiry, request: Request, later: Later
     if [column.name for column in view.columns] != document["question"]["columns"]:
         raise foreign("the view has other columns")
     script = script_of(document, backend, inquiry.rules)
-    script.locate(backend)
+    outcome = outcome_of(inquiry, script.locate(backend))
     goal = Goal(view, target.conditions, request.at_least, target.until)
     queries, recheck = None, None
     if lineage := document["lineage"]:
@@ -129,7 +130,7 @@ def resumed(document: Document, inquiry: Inquiry, request: Request, later: Later
         readers=request.readers_of(script.tables),
         alternatives=others and tuple(map(_alternative, others)),
         impact=tuple(Impact(**own) for own in document["impact"]) if "impact" in document else None,
-        **described(view, request, queries),
+        **described(inquiry, request, queries, script, outcome),
     )
 
 

@@ -151,6 +151,8 @@ class Sizes:
     statement_levels = 8
     # In a larger table, a likely key is checked only for the values that go.
     rows_checked_for_keys = 100_000
+    # In a larger table, the name of a chosen row's parent is looked up only by a declared key.
+    rows_scanned_for_names = 50_000
     # A graph is followed level by level to this depth, at a pass over all its arcs for each level.
     shallow_depth = 16
 

@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..inputs.text import printable
+from ..inputs.tuples import format_named
 from ..report import words
 from ..results.base import json_degree
 from ..results.frames import SourceRow
 from ..results.plan import Plan
-from ..snapshot.display import MOST_COLUMNS, shown_view_row
+from ..snapshot.display import MOST_COLUMNS, name_columns, shown_view_row
 from .tables import csv_table, text_table
 
 if TYPE_CHECKING:
@@ -22,14 +23,14 @@ if TYPE_CHECKING:
     from ..results.witness import Witness
 
 _LISTED_ROWS = 20
-_SHOWN_CHOSEN = _SHOWN_SIDE_EFFECTS = 5
+_SHOWN_SIDE_EFFECTS = 5
 
 
 def plan_summary(plan: Plan) -> str:
     if not plan.tables:
         return _lines([words.nothing_to_do(plan), *words.remarks(plan)])
     lines = [f"{words.purpose(plan)}:"]
-    for count, keys in words.chosen_rows(plan, _SHOWN_CHOSEN):
+    for count, keys in words.chosen_rows(plan):
         lines.append(f"  {count.table}: {words.share(count, count.rows - count.cascaded)}: {keys}")
     if cascades := [count for count in plan.tables if count.cascaded]:
         lines.append("Because of a foreign key, these go too:")
@@ -46,7 +47,10 @@ def plan_summary(plan: Plan) -> str:
             listed += f" and {effects.count - len(shown):,} more"
         go = "other view rows go" if effects.count > 1 else "other view row goes"
         lost = [f"{effects.count:,} {go} too{listed}"] if effects.count else []
-        lines.append(f"Side effects: {'; '.join(lost + words.other_effects(effects)) or 'none'}.")
+        said = "; ".join(lost + words.other_effects(effects)) or "no other view row goes"
+        lines.append(f"Side effects: {said}.")
+    if beyond := words.source_effects(plan):
+        lines.append(f"Side effects in the tables: {beyond}.")
     if plan.spared:
         lines.append(f"Spared as far as can be: {words.spared(plan)}.")
     lines += _other_views(plan)
@@ -150,7 +154,8 @@ def _named(source: SourceRow, shown: Mapping[str, Sequence[str]]) -> str:
     """All columns of a narrow row, and those that are to be `shown` of a wide one."""
     if len(source.row) <= MOST_COLUMNS:
         return words.named(source.row)
-    return f"{words.named({name: source.row[name] for name in shown[source.table]})}, ..."
+    names = [*shown[source.table], *name_columns(source.row, source.table)]
+    return format_named({name: source.row[name] for name in names})[1:-1]
 
 
 def _proof(optimal: bool, bound: str) -> str:

@@ -94,15 +94,15 @@ def format_row(values: Iterable[object]) -> str:
     )
 
 
-def format_named(row: Mapping[str, object], *, whole: bool = False) -> str:
-    """`(id=1, name='Ann', ...)`: some columns of a row, with long values cut short.
+def format_named(row: Mapping[str, object]) -> str:
+    """`(id=1, name='Ann', ...)`: some columns of a row, with long values cut short."""
+    named = [f"{printable(name)}={format_clipped(value)}" for name, value in row.items()]
+    return f"({', '.join([*named, '...'])})"
 
-    The dots are left out where the columns are a `whole` key.
-    """
-    texts = (format_row([value])[1:-1] for value in row.values())
-    cut = (text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..." for text in texts)
-    named = [f"{printable(name)}={text}" for name, text in zip(row, cut, strict=True)]
-    return f"({', '.join(named if whole else [*named, '...'])})"
+
+def format_clipped(value: object) -> str:
+    text = format_row([value])[1:-1]
+    return text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
 
 
 def bare_value(text: str) -> Typed:

@@ -51,7 +51,7 @@ def likely_references(
     suspects = []
     for table in sorted(deleted, key=lambda table: table.path):
         if len(deleted[table]) and (keys := _keys_of(table)):
-            pointers = _pointers(backend.remembered(_names_in), table, keys)
+            pointers = _pointers(backend.remembered(names_in), table, keys)
             suspects += [_Suspect(table, keys, *found) for found in pointers.items()]
     if not suspects:
         return []
@@ -79,7 +79,7 @@ class _Suspect:
     is_named: bool
 
 
-def _names_in(backend: Reader) -> KeyNames:
+def names_in(backend: Reader) -> KeyNames:
     tables = []
     with backend.dispensable():
         tables = backend.catalog.table_outlines()
@@ -199,7 +199,7 @@ class _Evidence:
             return {}
         query = self._orphaned(key, [sql.as_text(sql.column(CHILD, column))])
         found = self.backend.rows(query.distinct(copy=False).limit(_MOST_KINDS, copy=False))
-        names = self.backend.remembered(_names_in)
+        names = self.backend.remembered(names_in)
         kinds = sorted(kind for (kind,) in found if kind)
         return {kind: names.named_by(kind, key.child.path) for kind in kinds}
 

@@ -87,13 +87,14 @@ class Script:
     def deletions(self) -> list[Deletion]:
         return [row for step in self.deleting for row in _of_step(step)]
 
-    def sample(self, n: int, *, chosen: bool = False) -> list[Deletion]:
-        """The first `n` deletions of each table; or of those that no cascade brings in."""
+    def sample(self, n: int, *, chosen_in: Table | None = None) -> list[Deletion]:
+        """The first `n` deletions of each table; or of one, those that no cascade brings in."""
         sample: list[Deletion] = []
         taken: Counter[Table] = Counter()
         for step in self.deleting:
-            if (room := n - taken[step.table]) and not (chosen and step.cascaded.all()):
-                if chosen and step.cascaded.any():
+            is_left_out = chosen_in and (step.table != chosen_in or step.cascaded.all())
+            if (room := n - taken[step.table]) and not is_left_out:
+                if chosen_in and step.cascaded.any():
                     own = np.flatnonzero(~step.cascaded)
                     step = replace(step, rows=step.rows.take(own), cascaded=step.cascaded[own])
                 found = _of_step(step, room)

@@ -1,7 +1,6 @@
 """From a target to a confirmed `Plan`: the question behind `plan` and `resilience`."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 from ..apply.live_plan import Later, LivePlan
@@ -14,13 +13,15 @@ from ..methods.deletion import cheapest
 from ..methods.problem import DeletionProblem
 from ..methods.request import Request
 from ..plan.confirm import Goal
+from ..plan.labels import labeller
+from ..plan.outcome import Outcome
+from ..plan.script import Script
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target
-from ..query.view import ViewQuery
 from ..results.plan import Plan
-from ..snapshot.display import naming_columns, targeted_columns, view_columns
+from ..snapshot.display import targeted_columns, view_columns
 from ..snapshot.inquiry import Inquiry
-from ..snapshot.row_index import RowIndex
+from ..snapshot.row_index import RowIndex, gathered
 from .drafts import Drafter
 from .notes import note_on_early_stop, notes_on, notes_on_references, warnings_on
 
@@ -43,7 +44,11 @@ def make_plan(inquiry: Inquiry, request: Request, later: Later) -> Plan:
     drafter = Drafter(inquiry, goal, request, queries)
     draft = drafter.draft(answer)
     on_views = notes_on(inquiry, target, [*request.keep, *request.spare], deletes=True)
+    # Weighing may end the snapshot, so the plan is described first, and again if a rival wins.
+    first, words = draft, described(inquiry, request, queries, draft.script, draft.outcome)
     draft = drafter.gentlest(draft)
+    if draft.script is not first.script:
+        words = described(inquiry, request, queries, draft.script, draft.outcome)
     answer, script, effects = draft.answer, draft.script, draft.effects
     warnings = [*warnings_on([view, *request.keep, *request.spare]), *draft.warnings]
     recheck = None
@@ -74,15 +79,21 @@ def make_plan(inquiry: Inquiry, request: Request, later: Later) -> Plan:
         spared_lost=draft.spared_lost,
         indirect=len(RowIndex(answer.indirect)),
         readers=draft.other_views,
-        **described(view, request, queries),
+        **words,
     )
 
 
 def described(
-    view: ViewQuery, request: Request, queries: Sequence[ConjunctiveQuery] | None
+    inquiry: Inquiry,
+    request: Request,
+    queries: Sequence[ConjunctiveQuery] | None,
+    script: Script,
+    outcome: Outcome,
 ) -> dict[str, Any]:
     """The attributes of a `Plan` that put its question and its rows in words."""
-    target, joins = request.target, [query.branch for query in queries or ()]
+    view, target, overwritten = inquiry.view, request.target, outcome.overwritten
+    events = {(step.table, step.event) for step in script.steps}
+    events |= {(key.child, "UPDATE") for key in overwritten}
     return {
         "minimized": "view" if request.minimize_view else "source",
         "columns": tuple(column.name for column in view.columns),
@@ -91,7 +102,9 @@ def described(
         "spared": tuple(other.title for other in request.spare),
         "until": target.until_text,
         "shown_columns": view_columns(view, targeted_columns(view, target)),
-        "naming_columns": partial(naming_columns, view, joins),
+        "triggers": sum(len(inquiry.backend.triggers(*event)) for event in events),
+        "detached": len(RowIndex(gathered((key.child, ids) for key, ids in overwritten.items()))),
+        "labels": labeller(inquiry, [query.branch for query in queries or ()], script),
     }
 
 

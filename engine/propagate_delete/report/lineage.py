@@ -6,6 +6,7 @@ from itertools import accumulate, pairwise
 from statistics import fmean
 from typing import Literal, TypeAlias
 
+from ..snapshot.display import is_secret, name_columns
 from ..sql.schema import Table
 from .markup import Markup, pixels, svg, tag
 from .sketch import Sketch, SketchAtom, SketchRow
@@ -145,10 +146,11 @@ def _label_columns(atom: SketchAtom) -> list[int]:
         name
         for row in list(atom.rows.values())[:1]
         for name, value in zip(names, row.values, strict=True)
-        if isinstance(value, str)
+        if isinstance(value, str) and not is_secret(name)
     ]
+    texts = name_columns(names, atom.table.name) or texts[:1]
     key = atom.table.primary_key or (names[0], *atom.joined)
-    wanted = dict.fromkeys([*key, *atom.bound, *(texts[:1] or atom.joined)])
+    wanted = dict.fromkeys([*key, *atom.bound, *(texts or atom.joined)])
     return sorted(map(names.index, list(wanted)[:_LABEL_COLUMNS]))
 
 

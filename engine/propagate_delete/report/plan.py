@@ -37,7 +37,6 @@ LINEAGE_SECONDS = 10.0
 
 # With the listings' own limits, these keep a page under 1 MB.
 _LINEAGE_BYTES = 350_000
-_CHOSEN_ROWS = 5
 
 _GONE = "The lineage is not shown: the target is no longer in the view."
 
@@ -91,7 +90,13 @@ def _facts(plan: Plan) -> Markup:
     if _can_have_side_effects(plan):
         lost = plan.counted.count if plan.counted else None
         amount = "Not counted" if lost is None else f"{lost:,}"
-        facts.append(("Side effects", amount, f"other view {'row' if lost == 1 else 'rows'} lost"))
+        remarks = [f"other view {'row' if lost == 1 else 'rows'} lost"]
+        remarks += words.other_effects(plan.counted) if plan.counted else []
+        facts.append(("Side effects in the view", amount, "; ".join(remarks)))
+    if beyond := words.source_effects(plan):
+        rows = cascaded + plan.detached
+        amount = f"{rows:,}{' or more' * bool(plan.triggers)}" if rows else "Not counted"
+        facts.append(("Side effects in the tables", amount, beyond))
     if plan.spared:
         facts.append(("Lost in spared views", f"{plan.spared_lost:,}", words.spared(plan)))
     return tiles(*facts)
@@ -101,7 +106,7 @@ def _chosen(plan: Plan) -> Content:
     """The rows that were chosen, and then their cascades, as the summary has them."""
     lines = [
         f"Chosen in {count.table}: {words.share(count, count.rows - count.cascaded)}: {rows}"
-        for count, rows in words.chosen_rows(plan, _CHOSEN_ROWS)
+        for count, rows in words.chosen_rows(plan)
     ]
     lines += (
         f"By cascade in {count.table}: {words.share(count, count.cascaded)}"
@@ -254,6 +259,8 @@ def _side_effects(plan: Plan) -> Content:
         return tag("p", "They were not counted, so other rows of the view may go too.")
     count, sample = plan.counted.count, plan.counted.sample
     others = [tag("p", f"{text}.") for text in words.other_effects(plan.counted)]
+    if beyond := words.source_effects(plan):
+        others.append(tag("p", f"In the tables, {beyond}."))
     if not count:
         return [tag("p", "No other row of the view is lost."), others]
     return [

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from ..inputs.text import printable
-from ..inputs.tuples import format_named, format_row
+from ..inputs.tuples import format_row
 from ..plan.side_effects import SideEffects
 from ..results.base import Amount
 from ..results.plan import Alternative, Impact, Plan, TableCount
@@ -52,15 +52,13 @@ def purpose(plan: Plan) -> str:
     )
 
 
-def chosen_rows(plan: Plan, most: int) -> Iterator[tuple[TableCount, str]]:
-    """For each table with rows that no cascade brings in, the first of those by their keys."""
-    sample, tables = plan.script.sample(most, chosen=True), {t.name: t for t in plan.script.tables}
+def chosen_rows(plan: Plan) -> Iterator[tuple[TableCount, str]]:
+    """For each table with rows that no cascade brings in, the first of those by their labels."""
+    tables = {table.name: table for table in plan.script.tables}
     for count in (count for count in plan.tables if count.rows > count.cascaded):
-        own = [row for row in sample if row.table == count.table]
-        names = plan.naming_columns(tables[count.table])
-        keys = (format_named({name: row.row[name] for name in names}, whole=True) for row in own)
-        more = count.rows - count.cascaded - sum(row.copies for row in own)
-        yield count, ", ".join(keys) + (f" and {more:,} more" if more else "")
+        rows, labels = zip(*plan.labels(tables[count.table]), strict=True)
+        more = count.rows - count.cascaded - sum(row.copies for row in rows)
+        yield count, ", ".join(labels) + (f" and {more:,} more" if more else "")
 
 
 def share(count: TableCount, rows: int) -> str:
@@ -110,6 +108,17 @@ def other_effects(effects: SideEffects) -> list[str]:
     """Phrases that count the rows which are gained or changed."""
     kinds = (effects.gained, "new row", "appear"), (effects.changed, "other row", "change")
     return [f"{counted(n, noun)} {verb}{'s' * (n == 1)}" for n, noun, verb in kinds if n]
+
+
+def source_effects(plan: Plan) -> str:
+    """What happens in the tables besides the chosen rows. Empty if nothing does."""
+    cascaded = sum(count.cascaded for count in plan.tables)
+    kinds = (
+        (cascaded, "more row goes by cascade", "more rows go by cascade"),
+        (plan.detached, "row loses a reference", "rows lose a reference"),
+        (plan.triggers, "trigger may change more", "triggers may change more"),
+    )
+    return "; ".join(f"{n:,} {one if n == 1 else many}" for n, one, many in kinds if n)
 
 
 def spared(plan: Plan) -> str:

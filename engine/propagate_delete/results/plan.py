@@ -74,7 +74,9 @@ class Plan(Solved):
         indirect: How many rows go only to move a threshold, a rank or a negation.
         warnings: Those of the notes that say that the plan does far more than was asked, that it
             changes a kept view, or that a translated view may not mean what it did.
-        naming_columns: Gives the columns by which a summary names a table's rows.
+        labels: Gives a table's first chosen rows, each with the text by which a summary names it.
+        detached: How many rows stay, and have their reference to a deleted row overwritten.
+        triggers: How many triggers fire.
         alternatives, impact: None unless they were asked for.
         spared_lost: How many rows the `spared` views lose together. None if there are none.
     """
@@ -96,7 +98,9 @@ class Plan(Solved):
     until: str | None = None
     indirect: int = 0
     warnings: tuple[str, ...] = ()
-    naming_columns: Callable[[Table], Sequence[str]] = field(kw_only=True)
+    labels: Callable[[Table], Sequence[tuple[Deletion, str]]] = field(kw_only=True)
+    detached: int = field(kw_only=True)
+    triggers: int = field(kw_only=True)
     readers: Sequence[OtherView] = ()
     alternatives: tuple[Alternative, ...] | None = None
     impact: tuple[Impact, ...] | None = None

@@ -1,8 +1,9 @@
-"""Rows as messages show them: by their keys and the columns that the question is about.
+"""Rows as messages show them: by key, by name, and by the columns that the question is about.
 
 Other columns may hold anything, such as a password's hash.
 """
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from numbers import Number
 
@@ -22,13 +23,40 @@ from ..sql.schema import Table
 MOST_COLUMNS = 6
 """A row with more columns is never shown whole."""
 
+_NAMES = (
+    *("username", "name", "fullname", "displayname", "firstname lastname", "givenname familyname"),
+    *("firstname surname", "title", "label", "subject", "filename", "nickname", "slug", "email"),
+)
+_SECRET = re.compile(
+    "(?i)passw|pwd|token|secret(?!ar)|hash(?!tag)|digest|salt|(api|access|session|private)_?key"
+)
+
+
+def name_columns(columns: Iterable[str], table: str = "") -> list[str]:
+    """Those of a table's `columns` that are its rows' obvious name: none, one, or first and last.
+
+    The table's initial or name may come before it, as in `c_name` and `CategoryName`.
+    """
+    known: dict[str, str] = {}
+    for column in columns:
+        word = re.sub(r"^[a-z]_|[\W_]", "", column.lower())
+        if (split := re.fullmatch("(.{3,}?)y?(name|title)", word)) and split[1] in table.lower():
+            known.setdefault(split[2], column)
+        known[word] = column
+    found = (words for words in map(str.split, _NAMES) if all(word in known for word in words))
+    return [known[word] for word in next(found, ()) if not is_secret(known[word])]
+
+
+def is_secret(column: str) -> bool:
+    return bool(_SECRET.search(column))
+
 
 def shown_row(backend: Backend, table: Table, row_id: int, relevant: Collection[str] = ()) -> str:
     """`S(3, 5, 7)`, as options name a row; or `S(id=3, ...)`, if that would show too much."""
     columns = [sql.column(ROW, column.name) for column in table.columns]
     [values, *_] = backend.values(backend.select_by_id(columns, table, ROW, np.array([row_id])))
     row = {column.name: value for column, value in zip(table.columns, values, strict=True)}
-    names = source_columns(table, relevant)
+    names = [*source_columns(table, relevant), *name_columns(row, table.name)]
     others = (value for name, value in row.items() if name not in names)
     if len(row) <= MOST_COLUMNS and all(v is None or isinstance(v, Number) for v in others):
         return table.name + format_row(values)
@@ -52,7 +80,7 @@ def naming_columns(view: ViewQuery, joins: Iterable[Block], table: Table) -> lis
     is_narrow = len(table.columns) <= MOST_COLUMNS
     relevant = view.columns_read(table) if is_narrow else tested_columns(joins, table)
     ids = (c.name for c in table.columns[: None if is_narrow else 1] if c.domain == "integer")
-    return source_columns(table, {*relevant, *ids})
+    return source_columns(table, {name for name in (*relevant, *ids) if not is_secret(name)})
 
 
 def tested_columns(joins: Iterable[Block], table: Table) -> set[str]:
@@ -104,4 +132,5 @@ def shown_view_row(names: Sequence[str], row: Sequence[object], shown: Collectio
     """A row of a view with these column `names`, by the `view_columns` that are to be `shown`."""
     if len(shown) == len(row):
         return format_row(row)
+    shown = [*shown, *map(names.index, name_columns(names))]
     return format_named({names[position]: row[position] for position in shown})

@@ -81,6 +81,7 @@ class Dialect:
     # Planning
     folds_null_arguments: bool  # a call on a NULL constant loses its type
     is_column_store: bool  # a few columns are read faster than whole rows, and grouping is cheap
+    queries_are_jobs: bool  # even one for a single row takes long to start
 
 
 DUCKDB = Dialect(
@@ -128,6 +129,7 @@ DUCKDB = Dialect(
     measured_as="TEXT",
     folds_null_arguments=True,
     is_column_store=True,
+    queries_are_jobs=False,
 )
 
 SQLITE = Dialect(
@@ -175,6 +177,7 @@ SQLITE = Dialect(
     measured_as="BLOB",  # it counts no characters after a NUL
     folds_null_arguments=False,
     is_column_store=False,
+    queries_are_jobs=False,
 )
 
 POSTGRES = Dialect(
@@ -222,6 +225,7 @@ POSTGRES = Dialect(
     measured_as="",  # it joins bytes as they are
     folds_null_arguments=False,
     is_column_store=False,
+    queries_are_jobs=False,
 )
 
 SPARK = Dialect(
@@ -269,6 +273,7 @@ SPARK = Dialect(
     measured_as="TEXT",
     folds_null_arguments=False,
     is_column_store=False,
+    queries_are_jobs=True,
 )
 
 DIALECTS = {dialect.name: dialect for dialect in (DUCKDB, SQLITE, POSTGRES, SPARK)}
