@@ -59,7 +59,8 @@ def test_the_targeted_row_of_a_ring_is_the_chosen_one(run, table, row, others):
     create(RING)
     asked = f"SELECT id FROM {table}", "--db", "a.db", "--tuple", str(row)
     _, chosen, _, cascade, *_ = run(*asked).stderr.splitlines()
-    assert (chosen, cascade.strip()) == (f"  {table}: 1 row: (id={row})", others)
+    assert chosen.startswith(f"  {table}: 1 row: (id={row}, ")
+    assert cascade.strip() == others
 
 
 @pytest.mark.parametrize(

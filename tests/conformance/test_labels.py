@@ -7,6 +7,7 @@ import pytest
 from propagate_delete import connect
 from propagate_delete.base.sizes import SIZES
 from propagate_delete.cli.render import plan_summary
+from tests.oracle.cases import Table
 from tests.report.pages import HOSTILE, having, text, tree
 
 USER, GROUP = "REFERENCES auth_user (id)", "REFERENCES auth_group (id)"
@@ -129,6 +130,32 @@ def test_a_large_parent_is_read_only_by_a_key(engine, monkeypatch):
     assert chosen(engine) == "(tag_id=1 'red', user_id=7 'alice')"
     monkeypatch.setattr(SIZES, "rows_scanned_for_names", -1)
     assert chosen(engine) == "(tag_id=1, user_id=7 'alice')"
+
+
+def test_no_job_is_started_for_a_name(running_engine):
+    running_engine.reset()
+    tag = Table("tag", {"id": "INTEGER", "name": "TEXT"}, rows=[(1, "red")])
+    running_engine.create([tag, Table("link", {"tag_id": "INTEGER"}, rows=[(1,)])])
+    name = "" if running_engine.dialect == "spark" else " 'red'"
+    view = "SELECT name FROM link JOIN tag ON id = tag_id"
+    assert chosen(running_engine, view) == f"(tag_id=1{name})"
+
+
+@pytest.mark.parametrize(
+    ("kind", "value"),
+    [
+        ("UUID", "'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11'"),
+        ("DATE", "'2020-01-02'"),
+        ("DECIMAL(6,2)", "1.5"),
+        ("TEXT", "'*'"),
+        ("TEXT", "'NULL'"),
+    ],
+)
+def test_keys_of_other_types(engine, kind, value):
+    engine.run(f"CREATE TABLE tag (id {kind} PRIMARY KEY, name TEXT)")
+    engine.run(f"INSERT INTO tag VALUES ({value}, 'red')")
+    link(engine, f"id INT PRIMARY KEY, t {kind} REFERENCES tag (id)", f"(1, {value})")
+    assert chosen(engine).endswith(" 'red')")
 
 
 def test_a_secret_is_not_shown_even_as_a_reference(engine):
