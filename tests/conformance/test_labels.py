@@ -189,11 +189,14 @@ def test_a_parent_that_may_not_be_read_has_no_name(engine):
         assert connection.execute("SELECT count(*) FROM link").fetchone() == (1,)
 
 
-def test_the_rival_that_wins_is_the_one_that_is_named(engine):
-    rows = "(1, 7, 3), (2, 3, 3), (3, 7, 7)"
-    link(engine, "id INT PRIMARY KEY, user_id INT, group_id INT", rows)
+@pytest.mark.parametrize(("shared", "gentle"), [("link", "seat"), ("seat", "link")])
+def test_the_rival_that_wins_is_the_one_that_is_named(engine, shared, gentle):
+    for table, rows in {shared: "(1, 7), (2, 3), (3, 3)", gentle: "(1, 7), (2, 7)"}.items():
+        engine.run(f"CREATE TABLE {table} (id INT PRIMARY KEY, user_id INT {USER})")
+        engine.run(f"INSERT INTO {table} VALUES {rows}")
     with connect(engine.source()) as db:
-        assert f"(id=1, {NAMED})" in plan_summary(db.view(JOINED).plan(("alice", "finance")))
+        view = db.view("SELECT link.id AS a, seat.id AS b FROM link JOIN seat USING (user_id)")
+        assert f"{gentle}: 1 row: (id=1, user_id=7 'alice')" in plan_summary(view.plan((1, 1)))
 
 
 def test_cascades_and_detached_rows_stand_beside_the_side_effects(engine):

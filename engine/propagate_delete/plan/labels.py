@@ -184,7 +184,7 @@ def _look_up(
                 equal = [_is(backend, table, alias, *pair) for pair in row.items()]
                 shown, source = [sql.number(place), *outputs], backend.scan(table, alias)
                 selects.append(sql.select(shown, [source], [*equal, *tests]))
-        found = backend.values(sql.union(selects, distinct=True)) if selects else []
+        found = backend.rows(sql.union(selects, distinct=True)) if selects else []
     answers = Counter(place for place, *_ in found)
     return {place: values for place, *values in found if answers[place] == 1}
 
