@@ -16,6 +16,7 @@ from . import (
     graphs,
     large,
     optima,
+    output,
     plan_cliffs,
     product,
     ranking_cliffs,
@@ -308,6 +309,7 @@ WORKLOADS = {
     "two-rules": Workload(two_rules),
     "orphans": Workload(orphans, 10),
     "q18": Workload(q18, math.inf),
+    "output": Workload(output.cleaned_csv, 10),
     **{name: Workload(run) for name, run in plan_cliffs.WORKLOADS.items()},
     **{name: Workload(run) for name, run in witnesses.WORKLOADS.items()},
 }

@@ -26,12 +26,14 @@ class DataFile(NamedTuple):
         is_named: It is not just one of many in a folder.
         is_beside: It is JSON or gzipped, in a folder of plain tables, and may be only a copy of one
             or no table at all. So it gives way, and its faults count only if it is read.
+        is_in_folder: `--data` names its folder.
     """
 
     name: str
     path: Path
     is_named: bool
     is_beside: bool = False
+    is_in_folder: bool = False
 
 
 def named_files(data: Data) -> Iterator[DataFile]:
@@ -43,7 +45,7 @@ def named_files(data: Data) -> Iterator[DataFile]:
         path = Path(os_path.expanduser(location))  # noqa: PTH111 (Path's raises for ~nobody)
         with reading(path):
             path.stat()
-            files = sorted(filter(_is_data, path.iterdir())) if path.is_dir() else None
+            files = sorted(filter(is_data, path.iterdir())) if path.is_dir() else None
         if files is None:
             yield DataFile(name or without_gz(path).stem, path, is_named=True)
         elif name:
@@ -59,7 +61,7 @@ def named_files(data: Data) -> Iterator[DataFile]:
             plain = [file for file in files if file.suffix.lower() in _PLAIN_SUFFIXES]
             for file in files:
                 is_beside = bool(plain) and file not in plain
-                yield DataFile(without_gz(file).stem, file, len(files) == 1, is_beside)
+                yield DataFile(without_gz(file).stem, file, len(files) == 1, is_beside, True)
 
 
 def _split(item: Location) -> tuple[str | None, Location]:
@@ -70,7 +72,7 @@ def _split(item: Location) -> tuple[str | None, Location]:
     return (None, item) if "/" in name else (name.strip(), location)
 
 
-def _is_data(path: Path) -> bool:
+def is_data(path: Path) -> bool:
     """Whether a file in a folder is a table. Hidden files and Office's locks are not."""
     hidden = path.name.startswith((".", "~$"))
     return without_gz(path).suffix.lower() in SUFFIXES and not hidden

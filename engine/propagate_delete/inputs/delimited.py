@@ -55,10 +55,11 @@ class Quoted(str):
 
 @dataclass(frozen=True, slots=True)
 class Record:
-    """The cells of a row that begins on `line` and ends before the offset `end` of the text."""
+    """The cells of a row that begins on `line`, and lies between two offsets of the text."""
 
     cells: list[str]
     line: int
+    start: int
     end: int
 
     @property
@@ -75,12 +76,17 @@ class Layout:
     first: Record | None
 
 
-def records(text: str, delimiter: str, origin: str) -> Iterator[Record]:
-    """The rows that are not blank. Spaces around a cell are dropped unless they are in quotes."""
+def cell_pattern(delimiter: str) -> re.Pattern[str]:
+    """A cell and what ends it. The groups are its text in quotes or bare, and the delimiter."""
     stop = re.escape(delimiter)
-    cell = re.compile(
+    return re.compile(
         rf' *+(?:"((?:[^"]++|"")*+)" *+|(?!")([^{stop}\r\n]*+))(?:({stop})|\r\n?|\n|\Z)'
     )
+
+
+def records(text: str, delimiter: str, origin: str) -> Iterator[Record]:
+    """The rows that are not blank. Spaces around a cell are dropped unless they are in quotes."""
+    cell = cell_pattern(delimiter)
     declared = _DECLARATION.match(text)
     position, line = declared.end() if declared else 0, 1
     while position < len(text) and (match := _LINE.match(text, position)):
@@ -89,7 +95,7 @@ def records(text: str, delimiter: str, origin: str) -> Iterator[Record]:
             cells = [part.strip(" ") for part in match[1].split(delimiter)]
             position, line = match.end(), line + 1
             if any(cells) and not match[1].isspace():
-                yield Record(cells, first_line, position)
+                yield Record(cells, first_line, start, position)
             continue
         cells, more = [], True
         while more:
@@ -99,12 +105,17 @@ def records(text: str, delimiter: str, origin: str) -> Iterator[Record]:
             cells.append(bare.rstrip(" ") if quoted is None else Quoted(quoted.replace('""', '"')))
             position, more = match.end(), bool(separator)
         line += line_breaks(text[start:position])
-        yield Record(cells, first_line, position)
+        yield Record(cells, first_line, start, position)
 
 
 def ends_with_row_count(text: str) -> bool:
     """Whether the last line is like psql's `(3 rows)`. `text` may be just the end of a file."""
     return bool(_ROW_COUNT.search(text[-200:]))
+
+
+def with_row_count(below: str, count: int) -> str:
+    """The text `below` the last row, with this `count` in a line like `(3 rows)`."""
+    return re.sub(r"\d+(?= row)", str(count), below, count=1)
 
 
 def without_frame(rows: Iterable[Record], text: str, origin: str) -> Iterable[Record]:

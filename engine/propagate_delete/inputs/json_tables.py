@@ -33,6 +33,7 @@ class JsonColumn:
         has_floats: Some number has an exponent, or is not finite.
         fits_double: A DOUBLE gives back every number.
         moments: The types of date and time that every string fits.
+        example: One such string.
     """
 
     name: str
@@ -42,6 +43,7 @@ class JsonColumn:
     has_floats: bool = False
     fits_double: bool = True
     moments: Sequence[str] = tuple(ISO_TYPES)
+    example: str = ""
 
     def take(self, values: Sequence[Any]) -> None:
         self.kinds |= set(map(type, values)) - {NoneType}
@@ -51,6 +53,7 @@ class JsonColumn:
         elif self.kinds == {str} and self.moments:
             texts = set(values) - {None}
             self.moments = [name for name in self.moments if _are_moments(texts, ISO_TYPES[name])]
+            self.example = self.example or min(texts, default="")
 
     def _take_number(self, number: bytes) -> None:
         whole, _, fraction = number.lstrip(b"-").removesuffix(b".0").partition(b".")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..base.sizes import SIZES
 from .nulls import EMPTY_QUOTES, NULL_WORDS, WORDS, Words
+from .text import is_utf8
 
 _QUOTE, _SPACE = b'" '
 
@@ -40,7 +41,7 @@ def unpadded(block: bytes, delimiter: str) -> bytes:
     Raises:
         IrregularError: They are not UTF-8, or have a quote other than around a whole cell.
     """
-    if b"\0" in block or block.endswith(b"\x1a") or not (block.isascii() or _is_utf8(block)):
+    if b"\0" in block or block.endswith(b"\x1a") or not (block.isascii() or is_utf8(block)):
         raise IrregularError
     if b'"' not in block and b" " not in block:
         return block
@@ -105,11 +106,3 @@ def _padding(
             found.append(places)
             places = places[space[places + step]] + step
     return np.concatenate(found)
-
-
-def _is_utf8(block: bytes) -> bool:
-    try:
-        block.decode()
-    except UnicodeDecodeError:
-        return False
-    return True

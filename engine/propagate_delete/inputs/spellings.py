@@ -104,6 +104,19 @@ class CellFormat:
             return str(moment.date() if self.type == "DATE" else moment)
         return cell.translate(str.maketrans(self.point, ".", self.grouping))
 
+    def cell(self, plain: str, example: str) -> str:
+        """A value, given as a database prints it, in this format and in the style of `example`."""
+        if self.date_formats:
+            return datetime.fromisoformat(plain).strftime(self.date_formats[0])
+        if self.type.startswith("TIMESTAMP"):
+            between, has_fraction = example[10:11] or " ", "." in example
+            return datetime.fromisoformat(plain).isoformat(
+                between, "microseconds" if has_fraction else "seconds"
+            )
+        if self.type == "BOOLEAN" and example[:1].isupper():
+            return plain.upper() if example.isupper() else plain.title()
+        return plain.replace(".", self.point)
+
 
 TEXT = CellFormat("VARCHAR")
 

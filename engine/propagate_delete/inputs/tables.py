@@ -75,7 +75,8 @@ def read_rows(text: str, header: Header, origin: str, words: Words) -> Iterator[
                 elif cell in WORDS:
                     words.add((index, cell))
                     cells[index] = "" if cell in NULL_WORDS else cell
-        yield record if cells is record.cells else Record(cells, record.line, record.end)
+        is_same = cells is record.cells
+        yield record if is_same else Record(cells, record.line, record.start, record.end)
 
 
 def check_single_header(rows: Sequence[Record], origin: str) -> None:

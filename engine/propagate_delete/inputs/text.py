@@ -95,13 +95,12 @@ def decode_verbatim(data: bytes, origin: str, encoding: str | None = None) -> st
     for signature, kind in _SIGNATURES.items():
         if data.startswith(signature):
             raise InputError(f"{origin} is {kind}, not text. Save it as plain text in UTF-8.")
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if data[8:12] == b"DUCK" and b"\0" in data[:64]:
         raise InputError(f"{origin} is a DuckDB database, not text. Give it with --db.")
-    if marked:
+    if marked := _marked_encoding(data):
         text = _decoded(data, marked, origin, "The file is damaged; save it again as UTF-8.")
     elif b"\0" in data:
-        text = _wide_text(data) or data.decode("latin-1")
+        text = data.decode(_wide_encoding(data) or "latin-1")
     else:
         text = _narrow_text(data, origin, encoding)
     if "\0" in text:
@@ -109,6 +108,21 @@ def decode_verbatim(data: bytes, origin: str, encoding: str | None = None) -> st
         raise InputError(f"{origin} is not text: line {line} has a NUL byte. Save it as UTF-8.")
     # Some tools add a second byte-order mark, and DOS ends a file with Ctrl-Z.
     return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def encoding_of(data: bytes, code_page: str | None) -> str:
+    """The encoding in which `decode_verbatim` has read `data`."""
+    if found := _marked_encoding(data) or (b"\0" in data and _wide_encoding(data)):
+        return found
+    return "utf-8" if not code_page or is_utf8(data) else code_page
+
+
+def is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def check_encoding(encoding: str | None) -> None:
@@ -121,7 +135,11 @@ def check_encoding(encoding: str | None) -> None:
         ) from None
 
 
-def _wide_text(data: bytes) -> str | None:
+def _marked_encoding(data: bytes) -> str | None:
+    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+
+
+def _wide_encoding(data: bytes) -> str | None:
     """UTF-16 or UTF-32 without a mark: the reading that has the most ASCII, if it has enough."""
     readings = []
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
@@ -130,10 +148,10 @@ def _wide_text(data: bytes) -> str | None:
             # Narrow text with a stray NUL decodes too, but loses its line breaks.
             breaks = data.count(b"\n")
             if "\0" not in text and (not breaks or 2 * text.count("\n") > breaks):
-                readings.append((len(text.encode("ascii", "ignore")) / len(text), text))
-    share, text = max(readings, default=(0, ""))
+                readings.append((len(text.encode("ascii", "ignore")) / len(text), encoding))
+    share, likeliest = max(readings, default=(0, ""))
     # Even a table in Chinese has one delimiter or digit in twenty characters.
-    return text if share >= 0.05 else None
+    return likeliest if share >= 0.05 else None
 
 
 def _narrow_text(data: bytes, origin: str, encoding: str | None) -> str:

@@ -7,11 +7,12 @@ checked as it is converted.
 
 import codecs
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from math import isclose
 from pathlib import Path
+from typing import TypeVar
 
 import duckdb
 from sqlglot import exp
@@ -22,6 +23,7 @@ from ...base.immutable import immutable
 from ...base.sizes import SIZES
 from ...inputs.delimited import Record, ends_with_row_count
 from ...inputs.large_files import IrregularError, blocks, unpadded, words_in
+from ...inputs.layouts import CsvLayout
 from ...inputs.nulls import NULL_WORDS, Words, notes_on_words
 from ...inputs.opening import opened
 from ...inputs.remarks import ColumnRemark, Weight
@@ -36,7 +38,7 @@ from ...inputs.spellings import (
 from ...inputs.tables import Header, check_single_header, plain_line, read_header, read_rows
 from ...inputs.text import decode_verbatim, excerpt, line_breaks, printable, read_bytes
 from ...sql import call, cast
-from .csv_types import converted, misfits, without_blank_rows
+from .csv_types import converted, misfits, unchecked, without_blank_rows
 from .driver import fetch
 from .scans import create_table, temporary_copy, text_scan
 
@@ -44,6 +46,8 @@ from .scans import create_table, temporary_copy, text_scan
 SAMPLE_ROWS = 1000
 
 _TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt):?")
+
+_T = TypeVar("_T")
 
 
 @immutable
@@ -54,20 +58,42 @@ class _CsvRows:
     header: Header
     sample: Sequence[Record]
     words: Words
+    is_regular: bool = False
 
 
 def load_csv(
     connection: duckdb.DuckDBPyConnection, name: str, path: Path, origin: str, encoding: str | None
-) -> list[ColumnRemark]:
-    """Create the temporary table `name`, and return the remarks on its columns.
+) -> tuple[CsvLayout, list[ColumnRemark]]:
+    """Create the temporary table `name`, and return the file's layout and remarks on its columns.
 
     No transaction may be open: a query here can fail.
     """
+    return _read(path, origin, encoding, None, lambda rows: _load(connection, name, rows, origin))
+
+
+def reread_csv(
+    layout: CsvLayout, path: Path, origin: str, encoding: str | None, run: Callable[[exp.Query], _T]
+) -> _T:
+    """Have `run` take the rows of a file that has the header and the types of a loaded one."""
+
+    def typed(rows: _CsvRows) -> _T:
+        return run(unchecked(rows.scan, layout.spellings))
+
+    return _read(path, origin, encoding, layout.header, typed)
+
+
+def _read(
+    path: Path,
+    origin: str,
+    encoding: str | None,
+    header: Header | None,
+    use: Callable[[_CsvRows], _T],
+) -> _T:
     with temporary_copy("rows.csv", origin) as copy:
         if path.is_file() and path.stat().st_size > SIZES.small_csv_bytes:
             with suppress(IrregularError), _unless_data_is_bad():
-                return _load(connection, name, _as_it_is(path, copy, origin), origin)
-        return _load(connection, name, _rewritten(path, copy, origin, encoding), origin)
+                return use(_as_it_is(path, copy, origin, header))
+        return use(_rewritten(path, copy, origin, encoding, header))
 
 
 @contextmanager
@@ -80,7 +106,7 @@ def _unless_data_is_bad() -> Iterator[None]:
             raise
 
 
-def _as_it_is(path: Path, copy: Path, origin: str) -> _CsvRows:
+def _as_it_is(path: Path, copy: Path, origin: str, header: Header | None) -> _CsvRows:
     """A large file in UTF-8 with regular quotes, which is copied only if it has padding."""
     with opened(path) as file:
         start = file.read(SIZES.small_csv_bytes)
@@ -88,7 +114,7 @@ def _as_it_is(path: Path, copy: Path, origin: str) -> _CsvRows:
         end = file.read().decode("latin-1")
     try:
         head = start[: start.rfind(b"\n") + 1].decode("utf-8-sig")
-        header = read_header(head, origin, prefer_tabs=path.suffix.lower() == ".tsv")
+        header = header or read_header(head, origin, prefer_tabs=path.suffix.lower() == ".tsv")
     except (UnicodeError, InputError):
         raise IrregularError from None
     sample: list[Record] = []
@@ -115,13 +141,15 @@ def _as_it_is(path: Path, copy: Path, origin: str) -> _CsvRows:
                 words |= words_in(rows, delimiter)
     nulls = sorted({"", *(word for _, word in words if word in NULL_WORDS)})
     scan = text_scan(copy if needs_copy else path, width, delimiter, nullstr=nulls)
-    return _CsvRows(without_blank_rows(scan, width), header, sample, words)
+    return _CsvRows(without_blank_rows(scan, width), header, sample, words, is_regular=True)
 
 
-def _rewritten(path: Path, copy: Path, origin: str, encoding: str | None) -> _CsvRows:
+def _rewritten(
+    path: Path, copy: Path, origin: str, encoding: str | None, header: Header | None
+) -> _CsvRows:
     """Any file, split by the general reader and written out again."""
     text = decode_verbatim(read_bytes(path), origin, encoding)
-    header = read_header(text, origin, prefer_tabs=path.suffix.lower() == ".tsv")
+    header = header or read_header(text, origin, prefer_tabs=path.suffix.lower() == ".tsv")
     rows = read_rows(text, header, origin, words := Words())
     sample = list(islice(rows, SAMPLE_ROWS))
     longest = 0
@@ -135,12 +163,12 @@ def _rewritten(path: Path, copy: Path, origin: str, encoding: str | None) -> _Cs
 
 def _load(
     connection: duckdb.DuckDBPyConnection, name: str, source: _CsvRows, origin: str
-) -> list[ColumnRemark]:
+) -> tuple[CsvLayout, list[ColumnRemark]]:
     check_single_header(source.sample, origin)
     names, delimiter = source.header.names, source.header.delimiter
     seen = [{row.cells[index] for row in source.sample} - {""} for index in range(len(names))]
     spellings = [infer_spelling(cells, delimiter) for cells in seen]
-    count = None
+    count, stored = None, spellings
     if not any(spelling.doubt for spelling in spellings):
         with _unless_data_is_bad():
             count = create_table(connection, name, converted(source.scan, names, spellings))
@@ -154,7 +182,8 @@ def _load(
         stored = [TEXT if spelling.doubt else spelling for spelling in spellings]
         count = create_table(connection, name, converted(source.scan, names, stored))
     _check_for_totals(connection, name, count, spellings, origin)
-    return [
+    examples = [min(cells, default="") for cells in seen]
+    return CsvLayout(source.header, stored, examples, source.words, source.is_regular), [
         ColumnRemark(name, column, *remark)
         for index, column in enumerate(names)
         for remark in _remarks(source, index, seen[index], spellings[index], origin)

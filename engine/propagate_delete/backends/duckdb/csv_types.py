@@ -19,6 +19,15 @@ def converted(scan: exp.Expr, names: Sequence[str], spellings: Sequence[CellForm
     return sql.select(outputs, [scan])
 
 
+def unchecked(scan: exp.Expr, spellings: Sequence[CellFormat]) -> exp.Query:
+    """Like `converted` and faster, for cells whose form has been checked before."""
+    outputs = [
+        cell if own.type == TEXT.type else _value(call("nullif", cell, string("")), own)
+        for cell, own in zip(_cells(len(spellings)), spellings, strict=True)
+    ]
+    return sql.select(sql.numbered("c", outputs), [scan])
+
+
 def without_blank_rows(scan: exp.Expr, width: int) -> exp.Expr:
     cells = _cells(width)
     is_filled = sql.negated(sql.is_null(call("coalesce", *cells)))

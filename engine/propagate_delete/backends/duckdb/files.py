@@ -12,6 +12,7 @@ from ...base.errors import DatabaseError, InputError
 from ...inputs.data_files import JSON_SUFFIXES, Data, DataFile, named_files
 from ...inputs.gzipped import contents, first_bytes, is_gzipped, without_gz
 from ...inputs.json_rows import NoTableError
+from ...inputs.layouts import CsvLayout, JsonLayout, LoadedFile, stamp_of
 from ...inputs.remarks import ColumnRemark
 from ...inputs.scripts import refuse_a_dump
 from ...inputs.text import check_encoding, printable
@@ -32,7 +33,8 @@ def load_files(backend: DuckDBReader, data: Data, encoding: str | None = None) -
         A sentence on each column whose reading was not plain. See `ColumnRemark`.
     """
     check_encoding(encoding)
-    files = _files(backend, data)
+    named = list(named_files(data))
+    files = _files(backend, named)
     connection = backend.connection
     if files and in_transaction(connection):
         raise InputError(
@@ -43,8 +45,10 @@ def load_files(backend: DuckDBReader, data: Data, encoding: str | None = None) -
     try:
         for file in files:
             try:
-                remarks += _load(connection, file, encoding)
-                loaded.append(file.name)
+                stamp = stamp_of(file.path)
+                layout, own = load_file(connection, file, encoding)
+                remarks += own
+                loaded.append(LoadedFile(file.name, file.path.absolute(), stamp, layout, encoding))
             except InputError as error:
                 is_manifest = isinstance(error, NoTableError) and not file.is_named
                 if not (is_manifest or file.is_beside):
@@ -57,15 +61,17 @@ def load_files(backend: DuckDBReader, data: Data, encoding: str | None = None) -
         raise
     backend.column_remarks = remarks
     texts = [remark.text for remark in sorted(remarks, key=lambda own: own.weight != "doubt")]
-    backend.mark_as_files(loaded, texts, faults)
+    backend.mark_as_files([file.name for file in loaded], texts, faults)
+    backend.loaded_files = loaded
+    backend.data_folders = {file.path.parent.absolute() for file in named if file.is_in_folder}
     return texts
 
 
-def _files(backend: DuckDBReader, data: Data) -> list[DataFile]:
+def _files(backend: DuckDBReader, named: list[DataFile]) -> list[DataFile]:
     """The files with the names of their tables, none of which is taken."""
     backend.catalog_version()
     tables: dict[str, DataFile] = {}
-    for file in sorted(named_files(data), key=lambda file: file.is_beside):
+    for file in sorted(named, key=lambda file: file.is_beside):
         # In an ASCII locale, Python escapes the other bytes of a file's name.
         name = file.name.encode(errors="surrogateescape").decode(errors="replace")
         key = backend.fold(name)
@@ -83,17 +89,18 @@ def _files(backend: DuckDBReader, data: Data) -> list[DataFile]:
     return list(tables.values())
 
 
-def _load(
+def load_file(
     connection: duckdb.DuckDBPyConnection, file: DataFile, encoding: str | None
-) -> list[ColumnRemark]:
+) -> tuple[CsvLayout | JsonLayout | None, list[ColumnRemark]]:
+    """Create the file's table, and return its layout, if it is text, and the remarks on it."""
     name, origin = file.name, printable(str(file.path))
     refuse_a_dump(file.path)
     try:
-        with _unpacked(file.path, origin) as path:
+        with unpacked(file.path, origin) as path:
             if _is_parquet(path):
                 scan = file_scan("read_parquet", path)
                 create_table(connection, name, sql.select([exp.Star()], [scan]))
-                return []
+                return None, []
             load = load_json if without_gz(path).suffix.lower() in JSON_SUFFIXES else load_csv
             return load(connection, name, path, origin, encoding)
     except DatabaseError as error:
@@ -101,7 +108,8 @@ def _load(
 
 
 @contextmanager
-def _unpacked(path: Path, origin: str) -> Iterator[Path]:
+def unpacked(path: Path, origin: str) -> Iterator[Path]:
+    """The file itself, or a temporary copy if it is gzipped."""
     if not is_gzipped(path):
         yield path
         return

@@ -5,7 +5,8 @@ from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from itertools import count
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import duckdb
 import numpy as np
@@ -26,6 +27,9 @@ from .driver import fetch, in_transaction, translated_errors
 from .functions import ROW_FUNCTIONS, function_kinds
 from .spelling import text_of
 
+if TYPE_CHECKING:
+    from ...inputs.layouts import LoadedFile
+
 _ROW_ID = "propagate_delete_row"
 
 # A plain cast to text drops the tag that tells 1 from '1'.
@@ -40,6 +44,13 @@ def hides_rowid(table: Table) -> bool:
 
 class DuckDBReader(Reader):
     dialect = "duckdb"
+
+    loaded_files: Sequence["LoadedFile"] = ()
+    data_folders: Collection[Path] = ()
+    """What `--data` has read, and the folders that it names."""
+
+    has_run_setup = False
+    """Whether a view's file has run statements, which may have changed the tables of files."""
 
     def __init__(
         self,

@@ -50,6 +50,7 @@ def run_setup(backend: DuckDBReader, statements_text: str) -> None:
                 "tables and fill them, also from local files, but not write files, attach "
                 "databases, change settings or load extensions. To use a database, pass --db."
             )
+    backend.has_run_setup = True
     for statement in statements:
         try:
             connection.execute(statement)
