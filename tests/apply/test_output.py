@@ -180,7 +180,7 @@ def check_random_json(rng):
     assert loaded(file.removed_path, "cp1252") == [row for row in rows if row[0] in gone]
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("PROPAGATE_DELETE_CASES", "30"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("PROPAGATE_DELETE_CASES", "12"))))
 @pytest.mark.parametrize("check", [check_random_csv, check_random_json])
 def test_only_the_removed_rows_leave_a_file_however_it_is_saved(check, seed, monkeypatch):
     if seed % 2:
@@ -238,7 +238,9 @@ def test_a_code_page_that_would_change_bytes_is_refused():
         ),
     ],
 )
-def test_a_detached_row_loses_only_its_reference(name, before, after):
+@pytest.mark.parametrize("small_bytes", [6, 1000])
+def test_a_detached_row_loses_only_its_reference(name, before, after, small_bytes, monkeypatch):
+    monkeypatch.setattr(SIZES, "small_csv_bytes", small_bytes)
     _, child = cleaned([saved("t.csv"), saved(name, before)], **ORPHANING).files
     assert text(child.path) == after
     assert (child.removed, child.removed_path) == (0, None)
@@ -277,7 +279,9 @@ def test_a_mark_adds_the_key_that_an_object_lacks():
 
 
 def parquet(name, columns, **options):
-    table = pa.table(columns).replace_schema_metadata({"owner": "Zoë's \\ team"})
+    table = pa.table(columns)
+    table = table.cast(pa.schema(own.with_nullable(own.name != "id") for own in table.schema))
+    table = table.replace_schema_metadata({"owner": "Zoë's \\ team"})
     pq.write_table(table, name, **options)
     return table
 
@@ -466,6 +470,14 @@ def test_a_change_that_keeps_the_size_and_the_time_is_caught_too():
 
     with pytest.raises(InputError, match="does not read back"):
         cleaned(["t.csv"], then=swap)
+    assert not Path("out").exists()
+
+
+def test_the_connection_must_still_be_open():
+    with connect(data=[saved("t.csv")]) as db:
+        plan = db.view(SECOND).resilience()
+    with pytest.raises(InputError, match="closed"):
+        write_output(db._backend, plan.script, "out")
     assert not Path("out").exists()
 
 

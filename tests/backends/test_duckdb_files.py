@@ -172,6 +172,11 @@ def test_an_unusual_file_is_not_taken_for_a_faulty_one(load, text, names, count)
     assert (list(columns), len(rows)) == (names, count)
 
 
+def test_rows_are_not_taken_for_a_title_where_another_delimiter_fits_them_all(load):
+    _, rows = load('id\t name\n3\t x\n\n6\t "a,b"\n\n7\t "a,b"\n')
+    assert rows == [("3", "x"), ("6", "a,b"), ("7", "a,b")]
+
+
 @pytest.fixture
 def all_files_are_large(monkeypatch):
     monkeypatch.setattr(SIZES, "small_csv_bytes", 40)

@@ -155,7 +155,8 @@ def find_layout(text: str, origin: str, *, prefer_tabs: bool = False) -> Layout:
     usual = "\t" + DELIMITERS if prefer_tabs else DELIMITERS
     candidates = declared[1] if declared else usual
     scored = [_scored(text, delimiter) for delimiter in candidates]
-    score, layout = max(scored, key=lambda pair: pair[0])
+    # Of two that fit alike, the wrong one takes the first rows for a title.
+    score, layout = max(scored, key=lambda own: (own[0], -own[1].first.line if own[1].first else 0))
     if score:
         return layout
     # With one column, a delimiter in a later row is an error. So is a quote that stopped them all.

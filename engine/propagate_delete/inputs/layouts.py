@@ -40,6 +40,7 @@ class CsvLayout:
 
     Attributes:
         is_regular: It has quotes only around whole cells, and nothing below its last row.
+        is_plain: DuckDB can read its rows as they stand, and so any choice of them.
     """
 
     header: Header
@@ -47,6 +48,7 @@ class CsvLayout:
     examples: Sequence[str]
     words: Words
     is_regular: bool
+    is_plain: bool
 
     def spans(self, text: str) -> Spans:
         if self.is_regular:

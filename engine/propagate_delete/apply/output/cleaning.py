@@ -3,6 +3,7 @@
 import gzip
 import shutil
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,8 @@ class Cleaning:
                 self._splice(original, file.layout, cleaned, removed)
             else:
                 notes += self._copy_parquet(original, queries)
+        if isinstance(file.layout, CsvLayout) and len(self.changed):
+            file = replace(file, layout=replace(file.layout, is_plain=False))
         for path in expected:
             if is_gzipped(file.path):
                 path.write_bytes(gzip.compress(path.read_bytes(), compresslevel=6, mtime=0))
@@ -121,7 +124,7 @@ class Cleaning:
         refuse_rounding(connection, original, self._origin)
         for path, rows in queries.items():
             in_order = rows.order_by(backend.row_id(self._table, "t"))
-            write_parquet(connection, backend.render(in_order), original, path)
+            write_parquet(connection, in_order, original, path)
         names = printable(", ".join(retyped_columns(connection, original, next(iter(queries)))))
         return [f"has the same values in {names}, but in another Parquet type."] if names else []
 

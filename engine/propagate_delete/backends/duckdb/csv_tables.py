@@ -59,6 +59,7 @@ class _CsvRows:
     sample: Sequence[Record]
     words: Words
     is_regular: bool = False
+    is_plain: bool = False
 
 
 def load_csv(
@@ -79,6 +80,9 @@ def reread_csv(
     def typed(rows: _CsvRows) -> _T:
         return run(unchecked(rows.scan, layout.spellings))
 
+    if layout.is_plain:
+        with _unless_data_is_bad():
+            return run(unchecked(_scan(path, layout.header, layout.words), layout.spellings))
     return _read(path, origin, encoding, layout.header, typed)
 
 
@@ -125,7 +129,7 @@ def _as_it_is(path: Path, copy: Path, origin: str, header: Header | None) -> _Cs
         raise IrregularError
     if ends_with_row_count(end):
         raise IrregularError
-    delimiter, width, words = header.delimiter, len(header.names), Words()
+    delimiter, words = header.delimiter, Words()
     offset = len(above.encode()) + len(codecs.BOM_UTF8) * start.startswith(codecs.BOM_UTF8)
     # DuckDB is trusted to skip one line. A line break in a quoted name makes it skip every row.
     needs_copy = line_breaks(above) != 1
@@ -139,9 +143,15 @@ def _as_it_is(path: Path, copy: Path, origin: str, header: Header | None) -> _Cs
             for block in blocks(path, offset):
                 file.write(rows := unpadded(block, delimiter))
                 words |= words_in(rows, delimiter)
-    nulls = sorted({"", *(word for _, word in words if word in NULL_WORDS)})
-    scan = text_scan(copy if needs_copy else path, width, delimiter, nullstr=nulls)
-    return _CsvRows(without_blank_rows(scan, width), header, sample, words, is_regular=True)
+    scan = _scan(copy if needs_copy else path, header, words)
+    return _CsvRows(scan, header, sample, words, is_regular=True, is_plain=not needs_copy)
+
+
+def _scan(path: Path, header: Header, words: Words) -> exp.Expr:
+    width, nulls = len(header.names), {"", *(word for _, word in words if word in NULL_WORDS)}
+    return without_blank_rows(
+        text_scan(path, width, header.delimiter, nullstr=sorted(nulls)), width
+    )
 
 
 def _rewritten(
@@ -183,7 +193,10 @@ def _load(
         count = create_table(connection, name, converted(source.scan, names, stored))
     _check_for_totals(connection, name, count, spellings, origin)
     examples = [min(cells, default="") for cells in seen]
-    return CsvLayout(source.header, stored, examples, source.words, source.is_regular), [
+    layout = CsvLayout(
+        source.header, stored, examples, source.words, source.is_regular, source.is_plain
+    )
+    return layout, [
         ColumnRemark(name, column, *remark)
         for index, column in enumerate(names)
         for remark in _remarks(source, index, seen[index], spellings[index], origin)

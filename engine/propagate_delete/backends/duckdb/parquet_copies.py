@@ -14,15 +14,23 @@ from .scans import file_scan
 
 
 def write_parquet(
-    connection: duckdb.DuckDBPyConnection, query: str, model: Path, target: Path
+    connection: duckdb.DuckDBPyConnection, query: exp.Query, model: Path, target: Path
 ) -> None:
     """Write the rows of `query` with the compression and the key-value metadata of `model`."""
+    fields = _listed(connection, "parquet_schema", model, "name", "repetition_type")
+    optional = {name for name, repetition in fields if repetition == "OPTIONAL"}
+    # DuckDB declares a column as required if it can tell that no value is NULL. TRY hides that.
+    outputs = {
+        name: sql.call("TRY", sql.column("t", name)) if name in optional else sql.column("t", name)
+        for name in query.named_selects
+    }
+    rows = sql.select(outputs, [sql.derived(query, "t")]).sql("duckdb")
     [(compression,), *_] = _listed(connection, "parquet_metadata", model, "compression")
     options = ["FORMAT parquet", f"COMPRESSION {compression}", "USE_TMP_FILE false"]
     if pairs := _listed(connection, "parquet_kv_metadata", model, "key", "value"):
-        fields = (f"{quoted(key)}: {quoted(value)}::BLOB" for key, value in pairs)
-        options.append(f"KV_METADATA {{{', '.join(fields)}}}")
-    fetch(connection, f"COPY ({query}) TO {quoted(str(target))} ({', '.join(options)})")
+        members = (f"{quoted(key)}: {quoted(value)}::BLOB" for key, value in pairs)
+        options.append(f"KV_METADATA {{{', '.join(members)}}}")
+    fetch(connection, f"COPY ({rows}) TO {quoted(str(target))} ({', '.join(options)})")
 
 
 def refuse_rounding(connection: duckdb.DuckDBPyConnection, path: Path, origin: str) -> None:
