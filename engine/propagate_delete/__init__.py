@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from .base.errors import (
+    CheckFailedError,
     DatabaseError,
     InputError,
     LimitError,
@@ -63,6 +64,7 @@ __all__ = [
     "Alternative",
     "Cause",
     "Causes",
+    "CheckFailedError",
     "Database",
     "DatabaseError",
     "Deletion",

@@ -66,11 +66,22 @@ class Asker:
             pass
 
     def target(self, inquiry: Inquiry, given: TargetSpec) -> Target:
+        return self.targets(inquiry, given)[0]
+
+    def targets(self, inquiry: Inquiry, given: TargetSpec) -> list[Target]:
+        """One for each DELETE statement, or else just one."""
+        views, options = self.bound.views, self.bound.options
         with self.backend.deadline(inquiry.budget):
-            target = given.read(self.bound.view, self.bound.options, self.encoding)
+            targets = [target := given.read(views[0], options, self.encoding)]
             if target.until:
                 check_hidden(self.backend, target.until, inquiry.rules.live_marks, "--until")
-            return target
+            if self.spec.deletes:
+                from .deletes import target_of
+
+                pairs = zip(self.spec.deletes, views, strict=True)
+                stated = (target_of(delete, view, options) for delete, view in pairs)
+                targets = [replace(t, until=target.until, until_text=given.until) for t in stated]
+            return targets
 
     def ask(
         self,
@@ -123,24 +134,27 @@ class Asker:
                 self.backend.clock.forget()
             self._bind(budget)
             with self.backend.deadline(budget):
-                keys_in_doubt = doubted_keys(self.bound.view.query)
-                is_damaged = runs_view and self.backend.verify_keys(keys_in_doubt)
+                trees = [view.query for view in self.bound.views]
+                is_damaged = runs_view and any(
+                    [*map(self.backend.verify_keys, map(doubted_keys, trees))]
+                )
             if is_damaged:
                 self._bind(budget)
-            view, rules = self.bound.view, self.bound.rules
+            (view, *others), rules = self.bound.views, self.bound.rules
             if not deletes:
                 rules = replace(rules, foreign_keys=None).limited_to(self.backend, view.tables)
-            inquiry = Inquiry(view, rules, budget, max_witnesses)
-            if runs_view and deletes and (keys := rules.stated_keys(self.backend, view.tables)):
+            inquiry = Inquiry(view, rules, budget, max_witnesses, others=others)
+            if runs_view and deletes and (keys := rules.stated_keys(self.backend, inquiry.tables)):
                 with inquiry.reading("checking the references"):
                     check_unique(self.backend, keys)
             if rules.dependencies or rules.costs:
                 with inquiry.reading("checking dependencies and costs"):
                     check_stated(self.backend, rules.dependencies)
                     _ = inquiry.prices
-            if runs_view and inquiry.view.is_recursive:
-                with inquiry.reading("checking that the recursion ends"):
-                    check_recursions_end(inquiry.view, max_witnesses)
+            for own in inquiry.views:
+                if runs_view and own.is_recursive:
+                    with inquiry.reading("checking that the recursion ends"):
+                        check_recursions_end(own, max_witnesses)
             yield inquiry
 
     def _bind(self, budget: Budget) -> None:

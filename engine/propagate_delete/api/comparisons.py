@@ -1,4 +1,4 @@
-"""What `--alternatives` and `--impact` add to a plan. Each count has a snapshot of its own."""
+"""What comparing a plan with others, or `--impact`, adds to it. Each has a snapshot of its own."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,8 +8,8 @@ from ..backends.base import Backend
 from ..base.errors import InputError, NoPlanError, OutOfTimeError
 from ..query.options import sql_name
 from ..query.view import ViewQuery
+from ..questions.notes import DIRECT_FORBIDS
 from ..results.plan import Alternative, Impact, Plan
-from ..sql.schema import Table
 from .view_spec import ViewSpec
 
 # However many there are to share the time limit.
@@ -17,14 +17,14 @@ _LEAST_SECONDS = 3
 
 
 def with_alternatives(
-    plan: Plan, view: ViewQuery, solve: Callable[[str, float], Plan], seconds: float
+    plan: Plan, views: Sequence[ViewQuery], solve: Callable[[str, float], Plan], seconds: float
 ) -> Plan:
     """`solve` gives the plan under `--only` of a table, within a time limit."""
-    tables: Sequence[Table] = sorted(view.tables, key=lambda table: table.name)
+    tables = sorted({table for view in views for table in view.tables}, key=lambda own: own.name)
     found, notes = [], []
     for table in tables:
         try:
-            own = solve(sql_name(view.backend, table), _share(seconds, len(tables)))
+            own = solve(sql_name(views[0].backend, table), _share(seconds, len(tables)))
         except (OutOfTimeError, InputError) as error:
             found.append(Alternative(table.name, None, None, optimal=False))
             notes.append(f"No plan was found under --only {table.name}: {error}")
@@ -34,6 +34,22 @@ def with_alternatives(
             harm = own.counted.harm if own.counted else None
             found.append(Alternative(table.name, own.cost, harm, own.optimal))
     return replace(plan, alternatives=tuple(found), notes=(*plan.notes, *notes))
+
+
+def with_direct_cost(plan: Plan, solve: Callable[[], Plan]) -> Plan:
+    """The warning on a plan that is not direct, with the cost of the one that `solve` gives."""
+    try:
+        direct = solve()
+        fact = f", at a cost of {'' if direct.optimal else 'at most '}{direct.cost:,}"
+    except (OutOfTimeError, InputError):
+        return plan
+    except NoPlanError:
+        fact = ", and then there is no plan"
+
+    def completed(notes: Sequence[str]) -> tuple[str, ...]:
+        return tuple(note.replace(DIRECT_FORBIDS, DIRECT_FORBIDS + fact) for note in notes)
+
+    return replace(plan, notes=completed(plan.notes), warnings=completed(plan.warnings))
 
 
 def with_impact(plan: Plan, backend: Backend, spec: ViewSpec, seconds: float) -> Plan:

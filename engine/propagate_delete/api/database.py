@@ -8,12 +8,12 @@ from dataclasses import replace
 from functools import partial
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Self, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 from ..backends import open_backend
 from ..backends.base import Backend
 from ..base.arguments import PATH, check_type, listed
-from ..base.choices import ForeignKeyMode
+from ..base.choices import DEFAULT_TIME_LIMIT, ForeignKeyMode
 from ..base.errors import InputError
 from ..inputs.text import check_encoding
 from ..query.parse.text import dialect_named
@@ -21,8 +21,9 @@ from ..results.plan import Plan
 from ..snapshot.rules import Cost
 from .asking import Asker
 from .planning import loaded
+from .targets import TargetSpec, Tuple
 from .view import View
-from .view_source import ViewReader, ViewSource, embedded
+from .view_source import Deletes, ViewReader, ViewSource, embedded
 from .view_spec import ViewSpec
 
 if TYPE_CHECKING:
@@ -122,6 +123,61 @@ class Database:
             rules: A TOML file of such rules, which the other arguments add to or override.
             time_limit: In seconds, for reading the view and checking the rules.
         """
+        return self._view(
+            source,
+            "are set-up",
+            view=view,
+            dialect=dialect,
+            protect=protect,
+            cost=cost,
+            fds=fds,
+            foreign_keys=foreign_keys,
+            references=references,
+            soft_delete=soft_delete,
+            only=only,
+            rules=rules,
+            time_limit=time_limit,
+        )
+
+    def plan(self, sql: ViewSource, *tuples: Tuple, **keywords: Any) -> Plan:
+        """The cheapest direct deletion that does what some DELETE statements say. They are not run.
+
+        Args:
+            sql: Text or a `.sql` file that ends in the statements, after any views that they need.
+                With `tuples`, `where` or `tuples_from`, it is a view as for `Database.view`.
+            keywords: Those of `Database.view` and of `View.plan`.
+        """
+        given = TargetSpec(tuples, keywords.get("where"), keywords.get("tuples_from"))
+        deletes: Deletes = "are the question" if keywords.get("until") is None else "may be set-up"
+        defaults = Database.view.__kwdefaults__ or {}
+        rules = {
+            name: keywords.pop(name, default)
+            for name, default in defaults.items()
+            if name != "time_limit"
+        }
+        seconds = keywords.get("time_limit", DEFAULT_TIME_LIMIT)
+        view = self._view(
+            sql, "are set-up" if given.picks_rows else deletes, **rules, time_limit=seconds
+        )
+        return view.plan(*tuples, **keywords)
+
+    def _view(
+        self,
+        source: ViewSource,
+        deletes: Deletes,
+        *,
+        view: str | None,
+        dialect: str | None,
+        protect: Iterable[str],
+        cost: Mapping[str, Cost] | None,
+        fds: Iterable[str],
+        foreign_keys: ForeignKeyMode,
+        references: Iterable[str],
+        soft_delete: Iterable[str],
+        only: Iterable[str],
+        rules: str | os.PathLike[str] | None,
+        time_limit: float | None,
+    ) -> View:
         check_type("view=", view, str | None, "the name of a view")
         check_type("dialect=", dialect, str | None, 'a name like "mysql"')
         check_type("foreign_keys=", foreign_keys, str, '"cascade", "restrict" or "ignore"')
@@ -133,10 +189,11 @@ class Database:
         for table in cost or ():
             check_type("cost=", table, str, "the name of a table as each key")
         named = dialect_named(dialect) if dialect else None
-        file, origin = self._reader.read(source, named)
+        file, origin = self._reader.read(source, named, deletes)
         written_in = named or file.written_in or self._backend.dialect
+        stated = file.deletes_on(view, origin)
         spec = ViewSpec(
-            meant := file.meant(view, origin),
+            meant := stated[0].rows if stated else file.meant(view, origin),
             file.definitions,
             written_in,
             _texts("protect=", protect, "orders"),
@@ -147,6 +204,7 @@ class Database:
             _texts("soft_delete=", soft_delete, "post.deleted_at"),
             _texts("only=", only, "orders"),
             meant.search_path,
+            stated,
         )
         if rules is not None:
             spec = self._with_rules(spec, rules)

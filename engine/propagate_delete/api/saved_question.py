@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from decimal import Decimal
-from typing import Any
 
 from ..apply.live_plan import Later, LivePlan
 from ..apply.saved_plan import Document, foreign, script_of, well_formed
@@ -12,13 +10,12 @@ from ..apply.saved_values import decoded, encoded
 from ..apply.staleness import outage_behind
 from ..backends.base import Backend
 from ..base.errors import InputError, NotAppliedError, NotInViewError
-from ..lineage.exactness import NotConjunctive, exact_queries
+from ..lineage.exactness import NotConjunctive
 from ..methods.chooser import RouteStep
 from ..methods.request import Request
-from ..plan.confirm import Goal
 from ..plan.outcome import outcome_of
 from ..plan.side_effects import SideEffects
-from ..query.parse.definitions import Definition, definition_of
+from ..query.parse.definitions import Definition, Delete, definition_of
 from ..query.parse.spellings import SOURCE
 from ..query.parse.text import parse
 from ..questions.deletion import described, gate_recheck
@@ -37,7 +34,14 @@ def to_json(spec: ViewSpec, asked: PlanSpec, bound: BoundView) -> Document:
     dialect, target = bound.view.backend.dialect, asked.target
     options = [*spec.protect, *map(str, spec.cost.values()), *spec.references]
     options += filter(None, [target.where, target.until])
+    deletes = [
+        {"name": own.name, "condition": own.condition, "rows": _text(own.rows, dialect)}
+        for own in spec.deletes
+    ]
+    options += (own["rows"] for own in deletes)
+    newer = {"deletes": deletes, "direct": bool(asked.direct)}
     return {
+        **{name: value for name, value in newer.items() if value},
         **_view_entry(spec, options, dialect),
         "written_in": spec.written_in,
         "columns": [column.name for column in bound.view.columns],
@@ -56,13 +60,18 @@ def to_json(spec: ViewSpec, asked: PlanSpec, bound: BoundView) -> Document:
 
 
 def from_json(question: Document, dialect: str) -> tuple[ViewSpec, PlanSpec]:
-    def view_in(entry: Document) -> dict[str, Any]:
-        texts = entry["view"], *entry["definitions"]
-        view, *others = (definition_of(parse(t, dialect, "the saved view"), dialect) for t in texts)
-        return {"definition": view, "definitions": others}
+    def parsed(text: str) -> Definition:
+        return definition_of(parse(text, dialect, "the saved view"), dialect)
+
+    def view_in(entry: Document) -> tuple[Definition, list[Definition]]:
+        return parsed(entry["view"]), [*map(parsed, entry["definitions"])]
 
     spec = ViewSpec(
-        **view_in(question),
+        *view_in(question),
+        deletes=[
+            Delete(parsed(own["rows"]), own["name"], f"DELETE FROM {own['name']}", own["condition"])
+            for own in question.get("deletes", ())
+        ],
         written_in=question["written_in"],
         cost={table: decoded(cost) for table, cost in question["cost"].items()},
         foreign_keys=question["foreign_keys"],
@@ -72,9 +81,10 @@ def from_json(question: Document, dialect: str) -> tuple[ViewSpec, PlanSpec]:
     return spec, PlanSpec(
         TargetSpec(tuples, question["where"], None, question["until"]),
         question["minimize"],
-        [replace(spec, **view_in(entry)) for entry in question["keep"]],
+        [spec.of(*view_in(entry)) for entry in question["keep"]],
         question["at_least"],
-        spare=[replace(spec, **view_in(entry)) for entry in question.get("spare", ())],
+        spare=[spec.of(*view_in(entry)) for entry in question.get("spare", ())],
+        direct=question.get("direct", False),
     )
 
 
@@ -98,18 +108,17 @@ def resuming() -> Iterator[None]:
 
 def resumed(document: Document, inquiry: Inquiry, request: Request, later: Later) -> Plan:
     """The saved plan, on rows that are still there. The other checks wait until it is applied."""
-    view, backend, target = inquiry.view, inquiry.backend, request.target
+    view, backend, goals = inquiry.view, inquiry.backend, request.goals
     _check_definitions(backend, document["question"]["stored_views"])
     if [column.name for column in view.columns] != document["question"]["columns"]:
         raise foreign("the view has other columns")
     script = script_of(document, backend, inquiry.rules)
     outcome = outcome_of(inquiry, script.locate(backend))
-    goal = Goal(view, target.conditions, request.at_least, target.until)
-    queries, recheck = None, None
+    recheck = None
     if lineage := document["lineage"]:
-        recheck = gate_recheck(goal, request, lineage["digest"], is_fragile=lineage["fragile"])
+        recheck = gate_recheck(request, lineage["digest"], is_fragile=lineage["fragile"])
     elif script.steps:
-        queries = exact_queries(goal.rows, inquiry.max_witnesses)
+        goals = goals.flattened(inquiry.max_witnesses)
     if effects := document["side_effects"]:
         effects = SideEffects(**effects | {"sample": tuple(map(tuple, effects["sample"]))})
     others, spared = document.get("alternatives"), document.get("spared_lost")
@@ -124,13 +133,13 @@ def resumed(document: Document, inquiry: Inquiry, request: Request, later: Later
         work=inquiry.work,
         script=script,
         counted=effects,
-        source=LivePlan(later, request.promise(goal, effects, spared, recheck), queries, script),
+        source=LivePlan(later, request.promise(goals, effects, spared, recheck), script),
         spared_lost=spared,
         indirect=document["indirect"],
         readers=request.readers_of(script.tables),
         alternatives=others and tuple(map(_alternative, others)),
         impact=tuple(Impact(**own) for own in document["impact"]) if "impact" in document else None,
-        **described(inquiry, request, queries, script, outcome),
+        **described(inquiry, request, goals, script, outcome),
     )
 
 

@@ -6,6 +6,8 @@ from dataclasses import replace
 from operator import is_not
 from typing import TypeAlias
 
+from sqlglot import exp
+
 from ..base.arguments import PATH, check_type
 from ..base.errors import DatabaseError, InputError, did_you_mean
 from ..base.immutable import immutable
@@ -37,6 +39,10 @@ class TargetSpec:
         check_type("until=", self.until, str | None, "a predicate as a string")
         check_type("tuples_from=", self.file, PATH | None, "the path of a CSV file")
 
+    @property
+    def picks_rows(self) -> bool:
+        return bool(self.tuples) or self.where is not None or self.file is not None
+
     def read(self, view: ViewQuery, options: Options, encoding: str | None) -> Target:
         if self.until is None:
             view.refuse_one_row()
@@ -44,7 +50,7 @@ class TargetSpec:
         test = options.over(
             view.fields, view.source, self.until, "--until", test=True, is_later=True
         )
-        _refuse_volatile(view, targeted_columns(view, Target(where=test)))
+        refuse_volatile_in(view, test)
         return replace(self.rows(view, options, encoding), until=test, until_text=self.until)
 
     def as_read(self, target: Target) -> "TargetSpec":
@@ -57,7 +63,7 @@ class TargetSpec:
             if self.tuples or self.file is not None:
                 raise InputError("Give tuples or --where, not both.")
             test = options.over(view.fields, view.source, self.where, "--where", test=True)
-            _refuse_volatile(view, targeted_columns(view, Target(where=test)))
+            refuse_volatile_in(view, test)
             return Target(where=test, text=f"the rows where {self.where}")
         names = [column.name for column in view.columns]
         rows = [_values(given, names) for given in self.tuples]
@@ -76,6 +82,10 @@ class TargetSpec:
         text = ", ".join(shown_tuple(view, row) for row in rows[:_NAMED_TUPLES])
         more = len(rows[_NAMED_TUPLES:])
         return Target(tuple(patterns), text=f"{text} and {more:,} more" if more else text)
+
+
+def refuse_volatile_in(view: ViewQuery, test: exp.Expr) -> None:
+    _refuse_volatile(view, targeted_columns(view, Target(where=test)))
 
 
 def _refuse_volatile(view: ViewQuery, read: set[int]) -> None:

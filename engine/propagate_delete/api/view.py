@@ -15,9 +15,9 @@ from ..query.parse.definitions import ViewFile
 from ..results.plan import Plan
 from ..snapshot.inquiry import Inquiry
 from .asking import Asker, Common, check_choice, check_count, check_flags
-from .planning import planned
+from .planning import Extras, planned
 from .targets import TargetSpec, Tuple
-from .view_source import ViewSource
+from .view_source import NO_TARGET, ViewSource
 from .view_spec import PlanSpec, ViewSpec
 
 if TYPE_CHECKING:
@@ -67,6 +67,9 @@ class View:
         alternatives: bool = False,
         impact: bool = False,
         save: str | os.PathLike[str] | None = None,
+        direct: bool | None = None,
+        check: bool = False,
+        output: str | os.PathLike[str] | None = None,
         **common: Unpack[Common],
     ) -> Plan:
         """The cheapest deletion that removes the targeted rows.
@@ -81,20 +84,18 @@ class View:
             alternatives: Also find the best plan for each table of the view alone.
             impact: Also count the rows that other views lose, gain or change.
             save: A `.json` file to which the plan is written, as by `Plan.save`.
+            direct: Choose only rows that targeted rows are made of. By default a DELETE does.
+            check: Count the targeted rows as `Plan.matched`. It is no error if there are none.
+            output: A folder for the files of `data`, as by `Plan.write_files`.
         """
-        if not tuples and where is None and tuples_from is None and until is None:
-            raise InputError(
-                "A plan needs a target: --tuple, --where, --tuples-from or --until. "
-                "To empty the view, ask for its resilience."
-            )
         given = TargetSpec(tuples, where, tuples_from, until)
-        check_flags(side_effects=side_effects, alternatives=alternatives, impact=impact)
-        check_type("save=", save, PATH | None, "the path of a .json file")
+        if not (given.picks_rows or until is not None or self._asker.spec.deletes):
+            raise InputError(NO_TARGET)
         kept, spared = self._others("keep=", keep), self._others("spare=", spare)
-        asked = PlanSpec(given, minimize, kept, at_least, solver, side_effects, spared)
-        return planned(
-            self._asker, asked, common, alternatives=alternatives, impact=impact, save=save
+        asked = PlanSpec(
+            given, minimize, kept, at_least, solver, side_effects, spared, direct, check
         )
+        return planned(self._asker, asked, common, Extras(alternatives, impact, save, output))
 
     def resilience(
         self,
@@ -109,17 +110,18 @@ class View:
         alternatives: bool = False,
         impact: bool = False,
         save: str | os.PathLike[str] | None = None,
+        direct: bool | None = None,
+        check: bool = False,
+        output: str | os.PathLike[str] | None = None,
         **common: Unpack[Common],
     ) -> Plan:
         """The cheapest deletion that empties the view. The arguments are those of `plan`."""
         given = TargetSpec(until=until)
-        check_flags(side_effects=side_effects, alternatives=alternatives, impact=impact)
-        check_type("save=", save, PATH | None, "the path of a .json file")
         kept, spared = self._others("keep=", keep), self._others("spare=", spare)
-        asked = PlanSpec(given, minimize, kept, at_least, solver, side_effects, spared)
-        return planned(
-            self._asker, asked, common, alternatives=alternatives, impact=impact, save=save
+        asked = PlanSpec(
+            given, minimize, kept, at_least, solver, side_effects, spared, direct, check
         )
+        return planned(self._asker, asked, common, Extras(alternatives, impact, save, output))
 
     def explain(
         self,
@@ -202,15 +204,18 @@ class View:
         where: str | None = None,
         tuples_from: str | os.PathLike[str] | None = None,
         solver: Solver = "auto",
+        direct: bool | None = None,
         **common: Unpack[Common],
     ) -> Witness:
         """The cheapest source rows on which the view still has the targeted rows, or all its rows.
 
         They hold the parents that foreign keys need. Protected rows are always there, at no cost.
+        If it is `direct`, each targeted row is made of the rows that it is made of now.
         """
         from ..questions.witness import witness
 
         check_choice("solver", solver, Solver)
+        check_flags(direct=direct)
 
         def question(inquiry: Inquiry) -> Witness:
             asker, given = self._asker, TargetSpec(tuples, where, tuples_from)
@@ -219,7 +224,7 @@ class View:
                 view = asker.spec.unprotected(asker.backend) if bound.view.protected else bound.view
                 target = given.rows(view, bound.options, asker.encoding)
             own = replace(inquiry, view=view, rules=replace(inquiry.rules, marks={}))
-            return witness(own, target, replace(bound.rules, marks={}), solver)
+            return witness(own, target, replace(bound.rules, marks={}), solver, direct=bool(direct))
 
         return self._asker.ask(common, question, deletes=False)
 
@@ -238,5 +243,5 @@ class View:
                 file, origin = self._read(view)
                 definition = file.meant(None, origin)
                 definitions = [*self._asker.spec.definitions, *file.definitions]
-            specs.append(replace(self._asker.spec, definition=definition, definitions=definitions))
+            specs.append(self._asker.spec.of(definition, definitions))
         return specs

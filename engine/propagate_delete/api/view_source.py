@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from dataclasses import replace
 from itertools import chain, tee
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from sqlglot import exp
 
@@ -31,11 +31,19 @@ if TYPE_CHECKING:
 
 ViewSource: TypeAlias = str | os.PathLike[str]
 
+Deletes: TypeAlias = Literal["are set-up", "may be set-up", "are the question"]
+"""What the DELETEs at the end of a text are. A script may use them to tidy its tables."""
+
+NO_TARGET = (
+    "A plan needs a target: a DELETE statement, or --tuple, --where, --tuples-from or --until. "
+    "To empty the view, ask for its resilience."
+)
+
 _OPTION_FOR = {
     **dict.fromkeys((".duckdb", ".db", ".sqlite", ".sqlite3"), "--db"),
     **dict.fromkeys(SUFFIXES, "--data"),
 }
-_STARTS_AS_SQL = re.compile(r"\W*(select|with|from|create)\s", re.IGNORECASE)
+_STARTS_AS_SQL = re.compile(r"\W*(select|with|from|create|delete\s+from)\s", re.IGNORECASE)
 _LONGEST_NAME = 128
 
 
@@ -51,7 +59,9 @@ class ViewReader:
         self._restored_files: dict[bytes, ViewFile] = {}
         self._takes_scripts = False  # whether the database is a SQLite one of ours, in memory
 
-    def read(self, source: ViewSource, written_in: str | None) -> tuple[ViewFile, str]:
+    def read(
+        self, source: ViewSource, written_in: str | None, deletes: Deletes = "are set-up"
+    ) -> tuple[ViewFile, str]:
         """The definitions, and what messages call their source. None is the database's dialect."""
         check_type("A view", source, PATH, "SQL, the name of a view or the path of a file")
         if isinstance(source, str) and (name := self._name_in(source)):
@@ -59,14 +69,66 @@ class ViewReader:
         if isinstance(source, os.PathLike) or _is_file_name(source):
             text, origin = self._text_of(source), os.fspath(source)
         else:
-            text, origin = source, "the view"
+            text, origin = source, "the view" if deletes == "are set-up" else "the SQL"
             self._refuse_a_dump(text, [text], origin)
+        is_dump = scripts.dumper_of(text) == "sqlite3"
+        text = _as_dumped(text) if is_dump else text
+
+        def run_by_sqlite(text: str) -> ViewFile | None:
+            return (
+                self._dump(text, origin)
+                if is_dump
+                else self._sqlite_script(text, written_in, origin)
+            )
+
         with limits.bounded_recursion():
-            if scripts.dumper_of(text) == "sqlite3":
-                file = self._dump(_as_dumped(text), origin)
-            else:
-                file = self._sqlite_script(text, written_in, origin)
+            if deletes != "are set-up" and (
+                file := self._with_deletes(text, written_in, origin, deletes, run_by_sqlite)
+            ):
+                return file, origin
+            if deletes == "are the question":
+                raise InputError(NO_TARGET)
+            if (file := run_by_sqlite(text)) and not file.definitions:
+                raise InputError(f"{origin} has tables, but no view. Add your SELECT at its end.")
             return file or self._script(text, written_in, origin), origin
+
+    def _with_deletes(
+        self,
+        text: str,
+        named: str | None,
+        origin: str,
+        deletes: Deletes,
+        run_by_sqlite: Callable[[str], ViewFile | None],
+    ) -> ViewFile | None:
+        """The file, if it has DELETEs that are the question. They are taken out before any run."""
+        from ..query.parse.deletes import SELECT_FROM, Found, find_deletes, told_apart, with_texts
+
+        scripts.refuse_a_template(text, origin)
+        may_run, text = self._is_scratch or self._takes_scripts, scripts.without_lone_returns(text)
+        makes_tables = may_run and scripts.makes_tables(text)
+        dialect = named or ("tsql" if scripts.has_batches(text) else self.backend.dialect)
+        signs = scripts.dumper_of(text), scripts.seems_written_for(text)[1]
+        if makes_tables and not named and not {"sqlite3", "sqlite"}.isdisjoint(signs):
+            dialect = "sqlite"
+        text = without_shell_lines(text, origin, is_run=may_run, has_batches=dialect == "tsql")
+        may_all_tidy = may_run and deletes == "may be set-up"
+        found = find_deletes(
+            text, dialect, origin, makes_tables=makes_tables, may_all_tidy=may_all_tidy
+        )
+        if not found:
+            return None
+        try:
+            if file := run_by_sqlite(with_texts(text, found, as_queries=False)):
+                lined = ("\n" * (own.statement.line - 1) + own.query for own in found)
+                rows = [self._script(query, "sqlite", origin).definitions[0] for query in lined]
+            else:
+                file = self._script(with_texts(text, found, as_queries=True), named, origin)
+                queries = [own for own in file.definitions if not own.name]
+                rows = [queries[own.number] for own in found]
+        except InputError as error:
+            error.args = (str(error).replace(SELECT_FROM, "DELETE FROM"),)
+            raise
+        return replace(file, deletes=told_apart([*map(Found.read, found, rows)]))
 
     def _text_of(self, path: ViewSource) -> str:
         origin = os.fspath(path)
@@ -127,8 +189,6 @@ class ViewReader:
             self.backend, self._is_scratch, self._takes_scripts = backend, False, True
         views = map(_stored_view, restored.views)
         added = read_view_file(restored.query, "sqlite", self.backend, origin).definitions
-        if not (restored.views or added):
-            raise InputError(f"{origin} has tables, but no view. Add your SELECT at its end.")
         self._restored_files[digest] = ViewFile((*views, *added), ())
         return self._restored_files[digest]
 

@@ -10,7 +10,7 @@ from ..base.immutable import immutable
 from ..lineage.exactness import NotConjunctive, ViewRows, exact_queries
 from ..lineage.horn.recursion_limits import check_recursions_end
 from ..query.options import Options
-from ..query.parse.definitions import Definition
+from ..query.parse.definitions import Definition, Delete
 from ..query.resolve.resolver import Resolver
 from ..query.view import ViewQuery, view_query
 from ..snapshot.file_columns import notes_on_files
@@ -22,15 +22,24 @@ from .targets import TargetSpec
 
 @immutable
 class BoundView:
-    view: ViewQuery
+    """There is one of the `views` for each DELETE statement, or else just one."""
+
+    views: Sequence[ViewQuery]
     rules: Rules
     options: Options
     stored_views: Sequence[StoredView]
 
+    @property
+    def view(self) -> ViewQuery:
+        return self.views[0]
+
 
 @immutable
 class ViewSpec:
-    """`definitions` are all views of the file, which `definition` may use."""
+    """`definitions` are all views of the file, which `definition` may use.
+
+    If there are `deletes`, they stand in its place.
+    """
 
     definition: Definition
     definitions: Sequence[Definition]
@@ -43,10 +52,16 @@ class ViewSpec:
     soft_delete: Sequence[str] = ()
     only: Sequence[str] = ()
     search_path: Sequence[Sequence[str]] = ()
+    deletes: Sequence[Delete] = ()
+
+    def of(self, definition: Definition, definitions: Sequence[Definition]) -> "ViewSpec":
+        """Another view under the same rules."""
+        return replace(self, definition=definition, definitions=definitions, deletes=())
 
     def asked_about(self, backend: Backend) -> BoundView:
         bound = self.bound(backend)
-        check_hidden(backend, bound.view.query, bound.rules.live_marks, bound.view.title)
+        for view in bound.views:
+            check_hidden(backend, view.query, bound.rules.live_marks, view.title)
         return bound
 
     def kept(self, backend: Backend, limit: int) -> ViewQuery:
@@ -81,19 +96,30 @@ class ViewSpec:
             self.references,
             self.only,
         )
-        view = view_query(backend, resolver, self.definition, rules.protected - {traced})
+
+        def views_under(rules: Rules) -> list[ViewQuery]:
+            protected = rules.protected - {traced}
+            if not self.deletes:
+                return [view_query(backend, resolver, self.definition, protected)]
+            from .deletes import views_of
+
+            return views_of(self.deletes, options, protected, rules.live_marks)
+
+        views = views_under(rules)
+        tables = {table for view in views for table in view.tables}
         if self.soft_delete:
-            rules = with_marks(rules, options, self.soft_delete, view.tables)
-        if (rules := rules.limited_to(backend, view.tables)).excluded:
-            view = view_query(backend, resolver, self.definition, rules.protected - {traced})
-        for table in view.materialized(opened=True):
+            rules = with_marks(rules, options, self.soft_delete, tables)
+        if (rules := rules.limited_to(backend, tables)).excluded or (self.deletes and rules.marks):
+            views = views_under(rules)
+        for table in (table for view in views for table in view.materialized(opened=True)):
             if table in {*rules.protected, *rules.protected_rows, *rules.costs, *rules.only}:
                 raise InputError(
                     f"--protect, --cost or --only names the materialized view {table.name}, which "
                     "is read through its definition. Name the tables beneath it."
                 )
-        notes_on_files(backend, rules, [view])  # refuses a column of a file that is in doubt
-        return BoundView(view, rules, options, [*dict.fromkeys(resolver.stored_views)])
+        # This refuses a column of a file that is in doubt. What a DELETE reads is known later.
+        notes_on_files(backend, rules, [] if self.deletes else [views[0].query])
+        return BoundView(views, rules, options, [*dict.fromkeys(resolver.stored_views)])
 
 
 @immutable
@@ -107,6 +133,8 @@ class PlanSpec:
     solver: Solver = "auto"
     side_effects: bool = True
     spare: Sequence[ViewSpec] = ()
+    direct: bool | None = None
+    check: bool = False
 
     def under_only(self, table: str) -> "PlanSpec":
         keep, spare = ([replace(v, only=[table]) for v in own] for own in (self.keep, self.spare))

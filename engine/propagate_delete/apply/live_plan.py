@@ -1,21 +1,22 @@
 """What a finished plan still needs its database for: counting side effects, and applying."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..backends.base import Backend
 from ..base.budget import Budget
 from ..base.errors import DatabaseError, InputError, NotAppliedError, UnsupportedSQLError
 from ..base.immutable import immutable
-from ..lineage.exactness import NotConjunctive, exact_queries
+from ..lineage.exactness import NotConjunctive
 from ..lineage.horn.recursion_limits import check_recursions_end
 from ..lineage.specification import Specification
+from ..plan.goals import Goals, Queries
 from ..plan.outcome import outcome_of
 from ..plan.script import Script
 from ..plan.side_effects import SideEffects, side_effects
 from ..plan.steps import Update
-from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.view import ViewQuery
 from ..snapshot.inquiry import Inquiry
 from ..sql.schema import RowIds
@@ -32,19 +33,21 @@ class Later:
 
 @immutable
 class LivePlan:
-    """A plan's way back to its database. `queries` are its flattened view, if it has one."""
+    """A plan's way back to its database."""
 
     later: Later
     promise: Promise
-    queries: Sequence[ConjunctiveQuery] | None
     script: Script
 
+    @property
+    def backend(self) -> Backend:
+        return self.promise.goals.first.view.backend
+
     def side_effects(self) -> SideEffects:
-        goal = self.promise.goal
         with self.later.reopen() as inquiry:
             rows = self.script.locate(inquiry.backend)
             writes = outcome_of(inquiry, rows).overwrites
-            return side_effects(goal.view, goal.targeted, rows, inquiry.max_witnesses, writes)
+            return self.promise.goals.side_effects(rows, inquiry.max_witnesses, writes)
 
     def effects_on(self, bind: Callable[[], ViewQuery], seconds: float) -> SideEffects:
         """What the plan does to the rows of another view, which heeds marks only as it says."""
@@ -62,48 +65,57 @@ class LivePlan:
                 return side_effects(view, nothing, outcome.deleted, limit, writes)
 
     @contextmanager
-    def revisit(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery] | None, RowIds]]:
+    def revisit(self) -> Iterator[tuple[Inquiry, Queries | None, RowIds]]:
         """A new snapshot, with the target's queries and the planned rows as they are there.
 
         Raises:
             NotAppliedError: The rows have changed or gone, or the connection is closed.
         """
-        with self._checking() as (inquiry, queries):
-            yield inquiry, queries, self.script.locate(inquiry.backend)
+        with self._checking() as (inquiry, goals):
+            yield inquiry, goals.queries, self.script.locate(inquiry.backend)
 
     def apply(self, undo: Path | None, *, allow_partial_undo: bool) -> Path | None:
         from .attempt import apply_script
         from .last_check import LastCheck
 
-        last_check = LastCheck(self.promise.goal, self.queries)
+        checks = [LastCheck(*pair) for pair in self.promise.goals.with_queries()]
         updates = [step for step in self.script.steps if isinstance(step, Update)]
 
+        def first() -> None:
+            for check in checks:
+                check.try_the_view()
+
         def before(rows: RowIds) -> None:
-            with self._checking() as (inquiry, queries):
-                if breach := self.promise.breach(inquiry, queries, rows, updates):
+            with self._checking() as (inquiry, goals):
+                if breach := self.promise.breach(inquiry, goals, rows, updates):
                     raise _stale(breach)
-                last_check.before_deleting()
+                for check in checks:
+                    check.before_deleting()
 
         def after() -> None:
-            with self._checking() as (_, queries):
-                last_check.after_deleting(queries)
+            with self._checking() as (_, goals):
+                for check, (_goal, queries) in zip(checks, goals.with_queries(), strict=True):
+                    check.after_deleting(queries)
 
         return apply_script(
-            self.promise.goal.view.backend,
+            self.backend,
             self.script,
             undo=undo,
-            first=last_check.try_the_view,
+            first=first,
             before=before,
             after=after,
             allow_partial_undo=allow_partial_undo,
         )
 
     @contextmanager
-    def _checking(self) -> Iterator[tuple[Inquiry, list[ConjunctiveQuery] | None]]:
+    def _checking(self) -> Iterator[tuple[Inquiry, Goals]]:
         try:
             with self.later.reopen() as inquiry:
-                goal, is_flat = self.promise.goal, self.queries is not None
-                yield inquiry, exact_queries(goal.rows, inquiry.max_witnesses) if is_flat else None
+                goals = self.promise.goals
+                yield (
+                    inquiry,
+                    goals if goals.flat is None else goals.flattened(inquiry.max_witnesses),
+                )
         except NotConjunctive as error:
             raise _stale(
                 f"deleting rows could now create others, through {error.construct}"

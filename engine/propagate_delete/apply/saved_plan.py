@@ -12,7 +12,7 @@ import numpy as np
 from sqlglot import exp
 
 from ..backends.base import Backend
-from ..base.arrays import marked
+from ..base.arrays import BoolArray, marked
 from ..base.errors import InputError, NotAppliedError
 from ..inputs.replacing import FileKind
 from ..plan.script import Script
@@ -22,21 +22,24 @@ from ..sql.schema import Table
 from .live_plan import LivePlan
 from .stored_files import read_stored
 
-FORMAT, VERSION = "propagate-delete plan", 1
+FORMAT, VERSION = "propagate-delete plan", 2
 SAVED_PLAN = FileKind("plan", f'{{\n  "format": "{FORMAT}",\n', (".json",), is_private=True)
+
+# A question without these is saved as version 1, which earlier releases can apply.
+_KEYS_OF_VERSION_2 = {"deletes", "direct"}
 
 Document = dict[str, Any]
 
 
 def save(path: str | os.PathLike[str], facts: Mapping[str, object], plan: LivePlan) -> None:
     """`facts` are what the plan's JSON says of it, but for its rows and statements."""
-    recheck = plan.promise.recheck
+    recheck, question = plan.promise.recheck, plan.later.question()
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1 if _KEYS_OF_VERSION_2.isdisjoint(question) else 2,
         "saved": datetime.now(UTC).isoformat(timespec="seconds"),
-        "engine": plan.promise.goal.view.backend.dialect,
-        "question": plan.later.question(),
+        "engine": plan.backend.dialect,
+        "question": question,
         **facts,
         "sql": plan.script.sql().split("\n"),
         "transactions": [list(map(_entry, steps)) for steps in plan.script.transactions],
@@ -104,13 +107,14 @@ def _kind(document: Document) -> str | None:
 
 
 def _entry(step: Step) -> Document:
-    table, cascaded = step.table, step.cascaded
+    table = step.table
     entry: Document = {"table": list(table.short_path), "schema": _schema(table)}
     if isinstance(step, Update):
         entry["set"] = {c.name: "null" if c in step.nulled else "mark" for c in step.values}
-    is_alike = cascaded.all() or not cascaded.any()
+    if step.needs:
+        entry["for"] = {name: _places(mask) for name, mask in step.needs.items()}
     return entry | {
-        "cascaded": bool(cascaded[0]) if is_alike else np.flatnonzero(cascaded).tolist(),
+        "cascaded": _places(step.cascaded),
         "kept": step.kept,
         "ring": step.in_ring,
         "columns": _columns(table),
@@ -124,10 +128,10 @@ def _step(entry: Document, backend: Backend, rules: Rules) -> Step:
         raise foreign(f"there is no table {'.'.join([*entry['schema'], entry['table'][-1]])}")
     if _columns(table) != entry["columns"]:
         raise foreign(f"{name} has other columns")
-    rows, cascaded = backend.writer.rows_of(table, entry["rows"]), entry["cascaded"]
-    is_alike = isinstance(cascaded, bool)
-    flags = np.full(len(rows), cascaded) if is_alike else marked(np.array(cascaded), len(rows))
-    parts = backend.writer, rows, flags, entry["ring"], entry["kept"]
+    rows = backend.writer.rows_of(table, entry["rows"])
+    needs = {name: _mask(own, len(rows)) for name, own in entry.get("for", {}).items()}
+    cascaded = _mask(entry["cascaded"], len(rows))
+    parts = backend.writer, rows, cascaded, entry["ring"], entry["kept"], needs
     values = {
         table.column(column): exp.Null() if what == "null" else rules.marks[table].value
         for column, what in entry.get("set", {}).items()
@@ -135,6 +139,14 @@ def _step(entry: Document, backend: Backend, rules: Rules) -> Step:
     if table in rules.marks and not values:
         raise foreign(f"{name} is now under --soft-delete")
     return Update(*parts, values=values) if values else Step(*parts)
+
+
+def _places(mask: BoolArray) -> bool | list[int]:
+    return bool(mask[0]) if mask.all() or not mask.any() else np.flatnonzero(mask).tolist()
+
+
+def _mask(places: bool | list[int], size: int) -> BoolArray:
+    return np.full(size, places) if isinstance(places, bool) else marked(np.array(places), size)
 
 
 def _schema(table: Table) -> list[str]:

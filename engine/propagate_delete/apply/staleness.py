@@ -3,23 +3,23 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from .. import sql
 from ..base.arrays import PROTECTED, marked
 from ..base.errors import DatabaseError
 from ..base.immutable import immutable
 from ..lineage.presence import missing_tuples
-from ..plan.confirm import Goal, rows_lost
+from ..plan.confirm import rows_lost
+from ..plan.goals import Goals
 from ..plan.outcome import Outcome, outcome_of
-from ..plan.side_effects import SideEffects, side_effects
+from ..plan.reasons import in_witnesses
+from ..plan.side_effects import SideEffects
 from ..plan.steps import Update
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.target import Target
 from ..query.view import ViewQuery
 from ..snapshot.cascade import Cascade, fetch_cascade
 from ..snapshot.inquiry import Inquiry
-from ..snapshot.joins import Joiner, has_witness
+from ..snapshot.joins import has_witness
 from ..sql.schema import RowIds
-from ..theory.shape import independent_parts
 
 
 def outage_behind(error: BaseException) -> DatabaseError | None:
@@ -63,7 +63,7 @@ class Promise:
     A view with negation, thresholds or ranks has no witnesses to check, and gets a `recheck`.
     """
 
-    goal: Goal
+    goals: Goals
     target: Target
     keep: Sequence[ViewQuery]
     spare: Sequence[ViewQuery]
@@ -72,16 +72,17 @@ class Promise:
     recheck: Recheck | None = None
 
     def breach(
-        self,
-        inquiry: Inquiry,
-        queries: Sequence[ConjunctiveQuery] | None,
-        rows: RowIds,
-        updates: Sequence[Update],
+        self, inquiry: Inquiry, goals: Goals, rows: RowIds, updates: Sequence[Update]
     ) -> str:
-        """Why deleting `rows` would no longer keep it, in the snapshot of `inquiry`; or nothing."""
-        view, backend, limit = self.goal.view, inquiry.backend, inquiry.max_witnesses
-        if backend.render(inquiry.view.query) != backend.render(view.query):
-            return "the view's definition has changed"
+        """Why deleting `rows` would no longer keep it, in the snapshot of `inquiry`; or nothing.
+
+        `goals` are its own, with their queries as they are there.
+        """
+        view, queries = goals.first.view, goals.queries
+        backend, limit = inquiry.backend, inquiry.max_witnesses
+        for now, goal in zip(inquiry.views, goals.each, strict=True):
+            if backend.render(now.query) != backend.render(goal.view.query):
+                return "the view's definition has changed"
         present = queries is None or any(has_witness(backend, [query]) for query in queries)
         if rows and not (present and not missing_tuples(view, self.target)):
             return "a targeted row is no longer in the view"
@@ -95,14 +96,14 @@ class Promise:
         outcome = outcome_of(inquiry, rows)
         if not _detaches_as_planned(inquiry, outcome, updates):
             return "other rows now reference a planned row than those that it detaches"
-        if not self.goal.is_met(rows, queries, outcome.marks):
+        if not goals.is_met(rows, outcome.marks):
             return "the target has a witness that the plan would leave"
         if rows_lost(self.keep, rows, limit):
             return "it would now remove a row of a kept view"
         if rows_lost(self.spare, rows, limit) > self.spared_lost:
             return "it would now remove more rows of a spared view"
         if self.reported:
-            effects = side_effects(view, self.goal.targeted, rows, limit, outcome.overwrites)
+            effects = goals.side_effects(rows, limit, outcome.overwrites)
             if effects.count > self.reported.count:
                 return "it would now remove more other rows of the view"
             if effects.gained > self.reported.gained:
@@ -121,31 +122,6 @@ def _detaches_as_planned(inquiry: Inquiry, outcome: Outcome, updates: Sequence[U
 
 
 def _is_needed(inquiry: Inquiry, queries: Sequence[ConjunctiveQuery], plan: Cascade) -> bool:
-    """Whether each row that no foreign key brings into the plan is in some witness.
-
-    In a self-join that witness must hold no other planned row, so that one duplicate stays.
-    """
-    backend, needed = inquiry.backend, marked(plan.children, len(plan.cost))
-    if inquiry.is_recursive(queries):
-        from ..lineage.horn.grounding import Grounding, table_atoms
-
-        found = Grounding.within(inquiry, table_atoms).of_any([query.branch for query in queries])
-        used = found.pruned().numbered(plan.index, has_all=False).rows
-        return bool((needed | marked(used, len(needed))).all())
-    for query in queries:
-        for part in independent_parts(query):
-            for alias, table in (
-                (a.alias, a.table) for a in part.atoms if a.table in plan.index.ids
-            ):
-                assert table is not None
-                row_id, own = backend.row_id(table, alias), plan.index.ids[table]
-                planned = part.selecting(alias, backend.among(row_id, own))
-                rivals = part.rivals(alias)
-                alone = (
-                    sql.any_of([sql.equal(other, row_id), sql.negated(backend.among(other, own))])
-                    for other in (backend.row_id(table, rival) for rival in rivals)
-                )
-                join = Joiner(backend, planned).whole(keep=[alias, *rivals]).where(*alone)
-                [ids] = backend.integers(join.select([row_id], distinct=True))
-                needed[plan.index.numbers(table, ids)] = True
-    return bool(needed.all())
+    """Whether each row that no foreign key brings into the plan is in some witness."""
+    follows = marked(plan.children, len(plan.cost))
+    return bool((follows | in_witnesses(inquiry, queries, plan.index)).all())

@@ -1,6 +1,6 @@
 """The errors that users meet. Each has an exit code."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
 
@@ -64,6 +64,20 @@ class DatabaseError(InputError):
 
 class OutOfTimeError(NoPlanError):
     """The time limit ran out before there was an answer."""
+
+
+class CheckFailedError(NoPlanError):
+    """Under `check`, there are rows to remove and no plan for them.
+
+    Attributes:
+        matched: How many rows each statement, or the view, targets.
+    """
+
+    exit_code = 7
+
+    def __init__(self, message: str, matched: Mapping[str, int] | None = None) -> None:
+        super().__init__(message)
+        self.matched = dict(matched or {})
 
 
 def did_you_mean(name: str, known: Iterable[str], *, or_all: bool = True) -> str:

@@ -89,6 +89,10 @@ class Sizes:
     # plan, if there are so few. Each takes a run of the view.
     rows_for_spot_checks = 1_000
     spot_checks = 6
+    # The rows that direct plans can reach are widened round by round, so many times.
+    rounds_for_direct_rows = 16
+    # The clauses that rule out one plan for not being direct have about so many literals.
+    literals_against_strays = 2_000
     # Ties are broken by a search on so few gates.
     gates_for_ties = 5_000
     # Side effects break ties in that search on so few rows, since each look runs the whole view.
@@ -136,6 +140,12 @@ class Sizes:
     # Counting side effects may take so many seconds, or so many times as long as planning did.
     side_effect_seconds = 3
     side_effect_patience = 5
+
+    # --- Which statement needs a row ---
+    # The view is run without each of so few rows in turn, and else without half of them at a time.
+    rows_tried_singly = 8
+    # After so long, a row that is still in doubt counts for each statement that it bears on.
+    seconds_for_reasons = 2.0
 
     # --- Confirming, and foreign keys ---
     # A join that cannot have more rows is cheap enough to run just as the user wrote it.

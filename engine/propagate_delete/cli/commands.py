@@ -89,17 +89,25 @@ def _command(
 
 _COMMON = (*o.SOURCE, *o.RULES)
 _PLANNING = (
-    *(*_COMMON, *o.OBJECTIVE, *o.SEARCH, *o.OUTPUT),
+    *(*_COMMON, *o.OBJECTIVE, *o.SEARCH, *o.OUTPUT, o.FILES, o.CHECK),
     *(o.SIDE_EFFECTS, *o.REVIEW, o.APPLY, o.YES, *o.UNDO),
 )
 
 
-@_command("The cheapest DELETEs that remove some view rows.", *o.TARGET, *_PLANNING)
+@_command(
+    "The cheapest DELETEs that remove some view rows.",
+    *o.TARGET,
+    *_PLANNING,
+    argument=o.VIEW_OR_DELETE,
+)
 def plan() -> None:
     """Print the cheapest DELETE statements that remove some view rows.
 
+    Name the rows by DELETE statements, which are never run, or by a view and a target.
+
     \b
-    Example:
+    Examples:
+      propagate-delete "DELETE FROM sales WHERE country = 'Brazil'" --db shop.duckdb
       propagate-delete plan view.sql --tuple '(1,9)' --cost T=5
     """
 

@@ -2,26 +2,29 @@
 
 import json
 import sys
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import typer
+
 from ..api.database import connect
-from ..base.errors import InputError, NotAppliedError
+from ..base.errors import CheckFailedError, InputError, NotAppliedError
 from ..base.interrupts import terminable
 from ..query.options import flag
 from ..report import words
 from ..results.plan import Plan
 from . import render
 from .progress import progress
-from .session import opened_view
+from .session import opened
 from .streams import output, say
 
 _KEYWORDS = (
     *("where", "tuples_from", "of", "minimize", "keep", "spare", "at_least", "until"),
     *("top", "max", "solver", "time_limit", "max_witnesses", "side_effects", "report"),
-    *("alternatives", "impact", "save"),
+    *("alternatives", "impact", "save", "direct", "check", "output"),
 )
 
 
@@ -44,9 +47,12 @@ def _answer(question: str, given: Mapping[str, Any], until_done: ExitStack) -> N
     if "apply" in given:
         _check_apply_options(given)
     keywords = {name: given[name] for name in _KEYWORDS if name in given}
-    with opened_view(given) as view:
-        with progress() as enter:
-            ask = getattr(view, question)
+    with opened(given) as (db, source, rules):
+        if question == "plan":
+            ask, keywords = partial(db.plan, source), rules | keywords
+        else:
+            ask = getattr(db.view(source, **rules), question)
+        with _counts_on_failure(), progress() as enter:
             result = ask(*(given.get("tuples") or ()), progress=enter, **keywords)
         if isinstance(result, Plan):
             _deliver_plan(result, given, until_done)
@@ -63,10 +69,25 @@ def _answer(question: str, given: Mapping[str, Any], until_done: ExitStack) -> N
             _mention_files(given)
 
 
+@contextmanager
+def _counts_on_failure() -> Iterator[None]:
+    try:
+        yield
+    except CheckFailedError as error:
+        say("\n".join(words.matches(error.matched)))
+        raise
+
+
 def _check_apply_options(given: Mapping[str, Any]) -> None:
+    for name in ("check", "output"):
+        if given["apply"] and given[name]:
+            raise InputError(
+                f"--{name} leaves the database as it is, so it does not go with --apply."
+            )
     if given["apply"] and given["db"] is None:
         raise InputError(
-            "--apply needs --db. Files and a view file's own tables are never rewritten."
+            "--apply needs --db. Files and a view file's own tables are never rewritten; "
+            "--output writes cleaned copies of the files."
         )
     if not given["apply"] and (given["yes"] or given["undo"]):
         raise InputError("--yes and --undo go with --apply.")
@@ -84,6 +105,8 @@ def _deliver_plan(plan: Plan, given: Mapping[str, Any], until_done: ExitStack) -
     if not as_json or given["apply"]:
         say(render.plan_summary(plan))
         _mention_files(given)
+        if plan.written:
+            say(render.written_files(plan.written))
     outcome = {}
     if given["apply"]:
         until_done.enter_context(terminable())
@@ -91,6 +114,10 @@ def _deliver_plan(plan: Plan, given: Mapping[str, Any], until_done: ExitStack) -
         outcome = {"applied": True, "undo": undo and str(undo)}
     if as_json:
         output(_json({**plan.to_dict(), **outcome}))
+    if plan.matched is not None:
+        say("\n".join(words.matches(plan.matched)))
+        if any(plan.matched.values()):
+            raise typer.Exit(CheckFailedError.exit_code)
 
 
 def _undo(given: Mapping[str, Any], until_done: ExitStack) -> None:

@@ -32,6 +32,9 @@ def _argument(metavar: str, text: str) -> Parameter:
 
 
 VIEW = _argument("VIEW", "A .sql file, - for standard input, a view's name, or a query.")
+VIEW_OR_DELETE = _argument(
+    "SQL", "DELETE statements, a view's name or a query; or a .sql file, or - for standard input."
+)
 SAVED_PLAN = _argument("PLAN.json", "A file that --save wrote.")
 UNDO_SCRIPT = _argument("UNDO.sql", "The script that applying a plan wrote.")
 
@@ -56,7 +59,9 @@ SOURCE = (
         "[NAME=]PATH",
         "A CSV, TSV, JSON or Parquet file, gzipped or not, or a folder of them. Repeatable.",
     ),
-    _option("view", str, "NAME", "Which view of the file is meant, if not the last."),
+    _option(
+        "view", str, "NAME", "Which view of the file is meant, if not the last; or which DELETE."
+    ),
     _option("dialect", str, "NAME", "The view's SQL dialect, if not the database's own."),
     _option("encoding", str, "NAME", "The code page of files that are not Unicode."),
 )
@@ -92,7 +97,15 @@ RULES = (
     _option("only", list[str], "TABLE", "Choose rows of this table alone. Repeatable."),
     _option("rules", Path, "FILE.toml", "Read such rules from a file. Flags add to it."),
 )
+DIRECT = _option(
+    "direct",
+    bool,
+    None,
+    "Choose only rows that targeted rows are made of. It is on for a DELETE statement.",
+    flag="--direct/--no-direct",
+)
 OBJECTIVE = (
+    DIRECT,
     _option(
         "minimize",
         Minimize,
@@ -140,10 +153,11 @@ def _reworded(options: Sequence[Parameter], **texts: str) -> tuple[Parameter, ..
 
 
 WITNESS = _reworded(
-    [option for option in (*RULES, *SEARCH) if option.name != "soft_delete"],
+    [option for option in (*RULES, DIRECT, *SEARCH) if option.name != "soft_delete"],
     protect="Rows that are always there: S, or S(3,*,7), or S: y > 3. Repeatable.",
     foreign_keys="With ignore, the parents of declared keys are left out.",
     only="Count all other tables as protected. Repeatable.",
+    direct="Make each targeted row of the rows that it is made of now.",
     solver="cpsat searches even where a shortest path would do. flow does not apply.",
 )
 
@@ -164,6 +178,8 @@ FORMAT, _TABLE_FORMAT = (
     for forms in (Literal["text", "json"], Literal["text", "json", "csv"])
 )
 OUTPUT, TABLE_OUTPUT = (FORMAT, _REPORT), (_TABLE_FORMAT, _REPORT)
+FILES = _option("output", Path, "DIR", "Also write the files of --data there, without the rows.")
+CHECK = _flag("check", "Count the targeted rows, and exit with 7 if there are any.")
 
 REVIEW = (
     _flag("alternatives", "Also list the best plan for each table of the view alone."),
@@ -189,7 +205,7 @@ HEADINGS = {
         "Rules": RULES,
         "What counts as best": OBJECTIVE,
         "Search": SEARCH,
-        "Output": (TOP, MAX, *OUTPUT),
+        "Output": (TOP, MAX, *OUTPUT, FILES, CHECK),
         "Review": (SIDE_EFFECTS, *REVIEW),
         "Apply": (APPLY, YES, *UNDO),
     }.items()
@@ -199,8 +215,8 @@ HEADINGS = {
 
 FLAGS = {
     name
-    for option in (SIDE_EFFECTS, MAX, *REVIEW, APPLY, YES, *UNDO)
-    if isinstance(option.default, bool)
+    for option in (SIDE_EFFECTS, MAX, DIRECT, CHECK, *REVIEW, APPLY, YES, *UNDO)
+    if option is DIRECT or isinstance(option.default, bool)
     for name in get_args(option.annotation)[1].default.split("/")
 }
 """The options that take no value."""

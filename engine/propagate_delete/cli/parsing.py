@@ -20,7 +20,7 @@ _GROUP_OPTIONS = ("--help", "-h", "--version", "--install-completion", "--show-c
 # With a target and no argument, each of these is the name of a view to plan on.
 _ALSO_VIEWS = ("witness", "apply", "undo")
 _TARGETS = ("--tuple", "--where", "--tuples-from", "--until")
-_FILE_OR_QUERY = re.compile(r"\.(sql|json)$|^\s*(SELECT|WITH|FROM|CREATE)\s", re.IGNORECASE)
+_FILE_OR_QUERY = re.compile(r"\.(sql|json)$|^\s*(SELECT|WITH|FROM|CREATE|DELETE)\s", re.IGNORECASE)
 _TEXTS = {str, str | None, list[str] | None}
 
 

@@ -16,6 +16,7 @@ from ..snapshot.display import MOST_COLUMNS, name_columns, shown_view_row
 from .tables import csv_table, text_table
 
 if TYPE_CHECKING:
+    from ..apply.output import WrittenFile, WrittenFiles
     from ..results.causes import Causes
     from ..results.explanation import Explanation
     from ..results.responsibility import Responsibility
@@ -37,19 +38,22 @@ def plan_summary(plan: Plan) -> str:
         lines += (f"  {count.table}: {words.share(count, count.cascaded)}" for count in cascades)
     if any(step.kept for step in plan.script.steps):
         lines.append("Of identical rows, some copies stay.")
-    proof = _proof(plan.optimal, words.bound(plan))
+    if needs := words.needs(plan):
+        lines += ["What goes for each statement:", *(f"  {name}: {rows}" for name, rows in needs)]
+    proof = _proof(plan.optimal, words.bound(plan)) + words.among(plan) * plan.optimal
     lines.append(f"Cost {plan.cost:,}, {proof}. Method: {words.METHODS[plan.method]}.")
+    beyond = words.source_effects(plan)
     if effects := plan.counted:
         rows = effects.sample[:_SHOWN_SIDE_EFFECTS]
-        shown = [shown_view_row(plan.columns, row, plan.shown_columns) for row in rows]
+        shown = [_view_row(plan, row) for row in rows]
         listed = f": {', '.join(shown)}" if shown else ""
         if 0 < len(shown) < effects.count:
             listed += f" and {effects.count - len(shown):,} more"
         go = "other view rows go" if effects.count > 1 else "other view row goes"
         lost = [f"{effects.count:,} {go} too{listed}"] if effects.count else []
-        said = "; ".join(lost + words.other_effects(effects)) or "no other view row goes"
-        lines.append(f"Side effects: {said}.")
-    if beyond := words.source_effects(plan):
+        said = "; ".join(lost + words.other_effects(effects))
+        lines += [f"Side effects: {said or 'none'}."] if said or not beyond else []
+    if beyond:
         lines.append(f"Side effects in the tables: {beyond}.")
     if plan.spared:
         lines.append(f"Spared as far as can be: {words.spared(plan)}.")
@@ -60,6 +64,21 @@ def plan_summary(plan: Plan) -> str:
     if plan.script.staged:
         lines.append(words.STAGED)
     return _lines([*lines, *words.remarks(plan)])
+
+
+def _view_row(plan: Plan, row: Sequence[object]) -> str:
+    if not plan.shown_columns:  # of several views, each row comes as text after its view's name
+        return "".join(map(str, row))
+    return shown_view_row(plan.columns, row, plan.shown_columns)
+
+
+def written_files(written: WrittenFiles) -> str:
+    def line(file: WrittenFile) -> str:
+        changed = f", {file.changed:,} of them changed" if file.changed else ""
+        removed = f"; {file.removed:,} removed, in {file.removed_path}" if file.removed else ""
+        return f"  {file.path}: {words.counted(file.kept)}{changed}{removed}"
+
+    return _lines(["The cleaned files:", *map(line, written.files)])
 
 
 def _other_views(plan: Plan) -> list[str]:

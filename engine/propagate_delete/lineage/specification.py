@@ -107,6 +107,10 @@ class Specification:
     def picked(self, before: exp.Expr) -> exp.Select:
         return sql.select(self.keys, [before], self.picking, distinct=True)
 
+    def every_targeted(self) -> exp.Select:
+        """A line for each targeted row, copies included."""
+        return sql.select([], [self.source], self.targeted)
+
     def some_targeted(self, limit: int) -> exp.Select:
         return sql.select(self.keys, [self.source], self.targeted, distinct=True, limit=limit)
 

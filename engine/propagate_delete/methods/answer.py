@@ -51,6 +51,7 @@ class Answer:
         kept: The copies of its rows that stay.
         indirect: Its rows that go only to move a threshold, a rank or a negation.
         moved: The aggregates that they may move.
+        read: For each of several goals on gates, the rows that bear on it.
         digest: Of the lineage, for a plan of which some part might do as well.
         is_fragile: An expression of the view failed on the way. The digest is then of all rows.
         rivals: Under negation, thresholds and ranks, it gives other plans that cost the same.
@@ -66,6 +67,7 @@ class Answer:
     kept: RowIds = field(default_factory=dict)
     indirect: RowIds = field(default_factory=dict)
     moved: frozenset[str] = frozenset()
+    read: Sequence[RowIds] = ()
     digest: int | None = None
     is_fragile: bool = False
     rivals: "Callable[[], Iterable[Answer]]" = tuple

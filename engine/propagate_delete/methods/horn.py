@@ -78,7 +78,7 @@ def derivations_through(
     def rows_of(rule: Block) -> list[str]:
         return [atom.alias for atom in rule.atoms if atom.table and atom.table in tables]
 
-    constant = inquiry.view.tables.difference(tables)
+    constant = inquiry.tables.difference(tables)
     grounding = Grounding(inquiry.backend, constant, rows_of, inquiry.max_witnesses)
     return _pruned(inquiry, grounding.of_any(_blocks(queries)))
 

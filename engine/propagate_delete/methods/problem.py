@@ -12,8 +12,10 @@ from ..base.immutable import immutable
 from ..lineage.exactness import NotConjunctive, ViewRows, all_exact
 from ..lineage.matrix.witnesses import Listed
 from ..plan.confirm import Goal
+from ..plan.goals import Goals
 from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..snapshot.inquiry import Inquiry
+from ..snapshot.joins import has_witness
 from ..theory.shape import independent_parts
 from .answer import Requirements
 from .chooser import Chooser, Problem
@@ -25,7 +27,7 @@ from .strategy import Strategy, check_cascades_are_joins, deletable_atoms, resil
 class DeletionProblem(Problem):
     """A whole question, or a piece of one with its share of the `budget`."""
 
-    goal: Goal
+    goals: Goals
     request: Request
     chooser: Chooser
     budget: Budget
@@ -34,16 +36,19 @@ class DeletionProblem(Problem):
     extent: Literal["whole", "branches", "part"] = "whole"
 
     @classmethod
-    def of(
-        cls, inquiry: Inquiry, goal: Goal, request: Request, chooser: Chooser
-    ) -> DeletionProblem:
-        problem = cls(inquiry, None, goal, request, chooser, inquiry.budget)
+    def of(cls, inquiry: Inquiry, request: Request, chooser: Chooser) -> DeletionProblem:
+        problem = cls(inquiry, None, request.goals, request, chooser, inquiry.budget)
         with chooser.flattening():
-            queries, wanted = _flattened(goal, request, inquiry.max_witnesses)
-            check_cascades_are_joins(inquiry, queries)
-            problem = replace(problem, queries=queries, requirements=wanted)
+            goals, wanted = _flattened(request, inquiry.max_witnesses)
+            check_cascades_are_joins(inquiry, goals.queries or ())
+            problem = replace(problem, goals=goals, queries=goals.queries, requirements=wanted)
         joins = (problem.queries or ()) if problem.is_join else ()
         return replace(problem, listed=[(own, deletable_atoms(inquiry, own)) for own in joins])
+
+    @property
+    def goal(self) -> Goal:
+        """The first goal that has a query. If the problem has just one query, it is this one's."""
+        return next((goal for goal, own in self.goals.with_queries() if own), self.goals.first)
 
     @cached_property
     def is_recursive(self) -> bool:
@@ -99,20 +104,26 @@ class DeletionProblem(Problem):
             return resilience_strategy(self.inquiry, self.parts[0], self.listed[0][1])
 
 
-def _flattened(
-    goal: Goal, request: Request, limit: int
-) -> tuple[list[ConjunctiveQuery], Requirements | None]:
-    """The targeted rows, and whatever the plan must mind besides its cost."""
+def _flattened(request: Request, limit: int) -> tuple[Goals, Requirements | None]:
+    """The goals with their queries, and whatever the plan must mind besides its cost."""
+    goals, backend = request.goals, request.goals.first.view.backend
     kept, counted = (
         [ViewRows(view, by_row=True) for view in views] for views in (request.keep, request.spare)
     )
-    if request.minimize_view and (goal.targeted or goal.at_least) and not goal.view.is_monotone:
-        raise NotConjunctive("--minimize view")
-    if request.minimize_view and goal.targeted:
-        counted.append(ViewRows(goal.view, goal.targeted).others)
-    queries, *unions = all_exact([goal.rows, *kept, *counted], limit)
-    if not (request.counts_loss or kept or request.at_least):
-        return queries, None
+    for goal in goals.bystanders if request.minimize_view else ():
+        if not goal.view.is_monotone:
+            raise NotConjunctive("--minimize view")
+        if goal.targeted:
+            counted.append(ViewRows(goal.view, goal.targeted).others)
+    found = all_exact([*(goal.rows for goal in goals.each), *kept, *counted], limit)
+    targeted, unions = found[: len(goals.each)], found[len(goals.each) :]
+    if targeted[1:]:
+        targeted = [
+            [q for q in own if q.is_recursive or has_witness(backend, [q])] for own in targeted
+        ]
+    goals = replace(goals, flat=targeted)
+    if not (request.counts_loss or kept or goals.first.at_least):
+        return goals, None
     flat = [(rows.view, union) for rows, union in zip(kept + counted, unions, strict=True)]
     losses = flat[len(kept) :] if request.counts_loss else None
-    return queries, Requirements(flat[: len(kept)], losses, request.at_least)
+    return goals, Requirements(flat[: len(kept)], losses, goals.first.at_least)

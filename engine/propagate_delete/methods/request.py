@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from ..apply.staleness import Promise, Recheck
 from ..base.choices import Solver
 from ..base.immutable import immutable
-from ..plan.confirm import Goal
+from ..plan.goals import Goals
 from ..plan.other_views import OtherView
 from ..plan.side_effects import SideEffects
 from ..query.target import Target
@@ -15,16 +15,24 @@ from ..sql.schema import Table
 
 @immutable
 class Request:
-    """A plan's target and options. `readers_of` gives the other views that read some tables."""
+    """A plan's targets and options. `readers_of` gives the other views that read some tables.
 
-    target: Target
+    There is a target for each of the `goals`.
+    """
+
+    goals: Goals
+    targets: Sequence[Target]
     solver: Solver
     minimize_view: bool
     keep: Sequence[ViewQuery]
     spare: Sequence[ViewQuery]
-    at_least: int | None
+    direct: bool
     side_effects: bool
     readers_of: Callable[[Collection[Table]], Sequence[OtherView]]
+
+    @property
+    def at_least(self) -> int | None:
+        return self.goals.first.at_least
 
     @property
     def counts_loss(self) -> bool:
@@ -32,6 +40,6 @@ class Request:
         return self.minimize_view or bool(self.spare)
 
     def promise(
-        self, goal: Goal, effects: SideEffects | None, spared: int | None, recheck: Recheck | None
+        self, goals: Goals, effects: SideEffects | None, spared: int | None, recheck: Recheck | None
     ) -> Promise:
-        return Promise(goal, self.target, self.keep, self.spare, spared or 0, effects, recheck)
+        return Promise(goals, self.targets[0], self.keep, self.spare, spared or 0, effects, recheck)

@@ -67,7 +67,7 @@ def check_cascades_are_joins(inquiry: Inquiry, queries: Sequence[ConjunctiveQuer
         NotConjunctive: They do not.
     """
     rules, backend = inquiry.rules, inquiry.backend
-    followers = inquiry.view.tables - rules.only - rules.protected if rules.only else set()
+    followers = inquiry.tables - rules.only - rules.protected if rules.only else set()
     if followers and inquiry.is_recursive(queries):
         raise NotConjunctive(_ONLY, _ONLY_OBSTACLE)
     reached = rules.reached(backend, rules.only - rules.protected) if followers else ()

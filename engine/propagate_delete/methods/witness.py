@@ -27,12 +27,17 @@ from .chooser import CPSAT, Chooser, Problem, Tactic
 
 @immutable
 class ConfirmedRows:
-    """`shown` is how many view rows are targeted. A row that is not `read` is only a parent."""
+    """`shown` is how many view rows are targeted. A row that is not `read` is only a parent.
+
+    Attributes:
+        is_indirect: On these rows, a targeted row is made of others than it is now.
+    """
 
     needs: Needs
     kept: Kept
     read: IntArray
     shown: int
+    is_indirect: bool = False
 
 
 @immutable
@@ -40,6 +45,7 @@ class WitnessProblem(Problem):
     target: Target
     keys_from: KeysAt
     showing: Showing
+    is_direct: bool
 
     @property
     def is_recursive(self) -> bool:
@@ -63,7 +69,7 @@ WITNESS: tuple[Tactic[WitnessProblem, ConfirmedRows], ...] = (
 
 
 def cheapest_rows(
-    inquiry: Inquiry, target: Target, keys_from: KeysAt, chooser: Chooser
+    inquiry: Inquiry, target: Target, keys_from: KeysAt, chooser: Chooser, *, direct: bool
 ) -> ConfirmedRows:
     """The smallest witness, confirmed. Raises `NoWitness` if no targeted row is there."""
     require_search("a witness is no cut")
@@ -75,7 +81,8 @@ def cheapest_rows(
         rows = ViewRows(view, target.conditions, by_row=True)
         queries = exact_queries(rows, inquiry.max_witnesses)
     showing = Showing(view, target.conditions)
-    return chooser.answer(WITNESS, WitnessProblem(inquiry, queries, target, keys_from, showing))
+    problem = WitnessProblem(inquiry, queries, target, keys_from, showing, direct)
+    return chooser.answer(WITNESS, problem)
 
 
 def by_short_list(problem: WitnessProblem) -> ConfirmedRows:

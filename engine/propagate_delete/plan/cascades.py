@@ -1,12 +1,12 @@
 """Which rows of a plan are chosen, and which keys bring in the others."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from sqlglot import exp
 
-from ..base.arrays import NOTHING, BoolArray, marked, sorted_order
+from ..base.arrays import BoolArray, marked, sorted_order
 from ..base.graphs import cycle_labels, descendants
 from ..base.immutable import immutable
 from ..snapshot.cascade import Arcs, ends_of
@@ -32,21 +32,26 @@ class PlannedCascade:
             ring = cycle_labels(len(index), parents, children)
             is_entered = marked(ring[children[ring[children] != ring[parents]]], len(index))
             left, meant = left[~is_entered[ring[left]]], targeted()
-            is_other = [
-                ~np.isin(ids, meant.get(table, NOTHING)) for table, ids in index.ids.items()
-            ]
-            left = left[sorted_order([np.concatenate(is_other).astype(np.int64)[left], left])]
+            left = left[sorted_order([(~index.among(meant)).astype(np.int64)[left], left])]
             chosen[left[np.unique(ring[left], return_index=True)[1]]] = True
         return cls(index, arcs, chosen)
 
-    def labelled(self, batches: Sequence[Batch]) -> list[Batch]:
-        """`batches`, in which just the rows that are not chosen count as cascaded."""
-        return [
-            replace(batch, cascaded=~self.chosen[self.index.numbers(batch.table, batch.ids)])
-            if any(key.child == batch.table for key in self.arcs) and not _only_detaches(batch)
-            else batch
-            for batch in batches
-        ]
+    def labelled(self, batches: Sequence[Batch], needs: Mapping[str, BoolArray]) -> list[Batch]:
+        """`batches`, in which just the rows that are not chosen count as cascaded.
+
+        Args:
+            needs: For each of several statements, the rows that go for it.
+        """
+
+        def label(batch: Batch) -> Batch:
+            may_follow = any(key.child == batch.table for key in self.arcs)
+            if _only_detaches(batch) or not (may_follow or needs):
+                return batch
+            own = self.index.numbers(batch.table, batch.ids)
+            needed = {name: mask[own] for name, mask in needs.items() if mask[own].any()}
+            return replace(batch, cascaded=~self.chosen[own], needs=needed)
+
+        return [*map(label, batches)]
 
     def spared_without(self, key: ForeignKey) -> tuple[int, int]:
         """How many rows would stay if `key` did not cascade, and how many of those have it."""

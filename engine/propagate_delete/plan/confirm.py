@@ -35,6 +35,10 @@ from .side_effects import side_effects
 
 @immutable
 class Goal(Specification):
+    """A DELETE that is `on_a_table` has no side effects: the plan lists all rows that it takes."""
+
+    on_a_table: bool = False
+
     @property
     def rows(self) -> ViewRows:
         """Raises `NotConjunctive` if `until` reads more than the plain columns of a row."""

@@ -39,7 +39,7 @@ def labeller(
     inquiry: Inquiry, joins: Sequence[Block], script: Script
 ) -> Callable[[Table], list[tuple[Deletion, str]]]:
     """A function from a table to its first chosen rows and their labels. It needs no connection."""
-    backend, view = inquiry.backend, inquiry.view
+    backend, views = inquiry.backend, inquiry.views
     linking: dict[Table, list[str]] = {}
     parents = defaultdict[tuple[Table, int, str], set[str]](set)
 
@@ -61,7 +61,7 @@ def labeller(
 
     def label(table: Table, place: int, row: Mapping[str, object]) -> Iterator[str]:
         own = (column for column in name_columns(row, table.name) if row[column])
-        for column in dict.fromkeys([*naming_columns(view, joins, table), *own, *linking[table]]):
+        for column in dict.fromkeys([*naming_columns(views, joins, table), *own, *linking[table]]):
             names = parents[table, place, column]
             parent = f" {format_clipped(*names)}" if len(names) == 1 else ""
             yield f"{column}={format_clipped(row[column])}{parent}"
@@ -92,12 +92,12 @@ def _references(inquiry: Inquiry, joins: Sequence[Block], table: Table) -> list[
 
 def _joined(inquiry: Inquiry, joins: Sequence[Block], table: Table) -> Iterator[ForeignKey]:
     """Where the view sets columns of `table` equal to the key of another row, and any kind."""
-    query = inquiry.view.query
-    tables = {node.alias: table_of(node) for node in query.find_all(exp.Table)}
+    queries = [view.query for view in inquiry.views]
+    tables = {node.alias: table_of(node) for own in queries for node in own.find_all(exp.Table)}
     tables |= {atom.alias: atom.table for block in joins for atom in block.atoms}
     equated = defaultdict[tuple[str, str], dict[str, str]](dict)
     kinds = defaultdict[str, dict[exp.Expr, None]](dict)
-    for tree in (query, *(test for block in joins for test in block.tests)):
+    for tree in (*queries, *(test for block in joins for test in block.tests)):
         for test in tree.find_all(exp.EQ):
             a, b = as_compared(test.this), as_compared(test.expression)
             for one, other in ((a, b), (b, a)):

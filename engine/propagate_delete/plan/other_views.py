@@ -41,12 +41,21 @@ class OtherView:
 
 
 def other_views(
+    backend: Reader,
+    tables: Collection[Table],
+    definitions: Sequence[Definition],
+    own: Sequence[Definition],
+) -> list[OtherView]:
+    """The views but the `own` that read any of `tables`, directly or through others, by name."""
+    first, *rest = (_views_but(backend, tables, definitions, view) for view in own)
+    names = [{view.name for view in found} for found in rest]
+    return [view for view in first if all(view.name in found for found in names)]
+
+
+def _views_but(
     backend: Reader, tables: Collection[Table], definitions: Sequence[Definition], own: Definition
 ) -> list[OtherView]:
-    """The views but `own` that read any of `tables`, directly or through others, by name.
-
-    Those among `definitions` hide the stored views of their names.
-    """
+    """Those among `definitions` hide the stored views of their names."""
     if not tables:
         return []
     stored = backend.remembered(_StoredViews)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
-from itertools import groupby
+from itertools import compress, groupby
 from typing import NoReturn, TypeAlias
 
 import numpy as np
@@ -32,6 +32,7 @@ class Batch:
         stage: Rows of a later stage are referenced by rows of an earlier one.
         in_ring: Rows of its stage reference each other, and go together.
         values: If there are any, the rows stay and get these.
+        needs: As for a `Step`.
     """
 
     table: Table
@@ -40,6 +41,7 @@ class Batch:
     stage: int
     in_ring: bool = False
     values: Mapping[Column, exp.Expr] = field(default_factory=dict)
+    needs: Mapping[str, BoolArray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ class Deletion:
     """A row to delete, and how many identical `copies` of it go, and how many are `kept`.
 
     One that is `marked` stays in its table, under `--soft-delete`. A `Witness` lists its rows in
-    the same form, and only there can one be `protected`.
+    the same form, and only there can one be `protected`. Under several DELETE statements, it is
+    `needed_by` those that are named there.
     """
 
     table: str
@@ -57,6 +60,7 @@ class Deletion:
     kept: int = 0
     marked: bool = False
     protected: bool = False
+    needed_by: tuple[str, ...] = ()
 
 
 @immutable
@@ -95,8 +99,7 @@ class Script:
             is_left_out = chosen_in and (step.table != chosen_in or step.cascaded.all())
             if (room := n - taken[step.table]) and not is_left_out:
                 if chosen_in and step.cascaded.any():
-                    own = np.flatnonzero(~step.cascaded)
-                    step = replace(step, rows=step.rows.take(own), cascaded=step.cascaded[own])
+                    step = step.take(np.flatnonzero(~step.cascaded))
                 found = _of_step(step, room)
                 taken[step.table] += len(found)
                 sample += found
@@ -211,13 +214,13 @@ def _steps(writer: Writer, batch: Batch, rows: Rows, staying: IntArray) -> Itera
     Rows with copies come first. They have no key, so they may reference others of the batch, but
     none references them.
     """
-    step = partial(Update, values=batch.values) if batch.values else Step
+    kind = partial(Update, values=batch.values) if batch.values else Step
+    step = kind(writer, rows, batch.cascaded, batch.in_ring, needs=batch.needs)
     if not staying.any():
-        yield step(writer, rows, batch.cascaded, batch.in_ring)
+        yield step
         return
     for kept in reversed(distinct(staying).tolist()):
-        own = np.flatnonzero(staying == kept)
-        yield step(writer, rows.take(own), batch.cascaded[own], batch.in_ring, kept)
+        yield replace(step.take(np.flatnonzero(staying == kept)), kept=kept)
 
 
 def deletions_of(
@@ -228,7 +231,7 @@ def deletions_of(
     others = Counter(backend.writer.capture(table, kept).records if len(kept) else ())
 
     def grouped() -> list[Deletion]:
-        found = _deletions(rows, np.zeros(len(ids), dtype=np.bool_))
+        found = _of_step(Step(backend.writer, rows, np.zeros(len(ids), dtype=np.bool_)))
         pairs = zip(found, dict.fromkeys(rows.records), strict=True)
         return [replace(own, kept=others[record]) for own, record in pairs] if others else found
 
@@ -287,25 +290,26 @@ def _atomic(steps: Sequence[Step]) -> str:
 
 
 def _of_step(step: Step, limit: int | None = None) -> list[Deletion]:
-    return _deletions(step.rows, step.cascaded, step.kept, limit, marked=step.mark is not None)
-
-
-def _deletions(
-    rows: Rows, cascaded: BoolArray, kept: int = 0, limit: int | None = None, marked: bool = False
-) -> list[Deletion]:
-    first: dict[str, int] = {}
+    rows, first = step.rows, dict[str, int]()
     for position, record in enumerate(rows.records):
         first.setdefault(record, position)
         if len(first) == limit:
             break
     copies = Counter(filter(first.__contains__, rows.records))
+    needs = defaultdict[str, dict[str, None]](dict)
+    for name, mask in step.needs.items():
+        for record in compress(rows.records, mask):
+            needs[record][name] = None
     positions = np.fromiter(first.values(), np.int64, len(first))
     table, names = rows.table.name, [column.name for column in rows.table.columns]
+    own = zip(first, rows.take(positions).values(), step.cascaded[positions].tolist(), strict=True)
     return [
-        Deletion(table, dict(zip(names, values, strict=True)), copies[record], flag, kept, marked)
-        for record, values, flag in zip(
-            first, rows.take(positions).values(), cascaded[positions].tolist(), strict=True
+        Deletion(
+            *(table, dict(zip(names, values, strict=True)), copies[record], is_cascaded, step.kept),
+            marked=step.mark is not None,
+            needed_by=tuple(needs.get(record, ())),
         )
+        for record, values, is_cascaded in own
     ]
 
 

@@ -17,34 +17,27 @@ from ..query.view import ViewQuery
 from ..snapshot.cascade import references
 from ..snapshot.remaining import is_among
 from ..sql.schema import CHILD, ForeignKey, RowIds, Uniqueness
-from .confirm import Goal
+from .goals import Goals
 
 
 def check_set_actions(
-    keys: Sequence[ForeignKey],
-    rows: RowIds,
-    goal: Goal,
-    watched: Sequence[ViewQuery],
-    *,
-    is_flat: bool,
+    keys: Sequence[ForeignKey], rows: RowIds, goals: Goals, watched: Sequence[ViewQuery]
 ) -> list[str]:
     """Notes on the actions that deleting `rows` sets off along `keys`.
-
-    Args:
-        is_flat: The target has conjunctive queries, which show more exactly what can revive it.
 
     Raises:
         UnsupportedSQLError: They could change the target or a `watched` view, or would fail.
     """
-    backend, notes = goal.view.backend, []
+    backend, notes = goals.first.view.backend, []
     for key in keys:
         columns = ", ".join(key.overwritten_columns)
         action = f"ON DELETE {key.action.upper()} on {key.child.name}({columns})"
-        if is_flat:
-            branches = goal.view.flattened(goal.rows.conditions)
+        if goals.flat is not None:  # which shows more exactly what can revive a target
+            branches = (b for goal in goals.each for b in goal.view.flattened(goal.rows.conditions))
             may_revive = any(_could_gain_a_witness(branch, key) for branch in branches)
         else:
-            may_revive = any(_reads(node, key) for node in (goal.view.query, *goal.failing()))
+            trees = (tree for goal in goals.each for tree in (goal.view.query, *goal.failing()))
+            may_revive = any(_reads(tree, key) for tree in trees)
         if may_revive or any(_reads(view.query, key) for view in watched):
             trouble = "changes rows that this question depends on"
         else:
@@ -59,7 +52,7 @@ def check_set_actions(
                 [name],
             )
         unforeseen = _changed(key).difference(key.written)
-        if not unforeseen.isdisjoint(goal.view.columns_read(key.child)):
+        if any(unforeseen & view.columns_read(key.child) for view in goals.views):
             notes.append(f"The side effects leave out view rows that {action} changes.")
     return notes
 

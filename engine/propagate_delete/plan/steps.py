@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, NoReturn
+from typing import ClassVar, NoReturn, Self
 
 import numpy as np
 from sqlglot import exp
@@ -25,6 +25,7 @@ class Step:
 
     Attributes:
         kept: How many further copies of each row stay: those with the lowest ids.
+        needs: Under several DELETE statements, the name of each and the rows that go for it.
     """
 
     writer: Writer
@@ -32,6 +33,7 @@ class Step:
     cascaded: BoolArray
     in_ring: bool = False
     kept: int = 0
+    needs: Mapping[str, BoolArray] = field(default_factory=dict)
 
     event: ClassVar[Event] = "DELETE"
     undo_event: ClassVar[Event] = "INSERT"
@@ -58,6 +60,12 @@ class Step:
     @cached_property
     def statement(self) -> str:
         return self.writer.delete(self.rows, self.kept)
+
+    def take(self, places: IntArray) -> Self:
+        needs = {name: mask[places] for name, mask in self.needs.items()}
+        return replace(
+            self, rows=self.rows.take(places), cascaded=self.cascaded[places], needs=needs
+        )
 
     def fixed(self) -> Step:
         """The step as it is applied, within a snapshot."""

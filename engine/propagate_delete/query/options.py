@@ -107,17 +107,19 @@ class Options:
         self,
         fields: Sequence[Field],
         source: exp.Expr,
-        text: str,
+        text: str | exp.Expr,
         origin: str,
         *,
         test: bool,
         is_later: bool = False,
+        within: exp.Expr | None = None,
     ) -> exp.Expr:
         """An expression that the database can compute for each row of `source`, with `fields`.
 
-        Its subqueries read the data as it stands, unless it `is_later` than the deletion.
+        Its subqueries read the data as it stands, unless it `is_later` than the deletion. One that
+        has been parsed `within` a statement may read that statement's WITH.
         """
-        value = self.resolver.expression(text, fields, source, origin)
+        value = self.resolver.expression(text, fields, source, origin, within)
         if has_aggregate(value) or isinstance(value, exp.Window):
             raise InputError(
                 f"{origin} must be computed from one row; put an aggregate in a subquery."

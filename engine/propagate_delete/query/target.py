@@ -44,13 +44,18 @@ class Pattern:
 
 @immutable
 class Target:
-    """Tuples, or a predicate; with neither, every row. One that meets `until` may stay."""
+    """Tuples, or a predicate; with neither, every row. One that meets `until` may stay.
+
+    That of a DELETE statement has the statement's `name`, and may be `of_a_table`.
+    """
 
     patterns: tuple[Pattern, ...] = ()
     where: exp.Expr | None = None
     text: str = ""
     until: exp.Expr | None = None
     until_text: str | None = None
+    name: str = ""
+    of_a_table: bool = False
 
     @property
     def is_given(self) -> bool:

@@ -18,14 +18,15 @@ from ..methods.request import Request
 from ..methods.rivals import rivals
 from ..plan.cascades import PlannedCascade
 from ..plan.confirm import Goal, may_explode, rows_lost
+from ..plan.goals import Goals
 from ..plan.orphans import likely_references
 from ..plan.other_views import OtherView
 from ..plan.outcome import Outcome, outcome_of
+from ..plan.reasons import needed_rows
 from ..plan.script import Script, write_script
 from ..plan.set_actions import check_set_actions
 from ..plan.side_effects import SideEffects, may_gain_or_change, side_effects
 from ..plan.stages import staged
-from ..query.flatten.conjunctive import ConjunctiveQuery
 from ..query.view import ViewQuery
 from ..snapshot.inquiry import Inquiry
 from ..snapshot.row_index import RowIndex
@@ -33,10 +34,10 @@ from ..sql.schema import RowIds, Table
 from .notes import (
     DWARFS,
     MANY_ROWS,
-    note_on_indirect,
     note_on_nulls,
     notes_on_triggers,
     warning_on_cascade,
+    warning_on_indirect,
     warning_on_other_view,
     warning_on_side_effects,
 )
@@ -76,12 +77,11 @@ class Harm(NamedTuple):
 
 @immutable
 class Drafter:
-    """Makes drafts for one question. `queries` are the targeted rows, if they flatten."""
+    """Makes drafts for one question. `goals` are the request's, with any queries."""
 
     inquiry: Inquiry
-    goal: Goal
+    goals: Goals
     request: Request
-    queries: Sequence[ConjunctiveQuery] | None
 
     def draft(self, answer: Answer) -> Draft:
         with self.inquiry.finishing("confirming the plan"):
@@ -96,8 +96,8 @@ class Drafter:
         Call this last, because running out of time here ends the snapshot.
         """
         inquiry, wanted = self.inquiry, self.request.side_effects
-        may_tie = draft.answer.optimal and (self.goal.can_have_side_effects or self._watched)
-        must_weigh = wanted or (may_tie and self._size <= SIZES.rows_always_weighed)
+        may_tie = draft.answer.optimal and (self.goals.bystanders or self._watched)
+        must_weigh = wanted or (may_tie and inquiry.size <= SIZES.rows_always_weighed)
         if not (must_weigh or self._watched):
             return draft
         seconds = max(
@@ -116,7 +116,8 @@ class Drafter:
                     for better in self._gentler(draft, limit):
                         draft = better
         except (OutOfTimeError, LimitError):
-            only_loses = self.request.minimize_view and not may_gain_or_change(self.goal.view)
+            may_gain = any(map(may_gain_or_change, self.goals.views))
+            only_loses = self.request.minimize_view and not may_gain
             if only_loses and not draft.effects:  # then the search has counted them
                 own = (draft.answer.loss or 0) - (draft.spared_lost or 0)
                 draft = replace(draft, effects=SideEffects(own))
@@ -143,19 +144,15 @@ class Drafter:
         ]
 
     @property
-    def _size(self) -> int:
-        return sum(table.size for table in self.inquiry.view.tables)
-
-    @property
     def _has_few_rows(self) -> bool:
-        return self._size <= SIZES.rows_for_many_rivals
+        return self.inquiry.size <= SIZES.rows_for_many_rivals
 
     @property
     def _can_be_stopped(self) -> bool:
         """Whether counting the side effects can be interrupted, or is sure to be quick."""
-        if self.inquiry.backend.can_interrupt or not self.goal.can_have_side_effects:
+        if self.inquiry.backend.can_interrupt or not self.goals.bystanders:
             return True
-        return not may_explode(self.queries or ()) and is_small(self.goal.view)
+        return not may_explode(self.goals.queries or ()) and all(map(is_small, self.goals.views))
 
     def _may_improve(self, draft: Draft) -> bool:
         """Under `--minimize view`, no plan loses or gains fewer rows."""
@@ -167,17 +164,17 @@ class Drafter:
     def _gentler(self, draft: Draft, limit: int) -> Iterator[Draft]:
         """Ever better drafts, each complete before the next is looked for."""
         inquiry, answer, seen = self.inquiry, draft.answer, {_key(draft.answer)}
-        others = iter(answer.rivals())
-        if self.queries is not None:
+        others, queries = iter(answer.rivals()), self.goals.queries
+        if queries is not None:
             bystanders = [ViewRows(view, by_row=True) for view, _ in self._watched]
             bystanders += [
-                ViewRows(self.goal.view, own).others for own in [self.goal.targeted] if own
+                ViewRows(g.view, g.targeted).others for g in self.goals.bystanders if g.targeted
             ]
-            others = rivals(inquiry, self.queries, answer, bystanders, few=not self._has_few_rows)
+            others = rivals(inquiry, queries, answer, bystanders, few=not self._has_few_rows)
         room = SIZES.many_rivals if self._has_few_rows else SIZES.few_rivals
         while self._may_improve(draft) and (rival := next(others, None)):
             # Plans of one row are few where they must share a witness, so all of those are tried.
-            is_one_of_many = self.queries is None or len(RowIndex(rival.rows)) > 1
+            is_one_of_many = queries is None or len(RowIndex(rival.rows)) > 1
             if is_one_of_many and not room:
                 return
             if _key(rival) in seen:
@@ -185,7 +182,7 @@ class Drafter:
             seen.add(_key(rival))
             if better := self._if_gentler(replace(rival, loss=answer.loss), draft, limit):
                 yield (draft := better)
-                if self.queries is None and len(RowIndex(rival.rows)) > 1:
+                if queries is None and len(RowIndex(rival.rows)) > 1:
                     others = chain(rival.rivals(), others)
             else:
                 room -= is_one_of_many
@@ -213,10 +210,7 @@ class Drafter:
         return self._weighed(self._warned(better, watched), effects)
 
     def _effects(self, outcome: Outcome, limit: int) -> SideEffects:
-        goal = self.goal
-        if not goal.can_have_side_effects:
-            return SideEffects(0)
-        return side_effects(goal.view, goal.targeted, outcome.rows, limit, outcome.overwrites)
+        return self.goals.side_effects(outcome.rows, limit, outcome.overwrites)
 
     def _in_watched(self, outcome: Outcome, limit: int) -> list[SideEffects]:
         return [
@@ -231,20 +225,21 @@ class Drafter:
         return replace(draft, warnings=warnings, disturbed=_disturbed(in_watched))
 
     def _weighed(self, draft: Draft, effects: SideEffects) -> Draft:
-        goal, request, warnings = self.goal, self.request, [*draft.warnings]
+        inquiry, request, warnings = self.inquiry, self.request, [*draft.warnings]
         if effects.harm >= MANY_ROWS and request.side_effects:
             most = effects.harm // DWARFS
-            count = goal.at_least or goal.view.backend.count(goal.some_targeted(most + 1))
+            targeted = (goal.some_targeted(most + 1) for goal in self.goals.by_view)
+            count = request.at_least or sum(map(inquiry.backend.count, targeted))
             if 0 < count <= most:
                 is_least = request.minimize_view
-                warnings += warning_on_side_effects(goal.view, effects, count, is_least=is_least)
+                warnings += warning_on_side_effects(inquiry, effects, count, is_least=is_least)
         return replace(draft, effects=effects, warnings=warnings)
 
     def _confirmed(self, answer: Answer, outcome: Outcome) -> Draft | None:
         """None if the database shows that the answer does not do what it claims."""
         request, rows, limit = self.request, answer.rows, self.inquiry.max_witnesses
         is_known = not rows or (answer.confirmed and not outcome.marks)
-        is_met = is_known or self.goal.is_met(rows, self.queries, outcome.marks)
+        is_met = is_known or self.goals.is_met(rows, outcome.marks)
         if not is_met or rows_lost(request.keep, rows, limit):
             return None
         if not request.spare:
@@ -253,24 +248,26 @@ class Drafter:
         return self._written(answer, outcome, lost) if lost <= (answer.loss or 0) else None
 
     def _written(self, answer: Answer, outcome: Outcome, spared_lost: int | None) -> Draft:
-        inquiry, goal, request = self.inquiry, self.goal, self.request
+        inquiry, goals, request = self.inquiry, self.goals, self.request
         backend, rules = inquiry.backend, inquiry.rules
         staging = staged(inquiry, outcome)
         arcs = {k: v for k, v in staging.references.items() if k in inquiry.cascading(k.parent)}
         cascade = PlannedCascade.of(outcome.rows, arcs, self._rows_behind_the_target)
-        script = write_script(backend, cascade.labelled(staging.batches), answer.kept)
-        watched = [*request.keep, *request.spare, *[goal.view] * request.minimize_view]
-        on_actions = check_set_actions(
-            [*outcome.overwritten], outcome.deleted, goal, watched, is_flat=self.queries is not None
-        )
+        needs = {}
+        if goals.each[1:] and answer.rows:
+            names = (target.name for target in request.targets)
+            needs = dict(zip(names, needed_rows(inquiry, goals, cascade, answer.read), strict=True))
+        script = write_script(backend, cascade.labelled(staging.batches, needs), answer.kept)
+        watched = [*request.keep, *request.spare, *goals.views * request.minimize_view]
+        on_actions = check_set_actions([*outcome.overwritten], outcome.deleted, goals, watched)
         notes = [*staging.notes, *notes_on_triggers(backend, script)]
-        notes += [*note_on_indirect(backend, answer), *note_on_nulls(goal, answer, request.target)]
-        notes += on_actions
+        notes += [*note_on_nulls(goals.first, answer, request.targets[0]), *on_actions]
         if rules.foreign_keys != "ignore" and (request.side_effects or self._has_few_rows):
             known = partial(rules.keys_to, backend)
             stated = [key for keys in rules.references.values() for key in keys]
             notes += likely_references(backend, outcome.deleted, outcome.rows, known, stated)
-        readers, warnings = request.readers_of(outcome.tables), warning_on_cascade(inquiry, cascade)
+        warnings = [*warning_on_indirect(backend, answer), *warning_on_cascade(inquiry, cascade)]
+        readers = request.readers_of(outcome.tables)
         return Draft(answer, outcome, script, readers, notes, warnings, spared_lost)
 
     def _rows_behind_the_target(self) -> RowIds:
@@ -279,7 +276,7 @@ class Drafter:
 
         most = min(self.inquiry.max_witnesses, SIZES.rival_witnesses)
         with suppress(LimitError, UnsupportedSQLError):
-            return rows_behind(replace(self.inquiry, max_witnesses=most), self.goal)
+            return rows_behind(replace(self.inquiry, max_witnesses=most), self.goals)
         return {}
 
 

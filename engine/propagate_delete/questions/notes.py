@@ -9,6 +9,7 @@ from ..base.budget import Budget
 from ..methods.answer import Answer
 from ..plan.cascades import PlannedCascade
 from ..plan.confirm import Goal
+from ..plan.goals import Goals
 from ..plan.script import Script
 from ..plan.side_effects import SideEffects
 from ..query.normal_form import reads_clock
@@ -24,23 +25,25 @@ from ..snapshot.row_index import RowIndex
 _NAMED_ROWS = 3
 _MOVED = {"avg": "average", "sum": "total", "count": "count", "rank": "rank"}
 
+DIRECT_FORBIDS = "--direct forbids that"
+
 MANY_ROWS, DWARFS = 20, 10
 """A plan gets a warning if it takes so many more rows, and so many times those that are meant."""
 
 
 def notes_on(
-    inquiry: Inquiry, target: Target, kept: Sequence[ViewQuery] = (), *, deletes: bool = False
+    inquiry: Inquiry, *targets: Target, kept: Sequence[ViewQuery] = (), deletes: bool = False
 ) -> list[str]:
     """On the clock, volatile columns and materialized views. A plan `deletes`, and is told more."""
-    view, rules, notes = inquiry.view, inquiry.rules, []
-    views = [view, *kept]
+    views, rules, notes = [*inquiry.views, *kept], inquiry.rules, []
     notes += [] if deletes else warnings_on(views)
     costs = (cost for cost in rules.costs.values() if not isinstance(cost, Decimal))
-    options = filter(None, [target.where, target.until, *rules.protected_rows.values(), *costs])
+    tests = (test for target in targets for test in (target.where, target.until))
+    options = filter(None, [*tests, *rules.protected_rows.values(), *costs])
     if any(own.reads_clock for own in views) or any(map(reads_clock, options)):
         later = " Applying the plan reads it again." if deletes else ""
         notes.append(f"The clock was read once, when this question started.{later}")
-    if names := ", ".join(view.columns[position].name for position in view.volatile):
+    if names := ", ".join(view.columns[i].name for view in inquiry.views for i in view.volatile):
         notes.append(
             "Columns that are volatile or hide a query stand as NULL, so rows that differ only "
             f"there are one: {names}."
@@ -56,7 +59,13 @@ def notes_on(
             f"The materialized view {table.name} is read as it was last refreshed, and counts as "
             "constant. A refresh may change the answer."
         )
-    return notes + notes_on_files(inquiry.backend, rules, views, target)
+    # A DELETE rests only on the columns that its view and its condition test.
+    trees = [
+        Goal(view, target.conditions).every_targeted() if target.name else view.query
+        for view, target in zip(inquiry.views, targets, strict=True)
+    ]
+    trees += (view.query for view in kept)
+    return notes + notes_on_files(inquiry.backend, rules, trees, targets[0])
 
 
 def warnings_on(views: Sequence[ViewQuery]) -> list[str]:
@@ -65,7 +74,7 @@ def warnings_on(views: Sequence[ViewQuery]) -> list[str]:
 
 
 def notes_on_references(inquiry: Inquiry) -> list[str]:
-    keys = inquiry.rules.stated_keys(inquiry.backend, inquiry.view.tables)
+    keys = inquiry.rules.stated_keys(inquiry.backend, inquiry.tables)
     heirs = {heir for key in keys for heir in key.parent.heirs}  # which their ancestor's key covers
     keys = [key for key in keys if key.parent not in heirs]
     with inquiry.reading("looking for orphans") if keys else nullcontext():
@@ -79,6 +88,25 @@ def note_on_early_stop(budget: Budget, *, is_proven: bool) -> list[str]:
         "The search stopped before its time limit, because its next step would not fit in the "
         "time left or within --max-witnesses. Raise them to search further."
     ]
+
+
+def note_on_idle_statements(
+    inquiry: Inquiry, goals: Goals, targets: Sequence[Target], script: Script
+) -> list[str]:
+    """On the DELETE statements that match no row, as one may be mistyped."""
+    if not targets[0].name or (script.steps and not targets[1:]):
+        return []
+    needing = {name for step in script.steps for name in step.needs}
+    with inquiry.finishing("reading the statements"):
+        idle = [
+            target.name
+            for target, (goal, queries) in zip(targets, goals.with_queries(), strict=True)
+            if target.name not in needing
+            and (not script.steps or queries == [] or goal.is_met({}, queries))
+        ]
+    if not idle or targets[0].until:
+        return []
+    return [f"The DELETE matches no row of {' or '.join(idle)}."]
 
 
 def notes_on_triggers(backend: Backend, script: Script) -> list[str]:
@@ -111,12 +139,12 @@ def warning_on_cascade(inquiry: Inquiry, cascade: PlannedCascade) -> list[str]:
 
 
 def warning_on_side_effects(
-    view: ViewQuery, effects: SideEffects, targeted: int, *, is_least: bool
+    inquiry: Inquiry, effects: SideEffects, targeted: int, *, is_least: bool
 ) -> list[str]:
     """For side effects that dwarf the `targeted` rows. With `--minimize view` they are least."""
     verb = "loses or gains" if effects.gained else "loses"
     ways = ["--minimize view finds the plan that takes fewest"] * (not is_least)
-    ways += ["--alternatives compares the tables"] * (len(view.tables) > 1)
+    ways += ["--alternatives compares the tables"] * (len(inquiry.tables) > 1)
     advice = f" {', and '.join(ways)}." if ways else ""
     return [f"The view {verb} {effects.harm:,} other rows for {targeted:,} targeted.{advice}"]
 
@@ -130,7 +158,7 @@ def warning_on_other_view(view: ViewQuery, effects: SideEffects, option: str) ->
     return [f"The plan {' and '.join(facts)} {view.title}. {option} minds only lost rows."]
 
 
-def note_on_indirect(backend: Backend, answer: Answer) -> list[str]:
+def warning_on_indirect(backend: Backend, answer: Answer) -> list[str]:
     rows = [
         (table, row) for table, ids in answer.indirect.items() for row in ids[:_NAMED_ROWS].tolist()
     ]
@@ -142,7 +170,8 @@ def note_on_indirect(backend: Backend, answer: Answer) -> list[str]:
     return [
         f"{named} {'is' if count == 1 else 'are'} no part of a targeted row, and "
         f"{'goes' if count == 1 else 'go'} only to move a threshold, a rank or a negation"
-        + (f": the {moved}." if moved else ".")
+        + (f": the {moved}. " if moved else ". ")
+        + f"{DIRECT_FORBIDS}."
     ]
 
 

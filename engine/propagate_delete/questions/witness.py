@@ -19,8 +19,15 @@ from ..snapshot.needs import Needs
 from ..snapshot.rules import Rules
 from .notes import note_on_early_stop, notes_on
 
+_INDIRECT = (
+    "On these rows a targeted row comes about in another way than it does now, as where a partner "
+    "in an outer join is left out. --direct makes it of the rows that it is made of now."
+)
 
-def witness(inquiry: Inquiry, target: Target, rules: Rules, solver: Solver) -> Witness:
+
+def witness(
+    inquiry: Inquiry, target: Target, rules: Rules, solver: Solver, *, direct: bool
+) -> Witness:
     """The view must be bound with every table traced. `rules` say which foreign keys count."""
     view, keys_from = inquiry.view, cache(partial(rules.keys_from, inquiry.backend))
     if view.reads_row_ids:
@@ -30,7 +37,7 @@ def witness(inquiry: Inquiry, target: Target, rules: Rules, solver: Solver) -> W
         )
     try:
         with choosing(solver) as chooser:
-            found = cheapest_rows(inquiry, target, keys_from, chooser)
+            found = cheapest_rows(inquiry, target, keys_from, chooser, direct=direct)
     except NoWitness:
         if target.is_given:
             with inquiry.finishing("looking for the target"):
@@ -50,6 +57,7 @@ def witness(inquiry: Inquiry, target: Target, rules: Rules, solver: Solver) -> W
         notes = [
             *note_on_early_stop(inquiry.budget, is_proven=cost == bound),
             *inquiry.prices.notes,
+            *[_INDIRECT] * found.is_indirect,
             *_notes_on_orphans(needs, kept.rows),
             *_notes_on_loading(view, inserts),
             *notes_on(inquiry, target),

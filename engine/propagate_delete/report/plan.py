@@ -60,6 +60,7 @@ def plan_page(plan: Plan) -> Page:
         sentences(
             [*[f"Note: {words.STAGED}"] * plan.script.staged, *words.remarks(plan)], "pd-notes"
         ),
+        _needs(plan),
         section("Lineage", _lineage(plan)),
         section(
             "Rows to delete",
@@ -75,7 +76,7 @@ def plan_page(plan: Plan) -> Page:
 
 
 def _can_have_side_effects(plan: Plan) -> bool:
-    return bool(plan.target or plan.until or plan.at_least)
+    return bool(plan.source.promise.goals.bystanders)
 
 
 def _facts(plan: Plan) -> Markup:
@@ -114,6 +115,15 @@ def _chosen(plan: Plan) -> Content:
         if count.cascaded
     )
     return sentences(lines, "pd-reasons")
+
+
+def _needs(plan: Plan) -> Content:
+    rows = words.needs(plan)
+    return (
+        section("Statements", value_table(("statement", "rows that go for it"), rows))
+        if rows
+        else None
+    )
 
 
 def _other_views(plan: Plan) -> Content:
@@ -274,4 +284,4 @@ def _side_effects(plan: Plan) -> Content:
 def _why(row: Deletion) -> Markup:
     marked = ", marked" * row.marked
     kind: Fate = "cascade" if row.cascaded else "cut"
-    return badge(kind, f"{MARKS[kind]} {kind}{marked}")
+    return badge(kind, f"{MARKS[kind]} {kind}{marked}{words.reasons(row)}")

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from ..inputs.text import printable
 from ..inputs.tuples import format_row
+from ..plan.script import Deletion
 from ..plan.side_effects import SideEffects
 from ..results.base import Amount
 from ..results.plan import Alternative, Impact, Plan, TableCount
@@ -56,9 +58,35 @@ def chosen_rows(plan: Plan) -> Iterator[tuple[TableCount, str]]:
     """For each table with rows that no cascade brings in, the first of those by their labels."""
     tables = {table.name: table for table in plan.script.tables}
     for count in (count for count in plan.tables if count.rows > count.cascaded):
-        rows, labels = zip(*plan.labels(tables[count.table]), strict=True)
-        more = count.rows - count.cascaded - sum(row.copies for row in rows)
-        yield count, ", ".join(labels) + (f" and {more:,} more" if more else "")
+        labelled = plan.labels(tables[count.table])
+        more = count.rows - count.cascaded - sum(row.copies for row, _ in labelled)
+        groups = defaultdict[str, list[str]](list)
+        for row, label in labelled:
+            groups[reasons(row)].append(label)
+        text = "; ".join(", ".join(labels) + why for why, labels in groups.items())
+        yield count, text + (f"{';' * bool(plan.deletes[1:])} and {more:,} more" if more else "")
+
+
+def reasons(row: Deletion) -> str:
+    return f" for {' and '.join(row.needed_by)}" if row.needed_by else ""
+
+
+def needs(plan: Plan) -> list[tuple[str, str]]:
+    """For each of several statements, the rows that go for it. A row may go for more than one."""
+    counts = {name: Counter[str]() for name in plan.deletes if plan.deletes[1:]}
+    for step in plan.script.deleting:
+        for name, mask in step.needs.items():
+            counts[name][step.table.name] += int(mask.sum())
+    each = (
+        [f"{counted(n)} of {table}" for table, n in own.items() if n] for own in counts.values()
+    )
+    return [(name, ", ".join(rows) or "nothing") for name, rows in zip(counts, each, strict=True)]
+
+
+def matches(matched: Mapping[str, int]) -> list[str]:
+    """The lines that end a run under `--check`."""
+    heading = "The check fails" if any(matched.values()) else "The check passes"
+    return [f"{heading}. Rows that match:", *(f"  {name}: {n:,}" for name, n in matched.items())]
 
 
 def share(count: TableCount, rows: int) -> str:
@@ -101,6 +129,8 @@ def alternatives(plans: Sequence[Alternative]) -> list[tuple[object, ...]]:
 
 def nothing_to_do(plan: Plan) -> str:
     reason = "The view is already empty" if plan.until is None else f"No row fails {plan.until}"
+    if plan.until is None and plan.target:
+        reason = "No row matches"
     return f"{reason}; there is nothing to delete."
 
 
@@ -126,6 +156,11 @@ def spared(plan: Plan) -> str:
     return f"{' and '.join(plan.spared)} {verb} {counted(plan.spared_lost or 0)}"
 
 
+def among(plan: Plan) -> str:
+    """What follows "optimal". Every plan for a join is direct."""
+    return " among direct plans" * (plan.direct and plan.source.promise.goals.flat is None)
+
+
 def bound(plan: Plan) -> str:
     if plan.spared:
         views = " and ".join(["the view"] * (plan.minimized == "view") + [*plan.spared])
@@ -133,7 +168,7 @@ def bound(plan: Plan) -> str:
     if plan.minimized == "view":
         rows = counted(int(plan.lower_bound), "other row")
         return f"at least {rows} of the view must be lost or gained"
-    return f"no plan costs less than {plan.lower_bound:,}"
+    return f"no {'direct ' * bool(among(plan))}plan costs less than {plan.lower_bound:,}"
 
 
 def witness_title(result: Witness) -> str:

@@ -75,7 +75,12 @@ class Solved(Result):
 
 def json_row(deletion: Deletion) -> dict[str, Any]:
     row = {"table": deletion.table, "row": json_value(deletion.row), "copies": deletion.copies}
-    others = {"kept": deletion.kept, "marked": deletion.marked, "protected": deletion.protected}
+    others: dict[str, object] = {
+        "kept": deletion.kept,
+        "marked": deletion.marked,
+        "protected": deletion.protected,
+    }
+    others["for"] = list(deletion.needed_by)
     return row | {name: value for name, value in others.items() if value}
 
 

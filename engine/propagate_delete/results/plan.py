@@ -1,11 +1,13 @@
 """The result of `plan` and `resilience`."""
 
+from __future__ import annotations
+
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from ..apply.live_plan import LivePlan
 from ..base.arguments import PATH, check_type
@@ -17,6 +19,9 @@ from ..solve.solution import Method
 from ..sql.schema import Table
 from .base import Amount, Solved, json_proof, json_row, json_value, proof
 from .frames import Series, source_rows
+
+if TYPE_CHECKING:
+    from ..apply.output import WrittenFile, WrittenFiles
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,10 @@ class Plan(Solved):
         triggers: How many triggers fire.
         alternatives, impact: None unless they were asked for.
         spared_lost: How many rows the `spared` views lose together. None if there are none.
+        deletes: The names of the DELETE statements that it answers, after their tables or views.
+        direct: Whether only a direct plan was allowed.
+        matched: Under `check`, how many rows each statement, or the view, targets.
+        written: Under `output`, the files.
     """
 
     cost: Amount
@@ -106,6 +115,10 @@ class Plan(Solved):
     impact: tuple[Impact, ...] | None = None
     spared: tuple[str, ...] = ()
     spared_lost: int | None = None
+    deletes: tuple[str, ...] = ()
+    direct: bool = False
+    matched: Mapping[str, int] | None = None
+    written: WrittenFiles | None = None
 
     @property
     def other_views(self) -> list[str]:
@@ -170,9 +183,25 @@ class Plan(Solved):
         save(path, self._proof | self._effects | more, self.source)
         return Path(path)
 
+    def write_files(self, directory: str | os.PathLike[str]) -> WrittenFiles:
+        """Write each file of `data` as the plan leaves it, and its removed rows under `removed/`.
+
+        Raises:
+            InputError: They cannot be written there, or would not be right. Nothing is written.
+        """
+        from ..apply.output import write_output
+
+        check_type("write_files", directory, PATH, "the path of a folder")
+        return write_output(self.source.backend, self.script, directory)
+
     def to_dict(self) -> dict[str, Any]:
         deletions = [json_row(deletion) for deletion in self.deletions]
-        return self._proof | {"deletions": deletions, "statements": self.statements} | self._effects
+        found = self._proof | {"deletions": deletions, "statements": self.statements}
+        if self.matched is not None:
+            found["matched"] = dict(self.matched)
+        if self.written:
+            found["files"] = [*map(_json_file, self.written.files)]
+        return found | self._effects
 
     @property
     def _proof(self) -> dict[str, Any]:
@@ -205,6 +234,11 @@ def _json_effects(effects: SideEffects) -> dict[str, Any]:
         "sample": json_value(effects.sample),
         **{name: count for name, count in others.items() if count},
     }
+
+
+def _json_file(file: WrittenFile) -> dict[str, Any]:
+    paths = {"path": str(file.path), "removed_path": file.removed_path and str(file.removed_path)}
+    return asdict(file) | paths
 
 
 def _json_alternative(plan: Alternative) -> dict[str, Any]:

@@ -53,12 +53,12 @@ def fetch_cascade(inquiry: Inquiry, rows: RowIds) -> Cascade:
     return Cascade(index, np.concatenate([NOTHING, *costs]), *ends_of(arcs.values()))
 
 
-def fetch_ancestors(inquiry: Inquiry, rows: RowIds) -> RowIds:
-    """Under `--only`, the nearest rows that may be chosen and whose cascades take any of `rows`."""
+def fetch_ancestors(inquiry: Inquiry, rows: RowIds, *, nearest: bool = True) -> RowIds:
+    """Under `--only`, rows that may be chosen and whose cascades take any of `rows`."""
     rules = inquiry.rules
     reached = rules.reached(inquiry.backend, rules.only - rules.protected) - rules.protected
     keys = [key for table in reached for key in inquiry.cascading(table)]
-    keys = [key for key in keys if key.child in reached - rules.only]
+    keys = [key for key in keys if key.child in (reached - rules.only if nearest else reached)]
     index, _ = follow(inquiry, rows, lambda t: [k for k in keys if k.child == t], upward=True)
     return {table: ids for table, ids in index.ids.items() if table in rules.only}
 

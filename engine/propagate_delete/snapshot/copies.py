@@ -54,6 +54,25 @@ def last_copies(backend: Backend, rows: RowIds) -> tuple[RowIds, RowIds]:
     return last, kept
 
 
+def is_among_last_copies(
+    backend: Backend, table: Table, hidden_id: exp.Expr, is_picked: exp.Expr
+) -> exp.Expr:
+    """`last_copies` as a condition on a row's `rowid` or `ctid`. `is_picked` is a test of `ROW`."""
+    exact, column = _exact_values(backend, table), backend.hidden_id(table)
+    assert column
+    picked = exp.Sum(this=sql.case(is_picked, sql.number(1), sql.number(0)))
+    outputs = {
+        "id": sql.column(ROW, column.name),
+        "place": sql.row_number(exact, [exp.Ordered(this=backend.row_id(table, ROW), desc=True)]),
+        "picked": exp.Window(this=picked, partition_by=exact, over="OVER"),
+    }
+    own, place, count = (sql.column("_copies", name) for name in outputs)
+    copies = sql.derived(sql.select(outputs, [backend.scan(table, ROW)]), "_copies")
+    return sql.within(
+        [hidden_id], sql.select([own], [copies], [exp.LTE(this=place, expression=count)])
+    )
+
+
 def later_copies(backend: Backend, rows: RowIds) -> list[tuple[Table, IntArray, IntArray]]:
     """Among all copies of `rows`, the id of each and of the next higher, in tables with any."""
     pairs = []

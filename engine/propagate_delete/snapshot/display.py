@@ -71,14 +71,15 @@ def source_columns(table: Table, relevant: Collection[str]) -> list[str]:
     return names[:MOST_COLUMNS] or every[:1]
 
 
-def naming_columns(view: ViewQuery, joins: Iterable[Block], table: Table) -> list[str]:
+def naming_columns(views: Iterable[ViewQuery], joins: Iterable[Block], table: Table) -> list[str]:
     """The columns by which a summary names a planned row: the key, or else those that the view
     reads and the whole numbers that may be ids.
     """
     if table.primary_key or table.unique:
         return source_columns(table, ())
     is_narrow = len(table.columns) <= MOST_COLUMNS
-    relevant = view.columns_read(table) if is_narrow else tested_columns(joins, table)
+    read = (name for view in views for name in view.columns_read(table))
+    relevant = set(read) if is_narrow else tested_columns(joins, table)
     ids = (c.name for c in table.columns[: None if is_narrow else 1] if c.domain == "integer")
     return source_columns(table, {name for name in (*relevant, *ids) if not is_secret(name)})
 

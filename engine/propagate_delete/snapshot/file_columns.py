@@ -9,23 +9,21 @@ from ..base.errors import InputError
 from ..inputs.tuples import Line
 from ..query.options import ROW
 from ..query.target import Target
-from ..query.view import ViewQuery
 from ..sql.schema import Table
 from .rules import Rules
 
 
 def notes_on_files(
-    backend: Backend, rules: Rules, views: Iterable[ViewQuery], target: Target | None = None
+    backend: Backend, rules: Rules, trees: Iterable[exp.Expr], target: Target | None = None
 ) -> list[str]:
     """How the cells were read that the answer rests on, where that was not plain.
 
     Raises:
-        InputError: The views, the rules or the target read a column that could mean two things.
+        InputError: The queries, the rules or the target read a column that could mean two things.
     """
     tuples = target.tuples if target else ()
     notes = [row.note for row in tuples if isinstance(row, Line) and row.note][:1]
     if remarks := [remark for remark in backend.column_remarks if remark.weight != "hint"]:
-        trees = [view.query for view in views]
         tests = filter(None, [target.where, target.until]) if target else ()
         columns = [*_read_by_rules(backend, rules)]
         columns += (column for tree in (*trees, *tests) for column in _read_by(backend, tree))

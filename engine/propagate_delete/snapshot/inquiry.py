@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -39,13 +39,33 @@ class Work:
 
 @immutable
 class Inquiry:
-    """One question about a view, asked within one snapshot."""
+    """One question about a view, asked within one snapshot.
+
+    Several DELETE statements have a view each: the first's is `view`, and the rest are `others`.
+    """
 
     view: ViewQuery
     rules: Rules
     budget: Budget
     max_witnesses: int
     work: Work = field(default_factory=Work)
+    others: Sequence[ViewQuery] = ()
+
+    @property
+    def views(self) -> list[ViewQuery]:
+        return [self.view, *self.others]
+
+    @cached_property
+    def tables(self) -> frozenset[Table]:
+        return self.view.tables.union(*(view.tables for view in self.others))
+
+    @property
+    def size(self) -> int:
+        return sum(table.size for table in self.tables)
+
+    @property
+    def shown_aliases(self) -> set[str]:
+        return set().union(*(view.shown_aliases for view in self.views))
 
     @property
     def backend(self) -> Backend:
@@ -53,7 +73,7 @@ class Inquiry:
 
     @cached_property
     def prices(self) -> Prices:
-        return Prices(self.backend, self.rules, self.view.tables)
+        return Prices(self.backend, self.rules, self.tables)
 
     def cascading(self, table: Table) -> list[ForeignKey]:
         return self.rules.cascading(self.backend, table)
@@ -79,11 +99,15 @@ class Inquiry:
         with self.backend.deadline(self.budget):
             yield
 
+    @property
+    def seconds_to_finish(self) -> float:
+        return max(self.budget.seconds, _LEAST_SECONDS_TO_FINISH)
+
     @contextmanager
     def finishing(self, phase: str) -> Iterator[None]:
         """Work that an answer needs even if the search took all the time. It gets as much again."""
         self.budget.report(phase)
-        with self.backend.deadline(Budget(max(self.budget.seconds, _LEAST_SECONDS_TO_FINISH))):
+        with self.backend.deadline(Budget(self.seconds_to_finish)):
             yield
 
     @contextmanager

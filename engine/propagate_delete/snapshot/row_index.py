@@ -39,6 +39,11 @@ class RowIndex:
     def mask(self, rows: RowIds) -> BoolArray:
         return marked(self.all_numbers(rows), len(self))
 
+    def among(self, rows: RowIds) -> BoolArray:
+        """Like `mask`, for rows of which some may not be in the index."""
+        each = (np.isin(ids, rows.get(table, NOTHING)) for table, ids in self.ids.items())
+        return np.concatenate([np.zeros(0, dtype=bool), *each])
+
     def rows(self, numbers: IntArray) -> RowIds:
         """The rows with these ascending numbers."""
         parts = np.split(numbers, np.searchsorted(numbers, list(self._first.values())[1:]))

@@ -81,6 +81,16 @@ class CounterexampleFinder:
         self, faults: Counterexamples, rows: RowIds, numbers: IntArray | None = None
     ) -> Grounded:
         """A line for each counterexample, or for those `numbers`, present while its view row is."""
+        is_now = faults == Counterexamples("shown") and not rows and numbers is None
+        return self._now if is_now else self._grounded(faults, rows, numbers)
+
+    @cached_property
+    def _now(self) -> Grounded:
+        return self._grounded(Counterexamples("shown"), {}, None)
+
+    def _grounded(
+        self, faults: Counterexamples, rows: RowIds, numbers: IntArray | None
+    ) -> Grounded:
         number = sql.column(_WANTED, "number")
         some = () if numbers is None else (self._backend.among(number, numbers),)
         wanted = Relation((self._wanted(faults, rows),), some, head=(number,))

@@ -14,6 +14,7 @@ from ...snapshot.row_index import gathered
 from ...sql.schema import RowIds
 from .candidates.terms import Inexact
 from .layers import CandidateLayer
+from .parts import may_be_there, parts_of
 from .statement import LayerQuery
 from .truths import Lines, RowLiterals
 
@@ -49,7 +50,11 @@ class Grounded:
         return int.from_bytes(blake2b(repr(sums).encode(), digest_size=6).digest())
 
     def wired(self, wiring: Wiring, stays: RowLiterals) -> Lines:
-        return Lines(self.root, wiring, stays)
+        """The lines, with the gates of their presence and of their parts'."""
+        lines = Lines(self.root, wiring, stays)
+        for _ in parts_of(lines, lines.every, may_be_there):
+            pass
+        return lines
 
 
 def ground(root: CandidateLayer, limit: int, *, checks: bool) -> Grounded:
@@ -62,7 +67,7 @@ def ground(root: CandidateLayer, limit: int, *, checks: bool) -> Grounded:
     backend = root.backend
     for value in root.rows.head:
         root.integer(value)
-    _ = Lines(root, Wiring(), lambda _, ids: ids).presence
+    Grounded(root).wired(Wiring(), lambda _, ids: ids)
     statement = LayerQuery(root, limit)
     if checks and not backend.accepts(statement.query):
         raise Inexact

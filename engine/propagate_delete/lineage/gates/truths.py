@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from typing import TypeAlias
@@ -11,15 +11,13 @@ import numpy as np
 from sqlglot import exp
 
 from ... import sql
-from ...base.arrays import NO_ROW, BoolArray, IntArray, marked
+from ...base.arrays import NO_ROW, BoolArray, IntArray
 from ...forms.gates import FALSE, TRUE
 from ...forms.wiring import TooLarge, Wiring, lines
 from ...sql.schema import Table
 from .bags import Bags
-from .candidates.algebra import MADE_OF
 from .candidates.subqueries import OPPOSITE
 from .candidates.terms import (
-    UNSHOWN,
     Fold,
     Follows,
     Inexact,
@@ -43,17 +41,27 @@ _ARITHMETIC = (exp.Add, exp.Sub, exp.Mul, exp.Neg)
 class Lines:
     """The lines of one layer in one wiring."""
 
-    def __init__(self, layer: CandidateLayer, wiring: Wiring, stays: RowLiterals) -> None:
+    def __init__(
+        self,
+        layer: CandidateLayer,
+        wiring: Wiring,
+        stays: RowLiterals,
+        family: dict[CandidateLayer, Lines] | None = None,
+    ) -> None:
         self.layer, self.wiring, self._stays = layer, wiring, stays
         self._known: dict[tuple[exp.Expr, bool], IntArray] = {}
         self._supports: dict[exp.Expr, IntArray] = {}
-        self._beneath: dict[CandidateLayer, Lines] = {}
+        self._family = {} if family is None else family
         self._bags: dict[tuple[CandidateLayer, str], Bags] = {}
         self._facts: dict[RecursionRules, IntArray] = {}
 
     @cached_property
     def presence(self) -> IntArray:
         return self.holds(sql.all_of(self.layer.rows.presence))
+
+    @property
+    def every(self) -> BoolArray:
+        return np.ones(self.layer.size, dtype=bool)
 
     @cached_property
     def values(self) -> Values:
@@ -100,28 +108,17 @@ class Lines:
         if (key := (layer, node.payload.frame)) not in self._bags:
             members = layer.contexts, layer.ranks
             self._bags[key] = Bags.of(self.wiring, members, (place[0], place[1]), key[1])
-        return self._bags[key], self._lines(layer)
+        return self._bags[key], self.beneath(layer)
 
-    def parts(
-        self, wanted: BoolArray, is_there: Callable[[IntArray], BoolArray], level: int = 0
-    ) -> Iterator[tuple[int, IntArray]]:
-        """The rows that these lines are made of, as literals; at level 1, those that they join."""
-        for node in _conjuncts_and_disjuncts(sql.all_of(self.layer.rows.presence)):
-            if isinstance(node, Stays):
-                yield max(level, node.meta[UNSHOWN]), self.holds(node)[wanted]
-            elif isinstance(node, Follows):
-                for rule in map(self._lines, self.layer.rules(node.payload)):
-                    yield from rule.parts(is_there(rule.presence), is_there, level)
-            elif isinstance(node, Fold) and self.layer.has_bag(node):
-                layer, contexts, _ = self.layer.bag(node)
-                members, size = self._lines(layer), int(contexts.max(initial=0)) + 1
-                own = marked(contexts[wanted], size)[layer.contexts] & is_there(members.presence)
-                yield from members.parts(own, is_there, level if MADE_OF in node.meta else 1)
+    def known(self, test: exp.Expr, outcome: bool) -> IntArray | None:
+        """Like `holds`, if the conditions have needed that."""
+        return self._known.get((test, outcome))
 
-    def _lines(self, layer: CandidateLayer) -> Lines:
-        if layer not in self._beneath:
-            self._beneath[layer] = Lines(layer, self.wiring, self._stays)
-        return self._beneath[layer]
+    def beneath(self, layer: CandidateLayer) -> Lines:
+        """The lines of a layer at any depth beneath this one."""
+        if layer not in self._family:
+            self._family[layer] = Lines(layer, self.wiring, self._stays, self._family)
+        return self._family[layer]
 
     def _all(self, literal: int) -> IntArray:
         return np.full(self.layer.size, literal)
@@ -246,7 +243,7 @@ class Lines:
         if rules not in self._facts:
             clauses = [
                 [*map(rule.layer.integer, rule.layer.rows.head), rule.presence]
-                for rule in map(self._lines, self.layer.rules(rules))
+                for rule in map(self.beneath, self.layer.rules(rules))
             ]
             heads, premises, bodies = map(np.concatenate, zip(*clauses, strict=True))
             order, count = np.argsort(heads, kind="stable"), int(heads.max(initial=-1)) + 1
@@ -254,12 +251,3 @@ class Lines:
                 count, heads[order], premises[order, None], bodies[order]
             )
         return self._facts[rules]
-
-
-def _conjuncts_and_disjuncts(test: exp.Expr) -> Iterator[exp.Expr]:
-    test = sql.bare(test)
-    if isinstance(test, exp.And | exp.Or):
-        for operand in sql.operands(type(test), test):
-            yield from _conjuncts_and_disjuncts(operand)
-    elif is_test(test):
-        yield test

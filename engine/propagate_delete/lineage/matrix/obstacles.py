@@ -100,7 +100,7 @@ def _explained(inquiry: Inquiry, joins: Sequence[Block], witness: Sequence[_Row]
         if (rule := rules.protected_rows.get(table)) is not None:
             relevant |= read_columns(rule)
         if len(table.columns) <= MOST_COLUMNS:
-            relevant |= inquiry.view.columns_read(table)
+            relevant.update(*(view.columns_read(table) for view in inquiry.views))
         return shown_row(inquiry.backend, table, row_id, relevant)
 
     reasons, protects, excludes, marks = [], False, False, False

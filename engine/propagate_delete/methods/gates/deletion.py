@@ -1,12 +1,11 @@
 """The cheapest deletion for a view in which deleting rows can create or change others."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from itertools import islice
 
-from ...base.arrays import PROTECTED
 from ...base.budget import Budget
 from ...base.errors import NoPlanError, UnsupportedSQLError
 from ...base.immutable import immutable
@@ -17,6 +16,7 @@ from ...lineage.horn.recursion_limits import is_small
 from ...lineage.matrix.obstacles import advice_on_totals
 from ...lineage.specification import Specification
 from ...plan.confirm import Goal
+from ...plan.goals import Goals
 from ...query.view import ViewQuery
 from ...snapshot.copies import last_copies
 from ...snapshot.inquiry import Inquiry
@@ -26,6 +26,7 @@ from ...sql.schema import RowIds
 from ..answer import Answer, NoWitness, cannot_keep
 from ..problem import DeletionProblem
 from ..request import Request
+from .direct import reach_of_direct_plans, require_parts
 from .refinement import LearnedClauses, Refinement
 from .rivals import GateRivals
 from .search import Search
@@ -40,8 +41,8 @@ _IN_DOUBT = "the rows behind the target have changed, so that it may delete more
 
 def by_sort(problem: DeletionProblem) -> Answer:
     """For `GROUP BY ... HAVING count(*) > k` on one table: all but the k dearest rows of each."""
-    inquiry, goal, request = problem.inquiry, problem.goal, problem.request
-    asks_more = goal.targeted or goal.at_least or request.keep or request.counts_loss
+    inquiry, request, (goal, *others) = problem.inquiry, problem.request, problem.goals.each
+    asks_more = others or goal.targeted or goal.at_least or request.keep or request.counts_loss
     may_choose = all(map(inquiry.rules.may_choose, goal.view.tables))
     with inquiry.reading("sorting the duplicates"):
         is_plain = may_choose and not (asks_more or goal.view.reads_row_ids)
@@ -52,19 +53,24 @@ def by_sort(problem: DeletionProblem) -> Answer:
 
 
 def by_search(problem: DeletionProblem) -> Answer:
-    return GateQuestion(problem.goal, problem.request).answer(problem.inquiry)
+    return GateQuestion(problem.goals, problem.request).answer(problem.inquiry)
 
 
 @immutable
 class GateQuestion:
-    goal: Goal
+    goals: Goals
     request: Request
 
     def answer(self, inquiry: Inquiry) -> Answer:
-        view, search = self.goal.view, self.search(inquiry)
+        finders = self.finders(inquiry)
+        search = self.search(inquiry, finders)
+        if self.request.direct and search.rows.has_bystanders:
+            with inquiry.reading("finding what the targeted rows are made of"):
+                reach = reach_of_direct_plans(inquiry, self.goals.each)
+            search = search if reach is None else self.search(inquiry, finders, reach)
         search.run(inquiry.budget)
         if cheaper := wrongly_ruled_out(search):  # so the database alone is to judge
-            search = self.search(inquiry, is_opaque=True)
+            search = self.search(inquiry, self.finders(inquiry, is_opaque=True))
             search.rows.add(cheaper)
             search.offer(cheaper)
             search.run(inquiry.budget)
@@ -73,39 +79,46 @@ class GateQuestion:
         if not search.best:
             raise inquiry.budget.out_of_time()
         search.offer_targeted_rows()
-        may_harm = self.goal.can_have_side_effects and not self.request.minimize_view
-        size = sum(table.size for table in view.tables)
-        if may_harm and search.is_proven and size <= SIZES.rows_for_gate_ties and is_small(view):
-            search.lessen(_side_effects(search), Budget(inquiry.budget.remaining))
+        may_harm = self.goals.bystanders and not self.request.minimize_view
+        is_quick = inquiry.size <= SIZES.rows_for_gate_ties and all(map(is_small, inquiry.views))
+        if may_harm and search.is_proven and is_quick:
+            search.lessen(self._side_effects(search), Budget(inquiry.budget.remaining))
         rivals = cache(partial(GateRivals, search))
 
-        def with_rivals(rows: RowIds) -> Answer:
-            return replace(self._answer(inquiry, search, rows), rivals=partial(rivals_of, rows))
+        def with_rivals(rows: RowIds, strays: RowIds) -> Answer:
+            answer = replace(self._answer(inquiry, search, rows), indirect=strays)
+            return replace(answer, rivals=partial(rivals_of, rows, may_stray=bool(strays)))
 
-        def rivals_of(plan: RowIds) -> Iterator[Answer]:
+        def rivals_of(plan: RowIds, *, may_stray: bool) -> Iterator[Answer]:
             assert search.best
             for rows in rivals().of(plan, is_first=plan is search.best.rows):
                 with suppress(UnsupportedSQLError):  # it rests on the order of rows that tie
-                    yield with_rivals(rows)
+                    if not (strays := search.strays(rows, asks=False)) or may_stray:
+                        yield with_rivals(rows, strays)
+
+        def best() -> Answer:
+            assert search.best
+            rows = search.best.rows
+            return with_rivals(rows, {} if search.is_direct else search.strays(rows))
 
         try:
-            return with_rivals(search.best.rows)
+            return best()
         except UnsupportedSQLError:
             if not _replace_tied_plan(search):
                 raise
-        return with_rivals(search.best.rows)
+        return best()
 
     def _answer(self, inquiry: Inquiry, search: Search, chosen: RowIds) -> Answer:
         assert search.best and search.bound
-        rows, finder, (loss, cost) = search.rows, search.target.finder, search.best.objective
-        deleted = rows.mask(chosen)
-        is_minimal = search.is_proven and rows.cascade.cost[deleted].all()
-        digest = None if is_minimal else search.target.digest
+        rows, finders, (loss, cost) = search.rows, search.finders, search.best.objective
+        is_minimal = search.is_proven and rows.cascade.cost[rows.mask(chosen)].all()
+        digest = None if is_minimal else search.digest
         with inquiry.finishing("looking for identical rows"):
-            finder.check_ties(chosen)
+            for finder in finders:
+                finder.check_ties(chosen)
             planned, kept = last_copies(inquiry.backend, chosen)
-            if is_fragile := search.has_failed or finder.has_failed:
-                digest = finder.every_row().digest
+            if is_fragile := search.has_failed or any(finder.has_failed for finder in finders):
+                digest = _digest_of_every_row(finders)
         return Answer(
             planned,
             cost,
@@ -115,19 +128,37 @@ class GateQuestion:
             loss if self.request.counts_loss else None,
             confirmed=chosen is search.best.rows,
             kept=kept,
-            indirect={} if finder.is_opaque else rows.indirect(deleted),
             moved=frozenset(rows.functions),
+            read=[*map(rows.behind, (t.literals for t in search.targets))] if finders[1:] else (),
             digest=digest,
             is_fragile=is_fragile,
         )
 
-    def search(
-        self, inquiry: Inquiry, among: RowIds | None = None, *, is_opaque: bool = False
-    ) -> Search:
-        goal, request, clauses = self.goal, self.request, LearnedClauses()
+    def finders(self, inquiry: Inquiry, *, is_opaque: bool = False) -> list[CounterexampleFinder]:
+        with inquiry.reading("fetching the lineage"):
+            finders = [self._finder(inquiry, goal) for goal in self.goals.each]
+            for finder in finders:
+                finder.is_opaque = is_opaque
+                finder.check_ties({})
+        return finders
+
+    def _finder(self, inquiry: Inquiry, goal: Goal) -> CounterexampleFinder:
         protected, limit = inquiry.rules.protected, inquiry.max_witnesses
-        reads_ids = any(v.reads_row_ids for v in (goal.view, *request.keep, *request.spare))
-        rows = SourceRows(inquiry, tells_copies_apart=reads_ids, among=among)
+        return CounterexampleFinder(goal, protected, limit, sees_all=self.request.minimize_view)
+
+    def search(
+        self,
+        inquiry: Inquiry,
+        finders: Sequence[CounterexampleFinder],
+        among: RowIds | None = None,
+        *,
+        counts_rows: bool = False,
+    ) -> Search:
+        """A search that has looked at the data. See `SourceRows` for the last two arguments."""
+        request, clauses, at_least = self.request, LearnedClauses(), self.goals.first.at_least
+        protected, limit = inquiry.rules.protected, inquiry.max_witnesses
+        reads_ids = any(v.reads_row_ids for v in (*inquiry.views, *request.keep, *request.spare))
+        rows = SourceRows(inquiry, tells_copies_apart=reads_ids, among=among, counts=counts_rows)
 
         def losses(view: ViewQuery, *, is_counted: bool) -> Refinement:
             finder = CounterexampleFinder(
@@ -135,51 +166,69 @@ class GateQuestion:
             )
             return Refinement(finder, Counterexamples("lost"), rows, clauses, is_counted)
 
-        with inquiry.reading("fetching the lineage"):
-            finder = CounterexampleFinder(goal, protected, limit, sees_all=request.minimize_view)
-            finder.is_opaque = is_opaque
-            finder.check_ties({})
-            target = Refinement(
-                finder, Counterexamples("shown"), rows, clauses, is_counted=bool(goal.at_least)
+        def target(goal: Goal, finder: CounterexampleFinder) -> Refinement:
+            is_met = partial(goal.is_met, queries=None)
+            return Refinement(
+                finder, Counterexamples("shown"), rows, clauses, bool(at_least), is_met
             )
-            if not (count := len(target.look({}))):
+
+        with inquiry.reading("fetching the lineage"):
+            targets = [*map(target, self.goals.each, finders)]
+            if not (count := sum(len(own.look({})) for own in targets)):
                 raise NoWitness
             kept = [losses(view, is_counted=False) for view in request.keep]
             spared = [losses(view, is_counted=True) for view in request.spare]
-        if (goal.at_least or 0) > count:
+        if (at_least or 0) > count:
             raise NoPlanError(
-                f"No plan exists: --at-least is {goal.at_least}, but only {count:,} of "
+                f"No plan exists: --at-least is {at_least}, but only {count:,} of "
                 "the view's rows are targeted."
             )
-        search = Search(inquiry, rows, clauses, target, lambda own: goal.is_met(own, None))
-        search.allowed, search.kept = count - (goal.at_least or count), kept
-        search.counted = spared + (_side_effects(search) if request.minimize_view else [])
+        if request.direct:
+            require_parts(finders)
+        search = Search(inquiry, rows, clauses, targets, is_direct=request.direct, kept=kept)
+        search.allowed = count - (at_least or count)
+        search.counted = spared + (self._side_effects(search) if request.minimize_view else [])
         return search
 
+    def _side_effects(self, search: Search) -> list[Refinement]:
+        own = {id(finder.spec): finder for finder in search.finders}
+        finders = [own.get(id(g)) or self._finder(search.inquiry, g) for g in self.goals.bystanders]
+        return [
+            Refinement(finder, Counterexamples(kind), search.rows, search.clauses, is_counted=True)
+            for finder in finders
+            for kind in ("lost", "gained")
+        ]
+
     def _no_plan(self, inquiry: Inquiry, search: Search) -> NoPlanError:
+        goal, rules, other_ways = self.goals.first, inquiry.rules, ""
+        if search.is_direct and search.rows.has_bystanders:
+            other_ways = (
+                " With --no-direct, a plan may also move a threshold, a rank or a negation."
+            )
         if any(len(refinement.literals) for refinement in search.kept):
-            return cannot_keep(self.request.keep)
+            return NoPlanError(f"{cannot_keep(self.request.keep)}{other_ways}")
         aim = "removes the targeted rows"
-        if self.goal.until:
+        if goal.until:
             aim = "makes the targeted rows meet --until"
-        if self.goal.at_least:
-            aim = f"removes at least {self.goal.at_least:,} of the targeted rows"
-        protected = search.rows.rows(search.rows.cascade.cost == PROTECTED)
-        rules = inquiry.rules
+        if goal.at_least:
+            aim = f"removes at least {goal.at_least:,} of the targeted rows"
+        protected = search.rows.protected
         names = sorted(table.name for table in {*protected, *rules.protected} - rules.excluded)
         but = f" while rows of {', '.join(names)} are protected" if names else ""
         if any(rules.restricting(inquiry.backend, table) for table in protected):
             but += ", or held by a foreign key that restricts" if names else ""
         but += f", under {rules.only_flags}" if rules.only else ""
-        advice = "" if self.goal.until else advice_on_totals(self.goal.view)
-        return NoPlanError(f"No plan exists: no deletion {aim}{but}.{advice}")
+        advice = other_ways or ("" if goal.until else advice_on_totals(goal.view))
+        kind = "direct deletion" if other_ways else "deletion"
+        return NoPlanError(f"No plan exists: no {kind} {aim}{but}.{advice}")
 
 
-def rows_behind(inquiry: Inquiry, goal: Goal) -> RowIds:
-    """The source rows that the targeted rows are made of, for any view."""
-    finder = CounterexampleFinder(goal, inquiry.rules.protected, inquiry.max_witnesses)
+def rows_behind(inquiry: Inquiry, goals: Goals) -> RowIds:
+    """The source rows that the targeted rows are made of, for any views."""
     rows = SourceRows(inquiry, tells_copies_apart=False)
-    Refinement(finder, Counterexamples("shown"), rows, LearnedClauses()).look({})
+    for goal in goals.each:
+        finder = CounterexampleFinder(goal, inquiry.rules.protected, inquiry.max_witnesses)
+        Refinement(finder, Counterexamples("shown"), rows, LearnedClauses()).look({})
     return rows.rows(rows.level() == SHOWN)
 
 
@@ -193,16 +242,15 @@ class GateRecheck:
 
     def breach(self, inquiry: Inquiry, planned: RowIds) -> str:
         """Why a plan that removes the target would now delete more than it must; or nothing."""
+        question, protected, limit = self.question, inquiry.rules.protected, inquiry.max_witnesses
         if self.is_fragile:  # another failure could abort the transaction
-            finder = CounterexampleFinder(
-                self.question.goal, inquiry.rules.protected, inquiry.max_witnesses
-            )
-            return "" if finder.every_row().digest == self.digest else _IN_DOUBT
+            finders = [CounterexampleFinder(goal, protected, limit) for goal in question.goals.each]
+            return "" if _digest_of_every_row(finders) == self.digest else _IN_DOUBT
         try:
-            search = self.question.search(inquiry, among=planned)
+            search = question.search(inquiry, question.finders(inquiry), planned, counts_rows=True)
         except (NoWitness, NoPlanError):
             return "a targeted row is no longer in the view"
-        if self.digest is not None and self.digest == search.target.digest:
+        if self.digest is not None and self.digest == search.digest:
             return ""
         search.rows.add(planned)
         search.offer(planned)
@@ -212,23 +260,20 @@ class GateRecheck:
         return "" if search.is_proven or self.digest is None else _IN_DOUBT
 
 
+def _digest_of_every_row(finders: Sequence[CounterexampleFinder]) -> int:
+    return sum(finder.every_row().digest for finder in finders)
+
+
 def _replace_tied_plan(search: Search) -> bool:
     """Look for a plan as good as `search.best` that works however the view's ties are broken."""
     tied = search.best
     assert tied
     for rows in [*islice(GateRivals(search).of(tied.rows, is_first=True), SIZES.many_rivals)]:
         with suppress(UnsupportedSQLError), search.inquiry.finishing("confirming the plan"):
-            search.target.finder.check_ties(rows)
+            for finder in search.finders:
+                finder.check_ties(rows)
             search.best = None
             search.offer(rows)
             if search.best and search.best.objective == tied.objective:
                 return True
     return False
-
-
-def _side_effects(search: Search) -> list[Refinement]:
-    finder = search.target.finder
-    return [
-        Refinement(finder, Counterexamples(kind), search.rows, search.clauses, is_counted=True)
-        for kind in ("lost", "gained")
-    ]

@@ -1,14 +1,16 @@
 """What the database has shown of the rows that speak against deletions, as gates and clauses."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...base.arrays import NOTHING, BoolArray, IntArray
+from ...base.arrays import NOTHING, IntArray
 from ...base.errors import LimitError
-from ...forms.gates import FALSE, Gates, Kind, gate_of
+from ...forms.gates import Gates, Kind, gate_of
 from ...forms.wiring import Wiring
 from ...lineage.gates import CounterexampleFinder, Counterexamples, Grounded, Lines
+from ...lineage.gates.parts import IsThere, Part, may_be_there, parts_of
 from ...sql.schema import RowIds
 from .source_rows import SHOWN, WITNESS, SourceRows
 
@@ -61,6 +63,8 @@ class Refinement:
     Attributes:
         is_counted: Each fault must have just one literal, so they are known by their keys. So are
             those that rest on unknowns, since the solver may bring them back.
+        is_met: Whether a deletion leaves few enough, by a check that owes nothing to the circuit.
+        present: The literals of the faults that there are with nothing deleted.
     """
 
     finder: CounterexampleFinder
@@ -68,7 +72,10 @@ class Refinement:
     rows: SourceRows
     clauses: LearnedClauses
     is_counted: bool = False
+    is_met: Callable[[RowIds], bool] | None = None
     literals: IntArray = field(default_factory=lambda: NOTHING)
+    present: IntArray = field(default_factory=lambda: NOTHING)
+    _lines: list[Lines] = field(default_factory=list)
     _first: Grounded | None = None
     _by_key: dict[str, int] = field(default_factory=dict)
 
@@ -112,25 +119,37 @@ class Refinement:
                 is_plain = (gate_of(found) >= known) & (values[found] + other[found] == 2)
                 self.clauses.learn(gates, values, found[is_doubtful & ~is_plain])
             if grounded and faults.kind == "shown":
-                self._note_parts(lines, values, WITNESS if deleted else SHOWN)
+                self._note_parts(lines, self._is_there(values), WITNESS if deleted else SHOWN)
+        if not deleted:
+            self.present = found
         return found
+
+    def parts(self, values: IntArray, found: IntArray | None) -> Iterator[Part]:
+        """What some faults are made of: those `found`, or else those that these `values` show."""
+        is_there = self._is_there(values)
+        for lines in self._lines:
+            own = lines.presence
+            if found is None:
+                wanted = (values[own] > 0) & ~self.rows.wiring.is_doubtful(own)
+            else:
+                wanted = np.isin(own, found)
+            yield from parts_of(lines, wanted, is_there) if wanted.any() else ()
 
     def add_every_candidate(self) -> None:
         """Ground the faults that any deletion could have, which ends the rounds."""
         _, lines = self._added(self.finder.every_candidate())
-        self._note_parts(lines, None, WITNESS)
+        self._note_parts(lines, may_be_there, WITNESS)
 
     def _added(self, grounded: Grounded) -> tuple[IntArray, Lines]:
         lines, self._first = self.rows.wired(grounded), self._first or grounded
         literals = ~lines.presence if self.faults.kind == "lost" else lines.presence
         self.literals = np.append(self.literals, literals)
+        self._lines.append(lines)
         return literals, lines
 
-    def _note_parts(self, lines: Lines, values: IntArray | None, least: int) -> None:
-        def is_there(literals: IntArray) -> BoolArray:
-            if values is None:
-                return np.not_equal(literals, FALSE)
-            return np.logical_or(self.rows.wiring.is_doubtful(literals), values[literals])
+    def _is_there(self, values: IntArray) -> IsThere:
+        return lambda literals: self.rows.wiring.is_doubtful(literals) | (values[literals] > 0)
 
-        parts = lines.parts(is_there(lines.presence), is_there)
-        self.rows.parts += ((max(level, least), literals) for level, literals in parts)
+    def _note_parts(self, lines: Lines, is_there: IsThere, least: int) -> None:
+        for table, ids, is_joined in parts_of(lines, lines.every, is_there):
+            self.rows.parts.append((WITNESS if is_joined else least, table, ids))

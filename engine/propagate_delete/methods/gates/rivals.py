@@ -62,7 +62,7 @@ class GateRivals:
         if self._passes <= 0:
             return
         self._passes -= 1
-        faults = self._search.target.literals
+        faults = self._search.faults
         is_open = rows.wiring.is_doubtful(faults) | (rows.values(gates, rest)[faults] > 0)
         is_behind = gates.behind(faults[is_open], through_unknowns=True)
         fits = (rows.gate > TRUE) & is_behind[np.maximum(rows.gate, TRUE)] & rows.may_choose
@@ -92,4 +92,4 @@ class GateRivals:
             return int(values[faults[~self._rows.wiring.is_doubtful(faults)]].sum())
 
         loses_kept_rows = any(certain(kept.literals) for kept in search.kept)
-        return certain(search.target.literals) <= search.allowed and not loses_kept_rows
+        return certain(search.faults) <= search.allowed and not loses_kept_rows

@@ -72,7 +72,7 @@ def _by_search(
     target = Refinement(finder, faults, rows, clauses, is_counted=True)
     with inquiry.reading("fetching the lineage"):
         target.look({})
-    search = Search(inquiry, rows, clauses, target)
+    search = Search(inquiry, rows, clauses, [target])
     search.run(budget)
     if search.bound is not None and not search.best:
         raise inquiry.budget.out_of_time()

@@ -5,27 +5,30 @@ without those rows, and grounds whatever speaks against that. A round's optimum 
 the first that the database confirms is optimal.
 """
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...base.arrays import NOTHING, BoolArray, IntArray, marked
 from ...base.budget import Budget
-from ...base.errors import DatabaseError, LimitError
+from ...base.errors import DatabaseError, LimitError, OutOfTimeError
 from ...base.sizes import SIZES
 from ...forms.gates import TRUE
+from ...lineage.gates import CounterexampleFinder
 from ...snapshot.inquiry import Inquiry
 from ...solve.gates import GateProblem, Stage, solve_gates
 from ...solve.minimal import by_halving
 from ...solve.solution import Method, Objective, strongest
 from ...sql.schema import RowIds
+from .direct import Rounds, clauses_against, parts_among, rounds_of
 from .refinement import LearnedClauses, Refinement
 from .source_rows import SHOWN, WITNESS, SourceRows
 
 # Among equally cheap plans, so many are tried for fewer side effects, if they have few enough.
 _ROUNDS_FOR_TIES, _MOST_SIDE_EFFECTS = 4, 100
+_SECONDS_FOR_A_WARNING = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +46,13 @@ class ConfirmedDeletion:
 
 @dataclass
 class Search:
-    """Looks for a deletion that leaves at most `allowed` faults of `target`, and none of `kept`.
+    """Looks for a deletion that leaves at most `allowed` faults of `targets`, and none of `kept`.
 
     A fault is a view row that shows a deletion to be wrong or harmful: see `Refinement`.
 
     Attributes:
         counted: The number of these faults is minimised first, and then the cost.
-        is_met: Whether a deletion removes the target, by a check that owes nothing to the circuit.
+        is_direct: Only a direct plan will do.
         has_failed: Some deletion has made an expression of the view fail.
         bound: No deletion does better. None once it is proven that there is none.
     """
@@ -57,8 +60,8 @@ class Search:
     inquiry: Inquiry
     rows: SourceRows
     clauses: LearnedClauses
-    target: Refinement
-    is_met: Callable[[RowIds], bool] | None = None
+    targets: Sequence[Refinement]
+    is_direct: bool = False
     allowed: int = 0
     kept: Sequence[Refinement] = ()
     counted: Sequence[Refinement] = ()
@@ -74,21 +77,56 @@ class Search:
         return self.bound is None or (self.best is not None and self.best.objective <= self.bound)
 
     @property
+    def finders(self) -> list[CounterexampleFinder]:
+        return [target.finder for target in self.targets]
+
+    @property
+    def faults(self) -> IntArray:
+        """The literals of the targeted rows that have been seen."""
+        return np.concatenate([target.literals for target in self.targets])
+
+    @property
+    def digest(self) -> int:
+        return sum(target.digest for target in self.targets)
+
+    def is_met(self, deleted: RowIds) -> bool:
+        return all(target.is_met and target.is_met(deleted) for target in self.targets)
+
+    def strays(self, deleted: RowIds, *, asks: bool = True) -> RowIds:
+        """The chosen rows that keep a deletion from being direct. See `rounds_of`.
+
+        Where it need not be, none if that cannot be told in a short time.
+        """
+        inquiry, found = self.inquiry, Rounds({}, {})
+        budget = Budget(inquiry.seconds_to_finish if self.is_direct else _SECONDS_FOR_A_WARNING)
+        with ExitStack() as stack:
+            stack.enter_context(inquiry.finishing("checking that the plan is direct"))
+            if not self.is_direct:
+                stack.enter_context(inquiry.backend.dispensable())
+                stack.enter_context(suppress(OutOfTimeError, LimitError))
+            known = rounds_of(deleted, self.rows, self.targets, budget, asks=False)
+            if not (asks and known.strays):
+                return known.strays
+            found = rounds_of(deleted, self.rows, self.targets, budget, asks=True)
+        for clause in clauses_against(deleted, found, self.rows) if self.is_direct else ():
+            self.clauses.add(clause)
+        return found.strays
+
+    @property
     def _knowledge(self) -> tuple[object, ...]:
         """All that a round can add to. A round that adds nothing would only be repeated."""
         faults = [
-            len(refinement.literals) for refinement in (self.target, *self.kept, *self.counted)
+            len(refinement.literals) for refinement in (*self.targets, *self.kept, *self.counted)
         ]
         return self.best, self.bound, len(self.clauses), faults
 
     def run(self, budget: Budget) -> None:
-        """Search until a proof or the time limit. `target` must have looked at the data first."""
-        size = sum(table.size for table in self.inquiry.view.tables)
+        """Search until a proof or the time limit. `targets` must have looked at the data first."""
         rounds, has_guessed, deleted = 0, False, RowIds()
         self.bound = 0, self.rows.least_cost
         while not self.is_proven and not (budget.expired and rounds):
             rounds += 1
-            if rounds == SIZES.lazy_rounds + size // SIZES.rows_for_a_lazy_round:
+            if rounds == SIZES.lazy_rounds + self.inquiry.size // SIZES.rows_for_a_lazy_round:
                 self._ground_everything()
             share = Budget(budget.remaining / (1 if self.best or has_guessed else 1.5))
             before = self._knowledge
@@ -140,7 +178,7 @@ class Search:
     def _proposal(self, budget: Budget, avoided: BoolArray | None = None) -> RowIds | None:
         """The best deletion as far as is known, which also raises the bound."""
         choices = self.rows.choices()
-        wiring, faults = choices.wiring, self.target.literals
+        wiring, faults = choices.wiring, self.faults
         required = [choices.required, self.clauses.wired(wiring), *(~w.literals for w in self.kept)]
         required.append(wiring.most_of(~faults, but=self.allowed))
         stages = [*_counting(self.counted), choices.cost, choices.directness]
@@ -176,7 +214,7 @@ class Search:
     def _rule_out(self, deleted: RowIds) -> None:
         """The view fails without these rows, as on a division by zero. Any row may be to blame."""
         rows = self.rows
-        for refinement in () if self.has_failed else (self.target, *self.kept):
+        for refinement in () if self.has_failed else (*self.targets, *self.kept):
             rows.add(refinement.finder.every_row().rows)
         is_read, self.has_failed = rows.gate > TRUE, True
         self.clauses.add(np.where(rows.mask(deleted), ~rows.gate, rows.gate)[is_read])
@@ -184,7 +222,7 @@ class Search:
     def _judge(self, deleted: RowIds) -> None:
         faults = self._faults(deleted)
         loss = sum(len(refinement.look(deleted)) for refinement in self.counted)
-        if len(faults):
+        if len(faults) or (self.is_direct and self.strays(deleted)):
             return
         harm = sum(len(w.look(deleted, _MOST_SIDE_EFFECTS)) for w in self._side_effects)
         mask = self.rows.mask(deleted)
@@ -196,44 +234,51 @@ class Search:
 
     def _faults(self, deleted: RowIds) -> IntArray:
         """The literals of the faults that rule a deletion out."""
-        faults = NOTHING
-        if not (self.is_met and self.is_met(deleted)):
-            faults = self.target.look(deleted)
-            if self.is_met and len(faults) <= self.allowed:
-                raise self.target.finder.not_deterministic()
-        return np.concatenate([faults, *(refinement.look(deleted) for refinement in self.kept)])
+        faults = []
+        for target in self.targets:
+            if not (target.is_met and target.is_met(deleted)):
+                faults.append(target.look(deleted))
+                if target.is_met and len(faults[-1]) <= self.allowed:
+                    raise target.finder.not_deterministic()
+        return np.concatenate([NOTHING, *faults, *(own.look(deleted) for own in self.kept)])
 
     def _ground_everything(self) -> None:
         """Ground all candidates, since each round may find only the next few, as under a LIMIT."""
-        if not (self.target.is_counted or self.target.finder.spec.picks or self._has_everything):
-            self._has_everything = True
-            with suppress(LimitError), self.inquiry.finishing("reading the whole lineage"):
-                self.target.add_every_candidate()
+        targets, self._has_everything = () if self._has_everything else self.targets, True
+        for target in targets:
+            if len(target.literals) and not (target.is_counted or target.finder.spec.picks):
+                with suppress(LimitError), self.inquiry.finishing("reading the whole lineage"):
+                    target.add_every_candidate()
 
     def _guess(self, deleted: RowIds, budget: Budget) -> None:
         """Delete all that the faults are made of until none is left, and then spare what it can."""
         rows, grace = self.rows, Budget(max(budget.seconds, 1))
+        deleted = {} if self.is_direct else deleted
         with self.inquiry.finishing("looking for any plan"):
-            while len(faults := self.target.look(deleted)) > self.allowed:
-                if grace.expired:  # so take what any fault could be made of
+            while sum(map(len, found := [t.look(deleted) for t in self.targets])) > self.allowed:
+                mask = rows.mask(deleted)
+                if self.is_direct:
+                    values = rows.values(rows.wiring.gates(), mask)
+                    more = parts_among(rows, self.targets, values, found) & (rows.gate > TRUE)
+                elif grace.expired:  # so take what any fault could be made of
                     self._ground_everything()
-                    faults = self.target.literals
-                gates, mask = rows.wiring.gates(), rows.mask(deleted)
-                is_behind = gates.behind(faults, through_unknowns=True)
-                more = (rows.gate > TRUE) & is_behind[np.maximum(rows.gate, TRUE)] & ~mask
-                if not (more := more & rows.taking(more)).any():
+                    more, mask = rows.mask(rows.behind(self.faults)), rows.mask(deleted)
+                else:
+                    more = rows.mask(rows.behind(np.concatenate(found)))
+                if not (more := more & ~mask & rows.taking(more & ~mask)).any():
                     return
                 level = rows.level()
                 nearest = max(level[more].min(), WITNESS if grace.expired else SHOWN)
                 deleted = rows.rows(rows.taking(mask | (more & (level <= nearest))))
 
             def is_enough(fewer: BoolArray) -> bool:
-                return self.is_met(rows.rows(rows.closed(fewer))) if self.is_met else False
+                return self.is_met(rows.rows(rows.closed(fewer)))
 
             mask = rows.mask(deleted)
             fewer = by_halving(rows.hitting_set(), mask, rows.may_choose, is_enough, budget)
-            deleted = rows.rows(rows.closed(fewer))
-        self.offer(deleted)
+        self.offer(rows.rows(rows.closed(fewer)))
+        if self.is_direct and not self.best:  # a row that it has spared made way for others
+            self.offer(deleted)
 
 
 def _counting(refinements: Sequence[Refinement], *, breaks_ties: bool = False) -> list[Stage]:

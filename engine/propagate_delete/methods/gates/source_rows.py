@@ -20,7 +20,7 @@ from ...snapshot.keys import key_ranks
 from ...snapshot.row_index import RowIndex, gathered
 from ...solve.gates import Stage
 from ...sql.schema import RowIds, Table
-from ..answer import priced_cascade
+from ..answer import priced_cascade, undeletable
 
 SHOWN, WITNESS, INDIRECT = range(3)
 """How directly a source row bears on the target. `SHOWN`: it is part of a row that is targeted now.
@@ -35,20 +35,28 @@ class SourceRows:
 
     Attributes:
         gate: That choice. `~TRUE` for a protected row, and `TRUE` for one that no gate reads.
-        parts: Rows that targeted rows are made of, by their literals, each set with its level.
+        parts: Rows that targeted rows are made of, each set with its level.
+        protected: The tables of which the rules protect a row here.
         read: The rows that have a gate.
         functions: The aggregates in the circuit.
     """
 
     def __init__(
-        self, inquiry: Inquiry, *, tells_copies_apart: bool, among: RowIds | None = None
+        self,
+        inquiry: Inquiry,
+        *,
+        tells_copies_apart: bool,
+        among: RowIds | None = None,
+        counts: bool = False,
     ) -> None:
-        """`among` are the only rows that may be deleted, if given, and each costs 1."""
-        self._inquiry, self._tells_copies_apart, self._among = inquiry, tells_copies_apart, among
+        """`among` are the only rows that may be deleted, if given. If it `counts`, each costs 1."""
+        self._inquiry, self._tells_copies_apart = inquiry, tells_copies_apart
+        self._among, self._counts = among, counts
+        self.protected: set[Table] = set()
         self.wiring = Wiring()
         self.cascade = Cascade(RowIndex({}), NOTHING, NOTHING, NOTHING)
         self.gate = self.key_rank = NOTHING
-        self.parts: list[tuple[int, IntArray]] = []
+        self.parts: list[tuple[int, Table, IntArray]] = []
         self.functions: set[str] = set()
         self.read: RowIds = {}
 
@@ -73,9 +81,10 @@ class SourceRows:
             read = gathered([*read.items(), *((t, ids) for t, *pair in copies for ids in pair)])
         cascade = priced_cascade(inquiry, read)
         index = cascade.index
-        if (among := self._among) is not None:
-            own = (np.isin(ids, among.get(table, NOTHING)) for table, ids in index.ids.items())
-            cascade = replace(cascade, cost=np.where(np.concatenate(list(own)), 1, PROTECTED))
+        self.protected = {*undeletable(cascade)}
+        if self._among is not None:
+            cost = 1 if self._counts else cascade.cost
+            cascade = replace(cascade, cost=np.where(index.among(self._among), cost, PROTECTED))
         parents = np.concatenate([cascade.parents, *(index.numbers(t, a) for t, a, _ in copies)])
         children = np.concatenate([cascade.children, *(index.numbers(t, b) for t, _, b in copies)])
         gate = np.full(len(index), TRUE)
@@ -99,10 +108,25 @@ class SourceRows:
 
     def level(self) -> IntArray:
         """`SHOWN`, `WITNESS` or `INDIRECT` for each row."""
-        found = np.full(self.wiring.size, INDIRECT)
-        for level, literals in sorted(self.parts, key=lambda part: -part[0]):
-            found[~literals[literals < ~TRUE]] = level
-        return found[np.maximum(self.gate, TRUE)]
+        found = np.full(len(self.gate), INDIRECT)
+        for level, table, ids in sorted(self.parts, key=lambda part: -part[0]):
+            found[self.cascade.index.numbers(table, ids)] = level
+        return found
+
+    @property
+    def has_bystanders(self) -> bool:
+        """Whether a gate reads a row that no targeted row is known to be made of."""
+        return bool((self.mask(self.read) & ~self.with_ancestors(self.level() != INDIRECT)).any())
+
+    def with_ancestors(self, mask: BoolArray) -> BoolArray:
+        """These rows, and under `--only` those whose cascades take them."""
+        cascade, only = self.cascade, self._inquiry.rules.only
+        return descendants(mask, cascade.children, cascade.parents) if only else mask
+
+    def behind(self, literals: IntArray) -> RowIds:
+        """The rows that may be deleted, and that the gates of these literals read."""
+        is_behind = self.wiring.gates().behind(literals, through_unknowns=True)
+        return self.rows((self.gate > TRUE) & is_behind[np.maximum(self.gate, TRUE)])
 
     def detour(self) -> IntArray:
         """`level`, but 0 for a row that no gate reads, which can go only by a cascade."""
@@ -114,13 +138,6 @@ class SourceRows:
     def following(self, deleted: BoolArray) -> BoolArray:
         """The rows that reference one of these."""
         return marked(self.cascade.children[deleted[self.cascade.parents]], len(deleted))
-
-    def indirect(self, deleted: BoolArray) -> RowIds:
-        """Those of these rows that go neither as part of a targeted row nor by a cascade."""
-        is_direct = self.level() != INDIRECT
-        if self._inquiry.rules.only:
-            is_direct = descendants(is_direct, self.cascade.children, self.cascade.parents)
-        return self.rows(deleted & ~self.following(deleted) & ~is_direct)
 
     def mask(self, rows: RowIds) -> BoolArray:
         return self.cascade.index.mask(rows)

@@ -15,26 +15,24 @@ from .search import Search
 
 def wrongly_ruled_out(search: Search) -> RowIds | None:
     """A row that is cheaper than the plan, and that would do though the circuit says otherwise."""
-    inquiry, rows, target = search.inquiry, search.rows, search.target
-    is_small = sum(table.size for table in inquiry.view.tables) <= SIZES.rows_for_spot_checks
+    inquiry, rows, faults = search.inquiry, search.rows, search.faults
+    is_small = inquiry.size <= SIZES.rows_for_spot_checks
     # An expression that fails on a trial would abort a transaction of the caller's.
-    if not (is_small and search.is_proven and search.is_met and inquiry.backend.can_interrupt):
+    if not (is_small and search.is_proven and inquiry.backend.can_interrupt):
         return None
     least = search.best.objective[1] if search.best else np.inf
     cheaper = np.flatnonzero((rows.gate > TRUE) & rows.may_choose & (rows.cascade.cost < least))
     if not 0 < len(cheaper) <= SIZES.spot_checks:
         return None
     gates = rows.wiring.gates()
-    exact = target.literals[~rows.wiring.is_doubtful(target.literals)]
+    exact = faults[~rows.wiring.is_doubtful(faults)]
     for row in cheaper[:, None]:
         deleted = rows.closed(marked(row, len(rows.gate)))
         if rows.values(gates, deleted)[exact].sum() > search.allowed:
             ids = rows.rows(deleted)
             with inquiry.finishing("checking the proof"), inquiry.backend.dispensable():
                 # The circuit settles ties in one way, and so must the view that contradicts it.
-                if (
-                    search.is_met(ids)
-                    and len(target.finder.keys(target.faults, ids)) <= search.allowed
-                ):
+                left = (len(own.finder.keys(own.faults, ids)) for own in search.targets)
+                if search.is_met(ids) and sum(left) <= search.allowed:
                     return ids
     return None

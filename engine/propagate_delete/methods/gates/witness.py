@@ -6,6 +6,7 @@ rows that it lacks.
 """
 
 from dataclasses import replace
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -16,17 +17,20 @@ from ...base.errors import DatabaseError
 from ...base.graphs import descendants
 from ...base.immutable import immutable
 from ...base.sizes import SIZES
+from ...forms.gates import TRUE
 from ...forms.matrix import HittingSet
-from ...lineage.gates import CounterexampleFinder, Counterexamples, Grounded
+from ...forms.wiring import Wiring
+from ...lineage.gates import CounterexampleFinder, Counterexamples, Grounded, Lines
+from ...lineage.gates.parts import strangers
 from ...plan.showing import Showing
 from ...snapshot.inquiry import Inquiry
 from ...snapshot.needs import Needs
 from ...solve.keeping import Keeping, Kept
 from ...solve.minimal import by_halving
 from ...solve.solution import strongest
-from ...sql.schema import Table
 from ..answer import NoWitness, not_confirmed
 from ..witness import ConfirmedRows, WitnessProblem
+from .direct import require_parts
 from .refinement import LearnedClauses
 
 # For leaving out protected rows, which changes no cost and needs no proof.
@@ -42,18 +46,21 @@ def by_gates(problem: WitnessProblem) -> ConfirmedRows:
         grounded = finder.grounded(Counterexamples("shown"), {})
         if not grounded.root.size:
             raise NoWitness
+        if problem.is_direct:
+            require_parts([finder])
         needs = problem.needs(grounded.rows)
         showing = replace(showing, orders=finder.tie_orders)
         if showing.orders and len(showing.missing(needs.index.ids)):
             raise finder.not_deterministic()
-    search = _WitnessLoop(inquiry, showing, grounded, needs)
+    search = _WitnessLoop(inquiry, showing, grounded, needs, problem.is_direct)
     is_protected = needs.is_protected
     kept = search.cheapest(np.ones_like(is_protected), ~is_protected, inquiry.budget)
     if is_protected.any():
         search = replace(search, needs=replace(needs, cost=is_protected.astype(np.int64)))
         fewer = search.cheapest(kept.rows, is_protected, Budget(_SECONDS_FOR_PROTECTED_ROWS))
         kept = replace(kept, rows=fewer.rows)
-    return ConfirmedRows(needs, kept, needs.index.all_numbers(grounded.rows), grounded.root.size)
+    read = needs.index.all_numbers(grounded.rows)
+    return ConfirmedRows(needs, kept, read, grounded.root.size, search.has_strangers(kept.rows))
 
 
 @immutable
@@ -62,19 +69,32 @@ class _WitnessLoop:
     showing: Showing
     grounded: Grounded
     needs: Needs
+    is_direct: bool
+
+    @cached_property
+    def _now(self) -> Lines:
+        return self.grounded.wired(Wiring(), lambda _, ids: np.full_like(ids, TRUE))
+
+    def has_strangers(self, rows: BoolArray) -> bool:
+        """Whether on these rows a targeted row is made of others than it is now."""
+        keeping = Keeping(self.needs, np.zeros_like(rows), rows)
+        literals, wiring = strangers(self._wired(keeping), self._now), keeping.wiring
+        values = keeping.values(wiring.gates(), rows)
+        return bool(values[literals[~wiring.is_doubtful(literals)]].any())
+
+    def _wired(self, keeping: Keeping) -> Lines:
+        numbers = self.needs.index.numbers
+        return self.grounded.wired(keeping.wiring, lambda t, ids: keeping.literals[numbers(t, ids)])
 
     def cheapest(self, start: BoolArray, is_open: BoolArray, budget: Budget) -> Kept:
         """Rows that the database has confirmed. They differ from `start` only in open ones."""
-        needs, keeping, clauses = self.needs, Keeping(self.needs, is_open, start), LearnedClauses()
-
-        def stays(table: Table, ids: IntArray) -> IntArray:
-            return keeping.literals[needs.index.numbers(table, ids)]
-
-        shown = self.grounded.wired(keeping.wiring, stays).presence
+        keeping, clauses = Keeping(self.needs, is_open, start), LearnedClauses()
+        shown = (lines := self._wired(keeping)).presence
+        banned = strangers(lines, self._now) if self.is_direct else NOTHING
         gates, best, is_confirmed = keeping.wiring.gates(), Kept(start, 0, "reduction"), False
         for rounds in count(1):
             wiring, share = keeping.wiring.fork(), Budget(budget.remaining * 0.8)
-            required = np.append(shown, clauses.wired(wiring))
+            required = np.concatenate([shown, ~banned, clauses.wired(wiring)])
             with self.inquiry.solving():
                 rows, found = keeping.cheapest(wiring, required, best.rows, share)
             best = Kept(
@@ -112,7 +132,8 @@ class _WitnessLoop:
         return int(self.needs.cost[rows].sum())
 
     def _is_enough(self, rows: BoolArray) -> bool:
-        return (missing := self._missing(rows)) is not None and not len(missing)
+        is_shown = (missing := self._missing(rows)) is not None and not len(missing)
+        return is_shown and not (self.is_direct and self.has_strangers(rows))
 
     def _missing(self, rows: BoolArray) -> IntArray | None:
         """None if the view fails on these rows, as on a division by zero."""

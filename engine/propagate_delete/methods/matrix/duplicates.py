@@ -32,7 +32,7 @@ def expendability(
         rank[index.numbers(table, ids)] = key_ranks(inquiry.backend, table, ids)
     is_shown = np.zeros(len(rank), dtype=bool)
     for number, (_, aliases) in enumerate(listed):
-        columns = [i for i, alias in enumerate(aliases) if alias in inquiry.view.shown_aliases]
+        columns = [i for i, alias in enumerate(aliases) if alias in inquiry.shown_aliases]
         is_shown |= marked(matrix[witnesses.query == number][:, columns], len(rank))
     rank[is_shown] += rank.max() + 1
     return rank
@@ -81,7 +81,7 @@ def _staying(
     may_stay = worth == dearest[group_of]
 
     # A group's greatest value is never the lesser of two, and its least never the greater.
-    shown, aliases = inquiry.view.shown_aliases, [a.alias for a in comparison.joiner.query.atoms]
+    shown, aliases = inquiry.shown_aliases, [a.alias for a in comparison.joiner.query.atoms]
     is_new = np.diff(group_of) != 0
     is_shown = np.zeros_like(may_stay)
     for alias in shown.intersection(aliases):

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
-from itertools import dropwhile, pairwise
+from itertools import compress, dropwhile, pairwise
+from typing import cast
 
 from sqlglot import exp
 from sqlglot.tokenizer_core import Token, TokenType
@@ -29,6 +30,8 @@ _OTHER_STARTS = {
 
 _CHANGES = (exp.Insert, exp.Update, exp.Delete, exp.Merge)
 
+_TO_PLAN = "To plan a DELETE, end the text in it, and use the command plan with no other target."
+
 # The ends of the WITH clauses that may follow a view's query, and do not change its rows.
 _VIEW_ENDINGS = {"CHECK OPTION", "WITH DATA", "NO DATA"}
 
@@ -50,17 +53,52 @@ class Definition:
 
 
 @immutable
+class Delete:
+    """A DELETE that is to be planned. `rows` is the query that `deletes` has made of it.
+
+    Attributes:
+        name: What a summary calls it, after its table or view.
+        place, condition: Where it stands, and what follows its WHERE, for messages.
+    """
+
+    rows: Definition
+    name: str
+    place: str
+    condition: str
+
+    @property
+    def table(self) -> exp.Table:
+        table: exp.Table = self.rows.query.args["from_"].this
+        return table
+
+    def all_rows(self, dialect: str) -> Definition:
+        return all_rows_of(cast(list[exp.Identifier], self.table.parts), dialect).definitions[0]
+
+
+@immutable
 class ViewFile:
     """The views of a file.
 
     Attributes:
         setup: In the database's dialect, the statements that make the file's own tables.
         written_in: Its dialect, if the user has named none and the text leaves no doubt.
+        deletes: Its statements that are the question, if it was read for one.
     """
 
     definitions: tuple[Definition, ...]
     setup: tuple[str, ...]
     written_in: str | None = None
+    deletes: tuple[Delete, ...] = ()
+
+    def deletes_on(self, name: str | None, origin: str) -> tuple[Delete, ...]:
+        """Its DELETEs; or with a `name`, those that have it or are on a table or view that has."""
+        if name is None or not self.deletes:
+            return self.deletes
+        names = [(own.name.lower(), own.table.name.lower()) for own in self.deletes]
+        if found := tuple(compress(self.deletes, (name.lower() in own for own in names))):
+            return found
+        hint = did_you_mean(name, (own.name for own in self.deletes))
+        raise InputError(f"{origin} has no DELETE FROM {name}.{hint}")
 
     def meant(self, name: str | None, origin: str) -> Definition:
         """The view called `name`, or else the last view or query."""
@@ -99,6 +137,8 @@ def read_view_file(
         file = split(rewritten)
     if len(file) == 1 and (name := _bare_name(text, file[0].tokens, written_in)):
         return all_rows_of(name, backend.dialect)
+    if file and all(statement.outline.startswith("DELETE ") for statement in file):
+        raise InputError(f"{origin} holds no view, and its DELETE is not run. {_TO_PLAN}")
     if may_set_up:
         return _with_setup(file, written_in, backend, origin)
     return ViewFile(tuple(_of_a_schema(file, written_in, backend, origin)), ())
@@ -186,6 +226,8 @@ def _not_run(origin: str, line: int, text: str) -> InputError:
         f"{origin}, line {line}: {excerpt(' '.join(text[:200].split()))} is neither a query nor "
         "CREATE VIEW, and could change what the view reads. Nothing is ever run on your "
         "database; remove it, or leave out --db to run the file in memory."
+        + f" {_TO_PLAN}"
+        * (text[:6].upper() == "DELETE")
     )
 
 

@@ -99,19 +99,39 @@ class Resolver:
             self._opened |= stored
 
     def expression(
-        self, text: str, fields: Sequence[Field], source: exp.Expr, origin: str
+        self,
+        written: str | exp.Expr,
+        fields: Sequence[Field],
+        source: exp.Expr,
+        origin: str,
+        within: exp.Expr | None = None,
     ) -> exp.Expr:
-        """An option's expression over the `fields` of `source`."""
+        """An expression over the `fields` of `source`: an option's, or one `within` a statement."""
+        backend, context, node = self._backend, Context(), written
         self._references, self._opened = 0, set()
         self._types.learn_items([source])
-        node = parse(text, self._backend.dialect, origin)
-        if isinstance(node, exp.Alias) or not isinstance(node, exp.Condition | exp.Subquery):
-            raise InputError(f"{origin} is not an expression: {text}")
-        node = screened(node, self._backend, self._kinds)
-        value = self._names(Context()).expression(node, Scope(fields))
+        if isinstance(node, str):
+            node = parse(node, backend.dialect, origin)
+            if isinstance(node, exp.Alias) or not isinstance(node, exp.Condition | exp.Subquery):
+                raise InputError(f"{origin} is not an expression: {written}")
+        if within:
+            original = Original(within.meta[SOURCE], False, id_names_in(within, backend))
+            clause = (ctes := within.args.get("with_")) and screened(ctes, backend, self._kinds)
+            context = self._with_ctes(clause, Context(original=original))
+        node = screened(node, backend, self._kinds)
+        value = self._names(context).expression(node, Scope(fields))
         refuse_volatile(value, origin)
         add_fences(value)
         return value
+
+    def relation(
+        self, node: exp.Table, context: Context | None = None
+    ) -> Table | StoredView | Definition | None:
+        """What a name in FROM means, if it is no CTE."""
+        path, context = tuple(map(self._key, node.parts)), context or Context()
+        found = self._find(path, context)
+        is_foreign = found is None and path[:-1] == (self._foreign_schema,)
+        return self._find(path[1:], context) if is_foreign else found
 
     def fields_of(self, table: Table, alias: str, qualifier: Sequence[str] = ()) -> list[Field]:
         fold = self._backend.fold
@@ -356,9 +376,7 @@ class Resolver:
                 return cte.read(self.new_alias())
             return self._derived(self._cte(cte, context), path)
 
-        found = self._find(path, context)
-        if found is None and path[:-1] == (self._foreign_schema,):
-            found = self._find(path[1:], context)
+        found = self.relation(node, context)
         if isinstance(found, Table) and found.definition and found in self._opened:
             source = self._stored(node, found.definition, context)
             source.items[0].meta[MATERIALIZED] = found

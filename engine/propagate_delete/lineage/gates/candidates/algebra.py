@@ -12,7 +12,7 @@ from ....backends.base import Backend
 from ....query.column_types import ColumnTypes
 from ....query.normal_form import ColumnName, free_columns, substituted
 from ....sql.schema import Column
-from .terms import Relation, alike, exists, is_static, provided
+from .terms import MADE_OF, Relation, alike, exists, is_static, provided
 from .windows import row_number
 
 
@@ -184,10 +184,6 @@ class Algebra:
         return lambda rows: rows.selecting(
             converted(value, *pair) for value, pair in zip(rows.head, pairs, strict=True)
         )
-
-
-MADE_OF = "made of"
-"""In the `meta` of a fold: its members are what the row is made of, and no mere condition."""
 
 
 def made_of(members: Relation) -> exp.Expr:

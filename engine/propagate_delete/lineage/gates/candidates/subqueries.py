@@ -1,6 +1,7 @@
 """IN, ANY, ALL and scalar subqueries as folds, with SQL's three truth values."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from sqlglot import exp
 
@@ -44,7 +45,7 @@ def only_value(rows: Relation, traits: Dialect, *, takes_any: bool) -> exp.Expr:
     """The value of a scalar subquery. An aggregate with no GROUP BY needs no bag for that."""
     if rows.items:
         return fold("only", rows, rows.head[0], takes_any=takes_any)
-    conditions = [test for test in (*rows.tests, *rows.presence) if not is_always_true(test)]
+    conditions = [*rows.tests, *rows.presence]
     value = as_subquery(rows.head[0], traits)
     return sql.enclosed(provided(sql.all_of(conditions), value) if conditions else value)
 
@@ -65,5 +66,16 @@ def takes_any_row(backend: Backend) -> bool:
     return not is_strict
 
 
-def is_always_true(test: exp.Expr) -> bool:
-    return exp.true() in sql.operands(exp.Or, test)
+def as_threshold(rows: Relation) -> Relation:
+    """`rows`, for a query that compares with them or joins them.
+
+    An aggregate with no GROUP BY has its one row whatever is deleted, so that query is not made of
+    its members.
+    """
+    if rows.items:
+        return rows
+    tests, presence = (
+        tuple(test for test in own if exp.true() not in sql.operands(exp.Or, test))
+        for own in (rows.tests, rows.presence)
+    )
+    return replace(rows, tests=tests, presence=presence)

@@ -106,6 +106,10 @@ UNSHOWN = "unshown"
 """In the `meta` of `Stays`: the view shows another row of that table, and only joins this one."""
 
 
+MADE_OF = "made of"
+"""In the `meta` of a fold: its members are what the row is made of, and no mere condition."""
+
+
 class Follows(Term):
     """Whether the fact with this number can be derived by the `RecursionRules` of its `payload`."""
 

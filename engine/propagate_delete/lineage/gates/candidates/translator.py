@@ -36,7 +36,7 @@ from .algebra import Algebra
 from .grouping import extreme_of, grouped, is_grouped
 from .ordering import as_sorted, sort_keys, within_limit
 from .recursions import recursive_rows
-from .subqueries import OPPOSITE, for_all, for_any, only_value, takes_any_row
+from .subqueries import OPPOSITE, as_threshold, for_all, for_any, only_value, takes_any_row
 from .terms import UNSHOWN, Inexact, Relation, Stays, exists, fold, hidden, is_static, outer, term
 from .windows import row_number, window_value
 
@@ -127,12 +127,12 @@ class CandidateTranslator:
         self, node: exp.Expr, query: exp.Expr, scope: Scope, outer: Relation | None
     ) -> exp.Expr:
         if isinstance(node, exp.Exists):
-            return exists(self.relation(query, scope, as_set=True))
+            return exists(as_threshold(self.relation(query, scope, as_set=True)))
         if isinstance(node, exp.Subquery) and len(outputs(query)) == 1:
             traits, one = self._backend.traits, exp.Limit(expression=sql.number(1))
             if traits.subquery_takes_first_row and query.args.get("order"):
                 query = with_args(query, limit=query.args.get("limit") or one)
-            rows = self.relation(query, scope, as_set=False)
+            rows = as_threshold(self.relation(query, scope, as_set=False))
             may_be_several = bool(rows.items) and query.args.get("limit") != one
             takes_any = may_be_several and takes_any_row(self._backend)
             return only_value(rows, traits, takes_any=takes_any)
@@ -147,7 +147,7 @@ class CandidateTranslator:
         if self._types.may_round(written, query):
             raise Inexact
         leads = is_equality and self._is_like_its_members(written[0], query)
-        rows = self.relation(query, scope, as_set=True, leads=leads)
+        rows = as_threshold(self.relation(query, scope, as_set=True, leads=leads))
         left = [self.expression(value, scope, outer) for value in written]
         return (for_all if is_all else for_any)(left, operator, rows)
 
@@ -280,6 +280,7 @@ class CandidateTranslator:
         for source, join in zip(sources(select), joins, strict=False):
             is_filter = join is not None and join.kind in ("SEMI", "ANTI")
             right = self._source(source, scope, as_set=as_set or is_filter)
+            right = as_threshold(right) if joins[1:] else right
             own = [name for name in _columns_read(select) if name[0] == source.alias]
             is_derived = isinstance(source, exp.Subquery) and not row_function_of(source)
             listed = source.this.named_selects if is_derived else ()
