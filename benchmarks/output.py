@@ -46,9 +46,8 @@ def reading(file: Path, repeats: int) -> Measurement:
 def writing(file: Path, output: Path, repeats: int) -> Measurement:
     """Time the writing of a finished plan's files, with their checks."""
     from propagate_delete import connect
-    from propagate_delete.apply.output import write_output
 
     with connect(data=[file]) as db:
         plan = db.view("FROM orders WHERE status = 'void'").resilience(side_effects=False)
-        timed = measure(lambda _: write_output(db._backend, plan.script, output), repeats)
+        timed = measure(lambda _: plan.write_files(output), repeats)
     return replace(timed, answer=Answer({}))

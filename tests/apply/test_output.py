@@ -10,6 +10,7 @@ import signal
 import threading
 from datetime import date, datetime
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -18,7 +19,6 @@ import pyarrow.parquet as pq
 import pytest
 
 from propagate_delete import InputError, connect
-from propagate_delete.apply.output import check_output, write_output
 from propagate_delete.base.sizes import SIZES
 from propagate_delete.inputs.splicing import SplitFile
 
@@ -30,11 +30,12 @@ ORPHANING = {"references": ["child(up) -> t(id) on delete set null"], "only": ["
 def cleaned(data, view=SECOND, output="out", *, source=None, encoding=None, then=None, **rules):
     """Empty the view and write the files. `then` runs between planning and writing."""
     with connect(source, data=data, encoding=encoding) as db:
-        check_output(db._backend, output)
-        plan = db.view(view, **rules).resilience(side_effects=False)
-        if then:
-            then()
-        return write_output(db._backend, plan.script, output)
+        ask = partial(db.view(view, **rules).resilience, side_effects=False)
+        if not then:
+            return ask(output=output).written
+        plan = ask()
+        then()
+        return plan.write_files(output)
 
 
 @pytest.fixture(autouse=True)
@@ -477,7 +478,7 @@ def test_the_connection_must_still_be_open():
     with connect(data=[saved("t.csv")]) as db:
         plan = db.view(SECOND).resilience()
     with pytest.raises(InputError, match="closed"):
-        write_output(db._backend, plan.script, "out")
+        plan.write_files("out")
     assert not Path("out").exists()
 
 

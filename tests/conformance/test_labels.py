@@ -208,8 +208,9 @@ def test_cascades_and_detached_rows_stand_beside_the_side_effects(engine):
         view = db.view("SELECT username FROM auth_user", references=keys)
         alice, bob = view.plan(("alice",)), view.plan(("bob",))
     beyond = "2 more rows go by cascade; 1 row loses a reference"
-    lines = f"Side effects: no other view row goes.\nSide effects in the tables: {beyond}.\n"
-    assert lines in plan_summary(alice)
+    assert f"Side effects in the tables: {beyond}.\n" in plan_summary(alice)
+    assert "none" not in plan_summary(alice)
+    assert "Side effects: none." in plan_summary(bob)
     [tiles] = having(tree(alice.to_html()), "pd-tiles")
     assert text(tiles).endswith(f"0 other view rows lost Side effects in the tables 3 {beyond}")
     assert "(id=3, username='bob')" in plan_summary(bob)

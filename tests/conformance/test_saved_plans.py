@@ -132,8 +132,8 @@ def test_another_layout_is_no_edit(engine, saved):
 
 
 def test_a_newer_format_or_another_file(engine, saved):
-    saved.write_text(saved.read_text().replace('"version": 1', '"version": 2'))
-    refused(engine, saved, InputError, "version 2")
+    saved.write_text(saved.read_text().replace('"version": 1', '"version": 3'))
+    refused(engine, saved, InputError, "version 3")
     for text in ("", "[]", '{"cost": 1}', "DELETE FROM person"):
         saved.write_text(text)
         refused(engine, saved, InputError, "not a saved plan")

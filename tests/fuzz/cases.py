@@ -25,6 +25,8 @@ class Case:
     rules: The keywords of `Database.view`.
     tuples, options: The arguments of the question. Other views are `Query` objects here.
     stored: The views that are made in the database, by name.
+    as_delete: The view and `where` are given as a DELETE statement.
+    also: The rows of a table that a second statement deletes, such as `ta: v > 1`.
     sides: For each of the two answers, the size thresholds that are lowered.
     """
 
@@ -37,12 +39,26 @@ class Case:
     options: dict = field(default_factory=dict)
     stored: dict = field(default_factory=dict)
     sides: list = field(default_factory=list)
+    as_delete: bool = False
+    also: str = ""
 
     @property
     def keywords(self):
         """The options as the product takes them."""
         others = {n: [q.sql for q in own] for n, own in self.options.items() if type(own) is list}
-        return self.options | others
+        keywords = self.options | others
+        if self.as_delete:
+            keywords = {"direct": False} | keywords | self.rules
+            keywords.pop("where", None)
+        return keywords
+
+    @property
+    def sql(self):
+        if not self.as_delete:
+            return self.view.sql
+        where = f" WHERE {self.options['where']}" if "where" in self.options else ""
+        second = self.also and f"; DELETE FROM {self.also.replace(':', ' WHERE', 1)}"
+        return f"CREATE VIEW asked AS {self.view.sql}; DELETE FROM asked{where}{second}"
 
     def statements(self, **how):
         made = [statement for table in self.tables for statement in table.statements(**how)]
@@ -82,6 +98,7 @@ class Cases:
             self.objective(case, len(set(map(repr, rows))))
         self.further_options(case)
         self.wrap(case)
+        self.statement(case)
         case.stored = grammar.stored
         return case
 
@@ -193,6 +210,22 @@ class Cases:
         elif how == "volatile column":
             case.view = replace(view, sql=f"SELECT *, random() AS noise FROM ({view.sql}) shown")
             case.tuples = [(*row, ANY) for row in case.tuples]
+
+    @part
+    def statement(self, case):
+        choose, options = self.choose, case.options
+        deletes = case.question in ("plan", "resilience")
+        if (deletes or case.question == "witness") and choose.chance(0.15):
+            options["direct"] = True
+        if deletes and choose.chance(0.05):
+            options["check"] = True
+        case.as_delete = deletes and not case.tuples and choose.chance(0.4)
+        if (
+            case.as_delete
+            and options.keys().isdisjoint(("until", "at_least"))
+            and choose.chance(0.5)
+        ):
+            case.also = self.rows(choose.pick(self.tables))
 
 
 def _g_decides_v(table):

@@ -2,8 +2,10 @@
 
 import traceback
 from collections import Counter
+from functools import partial
 
 from propagate_delete import (
+    CheckFailedError,
     DatabaseError,
     InputError,
     NoPlanError,
@@ -11,7 +13,7 @@ from propagate_delete import (
     OutOfTimeError,
     connect,
 )
-from tests.fuzz.oracle import Oracle, Row
+from tests.fuzz.oracle import NOTHING, Oracle, Row
 from tests.fuzz.sizes import lowered
 from tests.fuzz.views import Skipped
 from tests.fuzz.whims import is_whim
@@ -70,16 +72,15 @@ class _Comparison:
     def __init__(self, case, engine, oracle):
         self.case, self.engine, self.oracle = case, engine, oracle
         self._is_loaded = self._has_answered = False
-        self._view, self._deleted_by = None, {}
+        self._ask, self._deleted_by = None, {}
 
     def check(self):
         case, oracle = self.case, self.oracle
         self._load()
         try:
-            if self._view is None:
-                self._view = connect(self.engine.product).view(case.view.sql, **case.rules)
-            ask = getattr(self._view, case.question)
-            answer = ask(*case.tuples, **case.keywords, time_limit=_SECONDS)
+            if self._ask is None:
+                self._ask = self._question(connect(self.engine.product))
+            answer = self._ask(*case.tuples, **case.keywords, time_limit=_SECONDS)
             answer.to_dict()
             if case.question in ("plan", "resilience"):
                 self._effects = answer.side_effects()
@@ -89,6 +90,9 @@ class _Comparison:
         except OutOfTimeError as error:
             raise Refused(str(error)) from None
         except NoPlanError as error:
+            is_refusal = isinstance(error, CheckFailedError) and "No plan exists" not in str(error)
+            if is_refusal:
+                raise Refused(str(error)) from None
             self._check_no_plan(error)
         except DatabaseError as error:
             for deleted in oracle.subsets(oracle.price):
@@ -107,6 +111,12 @@ class _Comparison:
             self._has_answered = True
             getattr(self, f"_check_{case.question}")(answer)
 
+    def _question(self, db):
+        case = self.case
+        if case.as_delete:
+            return partial(db.plan, case.sql)
+        return getattr(db.view(case.sql, **case.rules), case.question)
+
     def _load(self, **how):
         if how or not self._is_loaded:
             self.engine.load(self.engine.product, self.case.settings, self.case.statements(**how))
@@ -119,7 +129,7 @@ class _Comparison:
     def _check_no_plan(self, error):
         if self.case.question not in ("plan", "resilience"):
             raise Disagreement("no answer", str(error))
-        if (best := self.oracle.best_plan) is not None:
+        if (best := self.oracle.best_plan) is not None and "--no-direct" not in str(error):
             raise Disagreement("no plan", f"{_listed(best)} is one. The product says: {error}")
 
     def _check_plan(self, plan):
@@ -128,24 +138,30 @@ class _Comparison:
         said = f"it deletes {_listed(deleted)}"
         if not oracle.allows(deleted):
             raise Disagreement("the plan breaks a rule", said)
+        if plan.at_least and not deleted and not oracle.targeted():
+            return  # To a DELETE and to a check, it is no error that no row matches.
         if not oracle.reaches(deleted, detaching=True):
             raise Disagreement("the plan does not work", said)
         _expect("cost of the statements", plan.cost, oracle.cost(deleted))
-        best = oracle.best_plan
-        if best is None:
+        if plan.matched is not None:
+            _expect("rows that match", any(plan.matched.values()), not oracle.reaches(NOTHING))
+        if (best := oracle.best_plan) is None:
             raise Disagreement("the plan counts on SET NULL", said)
+        # What a row of any view is made of is not known here, so a direct plan may cost more.
+        is_least = plan.optimal and not (plan.direct and plan.route[-1:] == (("gates", None),))
+        bound = plan.lower_bound if is_least or not plan.direct else None
         try:
             if "spare" in options or options.get("minimize") == "view":
                 damage, least = oracle.damage(deleted), oracle.damage(best)
-                _expect_least("damage", damage, least, plan.optimal, plan.lower_bound)
-                if plan.optimal:
+                _expect_least("damage", damage, least, is_least, bound)
+                if is_least:
                     _expect("cost", plan.cost, oracle.cost(best))
             else:
-                _expect_least("cost", plan.cost, oracle.cost(best), plan.optimal, plan.lower_bound)
+                _expect_least("cost", plan.cost, oracle.cost(best), is_least, bound)
         except Disagreement as found:
             found.args = (f"{found}; {said}, and the best is {_listed(best)}",)
             raise
-        for fewer in (deleted - {row} for row in deleted if plan.optimal):
+        for fewer in (deleted - {row} for row in deleted if is_least):
             is_plan = (
                 not oracle.cost(deleted - fewer) and oracle.allows(fewer) and oracle.reaches(fewer)
             )
@@ -198,7 +214,9 @@ class _Comparison:
 
     def _check_witness(self, answer):
         least = self.oracle.witness_cost()
-        _expect_least("witness", answer.cost, least, answer.optimal, answer.lower_bound)
+        may_cost_more = self.case.options.get("direct") and answer.route[-1:] == (("gates", None),)
+        proof = (False, None) if may_cost_more else (answer.optimal, answer.lower_bound)
+        _expect_least("witness", answer.cost, least, *proof)
         kept = self._inserted(answer.sql())
         if not self.oracle.shows_target(kept | self.oracle.given):
             raise Disagreement("the witness does not work", f"it inserts {_listed(kept)}")

@@ -54,6 +54,7 @@ class Oracle:
         self.seen, self._folds = {}, {}
         for table in case.tables:
             self._read(table)
+        self._also = self.named(case.also) - self.marked if case.also else set()
         # A subquery in `where` reads the data as it is now, so it gets tables of its own.
         for name in self.tables_in(self.options.get("where", "")):
             made = self.tables[name].statements(foreign_keys=False, name=f"{name}_now")
@@ -245,6 +246,7 @@ class Oracle:
         left = self.targeted(deleted, **how)
         count = self.options.get("at_least")
         is_reached = len(self.targeted() - left) >= count if count else not left
+        is_reached = is_reached and self._also <= deleted
         return is_reached and not any(self.lost(deleted, v) for v in self.options.get("keep", ()))
 
     def side_effects(self, deleted, **how):

@@ -10,6 +10,9 @@ def script(case, engine, lowered=(), heading=""):
     settings = [text.format(value) for text, value in case.settings.items()]
     arguments = [f"({', '.join(map(_python, row))},)" for row in case.tuples]
     arguments += _keywords(case.keywords)
+    view = f"view({', '.join(['sql', *_keywords(case.rules)])})"
+    call = f"{view}.{case.question}({', '.join(arguments)})"
+    call = f"plan(sql, {', '.join(arguments)})" if case.as_delete else call
     run = "executescript" if engine.name == "sqlite" else "execute"
     lines = [
         *(f"# {line}" for text in heading.splitlines() for line in textwrap.wrap(text, 98)),
@@ -22,9 +25,8 @@ def script(case, engine, lowered=(), heading=""):
         f'connection.{run}("""',
         *(f"{statement};" for statement in [*settings, *case.statements()]),
         '""")',
-        f'sql = """{case.view.sql}"""',
-        f"view = connect(connection).view({', '.join(['sql', *_keywords(case.rules)])})",
-        f"print(view.{case.question}({', '.join(arguments)}).to_dict())",
+        f'sql = """{case.sql}"""',
+        f"print(connect(connection).{call}.to_dict())",
     ]
     return "\n".join(lines) + "\n"
 

@@ -1,5 +1,6 @@
 """A DELETE statement as a view and a target: all rows of what it names, and its condition."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,7 +9,8 @@ import numpy as np
 from sqlglot import exp
 
 from .. import sql
-from ..base.errors import InputError
+from ..backends.base import Backend
+from ..base.errors import DatabaseError, InputError
 from ..query.normal_form import frozen, set_apart, with_args
 from ..query.options import ROW, Options
 from ..query.parse.definitions import Definition, Delete
@@ -19,9 +21,11 @@ from ..query.target import Target
 from ..query.view import ViewQuery, view_query
 from ..snapshot.copies import is_among_last_copies, last_copies
 from ..snapshot.soft_deletes import Marker
-from ..sql.rendering import rendered
+from ..sql.rendering import rendered, spliced
 from ..sql.schema import StoredView, Table
 from .targets import refuse_volatile_in
+
+_SYNTAX_ERROR = re.compile(r"(?i)(near \S+ )?syntax error.*")
 
 
 def views_of(
@@ -48,6 +52,7 @@ def views_of(
 
 def target_of(delete: Delete, view: ViewQuery, options: Options) -> Target:
     select, found = delete.rows.query, _relation(delete, options)
+    _check_syntax(delete, options.backend)
     where, joins = select.args.get("where"), select.args.get("joins")
     text = f"the rows of {view.title}{' where ' * bool(where)}{delete.condition}"
     whole = Target(
@@ -73,6 +78,17 @@ def target_of(delete: Delete, view: ViewQuery, options: Options) -> Target:
     if isinstance(found, Table) and view.reads_row_ids:
         value = _on_last_copies(value, view, found)
     return replace(whole, where=value)
+
+
+def _check_syntax(delete: Delete, backend: Backend) -> None:
+    """Our parser passes over some slips, such as a stray comma. The database's has the last word."""
+    text, start, end = delete.rows.query.meta[SOURCE]
+    query = sql.select([], [spliced(f"({text[start:end]}) AS _written")])
+    try:
+        _ = backend.accepts(query) or backend.describe(query)
+    except DatabaseError as error:  # or it does not know the views of the file
+        if cause := _SYNTAX_ERROR.search(str(error)):
+            raise InputError(f"{delete.place}: {cause[0]}") from None
 
 
 def _relation(delete: Delete, options: Options) -> Table | StoredView | Definition | None:

@@ -135,7 +135,7 @@ def _request(
 
     def readers_of(tables: Collection[Table]) -> list[OtherView]:
         own = [delete.all_rows(backend.dialect) for delete in spec.deletes] or [spec.definition]
-        return other_views(backend, tables, spec.definitions, own)
+        return other_views(backend, tables, spec.definitions, *own)
 
     request = Request(
         goals,

@@ -105,7 +105,6 @@ DIRECT = _option(
     flag="--direct/--no-direct",
 )
 OBJECTIVE = (
-    DIRECT,
     _option(
         "minimize",
         Minimize,
@@ -121,6 +120,7 @@ OBJECTIVE = (
         "until", str, "PREDICATE", "Delete only until each targeted row is gone or meets this."
     ),
     _option("at_least", int, "K", "Remove at least K of the targeted rows, not all."),
+    DIRECT,
 )
 
 TIME_LIMIT = _option(

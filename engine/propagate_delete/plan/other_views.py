@@ -41,10 +41,7 @@ class OtherView:
 
 
 def other_views(
-    backend: Reader,
-    tables: Collection[Table],
-    definitions: Sequence[Definition],
-    own: Sequence[Definition],
+    backend: Reader, tables: Collection[Table], definitions: Sequence[Definition], *own: Definition
 ) -> list[OtherView]:
     """The views but the `own` that read any of `tables`, directly or through others, by name."""
     first, *rest = (_views_but(backend, tables, definitions, view) for view in own)

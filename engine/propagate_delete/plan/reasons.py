@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import sql
-from ..base.arrays import BoolArray, marked
+from ..base.arrays import NOTHING, BoolArray, marked
 from ..base.budget import Budget
 from ..base.graphs import descendants
 from ..base.sizes import SIZES
@@ -66,23 +66,39 @@ def needed_rows(
     )
     # A chosen row that bears on one goal alone, cascade and all, can go for no other reason.
     is_sure = plan.chosen & (np.sum([descendants(own, children, parents) for own in bears], 0) == 1)
-    needs, budget = bears.copy(), Budget(SIZES.seconds_for_reasons)
-    each = [*goals.with_queries()]
-    pending = deque((number, np.flatnonzero(own & ~is_sure)) for number, own in enumerate(bears))
-    while pending and not budget.expired:
-        number, rows = pending.popleft()
-        goal, queries = each[number]
-        if 1 < len(rows) <= SIZES.rows_tried_singly:
-            pending += ((number, row) for row in rows[:, None])
-            continue
-        with inquiry.backend.dispensable():  # the view may fail while these rows stay
-            rest = index.rows(np.flatnonzero(~marked(rows, len(index))))
-            if len(rows) and goal.is_met(rest, queries):
-                needs[number, rows] = False
-            elif len(rows) > 1:
-                pending += ((number, half) for half in np.array_split(rows, 2))
+    doubts = [(number, own & ~is_sure) for number, own in enumerate(bears)]
+    for number, goal in enumerate(goals.each if goals.flat is None else ()):
+        # Any row of its tables might make a new targeted row, if it stayed while the others went.
+        own = index.among({table: index.ids.get(table, NOTHING) for table in goal.view.tables})
+        doubts.append((number, own & ~bears[number]))
+    needs = _tried(inquiry, goals, index, bears, doubts)
     for source in (needs.copy(), bears):
         is_idle = plan.chosen & ~needs.any(axis=0)
         for own, found in zip(needs, source, strict=True) if is_idle.any() else ():
             own |= is_idle & descendants(found, children, parents)
     return np.array([descendants(own, parents, children) for own in needs])
+
+
+def _tried(
+    inquiry: Inquiry,
+    goals: Goals,
+    plan: RowIndex,
+    guesses: BoolArray,
+    doubts: Sequence[tuple[int, BoolArray]],
+) -> BoolArray:
+    """`guesses`, as far as there is time to have the database settle each goal's rows in doubt."""
+    needs, budget, each = guesses.copy(), Budget(SIZES.seconds_for_reasons), [*goals.with_queries()]
+    pending = deque((number, np.flatnonzero(rows)) for number, rows in doubts if rows.any())
+    while pending and not budget.expired:
+        number, rows = pending.popleft()
+        if 1 < len(rows) <= SIZES.rows_tried_singly:
+            pending += ((number, row) for row in rows[:, None])
+            continue
+        goal, queries = each[number]
+        with inquiry.backend.dispensable():  # the view may fail while these rows stay
+            is_met = goal.is_met(plan.rows(np.flatnonzero(~marked(rows, len(plan)))), queries)
+            if is_met or len(rows) == 1:
+                needs[number, rows] = not is_met
+            else:
+                pending += ((number, half) for half in np.array_split(rows, 2))
+    return needs

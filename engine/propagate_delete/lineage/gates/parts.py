@@ -22,7 +22,7 @@ IsThere: TypeAlias = Callable[[IntArray], BoolArray]
 """For some literals, whether each counts as true."""
 
 
-class Part(NamedTuple):
+class PartRows(NamedTuple):
     """Rows of a table. They are `joined` if the view shows other rows, which only need these."""
 
     table: Table
@@ -42,12 +42,12 @@ def may_be_there(literals: IntArray) -> BoolArray:
     return np.not_equal(literals, FALSE)
 
 
-def parts_of(lines: Lines, wanted: BoolArray, is_there: IsThere) -> Iterator[Part]:
+def parts_of(lines: Lines, wanted: BoolArray, is_there: IsThere) -> Iterator[PartRows]:
     for own, offered, joined in _layers(_Reached(lines, wanted, False), is_there):
         for node, holds in _positive_terms(own, offered, is_there):
             if isinstance(node, Stays):
                 ids = own.layer.row_ids(node.expressions[0], node.payload)[holds]
-                yield Part(node.payload, ids[ids != NO_ROW], joined or node.meta[UNSHOWN])
+                yield PartRows(node.payload, ids[ids != NO_ROW], joined or node.meta[UNSHOWN])
 
 
 def strangers(lines: Lines, now: Lines) -> IntArray:

@@ -10,7 +10,7 @@ from ...base.errors import LimitError
 from ...forms.gates import Gates, Kind, gate_of
 from ...forms.wiring import Wiring
 from ...lineage.gates import CounterexampleFinder, Counterexamples, Grounded, Lines
-from ...lineage.gates.parts import IsThere, Part, may_be_there, parts_of
+from ...lineage.gates.parts import IsThere, PartRows, may_be_there, parts_of
 from ...sql.schema import RowIds
 from .source_rows import SHOWN, WITNESS, SourceRows
 
@@ -124,7 +124,7 @@ class Refinement:
             self.present = found
         return found
 
-    def parts(self, values: IntArray, found: IntArray | None) -> Iterator[Part]:
+    def parts(self, values: IntArray, found: IntArray | None) -> Iterator[PartRows]:
         """What some faults are made of: those `found`, or else those that these `values` show."""
         is_there = self._is_there(values)
         for lines in self._lines:
