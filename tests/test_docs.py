@@ -11,6 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import duckdb
 import pytest
 from typer.main import get_command
 
@@ -71,6 +72,12 @@ def test_python_prints_what_the_page_shows(page, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_quotes_the_databases_refusal():
+    statement, refusal = re.search(r"```text\n(.*)\n(.*)\n", PAGES[0].read_text()).groups()
+    with duckdb.connect() as connection, pytest.raises(duckdb.Error, match=re.escape(refusal)):
+        connection.execute((ROOT / "sql/examples/view.sql").read_text()).execute(statement)
 
 
 def test_the_reference_gives_every_command_and_each_option_once():

@@ -134,6 +134,17 @@ def test_a_table_brings_its_cascades_and_an_undo(engine, tmp_path):
     assert contents(engine, ["person", "purchase"]) == before
 
 
+def test_rows_that_lose_their_parent_are_not_matched_anew(engine):
+    can_apply(engine)
+    action = " REFERENCES topic (id) ON DELETE SET NULL" * engine.has_actions
+    engine.run(f"CREATE TABLE topic (id INTEGER PRIMARY KEY, up INTEGER{action})")
+    engine.run("INSERT INTO topic VALUES (1, NULL), (2, 1), (3, 2)")
+    keys = [] if action else ["topic(up) -> topic(id) on delete set null"]
+    with connect(engine.source(), read_only=False) as db:
+        db.plan("DELETE FROM topic WHERE up IS NULL", references=keys).apply()
+    assert dict(engine.read("topic")) == {2: None, 3: 2}
+
+
 def test_several_statements_are_one_problem(engine):
     shop(engine)
     with connect(engine.source()) as db:

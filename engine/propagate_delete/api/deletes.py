@@ -81,7 +81,7 @@ def target_of(delete: Delete, view: ViewQuery, options: Options) -> Target:
 
 
 def _check_syntax(delete: Delete, backend: Backend) -> None:
-    """Our parser passes over some slips, such as a stray comma. The database's has the last word."""
+    """Our parser passes over some slips, such as a stray comma. The database's does not."""
     text, start, end = delete.rows.query.meta[SOURCE]
     query = sql.select([], [spliced(f"({text[start:end]}) AS _written")])
     try:

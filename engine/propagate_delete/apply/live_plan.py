@@ -12,6 +12,7 @@ from ..base.immutable import immutable
 from ..lineage.exactness import NotConjunctive
 from ..lineage.horn.recursion_limits import check_recursions_end
 from ..lineage.specification import Specification
+from ..plan.confirm import Goal
 from ..plan.goals import Goals, Queries
 from ..plan.outcome import outcome_of
 from ..plan.script import Script
@@ -93,9 +94,10 @@ class LivePlan:
                     check.before_deleting()
 
         def after() -> None:
-            with self._checking() as (_, goals):
-                for check, (_goal, queries) in zip(checks, goals.with_queries(), strict=True):
-                    check.after_deleting(queries)
+            with self._checking() as (inquiry, goals):
+                for check, (goal, queries) in zip(checks, goals.with_queries(), strict=True):
+                    if not _may_match_anew(inquiry, goal):
+                        check.after_deleting(queries)
 
         return apply_script(
             self.backend,
@@ -126,6 +128,14 @@ class LivePlan:
             if outage := outage_behind(error):
                 raise NotAppliedError(str(outage)) from error
             raise _stale(str(error).rstrip(".")) from error
+
+
+def _may_match_anew(inquiry: Inquiry, goal: Goal) -> bool:
+    """Whether SET NULL or SET DEFAULT could make more rows of a table meet a DELETE's test."""
+    tables = goal.view.tables if goal.on_a_table else ()
+    return any(
+        key.overwrites for t in tables for key in inquiry.rules.keys_from(inquiry.backend, t)
+    )
 
 
 def _stale(change: str) -> NotAppliedError:

@@ -29,14 +29,16 @@ def check_set_actions(
         UnsupportedSQLError: They could change the target or a `watched` view, or would fail.
     """
     backend, notes = goals.first.view.backend, []
+    # The database's own DELETE does not look at its table again either.
+    revivable = [goal for goal in goals.each if not goal.on_a_table]
     for key in keys:
         columns = ", ".join(key.overwritten_columns)
         action = f"ON DELETE {key.action.upper()} on {key.child.name}({columns})"
         if goals.flat is not None:  # which shows more exactly what can revive a target
-            branches = (b for goal in goals.each for b in goal.view.flattened(goal.rows.conditions))
+            branches = (b for goal in revivable for b in goal.view.flattened(goal.rows.conditions))
             may_revive = any(_could_gain_a_witness(branch, key) for branch in branches)
         else:
-            trees = (tree for goal in goals.each for tree in (goal.view.query, *goal.failing()))
+            trees = (tree for goal in revivable for tree in (goal.view.query, *goal.failing()))
             may_revive = any(_reads(tree, key) for tree in trees)
         if may_revive or any(_reads(view.query, key) for view in watched):
             trouble = "changes rows that this question depends on"

@@ -106,7 +106,8 @@ def note_on_idle_statements(
         ]
     if not idle or targets[0].until:
         return []
-    return [f"The DELETE matches no row of {' or '.join(idle)}."]
+    names = " or ".join(filter(None, [", ".join(idle[:-1]), idle[-1]]))
+    return [f"The DELETE matches no row of {names}."]
 
 
 def notes_on_triggers(backend: Backend, script: Script) -> list[str]:
