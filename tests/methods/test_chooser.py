@@ -112,6 +112,13 @@ def test_flow_is_refused_with_the_reason_and_leaves_no_trace(db, sql, reason):
     assert may_search() and may_shortcut()
 
 
+def test_flow_is_refused_if_it_cannot_cut_one_part_of_a_product(db):
+    view = db.view("SELECT 1 FROM r, s, s AS other WHERE s.b = other.a")
+    assert view.resilience().cost == 3
+    with pytest.raises(InputError, match="it joins s with itself"):
+        view.resilience(solver="flow")
+
+
 def test_cpsat_reaches_a_row_that_only_the_database_can_judge(db, monkeypatch):
     forbid(monkeypatch, gate_solver, "closed_forms", "best_of_all")
     view = db.view("SELECT a FROM r GROUP BY a HAVING median(b) > 0")

@@ -13,9 +13,9 @@ DELETION: tuple[Tactic[DeletionProblem, Answer | Impossible], ...] = (
     Tactic("independent branches", ALL, lambda p: p.is_union, "splitting.by_branches"),
     Tactic("independent parts", ALL, lambda p: p.is_product, "splitting.by_parts"),
     Tactic("sampled cut", FLOW, lambda p: p.has_layers, "network.sampled_cut.by_sampling"),
-    Tactic("network", FLOW, lambda p: p.is_plain, "network.cut.by_network"),
+    Tactic("network", FLOW, lambda p: p.is_indivisible, "network.cut.by_network"),
     Tactic("blocks", AUTO, lambda p: p.is_pair, "matrix.duplicates.by_blocks"),
-    Tactic("witness matrix", ALL, lambda p: p.is_plain, "matrix.least_cost.by_witnesses"),
+    Tactic("witness matrix", ALL, lambda p: p.is_indivisible, "matrix.least_cost.by_witnesses"),
     # The same under --at-least, --keep, --spare or --minimize view.
     Tactic("cheapest rows", FLOW, lambda p: p.is_quota, "network.cheapest_rows.by_cheapest_rows"),
     Tactic("least damage", ALL, lambda p: p.is_constrained, "matrix.least_damage.by_least_damage"),

@@ -84,6 +84,11 @@ class DeletionProblem(Problem):
         return is_query and (len(self.parts) > 1 or not self.listed[0][1])
 
     @property
+    def is_indivisible(self) -> bool:
+        """Whether it is plain, and no product. Each part of that has a strategy of its own."""
+        return self.is_plain and not self.is_product
+
+    @property
     def has_layers(self) -> bool:
         return bool(self.strategy and self.strategy.strata)
 
@@ -98,7 +103,7 @@ class DeletionProblem(Problem):
     @cached_property
     def strategy(self) -> Strategy | None:
         """How the problem's one query can be solved. None for any other kind of problem."""
-        if not self.is_plain or len(self.listed) != 1:
+        if not self.is_indivisible or len(self.listed) != 1:
             return None
         with self.inquiry.reading("looking for keys"):
             return resilience_strategy(self.inquiry, self.parts[0], self.listed[0][1])
