@@ -28,3 +28,24 @@ def test_a_correlated_subquery_on_a_protected_table(collation, view):
             CREATE TABLE b (s TEXT COLLATE {collation}); INSERT INTO b VALUES ('X')""")
         plan = connect(connection).view(view, protect=["b"]).plan(("x",))
     assert sorted(row.row["s"] for row in plan.deletions) == ["X", "x"]
+
+
+@pytest.mark.parametrize(
+    ("test", "cost"),
+    [
+        ("s IN (SELECT s FROM b)", 2),
+        ("s >= ANY (SELECT s FROM b)", 3),
+        ("s IN (SELECT s COLLATE nocase FROM b)", 1),
+        ("s IN (SELECT s FROM a INTERSECT SELECT s FROM b)", 2),
+    ],
+)
+def test_a_subquery_of_another_collation_decides_the_comparison(test, cost):
+    with duckdb.connect() as connection:
+        connection.execute("""
+            CREATE TABLE a (s TEXT COLLATE NOCASE); INSERT INTO a VALUES ('x'), ('X'), ('e');
+            CREATE TABLE b (s TEXT COLLATE NOACCENT); INSERT INTO b VALUES ('X'), ('B'), ('é')""")
+        view = connect(connection).view(f"SELECT s FROM a WHERE {test}")
+        plan = view.resilience()
+        connection.execute(plan.sql())
+        assert not connection.execute(f"SELECT s FROM a WHERE {test}").fetchall()
+    assert (plan.cost, plan.optimal) == (cost, True)

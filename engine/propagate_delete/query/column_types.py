@@ -99,13 +99,22 @@ class ColumnTypes:
                     pairs[place] = a, b
         return [sql.equal(a, b, nulls_match=True) for a, b in pairs]
 
-    def may_round(self, values: Sequence[exp.Expr], query: exp.Expr) -> bool:
-        """Whether IN, ANY or ALL would round a decimal, and so differ from plain comparisons."""
+    def may_convert(self, values: Sequence[exp.Expr], query: exp.Expr) -> bool:
+        """Whether IN, ANY or ALL differs from plain comparisons, by taking one type for both sides.
+
+        That can round a decimal, or drop one of two collations.
+        """
         if not (most := self._backend.traits.digits_under_any):
             return False
-        ours = [_digits(self._of_value(sql.bare(value))) for value in values]
-        pairs = zip(ours, map(_digits, self.of_query(query)), strict=True) if any(ours) else ()
-        return any(a and b and sum(map(max, a, b)) > most for a, b in pairs)
+
+        def converts(ours: Column, theirs: Column) -> bool:
+            if (a := _digits(ours)) and (b := _digits(theirs)):
+                return sum(map(max, a, b)) > most
+            return ours.loose and theirs.loose and ours.domain != theirs.domain
+
+        kinds = [self._of_value(sql.bare(value)) for value in values]
+        is_at_risk = any(kind.loose or _digits(kind) for kind in kinds)
+        return is_at_risk and any(map(converts, kinds, self.of_query(query)))
 
     def _of_value(self, value: exp.Expr) -> Column:
         if isinstance(value, exp.Column):

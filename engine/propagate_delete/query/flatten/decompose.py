@@ -126,7 +126,7 @@ class Decomposer:
         values = left.expressions if isinstance(left, exp.Tuple) else [left]
         if len(values) != len(block.head) or (len(values) > 1 and operator is not exp.EQ):
             return None
-        if self._types.may_round(values, query):
+        if self._types.may_convert(values, query):
             return None
         tests = (
             operator(this=sql.enclosed(a), expression=b)

@@ -144,7 +144,7 @@ class CandidateTranslator:
         is_equality = operator is (exp.NEQ if is_all else exp.EQ)
         if len(written) != len(outputs(query)) or not (is_equality or len(written) == 1):
             raise Inexact
-        if self._types.may_round(written, query):
+        if self._types.may_convert(written, query):
             raise Inexact
         leads = is_equality and self._is_like_its_members(written[0], query)
         rows = as_threshold(self.relation(query, scope, as_set=True, leads=leads))
