@@ -17,6 +17,8 @@ from ..sql.schema import RowIds
 
 _SAMPLE_ROWS = 10
 _SAME_SHARE = "1e-12"
+# The types of what is computed from a list, such as its length, and holds none of its items.
+_NO_LIST = r"(\w*int|bool|double|float|real|decimal|numeric)[\w (),]*"
 
 
 @dataclass(frozen=True)
@@ -117,19 +119,25 @@ def is_alike(view: ViewQuery, place: int, a: exp.Expr, b: exp.Expr) -> exp.Expr:
     It allows for two runs of one query adding floating numbers, or gathering a list, in different
     orders.
     """
-    if view.tracer.is_unordered_list(place):
-        a, b = (sql.call("length", view.backend.number_text(value)) for value in (a, b))
-        return sql.equal(a, b, nulls_match=True)
-    is_same = sql.equal(a, b, nulls_match=True)
+    is_same, kind = sql.equal(a, b, nulls_match=True), view.columns[place].type
+    if view.tracer.is_unordered_list(place) and not re.fullmatch(_NO_LIST, kind, re.IGNORECASE):
+        lengths = (sql.call("length", view.backend.number_text(value)) for value in (a, b))
+        is_as_long = sql.equal(*lengths, nulls_match=True)
+        if not view.backend.traits.types_each_value:
+            return is_as_long
+        return sql.any_of([is_same, sql.all_of([*_stored_as("text", a, b), is_as_long])])
     gap, share = sql.call("abs", exp.Sub(this=a, expression=b)), exp.Literal.number(_SAME_SHARE)
     limits = (exp.Mul(this=sql.call("abs", value), expression=share) for value in (a, b))
     # Against both and strictly, so that nothing is near an infinity or NaN.
     is_near = sql.all_of(exp.LT(this=gap, expression=limit) for limit in limits)
     if view.backend.traits.types_each_value:
-        reals = (sql.equal(sql.call("typeof", v), exp.Literal.string("real")) for v in (a, b))
-        return sql.any_of([is_same, sql.all_of([*reals, is_near])])
-    is_float = re.match("double|float|real", view.columns[place].type, re.IGNORECASE)
+        return sql.any_of([is_same, sql.all_of([*_stored_as("real", a, b), is_near])])
+    is_float = re.match("double|float|real", kind, re.IGNORECASE)
     return sql.any_of([is_same, is_near]) if is_float else is_same
+
+
+def _stored_as(kind: str, *values: exp.Expr) -> list[exp.Expr]:
+    return [sql.equal(sql.call("typeof", value), exp.Literal.string(kind)) for value in values]
 
 
 def _lost(
