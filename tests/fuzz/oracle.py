@@ -128,7 +128,15 @@ class Oracle:
             deleted.isdisjoint(self.protected | self.marked)
             and deleted == self._with_cascades(frozenset(filter(self.may_choose, deleted)))
             and not any(parent in deleted for _, parent in self._actions["restrict"])
+            and all(later in deleted for row, later in self._copies if row in deleted)
         )
+
+    @cached_property
+    def _copies(self):
+        """Each row with each later copy. No statement holds a rowid, so the last copies go."""
+        rows = sorted(self.values, key=lambda row: (row.table, row.address))
+        looks = {row: (row.table, repr(self.values[row])) for row in rows}
+        return [(a, b) for a, b in combinations(rows, 2) if looks[a] == looks[b]]
 
     def cost(self, rows):
         return sum(self.price[row] for row in rows)
