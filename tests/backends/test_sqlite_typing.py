@@ -241,3 +241,20 @@ def test_a_column_that_the_group_key_determines_is_accepted(db):
     )
     view = connect(db).view("SELECT name, count(*) FROM p JOIN c ON c.p = id GROUP BY c.p")
     assert view.plan("(a, 2)").cost == 1
+
+
+@pytest.mark.parametrize(
+    "groups",
+    [
+        "SELECT n, p.id FROM p GROUP BY p.id",
+        "SELECT n + 0 AS n, code FROM p GROUP BY code",
+        "SELECT n, q.id FROM p JOIN p AS q USING (id, n) GROUP BY q.id",
+    ],
+)
+def test_a_column_that_the_group_key_determines_is_plain_under_a_limit(db, groups):
+    db.executescript(
+        "CREATE TABLE p (id INTEGER PRIMARY KEY, code INT NOT NULL UNIQUE, n INT);"
+        "INSERT INTO p VALUES (1, 1, 1), (2, 2, 1), (3, 3, 7)"
+    )
+    plan = connect(db).view(f"{groups} ORDER BY 1, 2 LIMIT 1").plan(where="n < 3")
+    assert sorted(row.row["id"] for row in plan.deletions) == [1, 2]

@@ -43,7 +43,7 @@ from .normal_form import (
 from .parse.definitions import Definition
 from .parse.text import quoted
 from .resolve.acceptance import accepted
-from .resolve.clauses import WITHOUT_GROUP_BY
+from .resolve.clauses import WITHOUT_GROUP_BY, group_by_bare_columns
 from .resolve.fences import add_fences
 from .resolve.original import Original, Rows
 from .resolve.resolver import Resolver
@@ -253,6 +253,8 @@ def view_query(
         pair = f"from {resolver.written_in} to {backend.dialect}"
         message = f"The view uses {names}, and its translation {pair} is not valid: {error}"
         raise UnsupportedSQLError(message, names) from None
+    if backend.traits.allows_bare_columns:
+        group_by_bare_columns(query)
     query, columns = _comparable(backend, query, written)
     aggregates = Aggregates(protected)
     aggregated = {i for i, tables in enumerate(aggregates.behind_outputs(query)) if tables}

@@ -8,7 +8,16 @@ from sqlglot import exp
 from ... import sql
 from ...backends.base import Backend
 from ...base.errors import InputError, UnsupportedSQLError
-from ..normal_form import AGGREGATE, BARRIER, fact, free_aliases, has_aggregate, own_nodes, sources
+from ..normal_form import (
+    AGGREGATE,
+    BARRIER,
+    fact,
+    free_aliases,
+    has_aggregate,
+    outputs,
+    own_nodes,
+    sources,
+)
 from ..parse.text import quoted
 from .joins import FromClause
 from .names import Names
@@ -38,9 +47,9 @@ def normal_select(
     if having and keys and not has_aggregate(having) and not _has_grouping_sets(written):
         conditions, having = [*conditions, having], None
 
-    outputs = sql.numbered("c", (field.value for field in fields))
+    listed = sql.numbered("c", (field.value for field in fields))
     conjuncts = [conjunct for condition in conditions for conjunct in sql.conjuncts(condition)]
-    select = sql.select(outputs, source.items, conjuncts, group_by=keys)
+    select = sql.select(listed, source.items, conjuncts, group_by=keys)
     select.set("having", exp.Having(this=having) if having else None)
     select.set("windows", [names.expression(w, scope) for w in written.args.get("windows") or []])
     for clause in ("qualify", "limit", "offset"):
@@ -90,6 +99,21 @@ def _group_by_dependents(select: exp.Select, fields: Sequence[Field], backend: B
                     group.append("expressions", key)
                 if not column.comparable:  # only its text can be grouped
                     node.replace(backend.cast(key.copy(), column.type))
+
+
+def group_by_bare_columns(query: exp.Expr) -> None:
+    """Add to GROUP BY the ungrouped columns of select lists, so that they count as plain.
+
+    SQLite's reader has refused any that its group does not determine, so no group is split.
+    """
+    for select in query.find_all(exp.Select):
+        if fact(select, BARRIER) and (group := select.args.get("group")):
+            own, keys = {source.alias for source in sources(select)}, group.expressions
+            for value in outputs(select):
+                if not (has_aggregate(value) or value.find(exp.Window, exp.Query)):
+                    for node in value.walk(prune=keys.__contains__):
+                        if isinstance(node, exp.Column) and node.table in own and node not in keys:
+                            group.append("expressions", node.copy())
 
 
 def _refuse_outer_aggregates(select: exp.Select) -> None:
