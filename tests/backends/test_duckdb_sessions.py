@@ -37,6 +37,24 @@ def test_the_users_own_order_follows_the_session(setting, order):
     assert [(row.row["x"],)] == connection.execute(query).fetchall()
 
 
+@pytest.mark.parametrize("setting", SETTINGS[:2])
+@pytest.mark.parametrize("order", ["ALL", "*", "ALL ASC", "all NULLS LAST"])
+def test_an_order_by_all_follows_the_session(setting, order):
+    connection = duckdb.connect()
+    connection.execute(f"CREATE TABLE t AS FROM (VALUES (1), (2), (NULL)) v(x); SET {setting}")
+    query = f"SELECT x, 0 AS y FROM t ORDER BY {order} LIMIT 1"
+    [first] = connection.execute(query).fetchall()
+    [row] = connect(connection).view(query).plan(first).deletions
+    assert row.row["x"] == first[0]
+
+
+def test_an_order_by_all_but_some_columns_is_refused_where_it_picks_rows():
+    db = connect(duckdb.connect().execute("CREATE TABLE t AS SELECT 1 AS x, 2 AS y"))
+    assert db.view("FROM t ORDER BY * EXCLUDE (x)").resilience().cost == 1
+    with pytest.raises(InputError, match="List the columns"):
+        db.view("FROM t ORDER BY * EXCLUDE (x) LIMIT 1")
+
+
 @pytest.mark.parametrize("kind", ["frame", "grown table"])
 def test_costs_are_summed_over_the_rows_that_there_are(kind):
     pyarrow = pytest.importorskip("pyarrow")

@@ -112,6 +112,14 @@ class _Mends(Parser):
     def _parse_unnest(self, with_alias: bool = True) -> None:
         """In FROM it is a call like any other."""
 
+    def _parse_ordered_with_all(self) -> exp.Ordered | None:
+        """ALL or `*` gets a span, so that each column in its place keeps the words after it."""
+        first, key = self._curr, super()._parse_ordered_with_all()
+        if key and key.this in (exp.var("ALL"), exp.Star()):
+            key.set("this", exp.var("ALL"))
+            key.this.meta[SPAN] = (first.start, first.end + 1)
+        return key
+
     def _parse_cte(self) -> Any:
         """sqlglot looks for SEARCH and CYCLE after the last CTE only, and on one column."""
         cte = super()._parse_cte()

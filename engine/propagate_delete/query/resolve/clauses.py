@@ -189,7 +189,10 @@ def _order(written: exp.Expr, fields: Sequence[Field], scope: Scope, names: Name
     """DuckDB's `ORDER BY ALL` becomes a key for each column, so that more keys can follow."""
     keys = []
     for key in written.expressions:
-        is_all = isinstance(key.this, exp.Var | exp.Star) and key.this.name.upper() in ("ALL", "*")
+        if isinstance(key.this, exp.Star):
+            construct = "ORDER BY * with EXCLUDE or REPLACE"
+            raise UnsupportedSQLError(f"{construct} is not supported. List the columns.", construct)
+        is_all = key.this == exp.var("ALL")
         values = [sql.number(place + 1) for place in range(len(fields))] if is_all else [key.this]
         for value in values:
             keys.append(key.copy())
