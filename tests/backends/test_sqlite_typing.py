@@ -258,3 +258,15 @@ def test_a_column_that_the_group_key_determines_is_plain_under_a_limit(db, group
     )
     plan = connect(db).view(f"{groups} ORDER BY 1, 2 LIMIT 1").plan(where="n < 3")
     assert sorted(row.row["id"] for row in plan.deletions) == [1, 2]
+
+
+@pytest.mark.parametrize("form", ["{}", "SELECT DISTINCT * FROM ({})"])
+@pytest.mark.parametrize("first", ["n", "s"])
+def test_the_rows_that_a_union_loses_keep_their_types(db, form, first):
+    db.executescript(
+        "CREATE TABLE t (n INT, s TEXT, m);"
+        "INSERT INTO t VALUES (1, 'a', '07'), (1, 'a', '2'), (1, 'a', 3)"
+    )
+    view = connect(db).view(form.format(f"SELECT {first} FROM t UNION SELECT m FROM t"))
+    plan = view.plan(("07",))
+    assert (plan.cost, plan.side_effects().count) == (1, 0)

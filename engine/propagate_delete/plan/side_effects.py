@@ -150,6 +150,9 @@ def _lost(
     backend = view.backend
     untargeted = [sql.unless(sql.all_of(target))] if target else []
     identity = sql.numbered("k", view.identity or [sql.number(1)])
+    if backend.traits.types_each_value and view.query.find(exp.Union):
+        # Storing a union's rows would convert them all by the affinity of its first operand.
+        identity = {name: exp.Pos(this=value) for name, value in identity.items()}
     keys = sql.columns("lost", "k", len(identity))
 
     at_risk = sql.union([sql.select(identity, [source], untargeted) for source in exposed])
