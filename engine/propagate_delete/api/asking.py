@@ -134,10 +134,8 @@ class Asker:
                 self.backend.clock.forget()
             self._bind(budget)
             with self.backend.deadline(budget):
-                trees = [view.query for view in self.bound.views]
-                is_damaged = runs_view and any(
-                    [*map(self.backend.verify_keys, map(doubted_keys, trees))]
-                )
+                in_doubt = (key for own in self.bound.views for key in doubted_keys(own.query))
+                is_damaged = runs_view and self.backend.verify_keys(in_doubt)
             if is_damaged:
                 self._bind(budget)
             (view, *others), rules = self.bound.views, self.bound.rules

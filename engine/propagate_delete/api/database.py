@@ -36,6 +36,10 @@ class _Unsaid(str):
 
 
 _UNSAID = cast(ForeignKeyMode, _Unsaid("cascade"))
+_RULES = (
+    *("view", "dialect", "protect", "cost", "fds", "foreign_keys", "references"),
+    *("soft_delete", "only", "rules"),
+)
 
 
 def connect(
@@ -93,7 +97,7 @@ class Database:
 
     def view(
         self,
-        source: ViewSource,
+        source: ViewSource | Deletes,
         *,
         view: str | None = None,
         dialect: str | None = None,
@@ -123,61 +127,6 @@ class Database:
             rules: A TOML file of such rules, which the other arguments add to or override.
             time_limit: In seconds, for reading the view and checking the rules.
         """
-        return self._view(
-            source,
-            "are set-up",
-            view=view,
-            dialect=dialect,
-            protect=protect,
-            cost=cost,
-            fds=fds,
-            foreign_keys=foreign_keys,
-            references=references,
-            soft_delete=soft_delete,
-            only=only,
-            rules=rules,
-            time_limit=time_limit,
-        )
-
-    def plan(self, sql: ViewSource, *tuples: Tuple, **keywords: Any) -> Plan:
-        """The cheapest direct deletion that does what some DELETE statements say. They are not run.
-
-        Args:
-            sql: Text or a `.sql` file that ends in the statements, after any views that they need.
-                With `tuples`, `where` or `tuples_from`, it is a view as for `Database.view`.
-            keywords: Those of `Database.view` and of `View.plan`.
-        """
-        given = TargetSpec(tuples, keywords.get("where"), keywords.get("tuples_from"))
-        deletes: Deletes = "are the question" if keywords.get("until") is None else "may be set-up"
-        defaults = Database.view.__kwdefaults__ or {}
-        rules = {
-            name: keywords.pop(name, default)
-            for name, default in defaults.items()
-            if name != "time_limit"
-        }
-        seconds = keywords.get("time_limit", DEFAULT_TIME_LIMIT)
-        view = self._view(
-            sql, "are set-up" if given.picks_rows else deletes, **rules, time_limit=seconds
-        )
-        return view.plan(*tuples, **keywords)
-
-    def _view(
-        self,
-        source: ViewSource,
-        deletes: Deletes,
-        *,
-        view: str | None,
-        dialect: str | None,
-        protect: Iterable[str],
-        cost: Mapping[str, Cost] | None,
-        fds: Iterable[str],
-        foreign_keys: ForeignKeyMode,
-        references: Iterable[str],
-        soft_delete: Iterable[str],
-        only: Iterable[str],
-        rules: str | os.PathLike[str] | None,
-        time_limit: float | None,
-    ) -> View:
         check_type("view=", view, str | None, "the name of a view")
         check_type("dialect=", dialect, str | None, 'a name like "mysql"')
         check_type("foreign_keys=", foreign_keys, str, '"cascade", "restrict" or "ignore"')
@@ -189,7 +138,7 @@ class Database:
         for table in cost or ():
             check_type("cost=", table, str, "the name of a table as each key")
         named = dialect_named(dialect) if dialect else None
-        file, origin = self._reader.read(source, named, deletes)
+        file, origin = self._reader.read(source, named)
         written_in = named or file.written_in or self._backend.dialect
         stated = file.deletes_on(view, origin)
         spec = ViewSpec(
@@ -210,6 +159,20 @@ class Database:
             spec = self._with_rules(spec, rules)
         read = partial(self._reader.read, written_in=named)
         return View(self._backend, spec, read, self._reader.encoding, time_limit)
+
+    def plan(self, sql: ViewSource, *tuples: Tuple, **keywords: Any) -> Plan:
+        """The cheapest direct deletion that does what some DELETE statements say. They are not run.
+
+        Args:
+            sql: Text or a `.sql` file that ends in the statements, after any views that they need.
+                With `tuples`, `where` or `tuples_from`, it is a view as for `Database.view`.
+            keywords: Those of `Database.view` and of `View.plan`.
+        """
+        given = TargetSpec(tuples, *map(keywords.get, ("where", "tuples_from", "until")))
+        source = sql if given.picks_rows else Deletes(sql, may_tidy=given.until is not None)
+        seconds = keywords.setdefault("time_limit", DEFAULT_TIME_LIMIT)
+        rules = {name: keywords.pop(name) for name in _RULES if name in keywords}
+        return self.view(source, **rules, time_limit=seconds).plan(*tuples, **keywords)
 
     def load(self, path: str | os.PathLike[str]) -> Plan:
         """The plan that `Plan.save` wrote, to be looked at or applied. Nothing is solved anew.

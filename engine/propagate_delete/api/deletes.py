@@ -38,8 +38,8 @@ def views_of(
     backend, groups = options.backend, dict[object, list[Delete]]()
     for delete in deletes:
         found = _relation(delete, options)
-        key = (found.name if isinstance(found, Definition) else found and found.path) or id(delete)
-        groups.setdefault((str(key), delete.table.args.get("only")), []).append(delete)
+        key = found.path if isinstance(found, Table | StoredView) else id(found or delete)
+        groups.setdefault((key, bool(delete.table.args.get("only"))), []).append(delete)
     views = dict[int, ViewQuery]()
     for group in groups.values():
         with _at(group[0]):
@@ -62,7 +62,7 @@ def target_of(delete: Delete, view: ViewQuery, options: Options) -> Target:
         return whole
     backend, alias = options.backend, delete.table.args.get("alias")
     names = [*map(backend.key_of, [alias.this] if alias else delete.table.parts)]
-    if not (alias or found is None or isinstance(found, Definition)):
+    if not alias and isinstance(found, Table | StoredView):
         names = [*map(backend.fold, found.path)]
     fields = [replace(field, qualifier=tuple(names)) for field in view.fields]
     with _at(delete):
@@ -93,14 +93,10 @@ def _check_syntax(delete: Delete, backend: Backend) -> None:
 
 def _relation(delete: Delete, options: Options) -> Table | StoredView | Definition | None:
     """What the statement names. None for a table of its own WITH, as SQL Server allows."""
-    resolver, table, clause = options.resolver, delete.table, delete.rows.query.args.get("with_")
-    ctes = (
-        {options.backend.key_of(cte.args["alias"].this) for cte in clause.expressions}
-        if clause
-        else ()
-    )
-    is_a_cte = not table.db and options.backend.key_of(table.this) in ctes
-    return None if is_a_cte and resolver.written_in == "tsql" else resolver.relation(table)
+    resolver, table, key = options.resolver, delete.table, options.backend.key_of
+    ctes = {key(cte.args["alias"].this) for cte in delete.rows.query.find_all(exp.CTE)}
+    is_a_cte = resolver.written_in == "tsql" and not table.db and key(table.this) in ctes
+    return None if is_a_cte else resolver.relation(table)
 
 
 def _all_rows(

@@ -77,9 +77,8 @@ def planned(asker: Asker, asked: PlanSpec, common: Common, extras: Extras = _NO_
         return plan
 
     def question(inquiry: Inquiry) -> Plan:
-        return (checked_plan if asked.check else make_plan)(
-            inquiry, *_request(asker, inquiry, asked, common)
-        )
+        make = checked_plan if asked.check else make_plan
+        return make(inquiry, *_request(asker, inquiry, asked, common))
 
     return asker.ask(common, question, then=completed)
 

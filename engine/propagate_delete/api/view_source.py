@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import closing, suppress
 from dataclasses import replace
 from itertools import chain, tee
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from sqlglot import exp
 
@@ -31,9 +31,6 @@ if TYPE_CHECKING:
 
 ViewSource: TypeAlias = str | os.PathLike[str]
 
-Deletes: TypeAlias = Literal["are set-up", "may be set-up", "are the question"]
-"""What the DELETEs at the end of a text are. A script may use them to tidy its tables."""
-
 NO_TARGET = (
     "A plan needs a target: a DELETE statement, or --tuple, --where, --tuples-from or --until. "
     "To empty the view, ask for its resilience."
@@ -45,6 +42,17 @@ _OPTION_FOR = {
 }
 _STARTS_AS_SQL = re.compile(r"\W*(select|with|from|create|delete\s+from)\s", re.IGNORECASE)
 _LONGEST_NAME = 128
+
+
+class Deletes(NamedTuple):
+    """A source whose DELETE statements are the question.
+
+    Attributes:
+        may_tidy: There is another target too, so a script's may just tidy its own tables.
+    """
+
+    source: ViewSource
+    may_tidy: bool
 
 
 class ViewReader:
@@ -59,46 +67,29 @@ class ViewReader:
         self._restored_files: dict[bytes, ViewFile] = {}
         self._takes_scripts = False  # whether the database is a SQLite one of ours, in memory
 
-    def read(
-        self, source: ViewSource, written_in: str | None, deletes: Deletes = "are set-up"
-    ) -> tuple[ViewFile, str]:
+    def read(self, source: ViewSource | Deletes, written_in: str | None) -> tuple[ViewFile, str]:
         """The definitions, and what messages call their source. None is the database's dialect."""
+        source, deletes = (source.source, source) if isinstance(source, Deletes) else (source, None)
         check_type("A view", source, PATH, "SQL, the name of a view or the path of a file")
         if isinstance(source, str) and (name := self._name_in(source)):
             return all_rows_of(name, self.backend.dialect), "the view"
         if isinstance(source, os.PathLike) or _is_file_name(source):
             text, origin = self._text_of(source), os.fspath(source)
         else:
-            text, origin = source, "the view" if deletes == "are set-up" else "the SQL"
+            text, origin = source, "the SQL" if deletes else "the view"
             self._refuse_a_dump(text, [text], origin)
-        is_dump = scripts.dumper_of(text) == "sqlite3"
-        text = _as_dumped(text) if is_dump else text
-
-        def run_by_sqlite(text: str) -> ViewFile | None:
-            return (
-                self._dump(text, origin)
-                if is_dump
-                else self._sqlite_script(text, written_in, origin)
-            )
-
+        text = _as_dumped(text) if scripts.dumper_of(text) == "sqlite3" else text
         with limits.bounded_recursion():
-            if deletes != "are set-up" and (
-                file := self._with_deletes(text, written_in, origin, deletes, run_by_sqlite)
-            ):
+            if deletes and (file := self._with_deletes(text, written_in, origin, deletes.may_tidy)):
                 return file, origin
-            if deletes == "are the question":
+            if deletes and not deletes.may_tidy:
                 raise InputError(NO_TARGET)
-            if (file := run_by_sqlite(text)) and not file.definitions:
+            if (file := self._run_by_sqlite(text, written_in, origin)) and not file.definitions:
                 raise InputError(f"{origin} has tables, but no view. Add your SELECT at its end.")
             return file or self._script(text, written_in, origin), origin
 
     def _with_deletes(
-        self,
-        text: str,
-        named: str | None,
-        origin: str,
-        deletes: Deletes,
-        run_by_sqlite: Callable[[str], ViewFile | None],
+        self, text: str, named: str | None, origin: str, may_tidy: bool
     ) -> ViewFile | None:
         """The file, if it has DELETEs that are the question. They are taken out before any run."""
         from ..query.parse.deletes import SELECT_FROM, Found, find_deletes, told_apart, with_texts
@@ -111,14 +102,14 @@ class ViewReader:
         if makes_tables and not named and not {"sqlite3", "sqlite"}.isdisjoint(signs):
             dialect = "sqlite"
         text = without_shell_lines(text, origin, is_run=may_run, has_batches=dialect == "tsql")
-        may_all_tidy = may_run and deletes == "may be set-up"
-        found = find_deletes(
-            text, dialect, origin, makes_tables=makes_tables, may_all_tidy=may_all_tidy
-        )
+        may_tidy &= may_run
+        found = find_deletes(text, dialect, origin, makes_tables=makes_tables, may_tidy=may_tidy)
         if not found:
             return None
         try:
-            if file := run_by_sqlite(with_texts(text, found, as_queries=False)):
+            if file := self._run_by_sqlite(
+                with_texts(text, found, as_queries=False), named, origin
+            ):
                 lined = ("\n" * (own.statement.line - 1) + own.query for own in found)
                 rows = [self._script(query, "sqlite", origin).definitions[0] for query in lined]
             else:
@@ -129,6 +120,11 @@ class ViewReader:
             error.args = (str(error).replace(SELECT_FROM, "DELETE FROM"),)
             raise
         return replace(file, deletes=told_apart([*map(Found.read, found, rows)]))
+
+    def _run_by_sqlite(self, text: str, written_in: str | None, origin: str) -> ViewFile | None:
+        if scripts.dumper_of(text) == "sqlite3":
+            return self._dump(text, origin)
+        return self._sqlite_script(text, written_in, origin)
 
     def _text_of(self, path: ViewSource) -> str:
         origin = os.fspath(path)

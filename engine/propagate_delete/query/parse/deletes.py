@@ -61,14 +61,14 @@ class Found:
 
 
 def find_deletes(
-    text: str, dialect: str, origin: str, *, makes_tables: bool, may_all_tidy: bool
+    text: str, dialect: str, origin: str, *, makes_tables: bool, may_tidy: bool
 ) -> list[Found]:
     """The DELETEs that are the question. There are none unless the text ends in one.
 
     Args:
         makes_tables: The text is a script that fills its own tables. Before its end, only a DELETE
             on one of its views is then a question.
-        may_all_tidy: If the text has a view, DELETEs on tables alone are no question.
+        may_tidy: If the text has a view, DELETEs on tables alone are no question.
     """
     tokens = script_tokens(text, dialect, origin, is_run=makes_tables, is_translated=False)
     file = list(statements(text, tokens))
@@ -78,7 +78,7 @@ def find_deletes(
     views = {own.view_name[-1].text.lower() for own in file if own.creates_view and own.view_name}
     deletes = [own for own, verb in zip(file, verbs, strict=True) if verb == "DELETE"]
     on_views = [own for own in deletes if _table_name(own) in views]
-    if may_all_tidy and (views or "SELECT" in verbs) and not on_views:
+    if may_tidy and (views or "SELECT" in verbs) and not on_views:
         return []
     for own, verb in [*zip(file, verbs, strict=True)][-1 if makes_tables else 0 :]:
         if verb in _CHANGES:
