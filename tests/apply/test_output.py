@@ -365,8 +365,6 @@ def test_a_private_file_stays_private():
 @pytest.mark.parametrize(
     ("name", "content", "note"),
     [
-        ("t.csv", "id,day\n1,01/02/2024\n2,31/03/2024\n", "numbers or dates"),
-        ("t.tsv", "id\tsum\n1\t1.234\n2\t1.234,5\n", "numbers or dates"),
         ("t.jsonl", '{"id": 1}\n{"id": 2, "rare": 1}\n', "no column rare"),
         ("t.jsonl", '{"id": 2}\n', "would refuse it. t.jsonl has no JSON object"),
     ],
@@ -376,9 +374,9 @@ def test_a_file_that_would_be_read_otherwise_gets_a_note(name, content, note):
     assert note in found
 
 
-def test_a_narrower_type_gets_no_note():
+def test_a_cleaned_file_keeps_its_types():
     assert cleaned([saved("t.csv", "id,a,b\n1,5,1\n2,five,2.5\n")]).notes == ()
-    assert loaded("out/t.csv") == [(1, 5, 1)]
+    assert loaded("out/t.csv") == [(1, "5", 1)]
 
 
 # What is refused
@@ -413,7 +411,7 @@ def test_no_file_of_the_users_is_written_over(data, output, message):
     Path("hard/t.csv").hardlink_to("in/t.csv")
     Path("soft/t.csv").symlink_to("../in/t.csv")
     Path("loop/removed").symlink_to(".")
-    refused(message, [data], "a view that is never read", output)
+    refused(message, [data], "SELECT 1", output)
 
 
 def test_a_second_run_replaces_the_first_and_spares_other_files():

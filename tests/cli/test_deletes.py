@@ -53,10 +53,40 @@ def test_the_summary_lists_the_files(run, export):
 
 
 def test_a_gate_fails_even_if_there_is_no_plan(run, export):
-    done = run("rules.sql", "--data", "export", "--check", "--protect", "people")
+    done = run(
+        "rules.sql", "--data", "export", "--check", "--protect", "people", "--format", "json"
+    )
     assert done.returncode == 7
+    assert json.loads(done.stdout) == {"matched": {"repeated": 1, "people": 1}}
     assert "  repeated: 1\n" in done.stderr
     assert "No plan exists" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("rows", "rule"),
+    [
+        ("1,123\n2,n/a", "x NOT SIMILAR TO '[0-9]+'"),
+        ("2,5", "x > 1"),
+        ("1,01/02/2024\n2,31/03/2024", "month(x) = 3"),
+    ],
+)
+def test_cleaned_files_keep_their_types_until_they_are_edited(run, rows, rule):
+    Path("t.csv").write_text(f"id,x\n{rows}\n")
+    sql, cleaned = f"DELETE FROM t WHERE {rule}", Path("clean/t.csv")
+    assert run(sql, "--data", "t.csv", "--output", "clean").returncode == 0
+    assert run(sql, "--data", "clean", "--check").returncode == 0
+    assert run(sql, "--data", "clean/removed", "--check").returncode == 7
+    cleaned.write_text(cleaned.read_text() + "\n")
+    assert run(sql, "--data", "clean", "--check").returncode == 2
+
+
+@pytest.mark.parametrize("columns", [None, [], {"x": 1}, {"x": {"type": "INT); --"}}])
+def test_a_damaged_list_of_outputs_is_passed_over(run, export, columns):
+    run("rules.sql", "--data", "export", "--output", "clean")
+    ledger = json.loads((path := Path("clean/.propagate-delete-output")).read_text())
+    ledger["people.csv"]["columns"] = columns
+    path.write_text(json.dumps(ledger))
+    assert run("rules.sql", "--data", "clean", "--check").returncode == 0
 
 
 def test_a_view_is_checked_too(run):

@@ -195,6 +195,38 @@ def test_a_computed_column_picks_rows_as_they_are(engine):
     assert [plan.cost for plan in (gone, lower, some)] == [3, 1, 2]
 
 
+def test_a_warning_if_other_totals_then_match(engine):
+    shop(engine)
+    engine.run("INSERT INTO purchase VALUES (14, 3, 12)")
+    rules = """CREATE VIEW v AS SELECT person_id, sum(total) AS n FROM purchase GROUP BY person_id;
+        DELETE FROM v WHERE n > 11; DELETE FROM purchase WHERE total < {}"""
+    with connect(engine.source()) as db:
+        raised, settled = db.plan(rules.format(0)), db.plan(rules.format(-1))
+    assert ("other rows of v meet" in raised.warnings[0], settled.warnings) == (True, ())
+
+
+def test_a_warning_if_the_rows_that_a_view_shows_stay(engine):
+    shop(engine)
+    sql = """CREATE VIEW v AS SELECT * FROM purchase WHERE person_id IN (SELECT id FROM person);
+        DELETE FROM v WHERE person_id = 1"""
+    with connect(engine.source()) as db:
+        cheapest, meant = (db.plan(sql, foreign_keys="ignore", only=t) for t in ([], ["purchase"]))
+    assert [*rows_of(cheapest)] == [("person", 1)]
+    assert "--only purchase" in cheapest.warnings[0]
+    assert (meant.cost, meant.warnings) == (2, ())
+
+
+def test_only_on_a_partitioned_table(engine):
+    if engine.dialect != "postgres":
+        pytest.skip("only PostgreSQL has them")
+    engine.run("CREATE TABLE log (id INTEGER) PARTITION BY RANGE (id)")
+    engine.run("CREATE TABLE log_all PARTITION OF log DEFAULT; INSERT INTO log VALUES (1)")
+    with connect(engine.source()) as db:
+        assert db.plan("DELETE FROM log").cost == 1
+        with pytest.raises(InputError, match="ONLY log has no rows"):
+            db.plan("DELETE FROM ONLY log")
+
+
 def test_one_that_matches_nothing(engine):
     shop(engine)
     with connect(engine.source()) as db:

@@ -61,10 +61,19 @@ def test_random_rules_against_every_subset(engine, batch, sizes):
             check_rules(db, case, direct=rng.random() < 0.75)
 
 
-def test_a_journal_loses_its_old_rows(engine):
+@pytest.mark.parametrize(
+    "view",
+    [
+        OLD,
+        "SELECT j.id FROM journal j, (SELECT max(id) AS top FROM journal) m WHERE id < top - 10",
+        "SELECT * FROM journal j JOIN (SELECT id % 1 AS day, max(id) AS top FROM journal "
+        "GROUP BY id % 1) m ON m.day = j.id % 1 WHERE j.id < m.top - 10",
+    ],
+)
+def test_a_journal_loses_its_old_rows(engine, view):
     journal(engine)
     with connect(engine.source()) as db:
-        cheapest, direct = db.view(OLD).resilience(), db.view(OLD).resilience(direct=True)
+        cheapest, direct = (db.view(view).resilience(direct=direct) for direct in (False, True))
     assert rows_of(cheapest) == {("journal", 20)}
     [warning] = cheapest.warnings
     assert "journal(20) is no part of a targeted row" in warning

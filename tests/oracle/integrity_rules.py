@@ -21,6 +21,20 @@ RULES = {
     "far_behind": ("person p WHERE id < (SELECT max(id) FROM person) - 2", ""),
     "high": (f"person p, {_AVERAGE} a WHERE p.id > a.mean + 0.75", ""),
     "far_out": (f"person p CROSS JOIN {_AVERAGE} a WHERE abs(p.id - a.mean) > 1.75", ""),
+    "behind_its_group": (
+        "person p JOIN (SELECT grp, max(id) AS top FROM person GROUP BY grp) m ON m.grp = p.grp "
+        "WHERE p.id < m.top - 1",
+        "",
+    ),
+    "not_the_keeper": (
+        "person p LEFT JOIN (SELECT grp, min(score) AS least FROM person GROUP BY grp) m "
+        "ON m.grp = p.grp WHERE p.score <> m.least",
+        "",
+    ),
+    "behind_the_last": (
+        "person p, (SELECT id FROM person ORDER BY id DESC LIMIT 1) m WHERE p.id < m.id - 2",
+        "",
+    ),
     "younger_twin": (f"({_RANKED}) p WHERE n > 1", ""),
     "second": (f"({_RANKED}) p WHERE n = 2 AND grp = 'a'", ""),
     "top_two": (

@@ -40,7 +40,7 @@ def ids(plan):
         ("DELETE FROM t UNION SELECT * FROM t", "line 1"),
         ("DELETE t FROM t JOIN u ON t.id = u.id", "line 1: this form"),
         ("DELETE FROM t, u WHERE t.id = u.id", "this form"),
-        ("DELETE FROM t\nDELETE FROM u", "a semicolon"),
+        ("DELETE FROM t\nDELETE FROM u", "A semicolon"),
         ("DELETE t WHERE x = 1", "takes FROM"),
         ("DELETE", "takes FROM"),
         ("DELETE FROM t USING", "line 1"),
@@ -54,7 +54,21 @@ def ids(plan):
         ("DELETE FROM t USING u WHERE id = u.id", "id is ambiguous"),
         ("DELETE FROM t WHERE random() < 0.5", "line 1.*random"),
         ("DELETE FROM t WHERE x = max(x)", "aggregate"),
-        ("DELETE FROM t; SELECT * FROM t", "needs a target"),
+        ("DELETE FROM t;\nSELECT * FROM t", "line 2: SELECT follows the last DELETE"),
+        ("SELECT * FROM t", "needs a target"),
+        ("DELET FROM t; DELETE FROM u", "Did you mean DELETE"),
+        ("DELETE FROM t USING t JOIN u ON t.id = u.id", "t stands after both FROM and USING"),
+        ("DELETE FROM t USING u JOIN main.T ON true", "both FROM and USING"),
+        ("BEGIN; DELETE FROM u;\nROLLBACK; DELETE FROM t", "line 2: ROLLBACK would take back"),
+        ("BEGIN; DELETE FROM u; ROLLBACK", "ROLLBACK would take back"),
+        ("\\if false\nDELETE FROM u;\n\\endif\nDELETE FROM t", "line 1.*a shell may not run"),
+        ("DELETE FROM u;\n.quit\nDELETE FROM t", "line 2.*a shell may not run"),
+        (
+            "CREATE VIEW v AS FROM u; DELETE FROM v; CREATE OR REPLACE VIEW v AS FROM t; "
+            "DELETE FROM v WHERE x = 1",
+            "the view v is defined after that name was used",
+        ),
+        ("DELETE FROM u; CREATE VIEW u AS FROM t; DELETE FROM t WHERE x = 1", "view u is defined"),
     ],
 )
 def test_what_cannot_be_planned(connection, sql, message):
@@ -74,7 +88,10 @@ def test_the_tables_of_files_are_never_changed(tmp_path):
     with connect(data=[tmp_path / "t.csv"]) as db:
         rules = "BEGIN; DELETE FROM t WHERE id = 1; CREATE VIEW v AS FROM t; DELETE FROM v; COMMIT;"
         assert db.plan(rules, check=True).matched == {"t": 1, "v": 2}
-        for sql in ("UPDATE t SET id = 0; DELETE FROM t", "DELETE FROM t; SELECT 1"):
+        helper = "CREATE TABLE bad (id INTEGER); INSERT INTO bad VALUES (1);"
+        rules = f"{helper} DELETE FROM t WHERE id IN (FROM bad); CREATE VIEW v AS FROM t LIMIT 0;"
+        assert db.plan(f"{rules} DELETE FROM v", check=True).matched == {"t": 1, "v": 0}
+        for sql in (f"{helper} UPDATE t SET id = 0; DELETE FROM t", "DELETE FROM t; SELECT 1"):
             with pytest.raises(InputError):
                 db.plan(sql)
         with pytest.raises(InputError):
@@ -106,6 +123,11 @@ def test_a_dump_with_a_delete_at_its_end():
     source.executescript(TABLES)
     with connect() as db:
         assert ids(db.plan("\n".join([*source.iterdump(), "DELETE FROM t WHERE x > 2;"]))) == [3]
+
+
+def test_an_alias_that_is_also_a_column(connection):
+    sql = "DELETE FROM t x USING t y WHERE x.rowid > y.rowid AND x.x = y.x + 1"
+    assert ids(connect(connection).plan(sql)) == [2, 3]
 
 
 def test_a_search_path_holds_for_a_statement(connection):

@@ -21,7 +21,7 @@ from ..base.errors import InputError, LimitError, did_you_mean
 from ..inputs import scripts
 from ..inputs.data_files import SUFFIXES
 from ..inputs.gzipped import contents, without_gz
-from ..inputs.shells import without_shell_lines
+from ..inputs.shells import refuse_skipping, without_shell_lines
 from ..inputs.text import decode_verbatim
 from ..query.parse.definitions import Definition, ViewFile, all_rows_of, read_view_file
 from ..query.parse.text import parse_name
@@ -101,11 +101,14 @@ class ViewReader:
         signs = scripts.dumper_of(text), scripts.seems_written_for(text)[1]
         if makes_tables and not named and not {"sqlite3", "sqlite"}.isdisjoint(signs):
             dialect = "sqlite"
+        whole = text
         text = without_shell_lines(text, origin, is_run=may_run, has_batches=dialect == "tsql")
-        may_tidy &= may_run
-        found = find_deletes(text, dialect, origin, makes_tables=makes_tables, may_tidy=may_tidy)
+        self.backend.catalog_version()
+        given = [name.lower() for name in self.backend.catalog.names()] if makes_tables else None
+        found = find_deletes(text, dialect, origin, given=given, may_tidy=may_tidy and may_run)
         if not found:
             return None
+        refuse_skipping(whole, origin)
         try:
             if file := self._run_by_sqlite(
                 with_texts(text, found, as_queries=False), named, origin

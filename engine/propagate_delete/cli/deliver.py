@@ -52,7 +52,7 @@ def _answer(question: str, given: Mapping[str, Any], until_done: ExitStack) -> N
             ask, keywords = partial(db.plan, source), rules | keywords
         else:
             ask = getattr(db.view(source, **rules), question)
-        with _counts_on_failure(), progress() as enter:
+        with _counts_on_failure(given["format"]), progress() as enter:
             result = ask(*(given.get("tuples") or ()), progress=enter, **keywords)
         if isinstance(result, Plan):
             _deliver_plan(result, given, until_done)
@@ -70,10 +70,12 @@ def _answer(question: str, given: Mapping[str, Any], until_done: ExitStack) -> N
 
 
 @contextmanager
-def _counts_on_failure() -> Iterator[None]:
+def _counts_on_failure(form: str) -> Iterator[None]:
     try:
         yield
     except CheckFailedError as error:
+        if form == "json":
+            output(_json({"matched": error.matched}))
         say("\n".join(words.matches(error.matched)))
         raise
 

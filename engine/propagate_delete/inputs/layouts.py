@@ -13,6 +13,7 @@ from ..base.immutable import immutable
 from .delimited import cell_pattern, with_row_count
 from .json_rows import rows
 from .json_tables import JsonColumn
+from .ledger import Formats
 from .nulls import NULL_WORDS, Words
 from .spellings import CellFormat
 from .tables import Header, read_rows
@@ -41,6 +42,7 @@ class CsvLayout:
     Attributes:
         is_regular: It has quotes only around whole cells, and nothing below its last row.
         is_plain: DuckDB can read its rows as they stand, and so any choice of them.
+        formats: Those of the columns that are in no doubt.
     """
 
     header: Header
@@ -49,6 +51,7 @@ class CsvLayout:
     words: Words
     is_regular: bool
     is_plain: bool
+    formats: Formats
 
     def spans(self, text: str) -> Spans:
         if self.is_regular:
@@ -168,6 +171,10 @@ class LoadedFile:
     stamp: tuple[int, ...]
     layout: CsvLayout | JsonLayout | None
     encoding: str | None
+
+    @property
+    def formats(self) -> Formats:
+        return self.layout.formats if isinstance(self.layout, CsvLayout) else {}
 
 
 def stamp_of(path: Path) -> tuple[int, ...]:

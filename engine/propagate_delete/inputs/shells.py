@@ -11,6 +11,7 @@ from .text import excerpt
 _LOADS = {"\\copy", "\\gexec", "\\lo_import", ".import", ".restore"}
 _SENDS = {"\\g", "\\gx", "\\gset", "go", "set", "use"}
 _INCLUDES = {"\\i", "\\ir", "\\include", "\\include_relative", ".read", ".open"}
+_SKIPS = {"\\if", "\\q", "\\quit", "\\r", "\\reset", ".quit", ".exit"}
 _DECIDES_THE_VIEW = re.compile(r"\b(view\s[^;]*?\bas|search_path)\b", re.IGNORECASE)
 
 _COMMAND = r"(?:\\[A-Za-z!?]|\.[a-z]+(?!\S))[^\n]*"
@@ -58,6 +59,17 @@ def without_shell_lines(text: str, origin: str, *, is_run: bool, has_batches: bo
             batch = len(pieces)
     rest = "".join([*pieces[batch:], text[position:]])
     return "".join([*pieces[:batch], _plain_batch(rest, is_run) if has_batches else rest])
+
+
+def refuse_skipping(text: str, origin: str) -> None:
+    """Refuse a line by which a shell would pass over some statements."""
+    for line in _shell_lines(text, has_batches=False):
+        is_last = not text[line.end() :].strip()
+        if _command_of(line[0]) in _SKIPS and not is_last:
+            raise InputError(
+                f"{_place(line, origin)}: with {excerpt(line[0].strip())}, a shell may not run all "
+                "the statements below. Leave only those that are to be planned."
+            )
 
 
 def _plain_batch(batch: str, is_run: bool) -> str:

@@ -81,6 +81,13 @@ class Goal(Specification):
             return not view.backend.any_row(left)
         return view.backend.count(self.picked(before)) - view.backend.count(left) >= self.at_least
 
+    def matches_anew(self, rows: RowIds) -> bool:
+        """Whether the rows that it picks go, but others then have the values that it picks by."""
+        if not self.picks or self.until or self.at_least:
+            return False
+        after = without_rows(self.view.backend, self.view.source, rows)
+        return self.view.backend.any_row(sql.select([], [after], self.conditions))
+
     def turns_null(self, rows: RowIds) -> bool:
         """Whether deleting `rows` leaves more rows on which `until` is neither true nor false."""
         if not self.until:

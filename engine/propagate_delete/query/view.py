@@ -35,6 +35,7 @@ from .normal_form import (
     fact,
     free_columns,
     outputs,
+    sources,
     standalone_recursions,
     table_of,
     union_operands,
@@ -119,6 +120,18 @@ class ViewQuery:
     def shown_aliases(self) -> set[str]:
         """The items of FROM, at any depth, whose columns are behind a visible one."""
         return set().union(*map(self.tracer.aliases_behind, range(len(self.columns))))
+
+    @property
+    def sole_table(self) -> Table | None:
+        """The table of which it just filters the rows, if there is one."""
+        query: exp.Expr = self.query
+        while len(items := sources(query)) == 1 and not (
+            self.aggregated or query.args.get("group")
+        ):
+            if not isinstance(items[0], exp.Subquery):
+                return table_of(items[0])
+            query = items[0].this
+        return None
 
     @property
     def may_run_as_written(self) -> bool:

@@ -40,6 +40,7 @@ from .notes import (
     warning_on_indirect,
     warning_on_other_view,
     warning_on_side_effects,
+    warnings_on_statements,
 )
 
 # About how fast side effects are counted beneath a recursion. A longer count is not even begun.
@@ -267,6 +268,7 @@ class Drafter:
             stated = [key for keys in rules.references.values() for key in keys]
             notes += likely_references(backend, outcome.deleted, outcome.rows, known, stated)
         warnings = [*warning_on_indirect(backend, answer), *warning_on_cascade(inquiry, cascade)]
+        warnings += warnings_on_statements(goals, request.targets, answer.rows)
         readers = request.readers_of(outcome.tables)
         return Draft(answer, outcome, script, readers, notes, warnings, spared_lost)
 

@@ -13,7 +13,7 @@ from ..plan.goals import Goals
 from ..plan.script import Script
 from ..plan.side_effects import SideEffects
 from ..query.normal_form import reads_clock
-from ..query.options import flag, spelled_reference, sql_name
+from ..query.options import flag, option_name, spelled_reference, sql_name
 from ..query.target import Target
 from ..query.view import ViewQuery
 from ..snapshot.display import shown_row
@@ -21,6 +21,7 @@ from ..snapshot.file_columns import notes_on_files
 from ..snapshot.inquiry import Inquiry
 from ..snapshot.references import is_nullable, note_on_orphans
 from ..snapshot.row_index import RowIndex
+from ..sql.schema import RowIds
 
 _NAMED_ROWS = 3
 _MOVED = {"avg": "average", "sum": "total", "count": "count", "rank": "rank"}
@@ -174,6 +175,28 @@ def warning_on_indirect(backend: Backend, answer: Answer) -> list[str]:
         + (f": the {moved}. " if moved else ". ")
         + f"{DIRECT_FORBIDS}."
     ]
+
+
+def warnings_on_statements(goals: Goals, targets: Sequence[Target], rows: RowIds) -> list[str]:
+    """Where a plan does what a DELETE on a view says, but perhaps not what its author expects."""
+    warnings = []
+    for goal in goals.each if rows and targets[0].name else ():
+        view, table = goal.view, goal.view.sole_table
+        others = sorted(own.name for own in view.tables.intersection(rows) - {table})
+        if table and others and not targets[1:] and table not in rows:
+            warnings.append(
+                f"{view.title} shows rows of {table.name}, and they stay: the plan deletes from "
+                f"{', '.join(others)}, which the view only tests. To delete the rows that it "
+                f"shows, add {flag('--only', option_name(view.backend, table))}."
+            )
+        with view.backend.dispensable():
+            if goal.matches_anew(rows):
+                warnings.append(
+                    f"After this plan, other rows of {view.title} meet the DELETE's condition, "
+                    "which picks totals and ranks as they are now. To remove those too, put the "
+                    "condition in a view, and delete all of that."
+                )
+    return warnings
 
 
 def note_on_nulls(goal: Goal, answer: Answer, target: Target) -> list[str]:

@@ -110,6 +110,7 @@ def _mark(backend: Backend, table: Table, column: Column) -> Marker:
     if (written := backend.writer.mark(table, column)) is None:
         raise InputError(
             f"{_OPTION} needs a date, time, boolean or integer column, but {name} is {column.type}."
+            + " A file's column is text until some row has a value in it." * (not table.stored)
         )
     if column.generated or column.name in table.primary_key:
         raise InputError(f"{_OPTION} cannot write {name}, which is generated or in the key.")

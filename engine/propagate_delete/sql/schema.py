@@ -57,6 +57,7 @@ class Table(Shared):
         deletable: False for a materialized view or a foreign table, which is read as it stands.
         definition: What a materialized view is made from.
         heirs: The tables that inherit from it. Their rows are not its own, but its name reads them.
+        is_partitioned: Its rows lie in its partitions, so that `ONLY` reads none of them.
     """
 
     path: tuple[str, ...]
@@ -72,6 +73,7 @@ class Table(Shared):
     other_unique: Mapping[tuple[str, ...], Uniqueness] = field(
         default_factory=dict, compare=False, repr=False
     )
+    is_partitioned: bool = field(default=False, compare=False, repr=False)
 
     @property
     def name(self) -> str:

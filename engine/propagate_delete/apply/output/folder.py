@@ -1,6 +1,5 @@
 """The folder of `--output`: which files may be written there, and writing all of them or none."""
 
-import hashlib
 import json
 import os
 import unicodedata
@@ -9,19 +8,17 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from ...base.errors import InputError
 from ...base.interrupts import uninterrupted
 from ...inputs.data_files import is_data
 from ...inputs.gzipped import without_gz
 from ...inputs.layouts import LoadedFile
-from ...inputs.opening import opened
+from ...inputs.ledger import LEDGER, entry_for, is_as_written, read_ledger
 from ...inputs.text import printable
 
 REMOVED = "removed"
-
-# It has the checksum of each file that was written, by which a later run knows what it may replace.
-_LEDGER = ".propagate-delete-output"
 
 
 class OutputFolder:
@@ -66,14 +63,16 @@ class OutputFolder:
         self._check()
         ledger = {entry: self._ledger[entry] for entry in self.leftovers}
         new = [entry for entry in self._entries if (drafts / entry).exists()]
-        ledger |= {entry: _checksum(drafts / entry) for entry in new}
-        (drafts / _LEDGER).write_text(json.dumps(ledger, indent=1) + "\n")
-        for entry in (*new, _LEDGER):
+        own = {file.name: file.formats for file in self._files}
+        formats = {name: own[table] for table, name in self.names.items()}
+        ledger |= {entry: entry_for(drafts / entry, formats[Path(entry).name]) for entry in new}
+        (drafts / LEDGER).write_text(json.dumps(ledger, indent=1) + "\n")
+        for entry in (*new, LEDGER):
             with (drafts / entry).open("r+b") as file:
                 os.fsync(file.fileno())
-        old = filter(os.path.lexists, (self.path / own for own in (*self._entries, _LEDGER)))
+        old = filter(os.path.lexists, (self.path / own for own in (*self._entries, LEDGER)))
         moves = [(path, drafts / f".{os.urandom(8).hex()}") for path in old]
-        moves += ((drafts / entry, self.path / entry) for entry in (_LEDGER, *new))
+        moves += ((drafts / entry, self.path / entry) for entry in (LEDGER, *new))
         with uninterrupted(), ExitStack() as undo:
             for source, target in moves:
                 source.rename(target)
@@ -100,15 +99,14 @@ class OutputFolder:
                 raise _refusal(f"{path} is an input, and those are never written over")
             if path.is_symlink() or not path.is_file() or entry not in self._ledger:
                 raise _refusal(f"{path} exists and is not an earlier output")
-            if _checksum(path) != self._ledger[entry]:
+            if not is_as_written(path, self._ledger[entry]):
                 raise _refusal(f"{path} has been changed since --output wrote it")
 
-    def _read_ledger(self) -> dict[str, str]:
-        if not os.path.lexists(path := self.path / _LEDGER):
+    def _read_ledger(self) -> dict[str, dict[str, Any]]:
+        if not os.path.lexists(path := self.path / LEDGER):
             return {}
-        with suppress(ValueError, RecursionError):
-            if path.is_file() and isinstance(ledger := json.loads(path.read_bytes()), dict):
-                return ledger
+        if (ledger := read_ledger(self.path)) is not None:
+            return ledger
         raise _refusal(f"{path} is not a list of earlier outputs")
 
     @contextmanager
@@ -126,7 +124,7 @@ def _names(files: Sequence[LoadedFile]) -> dict[str, str]:
     def shared(names: dict[str, str]) -> list[LoadedFile]:
         # Some file systems ignore letter case, and how an accent is composed.
         keys = {t: unicodedata.normalize("NFD", name).casefold() for t, name in names.items()}
-        counts = Counter([REMOVED, _LEDGER, *keys.values()])
+        counts = Counter([REMOVED, LEDGER, *keys.values()])
         return [file for file in files if counts[keys[file.name]] > 1]
 
     names = {file.name: file.path.name for file in files}
@@ -147,14 +145,6 @@ def _refusal(fault: str) -> InputError:
 
 def _is_same(one: Path, other: Path) -> bool:
     return one.exists() and other.exists() and one.samefile(other)
-
-
-def _checksum(path: Path) -> str:
-    checksum = hashlib.sha256()
-    with opened(path) as file:
-        while block := file.read(1 << 20):
-            checksum.update(block)
-    return checksum.hexdigest()
 
 
 def _remove_if_empty(folder: Path) -> None:

@@ -24,6 +24,7 @@ from ...base.sizes import SIZES
 from ...inputs.delimited import Record, ends_with_row_count
 from ...inputs.large_files import IrregularError, blocks, unpadded, words_in
 from ...inputs.layouts import CsvLayout
+from ...inputs.ledger import Formats
 from ...inputs.nulls import NULL_WORDS, Words, notes_on_words
 from ...inputs.opening import opened
 from ...inputs.remarks import ColumnRemark, Weight
@@ -63,13 +64,21 @@ class _CsvRows:
 
 
 def load_csv(
-    connection: duckdb.DuckDBPyConnection, name: str, path: Path, origin: str, encoding: str | None
+    connection: duckdb.DuckDBPyConnection,
+    name: str,
+    path: Path,
+    origin: str,
+    encoding: str | None,
+    known: Formats,
 ) -> tuple[CsvLayout, list[ColumnRemark]]:
     """Create the temporary table `name`, and return the file's layout and remarks on its columns.
 
-    No transaction may be open: a query here can fail.
+    The `known` formats are tried before any is inferred. No transaction may be open: a query here
+    can fail.
     """
-    return _read(path, origin, encoding, None, lambda rows: _load(connection, name, rows, origin))
+    return _read(
+        path, origin, encoding, None, lambda rows: _load(connection, name, rows, origin, known)
+    )
 
 
 def reread_csv(
@@ -172,12 +181,15 @@ def _rewritten(
 
 
 def _load(
-    connection: duckdb.DuckDBPyConnection, name: str, source: _CsvRows, origin: str
+    connection: duckdb.DuckDBPyConnection, name: str, source: _CsvRows, origin: str, known: Formats
 ) -> tuple[CsvLayout, list[ColumnRemark]]:
     check_single_header(source.sample, origin)
     names, delimiter = source.header.names, source.header.delimiter
     seen = [{row.cells[index] for row in source.sample} - {""} for index in range(len(names))]
-    spellings = [infer_spelling(cells, delimiter) for cells in seen]
+    spellings = [
+        known.get(column) or infer_spelling(cells, delimiter)
+        for column, cells in zip(names, seen, strict=True)
+    ]
     count, stored = None, spellings
     if not any(spelling.doubt for spelling in spellings):
         with _unless_data_is_bad():
@@ -193,8 +205,9 @@ def _load(
         count = create_table(connection, name, converted(source.scan, names, stored))
     _check_for_totals(connection, name, count, spellings, origin)
     examples = [min(cells, default="") for cells in seen]
+    settled = {column: own for column, own in zip(names, spellings, strict=True) if not own.doubt}
     layout = CsvLayout(
-        source.header, stored, examples, source.words, source.is_regular, source.is_plain
+        source.header, stored, examples, source.words, source.is_regular, source.is_plain, settled
     )
     return layout, [
         ColumnRemark(name, column, *remark)

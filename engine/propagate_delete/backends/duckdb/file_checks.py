@@ -68,20 +68,15 @@ def misreading(
 ) -> str:
     """How `--data` would misread a file with these `columns`, which is written as `like` is.
 
-    It infers the header and the types anew, and the rows that settled them may have gone. That a
-    column of text gets a narrower type is no misreading.
+    It infers the header anew, and the keys of a JSON file. What settled them may have gone.
     """
     try:
-        load_file(connection, DataFile(_SCRATCH.name, path, is_named=True), like.encoding)
+        load_file(
+            connection, DataFile(_SCRATCH.name, path, is_named=True), like.encoding, like.formats
+        )
         names = connection.sql(f"FROM {_SCRATCH.sql('duckdb')}").columns
         if lost := [column.name for column in columns if column.name not in names]:
             return f"would find no column {printable(', '.join(lost))} in it."
-        typed = {place: own for place, own in enumerate(columns) if own.type != "VARCHAR"}
-        now = [sql.cast(sql.column("t", c.name), c.type, exp.TryCast) for c in typed.values()]
-        meant = [sql.column("t", f"c{place}") for place in typed]
-        found = digest(connection, sql.select(now, [_SCRATCH]))
-        if found != digest_of_file(connection, like, path, meant):
-            return "could not tell how its numbers or dates are written."
     except InputError as error:
         return f"would refuse it. {error}".replace(printable(str(path)), printable(path.name))
     finally:

@@ -13,6 +13,7 @@ from ...inputs.data_files import JSON_SUFFIXES, Data, DataFile, named_files
 from ...inputs.gzipped import contents, first_bytes, is_gzipped, without_gz
 from ...inputs.json_rows import NoTableError
 from ...inputs.layouts import CsvLayout, JsonLayout, LoadedFile, stamp_of
+from ...inputs.ledger import Formats, recorded_formats
 from ...inputs.remarks import ColumnRemark
 from ...inputs.scripts import refuse_a_dump
 from ...inputs.text import check_encoding, printable
@@ -46,7 +47,7 @@ def load_files(backend: DuckDBReader, data: Data, encoding: str | None = None) -
         for file in files:
             try:
                 stamp = stamp_of(file.path)
-                layout, own = load_file(connection, file, encoding)
+                layout, own = load_file(connection, file, encoding, recorded_formats(file.path))
                 remarks += own
                 loaded.append(LoadedFile(file.name, file.path.absolute(), stamp, layout, encoding))
             except InputError as error:
@@ -90,7 +91,7 @@ def _files(backend: DuckDBReader, named: list[DataFile]) -> list[DataFile]:
 
 
 def load_file(
-    connection: duckdb.DuckDBPyConnection, file: DataFile, encoding: str | None
+    connection: duckdb.DuckDBPyConnection, file: DataFile, encoding: str | None, known: Formats
 ) -> tuple[CsvLayout | JsonLayout | None, list[ColumnRemark]]:
     """Create the file's table, and return its layout, if it is text, and the remarks on it."""
     name, origin = file.name, printable(str(file.path))
@@ -101,8 +102,9 @@ def load_file(
                 scan = file_scan("read_parquet", path)
                 create_table(connection, name, sql.select([exp.Star()], [scan]))
                 return None, []
-            load = load_json if without_gz(path).suffix.lower() in JSON_SUFFIXES else load_csv
-            return load(connection, name, path, origin, encoding)
+            if without_gz(path).suffix.lower() in JSON_SUFFIXES:
+                return load_json(connection, name, path, origin, encoding)
+            return load_csv(connection, name, path, origin, encoding, known)
     except DatabaseError as error:
         raise InputError(printable(f"Cannot load {origin}. {error}")) from None
 

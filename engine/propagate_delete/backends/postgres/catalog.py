@@ -282,6 +282,7 @@ class PostgresCatalog(Catalog):
             deletable=all(row["kind"] == "r" for row in holders),
             definition=self._view(entry) if entry["kind"] == "m" else None,
             heirs=tuple(map(self._table, heirs)),
+            is_partitioned=partitions is not None,
         )
         table = without_damaged_keys(table, self.damage)
         lockable = entry["lockable"] and entry["kind"] in "rp"

@@ -14,7 +14,7 @@ from ... import sql
 from ...base.arrays import NO_ROW, NOTHING, BoolArray, IntArray, marked
 from ...forms.gates import FALSE
 from ...sql.schema import Table
-from .candidates.terms import MADE_OF, UNSHOWN, Fold, Follows, Stays, Term, is_static
+from .candidates.terms import MADE_OF, THRESHOLD, UNSHOWN, Fold, Follows, Stays, Term, is_static
 from .cases import is_test
 from .truths import Lines
 
@@ -45,7 +45,7 @@ def may_be_there(literals: IntArray) -> BoolArray:
 def parts_of(lines: Lines, wanted: BoolArray, is_there: IsThere) -> Iterator[PartRows]:
     for own, offered, joined in _layers(_Reached(lines, wanted, False), is_there):
         for node, holds in _positive_terms(own, offered, is_there):
-            if isinstance(node, Stays):
+            if isinstance(node, Stays) and not node.meta[THRESHOLD]:
                 ids = own.layer.row_ids(node.expressions[0], node.payload)[holds]
                 yield PartRows(node.payload, ids[ids != NO_ROW], joined or node.meta[UNSHOWN])
 

@@ -285,10 +285,11 @@ def _is_valid(backend: Backend, text: str, tokens: list[Token], is_view: bool) -
 
 
 def _check_first_word(first: Token, origin: str) -> None:
-    """Refuse a mistyped SELECT, which would pass for a statement that sets up tables."""
+    """Refuse a mistyped SELECT or DELETE, which would pass for a statement that sets up tables."""
     word = first.text.upper()
-    if word not in QUERY_STARTS | _OTHER_STARTS and get_close_matches(word, QUERY_STARTS):
-        hint = did_you_mean(word, sorted(QUERY_STARTS))
+    near = get_close_matches(word, [*sorted(QUERY_STARTS), "DELETE"], 1)
+    if word not in QUERY_STARTS | _OTHER_STARTS and near:
+        hint = did_you_mean(word, near)
         raise InputError(f"Syntax error in {origin}, line {first.line}, at {first.text!r}.{hint}")
 
 

@@ -5,8 +5,9 @@ So it is parsed, translated and looked up like any view, and there is nothing le
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import dropwhile, pairwise, takewhile
 
 from sqlglot import exp
 from sqlglot.tokenizer_core import Token, TokenType
@@ -22,7 +23,9 @@ SELECT_FROM = "SELECT*FROM"
 
 _CHANGES = ("INSERT", "UPDATE", "MERGE", "REPLACE", "TRUNCATE", "COPY")
 _VERB = re.compile(rf"(?:WITH .*?\) )?(SELECT|DELETE|{'|'.join(_CHANGES)}) ")
-_ENDINGS = ("COMMIT", "END", "ROLLBACK")
+_ENDINGS = ("COMMIT", "END", "VACUUM", "ANALYZE", "CHECKPOINT")
+_BEFORE_A_TABLE = ("FROM", "JOIN", "USING")
+_BEFORE_THE_NAME = ("from", "into", "only", "table", "or", "replace", "ignore")
 _MAY_LACK_FROM = ("tsql", "bigquery", "oracle")
 _CLAUSES = {"group": "GROUP BY", "order": "ORDER BY", "locks": "FOR UPDATE", "sample": "a sample"}
 _LONGEST_CONDITION = 200
@@ -57,47 +60,76 @@ class Found:
             raise InputError(f"{self.place}: only an alias may follow {table.name}.")
         if self.has_using != bool(select.args.get("joins")):
             raise InputError(f"{self.place}: further tables go between USING and WHERE.")
+        for other in (own for own in select.find_all(exp.Table) if own.parent_select is select):
+            is_namesake = other.alias_or_name.lower() == table.alias_or_name.lower()
+            if (
+                is_namesake
+                and other is not table
+                and (other.db == table.db or not (other.db and table.db))
+            ):
+                raise UnsupportedSQLError(
+                    f"{self.place}: {table.alias_or_name} stands after both FROM and USING. Name "
+                    "only the other tables after USING, and join them in WHERE.",
+                    "a DELETE of several tables",
+                )
         return Delete(rows, table.name, self.place, self.condition)
 
 
 def find_deletes(
-    text: str, dialect: str, origin: str, *, makes_tables: bool, may_tidy: bool
+    text: str, dialect: str, origin: str, *, given: Collection[str] | None, may_tidy: bool
 ) -> list[Found]:
     """The DELETEs that are the question. There are none unless the text ends in one.
 
     Args:
-        makes_tables: The text is a script that fills its own tables. Before its end, only a DELETE
-            on one of its views is then a question.
+        given: For a script that fills tables of its own, the names of those that are there already.
+            Before its end, a statement on one of its own is set-up.
         may_tidy: If the text has a view, DELETEs on tables alone are no question.
     """
-    tokens = script_tokens(text, dialect, origin, is_run=makes_tables, is_translated=False)
+    tokens = script_tokens(text, dialect, origin, is_run=given is not None, is_translated=False)
     file = list(statements(text, tokens))
-    if file and file[-1].outline.split()[0] in _ENDINGS:
+    while file and file[-1].outline.split()[0] in _ENDINGS:
         file.pop()
-    verbs = [(match := _VERB.match(own.outline)) and match[1] for own in file]
-    views = {own.view_name[-1].text.lower() for own in file if own.creates_view and own.view_name}
-    deletes = [own for own, verb in zip(file, verbs, strict=True) if verb == "DELETE"]
-    on_views = [own for own in deletes if _table_name(own) in views]
-    if may_tidy and (views or "SELECT" in verbs) and not on_views:
+    views = {_view_name(own) for own in file if own.creates_view}
+    has_a_view = views or any(_verb(own) == "SELECT" for own in file)
+    if may_tidy and has_a_view and not any(_table_name(own) in views for own in file):
         return []
-    for own, verb in [*zip(file, verbs, strict=True)][-1 if makes_tables else 0 :]:
-        if verb in _CHANGES:
-            raise UnsupportedSQLError(
-                f"{origin}, line {own.line}: {verb} cannot be planned, and is not run. Give DELETE "
-                "statements, or a view and a target such as --tuple.",
-                verb,
-            )
-    if verbs[-1:] != ["DELETE"]:
+    asked = [own for own in file if _verb(own) in (*_CHANGES, "DELETE")]
+    if given is not None:
+        made = {name.rpartition(".")[2] for own in file for _, name in own.containers}
+        names, last = {*views, *(set(given) - made)}, [*takewhile(_is_delete, reversed(file))]
+        ending = set(map(id, last or file[-1:]))
+        asked = [own for own in asked if id(own) in ending or _table_name(own) in names]
+    for own in (own for own in asked if not _is_delete(own)):
+        raise UnsupportedSQLError(
+            f"{origin}, line {own.line}: {_verb(own)} cannot be planned, and is not run. Give "
+            "DELETE statements, or a view and a target such as --tuple.",
+            _verb(own),
+        )
+    if not asked:
         return []
-    if makes_tables:
-        last = max(place for place, verb in enumerate(verbs) if verb != "DELETE")
-        deletes = [*(own for own in on_views if own not in file[last:]), *file[last + 1 :]]
-    pairs = zip(file, verbs, strict=True)
-    queries = [
-        s for s, v in pairs if s in deletes or (s.is_query and v not in (*_CHANGES, "DELETE"))
-    ]
-    found = (_found(own, dialect, f"{origin}, line {own.line}") for own in deletes)
+    _check_what_follows(file, asked, origin)
+    queries = [s for s in file if s in asked or (s.is_query and _verb(s) in ("SELECT", ""))]
+    found = (_found(own, dialect, f"{origin}, line {own.line}") for own in asked)
     return [replace(own, number=queries.index(own.statement) - len(queries)) for own in found]
+
+
+def _check_what_follows(file: Sequence[Statement], asked: Sequence[Statement], origin: str) -> None:
+    """The DELETEs are planned together, so nothing may take one back or alter its sense."""
+    first, names = file.index(asked[0]), set[str]()
+    for number, own in enumerate(file):
+        fault, word = "", own.outline.split()[0]
+        if word in ("ROLLBACK", "ABORT"):
+            fault = f"{word} would take back a DELETE"
+        elif own.creates_view and _view_name(own) in names:
+            fault = f"the view {_view_name(own)} is defined after that name was used"
+        elif own is file[-1] and own is not asked[-1]:
+            fault = f"{word} follows the last DELETE, which must end the text"
+        if fault and number > first:
+            raise InputError(f"{origin}, line {own.line}: {fault}. Nothing is planned or run.")
+        if own.creates_view or own in asked:
+            pairs = pairwise(own.tokens)
+            names.update(b.text.lower() for a, b in pairs if a.text.upper() in _BEFORE_A_TABLE)
+            names.add(_view_name(own) if own.creates_view else _table_name(own) or "")
 
 
 def with_texts(text: str, found: Sequence[Found], *, as_queries: bool) -> str:
@@ -130,7 +162,7 @@ def _found(statement: Statement, dialect: str, place: str) -> Found:
     if not {TokenType.FROM, TokenType.COMMA, TokenType.JOIN}.isdisjoint(named):
         raise UnsupportedSQLError(
             f"{place}: this form of DELETE is not supported. Write DELETE FROM one table or view, "
-            "with any others after USING, and a semicolon between statements.",
+            "then USING any others, and join them in WHERE. A semicolon ends each statement.",
             "a DELETE of several tables",
         )
     if not named or not (has_from or dialect in _MAY_LACK_FROM):
@@ -150,10 +182,10 @@ def _found(statement: Statement, dialect: str, place: str) -> Found:
 
 
 def _from_the_verb(statement: Statement) -> list[Token]:
-    """Its tokens outside parentheses, from DELETE on."""
-    tokens = list(_outermost(statement.tokens))
-    is_verb = (statement.source[t.start : t.end + 1].upper() == "DELETE" for t in tokens)
-    return tokens[[*is_verb].index(True) :]
+    """Its tokens outside parentheses, from its verb on."""
+    verb, text = _verb(statement), statement.source
+    tokens = _outermost(statement.tokens)
+    return [*dropwhile(lambda token: text[token.start : token.end + 1].upper() != verb, tokens)]
 
 
 def _outermost(tokens: Sequence[Token]) -> Iterator[Token]:
@@ -165,10 +197,25 @@ def _outermost(tokens: Sequence[Token]) -> Iterator[Token]:
         depth += token.token_type == TokenType.L_PAREN
 
 
-def _table_name(statement: Statement) -> str:
-    """The last part of the name after DELETE FROM, in lower case."""
-    words = [token.text.lower() for token in _from_the_verb(statement)[1:]]
-    words = words[words[:1] == ["from"] :]
+def _verb(statement: Statement) -> str:
+    match = _VERB.match(statement.outline)
+    return match[1] if match else ""
+
+
+def _is_delete(statement: Statement) -> bool:
+    return _verb(statement) == "DELETE"
+
+
+def _view_name(statement: Statement) -> str:
+    return "".join(token.text.lower() for token in statement.view_name[-1:])
+
+
+def _table_name(statement: Statement) -> str | None:
+    """The last part of the name of the table that it changes, in lower case."""
+    if _verb(statement) in ("", "SELECT"):
+        return None
+    written = (token.text.lower() for token in _from_the_verb(statement)[1:])
+    words = [*dropwhile(_BEFORE_THE_NAME.__contains__, written)]
     while words[1:2] == ["."]:
         words = words[2:]
     return "".join(words[:1])

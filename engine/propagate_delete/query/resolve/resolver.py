@@ -383,6 +383,9 @@ class Resolver:
             return source
         if isinstance(found, Table):
             with_heirs = not node.args.get("only")
+            if found.is_partitioned and not with_heirs:
+                message = f"ONLY {found.name} has no rows: they all lie in its partitions."
+                raise UnsupportedSQLError(message, "ONLY on a partitioned table")
             source = self._table(found, found.heirs if with_heirs else ())
             names = context.original.id_names if context.original else ()
             alias = source.items[0].alias

@@ -81,17 +81,17 @@ class Scope:
 
     def find(self, parts: Sequence[str]) -> tuple[exp.Expr, int] | None:
         """The value that a folded, dotted name starts with, and how many parts name it."""
-        for length in range(len(parts), 0, -1):
+        ids = [field for field in hidden_ids(self.fields, parts[:-1]) if field.key == parts[-1]]
+        # In `a.rowid`, the table a comes before any column a.
+        for length in range(len(parts), len(parts) - 1 if ids else 0, -1):
             *qualifier, key = parts[:length]
             if found := only_field(self.fields, key, qualifier):
                 unsure = length < len(parts) and not found.has_members
                 outside = self.outer.find(parts) if self.outer and unsure else None
                 return outside if outside and outside[1] > length else (found.value, length)
-        *qualifier, key = parts
-        ids = [field for field in hidden_ids(self.fields, qualifier) if field.key == key]
         if len(ids) == 1:
             return _read_id(ids[0]), len(parts)
-        if ids and not self._has_other(key):
+        if ids and not self._has_other(parts[-1]):
             raise _ambiguous(ids)
         outside = self.outer.find(parts) if self.outer else None
         alias = next((field for field in reversed(self.aliases) if field.key == parts[0]), None)

@@ -1,12 +1,20 @@
 """The candidates of a SELECT that groups its rows, and its later clauses over those."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from sqlglot import exp
 
 from .... import sql
 from ....query.flatten.groups import grouping_sets
-from ....query.normal_form import ColumnName, has_aggregate, outputs, sources, with_args
+from ....query.normal_form import (
+    ColumnName,
+    has_aggregate,
+    outputs,
+    sources,
+    table_of,
+    union_operands,
+    with_args,
+)
 from .aggregates import aggregate, arguments_of, is_aggregate, name_of
 from .algebra import Algebra, made_of
 from .terms import Inexact, Relation, hidden, is_static
@@ -16,8 +24,39 @@ _MOST_GROUPING_SETS = 64
 
 
 def is_grouped(select: exp.Expr) -> bool:
-    later = [*select.expressions, *filter(None, map(select.args.get, _LATER_CLAUSES))]
-    return any(map(select.args.get, ("group", "having"))) or any(map(has_aggregate, later))
+    has_groups = any(map(select.args.get, ("group", "having")))
+    return has_groups or any(map(has_aggregate, _later(select)))
+
+
+def threshold_aliases(query: exp.Expr) -> set[str]:
+    """The uses of a table that sum it up or rank it, for a join with that table's own rows.
+
+    Such as the inner one in `log JOIN (SELECT day, max(id) FROM log GROUP BY day)`. The joined row
+    is made of the outer one, and the other rows of its group only set a threshold.
+    """
+    found = set[str]()
+    for select in query.find_all(exp.Select):
+        joined = sources(select) if select.args.get("joins") else ()
+        uses = [use for source in joined for use in _tables_behind(source)]
+        plain = {table_of(node) for node, is_summed_up in uses if not is_summed_up}
+        found.update(
+            node.alias for node, is_summed_up in uses if is_summed_up and table_of(node) in plain
+        )
+    return found
+
+
+def _tables_behind(item: exp.Expr) -> Iterator[tuple[exp.Expr, bool]]:
+    """The tables that an item reads by FROM, each with whether it is summed up or ranked."""
+    if table_of(item):
+        yield item, False
+    for select in union_operands(item.this) if isinstance(item, exp.Subquery) else ():
+        sums_up = bool(select.args.get("limit")) or any(map(has_aggregate, _later(select)))
+        for source in sources(select):
+            yield from ((node, sums_up or own) for node, own in _tables_behind(source))
+
+
+def _later(select: exp.Expr) -> list[exp.Expr]:
+    return [*select.expressions, *filter(None, map(select.args.get, _LATER_CLAUSES))]
 
 
 def grouped(

@@ -106,6 +106,9 @@ UNSHOWN = "unshown"
 """In the `meta` of `Stays`: the view shows another row of that table, and only joins this one."""
 
 
+THRESHOLD = "threshold"
+"""In the `meta` of `Stays`: the row only sets a threshold for another row of its table."""
+
 MADE_OF = "made of"
 """In the `meta` of a fold: its members are what the row is made of, and no mere condition."""
 

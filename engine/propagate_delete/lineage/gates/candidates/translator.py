@@ -33,11 +33,23 @@ from ....query.view import ViewQuery
 from ....sql.schema import Table
 from .aggregates import arguments_of
 from .algebra import Algebra
-from .grouping import extreme_of, grouped, is_grouped
+from .grouping import extreme_of, grouped, is_grouped, threshold_aliases
 from .ordering import as_sorted, sort_keys, within_limit
 from .recursions import recursive_rows
 from .subqueries import OPPOSITE, as_threshold, for_all, for_any, only_value, takes_any_row
-from .terms import UNSHOWN, Inexact, Relation, Stays, exists, fold, hidden, is_static, outer, term
+from .terms import (
+    THRESHOLD,
+    UNSHOWN,
+    Inexact,
+    Relation,
+    Stays,
+    exists,
+    fold,
+    hidden,
+    is_static,
+    outer,
+    term,
+)
 from .windows import row_number, window_value
 
 Scope = Mapping[ColumnName, exp.Expr]
@@ -56,6 +68,7 @@ class CandidateTranslator:
         backend, tables = view.backend, view.query.find_all(exp.Table)
         self._backend, self._constant, self._limit = backend, constant, limit
         self._shown = {t.alias: table_of(t) for t in tables if t.alias in view.shown_aliases}
+        self._thresholds = threshold_aliases(whole)
         self._types = ColumnTypes(backend, whole)
         self.algebra = Algebra(backend, self._types)
         self._decomposer = Decomposer(backend, whole, constant)
@@ -183,6 +196,7 @@ class CandidateTranslator:
             return Relation((item,), key=(row_id,))
         stays = term(Stays, table, row_id)
         stays.meta[UNSHOWN] = alias not in self._shown and table in self._shown.values()
+        stays.meta[THRESHOLD] = alias in self._thresholds
         return Relation((item,), presence=(stays,), key=(row_id,))
 
     def _recursion(self, query: exp.Expr, rules: object = None, *, as_set: bool) -> Relation:
