@@ -81,7 +81,7 @@ class Cases:
         with choose.part("tables"):
             drawn = Tables(choose, engine, feature and feature.type)
         self.tables = drawn.tables
-        case = Case(question, self.tables, self.settings(), self.rules(), sides=self.sides())
+        case = Case(question, self.tables, self.settings(), self.rules())
         engine.load(engine.oracle, case.settings, case.statements(foreign_keys=False))
         whole = {table.name for table in self.tables} & {*case.rules.get("protect", ())}
         grammar = Queries(choose, engine.name, drawn, whole)
@@ -99,7 +99,10 @@ class Cases:
         self.further_options(case)
         self.wrap(case)
         self.statement(case)
-        case.stored = grammar.stored
+        case.stored, case.sides = (
+            grammar.stored,
+            self.sides(),
+        )  # last, so a new size changes no case
         return case
 
     @part
@@ -188,7 +191,7 @@ class Cases:
     def further_options(self, case):
         choose, options = self.choose, case.options
         may_flow = self.theme == "joins" and options.keys() <= {"where"}
-        solver = choose.production({"auto": 40, "cpsat": 8, "flow": may_flow and 2})
+        solver = choose.production({"auto": 40, "cpsat": 8, "flow": may_flow and 10})
         if solver != "auto":
             options["solver"] = solver
         if case.question == "responsibility":

@@ -10,7 +10,10 @@ _OUTER = _ALL if sqlite3.sqlite_version_info >= (3, 39) else _STRICT
 # For some productions that lead to others: those others, with their dialects.
 _CLAUSES = {
     "": {"INTERSECT": _ALL, "EXCEPT": _ALL, "INTERSECT ALL": _STRICT, "EXCEPT ALL": _STRICT}
-    | dict.fromkeys(["VALUES", "CTE", "stored view", "row address", "ORDER BY"], _ALL)
+    | dict.fromkeys(
+        ["UNION ALL", "three joins", "VALUES", "CTE", "stored view", "row address", "ORDER BY"],
+        _ALL,
+    )
     | {"DISTINCT ON": _STRICT, "QUALIFY": "duckdb"},
     "one join": {"RIGHT JOIN": _OUTER, "FULL JOIN": _OUTER, "LATERAL": _STRICT}
     | {"SEMI JOIN": "duckdb", "ANTI JOIN": "duckdb"}

@@ -103,11 +103,11 @@ _PLANNING = (
 def plan() -> None:
     """Print the cheapest DELETE statements that remove some view rows.
 
-    Name the rows by DELETE statements, which are never run, or by a view and a target.
+    Name the rows by a view and a target. Or give DELETE statements, which are never run, as in
+    "DELETE FROM q WHERE x = 1" with --db.
 
     \b
-    Examples:
-      propagate-delete "DELETE FROM sales WHERE country = 'Brazil'" --db shop.duckdb
+    Example:
       propagate-delete plan view.sql --tuple '(1,9)' --cost T=5
     """
 

@@ -99,6 +99,9 @@ class CandidateLayer:
         first = 2 + len(self.integers) + 2 * list(self.bags).index(key)
         return self.bags[key], self._column(first), self._column(first + 1)
 
+    def has_bag(self, node: Fold) -> bool:
+        return _key_of(node) in self.bags
+
     def rules(self, rules: RecursionRules) -> list[CandidateLayer]:
         if rules not in self.recursions:
             self.recursions[rules] = [CandidateLayer(self.backend, rule) for rule in rules.rules]

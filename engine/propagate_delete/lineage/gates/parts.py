@@ -81,7 +81,8 @@ def _layers(reached: _Reached, is_there: IsThere) -> Iterator[_Reached]:
             for rule in map(lines.beneath, layer.rules(node.payload)):
                 every = np.full(rule.layer.size, holds.any())
                 yield from _layers(_Reached(rule, every, joined), is_there)
-        elif isinstance(node, Fold):
+        # Members that no condition reads are fetched only if all lines share them.
+        elif isinstance(node, Fold) and (layer.has_bag(node) or not node.expressions):
             bag, contexts, _ = layer.bag(node)
             own = marked(contexts[holds], int(contexts.max(initial=0)) + 1)[bag.contexts]
             is_group = MADE_OF in node.meta
