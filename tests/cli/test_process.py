@@ -87,7 +87,9 @@ def test_a_long_query_shows_progress_and_stops_at_ctrl_c(folder):
     with on_terminal([*COMMAND, "resilience", "slow.sql"]) as (process, terminal):
         assert "\r\x1b[K" in read_until(terminal, " s)")
         process.send_signal(signal.SIGINT)
-        assert "\r\x1b[KInterrupted." in read_until(terminal, "Interrupted.")
+        screen = read_until(terminal, "Interrupted.")
+        assert "\r\x1b[KInterrupted." in screen
+        assert "(59 s)" not in screen  # as it would be if only the time limit had stopped the query
         assert process.wait(PATIENCE) == 130
         assert process.stdout.read() == b""
 

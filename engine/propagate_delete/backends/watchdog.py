@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from ..base.budget import Budget
+from ..base.interrupts import is_usual
 
 _POLL_SECONDS = 0.05
 
@@ -71,8 +72,7 @@ def _signals_sent_to(channel: socket.socket) -> Iterator[int]:
 
     Nothing is sent off the main thread, or where the caller has a Ctrl-C handler of their own.
     """
-    is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if threading.current_thread() is not threading.main_thread() or not is_usual:
+    if not is_usual():
         yield -1
         return
     channel.setblocking(False)

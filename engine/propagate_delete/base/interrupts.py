@@ -27,6 +27,7 @@ class Terminated(KeyboardInterrupt):
 class _State:
     open_blocks: int = 0
     is_finishing: bool = False
+    usual: object = None
 
 
 _state = _State()
@@ -68,6 +69,24 @@ def finishable() -> Iterator[None]:
     """A block within which `finish_regardless` may be called."""
     with _handled_by(lambda previous, number, frame: previous(number, frame)):
         yield
+
+
+@contextmanager
+def whole_command() -> Iterator[None]:
+    """A `finishable` block in which, until then, Ctrl-C counts as `is_usual`."""
+    before, was_usual = _state.usual, is_usual()
+    with finishable():
+        _state.usual = signal.getsignal(signal.SIGINT) if was_usual else before
+        try:
+            yield
+        finally:
+            _state.usual = before
+
+
+def is_usual() -> bool:
+    """Whether Ctrl-C just raises `KeyboardInterrupt` here, so a query may be stopped for it."""
+    is_plain = signal.getsignal(signal.SIGINT) is (_state.usual or signal.default_int_handler)
+    return is_plain and _in_main_thread() and not _state.is_finishing
 
 
 def finish_regardless() -> None:

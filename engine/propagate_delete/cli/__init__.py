@@ -16,10 +16,10 @@ def main() -> None:
     # Statements must reach a pipe byte for byte, whatever the locale.
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8", newline="\n")
-    from ..base.interrupts import finishable, ignore_interrupts
+    from ..base.interrupts import ignore_interrupts, whole_command
     from .commands import app_for
 
     atexit.register(ignore_interrupts)
-    with finishable():
+    with whole_command():
         # On Windows, Typer would expand `%temp%`, `$$` and `*` within values.
         app_for(sys.argv[1:])(prog_name="propagate-delete", windows_expand_args=False)
