@@ -1,4 +1,4 @@
-"""A view that SQLite's parser can follow stays within its reach inside our own queries."""
+"""A view that SQLite can run stays within the reach of its parser and planner in our queries."""
 
 import sqlite3
 from contextlib import closing
@@ -20,3 +20,15 @@ def test_a_total_over_three_nested_recursions():
         sql = f"SELECT count(*) AS pairs FROM {closure(closure(closure('edge')))} reached"
         plan = connect(connection).view(sql, cost={"edge": "c"}).plan((6,), until="pairs <= 2")
     assert (plan.cost, plan.optimal) == (3, True)
+
+
+def test_a_filter_on_a_union_with_a_full_join():
+    if sqlite3.sqlite_version_info < (3, 39):
+        pytest.skip("this SQLite has no FULL JOIN")
+    connection = sqlite3.connect(":memory:")
+    connection.executescript("""CREATE TABLE t (id INTEGER, g INTEGER, v INTEGER, f REAL, d TEXT);
+        INSERT INTO t VALUES (1, 1, 2, 1, 'x'), (1, 1, 1, 1.5, 'y'), (2, 1, 0, 1, NULL)""")
+    view = """SELECT d FROM t UNION ALL SELECT a.d FROM t a JOIN t b ON b.v <> a.g
+        FULL JOIN t c ON c.f = a.f WHERE a.id = a.id"""
+    [row] = connect(connection).view(view).plan(("x",)).deletions
+    assert row.row["d"] == "x"

@@ -266,7 +266,7 @@ def test_another_dialect(engine):
                 ("mysql", 'DELETE FROM `person` WHERE `email` = "a" AND id > 1'),
                 (
                     "postgres",
-                    "DELETE FROM person p USING purchase o WHERE o.total / 200 = p.id",
+                    "DELETE FROM person p USING purchase o WHERE o.total % 498 = p.id",
                 ),
             ]
         ]

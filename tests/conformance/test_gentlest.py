@@ -81,7 +81,7 @@ def test_a_long_journal_needs_no_search(database, name):
 def test_a_journal_of_timestamps(engine, database):
     engine.run("CREATE TABLE journal (id INTEGER, made TIMESTAMP)")
     days = (datetime(2024, 1, 1) + timedelta(n) for n in range(24))
-    values = (f"({n}, '{day}')" for n, day in enumerate(days, 1))
+    values = (f"({n}, {engine.literal(day)})" for n, day in enumerate(days, 1))
     engine.run(f"INSERT INTO journal VALUES {', '.join(values)}")
     newest = "(SELECT max(made) FROM journal)"
     limit = f"{newest} - INTERVAL '15' DAY"

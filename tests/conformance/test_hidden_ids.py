@@ -175,7 +175,7 @@ def test_tables_without_a_usable_id(engine, view_of, dialect, setup, error, mess
     only_on(engine, dialect)
     engine.run_script(setup)
     with pytest.raises(error, match=message):
-        view_of("SELECT n FROM w ORDER BY #")
+        view_of("SELECT n FROM w ORDER BY # LIMIT 1")
     assert marked(view_of("SELECT t.# FROM t, w").query, ROW_ID)
 
 

@@ -164,6 +164,9 @@ class SQLiteReader(Reader):
         return text_of(unnested(steered))
 
     def runs_as_written(self, query: exp.Query) -> bool:
+        # SQLite 3.40 can lose a filter that it pushes into a union of a FULL JOIN.
+        if query.find(exp.Union) and any(join.side == "FULL" for join in query.find_all(exp.Join)):
+            return False
         steered = query.copy()
         steer(steered, self.catalog)
         return steered == query
