@@ -34,3 +34,13 @@ def test_a_filter_on_a_union_with_a_full_join():
         FULL JOIN t c ON c.f = a.f WHERE a.id = a.id"""
     [row] = connect(connection).view(view).plan(("x",)).deletions
     assert row.row["d"] == "x"
+
+
+def test_candidates_that_would_need_a_lateral_join_are_left_to_the_database():
+    connection = sqlite3.connect(":memory:")
+    connection.executescript("""CREATE TABLE t (id INTEGER); CREATE TABLE u (id INTEGER);
+        INSERT INTO t VALUES (1), (2); INSERT INTO u VALUES (3)""")
+    view = """SELECT * FROM (SELECT t.id FROM t LEFT JOIN json_each(json_array(t.id)) ON TRUE
+        UNION SELECT id FROM u) v WHERE id < (SELECT max(id) FROM u)"""
+    plan = connect(connection).view(view).resilience()
+    assert (plan.statements, plan.optimal) == (["DELETE FROM u WHERE id = 3;"], True)

@@ -251,7 +251,8 @@ def test_rows_of_a_table_are_marked(engine):
     with connect(engine.source(), read_only=False) as db:
         plan = db.plan("DELETE FROM post WHERE id < 4", soft_delete=["deleted"])
         plan.apply()
-    assert plan.cost == 2
+        again = db.plan("DELETE FROM post WHERE id < 4", soft_delete=["deleted"], protect=["post"])
+    assert (plan.cost, again.cost) == (2, 0)
     assert dict(engine.read("post")) == {1: True, 2: True, 3: True, 4: False}
 
 

@@ -103,7 +103,7 @@ class ViewSpec:
                 return [view_query(backend, resolver, self.definition, protected)]
             from .deletes import views_of
 
-            return views_of(self.deletes, options, protected, rules.live_marks)
+            return views_of(self.deletes, options, protected, rules.marks)
 
         views = views_under(rules)
         tables = {table for view in views for table in view.tables}

@@ -9,10 +9,11 @@ from sqlglot import exp
 
 from .... import sql
 from ....backends.base import Backend
+from ....base.errors import DatabaseError
 from ....query.column_types import ColumnTypes
 from ....query.normal_form import ColumnName, free_columns, substituted
 from ....sql.schema import Column
-from .terms import MADE_OF, Relation, alike, exists, is_static, provided
+from .terms import MADE_OF, Inexact, Relation, alike, exists, is_static, provided
 from .windows import row_number
 
 
@@ -86,7 +87,13 @@ class Algebra:
     def null_like(self, rows: Relation, value: exp.Expr) -> exp.Expr:
         if not is_static(value):
             return exp.Null()
-        return self._types.null_like(self._types.of_query(rows.select({"c0": value}))[0])
+        return self._types.null_like(self._columns_of(rows.select({"c0": value}))[0])
+
+    def _columns_of(self, candidates: exp.Select) -> Sequence[Column]:
+        try:
+            return self._types.of_query(candidates)
+        except DatabaseError:  # as where it would need a LATERAL that the database lacks
+            raise Inexact from None
 
     def _null(self, column: Column) -> exp.Expr:
         """For a column that another operand of a union fills. In SQLite it needs the affinity."""
@@ -104,7 +111,7 @@ class Algebra:
         for number, part in enumerate(parts):
             others = (exp.Null() if i in shared else value for i, value in enumerate(part.head))
             outputs, rest = _exported(part.selecting(others), alias, f"x{number}_")
-            types = self._types.of_query(part.select(outputs)) if outputs else ()
+            types = self._columns_of(part.select(outputs)) if outputs else ()
             nulls |= dict(zip(outputs, map(self._null, types), strict=True))
             own.append(outputs)
             rests.append(rest)
