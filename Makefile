@@ -15,7 +15,7 @@ test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto -m 'not (server or slow or more)' $(ARGS)
 
 test-all: $(VENV)/.dev
-	HYPOTHESIS_PROFILE=$${HYPOTHESIS_PROFILE:-full} $(BIN)/pytest -q -n auto -m 'not server' $(ARGS)
+	HYPOTHESIS_PROFILE=$${HYPOTHESIS_PROFILE:-full} $(BIN)/pytest -q -n auto --dist worksteal -m 'not server' $(ARGS)
 
 test-backends: $(VENV)/.dev $(VENV)/.postgres $(VENV)/.spark $(SERVER)
 	$(BIN)/pytest -q -m server $(ARGS)

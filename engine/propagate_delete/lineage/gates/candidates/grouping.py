@@ -49,7 +49,8 @@ def _tables_behind(item: exp.Expr) -> Iterator[tuple[exp.Expr, bool]]:
     """The tables that an item reads by FROM, each with whether it is summed up or ranked."""
     if table_of(item):
         yield item, False
-    for select in union_operands(item.this) if isinstance(item, exp.Subquery) else ():
+    operands = union_operands(item.this) if isinstance(item, exp.Subquery) else ()
+    for select in (own for own in operands if isinstance(own, exp.Select)):
         sums_up = bool(select.args.get("limit")) or any(map(has_aggregate, _later(select)))
         for source in sources(select):
             yield from ((node, sums_up or own) for node, own in _tables_behind(source))
