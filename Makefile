@@ -18,7 +18,7 @@ test-all: $(VENV)/.dev
 	HYPOTHESIS_PROFILE=$${HYPOTHESIS_PROFILE:-full} $(BIN)/pytest -q -n auto --dist worksteal -m 'not server' $(ARGS)
 
 test-backends: $(VENV)/.dev $(VENV)/.postgres $(VENV)/.spark $(SERVER)
-	$(BIN)/pytest -q -m server $(ARGS)
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m server $(ARGS)
 
 fuzz: $(VENV)/.dev $(if $(findstring postgres,$(ARGS)),$(SERVER))
 	$(BIN)/python -m tests.fuzz $(ARGS)

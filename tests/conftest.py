@@ -21,7 +21,9 @@ def pytest_collection_modifyitems(items):
     """`make test` takes a few cases of each test, evenly spread. The others are marked `more`."""
     cases = defaultdict(list)
     for item in items:
-        if not (item.get_closest_marker("server") or item.get_closest_marker("slow")):
+        if item.get_closest_marker("server"):  # each server is started by one process
+            item.add_marker(pytest.mark.xdist_group("spark" if "spark" in item.nodeid else "rest"))
+        elif not item.get_closest_marker("slow"):
             cases[item.function].append(item)
     for own in cases.values():
         quick = {(len(own) - 1) * i // (_QUICK_CASES - 1) for i in range(_QUICK_CASES)}
