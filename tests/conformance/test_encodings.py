@@ -366,9 +366,8 @@ def test_counts_over_a_recursion_follow_a_deletion(engine, monkeypatch, small_ta
 def test_a_value_that_is_computed_from_a_list_counts_as_changed(engine, value):
     lists = {"sqlite": "group_concat(s)", "spark": "concat_ws(',', collect_list(s))"}
     value = value.format(lists.get(engine.dialect, "string_agg(s, ',')"))
-    engine.run_script(
-        "CREATE TABLE t (g INT, s VARCHAR(9)); INSERT INTO t VALUES (1, 'a'), (1, 'b');"
-    )
+    engine.run("CREATE TABLE t (g INT, s VARCHAR(9))")
+    engine.run("INSERT INTO t VALUES (1, 'a'), (1, 'b')")
     query = (
         f"SELECT g, {value} AS v FROM t GROUP BY g "
         f"UNION ALL SELECT 2, {value} FROM t WHERE s = 'b' GROUP BY g"
