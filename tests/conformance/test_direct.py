@@ -118,6 +118,17 @@ def test_no_direct_plan_names_the_flag(engine):
         assert "there is no plan" in view.resilience().warnings[0] or engine.dialect == "spark"
 
 
+def test_no_direct_plan_names_the_flag_when_the_table_is_searched_whole(engine, monkeypatch):
+    monkeypatch.setattr(SIZES, "rounds_for_direct_rows", 0)
+    journal(engine)
+    newest = "SELECT id FROM journal WHERE id NOT IN (SELECT id FROM journal ORDER BY id LIMIT 2)"
+    with connect(engine.source()) as db:
+        view = db.view(newest, protect=["journal: id = 5"])
+        with pytest.raises(NoPlanError, match=r"no direct deletion.*--no-direct"):
+            view.resilience(direct=True)
+        assert view.resilience().optimal
+
+
 @pytest.mark.parametrize(
     ("total", "until", "cost"), [("max", "x < 5", 2), ("sum", "x < 20", 1), ("count", "x = 2", 4)]
 )

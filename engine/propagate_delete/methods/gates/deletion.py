@@ -68,6 +68,7 @@ class GateQuestion:
             with inquiry.reading("finding what the targeted rows are made of"):
                 reach = reach_of_direct_plans(inquiry, self.goals.each)
             search = search if reach is None else self.search(inquiry, finders, reach)
+            search.is_narrowed = True
         search.run(inquiry.budget)
         if cheaper := wrongly_ruled_out(search):  # so the database alone is to judge
             search = self.search(inquiry, self.finders(inquiry, is_opaque=True))
@@ -201,7 +202,7 @@ class GateQuestion:
 
     def _no_plan(self, inquiry: Inquiry, search: Search) -> NoPlanError:
         goal, rules, other_ways = self.goals.first, inquiry.rules, ""
-        if search.is_direct and search.rows.has_bystanders:
+        if search.is_narrowed or (search.is_direct and search.rows.has_bystanders):
             other_ways = (
                 " With --no-direct, a plan may also move a threshold, a rank or a negation."
             )

@@ -53,6 +53,7 @@ class Search:
     Attributes:
         counted: The number of these faults is minimised first, and then the cost.
         is_direct: Only a direct plan will do.
+        is_narrowed: Rows or deletions have been left out because they are not direct.
         has_failed: Some deletion has made an expression of the view fail.
         bound: No deletion does better. None once it is proven that there is none.
     """
@@ -68,6 +69,7 @@ class Search:
     best: ConfirmedDeletion | None = None
     bound: Objective | None = (0, 0)
     method: Method = "reduction"
+    is_narrowed: bool = False
     has_failed: bool = False
     _has_everything: bool = False
     _side_effects: Sequence[Refinement] = ()
@@ -110,6 +112,7 @@ class Search:
             found = rounds_of(deleted, self.rows, self.targets, budget, asks=True)
         for clause in clauses_against(deleted, found, self.rows) if self.is_direct else ():
             self.clauses.add(clause)
+            self.is_narrowed = True
         return found.strays
 
     @property
