@@ -60,6 +60,10 @@ class Wiring:
         is_doubtful: BoolArray = self._facts[_IS_DOUBTFUL][gate_of(literals)] > 0
         return is_doubtful
 
+    def may_hold(self, values: IntArray, literals: IntArray) -> BoolArray:
+        """Whether each is true under these `values`, or rests on an unknown and so could be."""
+        return self.is_doubtful(literals) | (values[literals] > 0)
+
     def choices(self, count: int) -> IntArray:
         nothing = np.zeros(count, dtype=np.int64)
         return self._add(Kind.CHOICE, NOTHING, nothing, nothing)

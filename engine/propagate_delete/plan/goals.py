@@ -25,7 +25,7 @@ VIEW_AND_ROW = ("view", "row")
 
 @immutable
 class Goals:
-    """Only a goal that stands alone has `at_least` or `until`.
+    """The goals that one plan must meet together. Only a lone goal has `at_least` or `until`.
 
     Attributes:
         flat: The targeted rows of each as conjunctive queries, if those of all are.
@@ -66,7 +66,7 @@ class Goals:
 
     @property
     def bystanders(self) -> list[Goal]:
-        """Those of `by_view` whose views have rows that are not to go."""
+        """Those of `by_view` whose views also have untargeted rows, which a plan could harm."""
         return [goal for goal in self.by_view if goal.can_have_side_effects and not goal.on_a_table]
 
     def side_effects(self, rows: RowIds, limit: int, writes: Sequence[Write]) -> SideEffects:

@@ -5,6 +5,7 @@ only sets a threshold, a rank or a negation is no part of it.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -60,10 +61,7 @@ def strangers(lines: Lines, now: Lines) -> IntArray:
     """
     wiring, gates = now.wiring, now.wiring.gates()
     values = gates.evaluated(np.zeros(len(gates.free), dtype=bool))
-
-    def is_there(literals: IntArray) -> BoolArray:
-        return wiring.is_doubtful(literals) | (values[literals] > 0)
-
+    is_there = partial(wiring.may_hold, values)
     _, *beneath = _layers(_Reached(now, now.every, False), is_there)
     absent = (
         lines.beneath(own.layer).presence[offered & ~is_there(own.presence)]

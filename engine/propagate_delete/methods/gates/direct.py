@@ -12,7 +12,6 @@ import numpy as np
 from ...base.arrays import NOTHING, PROTECTED, BoolArray, IntArray
 from ...base.budget import Budget
 from ...base.errors import LimitError, UnsupportedSQLError
-from ...base.graphs import descendants
 from ...base.immutable import immutable
 from ...base.sizes import SIZES
 from ...forms.gates import TRUE
@@ -45,8 +44,11 @@ class Rounds:
 def rounds_of(
     plan: RowIds, rows: SourceRows, targets: Sequence[Refinement], budget: Budget, *, asks: bool
 ) -> Rounds:
-    """If it `asks`, the database lists the targeted rows of each round. Otherwise only those count
-    that the search has met, and a direct plan may seem to have strays.
+    """Play a plan through in rounds, to find the rows of it that no round would delete.
+
+    Args:
+        asks: Have the database list the targeted rows of each round. Otherwise only those count
+            that the search has already met, which is quicker but may reject a direct plan.
 
     Raises:
         OutOfTimeError: The `budget` ran out.
@@ -87,7 +89,11 @@ def parts_among(
 
 
 def clauses_against(plan: RowIds, rounds: Rounds, rows: SourceRows) -> list[IntArray]:
-    """A plan with the same of the rows `seen` has the same rounds, so it may have no stray."""
+    """Clauses that rule out a plan that is not direct, and others that fail for the same reason.
+
+    A plan that agrees with this one on the rows `seen` goes through the same rounds, and never
+    reaches the strays either. So each clause says: differ on one of those rows, or keep this stray.
+    """
     is_open = rows.gate > TRUE
     differs = np.where(rows.mask(plan), ~rows.gate, rows.gate)[rows.mask(rounds.seen) & is_open]
     strays = rows.gate[rows.mask(rounds.strays) & is_open]
@@ -145,6 +151,4 @@ def _with_cascades(inquiry: Inquiry, parts: RowIds) -> RowIds:
         parts = gathered([*parts.items(), *fetch_ancestors(inquiry, parts, nearest=False).items()])
     cascade = priced_cascade(inquiry, parts)
     may_go = cascade.index.mask(parts) & (cascade.cost != PROTECTED)
-    return cascade.index.rows(
-        np.flatnonzero(descendants(may_go, cascade.parents, cascade.children))
-    )
+    return cascade.taking(cascade.index.rows(np.flatnonzero(may_go)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -148,7 +149,7 @@ class Refinement:
         return literals, lines
 
     def _is_there(self, values: IntArray) -> IsThere:
-        return lambda literals: self.rows.wiring.is_doubtful(literals) | (values[literals] > 0)
+        return partial(self.rows.wiring.may_hold, values)
 
     def _note_parts(self, lines: Lines, is_there: IsThere, least: int) -> None:
         for table, ids, is_joined in parts_of(lines, lines.every, is_there):

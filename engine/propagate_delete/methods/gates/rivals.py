@@ -63,7 +63,7 @@ class GateRivals:
             return
         self._passes -= 1
         faults = self._search.faults
-        is_open = rows.wiring.is_doubtful(faults) | (rows.values(gates, rest)[faults] > 0)
+        is_open = rows.wiring.may_hold(rows.values(gates, rest), faults)
         is_behind = gates.behind(faults[is_open], through_unknowns=True)
         fits = (rows.gate > TRUE) & is_behind[np.maximum(rows.gate, TRUE)] & rows.may_choose
         fits &= ~rest & (self._level <= self._level[spared])

@@ -97,7 +97,8 @@ class Search:
     def strays(self, deleted: RowIds, *, asks: bool = True) -> RowIds:
         """The chosen rows that keep a deletion from being direct. See `rounds_of`.
 
-        Where it need not be, none if that cannot be told in a short time.
+        If the plan need not be direct, they serve only for a warning: the check then gives up
+        after a short time, and returns none.
         """
         inquiry, found = self.inquiry, Rounds({}, {})
         budget = Budget(inquiry.seconds_to_finish if self.is_direct else _SECONDS_FOR_A_WARNING)
